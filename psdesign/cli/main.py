@@ -1,0 +1,197 @@
+"""The commands and their flags. Each calls the function of the same name in `psdesign`."""
+
+import contextlib
+import io
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+import psdesign
+from psdesign.errors import InfeasibleError, PsdesignError
+
+NO_ANSWER, BAD_INPUT, INTERRUPTED = 1, 2, 130
+_PATH = click.Path(path_type=Path, readable=False)
+_Decorator = Callable[[Callable[..., None]], Callable[..., None]]
+
+
+def _together(*decorators: _Decorator) -> _Decorator:
+    def apply(command: Callable[..., None]) -> Callable[..., None]:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+def _folder(name: str, default: str, purpose: str) -> _Decorator:
+    return click.option(
+        name, type=_PATH, default=default, show_default=True, metavar="DIR", help=purpose
+    )
+
+
+def _off(flag: str, name: str, purpose: str) -> _Decorator:
+    return click.option(flag, name, flag_value=False, default=True, help=purpose)
+
+
+_source = click.argument("source", type=_PATH)
+_catalog = click.option("--catalog", type=_PATH, metavar="FILE", help="The pump catalog.")
+_output = _together(
+    click.option("--quiet", is_flag=True, help="Print only warnings and errors."),
+    click.option("--json", "as_json", is_flag=True, help="Print the result as JSON."),
+)
+_workers = _together(
+    click.option("--jobs", type=int, metavar="N", help="Cores to use.  [default: all]"),
+    click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler to send the work to."),
+)
+_min_pressure = click.option(
+    "--min-pressure", metavar="PRESSURE", help='In the network\'s units, or as "20 m" or "30 psi".'
+)
+_hydraulics = _together(
+    _min_pressure,
+    click.option(
+        "--suction", type=click.Choice(["reservoir", "ground"]),
+        help="Lift from each reservoir's head, or from the ground beside it.",
+    ),
+    click.option("--flow-step", type=float, metavar="SHARE", help="The grid of splits, such as 0.01."),
+)  # fmt: skip
+_maps = _folder("--maps", "maps", "The cache of maps.")
+_run = _together(
+    _folder("--out", "results", "Where the results go."),
+    click.option("--seed", type=int, help="Seed of the search.  [default: 0]"),
+    click.option("--time-limit", type=float, metavar="SECONDS", help="Stop with the best so far."),
+    _off("--no-report", "report", "Leave out the HTML, PDF and Excel reports."),
+    _workers,
+    _output,
+)
+_design = _together(
+    _catalog,
+    click.option(
+        "--method", type=click.Choice(["auto", "pga", "exact"]),
+        help="pga: genetic search. exact: proof on the grid. auto: both, then refinement.",
+    ),
+    _hydraulics,
+    _maps,
+    _off("--no-sensitivity", "sensitivity", "Leave out the sensitivity study."),
+    _run,
+)  # fmt: skip
+
+
+class _Commands(click.Group):
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return super().get_command(ctx, "optimise" if cmd_name == "optimize" else cmd_name)
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> None:
+        try:
+            super().invoke(ctx)
+        except PsdesignError as error:
+            click.echo(
+                str(error) if isinstance(error, InfeasibleError) else f"Error: {error}", err=True
+            )
+            ctx.exit(NO_ANSWER if isinstance(error, InfeasibleError) else BAD_INPUT)
+        except KeyboardInterrupt:
+            click.echo(
+                "Interrupted. Maps that were part built are kept for the next run.", err=True
+            )
+            ctx.exit(INTERRUPTED)
+
+
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(psdesign.__version__, prog_name="psdesign")
+def cli() -> None:
+    """Design the pumping stations of an EPANET network at the least annual cost.
+
+    SOURCE is an EPANET .inp file or a study .toml file. To try it: psdesign example demo --run
+    """
+
+
+def _call(function: str, quiet: bool = False, as_json: bool = False, **arguments: Any) -> None:
+    from psdesign.cli.progress import progress_bar
+    from psdesign.cli.summary import show
+
+    with progress_bar(quiet) as progress:
+        result = getattr(psdesign, function)(**arguments, progress=progress)
+    for warning in result.warnings:
+        click.echo(f"Warning: {warning}", err=True)
+    if as_json:
+        click.echo(result.to_json().encode())  # UTF-8, whatever the console's code page
+    elif not quiet:
+        show(result, arguments.get("out"))
+    if getattr(result, "interrupted", False):
+        sys.exit(INTERRUPTED)
+
+
+@cli.command()
+@click.argument("source", type=_PATH, required=False)
+@_design
+@_off("--no-maps", "use_maps", "Let the genetic search roam the whole space, for comparison.")
+def optimise(**arguments: Any) -> None:
+    """Design the stations. With no SOURCE, for the network last mapped."""
+    _call("optimise", **arguments)
+
+
+@cli.command("build-maps")
+@_source
+@_together(_hydraulics, _maps, _workers, _output)
+def build_maps(**arguments: Any) -> None:
+    """Build and cache the infeasibility maps and setpoint curves."""
+    _call("build_maps", **arguments)
+
+
+@cli.command()
+@_source
+@click.option(
+    "--design",
+    type=_PATH,
+    required=True,
+    metavar="FILE",
+    help="Your pumps, as TOML or a result.json.",
+)
+@_design
+def evaluate(**arguments: Any) -> None:
+    """Price and check your own choice of pumps, beside the optimum."""
+    _call("evaluate", **arguments)
+
+
+@cli.command()
+@click.argument("network", type=_PATH)
+@_catalog
+@click.option(
+    "--out",
+    type=_PATH,
+    default="study.toml",
+    show_default=True,
+    metavar="FILE",
+    help="The study to write.",
+)
+def init(**arguments: Any) -> None:
+    """Write a commented study with the stations found in NETWORK."""
+    click.echo(f"Wrote {psdesign.init(**arguments)}. Edit it, then give it to `psdesign optimise`.")
+
+
+@cli.command()
+@click.argument("folder", type=_PATH, metavar="DIR")
+@click.option("--run", is_flag=True, help="Also design its stations, into DIR/results.")
+def example(folder: Path, run: bool) -> None:
+    """Copy out a synthetic town with its study and a pump catalog."""
+    study = psdesign.example(folder)
+    if run:
+        _call("optimise", source=study, out=folder / "results", maps=folder / "maps")
+    else:
+        click.echo(f"Wrote the example to {folder}. Next: psdesign optimise {study}")
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            with contextlib.suppress(OSError):
+                stream.reconfigure(errors="replace")  # a legacy console cannot show every ID
+    cli(prog_name="psdesign")

@@ -1,0 +1,34 @@
+"""Progress on standard error: a bar on a terminal, and a line for each stage in a log."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+
+@contextmanager
+def progress_bar(quiet: bool) -> Iterator[Callable[[str, int, int], None] | None]:
+    if quiet:
+        yield None
+    elif not sys.stderr.isatty():
+        told: set[str] = set()
+
+        def log(stage: str, done: int, total: int) -> None:
+            if stage not in told:
+                told.add(stage)
+                print(f"{stage}...", file=sys.stderr, flush=True)
+
+        yield log
+    else:
+        from rich.console import Console
+        from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
+
+        columns = ("{task.description}", BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
+        with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+            task = bar.add_task("Starting", total=None)
+
+            def update(stage: str, done: int, total: int) -> None:
+                shown = bar.tasks[0]
+                shown.total, shown.finished_time = total or None, None  # None makes it pulse
+                bar.update(task, description=stage, completed=done)
+
+            yield update

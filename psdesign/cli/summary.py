@@ -1,0 +1,122 @@
+"""Results for the terminal, in the network's own units."""
+
+from collections.abc import Iterable, Sequence
+from functools import singledispatch
+from pathlib import Path
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from psdesign.results import DesignResult, MapsResult
+
+
+def _console() -> Console:
+    console = Console(markup=False, highlight=False, emoji=False)
+    return (
+        console
+        if console.is_terminal
+        else Console(markup=False, highlight=False, emoji=False, width=120)
+    )
+
+
+def say(*lines: str) -> None:
+    _console().print("\n".join(lines), soft_wrap=True)
+
+
+def table(headers: Sequence[str], rows: Iterable[Sequence[object]], words: int = 1) -> None:
+    """The first `words` columns are text, and the rest numbers."""
+    grid = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for index, header in enumerate(headers):
+        grid.add_column(Text(header), justify="left" if index < words else "right", overflow="fold")
+    for row in rows:
+        grid.add_row(*(Text(str(cell)) for cell in row))
+    _console().print("", grid, "")
+
+
+@singledispatch
+def show(result: object, out: Path | None) -> None:
+    raise NotImplementedError(type(result))
+
+
+@show.register
+def _maps(result: MapsResult, out: Path | None) -> None:
+    units = result.network.units
+    how = "reused" if result.reused else f"built with {result.hydraulic_solves:,} EPANET solves"
+    kind = (
+        "sampled splits" if result.sampled else f"splits in steps of {100 * result.flow_step:.3g}%"
+    )
+    say(
+        f"Maps of {result.network.file}, {how}: {result.path}",
+        f"{len(result.periods)} periods, {result.states} demand states, {result.splits:,} {kind}.",
+    )
+    if result.interpolation_error_m is not None:
+        error = result.interpolation_error_m / units.size("length")
+        say(
+            f"Lifts are interpolated, with a measured error of up to {error:.2g} {units.label('length')}."
+        )
+    rows = []
+    for name, points in result.setpoints.items():
+        known = sorted(filter(None, points))
+        ends = [
+            f"{units.show(q, 'flow')} at {units.show(h, 'length')}"
+            for q, h in known[:1] + known[-1:]
+        ]
+        rows.append([name, *ends])
+    table(["Setpoint curve at least lift", "From", "To"], rows)
+    say("Next: psdesign optimise --catalog pumps.csv")
+
+
+@show.register
+def _design(result: DesignResult, out: Path | None) -> None:
+    units, money = result.network.units, result.currency
+    say(f"{'Your design' if result.optimum else 'Design'} for {result.network.file}")
+    rows = []
+    for station in result.stations:
+        peak = max(station.periods, key=lambda period: period.flow_lps)
+        duty = f"{units.show(peak.flow_lps, 'flow')} at {units.show(peak.lift_m, 'length')}"
+        pumps = station.pumps + (", gravity flow" if not station.model and peak.flow_lps else "")
+        costs = (f"{cost:,.0f}" for cost in (station.capex, station.annual_energy_cost))
+        rows.append([station.id, pumps, station.standby, duty if peak.flow_lps else "", *costs])
+    table(["Station", "Duty pumps", "Standby", "Peak duty", "Capital", "Energy a year"], rows, 2)
+    say(
+        f"Annual cost    {result.annual_cost:>12,.0f} {money}",
+        f"Capital cost   {result.capex:>12,.0f} {money}",
+        f"Energy a year  {result.annual_energy_cost:>12,.0f} {money} ({result.annual_energy_kwh:,.0f} kWh)",
+    )
+    others = [
+        *filter(None, [result.optimum]),
+        *result.alternatives,
+        *filter(None, [result.baseline]),
+    ]
+    if others:
+        rows = [
+            [
+                ("Baseline: " if other is result.baseline else "") + other.description,
+                f"{other.annual_cost:,.0f}",
+                f"{other.extra_cost:+,.0f}",
+                f"{other.extra_cost / result.annual_cost:+.1%}" if result.annual_cost else "",
+            ]
+            for other in others
+        ]
+        table(["Compared with", "Annual cost", "Difference", ""], rows)
+    verification = result.verification
+    margin = verification.min_pressure_margin_m
+    say(
+        result.claim,
+        f"EPANET {verification.epanet_version} confirms it: "
+        + (
+            f"least pressure margin {units.show(margin, 'pressure')}, "
+            if margin is not None
+            else ""
+        )
+        + f"shaft energy {verification.epanet_shaft_kwh:,.1f} kWh against {verification.stated_shaft_kwh:,.1f} stated.",
+    )
+    written(out, *list(verification.files.values())[:1])
+
+
+def written(out: Path | None, *names: str) -> None:
+    if out:
+        reports = [path.name for path in sorted(out.glob("report.*"))]
+        say(f"Written to {out}: {', '.join(['result.json', *names, *reports])}")

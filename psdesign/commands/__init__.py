@@ -1,0 +1,1 @@
+"""The functions behind the commands, which join the layers into whole jobs."""

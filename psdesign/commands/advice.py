@@ -1,0 +1,126 @@
+"""Warnings about inputs and designs that are sound but may not be what the user meant."""
+
+from collections.abc import Iterator, Sequence
+
+from psdesign.errors import some
+from psdesign.hydraulics.network import Network
+from psdesign.hydraulics.sites import Layout, ground_level_m
+from psdesign.hydraulics.system import System
+from psdesign.hydraulics.tariffs import DEFAULT_TARIFF, station_tariff
+from psdesign.inputs.catalog import POOR_EFFICIENCY_FIT, POOR_HEAD_FIT, Catalog
+from psdesign.inputs.study import Study
+from psdesign.results import Station
+from psdesign.units import DAY_S, HOUR_S, clock
+
+_WELL_PREFERRED = 0.75
+_DEAR_KWH = {"EUR": 2, "USD": 2, "GBP": 2}
+
+
+def site_warnings(study: Study, network: Network, layout: Layout) -> Iterator[str]:
+    high = [
+        site.id
+        for site in layout.sites
+        if site.reservoirs
+        and not site.pumps
+        and site.suction_level_m is None
+        and network.elevation_m[site.reservoirs[0]]
+        > ground_level_m(network, site) + study.keys.min_pressure
+    ]
+    if high:
+        yield (
+            f"The head of reservoir {some(high)} is already above the pressure required, so it "
+            "seems to need little or no pumping. If that is the head which a station delivers, "
+            "use --suction ground, or give suction_level in a study."
+        )
+    for site in layout.sites:
+        if len(site.reservoirs) > 1:
+            names = some(network.node_ids[r] for r in site.reservoirs)
+            yield f"Reservoirs {names} feed the same pumps, and are one station, {site.id}."
+
+
+def system_warnings(system: System) -> Iterator[str]:
+    study, network = system.study, system.network
+    yield from study.network.warnings
+    yield from site_warnings(study, network, system.layout)
+    if any(timeline.constant for timeline in system.library.timelines):
+        yield (
+            "The model has no duration and no pattern, so it is taken as a day of constant "
+            "demand. Give a pattern under [demand] in a study."
+        )
+    patterns = [study.keys.demand.pattern, *(day.pattern for day in study.keys.day)]
+    if network.times.clock_start_s and any(p and not p.by_clock for p in patterns):
+        yield (
+            f"The model starts at {clock(network.times.clock_start_s)}, so the study's demand "
+            "pattern does too. Tariffs count from midnight."
+        )
+    for scenario in system.scenarios:
+        if scenario.is_day and scenario.closing and (length_s := scenario.closing.start_s) % DAY_S:
+            yield (
+                f"The run lasts {length_s / HOUR_S:g} h, which is no whole number of days, yet it "
+                "stands for the year. Some hours of the day weigh more than others."
+            )
+            break
+
+
+def price_warnings(
+    study: Study, network: Network, layout: Layout, catalog: Catalog
+) -> Iterator[str]:
+    keys = study.keys
+    days = [day.tariff for day in keys.day] or [None]
+    tariffs = [station_tariff(study, network, site, day) for site in layout.sites for day in days]
+    if catalog.synthetic:
+        yield "The catalog is synthetic: no maker sells these pumps at these prices."
+    if any(tariff is DEFAULT_TARIFF for tariff in tariffs):
+        yield f"No tariff was given, so a kWh costs {DEFAULT_TARIFF}. Set tariff under [economics]."
+    highest = max(max(tariff.prices) for tariff in tariffs)
+    if highest > _DEAR_KWH.get(keys.economics.currency, float("inf")):
+        yield (
+            f"A kWh costs up to {highest:g} {keys.economics.currency}. If the tariff is in cents, "
+            "give it under [economics] in the currency of the catalog."
+        )
+    costs = keys.costs
+    left = [
+        n for n in ("building", "control", "per_pump", "drive") if n not in costs.model_fields_set
+    ]
+    left += ["pipework"] * (costs.pipework_factor > 0 and not costs.pipework.model_fields_set)
+    if left:
+        yield f"Indicative default prices, in euros, stand for {some(left)}. Set them under [costs]."
+
+
+def design_warnings(study: Study, catalog: Catalog, stations: Sequence[Station]) -> Iterator[str]:
+    low, high = study.keys.pumps.preferred_range
+    models = {model.name: model for model in catalog.models}
+    if not any(station.model for station in stations):
+        yield "No station is needed: gravity alone holds the pressure. Check the suction levels."
+    outside = [
+        f"{station.id} ({1 - station.preferred_share:.0%} of its running hours)"
+        for station in stations
+        if station.preferred_share is not None and station.preferred_share < _WELL_PREFERRED
+    ]
+    if outside:
+        yield (
+            f"Pumps run outside {low:.0%}–{high:.0%} of best-efficiency flow at {some(outside)}. "
+            "Set require_preferred under [pumps] to rule that out."
+        )
+    for station in stations:
+        if station.model is None:
+            continue
+        model = models[station.model]
+        if study.station(station.id).pump_elevation is not None and not model.npsh:
+            yield f"The catalog has no NPSH for {model.name}, so {station.id} is not checked for it."
+        if fit := model.fit:
+            flows = [p.fixed_flow_lps for p in station.periods if p.fixed_running]
+            flows += [p.variable_flow_lps / p.speed for p in station.periods if p.speed]
+            if fit.head_error > POOR_HEAD_FIT or fit.efficiency_error > POOR_EFFICIENCY_FIT:
+                yield f"{station.id} uses {model.name}, whose curves fit poorly. Check its duties."
+            if (
+                flows
+                and not fit.flow_range_lps[0]
+                <= min(flows)
+                <= max(flows)
+                <= 1.001 * fit.flow_range_lps[1]
+            ):
+                yield (
+                    f"{model.name} runs beyond its datasheet's points at {station.id}. Narrow "
+                    "flow_range, or add points."
+                )

@@ -1,0 +1,103 @@
+"""The `build-maps` command, and the memory of which network's maps were built last."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from psdesign.commands.advice import system_warnings
+from psdesign.commands.opening import PathLike, direct_system, open_source
+from psdesign.commands.provenance import network_info
+from psdesign.design.describe import period_info
+from psdesign.errors import InputError
+from psdesign.files import write_file
+from psdesign.hydraulics.solver import release_projects
+from psdesign.maps.build import get_maps, grid_steps
+from psdesign.maps.state_map import StateMap, highest_lift_m
+from psdesign.results import MapsResult
+from psdesign.work import Progress, start_work
+
+_LAST = "last.json"
+_LAST_FORMAT = 1
+_USUAL_REACH_M = 30  # with no catalog, errors are stated for lifts up to this above the least
+
+
+def build_maps(
+    source: PathLike,
+    *,
+    maps: PathLike = "maps",
+    flow_step: float | None = None,
+    min_pressure: float | str | None = None,
+    suction: str | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> MapsResult:
+    """Build and cache the infeasibility maps of a network or study. No catalog is needed."""
+    flags = {"flow_step": flow_step, "min_pressure": min_pressure, "suction": suction}
+    opened = open_source(source, **flags)
+    system = direct_system(opened)
+    with start_work(jobs, scheduler, progress) as work:
+        try:
+            cached = get_maps(system, system.scenarios, grid_steps(system), Path(maps), work)
+        finally:
+            release_projects()
+    remember(Path(maps), Path(source), flags)
+    built = cached.maps
+    periods = [(s, period) for s in system.scenarios if s.is_day for period in s.periods]
+    rows = {index: _least_lift_row(state) for index, state in built.states.items()}
+    errors = [
+        state.measured_error_m(highest_lift_m(state.points).min() + _USUAL_REACH_M)
+        for state in built.states.values()
+        if not state.solved.all()
+    ]
+
+    def setpoint(state: int, station: int) -> tuple[float, float] | None:
+        points, row = built.states[state].points, rows[state]
+        return None if row is None else (points.flow_lps[row, station], points.lift_m[row, station])
+
+    return MapsResult(
+        path=cached.path,
+        network=network_info(opened),
+        reused=cached.reused,
+        flow_step=1 / built.steps,
+        sampled=not built.complete,
+        splits=len(built.splits),
+        states=len(built.states),
+        hydraulic_solves=cached.solves,
+        interpolation_error_m=max(errors, default=None),
+        periods=[period_info(system.network, *pair) for pair in periods],
+        setpoints={
+            name: [setpoint(period.state, s) for _, period in periods]
+            for s, name in enumerate(system.layout.ids)
+        },
+        warnings=[
+            *system_warnings(system),
+            *["In some periods no split holds the pressures. `optimise` will say why."]
+            * (None in rows.values()),
+        ],
+    )
+
+
+def _least_lift_row(state: StateMap) -> int | None:
+    lifts = np.where(state.points.breach_m <= 0, highest_lift_m(state.points), np.inf)
+    return int(lifts.argmin()) if lifts.min() < np.inf else None
+
+
+def remember(folder: Path, source: Path, flags: dict[str, Any]) -> None:
+    last = {"format_version": _LAST_FORMAT, "source": str(source.resolve()), "flags": flags}
+    write_file(folder / _LAST, json.dumps(last, indent=1))
+
+
+def last_source(folder: Path) -> tuple[Path, dict[str, Any]]:
+    """The source whose maps were last built in `folder`, and the flags that shaped them."""
+    try:
+        last = json.loads((folder / _LAST).read_bytes())
+        flags = {name: last["flags"].get(name) for name in ("flow_step", "min_pressure", "suction")}
+        return Path(last["source"]), flags
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        raise InputError(
+            f"No network was given, and no maps have been built in {folder}. Name a network or a "
+            "study, or run `psdesign build-maps network.inp` first."
+        ) from None

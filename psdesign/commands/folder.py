@@ -1,0 +1,70 @@
+"""A run's folder: writing its files together, and reading its result again."""
+
+import contextlib
+import json
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from psdesign.errors import InputError
+from psdesign.files import make_folder, protect, write_file
+from psdesign.inputs import limits
+from psdesign.inputs.text import read_bytes
+from psdesign.results import RESULT_FORMAT, DesignResult, Result
+
+RESULT_FILE = "result.json"
+REPORT_FILES = ("report.html", "report.pdf", "report.xlsx")
+_KINDS = {"design": DesignResult, "evaluation": DesignResult}
+
+
+def claim_folder(folder: Path, inputs: Iterable[Path], stem: str) -> None:
+    """Find out before the search, not after it, whether the results can go here."""
+    make_folder(folder)
+    fixed = [folder / name for name in (RESULT_FILE, *REPORT_FILES, f"{stem}.inp")]
+    protect(inputs, [*fixed, *_earlier_files(folder)])
+
+
+def save_run(
+    folder: Path, result: Result, files: Mapping[str, bytes], inputs: Iterable[Path]
+) -> None:
+    """Write the run, and clear what an earlier one left that would now contradict it."""
+    protect(inputs, [folder / name for name in files])
+    stale = [path for path in _earlier_files(folder) if path.name not in files]
+    for name, content in files.items():
+        write_file(folder / name, content)
+    write_file(folder / RESULT_FILE, result.to_json() + "\n")
+    for path in stale:
+        with contextlib.suppress(OSError):
+            path.unlink()
+
+
+def _earlier_files(folder: Path) -> list[Path]:
+    try:
+        earlier = json.loads((folder / RESULT_FILE).read_bytes())
+        names = [*earlier["verification"]["files"].values(), *REPORT_FILES]
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        return []
+    figures = [
+        path
+        for path in (folder / "figures").glob("[0-9][0-9]-*")
+        if path.suffix in (".svg", ".png")
+    ]
+    return [folder / Path(str(name)).name for name in names] + figures
+
+
+def load_result(path: Path) -> Result:
+    path = path / RESULT_FILE if path.is_dir() else path
+    cure = "Give the folder of a finished run, or run the search again."
+    try:
+        data = json.loads(read_bytes(path, limits.RESULT_BYTES))
+        if data["format_version"] > RESULT_FORMAT:
+            raise InputError(f"{path}: a later psdesign wrote this result. Upgrade psdesign.")
+        return _KINDS[data["kind"]].model_validate(data)
+    except ValidationError as error:
+        field = ".".join(map(str, error.errors()[0]["loc"]))
+        raise InputError(f"{path}, {field}: {error.errors()[0]['msg'].lower()}. {cure}") from None
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise InputError(
+            f"{path}: this is not a psdesign result, or it is damaged. {cure}"
+        ) from None

@@ -1,0 +1,63 @@
+"""Opening a source: the study, its network as EPANET reads it, and its station sites."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from psdesign.errors import InputError, some
+from psdesign.hydraulics.network import Network, read_network
+from psdesign.hydraulics.screening import screen
+from psdesign.hydraulics.sites import Layout, find_layout
+from psdesign.hydraulics.system import System
+from psdesign.inputs.catalog import Catalog, read_catalog
+from psdesign.inputs.study import Study, load_study
+
+PathLike = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Source:
+    study: Study
+    network: Network
+
+
+def open_source(source: PathLike, **overrides: Any) -> Source:
+    study = load_study(Path(source), overrides)
+    screen(study.network.text)
+    return Source(study, read_network(study.network.text, study.units))
+
+
+def storage(network: Network, layout: Layout) -> str | None:
+    """What, beside the stations, sets heads in the network; None where supply is direct."""
+    if network.tanks:
+        return f"it has tanks ({some(network.node_ids[tank] for tank in network.tanks)})"
+    if (layout.site_zone < 0).any():
+        others = [network.node_ids[r] for r in layout.other_reservoirs]
+        if others:
+            return f"it has reservoirs that are not stations ({some(others)})"
+        sharing = (
+            site.id for site, zone in zip(layout.sites, layout.site_zone, strict=True) if zone < 0
+        )
+        return f"a reservoir feeds the zone of {some(sharing)} by gravity too"
+    return None
+
+
+def direct_system(source: Source) -> System:
+    layout = find_layout(source.network, source.study)
+    if reason := storage(source.network, layout):
+        raise InputError(
+            f"{source.network.text.path}: {reason}, and psdesign designs stations for direct "
+            "supply only. Remove the tanks, and list every reservoir under [[station]]."
+        )
+    return System(source.study, source.network, layout)
+
+
+def open_catalog(study: Study, catalog: PathLike | None) -> Catalog:
+    path = Path(catalog) if catalog is not None else study.catalog_path
+    if path is None:
+        raise InputError(
+            f"{study.file.path}: there is no pump catalog. Give --catalog pumps.csv, or name one "
+            "in a study. `psdesign example DIR` writes a sample."
+        )
+    return read_catalog(path)

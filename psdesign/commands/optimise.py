@@ -1,0 +1,169 @@
+"""The `optimise` and `evaluate` commands."""
+
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from psdesign.commands.advice import design_warnings, price_warnings
+from psdesign.commands.build_maps import last_source, remember
+from psdesign.commands.direct_job import Request, design_direct
+from psdesign.commands.folder import claim_folder, save_run
+from psdesign.commands.opening import PathLike, direct_system, open_catalog, open_source
+from psdesign.commands.provenance import design_assumptions, provenance
+from psdesign.commands.report import write_reports
+from psdesign.design.own_design import own_design
+from psdesign.design.search import search_clock
+from psdesign.errors import InfeasibleError, InputError
+from psdesign.files import write_file
+from psdesign.results import DesignResult, Verification
+from psdesign.station.options import station_options
+from psdesign.units import Units
+from psdesign.work import Progress, start_work
+
+
+@dataclass(frozen=True)
+class _Call:
+    catalog: PathLike | None
+    out: PathLike
+    maps: PathLike
+    jobs: int | None
+    scheduler: str | None
+    report: bool
+    sensitivity: bool
+    progress: Progress | None
+    use_maps: bool = True
+    design: Path | None = None
+
+
+def optimise(
+    source: PathLike | None = None,
+    *,
+    catalog: PathLike | None = None,
+    out: PathLike = "results",
+    maps: PathLike = "maps",
+    method: str | None = None,
+    use_maps: bool = True,
+    flow_step: float | None = None,
+    min_pressure: float | str | None = None,
+    suction: str | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    time_limit: float | None = None,
+    scheduler: str | None = None,
+    report: bool = True,
+    sensitivity: bool = True,
+    progress: Progress | None = None,
+) -> DesignResult:
+    """Design the stations at the least annual cost, and write the run's files to `out`.
+
+    `source` is a network or a study; without one, it is the one whose maps were last built in
+    `maps`. An argument that is not None overrides the study. Raises InputError for bad input, and
+    InfeasibleError where no design holds in EPANET. Ctrl-C during the search returns the best
+    design so far, marked `interrupted`.
+    """
+    if not use_maps and method not in (None, "pga"):
+        raise InputError("--no-maps is for the genetic search. Use it with --method pga.")
+    shaping: dict[str, Any] = {
+        "flow_step": flow_step,
+        "min_pressure": min_pressure,
+        "suction": suction,
+    }
+    notes = []
+    if source is None:
+        source, earlier = last_source(Path(maps))
+        shaping = {
+            name: earlier[name] if value is None else value for name, value in shaping.items()
+        }
+        notes.append(
+            f"No network was named, so this is for {source.name}, whose maps were built last."
+        )
+    searching = {"method": method if use_maps else "pga", "seed": seed, "time_limit": time_limit}
+    call = _Call(catalog, out, maps, jobs, scheduler, report, sensitivity, progress, use_maps)
+    return _design(Path(source), call, shaping, searching, notes)
+
+
+def evaluate(
+    source: PathLike,
+    *,
+    design: PathLike,
+    catalog: PathLike | None = None,
+    out: PathLike = "results",
+    maps: PathLike = "maps",
+    method: str | None = None,
+    flow_step: float | None = None,
+    min_pressure: float | str | None = None,
+    suction: str | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    time_limit: float | None = None,
+    scheduler: str | None = None,
+    report: bool = True,
+    sensitivity: bool = True,
+    progress: Progress | None = None,
+) -> DesignResult:
+    """Price and check the pumps in the `design` file, run at their best, beside the optimum.
+
+    The other arguments are those of `optimise`.
+    """
+    shaping = {"flow_step": flow_step, "min_pressure": min_pressure, "suction": suction}
+    searching = {"method": method, "seed": seed, "time_limit": time_limit}
+    call = _Call(
+        catalog, out, maps, jobs, scheduler, report, sensitivity, progress, design=Path(design)
+    )
+    return _design(Path(source), call, shaping, searching, [])
+
+
+def _design(
+    path: Path, call: _Call, shaping: dict[str, Any], searching: dict[str, Any], notes: list[str]
+) -> DesignResult:
+    started, out = time.time(), Path(call.out)
+    with start_work(call.jobs, call.scheduler, call.progress) as work:
+        work.tell("Reading")
+        source = open_source(path, **shaping, **searching)
+        study, catalog = source.study, open_catalog(source.study, call.catalog)
+        system = direct_system(source)
+        options = station_options(study, catalog, system.layout.ids)
+        own = own_design(call.design, options) if call.design else None
+        inputs = [*study.paths, catalog.path, *filter(None, [call.design])]
+        claim_folder(out, inputs, "design")
+        work.clock = search_clock(study.keys.search.time_limit, started)
+        request = Request(Path(call.maps), call.use_maps, call.sensitivity, own)
+        designed = design_direct(system, options, request, work)
+        remember(request.maps, path, shaping)
+        require_confirmed(designed.fields["verification"], designed.files, out, study.units)
+        result = DesignResult(
+            **provenance(source, catalog),
+            **designed.fields,
+            kind="evaluation" if own else "design",
+            method=study.keys.search.method,
+            interrupted=work.clock.interrupted,
+            assumptions=design_assumptions(source, system.layout, catalog),
+            warnings=[
+                *notes,
+                *design_warnings(study, catalog, designed.fields["stations"]),
+                *designed.warnings,
+                *price_warnings(study, source.network, system.layout, catalog),
+                *catalog.warnings,
+            ],
+        )
+        save_run(out, result, designed.files, inputs)
+        if call.report and not result.interrupted:
+            write_reports(out, result, work)
+    return result
+
+
+def require_confirmed(
+    verification: Verification, files: dict[str, bytes], out: Path, units: Units
+) -> None:
+    """No result is given that its own model contradicts. That model is kept, to be looked into."""
+    for check in verification.checks:
+        if check.passed is False:
+            path = out / "unconfirmed.inp"
+            write_file(path, files[verification.files[check.scenario]])
+            raise InfeasibleError(
+                f"EPANET does not confirm the best answer found. In '{check.scenario}', "
+                f"{check.criterion.lower()} should be {check.sense} {check.show(check.limit, units)}, "
+                f"and is {check.show(check.value, units)} ({check.where}). The model is in {path}. "
+                "Control valves that work against each other are the usual cause."
+            )

@@ -1,0 +1,278 @@
+"""From solutions to the records of result.json."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from psdesign.design.grid import Grid
+from psdesign.design.operation import Operation, choices
+from psdesign.design.pga import PENALTY, Run
+from psdesign.design.problem import Problem, Solution
+from psdesign.design.sensitivity import Shift
+from psdesign.errors import some
+from psdesign.hydraulics.edits import floor_level_m
+from psdesign.hydraulics.network import Network
+from psdesign.hydraulics.scenarios import Period, Scenario
+from psdesign.maps.region import flow_bounds
+from psdesign.results import (
+    Alternative,
+    CaseResult,
+    Convergence,
+    KeptPeriod,
+    KeptPump,
+    PeriodInfo,
+    Proof,
+    Region,
+    SensitivityRow,
+    Station,
+    StationPeriod,
+)
+from psdesign.station.options import NOT_BUILT
+from psdesign.station.pump import Curve, npsh_required_m, water_kw
+from psdesign.station.summary import Usage, describe_station, totals
+
+
+def period_info(network: Network, scenario: Scenario, period: Period) -> PeriodInfo:
+    return PeriodInfo(
+        scenario=scenario.name,
+        start_s=period.start_s,
+        clock_s=network.times.clock_start_s + period.start_s,
+        duration_s=period.duration_s,
+        hours_per_year=period.hours_per_year,
+        demand_lps=period.demand_lps,
+    )
+
+
+def _station_period(operation: Operation, s: int, slot: int, price: float) -> StationPeriod:
+    system, points = operation.problem.system, operation.solution.points
+    duty, run, model = operation.duties[slot][s], operation.running[slot][s], operation.models[s]
+    pumping, gravity = run.shaft_kw > 0, system.study.units.specific_gravity
+    margin = None
+    if pumping and model and model.npsh and np.isfinite(duty.npsh_m):
+        loads = ((run.fixed_flow_lps, 1.0), (run.variable_flow_lps, run.speed))
+        required = max(npsh_required_m(Curve.of(model), q, speed) for q, speed in loads if q)
+        margin = duty.npsh_m + system.study.keys.pumps.npsh_margin - required
+    total = points.flow_lps[slot].sum()
+    return StationPeriod(
+        share=duty.flow_lps / total if total else 0.0,
+        flow_lps=duty.flow_lps,
+        lift_m=duty.lift_m,
+        shaft_kw=run.shaft_kw,
+        electric_kw=run.electric_kw,
+        price=price,
+        discharge_head_m=duty.lift_m + points.suction_m[slot, s],
+        pump_head_m=run.head_m,
+        fixed_running=run.fixed,
+        variable_running=run.variable,
+        speed=min(run.speed, 1.0) if run.variable else None,
+        fixed_flow_lps=run.fixed_flow_lps,
+        variable_flow_lps=run.variable_flow_lps,
+        efficiency=water_kw(duty.flow_lps, run.head_m, gravity) / run.shaft_kw if pumping else None,
+        npsh_margin_m=margin,
+        critical_junction=system.network.node_ids[points.critical[slot, s]],
+    )
+
+
+def describe_operation(operation: Operation, pump_ids: list[list[str]]) -> dict[str, Any]:
+    """The fields of a DesignResult that follow from how its stations run."""
+    problem, solution = operation.problem, operation.solution
+    system, options = problem.system, problem.options
+    network, motor = system.network, system.study.keys.pumps.motor_efficiency
+    periods: list[PeriodInfo] = []
+    by_station: list[list[StationPeriod]] = [[] for _ in options.stations]
+    kept_kw, kept_prices, cases = [], [], []
+    for scenario, slots in zip(problem.scenarios, problem.slots_of, strict=True):
+        infos = [period_info(network, scenario, period) for period in scenario.periods]
+        prices = [problem.prices(scenario, period) for period in scenario.periods]
+        rows = [
+            [
+                _station_period(operation, s, slot, own[0][s])
+                for slot, own in zip(slots, prices, strict=False)
+            ]
+            for s in range(problem.stations)
+        ]
+        if scenario.is_day:
+            periods += infos
+            by_station = [before + more for before, more in zip(by_station, rows, strict=True)]
+            kept_kw += solution.points.kept_kw[slots[: len(infos)]].tolist()
+            kept_prices += [own[1] for own in prices]
+        else:
+            by_name = dict(zip(options.stations, rows, strict=True))
+            cases.append(CaseResult(name=scenario.name, periods=infos, stations=by_name))
+
+    hours = np.array([period.hours_per_year for period in periods])
+    stations: list[Station] = []
+    for s, (site, choice) in enumerate(
+        zip(system.layout.sites, choices(options, solution.design), strict=True)
+    ):
+        place = {
+            "outlet_elevation_m": floor_level_m(network, site),
+            "node": network.node_ids[site.inlets[0]],
+            "pump_ids": pump_ids[s],
+        }
+        stations.append(
+            describe_station(
+                options,
+                s,
+                solution.design[s],
+                choice,
+                by_station[s],
+                hours,
+                problem.levelising,
+                place,
+            )
+        )
+    kept = [
+        KeptPump(
+            id=network.link_ids[pump],
+            periods=[KeptPeriod(shaft_kw=row[k], electric_kw=row[k] / motor) for row in kept_kw],
+        )
+        for k, pump in enumerate(system.layout.kept_pumps)
+    ]
+    kept_kwh = hours[:, None] * np.array(kept_kw) / motor
+    sources = [bool(site.reservoirs) for site in system.layout.sites]
+    usage = Usage(
+        float(kept_kwh.sum()), float((kept_kwh * kept_prices).sum()) * problem.levelising, sources
+    )
+    fields = {"periods": periods, "stations": stations, "kept_pumps": kept, "cases": cases}
+    return fields | totals(options, solution.design, stations, usage)
+
+
+def alternative(
+    problem: Problem, solution: Solution, against: Solution, description: str = ""
+) -> Alternative:
+    options, design = problem.options, solution.design
+    return Alternative(
+        description=description or _difference(problem, design, against.design),
+        annual_cost=solution.cost,
+        capex=options.capex[range(len(design)), design].sum(),
+        extra_cost=solution.cost - against.cost,
+        stations=choices(options, design),
+    )
+
+
+def alternatives(problem: Problem, solutions: Sequence[Solution]) -> list[Alternative]:
+    """The cheapest three with other models, and the cheapest of each other kind."""
+    best, options = solutions[0], problem.options
+    by_models: dict[object, Solution] = {}
+    for solution in solutions:
+        has_drives = options.variable[list(solution.design)].any()
+        by_models.setdefault((problem.models_of(solution.design), has_drives), solution)
+    kinds: dict[str, list[Alternative]] = {}
+    for solution in list(by_models.values())[1:]:
+        found = alternative(problem, solution, best)
+        kinds.setdefault(
+            "models" if found.description.startswith("Other") else found.description, []
+        ).append(found)
+    chosen = [found for kind, own in kinds.items() for found in own[: 3 if kind == "models" else 1]]
+    return sorted(chosen, key=lambda found: found.annual_cost)
+
+
+def _difference(problem: Problem, design: tuple[int, ...], best: tuple[int, ...]) -> str:
+    options = problem.options
+    rows = list(zip(options.stations, design, best, strict=True))
+    if options.variable[list(best)].any() and not options.variable[list(design)].any():
+        return "No drives"
+    closed = [name for name, own, theirs in rows if own == NOT_BUILT != theirs]
+    opened = [name for name, own, theirs in rows if theirs == NOT_BUILT != own]
+    if closed:
+        return f"Without {some(closed)}" + (f", with {some(opened)}" if opened else "")
+    if opened:
+        return f"With {some(opened)}"
+    return f"Other pumps at {some(name for name, own, theirs in rows if own != theirs)}"
+
+
+def sensitivity_rows(problem: Problem, shifts: Sequence[Shift]) -> list[SensitivityRow]:
+    return [
+        SensitivityRow(
+            parameter=shift.parameter,  # type: ignore[arg-type]
+            change=shift.change,
+            annual_cost=shift.chosen_cost,
+            best_cost=shift.best.cost if shift.best else None,
+            best_stations=choices(problem.options, shift.best.design) if shift.best else [],
+        )
+        for shift in shifts
+    ]
+
+
+def regions(grid: Grid, solution: Solution) -> list[Region]:
+    """The infeasibility maps of the peak period, against each zone's largest station."""
+    problem, table = grid.problem, grid.table
+    zones, names = problem.system.layout.site_zone, problem.options.stations
+    peak = int(np.argmax([slot.period.demand_lps * (slot.hours > 0) for slot in problem.slots]))
+    cells = np.arange(table.start[peak], table.start[peak + 1])
+    mapped = grid.maps.states[problem.slots[peak].state].points[
+        table.row[cells[np.isfinite(table.side_cost[cells])]]
+    ]
+    chosen = solution.points[peak : peak + 1]
+    found = []
+    for s, zone in enumerate(zones):
+        reference = int(np.argmax(np.where(zones == zone, chosen.flow_lps[0], -1)))
+        if s != reference and len(mapped.breach_m):
+            edges, least, most = flow_bounds(
+                (mapped.lift_m + mapped.suction_m)[:, reference], mapped.flow_lps[:, s]
+            )
+            found.append(
+                Region(
+                    station=names[s],
+                    reference=names[reference],
+                    when=problem.when(problem.slots[peak]),
+                    head_edges_m=edges.tolist(),
+                    least_flow_lps=[None if np.isnan(q) else q for q in least.tolist()],
+                    most_flow_lps=[None if np.isnan(q) else q for q in most.tolist()],
+                    total_flow_lps=chosen.flow_lps[0, zones == zone].sum(),
+                    chosen_flow_lps=chosen.flow_lps[0, s],
+                    chosen_head_m=(chosen.lift_m + chosen.suction_m)[0, reference],
+                )
+            )
+    return found
+
+
+def convergence(runs: Sequence[Run], population: int) -> list[Convergence]:
+    curves = []
+    for run in runs[:20]:
+        feasible = np.flatnonzero(run.history < PENALTY)
+        steps = np.unique(np.geomspace(1, len(run.history), 60).astype(int) - 1)
+        steps = np.union1d(np.intersect1d(steps, feasible), [*feasible[:1], *feasible[-1:]]).astype(
+            int
+        )
+        curves.append(
+            Convergence(
+                evaluations=((steps + 1) * population).tolist(), costs=run.history[steps].tolist()
+            )
+        )
+    return curves
+
+
+def claim(grid: Grid, proof: Proof | None, cost: float) -> str:
+    """One sentence on what was proven, and what was not."""
+    study, maps = grid.problem.system.study, grid.maps
+    if proof is None and study.keys.search.method == "pga":
+        return "Not proven optimal: this is the best design that the genetic search found."
+    if proof is None:
+        return (
+            f"Not proven optimal: {grid.problem.stations} stations have too many flow splits to "
+            "try, so this is the best design found on a sample of them."
+        )
+    on_grid = (
+        f" with flow splits in steps of {100 * proof.flow_step:.3g}%"
+        if len(maps.splits) > 1
+        else ""
+    )
+    if proof.interpolation_error_m is not None:
+        error = proof.interpolation_error_m / study.units.size("length")
+        on_grid += f" (allowing for a measured interpolation error of {error:.2g} {study.units.label('length')})"
+    if proof.lower_bound < proof.grid_cost:
+        gap = 1 - proof.lower_bound / proof.grid_cost
+        return (
+            f"Not proven optimal: the proof stopped early, having shown that no design{on_grid} "
+            f"costs less than {proof.lower_bound:,.0f}, {gap:.2%} under the best found on that grid."
+        )
+    proven = f"Proven: no design from this catalog{on_grid} costs less than {proof.grid_cost:,.0f} a year"
+    if len(maps.splits) == 1:
+        return proven + "."
+    if cost < proof.grid_cost * (1 - 1e-6):
+        saving = 1 - cost / proof.grid_cost
+        return f"{proven}; finer splits then saved a further {saving:.2%}, and that step is not proven."
+    return f"{proven}; finer splits might cost a little less."

@@ -1,0 +1,148 @@
+"""Refinement off the grid: better splits for a design, and better designs near its splits."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from psdesign.design.exact import branch_and_bound
+from psdesign.design.local_model import LocalModel, cheapest_nearby, linearise, neighbours
+from psdesign.design.problem import Design, Problem, Slot, Solution
+from psdesign.design.shortlist import Shortlist, whole_domain
+from psdesign.design.table import cell_costs, cells_of, cheapest, fixed_table, make_table
+from psdesign.hydraulics.setpoint import Setpoints, setpoints
+from psdesign.hydraulics.solver import StateSolver
+from psdesign.jit import Floats
+from psdesign.work import Work
+
+_WORTH_A_SOLVE = 5e-5  # the least predicted gain, as a share of the slot's cost
+_MODELS, _TRIALS = 5, 3  # for each slot; and solves for each model
+_CLOUD, _ZOOM_EFFORT = 120, 1e8
+
+
+@dataclass(frozen=True)
+class _Point:
+    shares: Floats
+    setpoints: Setpoints
+    cost: float
+    model: LocalModel | None = None
+
+
+class Refiner:
+    """Every split that it returns was solved in EPANET; the local models only propose them."""
+
+    def __init__(self, problem: Problem, work: Work, radius: float) -> None:
+        self._problem, self._work, self._radius = problem, work, radius
+        self._solvers = [problem.system.solver(slot.state) for slot in problem.slots]
+        self._models: dict[tuple[Design, int], LocalModel | None] = {}
+        self.solves = 0
+
+    def refine(self, design: Design, shares: Floats) -> Solution | None:
+        """The design at the best splits near these. None if some slot has no feasible one."""
+        tasks = [
+            (_SlotSearch(self._problem, slot, solver, design), start, self._radius)
+            for slot, solver, start in zip(self._problem.slots, self._solvers, shares, strict=True)
+        ]
+        points = self._work.map(_SlotSearch.run, tasks)
+        self.solves += sum(search.solves for search, *_ in tasks)
+        self._models |= {(design, slot): point.model for slot, point in enumerate(points)}
+        cost = sum(point.cost for point in points) + self._problem.capital_cost(design)
+        if cost == math.inf:
+            return None
+        found = Setpoints.join([point.setpoints for point in points])
+        return Solution(design, np.array([point.shares for point in points]), found, cost)
+
+    def improve(self, solutions: Sequence[Solution]) -> list[Solution]:
+        """Each solution refined, or as it was where that gains nothing; the cheapest first."""
+        better = []
+        for solution in solutions:
+            refined = (
+                None if self._work.clock.expired else self.refine(solution.design, solution.shares)
+            )
+            better.append(refined if refined and refined.cost < solution.cost else solution)
+        return sorted(better, key=lambda solution: solution.cost)
+
+    def zoom(self, best: Solution, known: set[Design]) -> list[Solution]:
+        """Search all designs again on splits close around the best's. Returns the new ones.
+
+        This finds pumps that no split of the grid suits, but one between its points does.
+        """
+        problem, clouds, cells = self._problem, [], []
+        for index, slot in enumerate(problem.slots):
+            cloud, points = best.shares[index : index + 1], best.points[index : index + 1]
+            if model := self._models.get((best.design, index)):
+                free, zones = model.linear.free, model.whole.station_zone
+                around = neighbours(
+                    cloud[0], free, zones, 1.5 * self._radius, _CLOUD * (len(free) - 1)
+                )
+                cloud, points = (
+                    np.vstack([cloud, around]),
+                    Setpoints.join([points, model.setpoints(around)]),
+                )
+            clouds.append(cloud)
+            cells.append(cells_of(slot, points))
+        table = make_table(problem.slots, [np.arange(len(cloud)) for cloud in clouds], cells)
+        shortlist = Shortlist(problem, table, whole_domain(problem), 2)
+        shortlist.improve([best.design], self._work.clock)
+        branch_and_bound(shortlist, self._work.clock, _ZOOM_EFFORT)
+        found = []
+        for design in shortlist.designs:
+            if design not in known and not self._work.clock.expired:
+                rows = table.row[cheapest(cell_costs(problem.kit, table, design), table.start)[1]]
+                start = np.array([cloud[row] for cloud, row in zip(clouds, rows, strict=True)])
+                found.append(self.refine(design, start))
+        return list(filter(None, found))
+
+
+class _SlotSearch:
+    """A trust-region search for one design's split in one slot."""
+
+    def __init__(self, problem: Problem, slot: Slot, solver: StateSolver, design: Design) -> None:
+        self._kit, self._slot, self._solver, self._design = problem.kit, slot, solver, design
+        self._rng = np.random.default_rng(0)
+        self.solves = 0
+
+    def run(self, start: Floats, radius: float) -> _Point:
+        best = None
+        for _ in range(_MODELS):
+            movable = (np.array(self._design) > 0) | (start > 0)
+            values, model, solves = linearise(self._solver, start, movable, radius)
+            self.solves += solves
+            best = replace(best or self._point(start, values), model=model)
+            if model is None or (self._slot.hours == 0 and best.cost < math.inf):
+                break
+            best = self._trials(best, model, radius)
+            if np.abs(best.shares - start).max() < 0.9 * radius:
+                break
+            start = best.shares
+        assert best is not None
+        return best
+
+    def _trials(self, best: _Point, model: LocalModel, radius: float) -> _Point:
+        start = best.shares
+        for _ in range(_TRIALS):
+            shares, promised = cheapest_nearby(
+                model.linear, start, radius, self._kit, np.array(self._design), self._slot.terms, self._rng
+            )  # fmt: skip
+            if not promised < best.cost * (1 - _WORTH_A_SOLVE):
+                break
+            values, solves = self._solver.solve(shares[None])
+            self.solves += solves
+            point = self._point(shares, values[0])
+            if not np.isnan(values[0, 0]):
+                model = model.through(shares, values[0])
+            if point.cost < best.cost:
+                return replace(point, model=model)
+            radius = 0.8 * float(np.abs(shares - start).max()) if best.cost < math.inf else radius
+        return best
+
+    def _point(self, shares: Floats, values: Floats) -> _Point:
+        solver, slot = self._solver, self._slot
+        points = setpoints(
+            values[None], shares[None], solver.columns, shift=not solver.model.find_root
+        )
+        table = fixed_table([slot], points)
+        return _Point(
+            shares, points, float(cell_costs(self._kit, table, self._design).min(initial=math.inf))
+        )

@@ -1,0 +1,272 @@
+"""Exporting each scenario, running it in EPANET, and checking every criterion on what comes out."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from psdesign.design.operation import Operation
+from psdesign.hydraulics.controls import LinkState, switched_links, timed_links
+from psdesign.hydraulics.engine import epanet_version
+from psdesign.hydraulics.export import export_scenario
+from psdesign.hydraulics.scenarios import when
+from psdesign.hydraulics.simulation import simulate
+from psdesign.jit import Floats
+from psdesign.results import Check, Verification
+from psdesign.station.motor import npsh_datum_m
+from psdesign.station.pump import Curve, npsh_required_m
+from psdesign.units import HOUR_S
+from psdesign.work import Work
+
+HEAD_TOLERANCE_M = 0.05
+ENERGY_TOLERANCE = 0.01
+_FLOW_TOLERANCE = 0.005
+
+
+@dataclass(frozen=True)
+class Verified:
+    verification: Verification
+    files: dict[str, bytes]  # by name
+    pump_ids: list[list[str]]
+    warnings: list[str]
+
+
+def verify(operation: Operation, work: Work) -> Verified:
+    scenarios, network = operation.problem.scenarios, operation.problem.system.network
+    tasks = [(operation, index) for index in range(len(scenarios))]
+    runs = list(work.each(_run, tasks, "Verifying in EPANET"))
+    names = file_names("design", [scenario.name for scenario in scenarios])
+    checks = [check for run in runs for check in run.checks]
+    days = [run for run, scenario in zip(runs, scenarios, strict=True) if scenario.is_day]
+    lowest = np.min([run.pressure_m.min(axis=0) for run in days], axis=0)
+    judged = np.isfinite(operation.problem.system.limits.least_m) & np.isfinite(lowest)
+    warnings = []
+    if gone := list(dict.fromkeys(control for run in days for control in run.exported.set_aside)):
+        warnings.append(f"The exported model does without these controls: {'; '.join(gone)}.")
+    if any(run.pinned for run in runs):
+        warnings.append(
+            "The model's controls that react to pressure or flow would upset the design as they "
+            "stand, so the exported model switches those links by the clock instead."
+        )
+    if any(run.idle.any() for run in runs):
+        warnings.append("Where there is no demand no pump runs, and pressure is not checked then.")
+    margin = min(run.margin_m for run in runs)
+    verification = Verification(
+        epanet_version=epanet_version(),
+        files={scenario.name: name for scenario, name in zip(scenarios, names, strict=True)},
+        passed=all(check.passed is not False for check in checks),
+        min_pressure_margin_m=margin if np.isfinite(margin) else None,
+        stated_shaft_kwh=runs[0].stated_kwh,
+        epanet_shaft_kwh=runs[0].epanet_kwh,
+        checks=checks,
+        lowest_pressure_m={
+            network.node_ids[n]: round(float(lowest[n]), 2) for n in np.flatnonzero(judged)
+        },
+    )
+    files = {name: run.exported.text.to_bytes() for name, run in zip(names, runs, strict=True)}
+    return Verified(verification, files, [own.pumps for own in runs[0].exported.stations], warnings)
+
+
+def file_names(stem: str, scenarios: list[str]) -> list[str]:
+    names = [f"{stem}.inp"]
+    for number, scenario in enumerate(scenarios[1:], 2):
+        name = f"{stem}-" + re.sub(r"[^a-z0-9]+", "-", scenario.lower()).strip("-")[:50]
+        names.append(f"{name}-{number}.inp" if f"{name}.inp" in names else f"{name}.inp")
+    return names
+
+
+def _run(operation: Operation, index: int) -> "_Run":
+    run = _Run(operation, index, pinned=False)
+    text = run.exported.text
+    ours = {
+        link for own in run.exported.stations for link in (*own.pumps, own.throttle, own.bypass)
+    }
+    if (
+        any(c.passed is False for c in run.checks)
+        and {*switched_links(text), *timed_links(text)} - ours
+    ):
+        return _Run(operation, index, pinned=True)
+    return run
+
+
+class _Run:
+    """One scenario's exported model, and what EPANET made of it."""
+
+    def __init__(self, operation: Operation, index: int, *, pinned: bool) -> None:
+        problem = operation.problem
+        self._operation, self._system, self.pinned = operation, problem.system, pinned
+        self._scenario, self._slots = problem.scenarios[index], problem.slots_of[index]
+        scenario, network, layout = self._scenario, problem.system.network, problem.system.layout
+        self._periods = [period for period in (*scenario.periods, scenario.closing) if period]
+        self.exported = export_scenario(
+            problem.system,
+            scenario,
+            operation.equipment(scenario),
+            [operation.settings(slot) for slot in self._slots],
+            [self._link_states(slot) for slot in self._slots] if pinned else None,
+        )
+        stations, junctions = self.exported.stations, network.junctions
+        self._links = [link for own in stations for link in (*own.pumps, own.throttle)]
+        self._links += [network.link_ids[pump] for pump in layout.kept_pumps]
+        nodes = [*network.node_ids[:junctions], *(own.ports.inlet for own in stations)]
+        self._trace = trace = simulate(self.exported.text, network.units, nodes, self._links)
+        starts = np.array([period.start_s - self._periods[0].start_s for period in self._periods])
+        self._period_at = np.searchsorted(starts, trace.time_s, side="right") - 1
+        self._slot_at = np.array(self._slots)[self._period_at]
+
+        planned = operation.solution.points.flow_lps[self._slot_at]
+        supply = planned @ (layout.site_zone[:, None] == np.arange(layout.zones))
+        self.idle = np.pad(supply <= 0, ((0, 0), (0, 1)))[:, layout.node_zone[:junctions]]
+        pressure = trace.head_m[:, :junctions] - network.elevation_m[:junctions]
+        self.pressure_m = np.where(self.idle, np.inf, pressure)
+        self._least_m = problem.system.least_pressure_m(
+            problem.system.library.states[self._periods[0].state]
+        )
+        self.margin_m = float((self.pressure_m - self._least_m).min())
+
+        shaft = np.array([[run.shaft_kw for run in row] for row in operation.running])
+        stated_kw = np.hstack([shaft, operation.solution.points.kept_kw]).sum(axis=1)[self._slot_at]
+        drawn_kw = trace.power_kw[
+            :, [link not in {own.throttle for own in stations} for link in self._links]
+        ]
+        hours = trace.length_s / HOUR_S if scenario.closing else np.ones(1)
+        self.stated_kwh, self.epanet_kwh = (
+            float(hours @ stated_kw),
+            float(hours @ drawn_kw.sum(axis=1)),
+        )
+        self.checks = [*self._network_checks(pressure)]
+        for station in range(len(stations)):
+            self.checks += self._station_checks(station)
+
+    def _link_states(self, slot: int) -> tuple[LinkState, ...]:
+        solver = self._system.solver(self._operation.problem.slots[slot].state)
+        switched = solver.switched_states(self._operation.solution.shares[slot])
+        return tuple({state.link: state for state in (*solver.state.links, *switched)}.values())
+
+    def _check(
+        self, criterion: str, kind: Any, sense: Any, limit: Floats | float, values: Floats,
+        tolerance: float | None, names: tuple[str, ...] | list[str] | None = None,
+    ) -> Iterator[Check]:  # fmt: skip
+        """The worst of `values`, a row for each step. With no tolerance it is only advice."""
+        limits = np.broadcast_to(limit, values.shape)
+        with np.errstate(invalid="ignore"):
+            spare = (values - limits) * (1 if sense == "at least" else -1)
+        spare = np.where(np.isnan(spare), np.inf, spare)
+        step, column = np.unravel_index(spare.argmin(), spare.shape)
+        if spare[step, column] < np.inf:
+            moment = when(
+                self._system.network,
+                self._scenario,
+                self._periods[self._period_at[step]],
+                named=False,
+            )
+            yield Check(
+                scenario=self._scenario.name,
+                criterion=criterion,
+                kind=kind,
+                sense=sense,
+                limit=limits[step, column],
+                value=values[step, column],
+                where=f"{names[column]}, {moment}" if names else "whole run",
+                passed=None if tolerance is None else bool(spare[step, column] >= -tolerance),
+            )
+
+    def _network_checks(self, pressure: Floats) -> Iterator[Check]:
+        ids, trace, most = self._system.network.node_ids, self._trace, self._system.limits.most_m
+        unsound = np.array([[(~trace.balanced).sum() + (not trace.complete)]], float)
+        yield from self._check("Steps that do not balance", "count", "at most", 0, unsound, 0)
+        yield from self._check(
+            "Least pressure",
+            "pressure",
+            "at least",
+            self._least_m,
+            self.pressure_m,
+            HEAD_TOLERANCE_M,
+            ids,
+        )
+        yield from self._check(
+            "Greatest pressure", "pressure", "at most", most, pressure, HEAD_TOLERANCE_M, ids
+        )
+        error = np.array([[abs(self.epanet_kwh - self.stated_kwh) / max(self.stated_kwh, 0.01)]])
+        yield from self._check(
+            "Shaft energy against the plan", "share", "at most", ENERGY_TOLERANCE, error, 0
+        )
+
+    def _station_checks(self, s: int) -> Iterator[Check]:
+        operation, trace, installed = self._operation, self._trace, self.exported.stations[s]
+        study, name = self._system.study, operation.problem.options.stations[s]
+        planned = operation.solution.points.flow_lps[self._slot_at]
+        flow = trace.flow_lps[:, [self._links.index(installed.throttle)]]
+        terms = operation.problem.slots[self._slots[0]].terms
+        slack = _FLOW_TOLERANCE * planned.sum(axis=1).max() + 1e-3
+        if terms.least_flow[s] > 0:
+            supplying = np.where(planned[:, [s]] > 0, flow, np.nan)
+            yield from self._check(
+                f"{name}: least flow",
+                "flow",
+                "at least",
+                terms.least_flow[s],
+                supplying,
+                slack,
+                [name],
+            )
+        yield from self._check(
+            f"{name}: greatest flow", "flow", "at most", terms.most_flow[s], flow, slack, [name]
+        )
+        if not (model := operation.models[s]):
+            return
+        columns = [self._links.index(pump) for pump in installed.pumps]
+        speed = np.where(trace.setting[:, columns] > 0, trace.setting[:, columns], np.nan)
+        each, pumps, rules = trace.flow_lps[:, columns], installed.pumps, study.keys.pumps
+        relative = each / speed / model.best_flow_lps
+        ranges = {"allowed": (rules.flow_range, _FLOW_TOLERANCE)}
+        if self._scenario.is_day:
+            ranges["preferred"] = (
+                rules.preferred_range,
+                _FLOW_TOLERANCE if rules.require_preferred else None,
+            )
+        for label, (ends, tolerance) in ranges.items():
+            priced = (
+                np.where(trace.length_s[:, None] > 0, relative, np.nan)
+                if label == "preferred"
+                else relative
+            )
+            for sense, end in zip(("at least", "at most"), ends, strict=True):
+                criterion = f"{name}: share of best-efficiency flow, {label}"
+                yield from self._check(criterion, "share", sense, end, priced, tolerance, pumps)
+        if operation.problem.kit.variable[operation.solution.design[s]]:
+            yield from self._check(
+                f"{name}: speed", "share", "at least", rules.min_speed, speed, 1e-6, pumps
+            )
+        motor = operation.problem.options.motor_kw[
+            operation.problem.kit.model[operation.solution.design[s]]
+        ]
+        power = np.where(np.isnan(speed), np.nan, trace.power_kw[:, columns])
+        yield from self._check(
+            f"{name}: shaft power for the motor",
+            "power",
+            "at most",
+            motor,
+            power,
+            0.01 * motor,
+            pumps,
+        )
+        if model.npsh and (level := study.station(name).pump_elevation) is not None:
+            available = trace.head_m[:, [self._system.network.junctions + s]] - npsh_datum_m(
+                level, study.units.specific_gravity
+            )
+            required = np.vectorize(lambda q, n: npsh_required_m(Curve.of(model), q, n))(
+                each, np.nan_to_num(speed, nan=1)
+            )
+            margin = np.where(np.isnan(speed), np.nan, available - required)
+            yield from self._check(
+                f"{name}: NPSH margin",
+                "length",
+                "at least",
+                rules.npsh_margin,
+                margin,
+                HEAD_TOLERANCE_M,
+                pumps,
+            )

@@ -1,0 +1,49 @@
+"""The errors that a user can cause or cure. Their messages are written to be shown as they are."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+MOST_LISTED = 20
+
+
+class PsdesignError(Exception):
+    """Base of every error that psdesign raises on purpose."""
+
+
+class InputError(PsdesignError):
+    """A file or an argument is wrong. `problems` holds one message for each fault."""
+
+    def __init__(self, *problems: str) -> None:
+        super().__init__(*problems)
+        self.problems = problems
+
+    def __str__(self) -> str:
+        more = len(self.problems) - MOST_LISTED
+        return "\n".join([*self.problems[:MOST_LISTED], *[f"... and {more} more."] * (more > 0)])
+
+
+class InfeasibleError(PsdesignError):
+    """The inputs are sound, but no answer was found that meets every criterion in EPANET."""
+
+
+def suggestion(word: str, known: Iterable[str], closeness: float = 0.6) -> str:
+    """A sentence that offers the nearest known word, or nothing where none is near.
+
+    >>> suggestion("tarif", ["tariff", "currency"])
+    " Did you mean 'tariff'?"
+    """
+    by_lower = {name.lower(): name for name in known}
+    near = get_close_matches(word.lower(), by_lower, n=1, cutoff=closeness)
+    return f" Did you mean '{by_lower[near[0]]}'?" if near else ""
+
+
+def some(names: Iterable[str], most: int = 8) -> str:
+    """A list short enough for a sentence.
+
+    >>> some("abcd", most=2)
+    'a, b and 2 more'
+    """
+    listed = list(names)
+    if len(listed) > most:
+        return f"{', '.join(listed[:most])} and {len(listed) - most} more"
+    return " and ".join(filter(None, [", ".join(listed[:-1]), *listed[-1:]]))

@@ -1,0 +1,55 @@
+"""Writing outputs so that a reader sees the old file or the new one, never half of either."""
+
+import os
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from psdesign.errors import InputError
+
+
+def make_folder(folder: Path) -> None:
+    """Create `folder`, or say why nothing can be written there."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        reason = "a file has that name" if folder.is_file() else error.strerror
+        raise InputError(f"{folder}: cannot make this folder ({reason}). Choose another.") from None
+    if not os.access(folder, os.W_OK):
+        raise InputError(f"{folder}: this folder is read-only. Choose another.")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a scratch path, which takes the place of `path` once the block ends without error."""
+    make_folder(path.parent)
+    scratch = path.with_name(f".{uuid.uuid4().hex[:12]}.tmp")
+    try:
+        yield scratch
+        with scratch.open("rb+") as written:
+            os.fsync(written.fileno())
+        scratch.replace(path)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be written ({error.strerror or error}). Close any program that has "
+            "it open, or choose another folder."
+        ) from None
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write_file(path: Path, content: str | bytes) -> None:
+    """Write `content` atomically; text is written as UTF-8."""
+    with replacing(path) as scratch:
+        scratch.write_bytes(content.encode() if isinstance(content, str) else content)
+
+
+def protect(inputs: Iterable[Path], outputs: Iterable[Path]) -> None:
+    """Refuse to go on where an output would take the place of an input."""
+    existing = [path for path in outputs if path.exists()]
+    for source in inputs:
+        if any(source.samefile(path) for path in existing):
+            raise InputError(
+                f"{source}: this input would be overwritten by the results. Give another --out."
+            )

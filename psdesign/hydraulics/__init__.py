@@ -1,0 +1,1 @@
+"""Everything that calls EPANET: engine, setpoints, simulation and export."""

@@ -1,0 +1,187 @@
+"""A network as EPANET reads it, in SI units."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from psdesign.hydraulics.engine import Project
+from psdesign.hydraulics.library import en
+from psdesign.inputs.inp import InpText
+from psdesign.inputs.series import Tariff
+from psdesign.jit import Flags, Floats, Ints
+from psdesign.units import Units
+
+
+class Times(NamedTuple):
+    duration_s: int
+    hydraulic_step_s: int
+    pattern_step_s: int
+    pattern_start_s: int
+    clock_start_s: int
+
+
+class Demands(NamedTuple):
+    """One entry for each demand category of each junction. Pattern 0 is the constant 1."""
+
+    node: Ints
+    pattern: Ints
+    base_lps: Floats
+
+
+@dataclass(frozen=True)
+class Network:
+    """Nodes are in EPANET's order, which has the junctions first."""
+
+    text: InpText
+    units: Units
+    node_ids: tuple[str, ...]
+    node_types: Ints
+    elevation_m: Floats  # a reservoir's head
+    link_ids: tuple[str, ...]
+    link_types: Ints
+    link_nodes: Ints
+    link_open: Flags  # at the start
+    link_controlled: Flags
+    demands: Demands
+    multiplier: float
+    patterns: tuple[Floats, ...]
+    head_patterns: dict[int, int]  # by reservoir
+    speed_patterns: dict[int, int]  # by pump
+    tariff: Tariff | None  # from [ENERGY]
+    pump_tariffs: dict[int, Tariff]
+    times: Times
+    headloss: str
+    minor_losses: bool
+    outflow_by_pressure: tuple[str, ...]  # what makes outflow depend on pressure, in words
+
+    @cached_property
+    def node_index(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self.node_ids)}
+
+    @cached_property
+    def link_index(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self.link_ids)}
+
+    @cached_property
+    def junctions(self) -> int:
+        return int((self.node_types == en.JUNCTION).sum())
+
+    @property
+    def reservoirs(self) -> list[int]:
+        return np.flatnonzero(self.node_types == en.RESERVOIR).tolist()
+
+    @property
+    def tanks(self) -> list[int]:
+        return np.flatnonzero(self.node_types == en.TANK).tolist()
+
+    @property
+    def pumps(self) -> list[int]:
+        return np.flatnonzero(self.link_types == en.PUMP).tolist()
+
+    @cached_property
+    def consumers(self) -> Flags:
+        """The nodes with a positive base demand."""
+        drawing = np.zeros(len(self.node_ids), bool)
+        drawing[self.demands.node[self.demands.base_lps > 0]] = True
+        return drawing
+
+    def factors(self, time_s: int) -> Floats:
+        """Every pattern's value at a time from the start of the run."""
+        step = (time_s + self.times.pattern_start_s) // self.times.pattern_step_s
+        return np.array([pattern[step % len(pattern)] for pattern in self.patterns])
+
+    def demand_lps(self, time_s: int) -> Floats:
+        """Each node's full demand at a time."""
+        flows = self.demands.base_lps * self.factors(time_s)[self.demands.pattern]
+        return self.multiplier * np.bincount(self.demands.node, flows, len(self.node_ids))
+
+
+def read_network(text: InpText, units: Units) -> Network:
+    with Project(text.to_bytes(), text.encoding) as project:
+        nodes, links = project.count(en.NODECOUNT), project.count(en.LINKCOUNT)
+        junctions = nodes - project.count(en.TANKCOUNT)
+        node_types = np.full(nodes, en.JUNCTION)
+        stores = range(junctions, nodes)
+        node_types[junctions:] = [project.get("getnodetype", "i", n + 1) for n in stores]
+        link_types = project.integers("getlinktype", links)[:, 0]
+        pumps = np.flatnonzero(link_types == en.PUMP).tolist()
+        patterns = _patterns(project)
+        times = Times(
+            *map(
+                project.time,
+                (en.DURATION, en.HYDSTEP, en.PATTERNSTEP, en.PATTERNSTART, en.STARTTIME),
+            )
+        )
+        dependences = {
+            "emitters": bool(project.nodes(en.EMITTER).any()),
+            "pipe leakage": bool(
+                project.links(en.LEAK_AREA).any() or project.links(en.LEAK_EXPAN).any()
+            ),
+            "pressure-driven demand": project.get("getdemandmodel", "iddd")[0] == en.PDA,
+        }
+        price, price_pattern = project.option(en.GLOBALPRICE), project.option(en.GLOBALPATTERN)
+        own = {
+            pump: (project.link_value(pump, en.PUMP_ECOST), project.link_value(pump, en.PUMP_EPAT))
+            for pump in pumps
+        }
+
+        def tariff(price: float, pattern: float) -> Tariff:
+            # EPANET indexes prices by time + pattern start; a Tariff counts from midnight.
+            start_s = times.clock_start_s - times.pattern_start_s
+            return Tariff.even(list(price * patterns[int(pattern)]), times.pattern_step_s, start_s)
+
+        link_ids = project.names("link", links)
+        controlled = {row.tokens[1] for row in text.rows("CONTROLS") if len(row.tokens) > 1}
+        controlled |= {row.tokens[2] for row in text.rows("RULES") if len(row.tokens) > 2}
+        return Network(
+            text=text,
+            units=units,
+            node_ids=project.names("node", nodes),
+            node_types=node_types,
+            elevation_m=project.nodes(en.ELEVATION) * units.size("length"),
+            link_ids=link_ids,
+            link_types=link_types,
+            link_nodes=project.integers("getlinknodes", links, 2) - 1,
+            link_open=project.links(en.INITSTATUS) > 0,
+            link_controlled=np.array([name in controlled for name in link_ids], bool),
+            demands=_demands(project, junctions, units),
+            multiplier=project.option(en.DEMANDMULT),
+            patterns=patterns,
+            head_patterns={n: int(project.node_value(n, en.PATTERN)) for n in stores},
+            speed_patterns={k: int(project.link_value(k, en.LINKPATTERN)) for k in pumps},
+            tariff=tariff(price, price_pattern) if price > 0 else None,
+            pump_tariffs={
+                pump: tariff(cost or price, pattern or price_pattern)
+                for pump, (cost, pattern) in own.items()
+                if (cost or price) > 0
+            },
+            times=times,
+            headloss=("H-W", "D-W", "C-M")[int(project.option(en.HEADLOSSFORM))],
+            minor_losses=bool(project.links(en.MINORLOSS).any()),
+            outflow_by_pressure=tuple(name for name, present in dependences.items() if present),
+        )
+
+
+def _patterns(project: Project) -> tuple[Floats, ...]:
+    patterns = [np.ones(1)]
+    for index in range(1, project.count(en.PATCOUNT) + 1):
+        steps = range(1, project.get("getpatternlen", "i", index) + 1)
+        values = [project.get("getpatternvalue", "d", index, step) for step in steps]
+        patterns.append(np.array(values or [1.0]))
+    return tuple(patterns)
+
+
+def _demands(project: Project, junctions: int, units: Units) -> Demands:
+    default = int(project.option(en.DEMANDPATTERN))
+    counts = project.integers("getnumdemands", junctions)[:, 0]
+    entries = [
+        (node, project.get("getdemandpattern", "i", node + 1, category) or default, base)
+        for node, count in enumerate(counts.tolist())
+        for category in range(1, count + 1)
+        if (base := project.get("getbasedemand", "d", node + 1, category))
+    ]
+    table = np.array(entries).reshape(-1, 3)
+    node, pattern = table[:, :2].astype(np.int64).T
+    return Demands(node, pattern, table[:, 2] * units.size("flow"))

@@ -1,0 +1,192 @@
+"""The setpoint model of a network, and a pool of open projects that solve it."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from psdesign.hydraulics.controls import LinkState, read_states, switched_links
+from psdesign.hydraulics.edits import add_tie, clear_sites
+from psdesign.hydraulics.engine import Project
+from psdesign.hydraulics.library import en
+from psdesign.hydraulics.network import Network
+from psdesign.hydraulics.scenarios import State
+from psdesign.hydraulics.setpoint import Columns
+from psdesign.hydraulics.sites import Layout
+from psdesign.hydraulics.split_solves import Plan, solve_splits
+from psdesign.inputs.inp import Namer
+from psdesign.jit import Floats, Ints
+from psdesign.units import Units
+
+_ACCURACY = 1e-4
+_LEAST_TRIALS = 100
+_FAR_BELOW = -10_000  # an inlet at this elevation draws its full flow under pressure-driven demand
+_MOST_IDLE = 32
+_UNREAD = ("COORDINATES", "VERTICES", "LABELS", "BACKDROP", "TAGS")
+
+
+class _Names(NamedTuple):
+    inlet: str
+    outlet: str
+    anchor: str
+    anchor_link: str
+
+
+@dataclass(frozen=True)
+class SetpointModel:
+    """The user's network with each station as an inflow and an adjustable reservoir.
+
+    Its nodes are the user's junctions, each station's inlet and outlet, the user's reservoirs, and
+    the adjustable ones. It holds all that a worker needs, so workers share no disk.
+    """
+
+    content: bytes
+    encoding: str
+    units: Units
+    names: tuple[_Names, ...]
+    steady_pattern: str
+    kept_pumps: tuple[str, ...]
+    switched: tuple[str, ...]
+    reach: Ints
+    multiplier: float
+    find_root: bool
+
+
+def setpoint_model(network: Network, layout: Layout, find_root: bool) -> SetpointModel:
+    text = network.text.copy()
+    text.sections = [section for section in text.sections if section.name not in _UNREAD]
+    namer = Namer(text)
+    ports, _ = clear_sites(text, network, layout.sites, namer, own_nodes=True)
+    text.add_pattern(steady := namer("steady"), [1.0])
+    levels = {port.inlet: _FAR_BELOW for port in ports} | {port.outlet: 0 for port in ports}
+    text.rewrite("JUNCTIONS", lambda t: [t[0], levels[t[0]], 0, steady] if t[0] in levels else None)
+    names = []
+    for port in ports:
+        anchor, link = namer("anchor"), namer("anchor_link")
+        text.add("RESERVOIRS", anchor, 0)
+        add_tie(text, network.units, link, anchor, port.outlet, "")
+        names.append(_Names(port.inlet, port.outlet, anchor, link))
+    return SetpointModel(
+        content=text.to_bytes(),
+        encoding=text.encoding,
+        units=network.units,
+        names=tuple(names),
+        steady_pattern=steady,
+        kept_pumps=tuple(network.link_ids[pump] for pump in layout.kept_pumps),
+        switched=tuple(switched_links(text)),
+        reach=layout.site_reach,
+        multiplier=network.multiplier,
+        find_root=find_root,
+    )
+
+
+@dataclass(frozen=True)
+class StateSolver:
+    """Solves splits in one state. It can be pickled, and called from any thread."""
+
+    model: SetpointModel
+    state: State
+    columns: Columns  # one for each node of the model
+    supply_lps: Floats  # each zone's full demand
+
+    def solve(self, shares: Floats) -> tuple[Floats, int]:
+        """A row of values for each split, in SI units; and the number of EPANET solves."""
+        with _borrowed(self.model) as project:
+            return self._solve(project, shares)
+
+    def switched_states(self, shares: Floats) -> tuple[LinkState, ...]:
+        """How the pressure switches stand at one split's setpoint."""
+        with _borrowed(self.model) as project:
+            self._solve(project, shares[None])
+            return read_states(project, self.model.switched)
+
+    def _solve(self, project: Project, shares: Floats) -> tuple[Floats, int]:
+        model, units = self.model, self.model.units
+        nodes, zones = len(self.columns.node), self.columns.zones
+        values = np.empty((len(shares), nodes + zones + len(model.kept_pumps)))
+        multiplier = model.multiplier * self.state.factor
+        project.call("setoption", en.DEMANDMULT, multiplier)
+        with self._fire(project, multiplier):
+            plan = self._plan(project, multiplier)
+            solves = solve_splits(project.address, plan, np.ascontiguousarray(shares), values)  # type: ignore[arg-type]
+        if units.us:
+            values[:, :nodes] *= units.size("length")
+        values[:, nodes : nodes + zones] *= units.size("flow")
+        return values, solves
+
+    def _plan(self, project: Project, multiplier: float) -> Plan:
+        model, columns, links = self.model, self.columns, self.state.links
+        metres = model.units.size("length")
+        least = columns.least_head_m
+
+        def indices(names: list[str]) -> Ints:
+            return np.array([project.link(name) + 1 for name in names], np.int64)
+
+        top = [least[columns.zone == zone].max() + 20 for zone in range(columns.zones)]
+        return Plan(
+            time_s=self.state.time_s,
+            accuracy=_ACCURACY,
+            metres=metres,
+            multiplier=multiplier,
+            find_root=model.find_root,
+            reset_links=bool(model.switched),
+            inlet=columns.inlet + 1,
+            outlet=columns.outlet + 1,
+            anchor=np.array([project.node(names.anchor) + 1 for names in model.names], np.int64),
+            anchor_link=indices([names.anchor_link for names in model.names]),
+            station_zone=columns.station_zone,
+            reach=model.reach,
+            start_head=np.array(top) / metres,
+            start_supply=self.supply_lps / model.units.size("flow"),
+            least_head=least / metres,
+            node_zone=columns.zone,
+            link=indices([link.link for link in links]),
+            link_open=np.array([link.open for link in links], float),
+            link_setting=np.array([link.setting for link in links], float),
+            kept_pump=indices(list(model.kept_pumps)),
+        )
+
+    @contextmanager
+    def _fire(self, project: Project, multiplier: float) -> Iterator[None]:
+        fire = self.state.fire
+        if fire is None:
+            yield
+            return
+        node, demand_model = fire.junction + 1, project.get("getdemandmodel", "iddd")
+        base = fire.flow_lps / self.model.units.size("flow") / multiplier
+        project.call("adddemand", node, base, self.model.steady_pattern, "")
+        project.call("setdemandmodel", en.DDA, *demand_model[1:])
+        yield
+        project.call("deletedemand", node, project.get("getnumdemands", "i", node))
+        project.call("setdemandmodel", *demand_model)
+
+
+_idle: list[tuple[bytes, Project]] = []
+_idle_lock = threading.Lock()
+
+
+@contextmanager
+def _borrowed(model: SetpointModel) -> Iterator[Project]:
+    """An open project for this thread alone. Opening one costs as much as a hundred solves."""
+    with _idle_lock:
+        at = next((i for i, (content, _) in enumerate(_idle) if content == model.content), None)
+        project = None if at is None else _idle.pop(at)[1]
+    if project is None:
+        project = Project(model.content, model.encoding)
+        project.call("setoption", en.ACCURACY, _ACCURACY)
+        project.call("setoption", en.TRIALS, max(project.option(en.TRIALS), float(_LEAST_TRIALS)))
+        project.call("setoption", en.UNBALANCED, 0.0)
+        project.call("openH")
+    yield project
+    with _idle_lock:
+        _idle.append((model.content, project))
+        del _idle[:-_MOST_IDLE]
+
+
+def release_projects() -> None:
+    """Free the memory of the projects that were kept open."""
+    with _idle_lock:
+        _idle.clear()

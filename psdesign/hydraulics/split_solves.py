@@ -1,0 +1,249 @@
+"""The compiled loop that solves flow splits in EPANET, with root-finding where it is needed.
+
+In each zone one station, the reference, is joined to a reservoir of adjustable head, and the others
+inject their shares. Indices here are EPANET's, from 1, and values are in the network's units.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from psdesign.hydraulics.library import (
+    C_LONG,
+    en,
+    get_link,
+    get_nodes,
+    get_statistic,
+    init_hydraulics,
+    run_hydraulics,
+    set_link,
+    set_node,
+    set_time,
+)
+from psdesign.jit import Floats, Ints, kernel
+
+_BASE_DEMAND, _LEVEL, _HEAD = en.BASEDEMAND, en.ELEVATION, en.HEAD
+_STATUS, _SETTING, _FLOW, _ENERGY = en.STATUS, en.SETTING, en.FLOW, en.ENERGY
+_TIME, _ERROR, _FRESH_FLOWS = en.HTIME, en.RELATIVEERROR, en.INITFLOW
+_LONG = np.dtype(C_LONG).type
+
+_HEAD_TOLERANCE_M = 0.002
+_FLOW_TOLERANCE = 3e-4
+_ABSURD_M = 10_000.0  # water forced through a shut valve shows as a head far beyond this
+_MOST_RISE_M = 1_000.0
+_QUICK_STEPS, _MOST_STEPS = 6, 80
+_UNRESPONSIVE = 0.05  # metres at a junction for each metre at the reference
+
+
+class Plan(NamedTuple):
+    """One state of one open project."""
+
+    time_s: int
+    accuracy: float
+    metres: float  # in one unit of length
+    multiplier: float
+    find_root: bool
+    reset_links: bool  # pressure switches must start each solve afresh
+    inlet: Ints  # for each station
+    outlet: Ints
+    anchor: Ints  # its adjustable reservoir
+    anchor_link: Ints
+    station_zone: Ints
+    reach: Ints
+    start_head: Floats  # for each zone
+    start_supply: Floats
+    least_head: Floats  # for each node
+    node_zone: Ints
+    link: Ints  # those that the controls have set
+    link_open: Floats
+    link_setting: Floats  # NaN for none
+    kept_pump: Ints
+
+
+@kernel
+def _restart(project: int, plan: Plan, flag: int) -> None:
+    init_hydraulics(project, flag)
+    set_time(project, _TIME, plan.time_s)
+    for i in range(len(plan.link)):
+        if np.isnan(plan.link_setting[i]):
+            set_link(project, plan.link[i], _STATUS, plan.link_open[i])
+        else:
+            set_link(project, plan.link[i], _SETTING, plan.link_setting[i])
+
+
+@kernel
+def _link_value(project: int, link: int, which: int, scratch: Floats) -> float:
+    get_link(project, link, which, scratch.ctypes.data)
+    return float(scratch[0])
+
+
+@kernel
+def _solve(
+    project: int, plan: Plan, shares: Floats, reference: Ints, state: Floats, heads: Floats
+) -> bool:
+    """One solve at the head and supply in rows 0 and 1 of `state`. Row 2 gets the real supply."""
+    if plan.reset_links:
+        _restart(project, plan, 0)
+    state[2] = 0.0
+    for s in range(len(shares)):
+        zone = plan.station_zone[s]
+        flow, leads = shares[s] * state[1, zone], s == reference[zone]
+        set_node(project, plan.inlet[s], _BASE_DEMAND, flow / plan.multiplier)
+        set_node(project, plan.outlet[s], _BASE_DEMAND, 0.0 if leads else -flow / plan.multiplier)
+        set_node(project, plan.anchor[s], _LEVEL, state[0, zone])
+        set_link(project, plan.anchor_link[s], _STATUS, 1.0 if leads else 0.0)
+        state[2, zone] += 0.0 if leads else flow
+    time, scratch = np.zeros(1, _LONG), np.zeros(1)
+    code = run_hydraulics(project, time.ctypes.data)
+    get_nodes(project, _HEAD, heads.ctypes.data)
+    for zone in range(len(reference)):
+        state[2, zone] += _link_value(project, plan.anchor_link[reference[zone]], _FLOW, scratch)
+    get_statistic(project, _ERROR, scratch.ctypes.data)
+    if code >= 100 or not scratch[0] <= plan.accuracy:
+        return False
+    for node in range(len(heads)):
+        zone = plan.node_zone[node]
+        judged = plan.least_head[node] > -np.inf
+        if judged and zone >= 0 and not abs(heads[node] - state[0, zone]) * plan.metres < _ABSURD_M:
+            return False
+    for s in range(len(shares)):
+        if not abs(heads[plan.outlet[s] - 1] - heads[plan.inlet[s] - 1]) * plan.metres < _ABSURD_M:
+            return False
+    return True
+
+
+@kernel
+def _needed_rise(plan: Plan, zone: int, heads: Floats, slopes: Floats) -> tuple[float, float]:
+    """A zone's least pressure margin, and the rise at its reference that should make that 0.
+
+    A junction behind an active PRV does not follow the reference, and so asks for nothing while it
+    has its pressure, and for an endless rise while it has not.
+    """
+    margin, rise = np.inf, -np.inf
+    for node in range(len(heads)):
+        if plan.node_zone[node] == zone and plan.least_head[node] > -np.inf:
+            own = heads[node] - plan.least_head[node]
+            margin = min(margin, own)
+            if slopes[node] > _UNRESPONSIVE:
+                rise = max(rise, -own / slopes[node])
+            elif own * plan.metres < -_HEAD_TOLERANCE_M:
+                rise = np.inf
+    return margin, rise
+
+
+@kernel
+def _find_setpoint(
+    project: int, plan: Plan, shares: Floats, reference: Ints, state: Floats, heads: Floats
+) -> tuple[bool, int]:
+    """Adjust supply, and head where no shift is exact, until both hold. Returns (found, solves).
+
+    The first steps move both at once. If those do not settle, the head moves only once the supply
+    has, by secant steps inside a bracket.
+    """
+    zones, tolerance = len(reference), _HEAD_TOLERANCE_M / plan.metres
+    size = len(heads) if plan.find_root else 0
+    slopes, before = np.ones(size), np.empty(size)
+    last = np.full((3, zones), np.nan)  # the last head with a settled supply; supply; its error
+    low, high = np.full(zones, -np.inf), np.full(zones, np.inf)
+    stride = np.full(zones, 10.0 / plan.metres)
+    for step in range(1, _MOST_STEPS + 1):
+        if not _solve(project, plan, shares, reference, state, heads):
+            return False, step
+        done = True
+        for zone in range(zones):
+            head, error = state[0, zone], state[2, zone] - state[1, zone]
+            scale = abs(state[1, zone]) + 1e-3 * plan.start_supply.max()
+            settled = abs(error) <= _FLOW_TOLERANCE * scale + 1e-7
+            new_supply = state[2, zone]
+            if step > _QUICK_STEPS and not settled and np.isfinite(last[1, zone]):
+                gain = (last[2, zone] - error) / (state[1, zone] - last[1, zone])
+                new_supply = state[1, zone] + error / min(max(gain, 0.1), 10.0)
+            last[1, zone], last[2, zone] = state[1, zone], error
+            if not settled:
+                done, state[1, zone] = False, new_supply
+            if not plan.find_root or (step > _QUICK_STEPS and not settled):
+                continue
+            if settled:
+                moved = head - last[0, zone]
+                for node in range(size):
+                    if plan.node_zone[node] == zone:
+                        if abs(moved) > 5 * tolerance:
+                            slopes[node] = min((heads[node] - before[node]) / moved, 1.5)
+                        before[node] = heads[node]
+                last[0, zone] = head
+            margin, rise = _needed_rise(plan, zone, heads, slopes)
+            enough = margin >= -tolerance
+            if settled:
+                high[zone] = head if enough else high[zone]
+                low[zone] = low[zone] if enough else head
+            if enough and (abs(rise) <= tolerance or high[zone] - low[zone] <= 2 * tolerance):
+                continue
+            if not enough and (head - plan.start_head[zone]) * plan.metres > _MOST_RISE_M:
+                continue  # no head will do; the heads show which junction is short
+            if not enough and high[zone] - low[zone] <= 2 * tolerance:
+                target = high[zone]
+            else:
+                if abs(rise) > max(stride[zone], abs(margin)):
+                    rise, stride[zone] = (
+                        np.sign(rise) * max(stride[zone], abs(margin)),
+                        4 * stride[zone],
+                    )
+                target = head + rise
+                bracketed = np.isfinite(high[zone] - low[zone])
+                if bracketed and (not low[zone] < target < high[zone] or step % 8 == 0):
+                    target = (low[zone] + high[zone]) / 2
+            done, state[0, zone], state[1, zone], last[1, zone] = False, target, new_supply, np.nan
+        if done:
+            return True, step
+    return False, _MOST_STEPS
+
+
+@kernel
+def _choose_references(plan: Plan, shares: Floats, attempt: int, reference: Ints) -> None:
+    """The supplying station furthest upstream, since a PRV's flow cannot be forced from above it.
+
+    The last attempt takes the next in line.
+    """
+    rank = np.where(shares > 0, plan.reach + shares, -1.0)
+    for zone in range(len(reference)):
+        own = np.where(plan.station_zone == zone, rank, -2.0)
+        reference[zone] = np.argmax(own)
+        own[reference[zone]] = -2.0
+        if attempt == 2 and own.max() > 0:
+            reference[zone] = np.argmax(own)
+
+
+@kernel
+def solve_splits(project: int, plan: Plan, shares: Floats, values: Floats) -> int:
+    """Fill a row of `values` for each split, or NaN. Returns the number of EPANET solves.
+
+    The first split starts cold and each later one from the last, so the results depend on these
+    rows alone and not on what the project solved before.
+    """
+    nodes, zones = len(plan.least_head), len(plan.start_head)
+    state, reference = np.empty((3, zones)), np.empty(zones, np.int64)
+    scratch = np.zeros(1)
+    solves, found = 0, False
+    for row in range(len(shares)):
+        heads = values[row, :nodes]
+        for attempt in range(0 if found else 1, 3):
+            _choose_references(plan, shares[row], attempt, reference)
+            if attempt > 0:
+                _restart(project, plan, _FRESH_FLOWS)
+                state[0], state[1] = plan.start_head, plan.start_supply
+            elif plan.find_root:
+                for zone in range(zones):
+                    head = values[row - 1, plan.outlet[reference[zone]] - 1]
+                    state[0, zone] = min(head, plan.start_head[zone] + 200 / plan.metres)
+            found, used = _find_setpoint(project, plan, shares[row], reference, state, heads)
+            solves += used
+            if found:
+                break
+        values[row, nodes : nodes + zones] = state[1]
+        for k in range(len(plan.kept_pump)):
+            values[row, nodes + zones + k] = _link_value(
+                project, plan.kept_pump[k], _ENERGY, scratch
+            )
+        if not found:
+            values[row] = np.nan
+    return solves

@@ -1,0 +1,93 @@
+"""The periods of a run: when demands, heads or controlled links change."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from psdesign.errors import InputError
+from psdesign.hydraulics.controls import LinkState, follow, timed_links
+from psdesign.hydraulics.edits import remove_links, with_demand_pattern
+from psdesign.hydraulics.network import Network, read_network
+from psdesign.hydraulics.sites import Layout
+from psdesign.inputs import limits
+from psdesign.inputs.study import Study
+from psdesign.inputs.study_keys import Pattern
+from psdesign.units import DAY_S, HOUR_S
+
+_WEEK_H = 168
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """A network under one demand pattern. The last start is the instant at which the run ends."""
+
+    network: Network
+    starts_s: tuple[int, ...]
+    links: tuple[tuple[LinkState, ...], ...]  # at each start
+    constant: bool  # the model has neither a duration nor a pattern
+
+
+def pattern_step_s(study: Study, pattern: Pattern) -> int:
+    count, hours = len(pattern.values), study.keys.demand.step_hours
+    if hours is not None and not pattern.by_clock:
+        return round(hours * 60) * 60
+    if count == _WEEK_H:
+        return HOUR_S
+    if count > 288 or DAY_S % (60 * count):
+        raise InputError(
+            f"{study.file.place('demand', 'pattern')}: {count} values do not divide a day into "
+            "steps. Give 24, or set step_hours under [demand]."
+        )
+    return DAY_S // count
+
+
+def head_and_speed_patterns(network: Network, layout: Layout) -> list[int]:
+    """The patterns, other than those of demand, that still act once the stations are in."""
+    fixed = {
+        r for site in layout.sites if site.suction_level_m is not None for r in site.reservoirs
+    }
+    used = [pattern for node, pattern in network.head_patterns.items() if node not in fixed]
+    return [p for p in used + [network.speed_patterns[k] for k in layout.kept_pumps] if p]
+
+
+def run_length(network: Network, others: list[int]) -> tuple[int, bool]:
+    """The duration, or else one cycle of the patterns, or else a day; and whether it is that."""
+    if network.times.duration_s:
+        return network.times.duration_s, False
+    used = [network.patterns[p] for p in {*network.demands.pattern.tolist(), *others}]
+    lengths = [len(pattern) for pattern in used if np.ptp(pattern) > 0]
+    if not lengths:
+        return DAY_S, True
+    steps = math.lcm(*lengths) if math.lcm(*lengths) <= limits.PERIODS else max(lengths)
+    return steps * network.times.pattern_step_s, False
+
+
+def find_timeline(base: Network, layout: Layout, study: Study, pattern: Pattern | None) -> Timeline:
+    network, times = base, base.times
+    own_steps = (times.pattern_step_s, -times.pattern_start_s)
+    if pattern:
+        step_s = pattern_step_s(study, pattern)
+        network = read_network(with_demand_pattern(base, pattern, step_s), base.units)
+    others = head_and_speed_patterns(network, layout)
+    duration_s, constant = run_length(network, others)
+    if pattern:
+        grids = [
+            (step_s, -times.clock_start_s if pattern.by_clock else 0),
+            *[own_steps] * bool(others),
+        ]
+    else:
+        grids = [(HOUR_S, 0) if constant else own_steps]
+    cure = "Shorten the duration, or give a day's pattern under [demand] in a study."
+    limits.within(duration_s / min(grids)[0], limits.PERIODS, "periods", base.text.path, cure)
+
+    # The replaced pumps' controls go, but the pumps stay, so that the run is the user's own.
+    text = network.text.copy()
+    remove_links(text, {base.link_ids[k] for s in layout.sites for k in (*s.pumps, *s.bypasses)})
+    changes = follow(network.text, timed_links(text), duration_s)
+    edges = {time for step, offset in grids for time in range(offset % step, duration_s, step)}
+    starts = sorted({0, duration_s, *edges, *changes})
+    limits.within(len(starts) - 1, limits.PERIODS, "periods", base.text.path, cure)
+    changed_at = list(changes)
+    links = [changes[changed_at[i - 1]] for i in np.searchsorted(changed_at, starts, "right")]
+    return Timeline(network, tuple(starts), tuple(links), constant)

@@ -1,0 +1,23 @@
+"""Sizes past which an input is refused, before memory is spent on it."""
+
+from psdesign.errors import InputError
+
+NETWORK_BYTES = 200_000_000
+TABLE_BYTES = 20_000_000
+UNPACKED_TABLE_BYTES = 200_000_000
+TABLE_CELLS = 5_000_000
+STUDY_BYTES = 5_000_000
+RESULT_BYTES = 500_000_000
+NODES = 500_000
+PERIODS = 3_000
+STATIONS = 24
+CATALOG_ROWS = 50_000
+MODELS = 5_000
+SPLITS = 250_000
+MAP_VALUES = 30_000_000  # demand states × splits × stations
+
+
+def within(count: float, limit: int, what: str, where: object, cure: str) -> None:
+    """Refuse `count` of `what` where it is over `limit`."""
+    if count > limit:
+        raise InputError(f"{where}: {count:,.0f} {what} is over the limit of {limit:,}. {cure}")

@@ -1,0 +1,85 @@
+"""Numbers as people type them: decimal commas, thousands separators, currency signs and units."""
+
+import math
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from psdesign.inputs.sheets import Cell
+
+_CURRENCY = r"[A-Z]{0,2}[$€£¥₹₩₺₽]|EUR|USD|GBP|CHF|CAD|AUD|NZD|BRL|CLP|MXN|INR|CNY|JPY|ZAR|kr\.?|zł"
+_NUMBER = re.compile(
+    rf"'?([-+−]?)\s*(?:{_CURRENCY})?\s*([-+−]?)([.,]?\d(?:[\d.,'’ ]*\d)?[.,]?)([eE][-+]?\d+)?"
+    r"\s*(.*)",
+    re.ASCII,
+)
+_GROUPED = r"[1-9]\d{0,2}(?:(?:%s)\d{2})*(?:(?:%s)\d{3})+"  # pairs, too, as in 1,20,000
+
+
+class Number(NamedTuple):
+    value: float
+    unit: str  # whatever followed the digits, but a currency
+
+
+def decimal_mark(cells: Iterable[Cell]) -> str | None:
+    """The decimal mark that these cells prove; None where they prove neither, or both.
+
+    >>> decimal_mark(["1.250", "0,75"]), decimal_mark(["1,250"])
+    (',', None)
+    """
+    marks = set()
+    for cell in cells:
+        if isinstance(cell, str) and (match := _NUMBER.fullmatch(cell)):
+            readings = {mark: _read(match[3], mark) for mark in ".,"}
+            possible = [mark for mark, value in readings.items() if value is not None]
+            if len(possible) == 1:
+                marks.add(possible[0])
+    return marks.pop() if len(marks) == 1 else None
+
+
+def parse_number(cell: Cell, mark: str | None) -> Number:
+    """Read a cell. `mark` settles forms such as 1,250; without it they are refused.
+
+    >>> parse_number("€ 1.250,50", None)
+    Number(value=1250.5, unit='')
+    >>> parse_number("78 %", None)
+    Number(value=78.0, unit='%')
+    """
+    if not isinstance(cell, str):
+        value, unit = cell, ""
+    else:
+        match = _NUMBER.fullmatch(cell)
+        readings = {m: _read(match[3], m) for m in ".,"} if match else {}
+        values = {digits for digits in readings.values() if digits is not None}
+        if not match or not values:
+            raise ValueError(f"'{cell[:40]}' is not a number")
+        if len(values) > 1 and mark is None:
+            raise ValueError(
+                f"'{cell}' may be {readings['.']} or {readings[',']}; write it without a "
+                "thousands separator"
+            )
+        digits = readings[mark] if mark and len(values) > 1 else values.pop()
+        sign = -1 if (match[1] + match[2]).strip("+") else 1
+        value = sign * float(f"{digits}{match[4] or ''}")
+        unit = re.sub(rf"^(?:{_CURRENCY}|-$)", "", match[5]).strip()
+    if not math.isfinite(value) or abs(value) > 1e15:
+        raise ValueError(f"'{cell}' is not a usable number")
+    return Number(value, unit)
+
+
+def is_numeric(cell: Cell) -> bool:
+    try:
+        return parse_number(cell, ".").unit in ("", "%")
+    except ValueError:
+        return False
+
+
+def _read(digits: str, mark: str) -> str | None:
+    """`digits` in Python's form if `mark` is its decimal mark; None where it cannot be."""
+    whole, _, fraction = digits.partition(mark)
+    separator = r"[,'’ ]" if mark == "." else r"[.'’ ]"
+    if not re.fullmatch(r"\d*", fraction):
+        return None
+    if re.fullmatch(r"\d*", whole) or re.fullmatch(_GROUPED % (separator, separator), whole):
+        return re.sub(r"\D", "", whole) + (f".{fraction}" if fraction else "")
+    return None

@@ -1,0 +1,106 @@
+"""Loading a study, or a bare network as a study of defaults."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from psdesign.errors import InputError
+from psdesign.inputs.network_file import NetworkFile, read_network_file
+from psdesign.inputs.study_keys import STUDY_FORMAT, Context, Keys, Station, relative_path
+from psdesign.inputs.toml_file import TomlFile, read_toml
+from psdesign.units import Units
+
+# The keys that a flag or an argument may override.
+_OVERRIDES = {
+    "min_pressure": ("min_pressure",),
+    "suction": ("suction",),
+    "method": ("search", "method"),
+    "flow_step": ("search", "flow_step"),
+    "seed": ("search", "seed"),
+    "time_limit": ("search", "time_limit"),
+}
+
+
+@dataclass(frozen=True)
+class Study:
+    keys: Keys
+    file: TomlFile  # without content where the source is a bare network
+    network: NetworkFile
+    tables: tuple[Path, ...]  # tariffs and patterns in files of their own
+
+    @property
+    def units(self) -> Units:
+        return self.network.units
+
+    @property
+    def catalog_path(self) -> Path | None:
+        name = self.keys.catalog
+        return relative_path(self.file.path.parent, name) if name else None
+
+    @property
+    def paths(self) -> list[Path]:
+        return list(dict.fromkeys([self.file.path, self.network.text.path, *self.tables]))
+
+    def hashes(self) -> dict[str, str]:
+        others = [path for path in self.paths if path != self.network.text.path]
+        hashes = {path.name: hashlib.sha256(path.read_bytes()).hexdigest() for path in others}
+        return hashes | {self.network.text.path.name: self.network.sha256}
+
+    def station(self, name: str) -> Station:
+        return next((s for s in self.keys.station if s.id == name), None) or Station(id=name)
+
+
+def load_study(source: Path, overrides: Mapping[str, Any] | None = None) -> Study:
+    is_study = source.suffix.lower() == ".toml"
+    file = read_toml(source) if is_study else TomlFile(source, "", {"network": source.name})
+    version, name = file.data.get("format_version", 1), file.data.get("network")
+    if isinstance(version, int) and version > STUDY_FORMAT:
+        raise InputError(f"{source}: a later psdesign wrote this study. Upgrade psdesign.")
+    if not isinstance(name, str) or not name:
+        raise InputError(f'{source}: it names no network. Start it with network = "model.inp".')
+    encoding = file.data.get("encoding")
+    path = relative_path(source.parent, name) if is_study else source
+    network = read_network_file(path, encoding if isinstance(encoding, str) else None)
+
+    flags = {}
+    for argument, value in (overrides or {}).items():
+        if value is not None:
+            *tables, key = _OVERRIDES[argument]
+            table = file.data.setdefault(tables[0], {}) if tables else file.data
+            if isinstance(table, dict):
+                table[key] = value
+            flags[_OVERRIDES[argument]] = "--" + argument.replace("_", "-")
+    context = Context(source.parent, network.units)
+    keys = file.validate(Keys, context, flags)
+    if problems := [f"{file.place(*key)}: {what}" for key, what in _contradictions(keys)]:
+        raise InputError(*problems)
+    return Study(keys, file, network, tuple(context.tables))
+
+
+def _contradictions(keys: Keys) -> Iterator[tuple[tuple[str | int, ...], str]]:
+    names = [item.name for item in keys.day] + [item.name for item in keys.case]
+    for table, listed in (("station", [s.id for s in keys.station]), ("day", names)):
+        for name, count in Counter(listed).items():
+            if count > 1:
+                yield (table,), f"'{name}' is given {count} times. Give each its own name."
+    days = sum(day.days for day in keys.day)
+    if keys.day and not 364 <= days <= 366:
+        yield ("day",), f"the days add up to {days:g}. Make them a year, 365."
+    if keys.max_pressure is not None and keys.max_pressure <= keys.min_pressure:
+        yield ("max_pressure",), "it is not above min_pressure. Raise it."
+    allowed, preferred = keys.pumps.flow_range, keys.pumps.preferred_range
+    if max(allowed[0], preferred[0]) >= min(allowed[1], preferred[1]):
+        yield ("pumps", "preferred_range"), "it lies outside flow_range. Make them overlap."
+    if keys.search.evaluations < keys.search.population:
+        yield ("search", "evaluations"), "it is less than the population. Raise it."
+    for index, station in enumerate(keys.station):
+        if station.max_flow is not None and station.max_flow < station.min_flow:
+            yield ("station", index, "max_flow"), "it is less than min_flow. Raise it."
+    for index, case in enumerate(keys.case):
+        if (case.fire_flow is None) == bool(case.junctions):
+            yield ("case", index), "a fire case needs both fire_flow and junctions. Add the other."
+        if case.residual_pressure is not None and not case.junctions:
+            yield ("case", index, "residual_pressure"), "this is no fire case. Use min_pressure."

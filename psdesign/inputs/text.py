@@ -1,0 +1,102 @@
+"""Bytes to text: the one place that deals with marks, code pages, line ends and padding."""
+
+import codecs
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from psdesign.errors import InputError, suggestion
+from psdesign.inputs import limits
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = [
+    "cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256",
+    "gb18030", "big5", "cp932", "cp949",
+]  # fmt: skip
+_WESTERN = set("ÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜßàáâãäåæçèéêëìíîïñòóôõöøùúûüœ€£¥°ºª²³µ·±–—’“”©®\xa0×½")
+_SPACES = re.compile("[\xa0\u2007\u2009\u202f\u3000]")
+_INVISIBLE = re.compile("[\0\x1a\ufeff\u200b]")
+
+
+@dataclass(frozen=True)
+class Text:
+    """A file's text with Unix line ends. `guessed` is set where nothing marked its code page."""
+
+    content: str
+    encoding: str
+    guessed: bool = False
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    try:
+        limits.within(path.stat().st_size, limit, "bytes", path, "Is it the right file?")
+        with path.open("rb") as stream:
+            return stream.read(limit)
+    except FileNotFoundError:
+        beside = [p.name for p in path.parent.iterdir()] if path.parent.is_dir() else []
+        hint = suggestion(path.name, beside) or " Check the path."
+        raise InputError(f"{path}: no such file.{hint}") from None
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"{path}: cannot be read ({reason}). Give a readable file.") from None
+
+
+def decode(raw: bytes, path: Path, encoding: str | None = None) -> Text:
+    """Decode `raw`, in `encoding` where the file does not mark its own."""
+    marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None) or _wide(raw)
+    chosen = marked or encoding
+    guessed = False
+    if marked in ("utf-16", "utf-16-le", "utf-16-be") and len(raw) % 2:
+        raw = raw.removesuffix(b"\0")
+    try:
+        content = raw.decode(chosen or "utf-8")
+    except LookupError:
+        raise InputError(f"{path}: '{chosen}' is no known encoding. Try cp1252 or gbk.") from None
+    except UnicodeError:
+        if chosen:
+            raise InputError(f"{path}: this is not valid {chosen}. Save it as UTF-8.") from None
+        chosen, guessed = _code_page(raw), True
+        content = raw.decode(chosen)
+    if len(re.findall("[\x01-\x08\x0e-\x19]", content[:4000])) > 8:
+        raise InputError(f"{path}: this is not a text file. Export it as text from its program.")
+    content = _SPACES.sub(" ", _INVISIBLE.sub("", content))
+    return Text(re.sub("\r+\n?", _line_ends, content), chosen or "utf-8", guessed)
+
+
+def _line_ends(match: re.Match[str]) -> str:
+    return "\n" if match[0].endswith("\n") else "\n" * len(match[0])
+
+
+def _wide(raw: bytes) -> str | None:
+    """UTF-16 without a mark shows as a NUL in every other byte."""
+    head = raw[:400].rstrip(b"\0")
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 16:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _code_page(raw: bytes) -> str:
+    # Detectors do badly on a few accents among thousands of numbers, so test for those first.
+    runs = re.findall(rb"[\x80-\xff]+", raw[:2_000_000])
+    accents = set(b"".join(runs).decode("cp1252", "replace"))
+    candidates = ["cp1252"]
+    if not (accents <= _WESTERN and max(map(len, runs), default=0) <= 3):
+        from charset_normalizer import from_bytes
+
+        words = re.findall(rb"[^\s;,]*[\x80-\xff][^\s;,]*", raw[:2_000_000])
+        matches = from_bytes(b" ".join(words[:2000] * 3), cp_isolation=_CODE_PAGES)
+        candidates = [match.encoding for match in matches] + candidates
+    for name in candidates:
+        try:
+            raw.decode(name)
+        except UnicodeError:
+            continue
+        return name
+    return "latin-1"

@@ -1,0 +1,1 @@
+"""Infeasibility maps: sampling of flow splits, bounded regions and the HDF5 store."""

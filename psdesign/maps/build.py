@@ -1,0 +1,175 @@
+"""Getting the maps for a system: from the cache, or by building them in resumable tasks."""
+
+import hashlib
+import re
+import shutil
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from psdesign.files import make_folder
+from psdesign.hydraulics.scenarios import Scenario
+from psdesign.hydraulics.system import Group, System
+from psdesign.inputs import limits
+from psdesign.jit import Floats, Ints
+from psdesign.maps import scatter
+from psdesign.maps.sampling import Part, sample_and_interpolate, solve_all
+from psdesign.maps.splits import choose_steps, full_grid, grid_size
+from psdesign.maps.state_map import Maps, StateMap
+from psdesign.maps.store import load_maps, save_maps
+from psdesign.work import Work
+
+# Solving every split is chosen up to this many nodes × solves, which is about two core-seconds.
+_CHEAP = 8_000_000
+_ROOT_SOLVES = 4  # what a setpoint costs where it must be searched for
+_VALUES_PER_TASK = 2_000_000
+_SPLITS_PER_TASK = 512
+_SAVE_AFTER_S = 1.0  # a build shorter than this is not worth resuming
+
+
+class OutOfTime(Exception):
+    """The clock ran out while building maps that the job can do without."""
+
+
+@dataclass(frozen=True)
+class Cached:
+    maps: Maps
+    path: Path
+    reused: bool
+    solves: int  # made now
+
+
+class _Task(NamedTuple):
+    function: Callable[..., Part]
+    group: Group
+    rows: slice
+    arguments: tuple[int, ...] = ()
+
+
+def states_of(scenarios: Sequence[Scenario]) -> list[int]:
+    periods = (p for s in scenarios for p in (*s.periods, s.closing) if p)
+    return list(dict.fromkeys(period.state for period in periods))
+
+
+def grid_steps(system: System) -> int | None:
+    """The steps in a whole share, or None where the splits are to be sampled."""
+    search, zones = system.study.keys.search, system.layout.site_zone
+    states = len(states_of(system.scenarios))
+    if search.flow_step is None:
+        steps = choose_steps(zones, states, any_grid=search.method == "exact")
+    else:
+        steps = round(1 / search.flow_step)
+    if steps is not None:
+        place, cure = system.study.file.path, "Give a larger --flow-step, or none."
+        limits.within(grid_size(zones, steps), limits.SPLITS, "splits", place, cure)
+        values = grid_size(zones, steps) * states * len(zones)
+        limits.within(values, limits.MAP_VALUES, "lifts in the maps", place, cure)
+    return steps
+
+
+def get_maps(
+    system: System,
+    scenarios: Sequence[Scenario],
+    steps: int | None,
+    folder: Path,
+    work: Work,
+    *,
+    optional: bool = False,
+) -> Cached:
+    states = states_of(scenarios)
+    key = hashlib.sha256(f"{system.fingerprint(states)} {steps}".encode()).hexdigest()
+    stem = re.sub(r"[^\w-]", "_", system.network.text.path.stem)[:40]
+    # The name is for people. The key alone decides, so a renamed network keeps its maps.
+    for path in sorted(folder.glob(f"*-{key[:16]}.h5")):
+        if maps := load_maps(path, key, states):
+            return Cached(maps, path, True, 0)
+    make_folder(folder)
+    path, parts = folder / f"{stem}-{key[:16]}.h5", folder / f"unfinished-{key[:16]}"
+    maps, solves = _build(system, states, steps, work, parts, key, optional)
+    about = {
+        "network": system.network.text.path.name,
+        "stations": system.layout.ids,
+        "kept_pumps": [system.network.link_ids[pump] for pump in system.layout.kept_pumps],
+        "axes": ["state", "split", "station"],
+        "periods": [
+            {"scenario": s.name, "start_s": p.start_s, "state": states.index(p.state)}
+            for s in scenarios
+            for p in s.periods
+        ],
+    }
+    save_maps(path, key, maps, about)
+    shutil.rmtree(parts, ignore_errors=True)
+    return Cached(maps, path, False, solves)
+
+
+def _build(
+    system: System,
+    states: list[int],
+    steps: int | None,
+    work: Work,
+    parts: Path,
+    key: str,
+    optional: bool,
+) -> tuple[Maps, int]:
+    work.tell("Mapping")
+    groups = system.groups(states)
+    solves = 0
+    if steps is None:
+        peak = max(groups, key=lambda group: group.solver.supply_lps.sum())
+        splits, solves = scatter.scattered_splits(peak, work)
+    else:
+        splits = full_grid(system.layout.site_zone, steps)
+    complete, steps = steps is not None, steps or scatter.STEPS
+    tasks = _tasks(groups, splits)
+
+    def part_file(number: int) -> tuple[Path, str]:
+        return parts / f"{number}.h5", f"{key} part {number} of {len(tasks)}"
+
+    members = [[member.state for member in task.group.members] for task in tasks]
+    done = {n: load_maps(*part_file(n), members[n]) for n in range(len(tasks))}
+    left = [number for number, part in done.items() if part is None]
+    resumed = sum(part.solves for part in done.values() if part)
+    calls = [(tasks[n], splits[tasks[n].rows] / steps) for n in left]
+    started, unsaved = time.monotonic(), {}
+    try:
+        for n, part in zip(left, work.each(_run, calls, "Mapping", remote=True), strict=True):
+            by_state = dict(zip(members[n], part.maps, strict=True))
+            done[n] = unsaved[n] = Maps(splits[tasks[n].rows], steps, False, by_state, part.solves)
+            solves += part.solves
+            while unsaved and time.monotonic() - started > _SAVE_AFTER_S:
+                number, finished = unsaved.popitem()
+                save_maps(*part_file(number), finished, {})
+            if optional and work.clock.expired:
+                raise OutOfTime
+    except KeyboardInterrupt:
+        for number, finished in unsaved.items():
+            save_maps(*part_file(number), finished, {})
+        raise
+    pieces: dict[int, list[StateMap]] = {state: [] for state in states}
+    for maps in filter(None, done.values()):
+        for state, piece in maps.states.items():
+            pieces[state].append(piece)
+    joined = {state: StateMap.join(pieces[state]) for state in states}
+    return Maps(splits, steps, complete, joined, solves + resumed), solves
+
+
+def _run(task: _Task, shares: Floats) -> Part:
+    return task.function(task.group, shares, *task.arguments)
+
+
+def _tasks(groups: list[Group], splits: Ints) -> list[_Task]:
+    """The tasks depend on the problem alone, so any number of workers gives the same maps."""
+    columns, model = groups[0].solver.columns, groups[0].solver.model
+    nodes, freedom = len(columns.node), splits.shape[1] - columns.zones
+    cost = nodes * len(splits) * len(groups) * (_ROOT_SOLVES if model.find_root else 1)
+    # One group can afford many more samples than two dozen can.
+    most_samples = freedom * int(np.clip(1500 / len(groups), 60, 300))
+    if cost > _CHEAP and len(splits) > most_samples > 0:
+        return [_Task(sample_and_interpolate, g, slice(None), (most_samples,)) for g in groups]
+    size = int(np.clip(_VALUES_PER_TASK // nodes, 8, _SPLITS_PER_TASK))
+    starts = range(0, len(splits), size)
+    return [_Task(solve_all, g, slice(start, start + size)) for g in groups for start in starts]

@@ -1,0 +1,1 @@
+"""Figures, tables and templates of the HTML, PDF and Excel reports."""

@@ -1,0 +1,52 @@
+"""Motor sizes, and the suction head that a pump has."""
+
+import math
+
+from psdesign.inputs.pump_model import PumpModel
+from psdesign.inputs.study_keys import Pumps
+from psdesign.station.pump import Curve, shaft_kw
+from psdesign.units import HORSEPOWER_KW
+
+_IEC_KW = (
+    0.37, 0.55, 0.75, 1.1, 1.5, 2.2, 3, 4, 5.5, 7.5, 11, 15, 18.5, 22, 30, 37, 45, 55, 75, 90, 110,
+    132, 160, 200, 250, 315, 355, 400, 450, 500, 560, 630, 710, 800, 900, 1000,
+)  # fmt: skip
+_NEMA_HP = (
+    0.5, 0.75, 1, 1.5, 2, 3, 5, 7.5, 10, 15, 20, 25, 30, 40, 50, 60, 75, 100, 125, 150, 200, 250,
+    300, 350, 400, 450, 500, 600, 700, 800, 900, 1000, 1250, 1500,
+)  # fmt: skip
+_SIZES_KW = {"iec": _IEC_KW, "nema": tuple(hp * HORSEPOWER_KW for hp in _NEMA_HP)}
+_VAPOUR_HEAD_M = 0.24  # water at 20 °C
+
+
+def greatest_shaft_kw(model: PumpModel, pumps: Pumps, specific_gravity: float) -> float:
+    """The most that the pump takes at full speed anywhere in its allowed range.
+
+    Power goes as (H0 − A·q²)/(E − F·q), so it peaks at an end of the range or where that is flat.
+    """
+    low, high = (end * model.best_flow_lps for end in pumps.flow_range)
+    high = min(high, 0.999 * math.sqrt(model.h0 / model.a), 1.9 * model.best_flow_lps)
+    flows = [max(low, 1e-6 * high), high]
+    if (square := (model.e / model.f) ** 2 - model.h0 / model.a) > 0:
+        flows.append(min(max(model.e / model.f - math.sqrt(square), flows[0]), high))
+    powers = (shaft_kw(Curve.of(model), flow, 1.0, specific_gravity) for flow in flows)
+    return max(power for power in powers if math.isfinite(power))
+
+
+def motor_kw(model: PumpModel, pumps: Pumps, specific_gravity: float) -> float:
+    """The smallest standard motor that covers the range, with the margin; above those, by 100 kW."""
+    needed = greatest_shaft_kw(model, pumps, specific_gravity) * (1 + pumps.motor_margin)
+    standard = (size for size in _SIZES_KW[pumps.motor_sizes] if size >= needed)
+    return float(next(standard, 100 * math.ceil(needed / 100)))
+
+
+def npsh_datum_m(pump_elevation_m: float, specific_gravity: float) -> float:
+    """Available NPSH is the head at the inlet less this level.
+
+    The air's pressure is that of the standard atmosphere at the pump.
+
+    >>> round(npsh_datum_m(0, 1), 2)
+    -10.09
+    """
+    air_m = 10.332 * max(0.0, 1 - 2.25577e-5 * pump_elevation_m) ** 5.25588
+    return float(pump_elevation_m - (air_m - _VAPOUR_HEAD_M) / specific_gravity)

@@ -1,0 +1,128 @@
+"""A station's year, and the whole design's, as the result states them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from psdesign.jit import Floats
+from psdesign.results import BillItem, Choice, PumpInfo, PumpRules, Station, StationPeriod
+from psdesign.station.economics import annuity_factor
+from psdesign.station.motor import greatest_shaft_kw
+from psdesign.station.options import NOT_BUILT, Options
+from psdesign.station.pump import Curve, head_m
+from psdesign.units import HOUR_S
+
+
+class Usage(NamedTuple):
+    """What the totals need beside the stations."""
+
+    kept_kwh: float
+    kept_cost: float
+    is_source: Sequence[bool]  # a booster's water was counted at its source
+
+
+def describe_station(
+    options: Options, station: int, option: int, choice: Choice, periods: list[StationPeriod],
+    hours: Floats, levelising: float, place: Mapping[str, Any],
+) -> Station:  # fmt: skip
+    kwh = hours * [period.electric_kw for period in periods]
+    pump = _pump_info(options, option)
+    return Station(
+        **choice.model_dump(),
+        **place,
+        capex=options.capex[station, option],
+        annual_energy_cost=levelising * float(kwh @ [period.price for period in periods]),
+        annual_energy_kwh=kwh.sum(),
+        annual_volume_m3=float(hours @ [period.flow_lps for period in periods]) * HOUR_S / 1000,
+        preferred_share=_preferred_share(options, pump, periods, hours),
+        pump=pump,
+        bill=[
+            BillItem(
+                item=i.name,
+                dn=i.dn,
+                quantity=i.quantity,
+                unit=i.unit,
+                unit_price=i.unit_price,
+                cost=i.cost,
+            )
+            for i in options.bill(station, option)
+        ],
+        periods=periods,
+    )
+
+
+def _pump_info(options: Options, option: int) -> PumpInfo | None:
+    if option == NOT_BUILT:
+        return None
+    model, study = options.catalog.models[options.model[option]], options.study
+    return PumpInfo(
+        h0=model.h0,
+        a=model.a,
+        e=model.e,
+        f=model.f,
+        price=model.price,
+        best_flow_lps=model.best_flow_lps,
+        best_head_m=head_m(Curve.of(model), model.best_flow_lps, 1.0),
+        best_efficiency=model.best_efficiency,
+        greatest_shaft_kw=greatest_shaft_kw(model, study.keys.pumps, study.units.specific_gravity),
+        motor_kw=options.motor_kw[options.model[option]],
+    )
+
+
+def _preferred_share(
+    options: Options, pump: PumpInfo | None, periods: list[StationPeriod], hours: Floats
+) -> float | None:
+    loads = [
+        (count * own_hours, flow / speed)
+        for period, own_hours in zip(periods, hours, strict=True)
+        for count, flow, speed in (
+            (period.fixed_running, period.fixed_flow_lps, 1.0),
+            (period.variable_running, period.variable_flow_lps, period.speed or 1.0),
+        )
+        if count
+    ]
+    if not pump or not loads:
+        return None
+    weights, relative = np.array(loads).T / [[1], [pump.best_flow_lps]]
+    low, high = options.study.keys.pumps.preferred_range
+    return float(np.average((relative >= low - 1e-6) & (relative <= high + 1e-6), weights=weights))
+
+
+def totals(
+    options: Options, design: Sequence[int], stations: Sequence[Station], usage: Usage
+) -> dict[str, Any]:
+    """The headline figures, added up from the stations as they are reported."""
+    study = options.study
+    economics, pumps = study.keys.economics, study.keys.pumps
+    annuity = annuity_factor(economics.interest_rate, economics.lifetime_years)
+    capex = sum(station.capex for station in stations)
+    costs = {
+        "annual_capital_cost": annuity * capex,
+        "annual_energy_cost": sum(s.annual_energy_cost for s in stations) + usage.kept_cost,
+        "annual_maintenance_cost": economics.maintenance * capex,
+        "annual_capacity_charge": economics.capacity_charge
+        * options.installed_kw[list(design)].sum(),
+        "annual_water_cost": sum(
+            s.annual_volume_m3 * study.station(s.id).water_cost for s in stations
+        ),
+    }
+    kwh = sum(station.annual_energy_kwh for station in stations) + usage.kept_kwh
+    sources = [s for s, is_source in zip(stations, usage.is_source, strict=True) if is_source]
+    volume = sum(station.annual_volume_m3 for station in sources or stations)
+    return costs | {
+        "annual_cost": sum(costs.values()),
+        "capex": capex,
+        "life_cycle_cost": sum(costs.values()) / annuity,
+        "interest_rate": economics.interest_rate,
+        "lifetime_years": economics.lifetime_years,
+        "annual_energy_kwh": kwh,
+        "annual_volume_m3": volume,
+        "kwh_per_m3": kwh / volume if volume else None,
+        "annual_co2_t": kwh * economics.emission_factor / 1000,
+        "rules": PumpRules(
+            min_speed=pumps.min_speed,
+            flow_range=pumps.flow_range,
+            preferred_range=pumps.preferred_range,
+        ),
+    }

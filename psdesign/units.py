@@ -1,0 +1,132 @@
+"""Units at the two edges. Inside, flows are in L/s, and heads and pressures in metres."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from typing import Literal
+
+Kind = Literal["flow", "length", "pressure", "power"]
+
+HOUR_S = 3600
+DAY_S = 86400
+YEAR_H = 8760
+GRAVITY = 9.80665
+FOOT_M = 0.3048
+HORSEPOWER_KW = 0.745699872
+_US_GALLON_L = 3.785411784
+_CUBIC_FOOT_L = 1000 * FOOT_M**3
+
+# EPANET's name of each flow unit: its label, and its size in L/s.
+FLOW_UNITS = {
+    "CFS": ("ft³/s", _CUBIC_FOOT_L),
+    "GPM": ("gpm", _US_GALLON_L / 60),
+    "MGD": ("MGD", 1e6 * _US_GALLON_L / DAY_S),
+    "IMGD": ("IMGD", 1e6 * 4.54609 / DAY_S),
+    "AFD": ("acre-ft/d", 43560 * _CUBIC_FOOT_L / DAY_S),
+    "LPS": ("L/s", 1.0),
+    "LPM": ("L/min", 1 / 60),
+    "MLD": ("ML/d", 1e6 / DAY_S),
+    "CMH": ("m³/h", 1000 / HOUR_S),
+    "CMD": ("m³/d", 1000 / DAY_S),
+    "CMS": ("m³/s", 1000.0),
+}
+_US_FLOWS = ("CFS", "GPM", "MGD", "IMGD", "AFD")
+
+# Metres of water in one unit. These are EPANET's own factors, so that 30 psi reads 30 psi there.
+_PSI_M = FOOT_M / 0.4333
+PRESSURE_UNITS = {
+    "PSI": ("psi", _PSI_M),
+    "KPA": ("kPa", _PSI_M / 6.895),
+    "BAR": ("bar", _PSI_M / 0.068948),
+    "METERS": ("m", 1.0),
+    "FEET": ("ft", FOOT_M),
+}
+
+_SPELLINGS = {
+    "CFS": "ft3/s", "GPM": "usgpm gal/min", "LPS": "l/s l/sec ls ls-1 dm3/s", "LPM": "l/min",
+    "MLD": "ml/d ml/day", "CMH": "m3/h m3/hr m3h m3h-1", "CMD": "m3/d m3/day", "CMS": "m3/s",
+}  # fmt: skip
+_FLOWS = {
+    spelling: size
+    for name, (_, size) in FLOW_UNITS.items()
+    for spelling in [name.lower(), *_SPELLINGS.get(name, "").split()]
+} | {"l/h": 1 / HOUR_S, "igpm": 4.54609 / 60}
+_LENGTHS = dict.fromkeys(["m", "metre", "metres", "meter", "meters", "mwc", "mca", "mh2o"], 1.0)
+_LENGTHS |= dict.fromkeys(["ft", "feet", "foot"], FOOT_M)
+_FORCES = {name.lower(): PRESSURE_UNITS[name][1] for name in ("PSI", "KPA", "BAR")}
+_POWERS = {"kw": 1.0, "w": 0.001, "hp": HORSEPOWER_KW, "bhp": HORSEPOWER_KW}
+EXAMPLES: dict[Kind, str] = {
+    "flow": "L/s, m3/h or gpm",
+    "length": "m or ft",
+    "pressure": "m, ft, bar, kPa or psi",
+    "power": "kW or hp",
+}
+
+
+def unit_size(spelling: str, kind: Kind, specific_gravity: float = 1.0) -> float | None:
+    """The size of a unit in L/s, m or kW; None where it is no unit of that kind.
+
+    >>> round(3.6 * unit_size("m³/h", "flow"), 9)
+    1.0
+    """
+    key = re.sub(r"[\s^.·]", "", unicodedata.normalize("NFKC", spelling).lower())
+    key = key.replace("_", "/").replace("−", "-")
+    if kind == "pressure" and key in _FORCES:
+        return _FORCES[key] / specific_gravity
+    return {"flow": _FLOWS, "power": _POWERS}.get(kind, _LENGTHS).get(key)
+
+
+@dataclass(frozen=True)
+class Units:
+    """A network's own units, by EPANET's names."""
+
+    flow: str = "LPS"
+    pressure: str = "METERS"
+    specific_gravity: float = 1.0
+
+    @property
+    def us(self) -> bool:
+        return self.flow in _US_FLOWS
+
+    @property
+    def diameter_mm(self) -> float:
+        return 25.4 if self.us else 1.0
+
+    def label(self, kind: Kind) -> str:
+        return {
+            "flow": FLOW_UNITS[self.flow][0],
+            "length": "ft" if self.us else "m",
+            "pressure": PRESSURE_UNITS[self.pressure][0],
+            "power": "kW",
+        }[kind]
+
+    def size(self, kind: Kind) -> float:
+        """One of the network's units in L/s, m or kW."""
+        if kind == "flow":
+            return FLOW_UNITS[self.flow][1]
+        size = unit_size(self.label(kind), kind, self.specific_gravity)
+        assert size is not None
+        return size
+
+    def digits(self, kind: Kind) -> int:
+        """Decimals that show a value to about 0.1 L/s or 0.1 m."""
+        size = self.size(kind)
+        return 4 if size > 100 else 3 if size > 5 and kind == "flow" else 2 if size > 5 else 1
+
+    def show(self, value: float, kind: Kind) -> str:
+        """An SI value in the network's unit, for a message.
+
+        >>> Units("GPM", "PSI").show(30.48, "length")
+        '100.0 ft'
+        """
+        return f"{value / self.size(kind):z,.{self.digits(kind)}f} {self.label(kind)}"
+
+
+def clock(seconds: float) -> str:
+    """Hours and minutes, and seconds where there are any.
+
+    >>> clock(27000), clock(90061)
+    ('07:30', '25:01:01')
+    """
+    minutes, second = divmod(round(seconds), 60)
+    return f"{minutes // 60:02d}:{minutes % 60:02d}" + (f":{second:02d}" if second else "")
