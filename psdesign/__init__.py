@@ -9,9 +9,15 @@ from typing import TYPE_CHECKING, Any
 from psdesign._version import __version__
 from psdesign.errors import InfeasibleError, InputError, PsdesignError
 
+# A subpackage shares its name with this function. Importing it now, and dropping the name, keeps
+# a later import of its modules from putting it in the function's place.
+importlib.import_module("psdesign.report")
+del globals()["report"]
+
 if TYPE_CHECKING:
     from psdesign.commands.build_maps import build_maps
     from psdesign.commands.optimise import evaluate, optimise
+    from psdesign.commands.report import report
     from psdesign.commands.starters import example, init
     from psdesign.results import DesignResult, MapsResult
 
@@ -27,12 +33,14 @@ __all__ = [
     "example",
     "init",
     "optimise",
+    "report",
 ]
 
 _HOMES = {
     "build_maps": "commands.build_maps",
     "evaluate": "commands.optimise",
     "optimise": "commands.optimise",
+    "report": "commands.report",
     "example": "commands.starters",
     "init": "commands.starters",
 }

@@ -2,8 +2,7 @@
 
 import os
 import uuid
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from pathlib import Path
 
 from psdesign.errors import InputError
@@ -20,15 +19,16 @@ def make_folder(folder: Path) -> None:
         raise InputError(f"{folder}: this folder is read-only. Choose another.")
 
 
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yield a scratch path, which takes the place of `path` once the block ends without error."""
+def write_file(path: Path, content: str | bytes, *, durable: bool = True) -> None:
+    """Write `content` atomically, text as UTF-8. What can be made again need not be `durable`."""
     make_folder(path.parent)
     scratch = path.with_name(f".{uuid.uuid4().hex[:12]}.tmp")
     try:
-        yield scratch
-        with scratch.open("rb+") as written:
-            os.fsync(written.fileno())
+        with scratch.open("wb") as stream:
+            stream.write(content.encode() if isinstance(content, str) else content)
+            if durable:
+                stream.flush()
+                os.fsync(stream.fileno())
         scratch.replace(path)
     except OSError as error:
         raise InputError(
@@ -37,12 +37,6 @@ def replacing(path: Path) -> Iterator[Path]:
         ) from None
     finally:
         scratch.unlink(missing_ok=True)
-
-
-def write_file(path: Path, content: str | bytes) -> None:
-    """Write `content` atomically; text is written as UTF-8."""
-    with replacing(path) as scratch:
-        scratch.write_bytes(content.encode() if isinstance(content, str) else content)
 
 
 def protect(inputs: Iterable[Path], outputs: Iterable[Path]) -> None:

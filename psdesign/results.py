@@ -298,6 +298,7 @@ class DesignResult(Result):
     regions: list[Region] = []
     convergence: list[Convergence] = []
     hydraulic_solves: int
+    has_storage: bool = False
 
     @property
     def stations_table(self) -> "pd.DataFrame":

@@ -124,8 +124,8 @@ def _call(function: str, quiet: bool = False, as_json: bool = False, **arguments
     if as_json:
         click.echo(result.to_json().encode())  # UTF-8, whatever the console's code page
     elif not quiet:
-        show(result, arguments.get("out"))
-    if getattr(result, "interrupted", False):
+        show(result, arguments.get("out") or arguments.get("folder"))
+    if function != "report" and getattr(result, "interrupted", False):
         sys.exit(INTERRUPTED)
 
 
@@ -159,6 +159,14 @@ def build_maps(**arguments: Any) -> None:
 def evaluate(**arguments: Any) -> None:
     """Price and check your own choice of pumps, beside the optimum."""
     _call("evaluate", **arguments)
+
+
+@cli.command()
+@click.argument("folder", type=_PATH, metavar="DIR")
+@_output
+def report(**arguments: Any) -> None:
+    """Write a finished run's reports again, with no new search."""
+    _call("report", **arguments)
 
 
 @cli.command()

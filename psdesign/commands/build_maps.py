@@ -13,7 +13,7 @@ from psdesign.design.describe import period_info
 from psdesign.errors import InputError
 from psdesign.files import write_file
 from psdesign.hydraulics.solver import release_projects
-from psdesign.maps.build import get_maps, grid_steps
+from psdesign.maps.build import get_maps
 from psdesign.maps.state_map import StateMap, highest_lift_m
 from psdesign.results import MapsResult
 from psdesign.work import Progress, start_work
@@ -40,7 +40,7 @@ def build_maps(
     system = direct_system(opened)
     with start_work(jobs, scheduler, progress) as work:
         try:
-            cached = get_maps(system, system.scenarios, grid_steps(system), Path(maps), work)
+            cached = get_maps(system, system.scenarios, Path(maps), work)
         finally:
             release_projects()
     remember(Path(maps), Path(source), flags)

@@ -18,7 +18,7 @@ from psdesign.errors import InfeasibleError
 from psdesign.hydraulics.scenarios import Scenario
 from psdesign.hydraulics.solver import release_projects
 from psdesign.hydraulics.system import System
-from psdesign.maps.build import OutOfTime, get_maps, grid_steps
+from psdesign.maps.build import OutOfTime, get_maps
 from psdesign.maps.state_map import Maps
 from psdesign.station.options import Options
 from psdesign.work import Work
@@ -50,13 +50,12 @@ class _Job:
     def __init__(self, system: System, options: Options, request: Request, work: Work) -> None:
         self._system, self._request, self._work = system, request, work
         self._problem = Problem(system, options, system.scenarios, system.study.keys.economics)
-        self._steps = grid_steps(system)
         self._solves = 0
         self._warnings = list(system_warnings(system))
 
     def run(self) -> Designed:
         problem, work = self._problem, self._work
-        designer = Designer(problem, self._maps(problem.scenarios, optional=False), work)
+        designer = Designer(problem, self._maps(problem.scenarios), work)
         with work.keeping_best():
             own = self._own(designer)
             outcome = designer.search(use_maps=self._request.use_maps)
@@ -87,10 +86,8 @@ class _Job:
         }
         return Designed(fields, verified.files, self._warnings + verified.warnings)
 
-    def _maps(self, scenarios: Sequence[Scenario], optional: bool = True) -> Maps:
-        cached = get_maps(
-            self._system, scenarios, self._steps, self._request.maps, self._work, optional=optional
-        )
+    def _maps(self, scenarios: Sequence[Scenario], beside: Maps | None = None) -> Maps:
+        cached = get_maps(self._system, scenarios, self._request.maps, self._work, beside)
         self._solves += cached.maps.solves
         return cached.maps
 

@@ -11,7 +11,7 @@ from psdesign.commands.direct_job import Request, design_direct
 from psdesign.commands.folder import claim_folder, save_run
 from psdesign.commands.opening import PathLike, direct_system, open_catalog, open_source
 from psdesign.commands.provenance import design_assumptions, provenance
-from psdesign.commands.report import write_reports
+from psdesign.commands.report import preload_reports, write_reports
 from psdesign.design.own_design import own_design
 from psdesign.design.search import search_clock
 from psdesign.errors import InfeasibleError, InputError
@@ -128,6 +128,8 @@ def _design(
         inputs = [*study.paths, catalog.path, *filter(None, [call.design])]
         claim_folder(out, inputs, "design")
         work.clock = search_clock(study.keys.search.time_limit, started)
+        if call.report:
+            preload_reports()
         request = Request(Path(call.maps), call.use_maps, call.sensitivity, own)
         designed = design_direct(system, options, request, work)
         remember(request.maps, path, shaping)

@@ -1,8 +1,12 @@
 """Lower bounds on the cost of sets of designs.
 
-Each option's yearly capital cost is shared among the slots. A station's *floor* in a cell is the
-least, over its options, of energy cost plus that share. Adding the floors up and taking each slot's
-cheapest cell gives a cost that no design from those options can beat.
+Each option's yearly capital cost is split into *charges*, one for each slot. A station's *floor* in
+a cell is the least, over its options, of energy cost plus charge. Adding the floors up and taking
+each slot's cheapest cell gives a cost that no design from those options can beat.
+
+Any split gives a valid bound. The best, given the other stations' floors, makes an option's cheapest
+cell cost the same in every slot. Setting it so, station by station, is coordinate ascent on the
+Lagrangian dual, and is far tighter than shares that all options have in common.
 """
 
 import math
@@ -19,6 +23,16 @@ from psdesign.station.pump import Curve, curve_at, water_kw
 Energies = NDArray[np.float32]
 
 
+def peak_shares(table: Table) -> Floats:
+    """First shares of capital, leaning on the slots that need the most power and size the pumps."""
+    power = (table.duties[:, :, 0] * table.duties[:, :, 1].clip(0)).sum(axis=0)
+    filled = np.diff(table.start) > 0
+    need = np.zeros(len(filled))
+    need[filled] = np.minimum.reduceat(power, table.start[:-1][filled])
+    weights = (need / max(need.max(), 1e-9)) ** 2 + 1e-3
+    return np.asarray(weights / weights.sum())
+
+
 @kernel
 def _ideal_cost(duty: Duty, rules: Rules, per_kw: float) -> float:
     """The energy cost with a pump of no losses."""
@@ -27,133 +41,146 @@ def _ideal_cost(duty: Duty, rules: Rules, per_kw: float) -> float:
 
 
 @kernel
-def _best_efficiency(curve: Curve) -> float:
-    return curve.e * curve.best_flow / 2
+def _least_loss(curve: Curve) -> float:
+    """One over the best efficiency, which a lower speed only lowers."""
+    return 2 / (curve.e * curve.best_flow)
 
 
 @kernel
-def floors_by_share(kit: Kit, table: Table, station: int, options: Ints, shares: Floats) -> Floats:
-    """A station's floors, where every option shares its capital cost out by `shares`."""
-    models, size = len(kit.curves), kit.index.shape[1]
-    # The cheapest option that can run k fixed and n variable pumps; and that can run so many in all.
-    capital, by_count = (
-        np.full((models, size + 1, size + 1), math.inf),
-        np.full((models, size), math.inf),
-    )
-    idle = math.inf
-    for option in options:
-        idle = min(idle, kit.yearly[station, option])
-        if option > 0:
-            capital[kit.model[option], kit.fixed[option], kit.variable[option]] = kit.yearly[
-                station, option
-            ]
+def _cheapest_able(
+    kit: Kit, options: Ints, charges: Floats, able: Floats, by_count: Floats
+) -> None:
+    """The least charge of an option that can run [model, fixed, variable], or [model, pumps]."""
+    able[:], by_count[:] = math.inf, math.inf
+    for i in range(len(options)):
+        able[kit.model[options[i]], kit.fixed[options[i]], kit.variable[options[i]]] = charges[i]
+    models, size = by_count.shape
     for model in range(models):
         for k in range(size - 1, -1, -1):
             for n in range(size - 1 - k, -1, -1):
-                own = min(capital[model, k, n], capital[model, k + 1, n], capital[model, k, n + 1])
-                capital[model, k, n] = own
-                by_count[model, k + n] = min(by_count[model, k + n], own)
-    order = np.nonzero(by_count[:, 1] < math.inf)[0]
-    losses = np.array(
-        [1 / _best_efficiency(curve_at(kit.curves, model)) for model in range(models)]
-    )
-    floors, duties = np.empty(len(table.slot)), table.duties[station]
-    for slot in range(len(shares)):
-        rules, per_kw, share = (
-            rules_at(table.rules, slot),
-            table.per_kw[station, slot],
-            shares[slot],
-        )
+                able[model, k, n] = min(
+                    able[model, k, n], able[model, k + 1, n], able[model, k, n + 1]
+                )
+                by_count[model, k + n] = min(by_count[model, k + n], able[model, k, n])
+
+
+@kernel
+def fill_floors(
+    kit: Kit,
+    table: Table,
+    station: int,
+    options: Ints,
+    charges: Floats,
+    slots: Ints,
+    floors: Floats,
+) -> None:
+    """Write a station's floors for the cells of these slots. `charges` is [option, slot]."""
+    models, size = len(kit.curves), kit.index.shape[1]
+    able, by_count = np.empty((models, size + 1, size + 1)), np.empty((models, size))
+    losses = np.array([_least_loss(curve_at(kit.curves, model)) for model in range(models)])
+    duties, curves = table.duties[station], kit.curves
+    for slot in slots:
+        own = charges[:, slot].copy()
+        _cheapest_able(kit, options, own, able, by_count)
+        order, idle = np.nonzero(by_count[:, 1] < math.inf)[0], own.min()
+        rules, per_kw = rules_at(table.rules, slot), table.per_kw[station, slot]
         for cell in range(table.start[slot], table.start[slot + 1]):
             duty = duty_at(duties, cell)
             if not needs_pumping(duty):
-                floors[cell] = share * idle
+                floors[cell] = idle
                 continue
             ideal, best, winner = _ideal_cost(duty, rules, per_kw), math.inf, 0
             for place in range(len(order)):
                 model = order[place]
                 energy = ideal * losses[model]
-                if energy + share * by_count[model, 1] >= best:
+                if curves[model, 0] <= duty.lift_m or energy + by_count[model, 1] >= best:
                     continue
-                curve = curve_at(kit.curves, model)
+                curve = curve_at(curves, model)
                 for total in range(fewest_pumps(curve, rules, duty), size):
-                    if energy + share * by_count[model, total] >= best:
-                        break
-                    if total > most_pumps(curve, rules, duty):
+                    if energy + by_count[model, total] >= best or total > most_pumps(
+                        curve, rules, duty
+                    ):
                         break
                     for k in range(total + 1):
-                        charge = share * capital[model, k, total - k]
-                        drive = rules.drive_efficiency if k == 0 else 1.0
-                        if energy / drive + charge < best:
+                        charge = able[model, k, total - k]
+                        if energy / (1.0 if k else rules.drive_efficiency) + charge < best:
                             power = run_pumps(curve, rules, k, total - k, duty).electric_kw
                             if power < math.inf and power * per_kw + charge < best:
                                 best, winner = power * per_kw + charge, place
             floors[cell] = best
             if winner:  # the next cell is a neighbour, so its winner is likely the same
                 order[0], order[winner] = order[winner], order[0]
+
+
+def station_floors(kit: Kit, table: Table, station: int, options: Ints, charges: Floats) -> Floats:
+    floors = np.empty(len(table.slot))
+    fill_floors(kit, table, station, options, charges, np.arange(charges.shape[1]), floors)
     return floors
+
+
+def cheapest_first(table: Table, totals: Floats) -> Ints:
+    """The cells, in order of `totals` within each slot."""
+    slots = zip(table.start[:-1], table.start[1:], strict=True)
+    return np.concatenate([first + np.argsort(totals[first:stop]) for first, stop in slots])
 
 
 @kernel
 def option_bounds(
-    kit: Kit,
-    table: Table,
-    station: int,
-    options: Ints,
-    others: Floats,
-    floors: Floats,
-    shares: Floats,
-    cutoff: float,
-) -> Floats:
+    kit: Kit, table: Table, station: int, options: Ints, charges: Floats, others: Floats,
+    totals: Floats, order: Ints, cutoff: float,
+) -> Floats:  # fmt: skip
     """For each option, its capital cost plus each slot's least of `others` and its energy cost.
 
-    `floors`, made with `shares`, only save work. Infinite where the sum would reach `cutoff`.
+    The bound is infinite where it would reach `cutoff`; the other options get their best charges.
+    `totals` is `others` plus the floors under the present charges, and `order` sorts it. They only
+    save work: few cells are looked at, and most options fail in the first slot or two.
     """
-    slots, duties = len(shares), table.duties[station]
-    totals = others + floors
-    order, stop, least = np.empty(len(totals), np.int64), np.empty(slots, np.int64), np.empty(slots)
+    slots, duties = charges.shape[1], table.duties[station]
+    least, energies = np.empty(slots), np.empty(slots)
     for slot in range(slots):
-        first = table.start[slot]
-        live = first + np.nonzero(totals[first : table.start[slot + 1]] < math.inf)[0]
-        if len(live) == 0:
-            return np.full(len(options), math.inf)
-        stop[slot] = first + len(live)
-        order[first : stop[slot]] = live[np.argsort(totals[live])]
-        least[slot] = totals[order[first]]
-    bounds, heaviest_first, root = np.empty(len(options)), np.argsort(-shares), least.sum()
-    for i in range(len(options)):
-        option = options[i]
-        curve, bound = curve_at(kit.curves, kit.model[option]), root
-        fixed, variable = kit.fixed[option], kit.variable[option]
-        for slot in heaviest_first:
+        filled = table.start[slot + 1] > table.start[slot]
+        least[slot] = totals[order[table.start[slot]]] if filled else math.inf
+    bounds, trials = np.full(len(options), least.sum()), np.argsort(-least)
+    for i in range(len(options) if least.sum() < cutoff else 0):
+        curve = curve_at(kit.curves, kit.model[options[i]])
+        fixed, variable = kit.fixed[options[i]], kit.variable[options[i]]
+        for trial in range(slots):
+            slot = trials[trial]
             rules, per_kw = rules_at(table.rules, slot), table.per_kw[station, slot]
-            charge = shares[slot] * kit.yearly[station, option]
-            loss = 1 / _best_efficiency(curve) / (1.0 if fixed else rules.drive_efficiency)
-            limit = best = least[slot] + cutoff - bound
-            for place in range(table.start[slot], stop[slot]):
+            loss = _least_loss(curve) / (1.0 if fixed else rules.drive_efficiency)
+            limit = best = least[slot] + cutoff - bounds[i]
+            for place in range(table.start[slot], table.start[slot + 1]):
                 cell = order[place]
                 if totals[cell] >= best:
                     break
-                duty = duty_at(duties, cell)
-                if others[cell] + charge + _ideal_cost(duty, rules, per_kw) * loss < best:
-                    energy = energy_cost(curve, rules, fixed, variable, duty, per_kw)
-                    best = min(best, others[cell] + charge + energy)
-            bound = bound + best - least[slot] if best < limit else math.inf
-            if bound >= cutoff:
+                duty, rest = duty_at(duties, cell), others[cell] + charges[i, slot]
+                if rest + _ideal_cost(duty, rules, per_kw) * loss < best:
+                    best = min(
+                        best, rest + energy_cost(curve, rules, fixed, variable, duty, per_kw)
+                    )
+            if not best < limit:
+                bounds[i] = math.inf
+                trials[0], trials[trial] = slot, trials[0]  # it may well stop the next one too
                 break
-        bounds[i] = bound
-    return bounds
+            bounds[i] += best - least[slot]
+            energies[slot] = best - charges[i, slot]
+        if bounds[i] < math.inf:
+            for slot in range(slots):
+                charges[i, slot] = bounds[i] / slots - energies[slot]
+    return np.where(bounds < cutoff, bounds, math.inf)
 
 
 @kernel
-def ideal_floors(table: Table, station: int, loss: float) -> Floats:
-    """Floors that need no catalog: the energy cost at `loss` times the power given to the water."""
-    floors, duties = np.empty(len(table.slot)), table.duties[station]
-    for cell in range(len(floors)):
-        slot = table.slot[cell]
-        rules, per_kw = rules_at(table.rules, slot), table.per_kw[station, slot]
-        floors[cell] = loss * _ideal_cost(duty_at(duties, cell), rules, per_kw)
-    return floors
+def ideal_costs(table: Table) -> Floats:
+    """Each cell's cost if the pumps had no losses."""
+    costs = table.side_cost.copy()
+    for station in range(len(table.duties)):
+        duties = table.duties[station]
+        for cell in range(len(costs)):
+            slot = table.slot[cell]
+            rules, per_kw = rules_at(table.rules, slot), table.per_kw[station, slot]
+            costs[cell] += _ideal_cost(duty_at(duties, cell), rules, per_kw + 1e-9)
+    return costs
 
 
 @kernel
@@ -166,9 +193,8 @@ def energy_matrix(kit: Kit, table: Table, station: int, options: Ints) -> Energi
         for slot in range(len(table.start) - 1):
             rules, per_kw = rules_at(table.rules, slot), table.per_kw[station, slot]
             for cell in range(table.start[slot], table.start[slot + 1]):
-                energies[i, cell] = energy_cost(
-                    curve, rules, fixed, variable, duty_at(duties, cell), per_kw
-                )
+                duty = duty_at(duties, cell)
+                energies[i, cell] = energy_cost(curve, rules, fixed, variable, duty, per_kw)
     return energies
 
 
@@ -176,12 +202,7 @@ def energy_matrix(kit: Kit, table: Table, station: int, options: Ints) -> Energi
 def balance(
     energies: Energies, yearly: Floats, start: Ints, others: Floats, cutoff: float, floors: Floats
 ) -> Floats:
-    """Return each option's bound, and write the best floors that the other stations allow.
-
-    Each option gets shares of its own, such that its cheapest cell costs the same in every slot.
-    That is one step of coordinate ascent on the Lagrangian dual, and is far tighter than any
-    shares that the options have in common.
-    """
+    """`option_bounds` and then `fill_floors`, where the energy costs are already in a matrix."""
     slots = len(start) - 1
     bounds, least = np.empty(len(yearly)), np.empty(slots)
     floors[:] = math.inf
@@ -193,23 +214,12 @@ def balance(
                 best = min(best, own[cell] + others[cell])
             least[slot] = best
         bounds[i] = yearly[i] + least.sum()
-        if bounds[i] < cutoff:
-            for slot in range(slots):
-                charge = bounds[i] / slots - least[slot]
-                part, lowered = (
-                    own[start[slot] : start[slot + 1]],
-                    floors[start[slot] : start[slot + 1]],
-                )
-                for cell in range(len(part)):
-                    lowered[cell] = min(lowered[cell], part[cell] + charge)
+        for slot in range(slots if bounds[i] < cutoff else 0):
+            charge = bounds[i] / slots - least[slot]
+            part, lowered = (
+                own[start[slot] : start[slot + 1]],
+                floors[start[slot] : start[slot + 1]],
+            )
+            for cell in range(len(part)):
+                lowered[cell] = min(lowered[cell], part[cell] + charge)
     return bounds
-
-
-def capital_shares(table: Table) -> Floats:
-    """Shares that lean on the slots which need the most power, since those size the pumps."""
-    power = (table.duties[:, :, 0] * table.duties[:, :, 1].clip(0)).sum(axis=0)
-    filled = np.diff(table.start) > 0
-    need = np.zeros(len(filled))
-    need[filled] = np.minimum.reduceat(power, table.start[:-1][filled])
-    weights = (need / max(need.max(), 1e-9)) ** 2 + 1e-3
-    return np.asarray(weights / weights.sum())

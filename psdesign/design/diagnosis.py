@@ -5,10 +5,9 @@ import math
 
 import numpy as np
 
-from psdesign.design.bounds import floors_by_share
 from psdesign.design.grid import Grid
 from psdesign.design.problem import Design, Problem, Slot
-from psdesign.design.shortlist import Domain, whole_domain
+from psdesign.design.shortlist import Domain, Shortlist, whole_domain
 from psdesign.design.table import cell_costs, cells_of, cheapest
 from psdesign.errors import some
 from psdesign.hydraulics.setpoint import Setpoints, settle_heads
@@ -22,10 +21,9 @@ _MOST_TRIED = 400
 
 def explain_infeasible(grid: Grid, *, searched_all: bool) -> str:
     problem, table = grid.problem, grid.table
-    domain, shares = whole_domain(problem), np.ones(len(problem.slots))
-    totals = table.side_cost + sum(
-        floors_by_share(problem.kit, table, s, options, shares) for s, options in enumerate(domain)
-    )
+    domain = whole_domain(problem)
+    floors = map(Shortlist(problem, table, domain, 1).floors, range(problem.stations))
+    totals = sum(floors, table.side_cost)
     least, cells = cheapest(totals, table.start)
     if np.isinf(least).any():
         return "No design is feasible. " + _worst_slot(grid, np.isinf(least), domain)

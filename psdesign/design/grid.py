@@ -5,7 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from psdesign.design.problem import Design, Problem, Solution
-from psdesign.design.table import Table, cell_costs, cells_of, cheapest, make_table
+from psdesign.design.table import (
+    Table,
+    cell_costs,
+    cells_of,
+    cheapest,
+    cheapest_of_each_slot,
+    make_table,
+)
 from psdesign.hydraulics.setpoint import Setpoints
 from psdesign.jit import Floats, Ints
 from psdesign.maps.region import within_reach
@@ -53,9 +60,9 @@ class Grid:
                 hopeless = np.isinf(cheapest(costs, self.table.start)[0]).any()
                 if self._work.clock.expired:  # settle for any solved split
                     costs = np.where(np.isinf(least)[self.table.slot], costs, np.inf)
-                better = np.flatnonzero(unsolved & (costs < least[self.table.slot]))
-                if len(better) and not hopeless:
-                    doubts.append(_cheapest_of_each_slot(self.table, better, costs, batch))
+                better = np.where(unsolved & (costs < least[self.table.slot]), costs, np.inf)
+                if better.min(initial=np.inf) < np.inf and not hopeless:
+                    doubts.append(cheapest_of_each_slot(self.table, better, batch))
                     continue
                 pending.remove(design)
                 if not hopeless:
@@ -124,12 +131,6 @@ class Grid:
             points = self.maps.states[slot.state].points[table.row[cells]]
             duties, table.side_cost[cells] = cells_of(slot, points)
             table.duties[:, cells] = np.nan_to_num(duties, posinf=np.inf)
-
-
-def _cheapest_of_each_slot(table: Table, cells: Ints, costs: Floats, most: int) -> Ints:
-    cells = cells[np.lexsort((costs[cells], table.slot[cells]))]
-    slots = table.slot[cells]
-    return cells[np.arange(len(cells)) - np.searchsorted(slots, slots) < most]
 
 
 def nearest_splits(grid: Grid, design: Design) -> Floats | None:

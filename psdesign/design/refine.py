@@ -17,7 +17,7 @@ from psdesign.jit import Floats
 from psdesign.work import Work
 
 _WORTH_A_SOLVE = 5e-5  # the least predicted gain, as a share of the slot's cost
-_MODELS, _TRIALS = 5, 3  # for each slot; and solves for each model
+_MODELS, _TRIALS = 8, 4  # for each slot; and solves for each model
 _CLOUD, _ZOOM_EFFORT = 120, 1e8
 
 
@@ -85,7 +85,7 @@ class Refiner:
         table = make_table(problem.slots, [np.arange(len(cloud)) for cloud in clouds], cells)
         shortlist = Shortlist(problem, table, whole_domain(problem), 2)
         shortlist.improve([best.design], self._work.clock)
-        branch_and_bound(shortlist, self._work.clock, _ZOOM_EFFORT)
+        branch_and_bound(shortlist, self._work, _ZOOM_EFFORT)
         found = []
         for design in shortlist.designs:
             if design not in known and not self._work.clock.expired:
@@ -113,7 +113,7 @@ class _SlotSearch:
             if model is None or (self._slot.hours == 0 and best.cost < math.inf):
                 break
             best = self._trials(best, model, radius)
-            if np.abs(best.shares - start).max() < 0.9 * radius:
+            if np.abs(best.shares - start).max() < 0.5 * radius:
                 break
             start = best.shares
         assert best is not None
@@ -121,7 +121,7 @@ class _SlotSearch:
 
     def _trials(self, best: _Point, model: LocalModel, radius: float) -> _Point:
         start = best.shares
-        for _ in range(_TRIALS):
+        for trial in range(_TRIALS):
             shares, promised = cheapest_nearby(
                 model.linear, start, radius, self._kit, np.array(self._design), self._slot.terms, self._rng
             )  # fmt: skip
@@ -133,8 +133,11 @@ class _SlotSearch:
             if not np.isnan(values[0, 0]):
                 model = model.through(shares, values[0])
             if point.cost < best.cost:
-                return replace(point, model=model)
-            radius = 0.8 * float(np.abs(shares - start).max()) if best.cost < math.inf else radius
+                best = replace(point, model=model)
+                if point.cost < promised * (1 + 4 * _WORTH_A_SOLVE):
+                    break
+            elif best.cost < math.inf and trial:  # the correction alone was not enough
+                radius = 0.6 * float(np.abs(shares - start).max())
         return best
 
     def _point(self, shares: Floats, values: Floats) -> _Point:

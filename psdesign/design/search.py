@@ -14,7 +14,7 @@ from psdesign.design.pga import Run, run_pga
 from psdesign.design.problem import Design, Problem, Solution
 from psdesign.design.refine import Refiner
 from psdesign.design.shortlist import Domain, Shortlist, whole_domain
-from psdesign.design.table import Table
+from psdesign.design.thinning import open_to, thinned
 from psdesign.errors import InfeasibleError
 from psdesign.maps.state_map import Maps
 from psdesign.results import Proof
@@ -23,8 +23,9 @@ from psdesign.work import Clock, Work
 
 _DISTINCT = 4  # the best design, and three with other models
 _FEWER_SITES = 3
+_RIVALS = 8  # designs that one pass of the proof may put up for confirmation
 # Limits on branch and bound, in table entries. A core handles about 10^9 a second.
-_PROOF_EFFORT, _SIDE_EFFORT = 4e10, 1e9
+_PROOF_EFFORT, _SIDE_EFFORT = 3e10, 2e8
 _SAMPLED_RADIUS = 0.04
 _ZOOMS = 6
 
@@ -68,14 +69,15 @@ class Designer:
         if not use_maps:
             return self._unaided(starts, runs)
         self._work.tell("Improving")
-        shortlist = self._shortlist(self.grid.table, whole_domain(self.problem), starts, _DISTINCT)
-        outcome, settled = Outcome([], runs=runs), False
+        designs = self.best_in(whole_domain(self.problem), starts, _DISTINCT)
+        outcome = Outcome([], runs=runs)
         if method != "pga" and self.maps.complete:
             self._work.tell("Proving")
-            effort = math.inf if method == "exact" else _PROOF_EFFORT
-            settled = self._prove(outcome, shortlist.designs, effort)
+            settled = self._prove(
+                outcome, designs, math.inf if method == "exact" else _PROOF_EFFORT
+            )
         else:
-            settled = self._search_on(outcome, shortlist, bound=method != "pga")
+            settled = self._confirm(outcome, designs)
         if not outcome.solutions:
             raise InfeasibleError(explain_infeasible(self.grid, searched_all=settled))
         if method == "auto":
@@ -99,14 +101,25 @@ class Designer:
         found = None if starts is None else self._refiner.refine(design, starts)
         return [found] if found else []
 
-    def best_in(self, domain: Domain, starts: Sequence[Design]) -> list[Design]:
-        """The best design in a domain, by a search of limited effort. Safe to call in threads."""
+    def best_in(self, domain: Domain, starts: Sequence[Design], size: int = 1) -> list[Design]:
+        """The best designs in a domain, by a search of limited effort. Safe to call in threads.
+
+        It works on a thinned table, and then on one that has the first answers' best cells too.
+        """
         if not all(map(len, domain)):
             return []
-        shortlist = self._shortlist(self.grid.table, domain, starts, 1)
-        if self._settings.method != "pga" and not self._work.clock.expired:
-            branch_and_bound(shortlist, self._work.clock, _SIDE_EFFORT)
-        return shortlist.designs
+        problem, whole, clock = self.problem, open_to(self.grid.table, domain), self._work.clock
+        designs = list(starts)
+        for last in (False, True):
+            table = thinned(problem.kit, whole, designs[:2]) if designs or not last else whole
+            shortlist = Shortlist(problem, table, domain, size)
+            shortlist.improve(designs, clock)
+            if not (last and shortlist.designs) and (guess := shortlist.first_guess()):
+                shortlist.improve([guess], clock)
+            if not shortlist.designs or ((last or size > 1) and self._settings.method != "pga"):
+                branch_and_bound(shortlist, self._work, _SIDE_EFFORT)
+            designs = shortlist.designs
+        return designs
 
     def _genetic(self, use_maps: bool) -> list[Run]:
         table = self.grid.table
@@ -118,6 +131,7 @@ class Designer:
             (code, self.problem.kit, table, settings, run, clock) for run in range(settings.runs)
         ]
         runs = []
+        self._work.tell("Genetic search")
         for run in self._work.each(run_pga, tasks, "Genetic search", remote=True):
             runs.append(run)
             if clock.expired:
@@ -131,44 +145,37 @@ class Designer:
             "The genetic search found no feasible design without maps. Leave out --no-maps."
         )
 
-    def _shortlist(
-        self, table: Table, domain: Domain, starts: Sequence[Design], size: int
-    ) -> Shortlist:
-        shortlist, clock = Shortlist(self.problem, table, domain, size), self._work.clock
-        shortlist.improve(starts, clock)
-        if not shortlist.designs and (guess := shortlist.first_guess()):
-            shortlist.improve([guess], clock)
-        return shortlist
-
-    def _search_on(self, outcome: Outcome, shortlist: Shortlist, *, bound: bool) -> bool:
+    def _confirm(self, outcome: Outcome, designs: list[Design]) -> bool:
         """Go on until a design stands up to true solves. Returns whether there is surely none."""
-        clock = self._work.clock
-        while True:
-            lower = 0.0
-            if bound or not shortlist.designs:
-                lower = branch_and_bound(shortlist, clock, 4 * _SIDE_EFFORT)
-            outcome.add(self.grid.solutions(shortlist.designs))
-            if outcome.solutions or not shortlist.designs or clock.expired:
-                return lower == math.inf
-            shortlist = self._shortlist(
-                self.grid.table, shortlist.domain, shortlist.designs, shortlist.size
-            )
+        domain = whole_domain(self.problem)
+        while designs:
+            outcome.add(self.grid.solutions(designs))
+            if outcome.solutions or self._work.clock.expired:
+                return False
+            designs = self.best_in(domain, designs, _DISTINCT)
+        shortlist = Shortlist(self.problem, self.grid.table, domain, 1)
+        lower = branch_and_bound(shortlist, self._work, _PROOF_EFFORT / 10)
+        outcome.add(self.grid.solutions(shortlist.designs))
+        return lower == math.inf
 
-    def _prove(self, outcome: Outcome, starts: list[Design], effort: float) -> bool:
+    def _prove(self, outcome: Outcome, designs: list[Design], effort: float) -> bool:
         """Search on lifts that err low, and solve the splits chosen, until the two agree."""
         grid = Grid(self.problem, self.maps, self._work, cautious=True)
-        clock, size = self._work.clock, _DISTINCT
-        outcome.add(grid.solutions(starts[:1]))
+        outcome.add(grid.solutions(designs))
         while True:
-            shortlist = self._shortlist(grid.table, whole_domain(self.problem), starts, size)
-            lower, table = branch_and_bound(shortlist, clock, effort), grid.table
-            ended, starts = lower >= shortlist.least_cost, shortlist.designs
-            outcome.add(grid.solutions(starts))
+            ceiling = outcome.best.cost if outcome.solutions else math.inf
+            shortlist = Shortlist(
+                self.problem, grid.table, whole_domain(self.problem), _RIVALS, ceiling
+            )
+            lower = branch_and_bound(shortlist, self._work, effort)
+            ended = lower >= shortlist.least_cost
+            outcome.add(grid.solutions(shortlist.designs))
             cost = outcome.best.cost if outcome.solutions else math.inf
-            closed = lower >= cost * (1 - GAP) and grid.table is table
-            if closed or not ended or clock.expired:
+            # A list with room to spare holds every design that might have been cheaper.
+            listed_all = ended and len(shortlist.designs) < _RIVALS and not self._work.clock.expired
+            closed = (listed_all or lower >= cost * (1 - GAP)) and grid.table is shortlist.table
+            if closed or not ended or self._work.clock.expired:
                 break
-            size = 1
         self._proof_solves += grid.solves
         self.grid.refresh()
         if outcome.solutions:

@@ -11,7 +11,7 @@ from psdesign.hydraulics.scenarios import Scenario
 from psdesign.maps.state_map import Maps
 from psdesign.work import Work
 
-MapSource = Callable[[Sequence[Scenario]], Maps]
+MapSource = Callable[[Sequence[Scenario], Maps], Maps]
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,9 @@ def sensitivity(
             name,
             change,
             Designer(
-                problem, get_maps(problem.scenarios) if name == "demand" else designer.maps, work
+                problem,
+                get_maps(problem.scenarios, designer.maps) if name == "demand" else designer.maps,
+                work,
             ),
         )
         for name, change, problem in _problems(designer.problem)

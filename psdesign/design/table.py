@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -142,6 +143,17 @@ def cheapest(costs: Floats, start: Ints) -> tuple[Floats, Ints]:
             if costs[cell] < least[slot]:
                 least[slot], cells[slot] = costs[cell], cell
     return least, cells
+
+
+def cheapest_of_each_slot(table: Table, costs: Floats, most: int) -> Ints:
+    """Up to `most` cells of finite cost from each slot."""
+    picks = [
+        first + np.argpartition(costs[first:stop], min(most, stop - first) - 1)[:most]
+        for first, stop in pairwise(table.start)
+        if stop > first
+    ]
+    cells = np.concatenate([np.zeros(0, np.int64), *picks])
+    return cells[np.isfinite(costs[cells])]
 
 
 def annual_cost(kit: Kit, table: Table, design: Design) -> float:

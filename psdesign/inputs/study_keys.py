@@ -254,7 +254,7 @@ class Search(Table):
     crossover: Share = 0.9
     mutation: Share = 0.05
     evaluations: Annotated[Count, Field(ge=4, le=10**9)] = 100_000
-    runs: Annotated[Count, Field(ge=1, le=1000)] = 4
+    runs: Annotated[Count, Field(ge=1, le=1000)] = 2
 
 
 class Sensitivity(Table):

@@ -28,6 +28,7 @@ _CHEAP = 8_000_000
 _ROOT_SOLVES = 4  # what a setpoint costs where it must be searched for
 _VALUES_PER_TASK = 2_000_000
 _SPLITS_PER_TASK = 512
+_FINE = 100
 _SAVE_AFTER_S = 1.0  # a build shorter than this is not worth resuming
 
 
@@ -74,14 +75,20 @@ def grid_steps(system: System) -> int | None:
 def get_maps(
     system: System,
     scenarios: Sequence[Scenario],
-    steps: int | None,
     folder: Path,
     work: Work,
-    *,
-    optional: bool = False,
+    beside: Maps | None = None,
 ) -> Cached:
-    states = states_of(scenarios)
-    key = hashlib.sha256(f"{system.fingerprint(states)} {steps}".encode()).hexdigest()
+    """With `beside`, the maps are for a side study of the run that made those.
+
+    They then take fewer samples, and raise OutOfTime if the clock runs out.
+    """
+    states, steps = states_of(scenarios), grid_steps(system)
+    if beside and steps and steps >= _FINE and system.study.keys.search.method == "auto":
+        steps //= 2  # refinement makes up for it
+    key = hashlib.sha256(
+        f"{system.fingerprint(states)} {steps} {bool(beside)}".encode()
+    ).hexdigest()
     stem = re.sub(r"[^\w-]", "_", system.network.text.path.stem)[:40]
     # The name is for people. The key alone decides, so a renamed network keeps its maps.
     for path in sorted(folder.glob(f"*-{key[:16]}.h5")):
@@ -89,7 +96,7 @@ def get_maps(
             return Cached(maps, path, True, 0)
     make_folder(folder)
     path, parts = folder / f"{stem}-{key[:16]}.h5", folder / f"unfinished-{key[:16]}"
-    maps, solves = _build(system, states, steps, work, parts, key, optional)
+    maps, solves = _build(system, states, steps, work, parts, key, beside)
     about = {
         "network": system.network.text.path.name,
         "stations": system.layout.ids,
@@ -113,18 +120,20 @@ def _build(
     work: Work,
     parts: Path,
     key: str,
-    optional: bool,
+    beside: Maps | None,
 ) -> tuple[Maps, int]:
     work.tell("Mapping")
     groups = system.groups(states)
     solves = 0
-    if steps is None:
+    if steps is None and beside:
+        splits = beside.splits
+    elif steps is None:
         peak = max(groups, key=lambda group: group.solver.supply_lps.sum())
         splits, solves = scatter.scattered_splits(peak, work)
     else:
         splits = full_grid(system.layout.site_zone, steps)
     complete, steps = steps is not None, steps or scatter.STEPS
-    tasks = _tasks(groups, splits)
+    tasks = _tasks(groups, splits, bool(beside))
 
     def part_file(number: int) -> tuple[Path, str]:
         return parts / f"{number}.h5", f"{key} part {number} of {len(tasks)}"
@@ -143,7 +152,7 @@ def _build(
             while unsaved and time.monotonic() - started > _SAVE_AFTER_S:
                 number, finished = unsaved.popitem()
                 save_maps(*part_file(number), finished, {})
-            if optional and work.clock.expired:
+            if beside and work.clock.expired:
                 raise OutOfTime
     except KeyboardInterrupt:
         for number, finished in unsaved.items():
@@ -161,13 +170,13 @@ def _run(task: _Task, shares: Floats) -> Part:
     return task.function(task.group, shares, *task.arguments)
 
 
-def _tasks(groups: list[Group], splits: Ints) -> list[_Task]:
+def _tasks(groups: list[Group], splits: Ints, rough: bool) -> list[_Task]:
     """The tasks depend on the problem alone, so any number of workers gives the same maps."""
     columns, model = groups[0].solver.columns, groups[0].solver.model
     nodes, freedom = len(columns.node), splits.shape[1] - columns.zones
     cost = nodes * len(splits) * len(groups) * (_ROOT_SOLVES if model.find_root else 1)
     # One group can afford many more samples than two dozen can.
-    most_samples = freedom * int(np.clip(1500 / len(groups), 60, 300))
+    most_samples = freedom * int(np.clip(1500 / len(groups), 56, 300) / (3 if rough else 1))
     if cost > _CHEAP and len(splits) > most_samples > 0:
         return [_Task(sample_and_interpolate, g, slice(None), (most_samples,)) for g in groups]
     size = int(np.clip(_VALUES_PER_TASK // nodes, 8, _SPLITS_PER_TASK))

@@ -18,6 +18,7 @@ from psdesign.maps.state_map import StateMap, disagreement_m, highest_lift_m
 from psdesign.maps.surface import distances, free_coordinates, interpolate, spread_out
 
 _AIM_M = 0.05  # sampling stops once fresh solves find no greater error than this
+_ROUNDS_COUNTED = 2  # earlier rounds were predicted from too few samples to speak for the last fit
 _USEFUL_LIFT_M = 30.0  # above the least on the map; errors matter less where lifts are higher still
 
 
@@ -46,17 +47,19 @@ def sample_and_interpolate(group: Group, shares: Floats, most_samples: int) -> P
     corners = np.flatnonzero(((shares == 0) | (shares == 1)).all(axis=1))[:batch]
     seeds = free_coordinates(sobol_shares(zones, 2 * batch), zones)
     samples = _Samples(group, shares, coordinates)
-    samples.add(np.union1d(corners, distances(seeds, coordinates).argmin(axis=1)))
+    samples.add(
+        _tour(coordinates, np.union1d(corners, distances(seeds, coordinates).argmin(axis=1)))
+    )
     lead = int(np.argmax([member.scale for member in group.members]))
     errors = np.full((len(group.members), len(shares)), np.nan)
     weight = None
     while len(samples.rows) < min(most_samples, len(shares)):
         if weight is None or samples.failures:
             weight = samples.weights(lead)
-        rows = np.sort(spread_out(coordinates, samples.gap.copy(), weight, batch))
+        rows = _tour(coordinates, spread_out(samples.stretched, samples.gap.copy(), weight, batch))
         estimates = samples.estimate(rows)
         truths = samples.add(rows)
-        errors[:] = np.nan
+        errors[:, samples.rows[: -_ROUNDS_COUNTED * batch]] = np.nan
         errors[:, rows] = [disagreement_m(*pair) for pair in zip(estimates, truths, strict=True)]
         mistaken = np.isnan(estimates[lead].lift_m[:, 0]) != np.isnan(truths[lead].lift_m[:, 0])
         measured = errors[lead, rows] * weight[rows] ** 2
@@ -75,6 +78,15 @@ def sample_and_interpolate(group: Group, shares: Floats, most_samples: int) -> P
     return Part(maps, samples.solves)
 
 
+def _tour(coordinates: Floats, rows: Ints) -> Ints:
+    """The rows, each followed by the nearest that is left: EPANET starts from the last solve."""
+    apart, order = distances(coordinates[rows], coordinates[rows]), [0]
+    for _ in rows[1:]:
+        apart[:, order[-1]] = np.inf
+        order.append(int(apart[order[-1]].argmin()))
+    return rows[order]
+
+
 class _Samples:
     """The splits solved so far, and what they imply for the others."""
 
@@ -86,6 +98,8 @@ class _Samples:
         self._usable = np.zeros(0, bool)
         self.rows = np.zeros(0, np.int64)
         self.truths: list[list[Setpoints]] = []
+        # Heads bend most where a station's share is small, so gaps there count for more.
+        self.stretched = np.sqrt(shares + 0.02)
         self.gap = np.full(len(shares), np.inf)
         self.solves = 0
 
@@ -104,14 +118,16 @@ class _Samples:
         if self._group.solver.model.find_root:  # no head was enough, so these heads mean nothing
             lack = self._columns.least_head_m - values[:, : len(self._columns.node)]
             usable &= ~(lack[:, self._columns.zone >= 0].max(axis=1) > 0.01)
+        good = values[usable]
+        good = np.vstack([good, (good[1:] + good[:-1]) / 2])  # some are critical only in between
         for member in self._group.members:
             loss_scale = member.scale**HAZEN_WILLIAMS_EXPONENT
-            mark_deciding(values[usable], member.columns, loss_scale, self._deciding)
+            mark_deciding(good, member.columns, loss_scale, self._deciding)
         self._values.append(values)
         self._usable = np.append(self._usable, usable)
         self.rows = np.append(self.rows, rows)
         self.truths.append(truths)
-        nearest = distances(self._coordinates[rows], self._coordinates).min(axis=0)
+        nearest = distances(self.stretched[rows], self.stretched).min(axis=0)
         self.gap = np.minimum(self.gap, nearest)
         self.solves += solves
         return truths

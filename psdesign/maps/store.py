@@ -51,7 +51,7 @@ def save_maps(path: Path, key: str, maps: Maps, about: Mapping[str, object]) -> 
             file[name] = array
             file[name].attrs["description"] = _ABOUT[name]
     body = buffer.getbuffer()[_HEADER_BYTES:]
-    write_file(path, _header(body) + body)
+    write_file(path, _header(body) + body, durable=False)
 
 
 def load_maps(path: Path, key: str, states: Sequence[int]) -> Maps | None:
