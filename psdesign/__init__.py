@@ -16,12 +16,14 @@ del globals()["report"]
 
 if TYPE_CHECKING:
     from psdesign.commands.build_maps import build_maps
+    from psdesign.commands.check import check
     from psdesign.commands.optimise import evaluate, optimise
     from psdesign.commands.report import report
     from psdesign.commands.starters import example, init
-    from psdesign.results import DesignResult, MapsResult
+    from psdesign.results import CheckResult, DesignResult, MapsResult
 
 __all__ = [
+    "CheckResult",
     "DesignResult",
     "InfeasibleError",
     "InputError",
@@ -29,6 +31,7 @@ __all__ = [
     "PsdesignError",
     "__version__",
     "build_maps",
+    "check",
     "evaluate",
     "example",
     "init",
@@ -38,6 +41,7 @@ __all__ = [
 
 _HOMES = {
     "build_maps": "commands.build_maps",
+    "check": "commands.check",
     "evaluate": "commands.optimise",
     "optimise": "commands.optimise",
     "report": "commands.report",

@@ -1,6 +1,5 @@
 """What the commands return and result.json holds. Values are in SI units, as their names say."""
 
-import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -16,6 +15,15 @@ RESULT_FORMAT = 1
 
 class Record(BaseModel):
     model_config = ConfigDict(frozen=True, defer_build=True)
+
+
+class Answer(Record):
+    """What a command returns."""
+
+    warnings: list[str]
+
+    def to_json(self) -> str:
+        return self.model_dump_json(indent=1)
 
 
 def frame(rows: list[dict[str, Any]]) -> "pd.DataFrame":
@@ -72,7 +80,7 @@ class Check(Record):
             return {"share": "{:.1%}", "count": "{:g}", "hours": "{:.2f} h"}[self.kind].format(
                 value
             )
-        return units.show(value, self.kind)  # type: ignore[arg-type]
+        return units.show(value, self.kind)
 
 
 class Verification(Record):
@@ -86,7 +94,7 @@ class Verification(Record):
     lowest_pressure_m: dict[str, float]  # for each junction with a limit, over the demand days
 
 
-class Result(Record):
+class Result(Answer):
     """What every run's result has."""
 
     format_version: int = RESULT_FORMAT
@@ -99,13 +107,9 @@ class Result(Record):
     network: NetworkInfo
     currency: str
     assumptions: list[Assumption]
-    warnings: list[str]
     interrupted: bool
     claim: str  # what was proven, and what was not
     verification: Verification
-
-    def to_json(self) -> str:
-        return self.model_dump_json(indent=1)
 
     @property
     def checks_table(self) -> "pd.DataFrame":
@@ -322,7 +326,7 @@ class DesignResult(Result):
         return frame([{"station": s.id, **i.model_dump()} for s in self.stations for i in s.bill])
 
 
-class MapsResult(Record):
+class MapsResult(Answer):
     """The result of `build_maps`."""
 
     path: Path
@@ -336,10 +340,6 @@ class MapsResult(Record):
     interpolation_error_m: float | None
     periods: list[PeriodInfo]
     setpoints: dict[str, list[tuple[float, float] | None]]  # flow and lift at the least-lift split
-    warnings: list[str]
-
-    def to_json(self) -> str:
-        return json.dumps(self.model_dump(mode="json"), indent=1, ensure_ascii=False)
 
     @property
     def setpoints_table(self) -> "pd.DataFrame":
@@ -352,3 +352,23 @@ class MapsResult(Record):
                 if point
             ]
         )
+
+
+class CatalogFit(Record):
+    """How well the two parabolas follow one model's datasheet points."""
+
+    model: str
+    points: int
+    head_error: float  # the greatest, as a share of the highest head
+    efficiency_error: float
+
+
+class CheckResult(Answer):
+    """The result of `check`. `problems` are faults of the study or its tables."""
+
+    network: NetworkInfo
+    route: Literal["direct", "storage"] | None  # how `optimise` would go about it
+    stations: list[str]
+    facts: dict[str, str]  # for people; the labels and the wording may change
+    fits: list[CatalogFit]
+    problems: list[str]

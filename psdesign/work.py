@@ -5,7 +5,7 @@ import signal
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
@@ -61,7 +61,7 @@ class Work:
         Threads do the local work: EPANET and the kernels release the GIL, and threads need no
         start-up time, no copies and no fork.
         """
-        results: Iterator[_Result]
+        results: Generator[_Result]
         if remote and self.on_cluster:
             results = _on_cluster(function, tasks)
         elif self.jobs == 1 or len(tasks) < 2:
@@ -71,12 +71,15 @@ class Work:
             results = parallel(joblib.delayed(function)(*task) for task in tasks)
         else:
             results = _in_threads(function, tasks, self.jobs)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="joblib")  # it remarks on tasks left undone
+        try:
             for done, result in enumerate(results, 1):
                 if stage:
                     self.tell(stage, done, len(tasks))
                 yield result
+        finally:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", module="joblib")  # it remarks on tasks undone
+                results.close()
 
     def map(self, function: Callable[..., _Result], tasks: Sequence[Any]) -> list[_Result]:
         return list(self.each(function, tasks))
@@ -102,7 +105,7 @@ class Work:
 
 def _in_threads(
     function: Callable[..., _Result], tasks: Sequence[tuple[Any, ...]], jobs: int
-) -> Iterator[_Result]:
+) -> Generator[_Result]:
     # joblib polls for results every 10 ms, which is longer than the short tasks take.
     pool = ThreadPoolExecutor(min(jobs, len(tasks)))
     try:
@@ -113,7 +116,7 @@ def _in_threads(
 
 def _on_cluster(
     function: Callable[..., _Result], tasks: Sequence[tuple[Any, ...]]
-) -> Iterator[_Result]:
+) -> Generator[_Result]:
     # joblib would scatter large arguments, and scattered data is lost for good with its worker.
     # Inside a closure it travels with the task, which the scheduler can then run again.
     def packed(task: tuple[Any, ...]) -> Callable[[], _Result]:
@@ -123,8 +126,9 @@ def _on_cluster(
 
         return run
 
-    parallel = joblib.Parallel(-1, backend="dask", batch_size=1, return_as="generator")
-    return iter(parallel(joblib.delayed(packed(task))() for task in tasks))
+    with joblib.parallel_config("dask"):
+        parallel = joblib.Parallel(-1, batch_size=1, return_as="generator")
+    yield from parallel(joblib.delayed(packed(task))() for task in tasks)
 
 
 @contextmanager

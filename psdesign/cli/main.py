@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 import psdesign
-from psdesign.errors import InfeasibleError, PsdesignError
+from psdesign.errors import InfeasibleError, InputError, PsdesignError
 
 NO_ANSWER, BAD_INPUT, INTERRUPTED = 1, 2, 130
 _PATH = click.Path(path_type=Path, readable=False)
@@ -55,7 +55,7 @@ _hydraulics = _together(
         "--suction", type=click.Choice(["reservoir", "ground"]),
         help="Lift from each reservoir's head, or from the ground beside it.",
     ),
-    click.option("--flow-step", type=float, metavar="SHARE", help="The grid of splits, such as 0.01."),
+    click.option("--flow-step", type=float, metavar="SHARE", help="The grid of splits, as 0.01."),
 )  # fmt: skip
 _maps = _folder("--maps", "maps", "The cache of maps.")
 _run = _together(
@@ -127,6 +127,8 @@ def _call(function: str, quiet: bool = False, as_json: bool = False, **arguments
         show(result, arguments.get("out") or arguments.get("folder"))
     if function != "report" and getattr(result, "interrupted", False):
         sys.exit(INTERRUPTED)
+    if problems := getattr(result, "problems", None):
+        raise InputError(*problems)
 
 
 @cli.command()
@@ -167,6 +169,14 @@ def evaluate(**arguments: Any) -> None:
 def report(**arguments: Any) -> None:
     """Write a finished run's reports again, with no new search."""
     _call("report", **arguments)
+
+
+@cli.command()
+@_source
+@_together(_catalog, _hydraulics, _output)
+def check(**arguments: Any) -> None:
+    """Say how the inputs were understood, and what is wrong with them."""
+    _call("check", **arguments)
 
 
 @cli.command()

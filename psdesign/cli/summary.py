@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from psdesign.results import DesignResult, MapsResult
+from psdesign.results import CheckResult, DesignResult, MapsResult
 
 
 def _console() -> Console:
@@ -54,7 +54,8 @@ def _maps(result: MapsResult, out: Path | None) -> None:
     if result.interpolation_error_m is not None:
         error = result.interpolation_error_m / units.size("length")
         say(
-            f"Lifts are interpolated, with a measured error of up to {error:.2g} {units.label('length')}."
+            f"Lifts are interpolated, with a measured error of up to {error:.2g} "
+            f"{units.label('length')}."
         )
     rows = []
     for name, points in result.setpoints.items():
@@ -83,7 +84,8 @@ def _design(result: DesignResult, out: Path | None) -> None:
     say(
         f"Annual cost    {result.annual_cost:>12,.0f} {money}",
         f"Capital cost   {result.capex:>12,.0f} {money}",
-        f"Energy a year  {result.annual_energy_cost:>12,.0f} {money} ({result.annual_energy_kwh:,.0f} kWh)",
+        f"Energy a year  {result.annual_energy_cost:>12,.0f} {money} "
+        f"({result.annual_energy_kwh:,.0f} kWh)",
     )
     others = [
         *filter(None, [result.optimum]),
@@ -111,9 +113,23 @@ def _design(result: DesignResult, out: Path | None) -> None:
             if margin is not None
             else ""
         )
-        + f"shaft energy {verification.epanet_shaft_kwh:,.1f} kWh against {verification.stated_shaft_kwh:,.1f} stated.",
+        + f"shaft energy {verification.epanet_shaft_kwh:,.1f} kWh against "
+        f"{verification.stated_shaft_kwh:,.1f} stated.",
     )
     written(out, *list(verification.files.values())[:1])
+
+
+@show.register
+def _check(result: CheckResult, out: Path | None) -> None:
+    width = max(map(len, result.facts))
+    say(*(f"{label:{width}}  {fact}" for label, fact in result.facts.items()))
+    if result.fits:
+        rows = [
+            [fit.model, fit.points, f"{fit.head_error:.1%}", f"{100 * fit.efficiency_error:.1f}"]
+            for fit in result.fits
+        ]
+        table(["Fitted model", "Points", "Head error", "Efficiency error (points)"], rows)
+    say(f"Problems: {len(result.problems)}. Warnings: {len(result.warnings)}.")
 
 
 def written(out: Path | None, *names: str) -> None:

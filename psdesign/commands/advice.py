@@ -84,7 +84,9 @@ def price_warnings(
     ]
     left += ["pipework"] * (costs.pipework_factor > 0 and not costs.pipework.model_fields_set)
     if left:
-        yield f"Indicative default prices, in euros, stand for {some(left)}. Set them under [costs]."
+        yield (
+            f"Indicative default prices, in euros, stand for {some(left)}. Set them under [costs]."
+        )
 
 
 def design_warnings(study: Study, catalog: Catalog, stations: Sequence[Station]) -> Iterator[str]:
@@ -107,7 +109,9 @@ def design_warnings(study: Study, catalog: Catalog, stations: Sequence[Station])
             continue
         model = models[station.model]
         if study.station(station.id).pump_elevation is not None and not model.npsh:
-            yield f"The catalog has no NPSH for {model.name}, so {station.id} is not checked for it."
+            yield (
+                f"The catalog has no NPSH for {model.name}, so {station.id} is not checked for it."
+            )
         if fit := model.fit:
             flows = [p.fixed_flow_lps for p in station.periods if p.fixed_running]
             flows += [p.variable_flow_lps / p.speed for p in station.periods if p.speed]

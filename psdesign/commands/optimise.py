@@ -165,7 +165,8 @@ def require_confirmed(
             write_file(path, files[verification.files[check.scenario]])
             raise InfeasibleError(
                 f"EPANET does not confirm the best answer found. In '{check.scenario}', "
-                f"{check.criterion.lower()} should be {check.sense} {check.show(check.limit, units)}, "
+                f"{check.criterion.lower()} should be {check.sense} "
+                f"{check.show(check.limit, units)}, "
                 f"and is {check.show(check.value, units)} ({check.where}). The model is in {path}. "
                 "Control valves that work against each other are the usual cause."
             )

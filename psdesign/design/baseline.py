@@ -18,7 +18,8 @@ def conventional(problem: Problem, best: Solution, work: Work) -> tuple[Solution
     """The baseline, if any pumps can run that way; and the solves that it took.
 
     Each station keeps its share of the peak all day, and holds the discharge head that its hardest
-    period needs. It gets the cheapest pumps for that way of running, so the saving is not flattered.
+    period needs. It gets the cheapest pumps for that way of running, so the saving is not
+    flattered.
     """
     slots = problem.slots
     daily = np.array([slot.hours > 0 for slot in slots])

@@ -4,9 +4,9 @@ Each option's yearly capital cost is split into *charges*, one for each slot. A 
 a cell is the least, over its options, of energy cost plus charge. Adding the floors up and taking
 each slot's cheapest cell gives a cost that no design from those options can beat.
 
-Any split gives a valid bound. The best, given the other stations' floors, makes an option's cheapest
-cell cost the same in every slot. Setting it so, station by station, is coordinate ascent on the
-Lagrangian dual, and is far tighter than shares that all options have in common.
+Any split gives a valid bound. The best, given the other stations' floors, makes an option's
+cheapest cell cost the same in every slot. Setting it so, station by station, is coordinate ascent
+on the Lagrangian dual, and is far tighter than shares that all options have in common.
 """
 
 import math
@@ -75,7 +75,7 @@ def fill_floors(
     floors: Floats,
 ) -> None:
     """Write a station's floors for the cells of these slots. `charges` is [option, slot]."""
-    models, size = len(kit.curves), kit.index.shape[1]
+    models, size = len(kit.curves), kit.option.shape[1]
     able, by_count = np.empty((models, size + 1, size + 1)), np.empty((models, size))
     losses = np.array([_least_loss(curve_at(kit.curves, model)) for model in range(models)])
     duties, curves = table.duties[station], kit.curves

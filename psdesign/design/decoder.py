@@ -109,4 +109,4 @@ def decode(code: Code, kit: Kit, table: Table, genes: Ints, design: Ints, cells:
                     break
                 place = (place + 1) % offered
         variable = min(genes[_DESIGN_GENES * s + 2], design[s])
-        design[s] = kit.index[code.models[s, place], design[s] - variable, variable]
+        design[s] = kit.option[code.models[s, place], design[s] - variable, variable]

@@ -186,7 +186,7 @@ def _difference(problem: Problem, design: tuple[int, ...], best: tuple[int, ...]
 def sensitivity_rows(problem: Problem, shifts: Sequence[Shift]) -> list[SensitivityRow]:
     return [
         SensitivityRow(
-            parameter=shift.parameter,  # type: ignore[arg-type]
+            parameter=shift.parameter,
             change=shift.change,
             annual_cost=shift.chosen_cost,
             best_cost=shift.best.cost if shift.best else None,
@@ -262,17 +262,27 @@ def claim(grid: Grid, proof: Proof | None, cost: float) -> str:
     )
     if proof.interpolation_error_m is not None:
         error = proof.interpolation_error_m / study.units.size("length")
-        on_grid += f" (allowing for a measured interpolation error of {error:.2g} {study.units.label('length')})"
+        on_grid += (
+            f" (allowing for a measured interpolation error of {error:.2g} "
+            f"{study.units.label('length')})"
+        )
     if proof.lower_bound < proof.grid_cost:
         gap = 1 - proof.lower_bound / proof.grid_cost
         return (
             f"Not proven optimal: the proof stopped early, having shown that no design{on_grid} "
-            f"costs less than {proof.lower_bound:,.0f}, {gap:.2%} under the best found on that grid."
+            f"costs less than {proof.lower_bound:,.0f}, {gap:.2%} under the best found on "
+            "that grid."
         )
-    proven = f"Proven: no design from this catalog{on_grid} costs less than {proof.grid_cost:,.0f} a year"
+    proven = (
+        f"Proven: no design from this catalog{on_grid} costs less than "
+        f"{proof.grid_cost:,.0f} a year"
+    )
     if len(maps.splits) == 1:
         return proven + "."
     if cost < proof.grid_cost * (1 - 1e-6):
         saving = 1 - cost / proof.grid_cost
-        return f"{proven}; finer splits then saved a further {saving:.2%}, and that step is not proven."
+        return (
+            f"{proven}; finer splits then saved a further {saving:.2%}, and that step is "
+            "not proven."
+        )
     return f"{proven}; finer splits might cost a little less."

@@ -11,6 +11,7 @@ from psdesign.design.shortlist import Domain, Shortlist, whole_domain
 from psdesign.design.table import cell_costs, cells_of, cheapest
 from psdesign.errors import some
 from psdesign.hydraulics.setpoint import Setpoints, settle_heads
+from psdesign.hydraulics.system import System
 from psdesign.jit import Floats, Ints
 from psdesign.maps.state_map import highest_lift_m
 from psdesign.station.duty import Duty, meet_duty
@@ -74,7 +75,10 @@ def _worst_slot(grid: Grid, failing: np.ndarray, domain: Domain) -> str:
     slot = max(slots or problem.slots, key=lambda slot: slot.period.demand_lps)
     units, points = problem.system.network.units, grid.maps.states[slot.state].points
     others = f" (the worst of {len(slots)} such periods)" if len(slots) > 1 else ""
-    head = f"At {problem.when(slot)}{others}, with a demand of {units.show(slot.period.demand_lps, 'flow')}, "
+    head = (
+        f"At {problem.when(slot)}{others}, with a demand of "
+        f"{units.show(slot.period.demand_lps, 'flow')}, "
+    )
     lifts = highest_lift_m(points)
     if np.isinf(lifts).all():
         return head + (
@@ -83,7 +87,7 @@ def _worst_slot(grid: Grid, failing: np.ndarray, domain: Domain) -> str:
         )
     if not (points.breach_m <= 0).any():
         row = np.lexsort((lifts, np.round(points.breach_m, 1)))[0]
-        return head + _breach(problem, slot, grid.maps.shares[row])
+        return head + explain_breach(problem.system, slot.state, grid.maps.shares[row])
     rows = np.flatnonzero(np.isfinite(cells_of(slot, points)[1]))
     if not len(rows):
         limits = some(
@@ -100,9 +104,9 @@ def _worst_slot(grid: Grid, failing: np.ndarray, domain: Domain) -> str:
     return head + _nearest_miss(problem, slot, points[rows], domain)
 
 
-def _breach(problem: Problem, slot: Slot, shares: Floats) -> str:
-    system = problem.system
-    solver, network = system.solver(slot.state), system.network
+def explain_breach(system: System, state: int, shares: Floats) -> str:
+    """Which pressure limit this split breaks, whatever the pumps are."""
+    solver, network = system.solver(state), system.network
     columns, values = solver.columns, solver.solve(shares[None])[0][0]
     rise, worst = np.empty(columns.zones), np.empty(columns.zones, np.int64)
     settle_heads(values, columns, 1.0, not solver.model.find_root, rise, worst)
@@ -187,7 +191,8 @@ def _nearest_miss(problem: Problem, slot: Slot, points: Setpoints, domain: Domai
     elif duty.lift_m >= strongest.h0:
         offer = (
             f"The highest shut-off head on offer there is {units.show(strongest.h0, 'length')} "
-            f"({strongest.name}). Add stronger models, lower min_pressure, or check the suction level."
+            f"({strongest.name}). Add stronger models, lower min_pressure, or check the "
+            "suction level."
         )
     elif duty.flow_lps > capacity[row, s]:
         offer = (
@@ -196,13 +201,15 @@ def _nearest_miss(problem: Problem, slot: Slot, points: Setpoints, domain: Domai
         )
     elif can(s, duty._replace(npsh_m=math.inf)):
         offer = (
-            f"Every pump on offer that can do so needs more NPSH than the {units.show(duty.npsh_m, 'length')} "
+            "Every pump on offer that can do so needs more NPSH than the "
+            f"{units.show(duty.npsh_m, 'length')} "
             "left after the margin. Lower pump_elevation, or add models that need less."
         )
     else:
         rules = slot.terms.rules
         offer = (
-            f"No pump on offer runs there within {rules.least_flow:.0%} to {rules.most_flow:.0%} of "
+            f"No pump on offer runs there within {rules.least_flow:.0%} to "
+            f"{rules.most_flow:.0%} of "
             "its best-efficiency flow. Add smaller models, widen flow_range, or lower min_speed."
         )
     split = f" at the nearest split ({_duties(problem, duties)})" if pumped[row].sum() > 1 else ""

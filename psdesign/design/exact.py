@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from psdesign.design.bounds import (
-    Energies,
     balance,
     cheapest_first,
     energy_matrix,
@@ -35,7 +34,7 @@ class _Node:
     table: Table
     options: list[Ints]
     floors: Floats  # [station, cell]
-    by_option: list[Floats] | list[Energies]  # charges, or once they fit in memory, energy costs
+    by_option: list[np.ndarray]  # charges, or once they fit in memory, energy costs
     stored: bool = False
     changed: int = 0  # the station that was branched on
 
@@ -89,7 +88,7 @@ class _Search:
         return min([self._list.least_cost, *(node.bound for node in stack)])
 
     def _tighten(self, node: _Node) -> list[Floats] | None:
-        """Shrink a node while that pays. Returns each option's bound, or None if nothing is left."""
+        """Shrink a node while that pays. Returns each option's bound, or None if none is left."""
         node.floors = node.floors.copy()
         stations = len(node.options)
         bounds = [np.empty(0)] * stations
@@ -117,7 +116,7 @@ class _Search:
         yearly, start = self._kit.yearly[s, node.options[s]], node.table.start
         bounds = balance(
             node.by_option[s], yearly, start, node.others(s), self._cutoff, node.floors[s]
-        )  # type: ignore[arg-type]
+        )
         if (bounds >= self._cutoff).any():
             node.keep_options(s, bounds < self._cutoff)
         return bounds
@@ -132,7 +131,7 @@ class _Search:
         bounds = np.empty(len(options))
         for i, found in enumerate(self._work.map(option_bounds, tasks)):
             bounds[i::_PARTS], charges[i::_PARTS] = found, parts[i][1]
-        node.by_option = [charges if t == s else own for t, own in enumerate(node.by_option)]  # type: ignore[assignment]
+        node.by_option = [charges if t == s else own for t, own in enumerate(node.by_option)]
         node.keep_options(s, bounds < self._cutoff)
         if len(node.options[s]):
             slots = [np.arange(i, charges.shape[1], _PARTS) for i in range(_PARTS)]

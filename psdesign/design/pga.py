@@ -91,7 +91,7 @@ def breed(
 
 @kernel
 def survive(population: Ints, fitness: Floats, children: Ints, theirs: Floats) -> None:
-    """Keep the best of parents and children, sorted. A child wins a tie, so plateaus are crossed."""
+    """Keep the best of parents and children, sorted. A child wins a tie, to cross plateaus."""
     everyone, scores = np.vstack((children, population)), np.concatenate((theirs, fitness))
     best = np.argsort(scores, kind="mergesort")
     for i in range(len(fitness)):

@@ -41,7 +41,7 @@ class Kit(NamedTuple):
     model: Ints
     fixed: Ints
     variable: Ints
-    index: Ints
+    option: Ints  # for [model, fixed, variable]
     yearly: Floats  # by station and option
 
 

@@ -123,7 +123,8 @@ class _SlotSearch:
         start = best.shares
         for trial in range(_TRIALS):
             shares, promised = cheapest_nearby(
-                model.linear, start, radius, self._kit, np.array(self._design), self._slot.terms, self._rng
+                model.linear, start, radius, self._kit, np.array(self._design),
+                self._slot.terms, self._rng,
             )  # fmt: skip
             if not promised < best.cost * (1 - _WORTH_A_SOLVE):
                 break

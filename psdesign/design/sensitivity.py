@@ -27,7 +27,7 @@ class Shift:
 def sensitivity(
     designer: Designer, known: Sequence[Solution], get_maps: MapSource, work: Work
 ) -> tuple[list[Shift], int]:
-    """The shifts that there was time for, and the solves that they took. `known[0]` is the choice."""
+    """The shifts that there was time for, and their solves. `known[0]` is the chosen design."""
     chosen, shifts, solves = known[0], [], 0
     moved = [
         (

@@ -81,7 +81,7 @@ class Shortlist:
         return cost
 
     def improve(self, starts: Iterable[Design], clock: Clock) -> None:
-        """From each start, change one station at a time while that helps. Splits are chosen anew."""
+        """From each start, change one station at a time while that helps. Splits follow."""
         for design in dict.fromkeys(starts):
             cost, station, unchanged = self.offer(design), 0, 0
             while unchanged < len(design) and not clock.expired:
@@ -90,7 +90,7 @@ class Shortlist:
                 station, unchanged = (station + 1) % len(design), 1 if change else unchanged + 1
 
     def first_guess(self) -> Design | None:
-        """Fix the stations in turn, each to the option that looks best against the rest's floors."""
+        """Fix the stations in turn, each to its best option against the rest's floors."""
         costs, design = self.table.side_cost.copy(), []
         for station, options in enumerate(self.domain):
             others = costs + sum(map(self.floors, range(station + 1, len(self.domain))))

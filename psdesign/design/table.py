@@ -91,7 +91,8 @@ def fixed_table(slots: Sequence[Slot], points: Setpoints) -> Table:
 @kernel
 def rules_at(rules: Floats, slot: int) -> Rules:
     return Rules(
-        rules[slot, 0], rules[slot, 1], rules[slot, 2], rules[slot, 3], rules[slot, 4], rules[slot, 5]
+        rules[slot, 0], rules[slot, 1], rules[slot, 2],
+        rules[slot, 3], rules[slot, 4], rules[slot, 5],
     )  # fmt: skip
 
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from psdesign.design.operation import Operation
 from psdesign.hydraulics.controls import LinkState, switched_links, timed_links
 from psdesign.hydraulics.engine import epanet_version
-from psdesign.hydraulics.export import export_scenario
+from psdesign.hydraulics.export import ACCURACIES, export_scenario
 from psdesign.hydraulics.scenarios import when
 from psdesign.hydraulics.simulation import simulate
 from psdesign.jit import Floats
@@ -78,23 +79,20 @@ def file_names(stem: str, scenarios: list[str]) -> list[str]:
 
 
 def _run(operation: Operation, index: int) -> "_Run":
-    run = _Run(operation, index, pinned=False)
-    text = run.exported.text
-    ours = {
-        link for own in run.exported.stations for link in (*own.pumps, own.throttle, own.bypass)
-    }
-    if (
-        any(c.passed is False for c in run.checks)
-        and {*switched_links(text), *timed_links(text)} - ours
-    ):
-        return _Run(operation, index, pinned=True)
-    return run
+    """The first way of exporting a scenario that EPANET confirms; or else the first tried."""
+    first = _Run(operation, index, ACCURACIES[0], pinned=False)
+    text, stations = first.exported.text, first.exported.stations
+    ours = {link for own in stations for link in (*own.pumps, own.throttle, own.bypass)}
+    reacts = bool({*switched_links(text), *timed_links(text)} - ours)
+    ways = [(accuracy, pinned) for pinned in sorted({False, reacts}) for accuracy in ACCURACIES]
+    runs = chain([first], (_Run(operation, index, a, pinned=pinned) for a, pinned in ways[1:]))
+    return next((run for run in runs if all(c.passed is not False for c in run.checks)), first)
 
 
 class _Run:
     """One scenario's exported model, and what EPANET made of it."""
 
-    def __init__(self, operation: Operation, index: int, *, pinned: bool) -> None:
+    def __init__(self, operation: Operation, index: int, accuracy: float, *, pinned: bool) -> None:
         problem = operation.problem
         self._operation, self._system, self.pinned = operation, problem.system, pinned
         self._scenario, self._slots = problem.scenarios[index], problem.slots_of[index]
@@ -105,6 +103,7 @@ class _Run:
             scenario,
             operation.equipment(scenario),
             [operation.settings(slot) for slot in self._slots],
+            accuracy,
             [self._link_states(slot) for slot in self._slots] if pinned else None,
         )
         stations, junctions = self.exported.stations, network.junctions
@@ -221,7 +220,9 @@ class _Run:
         speed = np.where(trace.setting[:, columns] > 0, trace.setting[:, columns], np.nan)
         each, pumps, rules = trace.flow_lps[:, columns], installed.pumps, study.keys.pumps
         relative = each / speed / model.best_flow_lps
-        ranges = {"allowed": (rules.flow_range, _FLOW_TOLERANCE)}
+        ranges: dict[str, tuple[tuple[float, float], float | None]] = {
+            "allowed": (rules.flow_range, _FLOW_TOLERANCE)
+        }
         if self._scenario.is_day:
             ranges["preferred"] = (
                 rules.preferred_range,

@@ -91,7 +91,7 @@ def _rewire(text: InpText, old: str, new: str) -> None:
 
 
 def remove_links(text: InpText, links: set[str]) -> list[str]:
-    """Turn links, and every line that names them, into comments. Returns the controls among them."""
+    """Turn links, and all lines that name them, into comments. Returns the controls among those."""
     if not links:
         return []
     for section in (*LINK_SECTIONS, "STATUS", "VERTICES", "LEAKAGE"):

@@ -68,7 +68,7 @@ class Project:
             lib.EN_createproject(ctypes.byref(self._handle))
             code = lib.EN_open(self._handle, native_path(path), os.devnull.encode(), b"")
         self.close = weakref.finalize(self, _delete, self._handle)
-        self.close.atexit = False  # type: ignore[misc]  # a thread may still be solving
+        self.close.atexit = False  # a thread may still be solving
         self._check(code)
         self.call("setstatusreport", en.NO_REPORT)
         self.call("setreport", "MESSAGES NO")

@@ -25,7 +25,9 @@ from psdesign.inputs.pump_model import PumpModel
 from psdesign.inputs.series import Tariff
 from psdesign.units import DAY_S, FOOT_M, clock
 
-_ACCURACY = 1e-5  # flat pump curves turn a loose solve into a wrong flow
+# To be tried in turn. Flat pump curves turn a loose solve into a wrong flow, and where flows are
+# small, rounding keeps EPANET from ever reaching a tight one.
+ACCURACIES = (1e-4, 1e-5, 1e-3)
 _LEAST_TRIALS = 200
 _VALVE_LOSS = 0.02517  # EPANET: head loss = this · K · Q² / d⁴, in feet and ft³/s
 _EFFICIENCY_POINTS = 50
@@ -71,6 +73,7 @@ def export_scenario(
     scenario: Scenario,
     equipment: Sequence[Equipment],
     settings: Sequence[Sequence[Setting]],
+    accuracy: float,
     pinned: Sequence[tuple[LinkState, ...]] | None = None,
 ) -> Exported:
     """`settings` has a row for each period and for the closing instant.
@@ -83,7 +86,7 @@ def export_scenario(
     namer = Namer(text)
     ports, gone = clear_sites(text, network, system.layout.sites, namer, own_nodes=False)
     begin_s, duration_s = periods[0].start_s, periods[-1].start_s - periods[0].start_s
-    set_run(text, network, begin_s, duration_s)
+    set_run(text, network, begin_s, duration_s, accuracy)
     multiplier = network.multiplier * scenario.factor
     if scenario.factor != 1:
         text.set_option("OPTIONS", "Demand Multiplier", multiplier)
@@ -120,7 +123,9 @@ def export_scenario(
     return Exported(text, stations, gone)
 
 
-def set_run(text: InpText, network: Network, begin_s: int, duration_s: int) -> None:
+def set_run(
+    text: InpText, network: Network, begin_s: int, duration_s: int, accuracy: float
+) -> None:
     """Make the model run from `begin_s` of its own run, and solve closely."""
     times = network.times
     if duration_s != times.duration_s:
@@ -129,7 +134,7 @@ def set_run(text: InpText, network: Network, begin_s: int, duration_s: int) -> N
     if begin_s:
         text.set_option("TIMES", "Pattern Start", clock(times.pattern_start_s + begin_s))
         text.set_option("TIMES", "Start ClockTime", clock((times.clock_start_s + begin_s) % DAY_S))
-    text.set_option("OPTIONS", "Accuracy", f"{_ACCURACY:.5f}")
+    text.set_option("OPTIONS", "Accuracy", f"{accuracy:.5f}")
     trials = text.option("OPTIONS", "TRIAL")
     if trials and float(trials[0]) < _LEAST_TRIALS:
         text.set_option("OPTIONS", "Trials", _LEAST_TRIALS)

@@ -95,7 +95,9 @@ class Network:
     def demand_lps(self, time_s: int) -> Floats:
         """Each node's full demand at a time."""
         flows = self.demands.base_lps * self.factors(time_s)[self.demands.pattern]
-        return self.multiplier * np.bincount(self.demands.node, flows, len(self.node_ids))
+        return np.bincount(self.demands.node, self.multiplier * flows, len(self.node_ids)).astype(
+            float
+        )
 
 
 def read_network(text: InpText, units: Units) -> Network:

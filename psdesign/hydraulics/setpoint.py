@@ -32,7 +32,7 @@ class Columns(NamedTuple):
         """Only these columns and the stations' own; and where they were."""
         kept = np.unique(np.concatenate([wanted, self.inlet, self.outlet]))
         ports = (np.searchsorted(kept, columns) for columns in (self.inlet, self.outlet))
-        return Columns(*(array[kept] for array in self[:5]), *ports, *self[7:]), kept  # type: ignore[index, call-arg]
+        return Columns(*(array[kept] for array in self[:5]), *ports, *self[7:]), kept  # type: ignore[call-arg]
 
 
 @dataclass(frozen=True)

@@ -49,7 +49,9 @@ def simulate(
             [project.link(k) for k in links],
         )
         duration_s = project.time(en.DURATION)
-        steps, heads, values = [], [], []
+        steps: list[tuple[int, bool]] = []
+        heads: list[Floats] = []
+        values: list[list[list[float]]] = []
         for time_s, balanced in project.steps():
             if time_s > duration_s:  # EPANET does not shorten its last step
                 steps.append((duration_s, steps[-1][1]))

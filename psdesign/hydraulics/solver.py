@@ -61,8 +61,11 @@ def setpoint_model(network: Network, layout: Layout, find_root: bool) -> Setpoin
     namer = Namer(text)
     ports, _ = clear_sites(text, network, layout.sites, namer, own_nodes=True)
     text.add_pattern(steady := namer("steady"), [1.0])
-    levels = {port.inlet: _FAR_BELOW for port in ports} | {port.outlet: 0 for port in ports}
-    text.rewrite("JUNCTIONS", lambda t: [t[0], levels[t[0]], 0, steady] if t[0] in levels else None)
+    levels = {port.inlet: float(_FAR_BELOW) for port in ports}
+    ours = {node for port in ports for node in (port.inlet, port.outlet)}
+    text.rewrite(
+        "JUNCTIONS", lambda t: [t[0], levels.get(t[0], t[1]), 0, steady] if t[0] in ours else None
+    )
     names = []
     for port in ports:
         anchor, link = namer("anchor"), namer("anchor_link")

@@ -95,7 +95,7 @@ class System:
                 if (upstream := zones[site.inlets[0]]) >= 0:  # a booster's zone is fed through it
                     supply[upstream] += supply[zone] / (self.layout.site_zone == zone).sum()
             model, columns = self._model(state.timeline), self._columns_of(state)
-            self._solvers[index] = StateSolver(model, state, columns, supply)
+            self._solvers[index] = StateSolver(model, state, columns, supply.astype(float))
         return self._solvers[index]
 
     def groups(self, states: Iterable[int]) -> list[Group]:

@@ -1,4 +1,4 @@
-"""Which tariff a pump pays: its station's, the day's, the study's, the network's, or the default."""
+"""A pump's tariff: its station's, the day's, the study's, the network's, or the default."""
 
 from collections.abc import Sequence
 

@@ -104,6 +104,7 @@ class _Table:
         problems: list[str],
     ) -> None:
         self.place, self.warnings, self.problems = sheet.place, warnings, problems
+        self._faulty: dict[int, set[str]] = {}  # by row
         self.header, self.rows = sheet.rows[at], list(sheet.rows[at + 1 :])
         limits.within(len(self.rows), limits.CATALOG_ROWS, "rows", self.place, "Shorten it.")
         self.coefficients = set(_COEFFICIENTS) <= {header.field for header in headers.values()}
@@ -125,7 +126,7 @@ class _Table:
     def _columns(self, headers: dict[int, Header]) -> dict[str, int]:
         where = f"{self.place}, row {self.header.number}"
         fields = {header.field for header in headers.values()}
-        if self.coefficients or len(fields & set(_COEFFICIENTS)) > 1 and "flow" not in fields:
+        if self.coefficients or (len(fields & set(_COEFFICIENTS)) > 1 and "flow" not in fields):
             needed, optional = ["model", *_COEFFICIENTS, "price"], ["npsh"]
         else:
             work = "power" if "power" in fields and "efficiency" not in fields else "efficiency"
@@ -154,7 +155,7 @@ class _Table:
         groups: dict[str, list[_Entry]] = {}
         singles: list[list[_Entry]] = []
         name = ""
-        faults = len(self.problems)
+
         for row in self.rows:
             if self._is_remark(row):
                 continue
@@ -167,13 +168,11 @@ class _Table:
             entry = _Entry(row.number, name, values)
             singles.append([entry])
             groups.setdefault(name, []).append(entry)
-        if len(self.problems) > faults:
-            names = {int(m[1]) for p in self.problems if (m := re.search(r", row (\d+)", p))}
-            bad = {entry.name for (entry,) in singles if entry.row in names}
-            if self.header.number in names:
-                return []
-            singles = [single for single in singles if single[0].name not in bad]
-            groups = {key: group for key, group in groups.items() if key not in bad}
+        if self.header.number in self._faulty:
+            return []
+        bad = {entry.name for (entry,) in singles if entry.row in self._faulty}
+        singles = [single for single in singles if single[0].name not in bad]
+        groups = {key: group for key, group in groups.items() if key not in bad}
         return singles if self.coefficients else list(groups.values())
 
     def _is_remark(self, row: Row) -> bool:
@@ -237,11 +236,9 @@ class _Table:
         return size or 1.0
 
     def _fault(self, row: Row, what: str) -> None:
-        problem = f"{self.place}, row {row.number}: {what}."
-        if problem not in self.problems[-8:] and (
-            row is not self.header or problem not in self.problems
-        ):
-            self.problems.append(problem)
+        if what not in self._faulty.setdefault(row.number, set()):
+            self._faulty[row.number].add(what)
+            self.problems.append(f"{self.place}, row {row.number}: {what}.")
 
 
 def _model(entries: list[_Entry], coefficients: bool) -> PumpModel:

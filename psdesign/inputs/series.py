@@ -164,7 +164,8 @@ def _is_clock(cell: Cell) -> bool:
 
 def _layout(place: str, body: list[Row], titles: list[str]) -> tuple[list[int], int]:
     """The columns that give times, and the one that gives the values."""
-    times, numbers = [], []
+    times: list[int] = []
+    numbers: list[int] = []
     for column in range(max(len(row.cells) for row in body)):
         cells = [row.at(column) for row in body]
         title = titles[column] if column < len(titles) else ""

@@ -18,15 +18,15 @@ def operation(result: DesignResult, day: str, scale: Scale) -> Picture:
     edges_s = [*(result.periods[i].clock_s for i in rows), last.clock_s + last.duration_s]
     edges = np.array(edges_s) / HOUR_S
     used = [(n, s) for n, s in enumerate(result.stations) if any(p.flow_lps for p in s.periods)]
-    figure, axes = canvas.panels([1.7, 0.9, 0.7], top_in=canvas.legend_height_in(len(used)))
+    figure, axes = canvas.panels(
+        [1.5, 0.8, 0.7], gap_in=0.25, top_in=canvas.legend_height_in(len(used))
+    )
     below, handles = np.zeros((2, len(rows))), []
     for number, station in used:
         periods, own = [station.periods[i] for i in rows], canvas.colour(number)
         flow = [period.flow_lps / scale.units.size("flow") for period in periods]
-        above = below + [
-            flow,
-            [period.fixed_running + period.variable_running for period in periods],
-        ]  # noqa: RUF005
+        running = [period.fixed_running + period.variable_running for period in periods]
+        above = below + np.array([flow, running])
         for panel in (1, 0):
             patch = axes[panel].stairs(
                 above[panel], edges, baseline=below[panel], fill=True, color=own, linewidth=0
@@ -35,7 +35,7 @@ def operation(result: DesignResult, day: str, scale: Scale) -> Picture:
         handles.append(patch)
         below = above
     axes[0].set_ylabel(scale.title("Flow", "flow"))
-    axes[1].set_ylabel("Pumps running\n(number)")
+    axes[1].set_ylabel("Running\n(pumps)")
     axes[1].yaxis.set_major_locator(MaxNLocator(4, integer=True))
     axes[2].set_ylabel(f"Tariff\n({canvas.short(result.currency, 6)}/kWh)")
     axes[2].set_ylim(
@@ -77,7 +77,10 @@ def regions(result: DesignResult, scale: Scale) -> Picture:
         [area, low, high, chosen],
         ["Bounded search region", "Least flow", "Greatest flow", "Chosen"],
     )
-    caption = f"Infeasibility maps at the peak, {shown[0].when}. No split outside the region can be served."
+    caption = (
+        f"Infeasibility maps at the peak, {shown[0].when}. No split outside the region can "
+        "be served."
+    )
     return canvas.picture(figure, "maps", caption)
 
 

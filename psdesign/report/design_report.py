@@ -42,7 +42,10 @@ def _recommendation(result: DesignResult, scale: Scale) -> Section:
     names = some(station.id for station in built)
     if result.optimum:
         extra = -result.optimum.extra_cost
-        lead = f"These pumps meet every criterion, and cost {extra:z,.0f} {money} a year more than the least-cost design."
+        lead = (
+            f"These pumps meet every criterion, and cost {extra:z,.0f} {money} a year more than "
+            "the least-cost design."
+        )
     elif built:
         idle = [
             s.id for s in result.stations if not s.model and not any(p.flow_lps for p in s.periods)
@@ -165,7 +168,7 @@ def _operation(result: DesignResult, model: InpText, scale: Scale) -> Section:
 
 def _pumps(stations: Sequence[Choice]) -> str:
     return (
-        "; ".join(f"{station.id}: {station.pumps}" for station in stations if station.model)
+        "\n".join(f"{station.id}: {station.pumps}" for station in stations if station.model)
         or "none"
     )
 

@@ -35,7 +35,7 @@ def pressure_map(
         return _in_order(list(pressures.values()), scale)
 
     extent = np.ptp(list(places.values()), axis=0).clip(1e-9)
-    height = float(np.clip(5.4 * extent[1] / extent[0], 2.6, 5.0))
+    height = float(np.clip(5.4 * extent[1] / extent[0], 2.6, 4.3))
     figure = Figure((canvas.WIDTH_IN, height))
     axes = figure.add_axes((0.01, 0.01, 0.74, 0.98))
     axes.set_axis_off()
@@ -100,7 +100,7 @@ def pressure_map(
         if located := {name: places[node] for name, node in nodes.items() if node in places}:
             handles += axes.plot(
                 *np.array(list(located.values())).T, linestyle="", markersize=8, **style
-            )  # type: ignore[arg-type]
+            )
             labels.append(label)
             for name, place in located.items():
                 _label(axes, name, place, str(style["color"]), taken, float(extent.max()))
@@ -139,5 +139,8 @@ def _in_order(pressures: list[float], scale: Scale) -> Picture:
         xlim=(0, 100), xlabel="Junctions (%)", ylabel=scale.title("Lowest pressure", "pressure")
     )
     axes.set_ylim(min(0, *pressures, 0), 1.1 * max([*pressures, 1]))
-    caption = "The junctions' lowest pressures in EPANET, in order. The model has no coordinates for a map."
+    caption = (
+        "The junctions' lowest pressures in EPANET, in order. The model has no coordinates "
+        "for a map."
+    )
     return canvas.picture(figure, "pressures", caption)

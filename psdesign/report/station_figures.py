@@ -1,6 +1,7 @@
 """One station's figures: its layout, and its pump curves with every duty point."""
 
 import re
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -29,11 +30,11 @@ def schematic(station: Station) -> Picture:
     axes = figure.add_axes((0, 0, 1, 1), xlim=(0, 20), ylim=(-1.15 * rows - 0.9, 1.2))
     axes.set_axis_off()
     levels = -1.15 * np.arange(rows)
-    pipe = {"color": INK, "solid_capstyle": "projecting", "zorder": 1}
-    axes.plot([0.6, 4.5, 4.5], [0, 0, levels[-1]], linewidth=2.4, **pipe)  # type: ignore[arg-type]
-    axes.plot([19.4, 14.5, 14.5], [0, 0, levels[-1]], linewidth=2.4, **pipe)  # type: ignore[arg-type]
+    pipe: dict[str, Any] = {"color": INK, "solid_capstyle": "projecting", "zorder": 1}
+    axes.plot([0.6, 4.5, 4.5], [0, 0, levels[-1]], linewidth=2.4, **pipe)
+    axes.plot([19.4, 14.5, 14.5], [0, 0, levels[-1]], linewidth=2.4, **pipe)
     for y, kind in zip(levels, kinds, strict=True):
-        axes.plot([4.5, 14.5], [y, y], linewidth=1.2, **pipe)  # type: ignore[arg-type]
+        axes.plot([4.5, 14.5], [y, y], linewidth=1.2, **pipe)
         _valve(axes, 5.7, y)
         _check_valve(axes, 12, y)
         _valve(axes, 13.4, y)
@@ -86,7 +87,8 @@ def pump_curves(result: DesignResult, station: Station, scale: Scale) -> Picture
         (full,) = left.plot(
             *_combined(curve, count, 0, 1.0, result, scale), color=MUTED, linewidth=1
         )
-    handles, labels = [full], ["Pumps at full speed"]
+    handles: list[Any] = [full]
+    labels = ["Pumps at full speed"]
     settings = sorted(
         {(p.fixed_running, p.variable_running, round(p.speed, 2)) for p in days if p.speed}
     )
@@ -100,11 +102,11 @@ def pump_curves(result: DesignResult, station: Station, scale: Scale) -> Picture
         )
         handles[1:], labels[1:] = [slower], ["Pumps at speeds used"]
 
-    def mark(axes: Axes, x: list[float], y: list[float], label: str, **style: object) -> None:
+    def mark(axes: Axes, x: list[float], y: list[float], label: str, **style: Any) -> None:
         if x:
             (line,) = axes.plot(
                 np.divide(x, flow_unit), y, **{"linestyle": "", "markersize": 4, **style}
-            )  # type: ignore[arg-type]
+            )
             if label not in labels:
                 handles.append(line)
                 labels.append(label)
@@ -152,7 +154,7 @@ def pump_curves(result: DesignResult, station: Station, scale: Scale) -> Picture
         zorder=1,
     )
     low, high = (end * pump.best_flow_lps / flow_unit for end in result.rules.preferred_range)
-    handles.append(right.axvspan(low, high, color=canvas.colour(2), alpha=0.12, linewidth=0))  # type: ignore[arg-type]
+    handles.append(right.axvspan(low, high, color=canvas.colour(2), alpha=0.12, linewidth=0))
     right.set(
         xlabel=scale.title("Flow ÷ speed", "flow"), ylabel="Efficiency (%)", title="Each pump"
     )
@@ -180,4 +182,4 @@ def _combined(
         n * np.sqrt((s * s * curve.h0 - heads).clip(0) / curve.a)
         for n, s in ((fixed, 1.0), (variable, speed))
     )
-    return flows / scale.units.size("flow"), heads / scale.units.size("length")
+    return np.asarray(flows) / scale.units.size("flow"), heads / scale.units.size("length")

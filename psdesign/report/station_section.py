@@ -43,14 +43,29 @@ def _datasheet(result: DesignResult, station: Station, scale: Scale) -> Table:
         ["Shut-off head", scale(pump.h0, "length"), label("length")],
         ["Greatest shaft power in the allowed range", Number(pump.greatest_shaft_kw, 1), "kW"],
         ["Motor, each pump", Number(pump.motor_kw, 1), "kW"],
-        ["Greatest station flow, cases included", scale(max((p.flow_lps for p in pumping), default=None), "flow"), label("flow")],
-        ["Greatest lift, cases included", scale(max((p.lift_m for p in pumping), default=None), "length"), label("length")],
+        [
+            "Greatest station flow, cases included",
+            scale(max((p.flow_lps for p in pumping), default=None), "flow"),
+            label("flow"),
+        ],
+        [
+            "Greatest lift, cases included",
+            scale(max((p.lift_m for p in pumping), default=None), "length"),
+            label("length"),
+        ],
         ["Lowest speed", share(min(speeds, default=None), 1), ""],
-        [f"Running hours within {low:.0%}–{high:.0%} of best-efficiency flow", share(station.preferred_share), ""],
-        ["Least NPSH margin", *((scale(min(margins), "length"), label("length")) if margins else ("not checked", ""))],
+        [
+            f"Running hours within {low:.0%}–{high:.0%} of best-efficiency flow",
+            share(station.preferred_share),
+            "",
+        ],
+        [
+            "Least NPSH margin",
+            *((scale(min(margins), "length"), label("length")) if margins else ("not checked", "")),
+        ],
         ["Water a year", *scale.volume(station.annual_volume_m3)],
         ["Energy a year", Number(station.annual_energy_kwh), "kWh"],
-    ]  # fmt: skip
+    ]
     known = [row for row in rows if row[1] != ""]
     return Table("Datasheet", ["Item", "Value", "Unit"], known, sheet=f"Datasheet {station.id}")
 
@@ -107,9 +122,16 @@ def _controller(
             ]
         rows.append(row + [""] * (10 - len(row)))
     headers = [
-        "From", scale.title("Flow", "flow"), scale.title("Discharge head", "length"),
-        scale.title("Lift", "length"), "Fixed running", "Variable running", "Speed (%)",
-        scale.title("Throttled", "length"), "Efficiency (%)", "Electric (kW)",
-    ]  # fmt: skip
+        "From",
+        scale.title("Flow", "flow"),
+        scale.title("Discharge head", "length"),
+        scale.title("Lift", "length"),
+        "Fixed running",
+        "Variable running",
+        "Speed (%)",
+        scale.title("Throttled", "length"),
+        "Efficiency (%)",
+        "Electric (kW)",
+    ]
     suffix = f", {day}" * named
     return Table(f"Controller table{suffix}", headers, rows, sheet=f"Control {station.id}{suffix}")

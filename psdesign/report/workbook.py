@@ -70,7 +70,9 @@ class _Writer:
                 form = "#,##0" + ("." + "0" * cell.digits) * (cell.digits > 0) + "%" * cell.percent
                 sheet.write_number(row, column, cell.value, self._style(num_format=form, bold=bold))
             elif cell:
-                sheet.write_string(row, column, cell, self._style(bold=bold))
+                sheet.write_string(
+                    row, column, cell, self._style(bold=bold, text_wrap="\n" in cell)
+                )
 
     def _sheet(self, title: str) -> Any:
         stem = re.sub(r"[\[\]:*?/\\'\x00-\x1f]", "_", title)

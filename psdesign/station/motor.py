@@ -34,7 +34,7 @@ def greatest_shaft_kw(model: PumpModel, pumps: Pumps, specific_gravity: float) -
 
 
 def motor_kw(model: PumpModel, pumps: Pumps, specific_gravity: float) -> float:
-    """The smallest standard motor that covers the range, with the margin; above those, by 100 kW."""
+    """The least standard motor that covers the range with the margin; above those, by 100 kW."""
     needed = greatest_shaft_kw(model, pumps, specific_gravity) * (1 + pumps.motor_margin)
     standard = (size for size in _SIZES_KW[pumps.motor_sizes] if size >= needed)
     return float(next(standard, 100 * math.ceil(needed / 100)))

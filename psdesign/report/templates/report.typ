@@ -15,9 +15,10 @@
 #show heading.where(level: 2): it => block(above: 1.4em, below: 0.6em, sticky: true, text(size: 9pt, it.body))
 
 // A long word, such as an ID, may break anywhere, so that it cannot run into the next column.
-#let breakable(words, most) = words.split(" ").map(
-  word => if word.len() > most and word.len() != 64 { word.clusters().join("\u{200b}") } else { word },
-).join(" ")
+#let breakable(words, most) = words.replace(
+  regex("\\S{" + str(most) + ",}"),
+  word => if word.text.len() == 64 { word.text } else { word.text.clusters().join("\u{200b}") },
+)
 
 #let draw-table(it) = {
   let wide = range(it.headers.len()).filter(i => not it.numeric.at(i) and it.longest.at(i) > 16)

@@ -1,0 +1,207 @@
+"""Small synthetic inputs, and a way to run an exported file that shares no code with psdesign."""
+
+import ctypes
+import os
+import subprocess
+import sys
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pytest
+from epanet import toolkit as en
+
+import psdesign
+
+ROOT = Path(__file__).parent.parent
+SHARED = Path(os.environ.get("PSDESIGN_SHARED", ROOT.parent / "shared"))
+needs_shared = pytest.mark.skipif(
+    not (SHARED / "cases").is_dir(), reason="the public networks are absent; set PSDESIGN_SHARED"
+)
+
+# Round costs, so that a design can be priced by hand.
+PLAIN_COSTS = """
+[costs]
+building = 10000
+control = 0
+per_pump = 1000
+drive = [500, 100]
+pipework_factor = 0
+"""
+# Name, best-efficiency flow and head, best efficiency, price.
+PUMPS = [
+    ("S20", 20, 30, 0.72, 3000),
+    ("S40", 40, 30, 0.78, 4500),
+    ("T20", 20, 45, 0.70, 3600),
+    ("T40", 40, 45, 0.77, 5400),
+    ("U30", 30, 70, 0.73, 6500),
+]
+
+
+def coefficients(flow, head, efficiency):
+    return head * 4 / 3, head / 3 / flow**2, 2 * efficiency / flow, efficiency / flow**2
+
+
+def catalog_text(pumps=PUMPS):
+    rows = [[name, *coefficients(q, h, eta), price] for name, q, h, eta, price in pumps]
+    return "model,H0,A,E,F,price\n" + "".join(",".join(map(str, row)) + "\n" for row in rows)
+
+
+def star(sources=((100, 1500, 250),), demand=40, pattern=(0.5, 1.0), extra=""):
+    """Sources (level, pipe length, diameter), each piped to the one consumer J, at 110 m."""
+    names = "ABCDEFGH"[: len(sources)]
+    reservoirs = "".join(f"{n} {s[0]}\n" for n, s in zip(names, sources, strict=True))
+    pipes = "".join(f"P{n} {n} J {s[1]} {s[2]} 120\n" for n, s in zip(names, sources, strict=True))
+    step = f"{24 // len(pattern)}:00"
+    return (
+        f"[TITLE]\nSynthetic\n[JUNCTIONS]\nJ 110 {demand} day ;the town\n[RESERVOIRS]\n{reservoirs}"
+        f"[PIPES]\n{pipes}[PATTERNS]\nday {' '.join(map(str, pattern))}\n"
+        f"[TIMES]\nDuration 24:00\nPattern Timestep {step}\n[OPTIONS]\nUnits LPS\n{extra}\n[END]\n"
+    )
+
+
+TWO_SOURCES = ((100, 1500, 200), (104, 2500, 200))
+
+
+def write_study(folder, network, keys="", catalog=None, costs=PLAIN_COSTS):
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "net.inp").write_text(network, "utf-8")
+    (folder / "pumps.csv").write_text(catalog or catalog_text(), "utf-8")
+    study = folder / "study.toml"
+    study.write_text(f'network = "net.inp"\ncatalog = "pumps.csv"\n{keys}\n{costs}', "utf-8")
+    return study
+
+
+def optimise(source, folder=None, **arguments):
+    folder = folder or source.parent
+    quick = {"out": folder / "out", "maps": folder / "maps", "report": False, "sensitivity": False}
+    return psdesign.optimise(source, **quick | arguments)
+
+
+def design(folder, network, keys="", catalog=None, **arguments):
+    return optimise(write_study(folder, network, keys, catalog), **arguments)
+
+
+def chosen(result):
+    return [(s.model, s.fixed_speed, s.variable_speed) for s in result.stations]
+
+
+def command(*arguments, cwd=None):
+    line = [sys.executable, "-m", "psdesign", *map(str, arguments)]
+    return subprocess.run(line, capture_output=True, encoding="utf-8", cwd=cwd, timeout=300)
+
+
+@dataclass
+class Run:
+    """A row for each of EPANET's steps. Pressures and levels are in m; flows as in the file."""
+
+    hours: np.ndarray
+    lengths_h: np.ndarray
+    pressure: dict
+    flow: dict
+    power: dict
+    price: dict
+    consumers: list
+    tanks: list
+
+    @property
+    def least_pressure(self):
+        return min(self.pressure[name].min() for name in self.consumers)
+
+    @property
+    def kwh(self):
+        return sum(self.lengths_h @ power for power in self.power.values())
+
+    @property
+    def cost(self):
+        return sum(self.lengths_h @ (self.power[k] * self.price[k]) for k in self.power)
+
+
+def run_epanet(path):
+    """Run a file through the toolkit's own Python wrapper."""
+    ph = en.createproject()
+    en.open(ph, str(path), str(path.with_suffix(".rpt")), "")
+    nodes = {en.getnodeid(ph, i): i for i in range(1, en.getcount(ph, en.NODECOUNT) + 1)}
+    links = {en.getlinkid(ph, i): i for i in range(1, en.getcount(ph, en.LINKCOUNT) + 1)}
+    pumps = {name: i for name, i in links.items() if en.getlinktype(ph, i) == en.PUMP}
+    metres = 0.3048 if en.getflowunits(ph) < en.LPS else 1.0
+    ground = np.array([en.getnodevalue(ph, i, en.ELEVATION) for i in nodes.values()])
+
+    def price(pump, time):
+        cost = en.getlinkvalue(ph, pump, en.PUMP_ECOST) or en.getoption(ph, en.GLOBALPRICE)
+        pattern = int(en.getlinkvalue(ph, pump, en.PUMP_EPAT) or en.getoption(ph, en.GLOBALPATTERN))
+        step = (time + en.gettimeparam(ph, en.PATTERNSTART)) // en.gettimeparam(ph, en.PATTERNSTEP)
+        if not pattern:
+            return cost
+        return cost * en.getpatternvalue(ph, pattern, step % en.getpatternlen(ph, pattern) + 1)
+
+    times, rows = [], []
+    en.openH(ph)
+    en.initH(ph, 0)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        while not times or en.nextH(ph) > 0:
+            times.append(en.runH(ph))
+            heads = np.array([en.getnodevalue(ph, i, en.HEAD) for i in nodes.values()])
+            rows.append(
+                [
+                    metres * (heads - ground),
+                    [en.getlinkvalue(ph, i, en.FLOW) for i in links.values()],
+                    [en.getlinkvalue(ph, i, en.ENERGY) for i in pumps.values()],
+                    [price(i, times[-1]) for i in pumps.values()],
+                ]
+            )
+    tables = [
+        dict(zip(names, np.array([row[k] for row in rows]).T, strict=True))
+        for k, names in enumerate([nodes, links, pumps, pumps])
+    ]
+    kinds = {name: en.getnodetype(ph, i) for name, i in nodes.items()}
+    consumers = [
+        name
+        for name, i in nodes.items()
+        if kinds[name] == en.JUNCTION
+        and any(en.getbasedemand(ph, i, d + 1) > 0 for d in range(en.getnumdemands(ph, i)))
+    ]
+    en.closeH(ph)
+    en.deleteproject(ph)
+    hours = np.array(times) / 3600
+    tanks = [name for name in nodes if kinds[name] == en.TANK]
+    return Run(hours, np.diff(hours, append=hours[-1]), *tables, consumers, tanks)
+
+
+def stated_kwh(result):
+    """The shaft energy of the first demand day, from the result's own tables."""
+    first = result.periods[0].scenario
+    hours = [p.duration_s / 3600 * (p.scenario == first) for p in result.periods]
+    pumps = [*result.stations, *result.kept_pumps]
+    return sum(np.dot(hours, [p.shaft_kw for p in own.periods]) for own in pumps)
+
+
+def assert_holds(result, path, least_m=20):
+    run = run_epanet(path)
+    assert run.least_pressure > least_m - 0.1
+    assert run.kwh == pytest.approx(stated_kwh(result), rel=0.01)
+    return run
+
+
+def assert_runs_in_epanet_22_and_wntr(path):
+    import wntr
+    from wntr.epanet.toolkit import ENepanet
+
+    old = ENepanet(version=2.2)
+    version = ctypes.c_int()
+    old.ENlib.EN_getversion(ctypes.byref(version))
+    assert version.value // 100 == 202
+    old.ENopen(str(path), str(path.with_suffix(".rpt")), "")
+    old.ENopenH()
+    old.ENinitH(0)
+    old.ENrunH()
+    while old.ENnextH() > 0:
+        old.ENrunH()
+    old.ENcloseH()
+    old.ENclose()
+    assert not [said for said in old.errcodelist if "unbalanced" in said.lower()]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        assert wntr.network.WaterNetworkModel(str(path)).num_pumps

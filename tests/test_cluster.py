@@ -1,0 +1,60 @@
+"""A real Dask scheduler and two workers, on the loopback address."""
+
+import json
+import subprocess
+import sys
+import time
+from dataclasses import replace
+
+import pytest
+from distributed import Client
+from make_catalog import catalog
+from make_network import TOWN, network
+from support import optimise, write_study
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """The scheduler's address, and the workers' processes, which have folders of their own."""
+    processes = []
+
+    def start(*arguments):
+        folder = tmp_path / f"node{len(processes)}"
+        folder.mkdir()
+        line = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1", "--no-dashboard"]
+        line += ["--dashboard-address", "127.0.0.1:0"]
+        processes.append(subprocess.Popen(line, cwd=folder, stderr=subprocess.DEVNULL))
+
+    try:
+        file = tmp_path / "scheduler.json"
+        start("scheduler", "--port", "0", "--scheduler-file", str(file))
+        for _ in range(600):
+            if file.exists() and file.read_text().rstrip().endswith("}"):
+                break
+            time.sleep(0.1)
+        address = json.loads(file.read_text())["address"]
+        for _ in range(2):
+            start("worker", address, "--nthreads", "1", "--no-nanny")
+        with Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=60)
+        yield address, processes[1:]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_local_result(tmp_path, cluster):
+    address, workers = cluster
+    study = write_study(tmp_path, network(replace(TOWN, zones=3)), catalog=catalog())
+
+    def kill_one(stage, done, total):
+        if stage == "Mapping" and done == 3:
+            workers[0].kill()
+
+    remote = optimise(study, tmp_path / "a", flow_step=0.05, scheduler=address, progress=kill_one)
+    assert workers[0].poll() is not None
+    assert remote == optimise(study, tmp_path / "b", flow_step=0.05, jobs=1)
+    with Client(address) as client:
+        (done,) = client.run(lambda dask_worker: dask_worker.state.executed_count).values()
+    assert done > 10

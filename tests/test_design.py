@@ -1,0 +1,197 @@
+import math
+from dataclasses import replace
+
+import by_hand
+import numpy as np
+import pytest
+from make_catalog import catalog
+from make_network import TOWN, network
+from support import (
+    PUMPS,
+    SHARED,
+    TWO_SOURCES,
+    assert_holds,
+    assert_runs_in_epanet_22_and_wntr,
+    catalog_text,
+    chosen,
+    design,
+    needs_shared,
+    optimise,
+    star,
+    write_study,
+)
+
+import psdesign
+from psdesign.design import search
+
+
+def test_one_station_matches_a_hand_calculation(tmp_path):
+    # 40 L/s all day through 1,500 m of DN 250 loses 4.979 m, so the lift is 34.979 m. One T40 at
+    # full speed gives 45 m at 77%: 9.80665 × 0.04 × 45 / 0.77 = 22.925 kW, or 24.388 kW electric.
+    keys = "[economics]\ntariff = 0.1\n[pumps]\nmax_duty = 1\nmin_speed = 1"
+    result = design(tmp_path, star(pattern=[1]), keys, catalog_text(PUMPS[3:4]))
+    (station,) = result.stations
+    assert (station.model, station.fixed_speed, station.standby) == ("T40", 1, 1)
+    assert station.periods[0].lift_m == pytest.approx(34.979, abs=0.005)
+    assert station.periods[0].shaft_kw == pytest.approx(22.925, abs=0.001)
+    assert result.capex == 10000 + 2 * (5400 + 1000)
+    assert result.annual_cost == pytest.approx(0.0802426 * 22800 + 24.388 * 876, rel=1e-4)
+    run = assert_holds(result, tmp_path / "out/design.inp")
+    assert run.pressure["J"] == pytest.approx(20, abs=0.02)  # the valve throttles the surplus
+
+
+def random_problem(folder, seed):
+    rng = np.random.default_rng(seed)
+    count = 2 + seed % 2
+    sources = [
+        (rng.integers(92, 108), rng.integers(500, 4000), rng.choice([150, 200]))
+        for _ in range(count)
+    ]
+    pattern, prices = rng.uniform(0.3, 1, 3).round(2), rng.uniform(0.05, 0.3, 3).round(2)
+    pumps = [PUMPS[i] for i in sorted(rng.choice(5, 3, replace=False))]
+    demand, building, drive = (
+        rng.integers(40, 110),
+        rng.choice([2000, 60000]),
+        rng.choice([300, 12000, 60000]),
+    )
+    keys = (
+        f"[economics]\ntariff = {np.repeat(prices, 8).tolist()}\n[pumps]\nmax_duty = {5 - count}\n"
+        f"[costs]\nbuilding = {building}\ncontrol = 0\nper_pump = 1000\ndrive = [{drive}, 100]\n"
+        "pipework_factor = 0"
+    )
+    study = write_study(folder, star(sources, demand, pattern), keys, catalog_text(pumps), "")
+    costs = {"building": building, "drive": (drive, 100)}
+    return study, by_hand.brute_force(
+        sources, demand * pattern, prices, pumps, 10, 5 - count, **costs
+    )
+
+
+def test_the_proof_matches_brute_force_whichever_kind_of_station_wins(tmp_path):
+    winners = set()
+    for seed in range(24):
+        study, (cost, best) = random_problem(tmp_path / str(seed), seed)
+        if cost == math.inf:
+            with pytest.raises(psdesign.InfeasibleError):
+                optimise(study, method="exact", flow_step=0.1)
+            continue
+        result = optimise(study, method="exact", flow_step=0.1)
+        assert result.annual_cost == pytest.approx(cost, rel=1e-4), seed
+        assert result.proof.lower_bound == result.proof.grid_cost == pytest.approx(cost, rel=1e-4)
+        assert chosen(result) == best
+        winners |= {(fixed > 0, variable > 0) for _, fixed, variable in best}
+    assert len(winners) == 4  # unbuilt, fixed, variable and mixed
+
+
+def test_a_proof_cut_short_still_gives_a_valid_bound(tmp_path, monkeypatch):
+    study = write_study(
+        tmp_path, network(replace(TOWN, sources=4, mean_lps=300)), catalog=catalog()
+    )
+    whole = optimise(study, flow_step=0.1, method="exact").proof
+    monkeypatch.setattr(search, "_PROOF_EFFORT", 0)
+    result = optimise(study, flow_step=0.1)
+    assert 0 < result.proof.lower_bound < whole.grid_cost <= result.proof.grid_cost + 1e-6
+    assert result.claim.startswith("Not proven")
+
+
+def test_refinement_comes_near_a_fine_grid_from_a_coarse_one(tmp_path):
+    study = write_study(tmp_path, star(TWO_SOURCES, 90))
+    fine, _ = by_hand.brute_force(TWO_SOURCES, [45, 90], [0.15] * 2, PUMPS, 200, 3)
+    result = optimise(study, flow_step=0.25)
+    assert result.annual_cost < result.proof.grid_cost
+    assert result.annual_cost < fine * 1.003
+
+
+def test_alternatives_are_priced_as_brute_force_prices_them(tmp_path):
+    result = design(
+        tmp_path, star(TWO_SOURCES, 70), "[pumps]\nmax_duty = 3", method="exact", flow_step=0.1
+    )
+    by_name = {other.description: other for other in result.alternatives}
+    alone, _ = by_hand.brute_force(TWO_SOURCES[:1], [35, 70], [0.15] * 2, PUMPS, 1, 3)
+    plain, _ = by_hand.brute_force(TWO_SOURCES, [35, 70], [0.15] * 2, PUMPS, 10, 3, drive=(1e9, 0))
+    assert by_name["Without B"].annual_cost == pytest.approx(alone, rel=1e-4)
+    assert by_name["No drives"].annual_cost == pytest.approx(plain, rel=1e-4)
+    assert all(other.extra_cost >= 0 for other in result.alternatives)
+
+
+@pytest.mark.parametrize("method", ["pga", "auto"])
+def test_the_number_of_workers_does_not_change_the_result(tmp_path, method):
+    study = write_study(tmp_path, network(TOWN), "[search]\nevaluations = 5000", catalog())
+    results = [
+        optimise(study, tmp_path / str(n), jobs=n, seed=4, method=method, flow_step=0.05)
+        for n in (1, 2)
+    ]
+    assert results[0] == results[1]
+    assert_holds(results[0], tmp_path / "1/out/design.inp")
+    assert_runs_in_epanet_22_and_wntr(tmp_path / "1/out/design.inp")
+
+
+def test_the_search_without_maps_is_no_better_than_the_proof(tmp_path):
+    study = write_study(tmp_path, star(TWO_SOURCES, 70))
+    unaided = optimise(study, use_maps=False, flow_step=0.1)
+    assert unaided.proof is None
+    assert unaided.annual_cost >= optimise(study, method="exact", flow_step=0.1).annual_cost - 1e-6
+
+
+def test_many_stations_get_a_design_but_no_proof(tmp_path):
+    result = design(tmp_path, star([(100 + i, 2000, 150) for i in range(7)], 120))
+    assert result.proof is None
+    assert "too many" in result.claim
+    assert_holds(result, tmp_path / "out/design.inp")
+
+
+def test_a_high_source_feeds_by_gravity_and_the_user_is_told_of_the_ground(tmp_path):
+    high = star([(150, 1500, 250)])
+    result = design(tmp_path, high)
+    assert (result.annual_cost, chosen(result)) == (0, [(None, 0, 0)])
+    assert any("--suction ground" in warning for warning in result.warnings)
+    pumped = design(tmp_path, high, suction="ground")
+    assert pumped.stations[0].periods[1].lift_m == pytest.approx(24.979, abs=0.005)
+
+
+def test_an_impossible_lift_is_explained(tmp_path):
+    with pytest.raises(psdesign.InfeasibleError) as error:
+        design(tmp_path, star([(0, 1500, 250)]))
+    for fact in ("12:00", "junction J", "135.0 m", "40.0 L/s", "93.3 m", "U30"):
+        assert fact in str(error.value)
+
+
+def test_the_bill_sizes_pipes_by_velocity_and_adds_up(tmp_path):
+    keys = "[pumps]\nmax_duty = 2\n[costs.pipework]\npipe = [0, 1]"
+    study = write_study(
+        tmp_path,
+        star(demand=80, pattern=[1], sources=[(100, 500, 300)]),
+        keys,
+        catalog_text(PUMPS[3:4]),
+        "",
+    )
+    (station,) = optimise(study).stations
+    bill = {item.item: item for item in station.bill}
+    # At 2 m/s, 40 L/s needs 160 mm and 80 L/s needs 226 mm.
+    assert (bill["Branch pipe"].dn, bill["Suction header"].dn) == (200, 250)
+    assert bill["Branch pipe"].cost == pytest.approx(3 * 15 * 0.2 * 200)
+    assert [bill[name].quantity for name in ("Tee", "Check valve", "Flowmeter")] == [6, 3, 1]
+    assert sum(item.cost for item in station.bill) == pytest.approx(station.capex)
+
+
+@needs_shared
+@pytest.mark.parametrize(
+    ("case", "step", "optimum"),
+    [("pescara", 0.02, 238_117), ("pescara", 0.01, 234_848), ("modena", 0.05, 221_319)],
+)
+def test_known_optima_are_proven(tmp_path, case, step, optimum):
+    study = SHARED / f"cases/{case}.toml"
+    result = optimise(study, tmp_path, method="exact", flow_step=step)
+    assert result.annual_cost == pytest.approx(optimum, rel=1e-3)
+    assert result.proof.lower_bound == result.proof.grid_cost
+    assert_holds(result, tmp_path / "out/design.inp")
+    assert_runs_in_epanet_22_and_wntr(tmp_path / "out/design.inp")
+    assert optimise(study, tmp_path, method="pga", flow_step=step).annual_cost < 1.015 * optimum
+
+
+@needs_shared
+@pytest.mark.parametrize("name", ["pa2", "exnet"])
+def test_public_networks_get_designs_that_hold(tmp_path, name):
+    (tmp_path / "large.csv").write_text(catalog(240, (3, 1500), (10, 220)))
+    result = optimise(SHARED / f"networks/{name}.inp", tmp_path, catalog=tmp_path / "large.csv")
+    assert_holds(result, tmp_path / "out/design.inp")
+    assert_runs_in_epanet_22_and_wntr(tmp_path / "out/design.inp")
