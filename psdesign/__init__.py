@@ -9,18 +9,22 @@ from typing import TYPE_CHECKING, Any
 from psdesign._version import __version__
 from psdesign.errors import InfeasibleError, InputError, PsdesignError
 
-# A subpackage shares its name with this function. Importing it now, and dropping the name, keeps
-# a later import of its modules from putting it in the function's place.
-importlib.import_module("psdesign.report")
-del globals()["report"]
+# Two subpackages share their names with functions. Importing them now, and dropping the names,
+# keeps a later import of their modules from putting them in the functions' places.
+for _name in ("report", "schedule"):
+    importlib.import_module(f"psdesign.{_name}")
+    del globals()[_name]
 
 if TYPE_CHECKING:
     from psdesign.commands.build_maps import build_maps
     from psdesign.commands.check import check
     from psdesign.commands.optimise import evaluate, optimise
     from psdesign.commands.report import report
+    from psdesign.commands.schedule import schedule
     from psdesign.commands.starters import example, init
-    from psdesign.results import CheckResult, DesignResult, MapsResult
+    from psdesign.results.design import DesignResult
+    from psdesign.results.inspection import CheckResult, MapsResult
+    from psdesign.results.schedule import ScheduleResult
 
 __all__ = [
     "CheckResult",
@@ -29,6 +33,7 @@ __all__ = [
     "InputError",
     "MapsResult",
     "PsdesignError",
+    "ScheduleResult",
     "__version__",
     "build_maps",
     "check",
@@ -37,6 +42,7 @@ __all__ = [
     "init",
     "optimise",
     "report",
+    "schedule",
 ]
 
 _HOMES = {
@@ -45,6 +51,11 @@ _HOMES = {
     "evaluate": "commands.optimise",
     "optimise": "commands.optimise",
     "report": "commands.report",
+    "schedule": "commands.schedule",
+    "DesignResult": "results.design",
+    "ScheduleResult": "results.schedule",
+    "MapsResult": "results.inspection",
+    "CheckResult": "results.inspection",
     "example": "commands.starters",
     "init": "commands.starters",
 }
@@ -53,7 +64,7 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'psdesign' has no attribute '{name}'")
-    return getattr(importlib.import_module(f"psdesign.{_HOMES.get(name, 'results')}"), name)
+    return getattr(importlib.import_module(f"psdesign.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -113,13 +113,13 @@ class Units:
         size = self.size(kind)
         return 4 if size > 100 else 3 if size > 5 and kind == "flow" else 2 if size > 5 else 1
 
-    def show(self, value: float, kind: Kind) -> str:
+    def show(self, value: float, kind: Kind, more_digits: int = 0) -> str:
         """An SI value in the network's unit, for a message.
 
         >>> Units("GPM", "PSI").show(30.48, "length")
         '100.0 ft'
         """
-        return f"{value / self.size(kind):z,.{self.digits(kind)}f} {self.label(kind)}"
+        return f"{value / self.size(kind):z,.{self.digits(kind) + more_digits}f} {self.label(kind)}"
 
 
 def clock(seconds: float) -> str:

@@ -29,10 +29,20 @@ class Clock:
 
     deadline: float = math.inf
     interrupted: bool = False
+    outer: "Clock | None" = None
 
     @property
     def expired(self) -> bool:
-        return self.interrupted or time.time() >= self.deadline
+        ended = self.interrupted or time.time() >= self.deadline
+        return ended or (self.outer is not None and self.outer.expired)
+
+    @property
+    def seconds_left(self) -> float | None:
+        return max(self.deadline - time.time(), 0.01) if self.deadline < math.inf else None
+
+    def within(self, seconds: float | None) -> "Clock":
+        """A clock for a part of the job."""
+        return Clock(min(self.deadline, time.time() + (seconds or math.inf)), outer=self)
 
 
 @dataclass

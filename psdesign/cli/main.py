@@ -96,7 +96,7 @@ class _Commands(click.Group):
             ctx.exit(NO_ANSWER if isinstance(error, InfeasibleError) else BAD_INPUT)
         except KeyboardInterrupt:
             click.echo(
-                "Interrupted. Maps that were part built are kept for the next run.", err=True
+                "Interrupted before there was an answer. Part-built maps are kept.", err=True
             )
             ctx.exit(INTERRUPTED)
 
@@ -161,6 +161,21 @@ def build_maps(**arguments: Any) -> None:
 def evaluate(**arguments: Any) -> None:
     """Price and check your own choice of pumps, beside the optimum."""
     _call("evaluate", **arguments)
+
+
+@cli.command()
+@_source
+@click.option(
+    "--method",
+    type=click.Choice(["auto", "beam", "anneal", "smart-dls", "nchba", "nsga2"]),
+    help="auto: the beam, then annealing; with several objectives, nsga2.",
+)
+@click.option("--days", type=int, metavar="N", help="Plan this many days in turn.  [default: 1]")
+@click.option("--evaluations", type=int, metavar="N", help="A budget, in runs of a day.")
+@_together(_min_pressure, _run)
+def schedule(**arguments: Any) -> None:
+    """Plan the running of the network's existing pumps."""
+    _call("schedule", **arguments)
 
 
 @cli.command()

@@ -9,7 +9,10 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from psdesign.results import CheckResult, DesignResult, MapsResult
+from psdesign.errors import some
+from psdesign.results.design import DesignResult
+from psdesign.results.inspection import CheckResult, MapsResult
+from psdesign.results.schedule import ScheduleResult
 
 
 def _console() -> Console:
@@ -117,6 +120,40 @@ def _design(result: DesignResult, out: Path | None) -> None:
         f"{verification.stated_shaft_kwh:,.1f} stated.",
     )
     written(out, *list(verification.files.values())[:1])
+
+
+@show.register
+def _schedule(result: ScheduleResult, out: Path | None) -> None:
+    money, own, fewest = result.currency, result.own_controls, result.fewest_starts
+    say(f"Schedule for {result.network.file}" + f", over {result.days} days" * (result.days > 1))
+    rows = [
+        [
+            p.id + " (own controls)" * (not p.scheduled),
+            p.starts,
+            f"{p.hours:.2f}",
+            f"{p.kwh:,.0f}",
+            f"{p.cost:,.2f}",
+        ]
+        for p in result.pumps
+    ]
+    table(["Pump", "Starts", "Hours", "kWh", "Cost"], rows)
+    say(f"Daily cost     {result.daily_cost:,.2f} {money}, with {result.starts} starts")
+    if fewest and fewest.starts < result.starts:
+        say(
+            f"Fewest starts  {fewest.daily_cost:,.2f} {money}, with {fewest.starts} ({fewest.file})"
+        )
+    if own and own.saving is not None:
+        fraction = own.saving / (own.levelled_daily_cost or 1)
+        say(
+            f"Own controls   {own.daily_cost:,.2f} {money}; counting the water left in the tanks, "
+            f"the saving is {own.saving:,.2f} ({fraction:z.1%})"
+        )
+    if own and own.failures:
+        say(f"Under the model's own controls, {'; '.join(own.failures[:3])}.")
+    if result.set_aside:
+        say(f"Set aside: {some(result.set_aside, 4)}.")
+    say(result.claim, f"EPANET {result.verification.epanet_version} confirms it.")
+    written(out, "schedule.inp", "schedule.csv", *["front.csv"] * bool(result.trade_offs))
 
 
 @show.register

@@ -9,7 +9,7 @@ from psdesign.hydraulics.system import System
 from psdesign.hydraulics.tariffs import DEFAULT_TARIFF, station_tariff
 from psdesign.inputs.catalog import POOR_EFFICIENCY_FIT, POOR_HEAD_FIT, Catalog
 from psdesign.inputs.study import Study
-from psdesign.results import Station
+from psdesign.results.design import Station
 from psdesign.units import DAY_S, HOUR_S, clock
 
 _WELL_PREFERRED = 0.75

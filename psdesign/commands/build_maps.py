@@ -12,10 +12,10 @@ from psdesign.commands.provenance import network_info
 from psdesign.design.describe import period_info
 from psdesign.errors import InputError
 from psdesign.files import write_file
-from psdesign.hydraulics.solver import release_projects
+from psdesign.hydraulics.pool import release_projects
 from psdesign.maps.build import get_maps
 from psdesign.maps.state_map import StateMap, highest_lift_m
-from psdesign.results import MapsResult
+from psdesign.results.inspection import MapsResult
 from psdesign.work import Progress, start_work
 
 _LAST = "last.json"

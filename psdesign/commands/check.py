@@ -14,10 +14,10 @@ from psdesign.commands.provenance import network_info
 from psdesign.design.diagnosis import explain_breach
 from psdesign.errors import InputError, some
 from psdesign.hydraulics.library import en
+from psdesign.hydraulics.pool import release_projects
 from psdesign.hydraulics.pressures import pressure_limits
 from psdesign.hydraulics.scenarios import Scenarios
 from psdesign.hydraulics.sites import Layout, find_layout
-from psdesign.hydraulics.solver import release_projects
 from psdesign.hydraulics.system import System
 from psdesign.hydraulics.tariffs import DEFAULT_TARIFF, station_tariff
 from psdesign.inputs.catalog import Catalog, read_catalog
@@ -25,7 +25,7 @@ from psdesign.inputs.study_keys import relative_path
 from psdesign.inputs.toml_file import read_toml
 from psdesign.maps.build import grid_steps
 from psdesign.maps.splits import normalised
-from psdesign.results import CatalogFit, CheckResult
+from psdesign.results.inspection import CatalogFit, CheckResult
 from psdesign.station.options import station_options
 from psdesign.units import clock
 from psdesign.work import Progress

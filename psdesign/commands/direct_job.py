@@ -15,8 +15,8 @@ from psdesign.design.search import Designer, Outcome
 from psdesign.design.sensitivity import Shift, sensitivity
 from psdesign.design.verification import verify
 from psdesign.errors import InfeasibleError
+from psdesign.hydraulics.pool import release_projects
 from psdesign.hydraulics.scenarios import Scenario
-from psdesign.hydraulics.solver import release_projects
 from psdesign.hydraulics.system import System
 from psdesign.maps.build import OutOfTime, get_maps
 from psdesign.maps.state_map import Maps

@@ -11,17 +11,25 @@ from psdesign.errors import InputError
 from psdesign.files import make_folder, protect, write_file
 from psdesign.inputs import limits
 from psdesign.inputs.text import read_bytes
-from psdesign.results import RESULT_FORMAT, DesignResult, Result
+from psdesign.results.common import RESULT_FORMAT, Result
+from psdesign.results.design import DesignResult
+from psdesign.results.schedule import ScheduleResult
 
 RESULT_FILE = "result.json"
 REPORT_FILES = ("report.html", "report.pdf", "report.xlsx")
-_KINDS = {"design": DesignResult, "evaluation": DesignResult}
+_KINDS: dict[str, type[Result]] = {
+    "design": DesignResult,
+    "evaluation": DesignResult,
+    "schedule": ScheduleResult,
+}
 
 
 def claim_folder(folder: Path, inputs: Iterable[Path], stem: str) -> None:
     """Find out before the search, not after it, whether the results can go here."""
     make_folder(folder)
-    fixed = [folder / name for name in (RESULT_FILE, *REPORT_FILES, f"{stem}.inp")]
+    fixed = [
+        folder / name for name in (RESULT_FILE, *REPORT_FILES, f"{stem}.inp", "unconfirmed.inp")
+    ]
     protect(inputs, [*fixed, *_earlier_files(folder)])
 
 
@@ -43,6 +51,8 @@ def _earlier_files(folder: Path) -> list[Path]:
     try:
         earlier = json.loads((folder / RESULT_FILE).read_bytes())
         names = [*earlier["verification"]["files"].values(), *REPORT_FILES]
+        if earlier["kind"] == "schedule":
+            names += [name.replace(".inp", ".csv") for name in names] + ["front.csv", "ranking.csv"]
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return []
     figures = [

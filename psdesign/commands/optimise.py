@@ -16,7 +16,8 @@ from psdesign.design.own_design import own_design
 from psdesign.design.search import search_clock
 from psdesign.errors import InfeasibleError, InputError
 from psdesign.files import write_file
-from psdesign.results import DesignResult, Verification
+from psdesign.results.common import Verification
+from psdesign.results.design import DesignResult
 from psdesign.station.options import station_options
 from psdesign.units import Units
 from psdesign.work import Progress, start_work

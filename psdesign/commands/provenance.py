@@ -9,13 +9,16 @@ from pydantic import BaseModel
 
 from psdesign._version import __version__
 from psdesign.commands.opening import Source
+from psdesign.errors import some
 from psdesign.hydraulics.engine import epanet_version
 from psdesign.hydraulics.scenarios import RESIDUAL_PRESSURE_M
 from psdesign.hydraulics.sites import Layout
 from psdesign.hydraulics.tariffs import DEFAULT_TARIFF, station_tariff
 from psdesign.inputs.catalog import Catalog
+from psdesign.inputs.series import Tariff
 from psdesign.inputs.study import Study
-from psdesign.results import Assumption, NetworkInfo, ProjectInfo
+from psdesign.results.common import Assumption, NetworkInfo, ProjectInfo
+from psdesign.schedule.model import Model
 from psdesign.units import Kind
 
 _KINDS: dict[str, Kind] = {
@@ -131,13 +134,27 @@ def design_assumptions(source: Source, layout: Layout, catalog: Catalog) -> list
             or (keys.day and all(d.tariff for d in keys.day))
         ):
             tariff = station_tariff(study, network, site, None)
-            is_default = tariff is DEFAULT_TARIFF
-            value = f"{tariff} a kWh"[:300] + ("" if is_default else ", from [ENERGY]")
-            assumptions.append(
-                Assumption(key=f"station {site.id}: tariff", value=value, indicative=is_default)
-            )
+            assumptions.append(_tariff_taken(f"station {site.id}", tariff))
     for case in keys.case:
         if case.junctions and case.residual_pressure is None:
             value = study.units.show(RESIDUAL_PRESSURE_M, "pressure")
             assumptions.append(Assumption(key=f"case {case.name}: residual_pressure", value=value))
     return assumptions
+
+
+def schedule_assumptions(model: Model) -> list[Assumption]:
+    study, settings = model.study, model.study.keys.schedule
+    wanted = ["min_pressure", "demand.", "economics.currency", "schedule."]
+    wanted += ["pumps.min_speed"] * any(pump.variable for pump in model.pumps)
+    assumptions = defaults_used(study, wanted, ["schedule.carry_over"] * (settings.days == 1))
+    users: dict[Tariff, list[str]] = {}
+    for name, tariff in model.tariffs.items():
+        if not (study.pump(name).tariff or study.keys.economics.tariff):
+            users.setdefault(tariff, []).append(name)
+    return assumptions + [_tariff_taken(f"pump {some(names)}", t) for t, names in users.items()]
+
+
+def _tariff_taken(owner: str, tariff: Tariff) -> Assumption:
+    is_default = tariff is DEFAULT_TARIFF
+    value = f"{tariff}"[:300] + " a kWh" + ("" if is_default else ", from [ENERGY]")
+    return Assumption(key=f"{owner}: tariff", value=value, indicative=is_default)

@@ -10,7 +10,7 @@ from psdesign.files import write_file
 from psdesign.inputs import limits
 from psdesign.inputs.inp import InpText
 from psdesign.inputs.text import decode, read_bytes
-from psdesign.results import Result
+from psdesign.results.common import Result
 from psdesign.work import Progress, Work, start_work
 
 

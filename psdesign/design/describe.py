@@ -15,7 +15,7 @@ from psdesign.hydraulics.edits import floor_level_m
 from psdesign.hydraulics.network import Network
 from psdesign.hydraulics.scenarios import Period, Scenario
 from psdesign.maps.region import flow_bounds
-from psdesign.results import (
+from psdesign.results.design import (
     Alternative,
     CaseResult,
     Convergence,

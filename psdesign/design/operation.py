@@ -6,7 +6,7 @@ from psdesign.hydraulics.export import Equipment, Setting
 from psdesign.hydraulics.scenarios import Scenario
 from psdesign.hydraulics.tariffs import station_tariff
 from psdesign.inputs.pump_model import PumpModel
-from psdesign.results import Choice
+from psdesign.results.design import Choice
 from psdesign.station.bill import nominal_diameter
 from psdesign.station.duty import Duty, Running, meet_duty
 from psdesign.station.options import NOT_BUILT, Options

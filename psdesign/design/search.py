@@ -17,7 +17,7 @@ from psdesign.design.shortlist import Domain, Shortlist, whole_domain
 from psdesign.design.thinning import open_to, thinned
 from psdesign.errors import InfeasibleError
 from psdesign.maps.state_map import Maps
-from psdesign.results import Proof
+from psdesign.results.design import Proof
 from psdesign.station.options import NOT_BUILT
 from psdesign.work import Clock, Work
 

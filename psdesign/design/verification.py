@@ -4,26 +4,20 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain
-from typing import Any
 
 import numpy as np
 
 from psdesign.design.operation import Operation
+from psdesign.hydraulics.checks import FLOW_TOLERANCE, Judge
 from psdesign.hydraulics.controls import LinkState, switched_links, timed_links
 from psdesign.hydraulics.engine import epanet_version
 from psdesign.hydraulics.export import ACCURACIES, export_scenario
 from psdesign.hydraulics.scenarios import when
 from psdesign.hydraulics.simulation import simulate
-from psdesign.jit import Floats
-from psdesign.results import Check, Verification
-from psdesign.station.motor import npsh_datum_m
-from psdesign.station.pump import Curve, npsh_required_m
+from psdesign.results.common import Check, Verification
+from psdesign.station.checks import Seen, flow_checks, pump_checks
 from psdesign.units import HOUR_S
 from psdesign.work import Work
-
-HEAD_TOLERANCE_M = 0.05
-ENERGY_TOLERANCE = 0.01
-_FLOW_TOLERANCE = 0.005
 
 
 @dataclass(frozen=True)
@@ -135,139 +129,45 @@ class _Run:
             float(hours @ stated_kw),
             float(hours @ drawn_kw.sum(axis=1)),
         )
-        self.checks = [*self._network_checks(pressure)]
-        for station in range(len(stations)):
-            self.checks += self._station_checks(station)
+        judge = Judge(scenario.name, self._moment)
+        limits = self._least_m, problem.system.limits.most_m
+        self.checks = [
+            *judge.balance(trace),
+            *judge.pressures(*limits, np.where(self.idle, np.nan, pressure), network.node_ids),
+            *judge.agreement("Shaft energy", self.stated_kwh, self.epanet_kwh),
+            *(check for s in range(len(stations)) for check in self._station_checks(judge, s)),
+        ]
 
     def _link_states(self, slot: int) -> tuple[LinkState, ...]:
         solver = self._system.solver(self._operation.problem.slots[slot].state)
         switched = solver.switched_states(self._operation.solution.shares[slot])
         return tuple({state.link: state for state in (*solver.state.links, *switched)}.values())
 
-    def _check(
-        self, criterion: str, kind: Any, sense: Any, limit: Floats | float, values: Floats,
-        tolerance: float | None, names: tuple[str, ...] | list[str] | None = None,
-    ) -> Iterator[Check]:  # fmt: skip
-        """The worst of `values`, a row for each step. With no tolerance it is only advice."""
-        limits = np.broadcast_to(limit, values.shape)
-        with np.errstate(invalid="ignore"):
-            spare = (values - limits) * (1 if sense == "at least" else -1)
-        spare = np.where(np.isnan(spare), np.inf, spare)
-        step, column = np.unravel_index(spare.argmin(), spare.shape)
-        if spare[step, column] < np.inf:
-            moment = when(
-                self._system.network,
-                self._scenario,
-                self._periods[self._period_at[step]],
-                named=False,
-            )
-            yield Check(
-                scenario=self._scenario.name,
-                criterion=criterion,
-                kind=kind,
-                sense=sense,
-                limit=limits[step, column],
-                value=values[step, column],
-                where=f"{names[column]}, {moment}" if names else "whole run",
-                passed=None if tolerance is None else bool(spare[step, column] >= -tolerance),
-            )
+    def _moment(self, step: int) -> str:
+        period = self._periods[self._period_at[step]]
+        return when(self._system.network, self._scenario, period, named=False)
 
-    def _network_checks(self, pressure: Floats) -> Iterator[Check]:
-        ids, trace, most = self._system.network.node_ids, self._trace, self._system.limits.most_m
-        unsound = np.array([[(~trace.balanced).sum() + (not trace.complete)]], float)
-        yield from self._check("Steps that do not balance", "count", "at most", 0, unsound, 0)
-        yield from self._check(
-            "Least pressure",
-            "pressure",
-            "at least",
-            self._least_m,
-            self.pressure_m,
-            HEAD_TOLERANCE_M,
-            ids,
-        )
-        yield from self._check(
-            "Greatest pressure", "pressure", "at most", most, pressure, HEAD_TOLERANCE_M, ids
-        )
-        error = np.array([[abs(self.epanet_kwh - self.stated_kwh) / max(self.stated_kwh, 0.01)]])
-        yield from self._check(
-            "Shaft energy against the plan", "share", "at most", ENERGY_TOLERANCE, error, 0
-        )
-
-    def _station_checks(self, s: int) -> Iterator[Check]:
+    def _station_checks(self, judge: Judge, s: int) -> Iterator[Check]:
         operation, trace, installed = self._operation, self._trace, self.exported.stations[s]
-        study, name = self._system.study, operation.problem.options.stations[s]
+        name, terms = (
+            operation.problem.options.stations[s],
+            operation.problem.slots[self._slots[0]].terms,
+        )
         planned = operation.solution.points.flow_lps[self._slot_at]
         flow = trace.flow_lps[:, [self._links.index(installed.throttle)]]
-        terms = operation.problem.slots[self._slots[0]].terms
-        slack = _FLOW_TOLERANCE * planned.sum(axis=1).max() + 1e-3
-        if terms.least_flow[s] > 0:
-            supplying = np.where(planned[:, [s]] > 0, flow, np.nan)
-            yield from self._check(
-                f"{name}: least flow",
-                "flow",
-                "at least",
-                terms.least_flow[s],
-                supplying,
-                slack,
-                [name],
-            )
-        yield from self._check(
-            f"{name}: greatest flow", "flow", "at most", terms.most_flow[s], flow, slack, [name]
+        slack = FLOW_TOLERANCE * planned.sum(axis=1).max() + 1e-3
+        supplying = np.where((planned[:, [s]] > 0) | (flow > slack), flow, np.nan)
+        yield from flow_checks(
+            judge, name, (terms.least_flow[s], terms.most_flow[s]), supplying, slack
         )
-        if not (model := operation.models[s]):
-            return
-        columns = [self._links.index(pump) for pump in installed.pumps]
-        speed = np.where(trace.setting[:, columns] > 0, trace.setting[:, columns], np.nan)
-        each, pumps, rules = trace.flow_lps[:, columns], installed.pumps, study.keys.pumps
-        relative = each / speed / model.best_flow_lps
-        ranges: dict[str, tuple[tuple[float, float], float | None]] = {
-            "allowed": (rules.flow_range, _FLOW_TOLERANCE)
-        }
-        if self._scenario.is_day:
-            ranges["preferred"] = (
-                rules.preferred_range,
-                _FLOW_TOLERANCE if rules.require_preferred else None,
+        if model := operation.models[s]:
+            columns = [self._links.index(pump) for pump in installed.pumps]
+            seen = Seen(
+                installed.pumps,
+                speed=trace.setting[:, columns],
+                flow_lps=trace.flow_lps[:, columns],
+                shaft_kw=trace.power_kw[:, columns],
+                inlet_head_m=trace.head_m[:, [self._system.network.junctions + s]],
+                everyday=(trace.length_s > 0) & self._scenario.is_day,
             )
-        for label, (ends, tolerance) in ranges.items():
-            priced = (
-                np.where(trace.length_s[:, None] > 0, relative, np.nan)
-                if label == "preferred"
-                else relative
-            )
-            for sense, end in zip(("at least", "at most"), ends, strict=True):
-                criterion = f"{name}: share of best-efficiency flow, {label}"
-                yield from self._check(criterion, "share", sense, end, priced, tolerance, pumps)
-        if operation.problem.kit.variable[operation.solution.design[s]]:
-            yield from self._check(
-                f"{name}: speed", "share", "at least", rules.min_speed, speed, 1e-6, pumps
-            )
-        motor = operation.problem.options.motor_kw[
-            operation.problem.kit.model[operation.solution.design[s]]
-        ]
-        power = np.where(np.isnan(speed), np.nan, trace.power_kw[:, columns])
-        yield from self._check(
-            f"{name}: shaft power for the motor",
-            "power",
-            "at most",
-            motor,
-            power,
-            0.01 * motor,
-            pumps,
-        )
-        if model.npsh and (level := study.station(name).pump_elevation) is not None:
-            available = trace.head_m[:, [self._system.network.junctions + s]] - npsh_datum_m(
-                level, study.units.specific_gravity
-            )
-            required = np.vectorize(lambda q, n: npsh_required_m(Curve.of(model), q, n))(
-                each, np.nan_to_num(speed, nan=1)
-            )
-            margin = np.where(np.isnan(speed), np.nan, available - required)
-            yield from self._check(
-                f"{name}: NPSH margin",
-                "length",
-                "at least",
-                rules.npsh_margin,
-                margin,
-                HEAD_TOLERANCE_M,
-                pumps,
-            )
+            yield from pump_checks(judge, self._system.study, name, model, seen)

@@ -13,6 +13,7 @@ from psdesign.inputs.study_keys import Pattern
 from psdesign.units import Units, clock
 
 TIE_DIAMETER_MM = 1000.0
+_LEAST_TRIALS = 100
 
 
 @dataclass(frozen=True)
@@ -105,6 +106,13 @@ def remove_links(text: InpText, links: set[str]) -> list[str]:
 def _without(tokens: Tokens, names: set[str]) -> list[str]:
     rest = [token for token in tokens[1:] if token not in names]
     return [tokens[0], *rest] if rest else []
+
+
+def set_accuracy(text: InpText, accuracy: float) -> None:
+    text.set_option("OPTIONS", "Accuracy", f"{accuracy:.5f}")
+    trials = text.option("OPTIONS", "TRIAL")
+    if trials and float(trials[0]) < _LEAST_TRIALS:
+        text.set_option("OPTIONS", "Trials", _LEAST_TRIALS)
 
 
 def set_pattern_step(text: InpText, network: Network, step_s: int) -> None:

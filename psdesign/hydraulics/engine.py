@@ -6,6 +6,7 @@ import os
 import tempfile
 import threading
 import weakref
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,6 +19,9 @@ from psdesign.hydraulics.library import en, lib, native_path
 from psdesign.jit import Floats, Ints
 
 FIRST_ERROR = 100  # EPANET's codes below this are warnings
+# A tank that stays full or empty can make EPANET crawl in steps of a second. A run is given up
+# once one hour has taken this many more steps than it should.
+MOST_EXTRA_STEPS = 120
 _OPENING = threading.Lock()  # EPANET's reader uses strtok, and the locale is the process's
 _CTYPES: dict[str, Any] = {"i": ctypes.c_int, "d": ctypes.c_double, "l": ctypes.c_long}
 
@@ -157,12 +161,15 @@ class Project:
         self.call("openH")
         self.call("initH", en.INITFLOW)
         accuracy = self.option(en.ACCURACY)
-        time = ctypes.c_long()
+        time, most = ctypes.c_long(), 3600 // self.time(en.HYDSTEP) + MOST_EXTRA_STEPS
+        taken: Counter[int] = Counter()
         while True:
             code = lib.EN_runH(self._handle, ctypes.byref(time))
             error = self.get("getstatistic", "d", en.RELATIVEERROR)
             yield time.value, code < FIRST_ERROR and error <= accuracy
-            if code >= FIRST_ERROR or self.get("nextH", "l") <= 0:
+            taken[time.value // 3600] += 1
+            crawls = taken[time.value // 3600] > most
+            if code >= FIRST_ERROR or crawls or self.get("nextH", "l") <= 0:
                 return
 
     def _bulk(self, name: str, which: int, count: int) -> Floats:

@@ -15,6 +15,7 @@ from psdesign.hydraulics.edits import (
     add_timed_pattern,
     clear_sites,
     floor_level_m,
+    set_accuracy,
 )
 from psdesign.hydraulics.network import Network
 from psdesign.hydraulics.scenarios import Scenario
@@ -28,7 +29,7 @@ from psdesign.units import DAY_S, FOOT_M, clock
 # To be tried in turn. Flat pump curves turn a loose solve into a wrong flow, and where flows are
 # small, rounding keeps EPANET from ever reaching a tight one.
 ACCURACIES = (1e-4, 1e-5, 1e-3)
-_LEAST_TRIALS = 200
+
 _VALVE_LOSS = 0.02517  # EPANET: head loss = this · K · Q² / d⁴, in feet and ft³/s
 _EFFICIENCY_POINTS = 50
 
@@ -134,10 +135,7 @@ def set_run(
     if begin_s:
         text.set_option("TIMES", "Pattern Start", clock(times.pattern_start_s + begin_s))
         text.set_option("TIMES", "Start ClockTime", clock((times.clock_start_s + begin_s) % DAY_S))
-    text.set_option("OPTIONS", "Accuracy", f"{accuracy:.5f}")
-    trials = text.option("OPTIONS", "TRIAL")
-    if trials and float(trials[0]) < _LEAST_TRIALS:
-        text.set_option("OPTIONS", "Trials", _LEAST_TRIALS)
+    set_accuracy(text, accuracy)
 
 
 def add_pumps(

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from psdesign.hydraulics.engine import Project
+from psdesign.hydraulics.equipment import Pump, Tank, read_pump, read_tank
 from psdesign.hydraulics.library import en
 from psdesign.inputs.inp import InpText
 from psdesign.inputs.series import Tariff
@@ -20,6 +21,7 @@ class Times(NamedTuple):
     pattern_step_s: int
     pattern_start_s: int
     clock_start_s: int
+    report_step_s: int
 
 
 class Demands(NamedTuple):
@@ -51,8 +53,14 @@ class Network:
     speed_patterns: dict[int, int]  # by pump
     tariff: Tariff | None  # from [ENERGY]
     pump_tariffs: dict[int, Tariff]
+    demand_charge: float  # for each kW of the peak
+    tank_data: dict[int, Tank]
+    pump_data: dict[int, Pump]
     times: Times
+
+    accuracy: float
     headloss: str
+
     minor_losses: bool
     outflow_by_pressure: tuple[str, ...]  # what makes outflow depend on pressure, in words
 
@@ -113,7 +121,14 @@ def read_network(text: InpText, units: Units) -> Network:
         times = Times(
             *map(
                 project.time,
-                (en.DURATION, en.HYDSTEP, en.PATTERNSTEP, en.PATTERNSTART, en.STARTTIME),
+                (
+                    en.DURATION,
+                    en.HYDSTEP,
+                    en.PATTERNSTEP,
+                    en.PATTERNSTART,
+                    en.STARTTIME,
+                    en.REPORTSTEP,
+                ),
             )
         )
         dependences = {
@@ -159,7 +174,11 @@ def read_network(text: InpText, units: Units) -> Network:
                 for pump, (cost, pattern) in own.items()
                 if (cost or price) > 0
             },
+            demand_charge=project.option(en.DEMANDCHARGE),
+            tank_data={n: read_tank(project, n, units) for n in stores if node_types[n] == en.TANK},
+            pump_data={k: read_pump(project, k, units) for k in pumps},
             times=times,
+            accuracy=project.option(en.ACCURACY),
             headloss=("H-W", "D-W", "C-M")[int(project.option(en.HEADLOSSFORM))],
             minor_losses=bool(project.links(en.MINORLOSS).any()),
             outflow_by_pressure=tuple(name for name, present in dependences.items() if present),

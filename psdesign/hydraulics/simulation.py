@@ -21,7 +21,9 @@ class Trace:
     balanced: Flags
     complete: bool  # the run reached its duration
     head_m: Floats
+    inflow_lps: Floats  # into each reservoir and tank
     flow_lps: Floats
+
     power_kw: Floats
     setting: Floats
 
@@ -49,6 +51,7 @@ def simulate(
             [project.link(k) for k in links],
         )
         duration_s = project.time(en.DURATION)
+        stores = range(len(index) - project.count(en.TANKCOUNT), len(index))
         steps: list[tuple[int, bool]] = []
         heads: list[Floats] = []
         values: list[list[list[float]]] = []
@@ -59,7 +62,8 @@ def simulate(
                 values.append(values[-1])
                 break
             steps.append((time_s, balanced))
-            heads.append(project.nodes(en.HEAD)[node_at])
+            inflows = [project.node_value(node, en.DEMAND) for node in stores]
+            heads.append(np.append(project.nodes(en.HEAD)[node_at], inflows))
             values.append(
                 [
                     [project.link_value(k, v) for k in link_at]
@@ -73,7 +77,8 @@ def simulate(
         length_s=np.diff(times, append=times[-1]),
         balanced=sound > 0,
         complete=bool(times[-1] == duration_s),
-        head_m=np.array(heads) * units.size("length"),
+        head_m=np.array(heads)[:, : len(nodes)] * units.size("length"),
+        inflow_lps=np.array(heads)[:, len(nodes) :] * units.size("flow"),
         flow_lps=flow * units.size("flow"),
         power_kw=power,
         setting=setting,

@@ -51,8 +51,7 @@ class Layout:
 
 
 def find_layout(network: Network, study: Study) -> Layout:
-    usable = network.link_open | network.link_controlled | (network.link_types == en.PUMP)
-    groups = _pump_groups(network, usable)
+    usable, groups = _usable(network), pump_groups(network)
     sources = _source_sites(network, usable, groups)
     sites = _named_sites(network, study, sources, groups) if study.keys.station else sources
     if not sites:
@@ -67,8 +66,13 @@ def find_layout(network: Network, study: Study) -> Layout:
     return _zones(network, usable, sites)
 
 
-def _pump_groups(network: Network, usable: Flags) -> list[Site]:
+def _usable(network: Network) -> Flags:
+    return network.link_open | network.link_controlled | (network.link_types == en.PUMP)
+
+
+def pump_groups(network: Network) -> list[Site]:
     """Pumps in parallel, with any check valve or open pipe that bypasses them."""
+    usable = _usable(network)
     nodes, ends, kinds = len(network.node_ids), network.link_nodes, network.link_types
     plain = network.link_open & ~np.isin(kinds, _ONE_WAY)
     strict = components(nodes, ends[plain])

@@ -1,6 +1,5 @@
-"""The setpoint model of a network, and a pool of open projects that solve it."""
+"""The setpoint model of a network, and what solves it in one state."""
 
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -9,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from psdesign.hydraulics.controls import LinkState, read_states, switched_links
-from psdesign.hydraulics.edits import add_tie, clear_sites
+from psdesign.hydraulics.edits import add_tie, clear_sites, set_accuracy
 from psdesign.hydraulics.engine import Project
 from psdesign.hydraulics.library import en
 from psdesign.hydraulics.network import Network
+from psdesign.hydraulics.pool import borrowed
 from psdesign.hydraulics.scenarios import State
 from psdesign.hydraulics.setpoint import Columns
 from psdesign.hydraulics.sites import Layout
@@ -22,10 +22,8 @@ from psdesign.jit import Floats, Ints
 from psdesign.units import Units
 
 _ACCURACY = 1e-4
-_LEAST_TRIALS = 100
+
 _FAR_BELOW = -10_000  # an inlet at this elevation draws its full flow under pressure-driven demand
-_MOST_IDLE = 32
-_UNREAD = ("COORDINATES", "VERTICES", "LABELS", "BACKDROP", "TAGS")
 
 
 class _Names(NamedTuple):
@@ -56,8 +54,9 @@ class SetpointModel:
 
 
 def setpoint_model(network: Network, layout: Layout, find_root: bool) -> SetpointModel:
-    text = network.text.copy()
-    text.sections = [section for section in text.sections if section.name not in _UNREAD]
+    text = network.text.undrawn()
+    set_accuracy(text, _ACCURACY)
+    text.set_option("OPTIONS", "Unbalanced", "STOP")
     namer = Namer(text)
     ports, _ = clear_sites(text, network, layout.sites, namer, own_nodes=True)
     text.add_pattern(steady := namer("steady"), [1.0])
@@ -97,12 +96,12 @@ class StateSolver:
 
     def solve(self, shares: Floats) -> tuple[Floats, int]:
         """A row of values for each split, in SI units; and the number of EPANET solves."""
-        with _borrowed(self.model) as project:
+        with borrowed(self.model.content, self.model.encoding) as project:
             return self._solve(project, shares)
 
     def switched_states(self, shares: Floats) -> tuple[LinkState, ...]:
         """How the pressure switches stand at one split's setpoint."""
-        with _borrowed(self.model) as project:
+        with borrowed(self.model.content, self.model.encoding) as project:
             self._solve(project, shares[None])
             return read_states(project, self.model.switched)
 
@@ -165,31 +164,3 @@ class StateSolver:
         yield
         project.call("deletedemand", node, project.get("getnumdemands", "i", node))
         project.call("setdemandmodel", *demand_model)
-
-
-_idle: list[tuple[bytes, Project]] = []
-_idle_lock = threading.Lock()
-
-
-@contextmanager
-def _borrowed(model: SetpointModel) -> Iterator[Project]:
-    """An open project for this thread alone. Opening one costs as much as a hundred solves."""
-    with _idle_lock:
-        at = next((i for i, (content, _) in enumerate(_idle) if content == model.content), None)
-        project = None if at is None else _idle.pop(at)[1]
-    if project is None:
-        project = Project(model.content, model.encoding)
-        project.call("setoption", en.ACCURACY, _ACCURACY)
-        project.call("setoption", en.TRIALS, max(project.option(en.TRIALS), float(_LEAST_TRIALS)))
-        project.call("setoption", en.UNBALANCED, 0.0)
-        project.call("openH")
-    yield project
-    with _idle_lock:
-        _idle.append((model.content, project))
-        del _idle[:-_MOST_IDLE]
-
-
-def release_projects() -> None:
-    """Free the memory of the projects that were kept open."""
-    with _idle_lock:
-        _idle.clear()

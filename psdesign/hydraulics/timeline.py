@@ -42,6 +42,14 @@ def pattern_step_s(study: Study, pattern: Pattern) -> int:
     return DAY_S // count
 
 
+def with_pattern(network: Network, study: Study, pattern: Pattern | None) -> Network:
+    """The network with the study's demand pattern, if it gives one, in place of its own."""
+    if pattern is None:
+        return network
+    text = with_demand_pattern(network, pattern, pattern_step_s(study, pattern))
+    return read_network(text, network.units)
+
+
 def head_and_speed_patterns(network: Network, layout: Layout) -> list[int]:
     """The patterns, other than those of demand, that still act once the stations are in."""
     fixed = {
@@ -64,14 +72,12 @@ def run_length(network: Network, others: list[int]) -> tuple[int, bool]:
 
 
 def find_timeline(base: Network, layout: Layout, study: Study, pattern: Pattern | None) -> Timeline:
-    network, times = base, base.times
+    network, times = with_pattern(base, study, pattern), base.times
     own_steps = (times.pattern_step_s, -times.pattern_start_s)
-    if pattern:
-        step_s = pattern_step_s(study, pattern)
-        network = read_network(with_demand_pattern(base, pattern, step_s), base.units)
     others = head_and_speed_patterns(network, layout)
     duration_s, constant = run_length(network, others)
     if pattern:
+        step_s = pattern_step_s(study, pattern)
         grids = [
             (step_s, -times.clock_start_s if pattern.by_clock else 0),
             *[own_steps] * bool(others),

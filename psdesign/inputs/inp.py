@@ -81,6 +81,11 @@ class InpText:
     def copy(self) -> "InpText":
         return replace(self, sections=[replace(s, lines=list(s.lines)) for s in self.sections])
 
+    def undrawn(self) -> "InpText":
+        """A copy without the drawing, which is quicker to open."""
+        drawing = ("COORDINATES", "VERTICES", "LABELS", "BACKDROP", "TAGS")
+        return replace(self, sections=[s for s in self.sections if s.name not in drawing]).copy()
+
     def rows(self, *names: str) -> Iterator[Line]:
         """The lines that hold data, in these sections."""
         for section in self.sections:

@@ -9,7 +9,7 @@ from typing import Any
 
 from psdesign.errors import InputError
 from psdesign.inputs.network_file import NetworkFile, read_network_file
-from psdesign.inputs.study_keys import STUDY_FORMAT, Context, Keys, Station, relative_path
+from psdesign.inputs.study_keys import STUDY_FORMAT, Context, Keys, Pump, Station, relative_path
 from psdesign.inputs.toml_file import TomlFile, read_toml
 from psdesign.units import Units
 
@@ -21,6 +21,9 @@ _OVERRIDES = {
     "flow_step": ("search", "flow_step"),
     "seed": ("search", "seed"),
     "time_limit": ("search", "time_limit"),
+    "schedule_method": ("schedule", "method"),
+    "days": ("schedule", "days"),
+    "evaluations": ("schedule", "evaluations"),
 }
 
 
@@ -49,6 +52,9 @@ class Study:
         hashes = {path.name: hashlib.sha256(path.read_bytes()).hexdigest() for path in others}
         return hashes | {self.network.text.path.name: self.network.sha256}
 
+    def pump(self, name: str) -> Pump:
+        return next((p for p in self.keys.pump if p.id == name), None) or Pump(id=name)
+
     def station(self, name: str) -> Station:
         return next((s for s in self.keys.station if s.id == name), None) or Station(id=name)
 
@@ -72,7 +78,7 @@ def load_study(source: Path, overrides: Mapping[str, Any] | None = None) -> Stud
             table = file.data.setdefault(tables[0], {}) if tables else file.data
             if isinstance(table, dict):
                 table[key] = value
-            flags[_OVERRIDES[argument]] = "--" + argument.replace("_", "-")
+            flags[_OVERRIDES[argument]] = "--" + key.replace("_", "-")
     context = Context(source.parent, network.units)
     keys = file.validate(Keys, context, flags)
     if problems := [f"{file.place(*key)}: {what}" for key, what in _contradictions(keys)]:
@@ -82,7 +88,8 @@ def load_study(source: Path, overrides: Mapping[str, Any] | None = None) -> Stud
 
 def _contradictions(keys: Keys) -> Iterator[tuple[tuple[str | int, ...], str]]:
     names = [item.name for item in keys.day] + [item.name for item in keys.case]
-    for table, listed in (("station", [s.id for s in keys.station]), ("day", names)):
+    ids = {table: [own.id for own in getattr(keys, table)] for table in ("station", "pump", "tank")}
+    for table, listed in (ids | {"day": names}).items():
         for name, count in Counter(listed).items():
             if count > 1:
                 yield (table,), f"'{name}' is given {count} times. Give each its own name."

@@ -278,6 +278,35 @@ class Station(Table):
     must_build: bool = False
 
 
+class Schedule(Table):
+    speeds: Literal["fixed", "variable"] = "fixed"
+    timing: Literal["hourly", "continuous"] = "hourly"
+    max_starts: Annotated[Count, Field(ge=0, le=1000)] | None = None
+    min_run_hours: Annotated[Number, Field(ge=0, le=24)] = 0.0
+    min_rest_hours: Annotated[Number, Field(ge=0, le=24)] = 0.0
+    tanks_may_fill: bool = True
+    pumps: Names | None = None
+    demand_charge: Amount | None = None
+    days: Annotated[Count, Field(ge=1, le=limits.DAYS)] = 1
+    carry_over: Literal["reserve", "restore"] = "reserve"
+    method: Literal["auto", "beam", "anneal", "smart-dls", "nchba", "nsga2"] = "auto"
+    evaluations: Annotated[Count, Field(ge=10, le=10**9)] | None = None
+
+
+class Pump(Table):
+    id: Name
+    min_flow: Flow | None = None
+    max_flow: Annotated[Flow, Field(gt=0)] | None = None
+    speeds: Literal["fixed", "variable"] | None = None
+    tariff: Prices | None = None
+
+
+class Tank(Table):
+    id: Name
+    min_level: Level | None = None
+    max_level: Level | None = None
+
+
 class Keys(Table):
     format_version: Count = STUDY_FORMAT
     network: str
@@ -296,6 +325,9 @@ class Keys(Table):
     costs: Costs = Field(default_factory=Costs)
     search: Search = Field(default_factory=Search)
     sensitivity: Sensitivity = Field(default_factory=Sensitivity)
+    schedule: Schedule = Field(default_factory=Schedule)
+    pump: tuple[Pump, ...] = ()
+    tank: tuple[Tank, ...] = ()
     day: tuple[Day, ...] = ()
     case: tuple[Case, ...] = ()
     station: tuple[Station, ...] = ()

@@ -1,9 +1,9 @@
 """The parts that every report has: its head, criteria, assumptions and provenance."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from psdesign.report.content import Cell, Document, Number, Scale, Section, Table, Text, share
-from psdesign.results import Check, Result
+from psdesign.results.common import Check, Result, TankLevels
 
 
 def document(result: Result, subject: str, sections: Sequence[Section]) -> Document:
@@ -17,12 +17,36 @@ def warning_blocks(result: Result) -> list[Text]:
     return [Text(warning, "warning") for warning in result.warnings]
 
 
+def tank_table(
+    tanks: Sequence[TankLevels], scale: Scale, others_m: Mapping[str, float] | None = None
+) -> Table:
+    """`others_m` are the closing levels under the model's own controls."""
+    titles = [
+        "Opening",
+        "Lowest",
+        "Highest",
+        "Closing",
+        *["Closing, own controls"] * bool(others_m),
+    ]
+    rows: list[list[Cell]] = []
+    for tank in tanks:
+        own = [tank.level_m[0], min(tank.level_m), max(tank.level_m), tank.level_m[-1]]
+        own += [others_m[tank.id]] if others_m else []
+        rows.append([tank.id, *(scale(level, "length", 1) for level in own)])
+    return Table(
+        f"Tank levels, {tanks[0].scenario}",
+        ["Tank", *(scale.title(t, "length") for t in titles)],
+        rows,
+    )
+
+
 def criteria(result: Result) -> Section:
     verification, scale = result.verification, Scale(result.network.units)
     blocks: list[Text | Table] = [
         Text(
             f"Each exported model was run in EPANET {verification.epanet_version}, and the worst "
-            "value of each criterion is given. A head may fall short by 0.05 m, and a flow by "
+            "value of each criterion is given. A head may fall short by 0.05 m, a tank by 1 mm, "
+            "and a flow by "
             "0.5%, for the solver's own tolerance. Rows marked as advice are no constraints."
         )
     ]
@@ -44,8 +68,10 @@ def _check_row(check: Check, scale: Scale) -> list[Cell]:
         values = [Number(check.limit, 2 * hours), Number(check.value, 2 * hours), "h" * hours]
     else:
         values = [
-            scale(check.limit, check.kind),
-            scale(check.value, check.kind),
+            *(
+                scale(value, check.kind, check.kind == "length")
+                for value in (check.limit, check.value)
+            ),
             scale.units.label(check.kind),
         ]
     within = (check.value >= check.limit) == (check.sense == "at least")

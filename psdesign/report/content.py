@@ -116,9 +116,11 @@ class Scale:
 
     units: Units
 
-    def __call__(self, value: float | None, kind: Kind) -> Cell:
+    def __call__(self, value: float | None, kind: Kind, more_digits: int = 0) -> Cell:
         return (
-            "" if value is None else Number(value / self.units.size(kind), self.units.digits(kind))
+            ""
+            if value is None
+            else Number(value / self.units.size(kind), self.units.digits(kind) + more_digits)
         )
 
     def title(self, name: str, kind: Kind) -> str:

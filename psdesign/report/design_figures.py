@@ -6,7 +6,7 @@ from matplotlib.ticker import MaxNLocator
 from psdesign.report import canvas
 from psdesign.report.canvas import ACCENT, ALARM, INK, MUTED
 from psdesign.report.content import Picture, Scale
-from psdesign.results import Alternative, DesignResult, SensitivityRow
+from psdesign.results.design import Alternative, DesignResult, SensitivityRow
 from psdesign.units import HOUR_S
 
 _MOST_REGIONS = 6

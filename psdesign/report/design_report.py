@@ -21,7 +21,7 @@ from psdesign.report.content import (
 )
 from psdesign.report.network_figure import pressure_map
 from psdesign.report.station_section import station_section
-from psdesign.results import Choice, DesignResult
+from psdesign.results.design import Choice, DesignResult
 
 
 def design_report(result: DesignResult, model: InpText) -> Document:

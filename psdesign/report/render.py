@@ -8,10 +8,16 @@ from psdesign.report import pages, workbook
 from psdesign.report.canvas import house_style
 from psdesign.report.content import Document
 from psdesign.report.design_report import design_report
-from psdesign.results import DesignResult, Result
+from psdesign.report.schedule_report import schedule_report
+from psdesign.results.common import Result
+from psdesign.results.design import DesignResult
+from psdesign.results.schedule import ScheduleResult
 from psdesign.work import Work
 
-_CONTENT: dict[type, Callable[[Any, InpText], Document]] = {DesignResult: design_report}
+_CONTENT: dict[type, Callable[[Any, InpText], Document]] = {
+    DesignResult: design_report,
+    ScheduleResult: schedule_report,
+}
 
 
 def render(result: Result, model: InpText, work: Work) -> dict[str, bytes]:

@@ -11,7 +11,7 @@ from matplotlib.patches import Circle, Polygon, Rectangle
 from psdesign.report import canvas
 from psdesign.report.canvas import ACCENT, ALARM, INK, MUTED
 from psdesign.report.content import Picture, Scale
-from psdesign.results import DesignResult, Station, StationPeriod
+from psdesign.results.design import DesignResult, Station, StationPeriod
 from psdesign.station.pump import Curve, efficiency, head_m
 
 _MOST_CURVES = 10

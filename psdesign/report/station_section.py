@@ -2,7 +2,7 @@
 
 from psdesign.report.content import Block, Cell, Number, Scale, Section, Table, Text, share
 from psdesign.report.station_figures import pump_curves, schematic
-from psdesign.results import DesignResult, PeriodInfo, Station
+from psdesign.results.design import DesignResult, PeriodInfo, Station
 from psdesign.units import DAY_S, clock
 
 

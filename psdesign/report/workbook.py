@@ -1,9 +1,8 @@
-"""A document as an Excel workbook, and a table as CSV. Text is never taken for a formula."""
+"""A document as an Excel workbook. Text is never taken for a formula."""
 
-import csv
 import io
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from datetime import datetime
 from functools import cache
 from typing import Any
@@ -82,16 +81,3 @@ class _Writer:
             name = f"{stem[: _LONGEST_SHEET_NAME - 5]} {attempt}"
         self._names.add(name.lower())
         return self._book.add_worksheet(name)
-
-
-def csv_bytes(headers: Sequence[str], rows: Iterable[Sequence[str | float]]) -> bytes:
-    """UTF-8 with a mark, as Excel needs. An apostrophe goes before text that it would evaluate."""
-
-    def safe(cell: str | float) -> str:
-        if not isinstance(cell, str):
-            return f"{cell:.10g}"
-        return f"'{cell}" if cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
-
-    buffer = io.StringIO()
-    csv.writer(buffer).writerows(map(safe, row) for row in [headers, *rows])
-    return buffer.getvalue().encode("utf-8-sig")

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from psdesign.jit import Floats
-from psdesign.results import BillItem, Choice, PumpInfo, PumpRules, Station, StationPeriod
+from psdesign.results.design import BillItem, Choice, PumpInfo, PumpRules, Station, StationPeriod
 from psdesign.station.economics import annuity_factor
 from psdesign.station.motor import greatest_shaft_kw
 from psdesign.station.options import NOT_BUILT, Options

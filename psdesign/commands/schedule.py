@@ -1,0 +1,235 @@
+"""The `schedule` command."""
+
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from psdesign.commands.folder import claim_folder, save_run
+from psdesign.commands.opening import PathLike, Source, open_source
+from psdesign.commands.provenance import provenance, schedule_assumptions
+from psdesign.commands.report import preload_reports, write_reports
+from psdesign.commands.schedule_files import schedule_files
+from psdesign.design.search import search_clock
+from psdesign.errors import InfeasibleError, InputError, some
+from psdesign.files import write_file
+from psdesign.hydraulics.pool import release_projects
+from psdesign.hydraulics.tariffs import DEFAULT_TARIFF
+from psdesign.results.schedule import OtherSchedule, ScheduleResult
+from psdesign.schedule import describe, planning
+from psdesign.schedule.bands import tank_bands
+from psdesign.schedule.existing import as_it_stands, eased, with_pumps_freed
+from psdesign.schedule.model import Model
+from psdesign.schedule.run import Run
+from psdesign.schedule.search import Effort
+from psdesign.work import Progress, Work, start_work
+
+_FINE_STEP_S = 300
+
+
+def schedule(
+    source: PathLike,
+    *,
+    out: PathLike = "results",
+    method: str | None = None,
+    days: int | None = None,
+    evaluations: int | None = None,
+    min_pressure: float | str | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    time_limit: float | None = None,
+    scheduler: str | None = None,
+    report: bool = True,
+    progress: Progress | None = None,
+) -> ScheduleResult:
+    """Plan the running of a network's existing pumps, and write the run's files to `out`.
+
+    An argument that is not None overrides the study. Raises InputError for bad input, and
+    InfeasibleError where no schedule was found that holds in EPANET. Ctrl-C during the search
+    returns the best schedule so far, marked `interrupted`.
+    """
+    started, folder = time.time(), Path(out)
+    with start_work(jobs, scheduler, progress) as work:
+        work.tell("Reading")
+        opened = open_source(
+            source, schedule_method=method, days=days, evaluations=evaluations,
+            min_pressure=min_pressure, seed=seed, time_limit=time_limit,
+        )  # fmt: skip
+        claim_folder(folder, opened.study.paths, "schedule")
+        work.clock = search_clock(opened.study.keys.search.time_limit, started)
+        if report:
+            preload_reports()
+        try:
+            result, files = _Job(_implied(opened), work, folder).run()
+        finally:
+            release_projects()
+        save_run(folder, result, files, opened.study.paths)
+        if report and not result.interrupted:
+            write_reports(folder, result, work)
+    return result
+
+
+def _implied(source: Source) -> Source:
+    """Refuse a method that does not suit the study. Smart-DLS implies its own timing."""
+    study, settings = source.study, source.study.keys.schedule
+    if settings.method == "smart-dls":
+        hourly = settings.timing == "hourly" and "timing" in settings.model_fields_set
+        if hourly or "variable" in (settings.speeds, *(pump.speeds for pump in study.keys.pump)):
+            raise InputError(
+                f"{study.file.path}: smart-dls is for fixed speeds with continuous timing. Change "
+                "those under [schedule], or use --method auto."
+            )
+        settings = settings.model_copy(update={"timing": "continuous"})
+    return replace(
+        source, study=replace(study, keys=study.keys.model_copy(update={"schedule": settings}))
+    )
+
+
+@dataclass
+class _Job:
+    source: Source
+    work: Work
+    folder: Path
+    warnings: list[str] = field(default_factory=list)
+
+    def run(self) -> tuple[ScheduleResult, dict[str, bytes]]:
+        work, study = self.work, self.source.study
+        own, model, gone = self._models()
+        search, settings = study.keys.search, study.keys.schedule
+        effort = Effort(
+            settings.method,
+            (search.seed,),
+            search.runs,
+            settings.evaluations,
+            work.clock.seconds_left,
+        )
+        hint = describe.own_plan(own, [pump.id for pump in model.pumps])
+        with work.keeping_best():
+            best, restored = planning.cheapest(model, hint, effort, work)
+            if not best.feasible and model.network.tanks and settings.tanks_may_fill:
+                model, best, restored = self._letting_tanks_empty(model, best, effort)
+            run = self._confirmed(model, best)
+            runs = {"schedule.inp": run}
+            fields = self._fewest_starts(model, best, effort, runs)
+        if restored:
+            self.warnings.append(
+                "Carrying only a reserve over left a later day with no schedule, so each day "
+                "restores its tanks."
+            )
+        if dry := run.emptied():
+            self.warnings.append(
+                "No schedule was found that keeps water in every tank. The pressures hold, but "
+                f"{some(dry)}."
+            )
+        if work.clock.interrupted:
+            self.warnings.append(
+                "Ctrl-C stopped the search. This is the best schedule found by then."
+            )
+        checks = [*run.judge.agreement("Cost", best.cost / model.days, run.daily_cost)]
+        checks += [check for other in runs.values() for check in other.checks]
+        fields |= describe.schedule_fields(run) | judged_finely(run, self.warnings)
+        result = ScheduleResult(
+            **provenance(self.source),
+            **fields,
+            method=settings.method,
+            claim="Not proven optimal: this is the cheapest schedule that the search found.",
+            interrupted=work.clock.interrupted,
+            assumptions=schedule_assumptions(model),
+            warnings=[*study.network.warnings, *_input_warnings(model), *self.warnings],
+            verification=describe.verification(
+                runs, checks, fields["daily_kwh"] * model.days, [run]
+            ),
+            set_aside=gone,
+            own_controls=describe.own_controls(own, run.levelled_cost),
+            evaluations=round(best.evaluations),
+            history=best.days[0].history,
+        )
+        return result, schedule_files(result, runs)
+
+    def _models(self) -> tuple[Run, Model, list[str]]:
+        """The run under the model's own controls, the model to schedule, and what was set aside."""
+        study, network = self.source.study, self.source.network
+        stands = as_it_stands(study, network)
+        names = list(
+            dict.fromkeys(
+                stands.tariffs if study.keys.schedule.pumps is None else study.keys.schedule.pumps
+            )
+        )
+        if not names:
+            raise InputError(
+                f"{study.file.path}: there are no pumps to schedule. To choose new ones, use "
+                "`psdesign optimise`."
+            )
+        own = Run(stands, None, "Own controls")
+        if describe.serves(own):
+            own.model, low = eased(stands, own.pressure_m.min(axis=0))
+            if low:
+                self.warnings.append(
+                    f"Under the model's own controls, junction {some(low)} gets less than "
+                    "the default "
+                    f"{study.units.show(study.keys.min_pressure, 'pressure')}. Each is held to "
+                    "what it gets "
+                    "there, rounded down to a metre. Give min_pressure to set one limit for all."
+                )
+        return own, *with_pumps_freed(own.model, names)
+
+    def _letting_tanks_empty(
+        self, model: Model, missed: planning.Planned, effort: Effort
+    ) -> tuple[Model, planning.Planned, bool]:
+        """A last resort, for a network that other tanks or pumps can carry meanwhile."""
+        looser = replace(model, bands=tank_bands(model.network, model.study, may_empty=True))
+        best, restored = planning.cheapest(looser, missed.plan, effort.part(0.4, 3), self.work)
+        return (looser, best, restored) if best.feasible else (model, missed, False)
+
+    def _confirmed(self, model: Model, planned: planning.Planned) -> Run:
+        """The run of the exported file, which has the last word."""
+        self.work.tell("Verifying in EPANET")
+        run = Run(model, planned.plan, "Schedule")
+        agreed = all(
+            c.passed for c in run.judge.agreement("Cost", planned.cost / model.days, run.daily_cost)
+        )
+        if not run.failures and agreed:
+            return run
+        if self.work.clock.interrupted:
+            raise KeyboardInterrupt
+        write_file(self.folder / "unconfirmed.inp", run.text.to_bytes())
+        raise InfeasibleError(
+            f"No feasible schedule was found. {describe.explain(run)}That model is in "
+            f"{self.folder / 'unconfirmed.inp'}. Ease the limits, or allow more time."
+        )
+
+    def _fewest_starts(
+        self, model: Model, best: planning.Planned, effort: Effort, runs: dict[str, Run]
+    ) -> dict[str, Any]:
+        file, run = next(iter(runs.items()))
+        if not self.work.clock.expired:
+            other = Run(
+                model, planning.fewest_starts(model, best, effort, self.work).plan, "Fewest starts"
+            )
+            if not other.failures and sum(describe.starts_seen(other)) < sum(
+                describe.starts_seen(run)
+            ):
+                file, run = "schedule-fewest-starts.inp", other
+                runs[file] = run
+        starts = sum(describe.starts_seen(run))
+        return {"fewest_starts": OtherSchedule(file=file, daily_cost=run.daily_cost, starts=starts)}
+
+
+def judged_finely(run: Run, warnings: list[str]) -> dict[str, bool]:
+    """Run it again in short steps, and add a warning if it then fails."""
+    faults: Sequence[str] = describe.faults(Run(run.model, run.plan, run.name, step_s=_FINE_STEP_S))
+    if faults:
+        warnings.append(
+            f"At a five-minute step {'; '.join(faults[:3])}. The schedule leans on the model's "
+            "longer step: set Hydraulic Timestep to 0:05 under [TIMES], and plan again."
+        )
+    return {"holds_at_five_minutes": not faults}
+
+
+def _input_warnings(model: Model) -> Iterator[str]:
+    keys = model.study.keys
+    if any(tariff is DEFAULT_TARIFF for tariff in model.tariffs.values()):
+        yield f"No price was given, so a kWh costs {DEFAULT_TARIFF}. Set tariff under [economics]."
+    if keys.day or keys.case:
+        yield "[[day]] and [[case]] are for designs, and play no part in a schedule."

@@ -1,0 +1,303 @@
+"""The compiled loop that runs a pump schedule through EPANET's own time steps.
+
+It takes the steps that EPANET takes on the exported file, so the two agree. A run can also be
+resumed from a saved *state*, which is a row of the tallies below, the tanks' heads, and the
+settings of the links that the model's remaining controls act on.
+
+Indices are EPANET's, from 1, and values are in the network's units.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from psdesign.hydraulics.engine import MOST_EXTRA_STEPS
+from psdesign.hydraulics.library import (
+    C_LONG,
+    en,
+    get_link,
+    get_node,
+    get_nodes,
+    get_statistic,
+    init_hydraulics,
+    next_hydraulics,
+    run_hydraulics,
+    set_link,
+    set_node,
+    set_time,
+)
+from psdesign.jit import Floats, Ints, kernel
+
+COST, VIOLATION, PEAK_KW, SOLVES, TALLIES = range(5)
+HOPELESS = 1e6  # a violation from which a run cannot go on
+
+_HEAD, _LEVEL, _STATUS, _SETTING = en.HEAD, en.TANKLEVEL, en.STATUS, en.SETTING
+_FLOW, _ENERGY, _STATE, _SHUT = en.FLOW, en.ENERGY, en.PUMP_STATE, en.PUMP_CLOSED
+_TIME, _STEP, _ERROR, _FRESH_FLOWS = en.HTIME, en.HYDSTEP, en.RELATIVEERROR, en.INITFLOW
+_INFLOW = en.DEMAND
+_LONG = np.dtype(C_LONG).type
+_OPEN, _CLOSED = -1.0, -2.0  # in a state, where a link has no setting
+_INSTANT_H = 0.05  # a breach counts for this long, however short its step
+
+# The columns of the rig's tables.
+TOP_SPEED, LEAST_SCALED, MOST_SCALED, LEAST_FLOW, MOST_FLOW, NPSH_DATUM, NPSH_CURVE = range(7)
+FLOOR, LOWEST, HIGHEST, AREA, EARLY_LOW, EARLY_HIGH, LOW, HIGH, END = range(9)
+METER_LEAST, METER_MOST, METER_PRICE, METER_IDLE = range(4)
+
+
+class Rig(NamedTuple):
+    """An open model, what its running costs, and the limits that it must keep."""
+
+    end_s: int
+    early_until_s: int  # till then, tanks are held to the EARLY limits
+    step_s: int
+    report_s: int
+    price_step_s: int
+    price_offset_s: int
+    accuracy: float
+    metres: float  # in one unit of length
+    demand_charge: float
+    pump: Ints  # the scheduled ones first
+    price: Floats  # [step, pump], for a kWh as EPANET counts it
+    pump_limits: Floats  # a row for each scheduled pump; the scaled flows go with its speed
+    inlet: Ints
+    meter: Ints  # links whose flow is limited or priced
+    meter_limits: Floats
+    least_head: Floats  # for each node
+    most_head: Floats
+    tank: Ints
+    tank_heads: Floats  # an area is a flow times seconds, for one unit of head
+    link: Ints
+    link_has_setting: Ints
+
+
+class Plan(NamedTuple):
+    """Each scheduled pump's relative speed, or 0, from each edge to the next."""
+
+    edges_s: Ints
+    speeds: Floats
+
+
+class Scratch(NamedTuple):
+    heads: Floats
+    applied: Floats  # the speeds that the project has now
+    value: Floats
+    time: np.ndarray
+
+
+@kernel
+def start(project: int, rig: Rig) -> Scratch:
+    """Forget whatever the project ran before."""
+    init_hydraulics(project, _FRESH_FLOWS)
+    applied = np.full(len(rig.pump_limits), np.nan)
+    return Scratch(np.empty(len(rig.least_head)), applied, np.zeros(1), np.zeros(1, _LONG))
+
+
+@kernel
+def _link(project: int, link: int, which: int, value: Floats) -> float:
+    get_link(project, link, which, value.ctypes.data)
+    return float(value[0])
+
+
+@kernel
+def _link_state(project: int, link: int, has_setting: int, value: Floats) -> float:
+    """What the controls have set, leaving out closures that the hydraulics caused."""
+    shut = _link(project, link, _STATE, value) == _SHUT
+    setting = _link(project, link, _SETTING, value) if has_setting else 0.0
+    if setting > 0 and not (shut and has_setting == 1):  # 1 is a pump, and 2 a valve
+        return setting
+    return _CLOSED if shut else _OPEN
+
+
+@kernel
+def save(project: int, rig: Rig, state: Floats, scratch: Scratch) -> None:
+    tanks, value = len(rig.tank), scratch.value
+    for i in range(tanks):
+        get_node(project, rig.tank[i], _HEAD, value.ctypes.data)
+        state[TALLIES + i] = value[0]
+    for i in range(len(rig.link)):
+        state[TALLIES + tanks + i] = _link_state(
+            project, rig.link[i], rig.link_has_setting[i], value
+        )
+
+
+@kernel
+def resume(project: int, rig: Rig, state: Floats, time_s: int, scratch: Scratch) -> None:
+    set_time(project, _TIME, time_s)
+    tanks, heads = len(rig.tank), rig.tank_heads
+    for i in range(tanks):
+        head = min(max(state[TALLIES + i], heads[i, LOWEST] + 1e-9), heads[i, HIGHEST] - 1e-9)
+        set_node(project, rig.tank[i], _LEVEL, head - heads[i, FLOOR])
+    for i in range(len(rig.link)):
+        link, wanted = rig.link[i], state[TALLIES + tanks + i]
+        if wanted != _link_state(project, link, rig.link_has_setting[i], scratch.value):
+            if wanted > 0:
+                set_link(project, link, _SETTING, wanted)
+            else:
+                set_link(project, link, _STATUS, 1.0 if wanted == _OPEN else 0.0)
+
+
+@kernel
+def solve(
+    project: int, rig: Rig, speeds: Floats, time_s: int, scratch: Scratch
+) -> tuple[float, float, float]:
+    """Solve one instant. Returns the cost of an hour, the power, and how far limits are broken.
+
+    One unit of breach is 10 m of pressure, a tenth of a tank, or a pump that does not deliver.
+    """
+    heads, value, applied = scratch.heads, scratch.value, scratch.applied
+    for p in range(len(speeds)):
+        if speeds[p] != applied[p]:
+            set_link(project, rig.pump[p], _SETTING, speeds[p] * rig.pump_limits[p, TOP_SPEED])
+            applied[p] = speeds[p]
+    code = run_hydraulics(project, scratch.time.ctypes.data)
+    get_statistic(project, _ERROR, value.ctypes.data)
+    if code >= 100:
+        return 0.0, 0.0, HOPELESS
+    breach = 0.0 if value[0] <= rig.accuracy else 5.0
+    get_nodes(project, _HEAD, heads.ctypes.data)
+    lack, least, most = 0.0, rig.least_head, rig.most_head
+    for node in range(len(heads)):
+        lack = max(lack, least[node] - heads[node], heads[node] - most[node])
+    breach += min(lack * rig.metres / 10, 10.0)
+    bands = rig.tank_heads
+    for i in range(len(rig.tank)):
+        head, at = heads[rig.tank[i] - 1], EARLY_LOW if time_s < rig.early_until_s else LOW
+        beyond = max(bands[i, at] - head, head - bands[i, at + 1], 0.0)
+        breach += 10 * beyond / (bands[i, HIGHEST] - bands[i, LOWEST] + 1e-3)
+        if beyond > 0 and not bands[i, LOWEST] + 1e-3 < head < bands[i, HIGHEST] - 1e-3:
+            breach += 1.0  # EPANET stops the level there, which hides how far it would go
+
+    rate, total_kw, limits = 0.0, 0.0, rig.pump_limits
+    step = (time_s + rig.price_offset_s) // rig.price_step_s
+    for p in range(len(rig.pump)):
+        if p < len(speeds) and speeds[p] == 0:
+            continue
+        power = _link(project, rig.pump[p], _ENERGY, value)
+        rate, total_kw = rate + power * rig.price[step, p], total_kw + power
+        if p < len(speeds):
+            speed, flow = speeds[p], _link(project, rig.pump[p], _FLOW, value)
+            low = max(speed * limits[p, LEAST_SCALED], limits[p, LEAST_FLOW])
+            high = min(speed * limits[p, MOST_SCALED], limits[p, MOST_FLOW])
+            breach += min(max(1 - flow / low, flow / high - 1, 0.0), 1.0)
+            x, at = flow / speed, NPSH_CURVE
+            required = speed**2 * (limits[p, at] + x * (limits[p, at + 1] + x * limits[p, at + 2]))
+            short = limits[p, NPSH_DATUM] + required - heads[rig.inlet[p] - 1]
+            breach += min(max(short * rig.metres / 10, 0.0), 1.0)
+    limits = rig.meter_limits
+    for m in range(len(rig.meter)):
+        flow = _link(project, rig.meter[m], _FLOW, value)
+        if flow > limits[m, METER_IDLE]:
+            rate += flow * limits[m, METER_PRICE]
+            breach += max(limits[m, METER_LEAST] / flow - 1, 1 - limits[m, METER_MOST] / flow, 0.0)
+    return rate, total_kw, breach
+
+
+@kernel
+def move_on(project: int, rig: Rig, time_s: int, until_s: int, scratch: Scratch) -> int:
+    """Let EPANET take its next step, but not past `until_s`. Returns the step's length."""
+    # After a resume EPANET's own note of the next report time is stale, so that is cut at too.
+    most_s = min(until_s, (time_s // rig.report_s + 1) * rig.report_s) - time_s
+    if most_s < rig.step_s:
+        set_time(project, _STEP, most_s)
+    next_hydraulics(project, scratch.time.ctypes.data)
+    if most_s < rig.step_s:
+        set_time(project, _STEP, rig.step_s)
+    return int(scratch.time[0])
+
+
+@kernel
+def _overdrawn(project: int, rig: Rig, length_s: int, scratch: Scratch) -> float:
+    """The breach of a step that drew water which its tanks did not hold.
+
+    Where a tank has under half a second of water left, EPANET rounds the time to nothing, ignores
+    it, and lets the tank supply for a whole step. A search soon finds that free water.
+    """
+    breach, bands = 0.0, rig.tank_heads
+    for i in range(len(rig.tank)):
+        depth = scratch.heads[rig.tank[i] - 1] - bands[i, LOWEST]
+        if depth < 0.1:
+            get_node(project, rig.tank[i], _INFLOW, scratch.value.ctypes.data)
+            short = -scratch.value[0] * (length_s - 1) / bands[i, AREA] - depth
+            breach += 10 * max(short - 1e-4, 0.0) / (bands[i, HIGHEST] - bands[i, LOWEST] + 1e-3)
+    return breach
+
+
+@kernel
+def row_at(plan: Plan, time_s: int, until_s: int) -> tuple[int, int]:
+    """The plan's row at a time, and when, up to `until_s`, the speeds next change."""
+    edges, speeds = plan.edges_s, plan.speeds
+    row = min(int(np.searchsorted(edges, time_s, side="right")), len(speeds)) - 1
+    for later in range(row + 1, len(speeds)):
+        if edges[later] >= until_s:
+            break
+        for p in range(speeds.shape[1]):
+            if speeds[later, p] != speeds[row, p]:
+                return row, edges[later]
+    return row, until_s
+
+
+@kernel
+def advance(
+    project: int, rig: Rig, plan: Plan, time_s: int, until_s: int, state: Floats, scratch: Scratch
+) -> None:
+    """Run for up to an hour from where the project stands, and bring `state` up to date.
+
+    At the end of the run that includes EPANET's closing solve, and the tanks' closing levels.
+    """
+    steps_left = 3600 // rig.step_s + MOST_EXTRA_STEPS
+    while True:
+        row, change_s = row_at(plan, time_s, until_s)
+        rate, power, breach = solve(project, rig, plan.speeds[row], time_s, scratch)
+        state[SOLVES] += 1
+        closing = time_s >= rig.end_s
+        length_s = 0 if closing else move_on(project, rig, time_s, change_s, scratch)
+        state[VIOLATION] += breach * (length_s / 3600 + _INSTANT_H)
+        state[VIOLATION] += _overdrawn(project, rig, length_s, scratch) if length_s else 0.0
+        steps_left -= 1
+        if breach >= HOPELESS or steps_left < 0 or (length_s <= 0 and not closing):
+            state[VIOLATION] += HOPELESS * (2 - time_s / rig.end_s)
+            return
+        if closing:
+            bands = rig.tank_heads
+            for i in range(len(rig.tank)):
+                lack = max(bands[i, END] - scratch.heads[rig.tank[i] - 1], 0.0)
+                state[VIOLATION] += 10 * lack / (bands[i, HIGHEST] - bands[i, LOWEST] + 1e-3)
+            break
+        state[COST] += rate * length_s / 3600 + rig.demand_charge * max(power - state[PEAK_KW], 0.0)
+        state[PEAK_KW] = max(state[PEAK_KW], power)
+        time_s += length_s
+        if until_s <= time_s < rig.end_s:
+            break
+    save(project, rig, state, scratch)
+
+
+@kernel
+def run_hours(
+    project: int, rig: Rig, plan: Plan, hour: int, states: Floats, penalty: float, ceiling: float,
+    scratch: Scratch,
+) -> int:  # fmt: skip
+    """Run from `states[hour]`, and fill in each later hour's state. Returns the last one filled.
+
+    It stops early once the cost, with the violation at the price `penalty`, passes `ceiling`.
+    """
+    begin_s = plan.edges_s[0]
+    resume(project, rig, states[hour], begin_s + 3600 * hour, scratch)
+    while hour < len(states) - 1:
+        time_s, hour = begin_s + 3600 * hour, hour + 1
+        state = states[hour]
+        for i in range(len(state)):
+            state[i] = states[hour - 1, i]
+        advance(project, rig, plan, time_s, min(time_s + 3600, rig.end_s), state, scratch)
+        if state[VIOLATION] >= HOPELESS or state[COST] + penalty * state[VIOLATION] > ceiling:
+            break
+    return hour
+
+
+@kernel
+def run_plan(project: int, rig: Rig, plan: Plan, first: Floats) -> Floats:
+    """The state at each hour of a run that starts cold, as a run of the exported file does."""
+    states = np.empty((-((plan.edges_s[0] - rig.end_s) // 3600) + 1, len(first)))
+    for i in range(len(first)):
+        states[0, i] = first[i]
+    return states[: run_hours(project, rig, plan, 0, states, 0.0, np.inf, start(project, rig)) + 1]

@@ -1,0 +1,126 @@
+"""The parts that all results share."""
+
+from typing import TYPE_CHECKING, Any, Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from psdesign.units import Units
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+RESULT_FORMAT = 1
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+
+class Answer(Record):
+    """What a command returns."""
+
+    warnings: list[str]
+
+    def to_json(self) -> str:
+        return self.model_dump_json(indent=1)
+
+
+def frame(rows: list[dict[str, Any]]) -> "pd.DataFrame":
+    import pandas as pd  # slow to import, and the command line never needs it
+
+    return pd.DataFrame(rows)
+
+
+class Assumption(Record):
+    """A default that was used. `indicative` marks a price or factor that is no quotation."""
+
+    key: str
+    value: str
+    indicative: bool = False
+
+
+class ProjectInfo(Record):
+    name: str = ""
+    client: str = ""
+    author: str = ""
+
+
+class NetworkInfo(Record):
+    """The user's model, and the units in which its reports are written."""
+
+    file: str
+    encoding: str  # of the exported files
+    flow_units: str
+    pressure_units: str
+    specific_gravity: float
+    nodes: int
+    links: int
+
+    @property
+    def units(self) -> Units:
+        return Units(self.flow_units, self.pressure_units, self.specific_gravity)
+
+
+class Check(Record):
+    """One criterion, with its limit and what EPANET gave. `passed` is None where it is advice."""
+
+    scenario: str
+    criterion: str
+    kind: Literal["pressure", "length", "flow", "power", "share", "count", "hours"]
+    sense: Literal["at least", "at most"]
+    limit: float
+    value: float
+    where: str
+    passed: bool | None
+
+    def show(self, value: float, units: Units) -> str:
+        """The limit or the value, in the network's units."""
+        if self.kind in ("share", "count", "hours"):
+            return {"share": "{:.1%}", "count": "{:g}", "hours": "{:.2f} h"}[self.kind].format(
+                value
+            )
+        return units.show(value, self.kind, 1 if "ank level" in self.criterion else 0)
+
+
+class TankLevels(Record):
+    """A tank's level above its floor at each of EPANET's steps, and the range that it may use."""
+
+    id: str
+    scenario: str
+    least_m: float
+    greatest_m: float
+    time_s: list[int]
+    level_m: list[float]
+
+
+class Verification(Record):
+    epanet_version: str
+    files: dict[str, str]  # by scenario
+    passed: bool
+    min_pressure_margin_m: float | None
+    stated_shaft_kwh: float  # over the run of the first file
+    epanet_shaft_kwh: float
+    checks: list[Check]
+    lowest_pressure_m: dict[str, float]  # for each junction with a limit, over the demand days
+
+
+class Result(Answer):
+    """What every run's result has."""
+
+    format_version: int = RESULT_FORMAT
+    kind: str
+    method: str
+    seed: int
+    versions: dict[str, str]
+    input_hashes: dict[str, str]
+    project: ProjectInfo
+    network: NetworkInfo
+    currency: str
+    assumptions: list[Assumption]
+    interrupted: bool
+    claim: str  # what was proven, and what was not
+    verification: Verification
+
+    @property
+    def checks_table(self) -> "pd.DataFrame":
+        return frame([check.model_dump() for check in self.verification.checks])

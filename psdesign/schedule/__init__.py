@@ -1,0 +1,1 @@
+"""Running pumps through a day: the evaluator's problem, optimisers, objectives and ranking."""

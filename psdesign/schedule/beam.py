@@ -1,0 +1,244 @@
+"""Dynamic programming over tank levels, with a beam.
+
+The day is built block by block. Each partial plan is extended by every entry of a *menu*, and run
+through that block from its saved state. Of the plans that leave the tanks at about the same levels,
+only the cheapest goes on. The cells of "about the same" grow until the survivors fit the beam.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from psdesign.hydraulics.stepping import (
+    COST,
+    HIGHEST,
+    LOWEST,
+    SOLVES,
+    TALLIES,
+    VIOLATION,
+    Plan,
+    Rig,
+    Scratch,
+    advance,
+    resume,
+    start,
+)
+from psdesign.jit import Floats, Ints, kernel
+from psdesign.schedule.day import Evaluator, Scored
+from psdesign.schedule.switching import UNLIMITED, Rules
+from psdesign.work import Clock
+
+KEEP = -1  # in a menu: the group runs as in the plan that is being improved
+_FINALISTS = 6
+
+
+class Menu(NamedTuple):
+    """For each block, entry and group: how many pumps run, and how fast. Entry 0 keeps the plan."""
+
+    count: Ints
+    speed: Floats
+
+
+class _Nodes(NamedTuple):
+    """Partial plans. The first is the plan that is being improved."""
+
+    state: Floats
+    speeds: Floats  # for each pump, in the last block
+    left: Ints  # the switches that it may still make; even while it stands as the day began
+    held_s: Ints  # since its last switch
+    parent: Ints
+
+
+@kernel
+def _blank(size: int, like: _Nodes) -> _Nodes:
+    pumps = like.speeds.shape[1]
+    return _Nodes(
+        np.empty((size, like.state.shape[1])), np.empty((size, pumps)),
+        np.empty((size, pumps), np.int64),
+
+        np.empty((size, pumps), np.int64), np.empty(size, np.int64),
+    )  # fmt: skip
+
+
+@kernel
+def _switch(
+    nodes: _Nodes, i: int, rules: Rules, group: int, count: int, speed: float, free: bool
+) -> bool:
+    """Bring a group to `count` pumps, by switching those with the most switches left."""
+    speeds, left, held_s = nodes.speeds[i], nodes.left[i], nodes.held_s[i]
+    running = 0
+    for p in range(len(speeds)):
+        running += rules.group[p] == group and speeds[p] > 0
+    stopping = count < running
+    for _ in range(abs(count - running)):
+        pick = -1
+        for p in range(len(speeds)):
+            ready = held_s[p] >= (rules.min_run_s if stopping else rules.min_rest_s) and left[p] > 0
+            fits = rules.group[p] == group and (speeds[p] > 0) == stopping and (ready or free)
+            if fits and (pick < 0 or left[p] > left[pick]):
+                pick = p
+        if pick < 0:
+            return False
+        speeds[pick] = 0.0 if stopping else speed
+        if not free:
+            nodes.state[i, COST] += rules.start_price * (left[pick] % 2 == 0)
+            left[pick], held_s[pick] = left[pick] - 1, 0
+    for p in range(len(speeds)):
+        if rules.group[p] == group and speeds[p] > 0:
+            speeds[p] = speed
+    return True
+
+
+@kernel
+def _extend(
+    project: int, rig: Rig, rules: Rules, nodes: _Nodes, block: Plan, menu: Menu, opening: bool,
+    bounds: tuple[float, float], scratch: Scratch,
+) -> tuple[_Nodes, Ints, float]:  # fmt: skip
+    """Every extension, which of them are within the `bounds` on cost and violation, and the solves."""
+    counts, speeds = menu.count[0], menu.speed[0]
+    new = _blank(len(nodes.parent) * len(counts), nodes)
+    sound, solves = np.zeros(len(new.parent), np.bool_), 0.0
+    plan, time_s, until_s = (
+        Plan(block.edges_s, block.speeds.copy()),
+        block.edges_s[0],
+        block.edges_s[-1],
+    )
+    for entry in range(len(counts)):  # alike solves follow each other, and so start warm
+        for parent in range(len(nodes.parent)):
+            i = entry * len(nodes.parent) + parent
+            state, new.parent[i] = new.state[i], parent
+            for k in range(len(state)):
+                state[k] = nodes.state[parent, k]
+            for p in range(len(rules.group)):
+                new.speeds[i, p], new.left[i, p] = nodes.speeds[parent, p], nodes.left[parent, p]
+                new.held_s[i, p] = nodes.held_s[parent, p]
+            allowed = True
+            for g in range(counts.shape[1]):
+                if counts[entry, g] != KEEP:
+                    allowed &= _switch(
+                        new,
+                        i,
+                        rules,
+                        g,
+                        counts[entry, g],
+                        speeds[entry, g],
+                        opening and rules.repeats,
+                    )
+            if not allowed:
+                continue
+            for p in range(len(rules.group)):
+                new.held_s[i, p] += until_s - time_s
+                if counts[entry, rules.group[p]] != KEEP:
+                    plan.speeds[:, p] = new.speeds[i, p]
+            resume(project, rig, state, time_s, scratch)
+            advance(project, rig, plan, time_s, until_s, state, scratch)
+            solves += state[SOLVES] - nodes.state[parent, SOLVES]
+            sound[i] = i == 0 or (state[COST] <= bounds[0] and state[VIOLATION] <= bounds[1])
+    return new, np.flatnonzero(sound), solves
+
+
+@kernel
+def _survivors(
+    nodes: _Nodes, order: Ints, places: Floats, cell: float, rules: Rules, most: int
+) -> Ints:
+    """Down `order`, the first node in each cell, and any later one with more switches left."""
+    size = 4 * most + 7
+    keys, lefts = np.zeros(size, np.int64), np.full(size, -1)
+    kept, count = np.empty(most + 1, np.int64), 0
+    wait_s = max(rules.min_run_s, rules.min_rest_s)
+    limited = rules.max_starts < UNLIMITED
+    for i in order:
+        key, left = 0, 0
+        for k in range(places.shape[1]):
+            key = key * 1_000_003 + int(np.floor(places[i, k] / cell))
+        key *= 2_654_435_761
+        for p in range(len(rules.group)):
+            left += nodes.left[i, p] * limited
+            if limited or wait_s or rules.start_price:
+                own = (nodes.speeds[i, p] > 0) + 2 * (nodes.held_s[i, p] < wait_s)
+                key += own * (40_503 * rules.group[p] + 17) ** 3
+        at = key % size
+        while lefts[at] >= 0 and keys[at] != key:
+            at = (at + 1) % size
+        if left > lefts[at]:
+            keys[at], lefts[at], kept[count] = key, left, i
+            count += 1
+            if count > most:
+                break
+    return kept[:count]
+
+
+def improve(
+    evaluator: Evaluator,
+    best: Scored,
+    menu: Menu,
+    width: int,
+    rng: np.random.Generator,
+    clock: Clock,
+) -> Scored:
+    """The best plan that a beam of this width finds, or else `best`."""
+    day, plan = evaluator.day, best.plan
+    rig, rules, blocks = day.rig, day.rules, len(menu.count)
+    ticks, tanks = len(plan.speeds) // blocks, slice(TALLIES, TALLIES + len(rig.tank))
+    scale = day.scale(best) + rules.start_price
+    # Within a cell, water in store is worth what it may cost to pump. Chance varies the search.
+    worth = day.tank_m3 * day.scale(best) / day.supply_m3 * rng.uniform(0.6, 1.8)
+    ranges = rig.tank_heads[:, HIGHEST] - rig.tank_heads[:, LOWEST] + 1e-3
+    offsets, cell = rng.random(len(ranges)) - rig.tank_heads[:, LOWEST] / ranges, 1e-4
+    bounds = (day.rank(best)[1] * 1.001, 0.0) if best.feasible else (np.inf, best.violation)
+    shape, tolerance = (1, day.pumps), rng.choice([0, 0.3])
+    nodes = _Nodes(
+        day.first[None].copy(),
+        np.zeros(shape),
+        np.full(shape, 2 * rules.max_starts),
+        np.full(shape, UNLIMITED),
+        np.zeros(1, np.int64),
+    )
+    scratch, trail = start(evaluator.project, rig), []
+    for b in range(blocks):
+        block = Plan(
+            plan.edges_s[b * ticks : (b + 1) * ticks + 1], plan.speeds[b * ticks : (b + 1) * ticks]
+        )
+        own = Menu(menu.count[b : b + 1], menu.speed[b : b + 1])
+        nodes, sound, solves = _extend(
+            evaluator.project, rig, rules, nodes, block, own, b == 0, bounds, scratch
+        )
+        evaluator.solves += solves
+        if not len(sound) or clock.expired:
+            return best
+        violation = nodes.state[sound, VIOLATION]
+        sound = sound[(violation <= 1.5 * violation.min() + tolerance) | (sound == 0)]
+        merit = nodes.state[sound, COST] + 10 * scale * nodes.state[sound, VIOLATION]
+        if b < blocks - 1:
+            order = sound[np.argsort(merit - nodes.state[sound, tanks] @ worth, kind="stable")]
+            places, cell = nodes.state[:, tanks] / ranges + offsets, cell / 1.6
+            while (
+                len(kept := _survivors(nodes, order, places, cell, rules, width)) > width
+                and cell < 2
+            ):
+                cell *= 1.25
+            kept = np.union1d(kept, sound[:1] if sound[0] == 0 else kept)
+        else:
+            kept = sound[np.argsort(merit, kind="stable")]
+        nodes = _Nodes(*(array[kept] for array in nodes))
+        trail.append((nodes.parent, nodes.speeds))
+    return _finish(evaluator, best, trail, menu.count[0, 0, rules.group] != KEEP)
+
+
+def _finish(
+    evaluator: Evaluator, best: Scored, trail: list[tuple[Ints, Floats]], free: np.ndarray
+) -> Scored:
+    """Run the best few from cold. Only then are runs and rests across the day's end judged."""
+    before, at = best.plan, np.arange(min(len(trail[-1][0]), _FINALISTS))
+    rows = []
+    for parents, speeds in reversed(trail):
+        rows.append(speeds[at])
+        at = parents[at]
+    for speeds in np.stack(rows[::-1], axis=1):
+        found = evaluator.score(
+            Plan(before.edges_s, np.where(free, evaluator.day.plan(speeds).speeds, before.speeds))
+        )
+        best = min(best, found, key=evaluator.day.rank)
+        if found.feasible:
+            break
+    return best

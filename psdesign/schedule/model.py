@@ -1,0 +1,162 @@
+"""A network made ready to take a schedule: its text, its pumps, their prices, and the limits."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from psdesign.hydraulics.controls import LinkState, add_timed
+from psdesign.hydraulics.edits import set_pattern_step
+from psdesign.hydraulics.export import set_run
+from psdesign.hydraulics.network import Network, read_network
+from psdesign.hydraulics.stepping import Plan
+from psdesign.inputs import limits
+from psdesign.inputs.inp import InpText
+from psdesign.inputs.series import Tariff
+from psdesign.inputs.study import Study
+from psdesign.jit import Floats, Ints
+from psdesign.schedule.bands import Bands
+from psdesign.units import DAY_S, HOUR_S, clock
+
+_LOOSEST_ACCURACY = 1e-3
+_SHORTEST_PRICE_STEP_S = 300
+
+
+class Scheduled(NamedTuple):
+    """A pump that the plan runs. The plan's speeds are shares of `top_speed`."""
+
+    id: str
+    group: int
+    variable: bool
+    scaled_lps: tuple[float, float]  # its least and greatest flow, which go with its speed
+    flow_lps: tuple[float, float] = (0.0, math.inf)
+    top_speed: float = 1.0
+    npsh: tuple[float, float, float, float] | None = None  # a datum with the margin, and the curve
+
+
+class Meter(NamedTuple):
+    link: str
+    least_lps: float  # while it carries any
+    most_lps: float
+    price: float  # of a m³
+
+
+@dataclass(frozen=True)
+class Model:
+    study: Study
+    network: Network  # before any station or schedule was put in
+    text: InpText
+    begin_s: int  # where, in the network's own run, this one begins
+    duration_s: int
+    pumps: tuple[Scheduled, ...]
+    tariffs: Mapping[str, Tariff]  # for every pump, the scheduled ones first
+    least_m: Floats  # for each of the network's junctions
+    most_m: Floats
+    bands: Bands
+    supply_m3: float  # a day
+    demand_charge: float = 0.0
+    losses: Mapping[str, float] | None = None  # electric power over EPANET's, where not 1
+    meters: tuple[Meter, ...] = ()
+
+    @property
+    def days(self) -> int:
+        return math.ceil(self.duration_s / DAY_S)
+
+    @property
+    def clock_s(self) -> int:
+        """The time of day at which the run begins."""
+        return (self.network.times.clock_start_s + self.begin_s) % DAY_S
+
+    @property
+    def price_offset_s(self) -> int:
+        times = self.network.times
+        return (times.pattern_start_s + self.begin_s) % times.pattern_step_s
+
+    def prices(self) -> Floats:
+        """Each pump's price of a kWh in each pattern step, which is how EPANET has prices."""
+        step_s = self.network.times.pattern_step_s
+        first_s = self.network.times.clock_start_s + self.begin_s - self.price_offset_s
+        starts = range(first_s, first_s + self.price_offset_s + self.duration_s + step_s, step_s)
+        means = {t: [t.mean(s, s + step_s) for s in starts] for t in set(self.tariffs.values())}
+        columns = [means[tariff] for tariff in self.tariffs.values()]
+        return np.array(columns).reshape(-1, len(starts)).T.copy()
+
+    def prices_at(self, time_s: Ints) -> Floats:
+        return self.prices()[(time_s + self.price_offset_s) // self.network.times.pattern_step_s]
+
+    def loss_factors(self) -> Floats:
+        return np.array([(self.losses or {}).get(pump, 1.0) for pump in self.tariffs])
+
+    def when(self, time_s: int) -> str:
+        """A time in the run, by the clock."""
+        shown = clock((self.clock_s + time_s) % DAY_S)
+        if self.days > 1:
+            return f"{shown} on day {min(time_s // DAY_S + 1, self.days)}"
+        return f"{shown}, the end" if time_s == self.duration_s else shown
+
+    def with_plan(self, plan: Plan) -> InpText:
+        def state(pump: Scheduled, share: float) -> LinkState:
+            speed = round(share * pump.top_speed, 8)
+            return LinkState(pump.id, speed > 0, None if speed in (0, 1) else speed)
+
+        text = self.text.copy()
+        changes = np.flatnonzero(np.diff(plan.speeds, axis=0, prepend=-1).any(axis=1))
+        text.add("CONTROLS", comment="psdesign: the pumps' schedule")
+        add_timed(
+            text,
+            [
+                (int(plan.edges_s[row]), map(state, self.pumps, plan.speeds[row].tolist()))
+                for row in changes
+            ],
+        )
+        return text
+
+
+def fitted_to(network: Network, tariffs: Iterable[Tariff]) -> Network:
+    """The network with a pattern step short enough that no price changes within one."""
+    times = network.times
+    changes = [
+        edge - times.clock_start_s + times.pattern_start_s
+        for tariff in tariffs
+        for i, edge in enumerate(tariff.edges_s[:-1])
+        if tariff.prices[i] != tariff.prices[i - 1]
+    ]
+    step_s = math.gcd(times.pattern_step_s, *changes)
+    if step_s < _SHORTEST_PRICE_STEP_S:  # then the price is a mean over a few minutes
+        step_s = math.gcd(times.pattern_step_s, _SHORTEST_PRICE_STEP_S)
+    if step_s == times.pattern_step_s:
+        return network
+    text = network.text.copy()
+    set_pattern_step(text, network, step_s)
+    return read_network(text, network.units)
+
+
+def timed_text(network: Network, begin_s: int, duration_s: int, factor: float) -> InpText:
+    """A copy that runs for this time, at this demand, and takes a step on every hour."""
+    text, times = network.text.copy(), network.times
+    cure = "Lengthen the time steps under [TIMES]."
+    limits.within(DAY_S / times.hydraulic_step_s, limits.PERIODS, "steps a day", text.path, cure)
+    set_run(text, network, begin_s, duration_s, min(network.accuracy, _LOOSEST_ACCURACY))
+    # EPANET cuts a step at a report time, but with a pattern start not always at a pattern's step.
+    report_s = math.gcd(
+        times.report_step_s, times.pattern_step_s, times.pattern_start_s + begin_s, HOUR_S
+    )
+    if report_s != times.report_step_s:
+        text.set_option("TIMES", "Report Timestep", clock(report_s if report_s >= 60 else HOUR_S))
+    if factor != 1:
+        text.set_option("OPTIONS", "Demand Multiplier", network.multiplier * factor)
+    return text
+
+
+def daily_demand_m3(network: Network, day: int = 0) -> float:
+    step_s = math.gcd(network.times.pattern_step_s, HOUR_S)
+    by_pattern = np.bincount(
+        network.demands.pattern, network.demands.base_lps.clip(0), len(network.patterns)
+    )
+    flows = [
+        by_pattern @ network.factors(t)
+        for t in range(day * DAY_S, (day + 1) * DAY_S, max(step_s, 300))
+    ]
+    return float(network.multiplier * np.mean(flows) * DAY_S / 1000)

@@ -1,0 +1,142 @@
+"""From a model to the days that the compiled evaluator takes."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from psdesign.hydraulics import stepping
+from psdesign.hydraulics.controls import switched_links, timed_links
+from psdesign.hydraulics.engine import Project
+from psdesign.hydraulics.library import en
+from psdesign.hydraulics.pool import borrowed
+from psdesign.hydraulics.stepping import PEAK_KW, TALLIES, Rig
+from psdesign.jit import Floats, Ints
+from psdesign.schedule.bands import RECOVERY_S
+from psdesign.schedule.day import Day, Scored
+from psdesign.schedule.model import Model
+from psdesign.schedule.switching import UNLIMITED, Rules
+from psdesign.units import DAY_S, HOUR_S
+
+CUT_OFF_M = 1000.0  # a consumer with no supply shows a head further below the ground than this
+IDLE_LPS = 0.01  # a closed link leaks less than this
+_ROUNDING_M = 5e-5
+
+
+def first_day(model: Model, *, restore: bool = True) -> Day:
+    """With `restore` the tanks end this day as the run must end; otherwise, with a reserve."""
+    content, keys, network = model.text.undrawn().to_bytes(), model.study.keys, model.network
+    metres, settings = network.units.size("length"), keys.schedule
+    with borrowed(content, model.text.encoding) as project:
+        rig = _rig(model, project)
+        first = np.zeros(TALLIES + len(rig.tank) + len(rig.link))
+        scratch = stepping.start(project.address, rig)
+        stepping.save(project.address, rig, first, scratch)
+        full_kw = stepping.solve(project.address, rig, np.ones(len(model.pumps)), 0, scratch)[1]
+    rough_cost = max(12 * full_kw * float(rig.price.mean() if rig.price.size else 0), 1e-6)
+
+    first[TALLIES : TALLIES + len(rig.tank)] = (
+        rig.tank_heads[:, stepping.FLOOR] + model.bands.initial_m / metres
+    )
+    rules = Rules(
+        group=np.array([pump.group for pump in model.pumps], np.int64),
+        variable=np.array([pump.variable for pump in model.pumps], bool),
+        min_speed=float(keys.pumps.min_speed),
+        max_starts=UNLIMITED if settings.max_starts is None else settings.max_starts,
+        min_run_s=round(settings.min_run_hours * HOUR_S),
+        min_rest_s=round(settings.min_rest_hours * HOUR_S),
+        repeats=model.duration_s == DAY_S,
+    )
+    tank_m3 = rig.tank_heads[:, stepping.AREA] * network.units.size("flow") / 1000
+    tick_s = HOUR_S if settings.timing == "hourly" else 60
+    day = Day(
+        content,
+        model.text.encoding,
+        rig,
+        rules,
+        0,
+        tick_s,
+        first,
+        tank_m3,
+        max(model.supply_m3, 1.0),
+        rough_cost,
+    )
+    return _from(model, day, 0, first, restore)
+
+
+def next_day(model: Model, day: Day, done: Scored, *, restore: bool) -> Day:
+    first = done.states[-1].copy()
+    first[:TALLIES], first[PEAK_KW] = 0.0, first[PEAK_KW]
+    return _from(model, day, day.rig.end_s, first, restore)
+
+
+def _from(model: Model, day: Day, begin_s: int, first: Floats, restore: bool) -> Day:
+    bands, metres, heads = model.bands, day.rig.metres, day.rig.tank_heads.copy()
+    floor = heads[:, stepping.FLOOR]
+    opening_m = (first[TALLIES : TALLIES + len(floor)] - floor) * metres
+    end_m = bands.end_m if restore else bands.reserve_m
+    levels = np.column_stack(
+        [*bands.early(opening_m), bands.low_m, bands.high_m, end_m - _ROUNDING_M]
+    )
+    heads[:, stepping.EARLY_LOW :] = floor[:, None] + levels / metres
+    end_s = min(begin_s + DAY_S, model.duration_s)
+    rig = day.rig._replace(end_s=end_s, early_until_s=begin_s + RECOVERY_S, tank_heads=heads)
+    return replace(day, rig=rig, begin_s=begin_s, first=first)
+
+
+def _rig(model: Model, project: Project) -> Rig:
+    network = model.network
+    metres, lps = network.units.size("length"), network.units.size("flow")
+
+    def links(names: list[str]) -> Ints:
+        return np.array([project.link(name) + 1 for name in names], np.int64)
+
+    ground, nodes = network.elevation_m[: network.junctions], project.count(en.NODECOUNT)
+    least_m = np.maximum(
+        model.least_m, np.where(network.consumers[: len(ground)], -CUT_OFF_M, -np.inf)
+    )
+    least, most = np.full(nodes, -np.inf), np.full(nodes, np.inf)
+    least[: len(ground)], most[: len(ground)] = (
+        (ground + least_m) / metres,
+        (ground + model.most_m) / metres,
+    )
+    tank_heads = np.zeros((len(network.tank_data), stepping.END + 1))
+    for row, (node, tank) in zip(tank_heads, network.tank_data.items(), strict=True):
+        row[:3] = (
+            network.elevation_m[node] + np.array([0, tank.lowest_m, tank.highest_m])
+        ) / metres
+        row[stepping.AREA] = max(tank.capacity_m3, 1e-3) / tank.range_m * metres * 1000 / lps
+    sizes = [1, lps, lps, lps, lps, metres, metres, metres / lps, metres / lps**2]
+    limits = [
+        (p.top_speed, *p.scaled_lps, *p.flow_lps, *(p.npsh or (-np.inf, 0, 0, 0)))
+        for p in model.pumps
+    ]
+    meters = [
+        (m.least_lps / lps, m.most_lps / lps, m.price * 3.6 * lps, IDLE_LPS / lps)
+        for m in model.meters
+    ]
+    pumps = links(list(model.tariffs))
+    controlled = links(list(dict.fromkeys([*timed_links(model.text), *switched_links(model.text)])))
+    kinds = np.array([project.get("getlinktype", "i", link) for link in controlled], np.int64)
+    return Rig(
+        end_s=0,
+        early_until_s=0,
+        step_s=project.time(en.HYDSTEP),
+        report_s=project.time(en.REPORTSTEP),
+        price_step_s=network.times.pattern_step_s,
+        price_offset_s=model.price_offset_s,
+        accuracy=project.option(en.ACCURACY),
+        metres=metres,
+        demand_charge=float(model.demand_charge * model.days),
+        pump=pumps,
+        price=model.prices() * model.loss_factors(),
+        pump_limits=np.array(limits).reshape(-1, len(sizes)) / sizes,
+        inlet=np.array([project.get("getlinknodes", "ii", k)[0] for k in pumps], np.int64),
+        meter=links([meter.link for meter in model.meters]),
+        meter_limits=np.array(meters).reshape(-1, 4),
+        least_head=least,
+        most_head=most,
+        tank=np.array([project.node(network.node_ids[n]) + 1 for n in network.tank_data], np.int64),
+        tank_heads=tank_heads,
+        link=controlled,
+        link_has_setting=(kinds == en.PUMP) + 2 * ((kinds > en.PUMP) & (kinds != en.GPV)),
+    )

@@ -1,0 +1,171 @@
+"""Finding a day's cheapest plan, by the chosen method, in rounds of independent tasks."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from psdesign.hydraulics.stepping import Plan
+from psdesign.jit import Floats
+from psdesign.schedule import nchba
+from psdesign.schedule.anneal import anneal
+from psdesign.schedule.day import Day, Evaluator, Scored
+from psdesign.schedule.menus import descend
+from psdesign.units import HOUR_S
+from psdesign.work import Clock, Work
+
+_ROUNDS, _IDLE_ROUNDS = 8, 4
+_USUAL_S = 40  # core-seconds for a day, where neither a time nor a budget is given
+_PER_DECISION = 4000  # evaluations; more than this gains nothing on a small problem
+
+
+@dataclass(frozen=True)
+class Effort:
+    method: str
+    seed: tuple[int, ...]
+    runs: int  # tasks in a round
+    evaluations: float | None  # in all
+    seconds: float | None  # to use, where there is no such budget
+
+    def part(self, share: float, *seed: int) -> "Effort":
+        evaluations, seconds = (
+            None if own is None else own * share for own in (self.evaluations, self.seconds)
+        )
+        return replace(self, seed=(*self.seed, *seed), evaluations=evaluations, seconds=seconds)
+
+    def budget(self, day: Day) -> float:
+        fine = day.rules.variable.any() or day.tick_s < HOUR_S
+        useful = _PER_DECISION * day.pumps * day.hours * (2 if fine else 1)
+        seconds = self.runs * self.seconds if self.seconds else _USUAL_S
+        return self.evaluations or max(
+            min(useful * (2 if self.seconds else 1), day.evaluations_in(seconds)), 20
+        )
+
+
+@dataclass
+class Found:
+    best: Scored
+    evaluations: float = 0.0
+    history: list[tuple[int, float]] = field(default_factory=list)  # evaluations, and the cost then
+
+
+def simple_plans(day: Day) -> list[Plan]:
+    """Every pump on; one of each group; and none."""
+    leads = np.unique(day.rules.group, return_index=True)[1]
+    return [
+        day.plan(row[None])
+        for row in (np.ones(day.pumps), np.isin(range(day.pumps), leads), np.zeros(day.pumps))
+    ]
+
+
+def search(day: Day, starts: Sequence[Plan], effort: Effort, work: Work, stage: str) -> Found:
+    """Each round starts from the best so far. The tasks do not depend on the number of workers."""
+    with day.opened() as evaluator:
+        found = Found(min(map(evaluator.score, [*starts, *simple_plans(day)]), key=day.rank))
+    in_rounds = effort.method in ("auto", "beam")
+    timed = effort.seconds is not None and effort.evaluations is None
+    clock = work.clock.within(effort.seconds) if timed else work.clock
+    each, rounds = effort.budget(day) / effort.runs, _ROUNDS if in_rounds else 1
+    if not in_rounds:
+        each *= 0.8 if timed else 1  # they cool as they go, so they must end in time
+    started, idle = time.time(), 0
+    for number in range(10**6 if timed and in_rounds else rounds):
+        done = (
+            (time.time() - started) / effort.seconds
+            if timed and effort.seconds
+            else number / rounds
+        )
+        work.tell(stage, round(100 * done), 100)
+        before = found.best
+        size = each / rounds * (1.5**idle if timed else 1)  # with time to spare, look harder
+        tasks = [
+            (day, before, effort.method, size, (*effort.seed, number, run), clock)
+            for run in range(effort.runs)
+        ]
+        for scored, evaluations in work.each(_task, tasks, remote=True):
+            found.best = min(found.best, scored, key=day.rank)
+            found.evaluations += evaluations
+        if found.best.feasible:
+            found.history.append((round(found.evaluations), found.best.cost))
+        gained = any(
+            new < old * (1 - 2e-4)
+            for new, old in zip(day.rank(found.best), day.rank(before), strict=True)
+        )
+        idle = 0 if gained else idle + 1
+        if clock.expired or idle >= _IDLE_ROUNDS + timed:
+            break
+    return found
+
+
+def _task(
+    day: Day, best: Scored, method: str, effort: float, seed: tuple[int, ...], clock: Clock
+) -> tuple[Scored, float]:
+    with day.opened() as evaluator:
+        return _METHODS[method](
+            evaluator, best, effort, np.random.default_rng(seed), clock
+        ), evaluator.evaluations
+
+
+def improve(
+    evaluator: Evaluator, best: Scored, effort: float, rng: np.random.Generator, clock: Clock
+) -> Scored:
+    """The default: the beam finds the shape of the day, and annealing trims it."""
+    best = descend(evaluator, best, 0.55 * effort, rng, clock)
+    heat = math.exp(rng.uniform(math.log(2e-4), math.log(4e-3)))
+    return anneal(evaluator, best, 0.45 * effort, heat, rng, clock)
+
+
+def _annealing(
+    evaluator: Evaluator, best: Scored, effort: float, rng: np.random.Generator, clock: Clock
+) -> Scored:
+    return anneal(evaluator, best, effort, 0.015, rng, clock)
+
+
+def _smart_dls(
+    evaluator: Evaluator, best: Scored, effort: float, rng: np.random.Generator, clock: Clock
+) -> Scored:
+    from psdesign.schedule.smart_dls import SmartDls  # scipy's optimisers are slow to import
+
+    return SmartDls(evaluator, best, effort, clock).run(rng)
+
+
+def plan_at(day: Day, position: Floats) -> Plan:
+    """A pump is off in each hour whose value is under a half, and above that its speed rises."""
+    values, rules = position.reshape(day.hours, day.pumps), day.rules
+    speeds = (
+        (rules.min_speed + (1 - rules.min_speed) * (2 * values - 1))
+        .round(4)
+        .clip(rules.min_speed, 1)
+    )
+    return day.plan(np.where(values < 0.5, 0.0, np.where(rules.variable, speeds, 1.0)))
+
+
+def honey_badgers(
+    evaluator: Evaluator, best: Scored, effort: float, rng: np.random.Generator, clock: Clock,
+    *, as_published: bool = False,
+) -> Scored:  # fmt: skip
+    day, penalty = evaluator.day, 0.1 * evaluator.day.scale(best)
+
+    def merit(position: Floats) -> float:
+        nonlocal best
+        scored = evaluator.score(plan_at(day, position))
+        best = min(best, scored, key=day.rank)
+        return scored.cost + penalty * (scored.violation + 0.1 * (not scored.feasible))
+
+    positions = rng.random((nchba.POPULATION, day.hours * day.pumps)) ** rng.uniform(
+        0.1, 1, (nchba.POPULATION, 1)
+    )
+    iterations, badgers = int(effort / nchba.POPULATION), nchba.Badgers(rng, as_published)
+    nchba.minimise(merit, positions, iterations, badgers, lambda: clock.expired)
+    return best
+
+
+_METHODS: dict[str, Callable[[Evaluator, Scored, float, np.random.Generator, Clock], Scored]] = {
+    "auto": improve,
+    "beam": descend,
+    "anneal": _annealing,
+    "smart-dls": _smart_dls,
+    "nchba": honey_badgers,
+}
