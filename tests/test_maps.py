@@ -9,7 +9,9 @@ from make_network import TOWN, network
 from support import TWO_SOURCES, assert_holds, optimise, star, write_study
 
 import psdesign
-from psdesign.commands.opening import direct_system, open_source
+from psdesign.commands.opening import open_source
+from psdesign.hydraulics.sites import find_layout
+from psdesign.hydraulics.system import System
 from psdesign.maps import build
 from psdesign.maps.region import within_reach
 from psdesign.work import Work
@@ -18,7 +20,8 @@ THREE = (*TWO_SOURCES, (96, 900, 150))
 
 
 def maps_of(study, folder, **flags):
-    system = direct_system(open_source(study, **flags))
+    source = open_source(study, **flags)
+    system = System(source.study, source.network, find_layout(source.network, source.study))
     return system, build.get_maps(system, system.scenarios, folder, Work()).maps
 
 

@@ -55,6 +55,10 @@ _hydraulics = _together(
         "--suction", type=click.Choice(["reservoir", "ground"]),
         help="Lift from each reservoir's head, or from the ground beside it.",
     ),
+    click.option(
+        "--tanks", type=click.Choice(["open", "closed"]),
+        help="closed: study the network as direct supply.",
+    ),
     click.option("--flow-step", type=float, metavar="SHARE", help="The grid of splits, as 0.01."),
 )  # fmt: skip
 _maps = _folder("--maps", "maps", "The cache of maps.")

@@ -47,6 +47,19 @@ def show(result: object, out: Path | None) -> None:
 def _maps(result: MapsResult, out: Path | None) -> None:
     units = result.network.units
     how = "reused" if result.reused else f"built with {result.hydraulic_solves:,} EPANET solves"
+    if result.flow_step is None:
+        say(f"Envelopes of {result.network.file}, {how}: {result.path}")
+        duties = [
+            [
+                e.station,
+                units.show(e.required_flow_lps, "flow"),
+                units.show(e.duty_flow_lps, "flow"),
+                units.show(e.duty_lift_m, "length"),
+            ]
+            for e in result.envelopes
+        ]
+        table(["Station", "Must supply", "Usual duty", "At a lift of"], duties)
+        return
     kind = (
         "sampled splits" if result.sampled else f"splits in steps of {100 * result.flow_step:.3g}%"
     )
@@ -106,7 +119,10 @@ def _design(result: DesignResult, out: Path | None) -> None:
             for other in others
         ]
         table(["Compared with", "Annual cost", "Difference", ""], rows)
+    if result.storage and result.storage.keeping:
+        say(result.storage.keeping.summary(money))
     verification = result.verification
+
     margin = verification.min_pressure_margin_m
     say(
         result.claim,

@@ -6,17 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from psdesign.commands.advice import system_warnings
-from psdesign.commands.opening import PathLike, direct_system, open_source
+from psdesign.commands.advice import site_warnings, system_warnings
+from psdesign.commands.opening import PathLike, Source, open_source, storage
 from psdesign.commands.provenance import network_info
 from psdesign.design.describe import period_info
 from psdesign.errors import InputError
 from psdesign.files import write_file
 from psdesign.hydraulics.pool import release_projects
+from psdesign.hydraulics.sites import Layout, find_layout
+from psdesign.hydraulics.system import System
 from psdesign.maps.build import get_maps
 from psdesign.maps.state_map import StateMap, highest_lift_m
 from psdesign.results.inspection import MapsResult
-from psdesign.work import Progress, start_work
+from psdesign.storage.envelope import get_envelopes
+from psdesign.storage.reach import reaches
+from psdesign.storage.scenes import scenes_of
+from psdesign.work import Progress, Work, start_work
 
 _LAST = "last.json"
 _LAST_FORMAT = 1
@@ -30,20 +35,50 @@ def build_maps(
     flow_step: float | None = None,
     min_pressure: float | str | None = None,
     suction: str | None = None,
+    tanks: str | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> MapsResult:
     """Build and cache the infeasibility maps of a network or study. No catalog is needed."""
-    flags = {"flow_step": flow_step, "min_pressure": min_pressure, "suction": suction}
+    flags = {
+        "flow_step": flow_step,
+        "min_pressure": min_pressure,
+        "suction": suction,
+        "tanks": tanks,
+    }
     opened = open_source(source, **flags)
-    system = direct_system(opened)
+    layout = find_layout(opened.network, opened.study)
+    build = _envelopes if storage(opened.network, layout) else _splits
     with start_work(jobs, scheduler, progress) as work:
         try:
-            cached = get_maps(system, system.scenarios, Path(maps), work)
+            result = build(opened, layout, Path(maps), work)
         finally:
             release_projects()
     remember(Path(maps), Path(source), flags)
+    return result
+
+
+def _envelopes(opened: Source, layout: Layout, folder: Path, work: Work) -> MapsResult:
+    scenes = scenes_of(opened.study, opened.network, layout)
+    reach = reaches(scenes[0].model.network, layout)
+    envelopes, path, solves = get_envelopes(scenes, reach, layout.ids, folder, work)
+    return MapsResult(
+        path=path,
+        network=network_info(opened),
+        reused=not solves,
+        hydraulic_solves=solves,
+        envelopes=envelopes,
+        warnings=[
+            *opened.study.network.warnings,
+            *site_warnings(opened.study, opened.network, layout),
+        ],
+    )
+
+
+def _splits(opened: Source, layout: Layout, folder: Path, work: Work) -> MapsResult:
+    system = System(opened.study, opened.network, layout)
+    cached = get_maps(system, system.scenarios, folder, work)
     built = cached.maps
     periods = [(s, period) for s in system.scenarios if s.is_day for period in s.periods]
     rows = {index: _least_lift_row(state) for index, state in built.states.items()}
@@ -94,7 +129,10 @@ def last_source(folder: Path) -> tuple[Path, dict[str, Any]]:
     """The source whose maps were last built in `folder`, and the flags that shaped them."""
     try:
         last = json.loads((folder / _LAST).read_bytes())
-        flags = {name: last["flags"].get(name) for name in ("flow_step", "min_pressure", "suction")}
+        flags = {
+            name: last["flags"].get(name)
+            for name in ("flow_step", "min_pressure", "suction", "tanks")
+        }
         return Path(last["source"]), flags
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         raise InputError(

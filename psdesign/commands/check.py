@@ -38,6 +38,7 @@ def check(
     flow_step: float | None = None,
     min_pressure: float | str | None = None,
     suction: str | None = None,
+    tanks: str | None = None,
     progress: Progress | None = None,
 ) -> CheckResult:
     """Say how a network or study is understood. Nothing is written.
@@ -52,7 +53,12 @@ def check(
     if chosen := (Path(catalog) if catalog is not None else named.get("catalog")):
         with checker.collecting():
             checker.catalog = read_catalog(chosen)
-    flags = {"flow_step": flow_step, "min_pressure": min_pressure, "suction": suction}
+    flags = {
+        "flow_step": flow_step,
+        "min_pressure": min_pressure,
+        "suction": suction,
+        "tanks": tanks,
+    }
     opened = checker.open(path, named.get("network", path), flags)
     try:
         return checker.run(opened)

@@ -15,7 +15,6 @@ from psdesign.design.search import Designer, Outcome
 from psdesign.design.sensitivity import Shift, sensitivity
 from psdesign.design.verification import verify
 from psdesign.errors import InfeasibleError
-from psdesign.hydraulics.pool import release_projects
 from psdesign.hydraulics.scenarios import Scenario
 from psdesign.hydraulics.system import System
 from psdesign.maps.build import OutOfTime, get_maps
@@ -27,6 +26,8 @@ from psdesign.work import Work
 @dataclass(frozen=True)
 class Request:
     maps: Path
+    out: Path
+
     use_maps: bool
     sensitivity: bool
     design: Design | None  # the user's own, to evaluate
@@ -40,10 +41,7 @@ class Designed:
 
 
 def design_direct(system: System, options: Options, request: Request, work: Work) -> Designed:
-    try:
-        return _Job(system, options, request, work).run()
-    finally:
-        release_projects()
+    return _Job(system, options, request, work).run()
 
 
 class _Job:
@@ -118,7 +116,7 @@ class _Job:
         fields: dict[str, Any] = {
             "proof": outcome.proof,
             "claim": sentence,
-            "alternatives": describe.alternatives(problem, outcome.solutions),
+            "alternatives": describe.alternatives(problem.options, outcome.solutions),
             "ruled_out": outcome.ruled_out,
             "convergence": describe.convergence(
                 outcome.runs, self._system.study.keys.search.population
@@ -126,9 +124,11 @@ class _Job:
         }
         if baseline:
             name = "Constant discharge head, sized for the peak"
-            fields["baseline"] = describe.alternative(problem, baseline, chosen, name)
+            fields["baseline"] = describe.alternative(problem.options, baseline, chosen, name)
         if self._request.design is not None:
-            fields["optimum"] = describe.alternative(problem, best, chosen, "The least-cost design")
+            fields["optimum"] = describe.alternative(
+                problem.options, best, chosen, "The least-cost design"
+            )
             fields["claim"] = (
                 f"These are your own pumps. For the least-cost design beside them: {sentence}"
             )

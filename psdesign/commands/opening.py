@@ -1,15 +1,15 @@
 """Opening a source: the study, its network as EPANET reads it, and its station sites."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from psdesign.errors import InputError, some
+from psdesign.hydraulics.closing import close_tanks
 from psdesign.hydraulics.network import Network, read_network
 from psdesign.hydraulics.screening import screen
-from psdesign.hydraulics.sites import Layout, find_layout
-from psdesign.hydraulics.system import System
+from psdesign.hydraulics.sites import Layout
 from psdesign.inputs.catalog import Catalog, read_catalog
 from psdesign.inputs.study import Study, load_study
 
@@ -25,6 +25,10 @@ class Source:
 def open_source(source: PathLike, **overrides: Any) -> Source:
     study = load_study(Path(source), overrides)
     screen(study.network.text)
+    if study.keys.tanks == "closed":
+        warnings = (*study.network.warnings, *close_tanks(study.network.text))
+        study = replace(study, network=replace(study.network, warnings=warnings))
+
     return Source(study, read_network(study.network.text, study.units))
 
 
@@ -41,16 +45,6 @@ def storage(network: Network, layout: Layout) -> str | None:
         )
         return f"a reservoir feeds the zone of {some(sharing)} by gravity too"
     return None
-
-
-def direct_system(source: Source) -> System:
-    layout = find_layout(source.network, source.study)
-    if reason := storage(source.network, layout):
-        raise InputError(
-            f"{source.network.text.path}: {reason}, and psdesign designs stations for direct "
-            "supply only. Remove the tanks, and list every reservoir under [[station]]."
-        )
-    return System(source.study, source.network, layout)
 
 
 def open_catalog(study: Study, catalog: PathLike | None) -> Catalog:

@@ -5,22 +5,28 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from psdesign.commands.advice import design_warnings, price_warnings
 from psdesign.commands.build_maps import last_source, remember
-from psdesign.commands.direct_job import Request, design_direct
+from psdesign.commands.direct_job import Designed, Request, design_direct
 from psdesign.commands.folder import claim_folder, save_run
-from psdesign.commands.opening import PathLike, direct_system, open_catalog, open_source
+from psdesign.commands.opening import PathLike, Source, open_catalog, open_source, storage
 from psdesign.commands.provenance import design_assumptions, provenance
 from psdesign.commands.report import preload_reports, write_reports
+from psdesign.commands.storage_job import design_with_storage
 from psdesign.design.own_design import own_design
 from psdesign.design.search import search_clock
 from psdesign.errors import InfeasibleError, InputError
 from psdesign.files import write_file
+from psdesign.hydraulics.pool import release_projects
+from psdesign.hydraulics.sites import Layout, find_layout
+from psdesign.hydraulics.system import System
 from psdesign.results.common import Verification
 from psdesign.results.design import DesignResult
-from psdesign.station.options import station_options
+from psdesign.station.options import Options, station_options
 from psdesign.units import Units
-from psdesign.work import Progress, start_work
+from psdesign.work import Progress, Work, start_work
 
 
 @dataclass(frozen=True)
@@ -48,6 +54,7 @@ def optimise(
     flow_step: float | None = None,
     min_pressure: float | str | None = None,
     suction: str | None = None,
+    tanks: str | None = None,
     seed: int | None = None,
     jobs: int | None = None,
     time_limit: float | None = None,
@@ -69,6 +76,7 @@ def optimise(
         "flow_step": flow_step,
         "min_pressure": min_pressure,
         "suction": suction,
+        "tanks": tanks,
     }
     notes = []
     if source is None:
@@ -95,6 +103,7 @@ def evaluate(
     flow_step: float | None = None,
     min_pressure: float | str | None = None,
     suction: str | None = None,
+    tanks: str | None = None,
     seed: int | None = None,
     jobs: int | None = None,
     time_limit: float | None = None,
@@ -107,7 +116,12 @@ def evaluate(
 
     The other arguments are those of `optimise`.
     """
-    shaping = {"flow_step": flow_step, "min_pressure": min_pressure, "suction": suction}
+    shaping = {
+        "flow_step": flow_step,
+        "min_pressure": min_pressure,
+        "suction": suction,
+        "tanks": tanks,
+    }
     searching = {"method": method, "seed": seed, "time_limit": time_limit}
     call = _Call(
         catalog, out, maps, jobs, scheduler, report, sensitivity, progress, design=Path(design)
@@ -123,30 +137,33 @@ def _design(
         work.tell("Reading")
         source = open_source(path, **shaping, **searching)
         study, catalog = source.study, open_catalog(source.study, call.catalog)
-        system = direct_system(source)
-        options = station_options(study, catalog, system.layout.ids)
+        layout = find_layout(source.network, study)
+        options = station_options(study, catalog, layout.ids)
         own = own_design(call.design, options) if call.design else None
         inputs = [*study.paths, catalog.path, *filter(None, [call.design])]
         claim_folder(out, inputs, "design")
         work.clock = search_clock(study.keys.search.time_limit, started)
         if call.report:
             preload_reports()
-        request = Request(Path(call.maps), call.use_maps, call.sensitivity, own)
-        designed = design_direct(system, options, request, work)
+        request = Request(Path(call.maps), out, call.use_maps, call.sensitivity, own)
+        try:
+            designed = _by_its_route(source, layout, options, request, work)
+        finally:
+            release_projects()
         remember(request.maps, path, shaping)
-        require_confirmed(designed.fields["verification"], designed.files, out, study.units)
+
         result = DesignResult(
             **provenance(source, catalog),
             **designed.fields,
             kind="evaluation" if own else "design",
             method=study.keys.search.method,
             interrupted=work.clock.interrupted,
-            assumptions=design_assumptions(source, system.layout, catalog),
+            assumptions=design_assumptions(source, layout, catalog),
             warnings=[
                 *notes,
                 *design_warnings(study, catalog, designed.fields["stations"]),
                 *designed.warnings,
-                *price_warnings(study, source.network, system.layout, catalog),
+                *price_warnings(study, source.network, layout, catalog),
                 *catalog.warnings,
             ],
         )
@@ -156,7 +173,37 @@ def _design(
     return result
 
 
-def require_confirmed(
+def _by_its_route(
+    source: Source, layout: Layout, options: Options, request: Request, work: Work
+) -> Designed:
+    if storage(source.network, layout):
+        return design_with_storage(source, layout, options, request, work)
+    try:
+        designed = design_direct(
+            System(source.study, source.network, layout), options, request, work
+        )
+        _require_confirmed(
+            designed.fields["verification"], designed.files, request.out, source.study.units
+        )
+    except InfeasibleError as error:
+        # Where one-way valves share the demand out, the splits that work may all lie off the grid.
+        partitioned = any(
+            np.ptp(layout.site_reach[layout.site_zone == z]) > 2 for z in range(layout.zones)
+        )
+        if not partitioned or source.study.keys.search.method != "auto" or work.clock.expired:
+            raise
+        try:
+            designed = design_with_storage(source, layout, options, request, work)
+        except InfeasibleError:
+            raise error from None
+        designed.warnings.append(
+            "Valves fix how the sources share the demand, so this design was found by simulation, "
+            "as with storage."
+        )
+    return designed
+
+
+def _require_confirmed(
     verification: Verification, files: dict[str, bytes], out: Path, units: Units
 ) -> None:
     """No result is given that its own model contradicts. That model is kept, to be looked into."""

@@ -1,7 +1,7 @@
 """The `schedule` command."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -24,8 +24,6 @@ from psdesign.schedule.model import Model
 from psdesign.schedule.run import Run
 from psdesign.schedule.search import Effort
 from psdesign.work import Progress, Work, start_work
-
-_FINE_STEP_S = 300
 
 
 def schedule(
@@ -106,17 +104,16 @@ class _Job:
         )
         hint = describe.own_plan(own, [pump.id for pump in model.pumps])
         with work.keeping_best():
-            best, restored = planning.cheapest(model, hint, effort, work)
+            best = planning.cheapest(model, hint, effort, work)
             if not best.feasible and model.network.tanks and settings.tanks_may_fill:
-                model, best, restored = self._letting_tanks_empty(model, best, effort)
-            run = self._confirmed(model, best)
-            runs = {"schedule.inp": run}
-            fields = self._fewest_starts(model, best, effort, runs)
-        if restored:
-            self.warnings.append(
-                "Carrying only a reserve over left a later day with no schedule, so each day "
-                "restores its tanks."
-            )
+                model, best = self._letting_tanks_empty(model, best, effort)
+            calm = best
+            if best.feasible and not work.clock.expired:
+                calm = planning.fewest_starts(model, best, effort, work)
+            evaluations, history = round(best.evaluations), best.days[0].history
+            best = min(best, calm, key=planning.Planned.rank)
+            runs = {"schedule.inp": (run := self._confirmed(model, best))}
+            fields = _fewest_starts(Run(model, calm.plan, "Fewest starts"), runs)
         if dry := run.emptied():
             self.warnings.append(
                 "No schedule was found that keeps water in every tank. The pressures hold, but "
@@ -128,7 +125,8 @@ class _Job:
             )
         checks = [*run.judge.agreement("Cost", best.cost / model.days, run.daily_cost)]
         checks += [check for other in runs.values() for check in other.checks]
-        fields |= describe.schedule_fields(run) | judged_finely(run, self.warnings)
+        self.warnings += (fragile := describe.fine_step_warnings(run))
+        fields |= describe.schedule_fields(run) | {"holds_at_five_minutes": not fragile}
         result = ScheduleResult(
             **provenance(self.source),
             **fields,
@@ -142,8 +140,8 @@ class _Job:
             ),
             set_aside=gone,
             own_controls=describe.own_controls(own, run.levelled_cost),
-            evaluations=round(best.evaluations),
-            history=best.days[0].history,
+            evaluations=evaluations,
+            history=history,
         )
         return result, schedule_files(result, runs)
 
@@ -176,11 +174,11 @@ class _Job:
 
     def _letting_tanks_empty(
         self, model: Model, missed: planning.Planned, effort: Effort
-    ) -> tuple[Model, planning.Planned, bool]:
+    ) -> tuple[Model, planning.Planned]:
         """A last resort, for a network that other tanks or pumps can carry meanwhile."""
         looser = replace(model, bands=tank_bands(model.network, model.study, may_empty=True))
-        best, restored = planning.cheapest(looser, missed.plan, effort.part(0.4, 3), self.work)
-        return (looser, best, restored) if best.feasible else (model, missed, False)
+        best = planning.cheapest(looser, missed.plan, effort.part(0.4, 3), self.work)
+        return (looser, best) if best.feasible else (model, missed)
 
     def _confirmed(self, model: Model, planned: planning.Planned) -> Run:
         """The run of the exported file, which has the last word."""
@@ -199,32 +197,16 @@ class _Job:
             f"{self.folder / 'unconfirmed.inp'}. Ease the limits, or allow more time."
         )
 
-    def _fewest_starts(
-        self, model: Model, best: planning.Planned, effort: Effort, runs: dict[str, Run]
-    ) -> dict[str, Any]:
-        file, run = next(iter(runs.items()))
-        if not self.work.clock.expired:
-            other = Run(
-                model, planning.fewest_starts(model, best, effort, self.work).plan, "Fewest starts"
-            )
-            if not other.failures and sum(describe.starts_seen(other)) < sum(
-                describe.starts_seen(run)
-            ):
-                file, run = "schedule-fewest-starts.inp", other
-                runs[file] = run
-        starts = sum(describe.starts_seen(run))
-        return {"fewest_starts": OtherSchedule(file=file, daily_cost=run.daily_cost, starts=starts)}
 
-
-def judged_finely(run: Run, warnings: list[str]) -> dict[str, bool]:
-    """Run it again in short steps, and add a warning if it then fails."""
-    faults: Sequence[str] = describe.faults(Run(run.model, run.plan, run.name, step_s=_FINE_STEP_S))
-    if faults:
-        warnings.append(
-            f"At a five-minute step {'; '.join(faults[:3])}. The schedule leans on the model's "
-            "longer step: set Hydraulic Timestep to 0:05 under [TIMES], and plan again."
-        )
-    return {"holds_at_five_minutes": not faults}
+def _fewest_starts(other: Run, runs: dict[str, Run]) -> dict[str, Any]:
+    """Add `other` to the runs if it holds, and has fewer starts than the cheapest."""
+    if not other.failures and sum(describe.starts_seen(other)) < sum(
+        describe.starts_seen(runs["schedule.inp"])
+    ):
+        runs["schedule-fewest-starts.inp"] = other
+    file, run = list(runs.items())[-1]
+    starts = sum(describe.starts_seen(run))
+    return {"fewest_starts": OtherSchedule(file=file, daily_cost=run.daily_cost, starts=starts)}
 
 
 def _input_warnings(model: Model) -> Iterator[str]:

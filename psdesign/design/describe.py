@@ -1,7 +1,7 @@
 """From solutions to the records of result.json."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from psdesign.errors import some
 from psdesign.hydraulics.edits import floor_level_m
 from psdesign.hydraulics.network import Network
 from psdesign.hydraulics.scenarios import Period, Scenario
+from psdesign.hydraulics.sites import Site
 from psdesign.maps.region import flow_bounds
 from psdesign.results.design import (
     Alternative,
@@ -28,9 +29,27 @@ from psdesign.results.design import (
     Station,
     StationPeriod,
 )
-from psdesign.station.options import NOT_BUILT
+from psdesign.station.options import NOT_BUILT, Options
 from psdesign.station.pump import Curve, npsh_required_m, water_kw
 from psdesign.station.summary import Usage, describe_station, totals
+
+
+class Priced(Protocol):
+    """A design and its annual cost."""
+
+    @property
+    def design(self) -> tuple[int, ...]: ...
+
+    @property
+    def cost(self) -> float: ...
+
+
+def station_place(network: Network, site: Site, pump_ids: list[str]) -> dict[str, Any]:
+    return {
+        "outlet_elevation_m": floor_level_m(network, site),
+        "node": network.node_ids[site.inlets[0]],
+        "pump_ids": pump_ids,
+    }
 
 
 def period_info(network: Network, scenario: Scenario, period: Period) -> PeriodInfo:
@@ -106,11 +125,7 @@ def describe_operation(operation: Operation, pump_ids: list[list[str]]) -> dict[
     for s, (site, choice) in enumerate(
         zip(system.layout.sites, choices(options, solution.design), strict=True)
     ):
-        place = {
-            "outlet_elevation_m": floor_level_m(network, site),
-            "node": network.node_ids[site.inlets[0]],
-            "pump_ids": pump_ids[s],
-        }
+        place = station_place(network, site, pump_ids[s])
         stations.append(
             describe_station(
                 options,
@@ -140,11 +155,11 @@ def describe_operation(operation: Operation, pump_ids: list[list[str]]) -> dict[
 
 
 def alternative(
-    problem: Problem, solution: Solution, against: Solution, description: str = ""
+    options: Options, solution: Priced, against: Priced, description: str = ""
 ) -> Alternative:
-    options, design = problem.options, solution.design
+    design = solution.design
     return Alternative(
-        description=description or _difference(problem, design, against.design),
+        description=description or _difference(options, design, against.design),
         annual_cost=solution.cost,
         capex=options.capex[range(len(design)), design].sum(),
         extra_cost=solution.cost - against.cost,
@@ -152,16 +167,16 @@ def alternative(
     )
 
 
-def alternatives(problem: Problem, solutions: Sequence[Solution]) -> list[Alternative]:
+def alternatives(options: Options, solutions: Sequence[Priced]) -> list[Alternative]:
     """The cheapest three with other models, and the cheapest of each other kind."""
-    best, options = solutions[0], problem.options
-    by_models: dict[object, Solution] = {}
+    best = solutions[0]
+    by_models: dict[object, Priced] = {}
     for solution in solutions:
         has_drives = options.variable[list(solution.design)].any()
-        by_models.setdefault((problem.models_of(solution.design), has_drives), solution)
+        by_models.setdefault((options.models_of(solution.design), has_drives), solution)
     kinds: dict[str, list[Alternative]] = {}
     for solution in list(by_models.values())[1:]:
-        found = alternative(problem, solution, best)
+        found = alternative(options, solution, best)
         kinds.setdefault(
             "models" if found.description.startswith("Other") else found.description, []
         ).append(found)
@@ -169,8 +184,7 @@ def alternatives(problem: Problem, solutions: Sequence[Solution]) -> list[Altern
     return sorted(chosen, key=lambda found: found.annual_cost)
 
 
-def _difference(problem: Problem, design: tuple[int, ...], best: tuple[int, ...]) -> str:
-    options = problem.options
+def _difference(options: Options, design: tuple[int, ...], best: tuple[int, ...]) -> str:
     rows = list(zip(options.stations, design, best, strict=True))
     if options.variable[list(best)].any() and not options.variable[list(design)].any():
         return "No drives"

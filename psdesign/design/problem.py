@@ -103,10 +103,6 @@ class Problem:
         """What a design costs a year before any water is pumped."""
         return float(self.kit.yearly[range(len(design)), design].sum())
 
-    def models_of(self, design: Design) -> tuple[int, ...]:
-        """What makes designs distinct: the model at each site, or -1."""
-        return tuple(int(self.kit.model[option]) if option else -1 for option in design)
-
     def when(self, slot: Slot) -> str:
         return when(self.system.network, slot.scenario, slot.period, named=len(self.scenarios) > 1)
 

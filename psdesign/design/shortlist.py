@@ -37,7 +37,7 @@ class Shortlist:
     ) -> None:
         self.problem, self.table, self.domain, self.size = problem, table, domain, size
         self._ceiling = math.inf if ceiling is None else ceiling
-        self._kind = problem.models_of if ceiling is None else tuple
+        self._kind = problem.options.models_of if ceiling is None else tuple
         self._shares = peak_shares(table)
         self._floors: dict[int, Floats] = {}
         self._best: dict[tuple[int, ...], tuple[float, Design]] = {}

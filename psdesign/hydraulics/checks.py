@@ -36,7 +36,7 @@ class Judge:
         if spare.min(initial=np.inf) == np.inf:
             return
         step, column = np.unravel_index(spare.argmin(), spare.shape)
-        where = names[column] if names else "whole run"
+        where = names[int(column)] if names else "whole run"
         yield Check(
             scenario=self.scenario,
             criterion=criterion,

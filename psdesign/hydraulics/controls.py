@@ -66,6 +66,15 @@ def switched_links(text: InpText) -> list[str]:
     return list(dict.fromkeys(links))
 
 
+def reacting_to(text: InpText, nodes: Collection[str]) -> set[str]:
+    """The links that a control or a rule sets by what it sees at one of these nodes."""
+    links = {t[1] for _, _, t in text.rows("CONTROLS") if not _is_timed(t) and t[5] in nodes}
+    for rule in _rules(text):
+        if any(not _link_in(t) and t[2] in nodes for _, _, t in rule.premises):
+            links |= {action.tokens[2] for action in rule.actions}
+    return links
+
+
 def set_aside(text: InpText, links: Collection[str], *, removed: bool) -> list[str]:
     """Turn whatever drives `links` into comments, and return a description of each.
 

@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -84,9 +84,9 @@ class Project:
         self.close()
 
     @property
-    def address(self) -> np.uintp:
+    def address(self) -> int:
         """The handle, as compiled code takes it."""
-        return np.uintp(self._handle.value or 0)
+        return cast(int, np.uintp(self._handle.value or 0))
 
     def call(self, name: str, *arguments: Any) -> int:
         """Call EN_`name`. Floats go as doubles. Returns EPANET's warning code, or 0."""

@@ -15,7 +15,7 @@ from psdesign.jit import Flags, Ints
 # Pipes from a reservoir to a pump are suction pipes while they serve less than this share of the
 # demand. With more they are a zone fed by gravity, and the pump is a booster.
 _SUCTION_DEMAND = 0.05
-_ONE_WAY = (en.CVPIPE, en.PUMP, en.PRV, en.PSV)
+ONE_WAY = (en.CVPIPE, en.PUMP, en.PRV, en.PSV)
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Layout:
 
 
 def find_layout(network: Network, study: Study) -> Layout:
-    usable, groups = _usable(network), pump_groups(network)
+    usable, groups = usable_links(network), pump_groups(network)
     sources = _source_sites(network, usable, groups)
     sites = _named_sites(network, study, sources, groups) if study.keys.station else sources
     if not sites:
@@ -66,15 +66,15 @@ def find_layout(network: Network, study: Study) -> Layout:
     return _zones(network, usable, sites)
 
 
-def _usable(network: Network) -> Flags:
+def usable_links(network: Network) -> Flags:
     return network.link_open | network.link_controlled | (network.link_types == en.PUMP)
 
 
 def pump_groups(network: Network) -> list[Site]:
     """Pumps in parallel, with any check valve or open pipe that bypasses them."""
-    usable = _usable(network)
+    usable = usable_links(network)
     nodes, ends, kinds = len(network.node_ids), network.link_nodes, network.link_types
-    plain = network.link_open & ~np.isin(kinds, _ONE_WAY)
+    plain = network.link_open & ~np.isin(kinds, ONE_WAY)
     strict = components(nodes, ends[plain])
     pump_sides = {tuple(strict[ends[pump]]) for pump in network.pumps}
     checks = np.flatnonzero(
@@ -175,7 +175,7 @@ def _zones(network: Network, usable: Flags, sites: list[Site]) -> Layout:
             ends[ends == site.reservoirs[0]] = outlet
     ties = np.array(outlet_ties + inlet_ties, np.int64).reshape(-1, 2)
     edges, total = np.vstack([ends[present], ties]), nodes + len(sites)
-    one_way = np.append(np.isin(network.link_types[present], _ONE_WAY), np.zeros(len(ties), bool))
+    one_way = np.append(np.isin(network.link_types[present], ONE_WAY), np.zeros(len(ties), bool))
     labels = components(total, edges)
 
     stores = [*network.reservoirs, *network.tanks]

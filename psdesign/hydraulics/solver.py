@@ -113,7 +113,7 @@ class StateSolver:
         project.call("setoption", en.DEMANDMULT, multiplier)
         with self._fire(project, multiplier):
             plan = self._plan(project, multiplier)
-            solves = solve_splits(project.address, plan, np.ascontiguousarray(shares), values)  # type: ignore[arg-type]
+            solves = solve_splits(project.address, plan, np.ascontiguousarray(shares), values)
         if units.us:
             values[:, :nodes] *= units.size("length")
         values[:, nodes : nodes + zones] *= units.size("flow")

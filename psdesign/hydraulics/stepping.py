@@ -179,7 +179,7 @@ def solve(
             speed, flow = speeds[p], _link(project, rig.pump[p], _FLOW, value)
             low = max(speed * limits[p, LEAST_SCALED], limits[p, LEAST_FLOW])
             high = min(speed * limits[p, MOST_SCALED], limits[p, MOST_FLOW])
-            breach += min(max(1 - flow / low, flow / high - 1, 0.0), 1.0)
+            breach += min(max((low - flow) / abs(low), flow / high - 1, 0.0), 1.0)
             x, at = flow / speed, NPSH_CURVE
             required = speed**2 * (limits[p, at] + x * (limits[p, at + 1] + x * limits[p, at + 2]))
             short = limits[p, NPSH_DATUM] + required - heads[rig.inlet[p] - 1]

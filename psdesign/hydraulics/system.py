@@ -135,7 +135,7 @@ class System:
     def _timeline_digest(self, index: int) -> bytes:
         network = self.library.timelines[index].network
         kept = {network.link_ids[pump] for pump in self.layout.kept_pumps}
-        return hashlib.sha256(_hydraulic_text(network.text, kept).encode()).digest()
+        return hashlib.sha256(hydraulic_text(network.text, kept).encode()).digest()
 
     def _model(self, timeline: int) -> SetpointModel:
         if timeline not in self._models:
@@ -203,7 +203,7 @@ class System:
                     )
 
 
-def _hydraulic_text(text: InpText, kept_pumps: set[str]) -> str:
+def hydraulic_text(text: InpText, kept_pumps: set[str]) -> str:
     """The rows that bear on flows and heads, without comments, drawing, quality or prices."""
     rows = [(name, row.tokens) for name in _HYDRAULIC_SECTIONS for row in text.rows(name)]
     rows += [

@@ -17,6 +17,7 @@ from psdesign.units import Units
 _OVERRIDES = {
     "min_pressure": ("min_pressure",),
     "suction": ("suction",),
+    "tanks": ("tanks",),
     "method": ("search", "method"),
     "flow_step": ("search", "flow_step"),
     "seed": ("search", "seed"),

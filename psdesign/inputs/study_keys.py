@@ -288,7 +288,7 @@ class Schedule(Table):
     pumps: Names | None = None
     demand_charge: Amount | None = None
     days: Annotated[Count, Field(ge=1, le=limits.DAYS)] = 1
-    carry_over: Literal["reserve", "restore"] = "reserve"
+    carry_over: Literal["cheaper", "reserve", "restore"] = "cheaper"
     method: Literal["auto", "beam", "anneal", "smart-dls", "nchba", "nsga2"] = "auto"
     evaluations: Annotated[Count, Field(ge=10, le=10**9)] | None = None
 
@@ -318,6 +318,7 @@ class Keys(Table):
     node_max_pressure: dict[str, Pressure] = Field(default_factory=dict)
     ignore_junctions: Names = ()
     suction: Literal["reservoir", "ground"] = "reservoir"
+    tanks: Literal["open", "closed"] = "open"
     project: Project = Field(default_factory=Project)
     demand: Demand = Field(default_factory=Demand)
     economics: Economics = Field(default_factory=Economics)

@@ -1,12 +1,14 @@
 """Figures of a whole design: operation, maps, convergence, alternatives and sensitivity."""
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from psdesign.report import canvas
 from psdesign.report.canvas import ACCENT, ALARM, INK, MUTED
 from psdesign.report.content import Picture, Scale
-from psdesign.results.design import Alternative, DesignResult, SensitivityRow
+from psdesign.results.design import Alternative, DesignResult, Envelope, SensitivityRow
 from psdesign.units import HOUR_S
 
 _MOST_REGIONS = 6
@@ -50,8 +52,7 @@ def operation(result: DesignResult, day: str, scale: Scale) -> Picture:
 
 def regions(result: DesignResult, scale: Scale) -> Picture:
     shown = sorted(result.regions, key=lambda region: -region.chosen_flow_lps)[:_MOST_REGIONS]
-    columns = min(2, len(shown))
-    figure, axes = canvas.panels([1.7] * -(-len(shown) // columns), columns, top_in=0.4, gap_in=0.6)
+    figure, axes = _region_panels(len(shown))
     flow_unit, length_unit = scale.units.size("flow"), scale.units.size("length")
     for own, region in zip(axes, shown, strict=False):
         heads = np.repeat(region.head_edges_m, 2)[1:-1] / length_unit
@@ -67,11 +68,9 @@ def regions(result: DesignResult, scale: Scale) -> Picture:
         point = region.chosen_flow_lps / flow_unit, region.chosen_head_m / length_unit
         (chosen,) = own.plot(*point, "*", color=INK, markersize=10, clip_on=False, zorder=5)
         own.set_xlim(0, region.total_flow_lps / flow_unit or 1)
-        own.locator_params("x", nbins=5)
         own.set_xlabel(scale.title(f"Flow of {canvas.short(region.station, 16)}", "flow"))
         own.set_ylabel(scale.title(f"Head at {canvas.short(region.reference, 12)}", "length"))
-    for spare in axes[len(shown) :]:
-        spare.remove()
+
     canvas.legend(
         figure,
         [area, low, high, chosen],
@@ -84,11 +83,52 @@ def regions(result: DesignResult, scale: Scale) -> Picture:
     return canvas.picture(figure, "maps", caption)
 
 
+def envelopes(result: DesignResult, mapped: list[Envelope], scale: Scale) -> Picture:
+    pairs = sorted(zip(result.stations, mapped, strict=True), key=lambda pair: -pair[0].capex)[
+        :_MOST_REGIONS
+    ]
+    figure, axes = _region_panels(len(pairs))
+    flow_unit, length_unit = scale.units.size("flow"), scale.units.size("length")
+    for own, (station, envelope) in zip(axes, pairs, strict=True):
+        lifts = np.array(envelope.lift_m) / length_unit
+        least, most = (
+            np.array(side) / flow_unit for side in (envelope.least_flow_lps, envelope.most_flow_lps)
+        )
+        area = own.fill_betweenx(lifts, least, most, color="#cfe3f1", linewidth=0)
+        duties = np.reshape(
+            [(p.flow_lps, p.lift_m) for p in station.periods if p.flow_lps], (-1, 2)
+        ) / [flow_unit, length_unit]
+        (chosen,) = own.plot(*duties.T, "o", color=ACCENT, markersize=3.5, clip_on=False)
+        usual = np.array(
+            [envelope.duty_flow_lps / flow_unit, max(envelope.duty_lift_m, 0) / length_unit]
+        )
+        (rule,) = own.plot(*usual, "D", color=canvas.colour(1), markersize=4, clip_on=False)
+        right, top = np.vstack([duties, usual, [1 / flow_unit, 10 / length_unit]]).max(axis=0) * 1.5
+        own.set(xlim=(0, right), ylim=(0, top), ylabel=scale.title("Lift", "length"))
+        own.set_xlabel(scale.title(f"Flow of {canvas.short(station.id, 16)}", "flow"))
+    canvas.legend(
+        figure, [area, chosen, rule], ["Envelope", "Each hour of the design", "Usual duty point"]
+    )
+    return canvas.picture(
+        figure, "maps", "Each station's flow and lift over the range of demands and tank levels."
+    )
+
+
+def _region_panels(count: int) -> tuple[Figure, list[Axes]]:
+    columns = min(2, count)
+    figure, axes = canvas.panels([1.7] * -(-count // columns), columns, top_in=0.4, gap_in=0.6)
+    for spare in axes[count:]:
+        spare.remove()
+    for own in axes[:count]:
+        own.locator_params("x", nbins=5)
+    return figure, axes[:count]
+
+
 def convergence(result: DesignResult) -> Picture:
     figure, (axes,) = canvas.panels([1.7], left_in=1.0, top_in=0.35)
     handles = {}
     for run in result.convergence:
-        (handles["Genetic runs"],) = axes.step(
+        (handles["Independent runs" if result.storage else "Genetic runs"],) = axes.step(
             run.evaluations, run.costs, where="post", color=ACCENT, linewidth=1, alpha=0.8
         )
     least = result.optimum.annual_cost if result.optimum else result.annual_cost
@@ -98,7 +138,7 @@ def convergence(result: DesignResult) -> Picture:
             result.proof.lower_bound, color=INK, linewidth=1, linestyle=":"
         )
     axes.set(
-        xlabel="Designs evaluated (number)",
+        xlabel="Evaluations (number)",
         ylabel=f"Annual cost ({canvas.short(result.currency, 6)})",
     )
     axes.set_xlim(left=0)

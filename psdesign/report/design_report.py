@@ -2,11 +2,12 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import groupby
 
 from psdesign.errors import some
 from psdesign.inputs.inp import InpText
 from psdesign.report import design_figures as figures
-from psdesign.report.common_sections import document, warning_blocks
+from psdesign.report.common_sections import document, tank_table, warning_blocks
 from psdesign.report.content import (
     Block,
     Cell,
@@ -20,6 +21,7 @@ from psdesign.report.content import (
     share,
 )
 from psdesign.report.network_figure import pressure_map
+from psdesign.report.schedule_figures import levels
 from psdesign.report.station_section import station_section
 from psdesign.results.design import Choice, DesignResult
 
@@ -95,6 +97,7 @@ def _recommendation(result: DesignResult, scale: Scale) -> Section:
         Headlines(headlines),
         Table("Stations", headers, rows),
         Text(f"{result.claim} EPANET confirms every criterion on the exported model."),
+        *(Text(own.summary(money)) for own in [result.storage and result.storage.keeping] if own),
         *warning_blocks(result),
         _costs(result, scale),
     ]
@@ -134,7 +137,7 @@ def _operation(result: DesignResult, model: InpText, scale: Scale) -> Section:
     blocks: list[Block] = [figures.operation(result, day, scale) for day in days]
     if (
         sum(bool(station.annual_volume_m3) for station in result.stations) > 1
-        and not result.has_storage
+        and not result.storage
     ):
         blocks.append(
             Text(
@@ -142,6 +145,13 @@ def _operation(result: DesignResult, model: InpText, scale: Scale) -> Section:
                 "the others their flows. Each station's controller table gives both."
             )
         )
+    for scenario, own in groupby(
+        result.storage.tanks if result.storage else (), lambda tank: tank.scenario
+    ):
+        tanks = list(own)
+        if scenario in days:
+            blocks += levels(tanks, result.periods[0].clock_s, scale)
+        blocks.append(tank_table(tanks, scale))
     ranked = [name for name, _ in critical.most_common() if name]
     blocks.append(
         pressure_map(model, result.verification.lowest_pressure_m, stations, ranked, scale)
@@ -236,6 +246,14 @@ def _options(result: DesignResult) -> Section:
 
 def _search(result: DesignResult, scale: Scale) -> Section:
     blocks: list[Block] = [Text(result.claim)]
+    if storage := result.storage:
+        blocks.append(
+            Text(
+                f"The envelopes left {storage.options_kept:,} of the {storage.options_offered:,} "
+                "ways to equip the stations."
+            )
+        )
+        blocks.append(figures.envelopes(result, storage.envelopes, scale))
     if result.regions:
         blocks.append(figures.regions(result, scale))
     if any(run.costs for run in result.convergence):

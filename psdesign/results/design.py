@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Literal
 
-from psdesign.results.common import Record, Result, frame
+from psdesign.results.common import Record, Result, TankLevels, frame
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -162,6 +162,48 @@ class PumpRules(Record):
     preferred_range: tuple[float, float]
 
 
+class Envelope(Record):
+    """A station's flows at each lift, over the range of demands and tank levels."""
+
+    station: str
+    lift_m: list[float]
+    least_flow_lps: list[float]
+    most_flow_lps: list[float]
+    typical_flow_lps: list[float]  # at the peak, with the tanks half full
+    required_flow_lps: float  # the mean demand that nothing else can supply
+    duty_flow_lps: float  # by the usual rule
+    duty_lift_m: float
+    tank_shares: list[float]  # of its extra flow, for each tank
+
+
+class Keeping(Record):
+    """Today's pumps under the model's own controls. Water is taken to cost what it does in the
+    design.
+    """
+
+    annual_cost: float
+    payback_years: float | None  # of replacing them; None where that never pays
+    failures: list[str]
+
+    def summary(self, currency: str) -> str:
+        years = self.payback_years
+        payback = "never pays back" if years is None else f"pays back in {years:.1f} years"
+        faults = f" As they are run, {'; '.join(self.failures[:2])}." * bool(self.failures)
+        cost = f"{self.annual_cost:,.0f} {currency} a year"
+        return f"Keeping today's pumps and controls costs {cost}. Replacing them {payback}.{faults}"
+
+
+class Storage(Record):
+    tanks: list[TankLevels]
+    envelopes: list[Envelope]
+    options_offered: int
+    options_kept: int  # by the envelopes
+    designs_tried: int
+    run_costs: list[float | None]  # of each independent run; None where it found nothing
+    lower_bound: float | None
+    keeping: Keeping | None
+
+
 class DesignResult(Result):
     """The result of `optimise` or `evaluate`."""
 
@@ -194,7 +236,7 @@ class DesignResult(Result):
     regions: list[Region] = []
     convergence: list[Convergence] = []
     hydraulic_solves: int
-    has_storage: bool = False
+    storage: Storage | None = None  # where the design was judged by simulation
 
     @property
     def stations_table(self) -> "pd.DataFrame":

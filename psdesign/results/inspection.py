@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from psdesign.results.common import Answer, NetworkInfo, Record, frame
-from psdesign.results.design import PeriodInfo
+from psdesign.results.design import Envelope, PeriodInfo
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -16,14 +16,15 @@ class MapsResult(Answer):
     path: Path
     network: NetworkInfo
     reused: bool
-    flow_step: float
-    sampled: bool  # the splits are a sample of the grid, as it is too large
-    splits: int
-    states: int
+    flow_step: float | None = None
+    sampled: bool = False  # the splits are a sample of the grid, as it is too large
+    splits: int = 0
+    states: int = 0
     hydraulic_solves: int
-    interpolation_error_m: float | None
-    periods: list[PeriodInfo]
-    setpoints: dict[str, list[tuple[float, float] | None]]  # flow and lift at the least-lift split
+    interpolation_error_m: float | None = None
+    periods: list[PeriodInfo] = []
+    setpoints: dict[str, list[tuple[float, float] | None]] = {}  # flow and lift, at the least lift
+    envelopes: list[Envelope] = []  # with storage, in the place of splits and setpoints
 
     @property
     def setpoints_table(self) -> "pd.DataFrame":

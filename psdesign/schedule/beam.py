@@ -35,7 +35,8 @@ _FINALISTS = 6
 class Menu(NamedTuple):
     """For each block, entry and group: how many pumps run, and how fast. Entry 0 keeps the plan."""
 
-    count: Ints
+    running: Ints
+
     speed: Floats
 
 
@@ -95,7 +96,7 @@ def _extend(
     bounds: tuple[float, float], scratch: Scratch,
 ) -> tuple[_Nodes, Ints, float]:  # fmt: skip
     """Every extension, which of them are within the `bounds` on cost and violation, and the solves."""
-    counts, speeds = menu.count[0], menu.speed[0]
+    counts, speeds = menu.running[0], menu.speed[0]
     new = _blank(len(nodes.parent) * len(counts), nodes)
     sound, solves = np.zeros(len(new.parent), np.bool_), 0.0
     plan, time_s, until_s = (
@@ -178,7 +179,7 @@ def improve(
 ) -> Scored:
     """The best plan that a beam of this width finds, or else `best`."""
     day, plan = evaluator.day, best.plan
-    rig, rules, blocks = day.rig, day.rules, len(menu.count)
+    rig, rules, blocks = day.rig, day.rules, len(menu.running)
     ticks, tanks = len(plan.speeds) // blocks, slice(TALLIES, TALLIES + len(rig.tank))
     scale = day.scale(best) + rules.start_price
     # Within a cell, water in store is worth what it may cost to pump. Chance varies the search.
@@ -199,7 +200,7 @@ def improve(
         block = Plan(
             plan.edges_s[b * ticks : (b + 1) * ticks + 1], plan.speeds[b * ticks : (b + 1) * ticks]
         )
-        own = Menu(menu.count[b : b + 1], menu.speed[b : b + 1])
+        own = Menu(menu.running[b : b + 1], menu.speed[b : b + 1])
         nodes, sound, solves = _extend(
             evaluator.project, rig, rules, nodes, block, own, b == 0, bounds, scratch
         )
@@ -220,9 +221,9 @@ def improve(
             kept = np.union1d(kept, sound[:1] if sound[0] == 0 else kept)
         else:
             kept = sound[np.argsort(merit, kind="stable")]
-        nodes = _Nodes(*(array[kept] for array in nodes))
+        nodes = _Nodes._make(array[kept] for array in nodes)
         trail.append((nodes.parent, nodes.speeds))
-    return _finish(evaluator, best, trail, menu.count[0, 0, rules.group] != KEEP)
+    return _finish(evaluator, best, trail, menu.running[0, 0, rules.group] != KEEP)
 
 
 def _finish(

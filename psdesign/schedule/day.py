@@ -58,7 +58,7 @@ class Day:
         """About how many runs take this long on one core. It goes by size, so that it repeats."""
         return seconds / (self.solves * (10 + 0.5 * len(self.rig.least_head)) * 1e-6)
 
-    def plan(self, speeds: Floats) -> Plan:
+    def plan(self, speeds: np.ndarray) -> Plan:
         """From rows of equal length that cover the day."""
         edges = np.arange(self.begin_s, self.rig.end_s + 1, self.tick_s)
         return Plan(edges, np.repeat(speeds, (len(edges) - 1) // len(speeds), axis=0).astype(float))
@@ -86,7 +86,7 @@ class Evaluator:
     """A day with an open project, and the effort spent on it."""
 
     day: Day
-    project: np.uintp
+    project: int
     solves: float = 0.0
 
     @property

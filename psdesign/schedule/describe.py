@@ -20,6 +20,8 @@ from psdesign.schedule.run import Run
 from psdesign.schedule.switching import pump_switching
 from psdesign.units import DAY_S
 
+_FINE_STEP_S = 300
+
 
 def pump_runs(edges_s: Ints, speeds: Floats) -> list[PumpRun]:
     runs, row = [], 0
@@ -140,16 +142,17 @@ def own_controls(own: Run, levelled_cost: float) -> OwnControls:
     )
 
 
-def faults(run: Run) -> list[str]:
+def faults(run: Run, checks: Sequence[Check] | None = None) -> list[str]:
     """Each criterion that a run breaks, as a clause that names the place and the hour."""
     model, units = run.model, run.model.network.units
     bottoms = {
         name: t.lowest_m
         for name, t in zip(run.tanks, model.network.tank_data.values(), strict=True)
     }
-    clauses = run.emptied() if run.failures else []
+    failures = [check for check in checks or run.checks if check.passed is False]
+    clauses = run.emptied() if failures else []
 
-    for check in run.failures:
+    for check in failures:
         name, _, moment = check.where.partition(", ")
         value, limit = check.show(check.value, units), check.show(check.limit, units)
         if check.criterion == "Steps that do not balance":
@@ -189,12 +192,21 @@ def faults(run: Run) -> list[str]:
     return clauses
 
 
-def explain(run: Run) -> str:
+def fine_step_warnings(run: Run) -> list[str]:
+    """Run it again in short steps, and say so if it then fails."""
+    found = faults(Run(run.model, run.plan, run.name, step_s=_FINE_STEP_S))
+    return [
+        f"At a five-minute step {'; '.join(found[:3])}. The schedule leans on the model's longer "
+        "step: set Hydraulic Timestep to 0:05 under [TIMES], and plan again."
+    ] * bool(found)
+
+
+def explain(run: Run, checks: Sequence[Check] | None = None) -> str:
     """What is wrong with the nearest miss, and what might cure it."""
     model = run.model
     said = (
         "In the nearest miss, "
-        + ("; ".join(faults(run)[:4]) or "a limit is broken by a hair")
+        + ("; ".join(faults(run, checks)[:5]) or "a limit is broken by a hair")
         + ". "
     )
     always = (run.pressure_m.max(axis=0) < model.least_m - HEAD_TOLERANCE_M) & serves(run)

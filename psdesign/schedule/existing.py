@@ -28,7 +28,7 @@ DELIVERS = 0.02  # of its best-efficiency flow; a pump that gives less is pumpin
 def as_it_stands(study: Study, network: Network) -> Model:
     """The user's model with the study's demand and prices. No pump is scheduled in it."""
     keys = study.keys
-    _check_names(study, network)
+    check_pump_names(study, network)
     tariffs = {network.link_ids[k]: own_tariff(study, network, k, None) for k in network.pumps}
     ours = {
         name: t
@@ -64,7 +64,7 @@ def own_tariff(study: Study, network: Network, pump: int, days: Tariff | None) -
     return study.pump(network.link_ids[pump]).tariff or pump_tariff(study, network, [pump], days)
 
 
-def _check_names(study: Study, network: Network) -> None:
+def check_pump_names(study: Study, network: Network) -> None:
     known = [network.link_ids[pump] for pump in network.pumps]
     named: list[tuple[tuple[str | int, ...], str]] = [
         (("pump", i, "id"), p.id) for i, p in enumerate(study.keys.pump)
@@ -113,8 +113,7 @@ def with_pumps_freed(model: Model, names: list[str]) -> tuple[Model, list[str]]:
             pump[2:],
         )
         pumps.append(pump._replace(group=taken + groups.setdefault(alike, len(groups))))
-    tariffs = {name: model.tariffs[name] for name in [*(pump.id for pump in pumps), *model.tariffs]}
-    return replace(model, text=text, pumps=tuple(pumps), tariffs=tariffs), gone
+    return replace(model, text=text).scheduling(pumps, model.tariffs), gone
 
 
 def _limits(study: Study, network: Network, name: str) -> Scheduled:

@@ -1,8 +1,8 @@
 """A network made ready to take a schedule: its text, its pumps, their prices, and the limits."""
 
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -73,6 +73,10 @@ class Model:
     def price_offset_s(self) -> int:
         times = self.network.times
         return (times.pattern_start_s + self.begin_s) % times.pattern_step_s
+
+    def scheduling(self, pumps: Sequence[Scheduled], tariffs: Mapping[str, Tariff]) -> "Model":
+        ordered = {name: tariffs[name] for name in [*(pump.id for pump in pumps), *tariffs]}
+        return replace(self, pumps=tuple(pumps), tariffs=ordered)
 
     def prices(self) -> Floats:
         """Each pump's price of a kWh in each pattern step, which is how EPANET has prices."""

@@ -20,6 +20,10 @@ class Planned:
     """The days up to the first that has no feasible plan."""
 
     days: list[Found]
+    reserve: bool  # each day but the last leaves only a reserve
+
+    def rank(self) -> tuple[float, float]:
+        return self.days[-1].best.violation, self.cost
 
     @property
     def feasible(self) -> bool:
@@ -40,23 +44,23 @@ class Planned:
         return Plan(edges, np.vstack([plan.speeds for plan in plans]))
 
 
-def cheapest(model: Model, hint: Plan | None, effort: Effort, work: Work) -> tuple[Planned, bool]:
-    """The plan, and whether carrying a reserve over failed, so that every day restores its tanks."""
-    reserve = model.days > 1 and model.study.keys.schedule.carry_over == "reserve"
-    planned = _chain(
-        model, hint, effort.part(0.55 if reserve else 1 - _FEWEST_SHARE), work, reserve, 0.0
+def cheapest(model: Model, hint: Plan | None, effort: Effort, work: Work) -> Planned:
+    """Over several days, a day may leave only a reserve in the tanks, or restore them.
+
+    The first is Smart-DLS's rule. It is cheap today and may be dear tomorrow, so both are tried.
+    """
+    rule = model.study.keys.schedule.carry_over if model.days > 1 else "restore"
+    ways = [reserve for reserve in (False, True) if rule != ("restore" if reserve else "reserve")]
+    each = effort.part((1 - _FEWEST_SHARE) / len(ways))
+    return min(
+        (_chain(model, hint, each, work, reserve, 0.0) for reserve in ways), key=Planned.rank
     )
-    if reserve and not planned.feasible:
-        return _chain(model, hint, effort.part(0.3, 1), work, False, 0.0), True
-    return planned, False
 
 
 def fewest_starts(model: Model, best: Planned, effort: Effort, work: Work) -> Planned:
     """The same search, with a start priced above anything that it could save."""
-    price = best.cost / model.days + 1
-    return _chain(
-        model, best.plan, replace(effort.part(_FEWEST_SHARE, 2), method="auto"), work, False, price
-    )
+    price = best.cost / model.days + 1e-6
+    return _chain(model, best.plan, effort.part(_FEWEST_SHARE, 2), work, best.reserve, price)
 
 
 def _chain(
@@ -73,7 +77,7 @@ def _chain(
         if number == model.days or not days[-1].best.feasible:
             break
         day = next_day(model, day, days[-1].best, restore=not reserve or number == model.days - 1)
-    return Planned(days)
+    return Planned(days, reserve)
 
 
 def _starts(day: Day, hint: Plan | None, yesterday: Scored | None) -> list[Plan]:

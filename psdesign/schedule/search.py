@@ -8,11 +8,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from psdesign.hydraulics.stepping import Plan
-from psdesign.jit import Floats
-from psdesign.schedule import nchba
 from psdesign.schedule.anneal import anneal
 from psdesign.schedule.day import Day, Evaluator, Scored
 from psdesign.schedule.menus import descend
+from psdesign.schedule.nchba import honey_badgers
 from psdesign.units import HOUR_S
 from psdesign.work import Clock, Work
 
@@ -129,37 +128,6 @@ def _smart_dls(
     from psdesign.schedule.smart_dls import SmartDls  # scipy's optimisers are slow to import
 
     return SmartDls(evaluator, best, effort, clock).run(rng)
-
-
-def plan_at(day: Day, position: Floats) -> Plan:
-    """A pump is off in each hour whose value is under a half, and above that its speed rises."""
-    values, rules = position.reshape(day.hours, day.pumps), day.rules
-    speeds = (
-        (rules.min_speed + (1 - rules.min_speed) * (2 * values - 1))
-        .round(4)
-        .clip(rules.min_speed, 1)
-    )
-    return day.plan(np.where(values < 0.5, 0.0, np.where(rules.variable, speeds, 1.0)))
-
-
-def honey_badgers(
-    evaluator: Evaluator, best: Scored, effort: float, rng: np.random.Generator, clock: Clock,
-    *, as_published: bool = False,
-) -> Scored:  # fmt: skip
-    day, penalty = evaluator.day, 0.1 * evaluator.day.scale(best)
-
-    def merit(position: Floats) -> float:
-        nonlocal best
-        scored = evaluator.score(plan_at(day, position))
-        best = min(best, scored, key=day.rank)
-        return scored.cost + penalty * (scored.violation + 0.1 * (not scored.feasible))
-
-    positions = rng.random((nchba.POPULATION, day.hours * day.pumps)) ** rng.uniform(
-        0.1, 1, (nchba.POPULATION, 1)
-    )
-    iterations, badgers = int(effort / nchba.POPULATION), nchba.Badgers(rng, as_published)
-    nchba.minimise(merit, positions, iterations, badgers, lambda: clock.expired)
-    return best
 
 
 _METHODS: dict[str, Callable[[Evaluator, Scored, float, np.random.Generator, Clock], Scored]] = {

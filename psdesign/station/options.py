@@ -1,5 +1,6 @@
 """Every way to equip a station, with what it costs to build and to own."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,6 +48,10 @@ class Options:
         share = annuity_factor(economics.interest_rate, economics.lifetime_years)
         charge = economics.capacity_charge * self.installed_kw
         return (share + economics.maintenance) * self.capex + charge
+
+    def models_of(self, design: Sequence[int]) -> tuple[int, ...]:
+        """What makes designs distinct: the model at each site, or -1."""
+        return tuple(int(self.model[option]) if option else -1 for option in design)
 
     def bill(self, station: int, option: int) -> list[Item]:
         if option == NOT_BUILT:

@@ -1,0 +1,331 @@
+"""The whole design job for a network with storage, from envelopes to a verified result."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from psdesign.commands.advice import site_warnings
+from psdesign.commands.direct_job import Designed, Request
+from psdesign.commands.opening import Source
+from psdesign.design.describe import alternative, alternatives
+from psdesign.design.verification import file_names
+from psdesign.errors import InfeasibleError, some
+from psdesign.files import write_file
+from psdesign.hydraulics.sites import Layout
+from psdesign.results.design import Convergence, Envelope, Storage
+from psdesign.schedule.describe import explain, fine_step_warnings, tank_levels, verification
+from psdesign.schedule.model import daily_demand_m3
+from psdesign.schedule.rigging import first_day
+from psdesign.station.options import Options
+from psdesign.storage import comparisons
+from psdesign.storage.baseline import by_duty_point
+from psdesign.storage.bound import lower_bound
+from psdesign.storage.describe import Operated, design_fields
+from psdesign.storage.envelope import can_serve, get_envelopes
+from psdesign.storage.reach import reaches
+from psdesign.storage.scenes import fit, scenes_of
+from psdesign.storage.search import Outcome, operate, run_search
+from psdesign.storage.trials import Sizing, Trial
+from psdesign.units import DAY_S
+from psdesign.work import Work
+
+_USUAL_S = 45  # for each run, where neither a time nor a budget is given
+_USEFUL = 120_000  # evaluations for each station; a small network gains nothing from more
+_LEAST = 1_500  # and a large one needs about this many
+_SIDE_SHARE = 0.14  # of the effort, for the demand's sensitivity
+_MOST_RIVALS = 12
+
+
+def design_with_storage(
+    source: Source, layout: Layout, options: Options, request: Request, work: Work
+) -> Designed:
+    return _Job(source, layout, options, request, work).run()
+
+
+class _Job:
+    def __init__(
+        self, source: Source, layout: Layout, options: Options, request: Request, work: Work
+    ) -> None:
+        self._source, self._layout, self._request, self._work = source, layout, request, work
+        settings = source.study.keys.schedule.model_copy(update={"timing": "hourly"})
+        study = replace(
+            source.study, keys=source.study.keys.model_copy(update={"schedule": settings})
+        )
+        scenes = scenes_of(study, source.network, layout)
+        reach = reaches(scenes[0].model.network, layout)
+        envelopes, _, self._solves = get_envelopes(scenes, reach, layout.ids, request.maps, work)
+        serving = [can_serve(options, s, envelope) for s, envelope in enumerate(envelopes)]
+        for envelope, own in zip(envelopes, serving, strict=True):
+            if not own.any():
+                raise InfeasibleError(_beyond_catalog(options, envelope))
+        self._sizing = Sizing(options, scenes, reach, envelopes, serving)
+        self._starts = list(
+            dict.fromkeys(by_duty_point(self._sizing, drives=d) for d in (False, True))
+        )
+        self._seed, self._warnings = study.keys.search.seed, list(_input_warnings(source, layout))
+        day, left = (
+            first_day(fit(scenes[0], options, self._starts[0]).model),
+            work.clock.seconds_left,
+        )
+        by_size = min(
+            day.evaluations_in(2 * left if left else _USUAL_S),
+            _USEFUL * len(layout.sites) * (3 if left else 1),
+        )
+        self._budget = (
+            settings.evaluations / study.keys.search.runs
+            if settings.evaluations
+            else max(by_size, 0 if left else _LEAST)
+        )
+
+    def run(self) -> Designed:
+        work, sizing = self._work, self._sizing
+        with work.keeping_best():
+            own = self._own()
+            outcomes = self._search()
+            trials = {
+                t.design: t
+                for t in sorted(
+                    (t for o in outcomes for t in o.trials), key=Trial.rank, reverse=True
+                )
+            }
+            if own and (own.design not in trials or own.rank() < trials[own.design].rank()):
+                trials[own.design] = own
+            ranked = sorted(trials.values(), key=Trial.rank)
+            chosen, operated = self._confirmed([trials[own.design]] if own else ranked[:5])
+            fields = design_fields(sizing, self._layout, chosen, operated)
+            chosen.cost = fields["annual_cost"]
+            feasible = [t for t in ranked if not t.violation and (own or t.cost >= chosen.cost)]
+            fields |= self._comparisons(
+                chosen, feasible, [trials[d] for d in self._starts if d in trials]
+            )
+            fields["sensitivity"] = self._sensitivity(chosen, feasible)
+        if work.clock.interrupted:
+            self._warnings.append(
+                "Ctrl-C stopped the search. This is the best design found by then."
+            )
+        runs = dict(
+            zip(
+                file_names("design", [o.scene.name for o in operated]),
+                (o.run for o in operated),
+                strict=True,
+            )
+        )
+        days = [own.run for own in operated if own.scene.days]
+        stated = sum(
+            p.shaft_kw
+            for own in (*fields["stations"], *fields["kept_pumps"])
+            for p in own.periods[:24]
+        )
+        if gone := sizing.scenes[0].set_aside:
+            self._warnings.append(
+                f"The exported model does without these controls: {some(gone, 20)}."
+            )
+        if not work.clock.expired and days[0].tanks:
+            self._warnings += fine_step_warnings(days[0])
+        fields |= {
+            "proof": None,
+            "verification": verification(
+                runs, [c for own in operated for c in own.checks], stated, days
+            ),
+            "convergence": [
+                Convergence(evaluations=[n for n, _ in o.history], costs=[c for _, c in o.history])
+                for o in outcomes
+            ],
+            "hydraulic_solves": self._solves + sum(outcome.solves for outcome in outcomes),
+            "storage": (storage := self._storage(fields, outcomes, operated, len(trials))),
+            "claim": "These are your own pumps. " * bool(own) + _claim(storage),
+        }
+        return Designed(
+            fields, {name: run.text.to_bytes() for name, run in runs.items()}, self._warnings
+        )
+
+    def _own(self) -> Trial | None:
+        if self._request.design is None:
+            return None
+        self._work.tell("Running your pumps")
+        clock = self._work.clock.within((self._work.clock.seconds_left or 0) / 4)
+        own = operate(
+            self._sizing, self._request.design, None, self._budget / 4, (self._seed,), clock
+        )
+        self._confirmed([own])
+        return own
+
+    def _search(self) -> list[Outcome]:
+        work, runs = self._work, self._source.study.keys.search.runs
+        share = 1 - _SIDE_SHARE * self._request.sensitivity
+        waves = 1 if work.on_cluster else -(-runs // work.jobs)
+        seconds = share * (work.clock.seconds_left or 0) / waves
+        tasks = [
+            (self._sizing, self._starts, self._budget, (self._seed, run), work.clock, seconds)
+            for run in range(runs)
+        ]
+        work.tell("Sizing and scheduling")
+        return list(work.each(_timed_search, tasks, "Sizing and scheduling", remote=True))
+
+    def _confirmed(self, candidates: list[Trial]) -> tuple[Trial, list[Operated]]:
+        """The first that EPANET confirms in every scene."""
+        self._work.tell("Verifying in EPANET")
+        first = None
+        for trial in candidates:
+            if first and trial.violation:
+                break
+            operated = self._work.map(
+                Operated, [(self._sizing, trial, i) for i in range(len(self._sizing.scenes))]
+            )
+            failed = [own for own in operated if any(check.passed is False for check in own.checks)]
+            if not failed:
+                return trial, operated
+            first = first or failed[0]
+        if self._work.clock.interrupted:
+            raise KeyboardInterrupt
+        assert first
+        path = self._request.out / "unconfirmed.inp"
+        write_file(path, first.run.text.to_bytes())
+        lead = (
+            "No feasible design was found"
+            if self._request.design is None
+            else "No way was found to run these pumps"
+        )
+        raise InfeasibleError(
+            f"{lead} for '{first.scene.name}'. {explain(first.run, first.checks)}That model is "
+            f"in {path}. "
+            "Ease the limits, name more stations, add models to the catalog, or allow more time."
+        )
+
+    def _comparisons(
+        self, chosen: Trial, feasible: list[Trial], usual: list[Trial]
+    ) -> dict[str, Any]:
+        options = self._sizing.options
+        baseline, warnings = comparisons.conventional(self._sizing, usual, chosen)
+        self._warnings += warnings
+        if self._request.design is None:
+            return {
+                "baseline": baseline,
+                "alternatives": alternatives(options, [chosen, *feasible]),
+            }
+        best = min([chosen, *feasible], key=lambda trial: trial.cost)
+        return {
+            "baseline": baseline,
+            "optimum": alternative(options, best, chosen, "The least-cost design found"),
+        }
+
+    def _sensitivity(self, chosen: Trial, feasible: list[Trial]) -> list[Any]:
+        if not self._request.sensitivity or self._work.clock.expired:
+            return []
+        self._work.tell("Sensitivity")
+        sizing, rivals = self._sizing, [chosen, *feasible[:_MOST_RIVALS]]
+        water = [0.0] * len(rivals)
+        if any(meter.price for meter in sizing.scenes[0].model.meters):
+            days = np.flatnonzero(sizing.weights).tolist()
+            water = [
+                sum(sizing.weights[i] * Operated(sizing, t, i).run.water_cost for i in days)
+                for t in rivals
+            ]
+        rows = comparisons.repriced(sizing, chosen, rivals, water)
+        moved = comparisons.with_demand_moved(
+            sizing,
+            self._source.network,
+            self._layout,
+            chosen,
+            _SIDE_SHARE * self._budget,
+            self._work,
+        )
+        return sorted(
+            [*rows, *moved],
+            key=lambda row: ["energy_price", "demand", "interest_rate"].index(row.parameter),
+        )
+
+    def _storage(
+        self, fields: dict[str, Any], outcomes: list[Outcome], operated: list[Operated], tried: int
+    ) -> Storage:
+        sizing, costs = (
+            self._sizing,
+            (fields[name] for name in ("capex", "annual_cost", "annual_water_cost")),
+        )
+        return Storage(
+            tanks=[levels for own in operated for levels in tank_levels(own.run)],
+            envelopes=sizing.envelopes,
+            options_offered=sizing.options.allowed.sum(),
+            options_kept=np.sum(sizing.serving),
+            designs_tried=tried,
+            run_costs=[None if o.trials[0].violation else o.trials[0].cost for o in outcomes],
+            lower_bound=lower_bound(sizing, self._layout),
+            keeping=comparisons.keeping(sizing, self._layout, *costs),
+        )
+
+
+def _timed_search(
+    sizing: Sizing,
+    starts: list[Any],
+    budget: float,
+    seed: tuple[int, ...],
+    clock: Any,
+    seconds: float,
+) -> Outcome:
+    """A run's share of the time starts when the run does."""
+    return run_search(sizing, starts, budget, seed, clock.within(seconds))
+
+
+def _claim(storage: Storage) -> str:
+    costs = [cost for cost in storage.run_costs if cost is not None]
+    said = (
+        "Not proven optimal: with storage there is no proof, and this is the best of "
+        f"{storage.designs_tried} designs scheduled."
+    )
+    if len(costs) > 1 and min(costs) > 0:
+        said += (
+            f" {len(costs)} independent runs ended within {max(costs) / min(costs) - 1:.1%} of "
+            "each other."
+        )
+    if storage.lower_bound:
+        said += (
+            f" No design can cost less than {storage.lower_bound:,.0f} a year, a loose bound that "
+            "leaves out friction."
+        )
+    return said
+
+
+def _beyond_catalog(options: Options, envelope: Envelope) -> str:
+    show, strongest = (
+        options.study.units.show,
+        max(options.catalog.models, key=lambda model: model.h0),
+    )
+    lift = np.interp(envelope.required_flow_lps, envelope.most_flow_lps, envelope.lift_m)
+    return (
+        f"No design is feasible. Station {envelope.station} alone must supply "
+        f"{show(envelope.required_flow_lps, 'flow')} on average, which takes a lift of at least "
+        f"{show(lift, 'length')}, and no pumps on offer give that. The highest shut-off head in "
+        "the catalog is "
+        f"{show(strongest.h0, 'length')} ({strongest.name}). Add larger or stronger models, or "
+        "raise max_duty."
+    )
+
+
+def _input_warnings(source: Source, layout: Layout) -> Iterator[str]:
+    study, network, keys = source.study, source.network, source.study.keys
+    yield from study.network.warnings
+    yield from site_warnings(study, network, layout)
+    days = [
+        daily_demand_m3(network, day) for day in range(min(network.times.duration_s // DAY_S, 31))
+    ]
+    if len(days) > 1 and not keys.demand.pattern:
+        more = max(days) / max(days[0], 1e-9)
+        cure = (
+            f" Day {np.argmax(days) + 1} draws {more - 1:.0%} more: add a [[case]] with factor = "
+            f"{more:.2f}."
+        )
+        yield f"The design is for the first of the model's {len(days)} days." + cure * (
+            more > 1.005
+        )
+    if keys.schedule.timing != "hourly":
+        yield (
+            "A design is scheduled by the hour. Run `psdesign schedule` on design.inp for "
+            "finer timing."
+        )
+    if keys.search.method != "auto":
+        yield (
+            f"The method {keys.search.method} is for direct supply. With storage there is one "
+            "search, and no proof."
+        )

@@ -1,0 +1,1 @@
+"""Designing stations for networks with storage: the pumps and their schedule together."""

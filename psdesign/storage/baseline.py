@@ -1,0 +1,141 @@
+"""What a design is set beside: the duty-point rule on level switches, and the pumps of today."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from psdesign.design.problem import Design
+from psdesign.hydraulics.network import Network
+from psdesign.hydraulics.sites import Layout
+from psdesign.hydraulics.stepping import Plan
+from psdesign.results.design import Envelope
+from psdesign.schedule.model import Model, timed_text
+from psdesign.schedule.run import Run
+from psdesign.station.options import NOT_BUILT
+from psdesign.station.pump import Curve, shaft_kw
+from psdesign.storage.envelope import STORED_SHARE
+from psdesign.storage.scenes import Scene, fit
+from psdesign.storage.trials import Sizing, Trial
+from psdesign.units import DAY_S, YEAR_H
+
+_ON, _OFF, _STAGGER = 0.65, 0.92, 0.12  # shares of a tank's range; each lag pump is set lower
+
+
+def by_duty_point(sizing: Sizing, *, drives: bool) -> Design:
+    """At each station, the pumps that cost least a year among those that give the duty point."""
+    return tuple(
+        _pumps_for(sizing, s, envelope, drives) for s, envelope in enumerate(sizing.envelopes)
+    )
+
+
+def _pumps_for(sizing: Sizing, station: int, envelope: Envelope, drives: bool) -> int:
+    options, serving = sizing.options, sizing.serving[station]
+    needless = envelope.duty_flow_lps < 0.01 or envelope.duty_lift_m < 0.1
+    offered = np.flatnonzero(
+        serving & ((options.fixed == 0) if drives else (options.variable == 0))
+    )
+    offered = offered[offered != NOT_BUILT]
+    if (needless and serving[NOT_BUILT]) or not len(offered):
+        return int(np.argmax(serving))
+    lifts, system = np.array(envelope.lift_m), np.array(envelope.typical_flow_lps)
+    pumps, price = (
+        options.study.keys.pumps,
+        np.mean(sizing.scenes[0].sockets[station].tariff.prices),
+    )
+
+    def merit(option: int) -> tuple[float, bool, float]:
+        curve, count = (
+            Curve(*options.curves[options.model[option]]),
+            options.fixed[option] + options.variable[option],
+        )
+        lift = np.interp(
+            0, system - count * np.sqrt((curve.h0 - lifts).clip(0) / curve.a) + 1e-9 * lifts, lifts
+        )
+        each = np.sqrt(max(curve.h0 - lift, 1e-6) / curve.a)
+        relative, flow = each / curve.best_flow, count * each
+        short = max(envelope.duty_lift_m - lift, 0) / 10 + max(
+            1 - flow / max(envelope.duty_flow_lps, 1e-6) - 0.01, 0
+        )
+        short += max(pumps.flow_range[0] - relative, relative - pumps.flow_range[1], 0)
+        kwh = (
+            count
+            * shaft_kw(curve, each, 1.0, 1.0)
+            * min(envelope.duty_flow_lps / flow, 1)
+            * YEAR_H
+            * 20
+            / 24
+        )
+        outside = not pumps.preferred_range[0] <= relative <= pumps.preferred_range[1]
+        return short, outside, sizing.yearly[station, option] + price * kwh
+
+    return int(min(offered, key=merit))
+
+
+def on_level_switches(sizing: Sizing, trial: Trial, index: int) -> Run:
+    """One scene of a trial, with each station that fills a tank switched by that tank's level."""
+    fitted = fit(sizing.scenes[index], sizing.options, trial.design)
+    model, text = fitted.model, fitted.model.text.copy()
+    network, switched = model.network, []
+    for envelope, columns in zip(sizing.envelopes, fitted.columns, strict=True):
+        if max(envelope.tank_shares, default=0) <= STORED_SHARE:
+            continue
+        # The tank that the station would overfill, or let run dry, soonest.
+        pace = [
+            share / max(tank.capacity_m3, 1) if share > STORED_SHARE else 0
+            for share, tank in zip(envelope.tank_shares, network.tank_data.values(), strict=True)
+        ]
+        at = int(np.argmax(pace))
+        node, tank = list(network.tank_data.items())[at]
+        low, high = (
+            max(model.bands.low_m[at], tank.lowest_m),
+            min(model.bands.high_m[at], tank.highest_m),
+        )
+        pumps = model.pumps[columns]
+        for lag, pump in enumerate(pumps):
+            drop = lag * min(_STAGGER, 0.4 / len(pumps))
+            on, off = (
+                (low + (share - drop) * (high - low)) / network.units.size("length")
+                for share in (_ON, _OFF)
+            )
+            text.rewrite("STATUS", lambda t, name=pump.id: [name, "Open"] if t[0] == name else None)  # type: ignore[misc]
+            text.add(
+                "CONTROLS",
+                "LINK",
+                pump.id,
+                "OPEN",
+                "IF",
+                "NODE",
+                network.node_ids[node],
+                "BELOW",
+                on,
+            )
+            text.add(
+                "CONTROLS",
+                "LINK",
+                pump.id,
+                "CLOSED",
+                "IF",
+                "NODE",
+                network.node_ids[node],
+                "ABOVE",
+                off,
+            )
+        switched += [pump.id for pump in pumps]
+    plan, timed = trial.scored[index].plan, [pump.id not in switched for pump in model.pumps]
+    model = replace(model, text=text).scheduling(
+        [p for p in model.pumps if p.id not in switched], model.tariffs
+    )
+    return Run(model, Plan(plan.edges_s, plan.speeds[:, timed]), sizing.scenes[index].name)
+
+
+def as_today(scene: Scene, layout: Layout) -> Run:
+    """One demand day with the model's own pumps and controls, at the study's prices."""
+    model = scene.model
+    network: Network = model.network
+    study, text = model.study, timed_text(network, 0, DAY_S, scene.factor)
+    tariffs = dict(model.tariffs)
+    for site, socket in zip(layout.sites, scene.sockets, strict=True):
+        tariffs |= dict.fromkeys((network.link_ids[pump] for pump in site.pumps), socket.tariff)
+    losses = dict.fromkeys(tariffs, 1 / study.keys.pumps.motor_efficiency)
+    today: Model = replace(model, text=text, pumps=(), tariffs=tariffs, losses=losses, meters=())
+    return Run(today, None, scene.name)

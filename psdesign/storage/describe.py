@@ -1,0 +1,204 @@
+"""From a design's runs in EPANET to the records of result.json. Periods are hours."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from psdesign.design.describe import station_place
+from psdesign.design.operation import choices, model_of
+from psdesign.hydraulics.checks import FLOW_TOLERANCE
+from psdesign.hydraulics.sites import Layout
+from psdesign.jit import Floats
+from psdesign.results.common import Check
+from psdesign.results.design import CaseResult, KeptPeriod, KeptPump, PeriodInfo, StationPeriod
+from psdesign.schedule.rigging import IDLE_LPS
+from psdesign.schedule.run import Run
+from psdesign.station.checks import Seen, flow_checks, npsh_margin_m, pump_checks
+from psdesign.station.pump import water_kw
+from psdesign.station.summary import Usage, describe_station, totals
+from psdesign.storage.scenes import fit, levelising
+from psdesign.storage.trials import Sizing, Trial
+from psdesign.units import HOUR_S
+
+
+class Operated:
+    """One scene of a trial, as EPANET runs its exported model."""
+
+    def __init__(self, sizing: Sizing, trial: Trial, index: int) -> None:
+        self.scene, self._options, self._design = sizing.scenes[index], sizing.options, trial.design
+        self.fitted = fit(self.scene, sizing.options, trial.design)
+        nodes = [
+            node
+            for socket in self.scene.sockets
+            for node in (socket.ports.inlet, socket.ports.outlet)
+        ]
+        self.run = run = Run(
+            self.fitted.model, trial.scored[index].plan, self.scene.name, nodes=nodes
+        )
+        hours = np.arange(run.model.duration_s // HOUR_S)
+        self._weights = (run.trace.time_s // HOUR_S == hours[:, None]) * run.hours
+        self.checks = [
+            *run.checks,
+            *run.judge.agreement("Cost", trial.scored[index].cost, run.daily_cost),
+        ]
+        for s in range(len(trial.design)):
+            self.checks += self._station_checks(s)
+
+    def hourly(self, values: Floats) -> Floats:
+        return np.asarray(self._weights @ values)
+
+    def _seen(self, s: int) -> Seen:
+        run, own = self.run, self.fitted.columns[s]
+        ids, everyday = (
+            [pump.id for pump in run.model.pumps[own]],
+            np.full(len(run.hours), self.scene.days > 0),
+        )
+        return Seen(
+            ids,
+            run.speed[:, own],
+            run.flow_lps[:, own],
+            run.power_kw[:, own],
+            run.head_m[:, [2 * s]],
+            everyday,
+        )
+
+    def _station_checks(self, s: int) -> Iterator[Check]:
+        run, name, meter = self.run, self._options.stations[s], self.run.model.meters[s]
+        flow = np.where(run.metered_lps[:, [s]] > IDLE_LPS, run.metered_lps[:, [s]], np.nan)
+        yield from flow_checks(
+            run.judge,
+            name,
+            (meter.least_lps, meter.most_lps),
+            flow,
+            FLOW_TOLERANCE * run.metered_lps.max(),
+        )
+        if model := model_of(self._options, self._design[s]):
+            yield from pump_checks(run.judge, self._options.study, name, model, self._seen(s))
+
+    def periods(self) -> list[PeriodInfo]:
+        model = self.run.model
+        demand = [
+            model.network.demand_lps(model.begin_s + t).sum()
+            for t in self.run.trace.time_s.tolist()
+        ]
+        return [
+            PeriodInfo(
+                scenario=self.scene.name,
+                start_s=model.begin_s + hour * HOUR_S,
+                clock_s=model.clock_s + hour * HOUR_S,
+                duration_s=HOUR_S,
+                hours_per_year=self.scene.days,
+                demand_lps=flow,
+            )
+            for hour, flow in enumerate(self.hourly(np.array(demand) * self.scene.factor))
+        ]
+
+    def station_periods(self, s: int) -> list[StationPeriod]:
+        run, study, seen, own = self.run, self._options.study, self._seen(s), self.fitted.columns[s]
+        driven = np.array([pump.variable for pump in run.model.pumps[own]], bool)
+        supplied = self.hourly(np.where(run.metered_lps > IDLE_LPS, run.metered_lps, 0))
+        inlet, outlet = self.hourly(run.head_m[:, 2 * s : 2 * s + 2]).T
+        speeds, flows = (
+            self.hourly(seen.speed).round(8),
+            self.hourly(seen.flow_lps * (seen.speed > 0)),
+        )
+        shaft, electric = (
+            self.hourly(kw[:, own].sum(axis=1)) for kw in (run.power_kw, run.electric_kw)
+        )
+        paid = self.hourly((run.electric_kw * run.price)[:, own].sum(axis=1))
+        model, margins = model_of(self._options, self._design[s]), np.full(len(run.hours), np.inf)
+        if model:
+            margins = np.fmin.reduce(
+                npsh_margin_m(study, self._options.stations[s], model, seen), axis=1, initial=np.inf
+            )
+        spare, periods = run.pressure_m - run.model.least_m, []
+        for hour, steps in enumerate(self._weights > 0):
+            fixed, variable, lift = (
+                (speeds[hour] > 0) & ~driven,
+                (speeds[hour] > 0) & driven,
+                outlet[hour] - inlet[hour],
+            )
+            start_s, total, margin = (
+                run.model.clock_s + hour * HOUR_S,
+                supplied[hour].sum(),
+                margins[steps].min(),
+            )
+            periods.append(
+                StationPeriod(
+                    share=supplied[hour, s] / total if total else 0.0,
+                    flow_lps=supplied[hour, s],
+                    lift_m=lift,
+                    shaft_kw=shaft[hour],
+                    electric_kw=electric[hour],
+                    price=paid[hour] / electric[hour]
+                    if electric[hour]
+                    else self.scene.sockets[s].tariff.mean(start_s, start_s + HOUR_S),
+                    discharge_head_m=outlet[hour],
+                    pump_head_m=lift,
+                    fixed_running=fixed.sum(),
+                    variable_running=variable.sum(),
+                    speed=speeds[hour, variable].mean() if variable.any() else None,
+                    fixed_flow_lps=flows[hour, fixed].sum() / max(fixed.sum(), 1),
+                    variable_flow_lps=flows[hour, variable].sum() / max(variable.sum(), 1),
+                    efficiency=water_kw(flows[hour].sum(), lift, study.units.specific_gravity)
+                    / shaft[hour]
+                    if shaft[hour]
+                    else None,
+                    npsh_margin_m=margin if np.isfinite(margin) else None,
+                    critical_junction=run.model.network.node_ids[
+                        int(spare[steps].min(axis=0).argmin())
+                    ],
+                )
+            )
+        return periods
+
+
+def design_fields(
+    sizing: Sizing, layout: Layout, trial: Trial, scenes: Sequence[Operated]
+) -> dict[str, Any]:
+    """The fields of a DesignResult that follow from how its stations run."""
+    options, days = sizing.options, [own for own in scenes if own.scene.days]
+    network, factor = days[0].run.model.network, levelising(options.study)
+    periods = [period for own in days for period in own.periods()]
+    hours = np.array([period.hours_per_year for period in periods])
+    stations = [
+        describe_station(
+            options,
+            s,
+            trial.design[s],
+            choice,
+            [p for own in days for p in own.station_periods(s)],
+            hours,
+            factor,
+            station_place(network, site, days[0].fitted.installed[s]),
+        )
+        for s, (site, choice) in enumerate(
+            zip(layout.sites, choices(options, trial.design), strict=True)
+        )
+    ]
+    kept, kwh, cost = [], 0.0, 0.0
+    for name in (network.link_ids[pump] for pump in layout.kept_pumps):
+        rows = []
+        for own in days:
+            run, at = own.run, list(own.run.model.tariffs).index(name)
+            rows += own.hourly(
+                np.column_stack([run.power_kw[:, at], run.electric_kw[:, at]])
+            ).tolist()
+            kwh += own.scene.days * float(run.hours @ run.electric_kw[:, at])
+            cost += own.scene.days * run.energy_costs[at] * factor
+        kept.append(
+            KeptPump(id=name, periods=[KeptPeriod(shaft_kw=a, electric_kw=b) for a, b in rows])
+        )
+    cases = [
+        CaseResult(
+            name=own.scene.name,
+            periods=own.periods(),
+            stations={n: own.station_periods(s) for s, n in enumerate(options.stations)},
+        )
+        for own in scenes
+        if not own.scene.days
+    ]
+    usage = Usage(kwh, cost, [bool(site.reservoirs) for site in layout.sites])
+    fields = {"periods": periods, "stations": stations, "kept_pumps": kept, "cases": cases}
+    return fields | totals(options, trial.design, stations, usage)

@@ -1,0 +1,120 @@
+"""System curves: the flow that each lift drives from a station, with the rest as they are."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from psdesign.hydraulics import stepping, sweeps
+from psdesign.hydraulics.export import add_pumps
+from psdesign.hydraulics.pool import borrowed
+from psdesign.hydraulics.stepping import TALLIES
+from psdesign.inputs.inp import Namer
+from psdesign.inputs.pump_model import PumpModel
+from psdesign.inputs.series import Tariff
+from psdesign.jit import Floats, Ints
+from psdesign.schedule.model import Model, Scheduled
+from psdesign.schedule.rigging import first_day
+from psdesign.storage.reach import Reach
+from psdesign.storage.scenes import Scene
+from psdesign.units import DAY_S, HOUR_S
+
+# A pilot's curve is steep, so that even steps of its speed give about even steps of flow.
+_SHUTOFF_M, _DROOP_M = 900.0, 40.0
+_FREE = Tariff.even([0.0], DAY_S)
+
+
+class Probe:
+    """A model with a pilot pump at every station. They come last in a row of speeds."""
+
+    def __init__(self, scene: Scene, model: Model, reach: Sequence[Reach]) -> None:
+        text = model.text.copy()
+        namer, pumps, tariffs = Namer(text), list(model.pumps), dict(model.tariffs)
+        for socket, own in zip(scene.sockets, reach, strict=True):
+            flow = max(own.share_lps, own.all_lps / 2, 0.5) * scene.factor
+            best = flow * math.sqrt(_SHUTOFF_M / _DROOP_M) / 2
+            pilot = PumpModel("pilot", _SHUTOFF_M, _DROOP_M / flow**2, 1 / best, 0.5 / best**2, 0)
+            (name,) = add_pumps(text, namer, model.network, "pilot", pilot, socket.ports, "V")
+            pumps.append(Scheduled(name, len(pumps), True, (1, 1)))
+            tariffs[name] = _FREE
+        self.model, self._scene = replace(model, text=text).scheduling(pumps, tariffs), scene
+        self.day = first_day(self.model)
+        # Only pressures and the stations' own flow limits are judged.
+        limits, heads = self.day.rig.pump_limits.copy(), self.day.rig.tank_heads.copy()
+        limits[:, 1:6] = -1e9, np.inf, -1e9, np.inf, -np.inf
+        heads[:, stepping.EARLY_LOW : stepping.END] = -np.inf, np.inf, -np.inf, np.inf
+        self._rig = self.day.rig._replace(pump_limits=limits, tank_heads=heads)
+        self.solves = 0
+
+    def instants(self) -> tuple[Ints, Floats]:
+        """The time of the greatest demand in each hour, and that demand."""
+        network = self.model.network
+        step_s = math.gcd(network.times.pattern_step_s, HOUR_S)
+        times = np.arange(0, self.model.duration_s, step_s if step_s >= 300 else HOUR_S).reshape(
+            self.day.hours, -1
+        )
+        by_pattern = np.bincount(
+            network.demands.pattern, network.demands.base_lps, len(network.patterns)
+        )
+        demand = np.array(
+            [[by_pattern @ network.factors(self.model.begin_s + t) for t in row] for row in times]
+        )
+        return times[range(len(times)), demand.argmax(axis=1)], demand.max(axis=1)
+
+    def state(self, filled: Floats) -> Floats:
+        """Each tank filled to this share of its range, but kept off its ends so that it stays open."""
+        heads, state = self._rig.tank_heads, self.day.first.copy()
+        span = heads[:, stepping.HIGHEST] - heads[:, stepping.LOWEST]
+        state[TALLIES : TALLIES + len(heads)] = heads[:, stepping.LOWEST] + span * filled.clip(
+            0.01, 0.99
+        )
+        return state
+
+    def filled(self, state: Floats) -> Floats:
+        heads = self._rig.tank_heads
+        span = heads[:, stepping.HIGHEST] - heads[:, stepping.LOWEST] + 1e-9
+        return (state[TALLIES : TALLIES + len(heads)] - heads[:, stepping.LOWEST]) / span
+
+    @contextmanager
+    def _opened(self, station: int) -> Iterator[tuple[int, Ints]]:
+        pilot = self.day.pumps - len(self._scene.sockets) + station
+        with borrowed(self.day.content, self.day.encoding) as project:
+            outlet = project.node(self._scene.sockets[station].ports.outlet) + 1
+            yield project.address, np.array([pilot, station, outlet], np.int64)
+
+    def curves(self, station: int, moments: Sequence[tuple[int, Floats, Floats]]) -> Floats:
+        """A sweep, in SI units, at each (time, state, speeds). Its rows are in order of speed."""
+        rig, units = self._rig, self.model.network.units
+        with self._opened(station) as (project, where):
+            scratch = stepping.start(project, rig)
+            tables = np.array(
+                [
+                    sweeps.sweep(
+                        project,
+                        rig,
+                        state,
+                        time_s,
+                        speeds.copy(),
+                        where,
+                        _SHUTOFF_M / rig.metres,
+                        scratch,
+                    )
+                    for time_s, state, speeds in moments
+                ]
+            )
+        self.solves += tables.shape[0] * (tables.shape[1] + 4)
+        tables[..., [sweeps.LIFT, sweeps.SUCTION]] *= rig.metres
+        tables[..., [sweeps.FLOW, *range(sweeps.INFLOWS, tables.shape[2])]] *= units.size("flow")
+        return np.take_along_axis(
+            tables, tables[..., sweeps.SPEED, None].argsort(axis=1, kind="stable"), axis=1
+        )
+
+
+def tank_shares(curves: Floats) -> Floats:
+    """The share of a station's extra flow that goes into each tank."""
+    gained = curves[:, sweeps.POINTS // 3] - curves[:, 0]
+    return np.asarray(
+        gained[:, sweeps.INFLOWS :].sum(axis=0) / max(gained[:, sweeps.FLOW].sum(), 1e-3)
+    )
