@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from psdesign.commands.build_maps import build_maps
     from psdesign.commands.check import check
     from psdesign.commands.optimise import evaluate, optimise
+    from psdesign.commands.rank import rank
     from psdesign.commands.report import report
     from psdesign.commands.schedule import schedule
     from psdesign.commands.starters import example, init
@@ -41,6 +42,7 @@ __all__ = [
     "example",
     "init",
     "optimise",
+    "rank",
     "report",
     "schedule",
 ]
@@ -50,6 +52,7 @@ _HOMES = {
     "check": "commands.check",
     "evaluate": "commands.optimise",
     "optimise": "commands.optimise",
+    "rank": "commands.rank",
     "report": "commands.report",
     "schedule": "commands.schedule",
     "DesignResult": "results.design",

@@ -23,6 +23,10 @@ _Result = TypeVar("_Result")
 _CONNECT_S = 10
 
 
+class OutOfTime(Exception):
+    """The clock ran out during a step that the job can do without."""
+
+
 @dataclass
 class Clock:
     """Says when a search must stop. Wall time, so that it means the same on a cluster's workers."""

@@ -64,6 +64,30 @@ def star(sources=((100, 1500, 250),), demand=40, pattern=(0.5, 1.0), extra=""):
 TWO_SOURCES = ((100, 1500, 200), (104, 2500, 200))
 
 
+NIGHT_TARIFF = '[economics]\ntariff = { "00:00-08:00" = 0.05, "08:00-24:00" = 0.25 }\n'
+LEVEL_SWITCHES = "LINK P1 OPEN IF NODE T BELOW 2.5\nLINK P1 CLOSED IF NODE T ABOVE 4.5"
+
+
+def tower(pumps=2, demand=30, controls=LEVEL_SWITCHES):
+    """Pumps lift from R to the tank T, which feeds the consumer J. Power is cheap till 08:00."""
+    listed = "".join(f"P{i + 1} R D HEAD c\n" for i in range(pumps))
+    lag = "[STATUS]\nP2 Closed\n" * (pumps > 1)
+    return (
+        f"[TITLE]\nSynthetic\n[JUNCTIONS]\nJ 110 {demand} day\nD 100 0\n[RESERVOIRS]\nR 100\n"
+        "[TANKS]\nT 140 3 0 6 20 0\n[PIPES]\nMain D T 1500 300 120\nFeed T J 500 300 120\n"
+        f"[PUMPS]\n{listed}{lag}[CURVES]\nc 45 50\n[PATTERNS]\nday 0.5 0.7 1.4 1.2 1.3 0.9\n"
+        "price 0.05 0.05 0.2 0.2 0.3 0.1\n[ENERGY]\nGlobal Price 1\nGlobal Pattern price\n"
+        "[TIMES]\nDuration 24:00\nHydraulic Timestep 1:00\nPattern Timestep 4:00\n"
+        f"[OPTIONS]\nUnits LPS\n[CONTROLS]\n{controls}\n[END]\n"
+    )
+
+
+def schedule(folder, network, keys="", **arguments):
+    study = write_study(folder, network, f"[schedule]\n{keys}", costs="")
+    quick = {"out": folder / "out", "report": False, "evaluations": 6000}
+    return psdesign.schedule(study, **quick | arguments)
+
+
 def write_study(folder, network, keys="", catalog=None, costs=PLAIN_COSTS):
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "net.inp").write_text(network, "utf-8")

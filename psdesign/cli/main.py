@@ -11,6 +11,7 @@ import click
 
 import psdesign
 from psdesign.errors import InfeasibleError, InputError, PsdesignError
+from psdesign.inputs.objectives import OBJECTIVES
 
 NO_ANSWER, BAD_INPUT, INTERRUPTED = 1, 2, 130
 _PATH = click.Path(path_type=Path, readable=False)
@@ -62,11 +63,12 @@ _hydraulics = _together(
     click.option("--flow-step", type=float, metavar="SHARE", help="The grid of splits, as 0.01."),
 )  # fmt: skip
 _maps = _folder("--maps", "maps", "The cache of maps.")
+_no_report = _off("--no-report", "report", "Leave out the HTML, PDF and Excel reports.")
 _run = _together(
     _folder("--out", "results", "Where the results go."),
     click.option("--seed", type=int, help="Seed of the search.  [default: 0]"),
     click.option("--time-limit", type=float, metavar="SECONDS", help="Stop with the best so far."),
-    _off("--no-report", "report", "Leave out the HTML, PDF and Excel reports."),
+    _no_report,
     _workers,
     _output,
 )
@@ -129,7 +131,7 @@ def _call(function: str, quiet: bool = False, as_json: bool = False, **arguments
         click.echo(result.to_json().encode())  # UTF-8, whatever the console's code page
     elif not quiet:
         show(result, arguments.get("out") or arguments.get("folder"))
-    if function != "report" and getattr(result, "interrupted", False):
+    if function not in ("report", "rank") and getattr(result, "interrupted", False):
         sys.exit(INTERRUPTED)
     if problems := getattr(result, "problems", None):
         raise InputError(*problems)
@@ -175,11 +177,45 @@ def evaluate(**arguments: Any) -> None:
     help="auto: the beam, then annealing; with several objectives, nsga2.",
 )
 @click.option("--days", type=int, metavar="N", help="Plan this many days in turn.  [default: 1]")
+@click.option(
+    "--objectives", metavar="NAMES", help=f"To trade off, with commas: {', '.join(OBJECTIVES)}."
+)
+@click.option(
+    "--encoding",
+    type=click.Choice(["moves", "bin", "int", "int_r", "int_at", "int_rt"]),
+    help="The genes of nsga2.  [default: moves]",
+)
+@click.option("--warm-up-days", type=int, metavar="N", help="Before water age is measured.")
 @click.option("--evaluations", type=int, metavar="N", help="A budget, in runs of a day.")
 @_together(_min_pressure, _run)
 def schedule(**arguments: Any) -> None:
     """Plan the running of the network's existing pumps."""
     _call("schedule", **arguments)
+
+
+@cli.command()
+@click.argument("folder", type=_PATH, metavar="DIR")
+@click.option("--study", type=_PATH, metavar="FILE", help="A TOML file with a [rank] table.")
+@click.option("--weights", metavar="LIST", help="As cost=2,age=1.  [default: equal]")
+@click.option(
+    "--judgements", metavar="LIST", help="AHP's pairs, as cost/age=3,cost/resilience=1/2,..."
+)
+@click.option(
+    "--leakage",
+    multiple=True,
+    metavar="ZONE",
+    help="A scenario: demand patterns, tags or junctions, or all.",
+)
+@click.option(
+    "--leak-levels", metavar="LIST", help="Shares of the zone's demand.  [default: 0.05,0.1,0.2]"
+)
+@click.option("--export", type=int, multiple=True, metavar="ID", help="Write schedule-ID.inp.")
+@_together(_no_report, _workers, _output)
+def rank(**arguments: Any) -> None:
+    """Rank a front of schedules under your weights and leakage scenarios."""
+    _call("rank", **arguments)
+    for number in arguments["export"]:
+        click.echo(f"Wrote {arguments['folder'] / f'schedule-{number}.inp'}", err=True)
 
 
 @cli.command()

@@ -10,6 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from psdesign.errors import some
+from psdesign.inputs.objectives import OBJECTIVES
 from psdesign.results.design import DesignResult
 from psdesign.results.inspection import CheckResult, MapsResult
 from psdesign.results.schedule import ScheduleResult
@@ -141,6 +142,14 @@ def _design(result: DesignResult, out: Path | None) -> None:
 @show.register
 def _schedule(result: ScheduleResult, out: Path | None) -> None:
     money, own, fewest = result.currency, result.own_controls, result.fewest_starts
+    for ranking in result.trade_offs.rankings if result.trade_offs else ():
+        say(f"{ranking.scenario}: {len(ranking.order)} schedules, by {ranking.method}")
+        best = [
+            [o.id, f"{o.score:.4f}", *(f"{v[1]:,.5g}" for v in o.values.values())]
+            for o in ranking.order[:5]
+        ]
+        table(["Schedule", "Score", *(OBJECTIVES[name].column for name in ranking.weights)], best)
+        say(ranking.summary, "")
     say(f"Schedule for {result.network.file}" + f", over {result.days} days" * (result.days > 1))
     rows = [
         [

@@ -21,7 +21,7 @@ from psdesign.hydraulics.sites import Layout, find_layout
 from psdesign.hydraulics.system import System
 from psdesign.hydraulics.tariffs import DEFAULT_TARIFF, station_tariff
 from psdesign.inputs.catalog import Catalog, read_catalog
-from psdesign.inputs.study_keys import relative_path
+from psdesign.inputs.fields import relative_path
 from psdesign.inputs.toml_file import read_toml
 from psdesign.maps.build import grid_steps
 from psdesign.maps.splits import normalised

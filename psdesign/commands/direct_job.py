@@ -17,10 +17,10 @@ from psdesign.design.verification import verify
 from psdesign.errors import InfeasibleError
 from psdesign.hydraulics.scenarios import Scenario
 from psdesign.hydraulics.system import System
-from psdesign.maps.build import OutOfTime, get_maps
+from psdesign.maps.build import get_maps
 from psdesign.maps.state_map import Maps
 from psdesign.station.options import Options
-from psdesign.work import Work
+from psdesign.work import OutOfTime, Work
 
 
 @dataclass(frozen=True)

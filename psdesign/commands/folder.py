@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from psdesign.results.schedule import ScheduleResult
 
 RESULT_FILE = "result.json"
 REPORT_FILES = ("report.html", "report.pdf", "report.xlsx")
+_EXPORT = re.compile(r"schedule-\d+\.(inp|csv)")
 _KINDS: dict[str, type[Result]] = {
     "design": DesignResult,
     "evaluation": DesignResult,
@@ -34,11 +36,20 @@ def claim_folder(folder: Path, inputs: Iterable[Path], stem: str) -> None:
 
 
 def save_run(
-    folder: Path, result: Result, files: Mapping[str, bytes], inputs: Iterable[Path]
+    folder: Path,
+    result: Result,
+    files: Mapping[str, bytes],
+    inputs: Iterable[Path],
+    *,
+    same_front: bool = False,
 ) -> None:
     """Write the run, and clear what an earlier one left that would now contradict it."""
     protect(inputs, [folder / name for name in files])
-    stale = [path for path in _earlier_files(folder) if path.name not in files]
+    stale = [
+        path
+        for path in _earlier_files(folder)
+        if path.name not in files and not (same_front and _EXPORT.fullmatch(path.name))
+    ]
     for name, content in files.items():
         write_file(folder / name, content)
     write_file(folder / RESULT_FILE, result.to_json() + "\n")
@@ -53,6 +64,8 @@ def _earlier_files(folder: Path) -> list[Path]:
         names = [*earlier["verification"]["files"].values(), *REPORT_FILES]
         if earlier["kind"] == "schedule":
             names += [name.replace(".inp", ".csv") for name in names] + ["front.csv", "ranking.csv"]
+        if earlier.get("trade_offs"):
+            names += [path.name for path in folder.iterdir() if _EXPORT.fullmatch(path.name)]
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return []
     figures = [

@@ -188,7 +188,7 @@ def _by_its_route(
     except InfeasibleError as error:
         # Where one-way valves share the demand out, the splits that work may all lie off the grid.
         partitioned = any(
-            np.ptp(layout.site_reach[layout.site_zone == z]) > 2 for z in range(layout.zones)
+            np.ptp(layout.site_reach[layout.site_zone == z]) for z in range(layout.zones)
         )
         if not partitioned or source.study.keys.search.method != "auto" or work.clock.expired:
             raise

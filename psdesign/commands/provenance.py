@@ -146,7 +146,12 @@ def schedule_assumptions(model: Model) -> list[Assumption]:
     study, settings = model.study, model.study.keys.schedule
     wanted = ["min_pressure", "demand.", "economics.currency", "schedule."]
     wanted += ["pumps.min_speed"] * any(pump.variable for pump in model.pumps)
-    assumptions = defaults_used(study, wanted, ["schedule.carry_over"] * (settings.days == 1))
+    assumptions = defaults_used(
+        study,
+        wanted,
+        ["schedule.carry_over"] * (settings.days == 1)
+        + ["schedule.encoding"] * (not settings.trades_off),
+    )
     users: dict[Tariff, list[str]] = {}
     for name, tariff in model.tariffs.items():
         if not (study.pump(name).tariff or study.keys.economics.tariff):

@@ -1,7 +1,7 @@
 """The `schedule` command."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -19,11 +19,19 @@ from psdesign.hydraulics.tariffs import DEFAULT_TARIFF
 from psdesign.results.schedule import OtherSchedule, ScheduleResult
 from psdesign.schedule import describe, planning
 from psdesign.schedule.bands import tank_bands
+from psdesign.schedule.choosing import weights_of
 from psdesign.schedule.existing import as_it_stands, eased, with_pumps_freed
+from psdesign.schedule.leakage import zone_nodes
 from psdesign.schedule.model import Model
+from psdesign.schedule.rigging import first_day
 from psdesign.schedule.run import Run
-from psdesign.schedule.search import Effort
+from psdesign.schedule.search import Effort, simple_plans
+from psdesign.schedule.steadying import steadying_options, with_options
 from psdesign.work import Progress, Work, start_work
+
+_LEAST_COST_SHARE = 0.35  # of the effort, where a front follows
+_CLAIM = "Not proven optimal: this is the cheapest schedule that the search found."
+_FRONT_CLAIM = "Not proven optimal: this is the first in the ranking of the front that was found."
 
 
 def schedule(
@@ -32,6 +40,9 @@ def schedule(
     out: PathLike = "results",
     method: str | None = None,
     days: int | None = None,
+    objectives: str | Sequence[str] | None = None,
+    encoding: str | None = None,
+    warm_up_days: int | None = None,
     evaluations: int | None = None,
     min_pressure: float | str | None = None,
     seed: int | None = None,
@@ -43,9 +54,10 @@ def schedule(
 ) -> ScheduleResult:
     """Plan the running of a network's existing pumps, and write the run's files to `out`.
 
-    An argument that is not None overrides the study. Raises InputError for bad input, and
-    InfeasibleError where no schedule was found that holds in EPANET. Ctrl-C during the search
-    returns the best schedule so far, marked `interrupted`.
+    With other `objectives` than cost it traces their front, and ranks it. An argument that is not
+    None overrides the study. Raises InputError for bad input, and InfeasibleError where no schedule
+    was found that holds in EPANET. Ctrl-C during the search returns the best schedule so far,
+    marked `interrupted`.
     """
     started, folder = time.time(), Path(out)
     with start_work(jobs, scheduler, progress) as work:
@@ -53,6 +65,8 @@ def schedule(
         opened = open_source(
             source, schedule_method=method, days=days, evaluations=evaluations,
             min_pressure=min_pressure, seed=seed, time_limit=time_limit,
+            objectives=objectives, genes=encoding, warm_up_days=warm_up_days,
+
         )  # fmt: skip
         claim_folder(folder, opened.study.paths, "schedule")
         work.clock = search_clock(opened.study.keys.search.time_limit, started)
@@ -69,18 +83,35 @@ def schedule(
 
 
 def _implied(source: Source) -> Source:
-    """Refuse a method that does not suit the study. Smart-DLS implies its own timing."""
-    study, settings = source.study, source.study.keys.schedule
-    if settings.method == "smart-dls":
-        hourly = settings.timing == "hourly" and "timing" in settings.model_fields_set
-        if hourly or "variable" in (settings.speeds, *(pump.speeds for pump in study.keys.pump)):
-            raise InputError(
-                f"{study.file.path}: smart-dls is for fixed speeds with continuous timing. Change "
-                "those under [schedule], or use --method auto."
+    """Refuse settings that do not go together. Smart-DLS implies its own timing."""
+    study, own = source.study, source.study.keys.schedule
+    variable = "variable" in (own.speeds, *(pump.speeds for pump in study.keys.pump))
+    hourly, genes = (
+        own.timing == "hourly" and "timing" in own.model_fields_set,
+        own.encoding != "moves",
+    )
+    faults = {
+        "smart-dls is for fixed speeds with continuous timing": own.method == "smart-dls"
+        and (hourly or variable),
+        "trade-offs are traced by nsga2 or nchba": own.trades_off
+        and own.method not in ("auto", "nsga2", "nchba"),
+        "trade-offs are for one day, with hourly timing": own.trades_off
+        and (own.days > 1 or own.timing != "hourly"),
+        f"the encoding {own.encoding} is for nsga2 at fixed speeds": genes
+        and (variable or own.method == "nchba" or not own.trades_off),
+        "the encoding int holds up to 40 pumps": own.encoding == "int"
+        and len(own.pumps or source.network.pumps) > 40,
+    }
+    if wrong := [fault for fault, found in faults.items() if found]:
+        raise InputError(
+            *(
+                f"{study.file.path}: {fault}. Change the flags, or the keys under [schedule]."
+                for fault in wrong
             )
-        settings = settings.model_copy(update={"timing": "continuous"})
+        )
+    own = own.model_copy(update={"timing": "continuous"} if own.method == "smart-dls" else {})
     return replace(
-        source, study=replace(study, keys=study.keys.model_copy(update={"schedule": settings}))
+        source, study=replace(study, keys=study.keys.model_copy(update={"schedule": own}))
     )
 
 
@@ -102,7 +133,14 @@ class _Job:
             settings.evaluations,
             work.clock.seconds_left,
         )
+        if settings.trades_off:
+            weights_of(study.keys.rank, settings.objectives, study.file.place("rank"))
+            for leakage in study.keys.rank.leakage:
+                zone_nodes(model.network, leakage, study.file.place("rank", "leakage"))
+            effort = replace(effort.part(_LEAST_COST_SHARE), method="auto")
         hint = describe.own_plan(own, [pump.id for pump in model.pumps])
+        trial = hint or simple_plans(first_day(model))[0]
+        model = with_options(model, steadying_options(model, trial))
         with work.keeping_best():
             best = planning.cheapest(model, hint, effort, work)
             if not best.feasible and model.network.tanks and settings.tanks_may_fill:
@@ -113,7 +151,21 @@ class _Job:
             evaluations, history = round(best.evaluations), best.days[0].history
             best = min(best, calm, key=planning.Planned.rank)
             runs = {"schedule.inp": (run := self._confirmed(model, best))}
-            fields = _fewest_starts(Run(model, calm.plan, "Fewest starts"), runs)
+            planned = best.cost / model.days
+            if settings.trades_off:
+                from psdesign.commands.trade_offs import trace_front  # pymoo is slow to import
+
+                front, plan, more = trace_front(model, [best.plan, calm.plan], work, self.warnings)
+                runs["schedule.inp"] = run = Run(model, plan, "Schedule")
+                planned, evaluations = (
+                    front.front[front.chosen - 1].values["daily_cost"],
+                    evaluations + more,
+                )
+                fields: dict[str, Any] = {"trade_offs": front, "claim": _FRONT_CLAIM}
+            else:
+                fields = _fewest_starts(Run(model, calm.plan, "Fewest starts"), runs) | {
+                    "claim": _CLAIM
+                }
         if dry := run.emptied():
             self.warnings.append(
                 "No schedule was found that keeps water in every tank. The pressures hold, but "
@@ -123,7 +175,7 @@ class _Job:
             self.warnings.append(
                 "Ctrl-C stopped the search. This is the best schedule found by then."
             )
-        checks = [*run.judge.agreement("Cost", best.cost / model.days, run.daily_cost)]
+        checks = [*run.judge.agreement("Cost", planned, run.daily_cost)]
         checks += [check for other in runs.values() for check in other.checks]
         self.warnings += (fragile := describe.fine_step_warnings(run))
         fields |= describe.schedule_fields(run) | {"holds_at_five_minutes": not fragile}
@@ -131,7 +183,6 @@ class _Job:
             **provenance(self.source),
             **fields,
             method=settings.method,
-            claim="Not proven optimal: this is the cheapest schedule that the search found.",
             interrupted=work.clock.interrupted,
             assumptions=schedule_assumptions(model),
             warnings=[*study.network.warnings, *_input_warnings(model), *self.warnings],
@@ -143,7 +194,7 @@ class _Job:
             evaluations=evaluations,
             history=history,
         )
-        return result, schedule_files(result, runs)
+        return result, schedule_files(runs, result.trade_offs)
 
     def _models(self) -> tuple[Run, Model, list[str]]:
         """The run under the model's own controls, the model to schedule, and what was set aside."""

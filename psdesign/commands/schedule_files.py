@@ -2,24 +2,47 @@
 
 from collections.abc import Mapping
 
+from psdesign.inputs.objectives import OBJECTIVES
 from psdesign.report.tables import csv_bytes
-from psdesign.results.schedule import ScheduleResult
+from psdesign.results.schedule import TradeOffs
 from psdesign.schedule.describe import pump_runs, speeds_seen
 from psdesign.schedule.run import Run
 from psdesign.units import DAY_S, HOUR_S, clock
 
 
-def schedule_files(result: ScheduleResult, runs: Mapping[str, Run]) -> dict[str, bytes]:
+def schedule_files(runs: Mapping[str, Run], front: TradeOffs | None) -> dict[str, bytes]:
     files = {}
     for name, run in runs.items():
         files[name] = run.text.to_bytes()
         files[name.removesuffix(".inp") + ".csv"] = _switch_times(run)
-    if result.trade_offs:
-        front = result.trade_offs.front
+    if front:
+        points = front.front
         files["front.csv"] = csv_bytes(
-            ["id", *front[0].values], [[p.id, *p.values.values()] for p in front]
+            ["id", *points[0].values], [[p.id, *p.values.values()] for p in points]
         )
+        files["ranking.csv"] = _rankings(front)
     return files
+
+
+def _rankings(front: TradeOffs) -> bytes:
+    columns = [
+        OBJECTIVES[name].column + end
+        for name in front.rankings[0].weights
+        for end in ("_least", "", "_greatest")
+    ]
+    rows: list[list[str | float]] = [
+        [
+            ranking.scenario,
+            place,
+            own.id,
+            own.score,
+            ranking.wins.get(own.id, 0),
+            *(x for three in own.values.values() for x in three),
+        ]
+        for ranking in front.rankings
+        for place, own in enumerate(ranking.order, 1)
+    ]
+    return csv_bytes(["scenario", "rank", "id", "score", "share_first", *columns], rows)
 
 
 def _switch_times(run: Run) -> bytes:

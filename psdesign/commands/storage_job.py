@@ -14,22 +14,22 @@ from psdesign.design.verification import file_names
 from psdesign.errors import InfeasibleError, some
 from psdesign.files import write_file
 from psdesign.hydraulics.sites import Layout
-from psdesign.results.design import Convergence, Envelope, Storage
+from psdesign.results.design import Convergence, Envelope, SensitivityRow, Storage
 from psdesign.schedule.describe import explain, fine_step_warnings, tank_levels, verification
 from psdesign.schedule.model import daily_demand_m3
 from psdesign.schedule.rigging import first_day
 from psdesign.station.options import Options
 from psdesign.storage import comparisons
-from psdesign.storage.baseline import by_duty_point
 from psdesign.storage.bound import lower_bound
 from psdesign.storage.describe import Operated, design_fields
 from psdesign.storage.envelope import can_serve, get_envelopes
+from psdesign.storage.openings import openings
 from psdesign.storage.reach import reaches
 from psdesign.storage.scenes import fit, scenes_of
 from psdesign.storage.search import Outcome, operate, run_search
-from psdesign.storage.trials import Sizing, Trial
+from psdesign.storage.trials import Opening, Sizing, Trial
 from psdesign.units import DAY_S
-from psdesign.work import Work
+from psdesign.work import Clock, Work
 
 _USUAL_S = 45  # for each run, where neither a time nor a budget is given
 _USEFUL = 120_000  # evaluations for each station; a small network gains nothing from more
@@ -60,13 +60,13 @@ class _Job:
         for envelope, own in zip(envelopes, serving, strict=True):
             if not own.any():
                 raise InfeasibleError(_beyond_catalog(options, envelope))
-        self._sizing = Sizing(options, scenes, reach, envelopes, serving)
-        self._starts = list(
-            dict.fromkeys(by_duty_point(self._sizing, drives=d) for d in (False, True))
+        scenes = scenes_of(study, source.network, layout, gravity=[e.by_gravity for e in envelopes])
+        self._sizing, self._usual, self._starts = openings(
+            Sizing(options, scenes, reach, envelopes, serving), layout
         )
         self._seed, self._warnings = study.keys.search.seed, list(_input_warnings(source, layout))
         day, left = (
-            first_day(fit(scenes[0], options, self._starts[0]).model),
+            first_day(fit(scenes[0], options, self._usual[0]).model),
             work.clock.seconds_left,
         )
         by_size = min(
@@ -98,7 +98,7 @@ class _Job:
             chosen.cost = fields["annual_cost"]
             feasible = [t for t in ranked if not t.violation and (own or t.cost >= chosen.cost)]
             fields |= self._comparisons(
-                chosen, feasible, [trials[d] for d in self._starts if d in trials]
+                chosen, feasible, [trials[d] for d in self._usual if d in trials]
             )
             fields["sensitivity"] = self._sensitivity(chosen, feasible)
         if work.clock.interrupted:
@@ -211,7 +211,7 @@ class _Job:
             "optimum": alternative(options, best, chosen, "The least-cost design found"),
         }
 
-    def _sensitivity(self, chosen: Trial, feasible: list[Trial]) -> list[Any]:
+    def _sensitivity(self, chosen: Trial, feasible: list[Trial]) -> list[SensitivityRow]:
         if not self._request.sensitivity or self._work.clock.expired:
             return []
         self._work.tell("Sensitivity")
@@ -258,10 +258,10 @@ class _Job:
 
 def _timed_search(
     sizing: Sizing,
-    starts: list[Any],
+    starts: list[Opening],
     budget: float,
     seed: tuple[int, ...],
-    clock: Any,
+    clock: Clock,
     seconds: float,
 ) -> Outcome:
     """A run's share of the time starts when the run does."""

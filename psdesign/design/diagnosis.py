@@ -79,14 +79,14 @@ def _worst_slot(grid: Grid, failing: np.ndarray, domain: Domain) -> str:
         f"At {problem.when(slot)}{others}, with a demand of "
         f"{units.show(slot.period.demand_lps, 'flow')}, "
     )
-    lifts = highest_lift_m(points)
+    lifts = np.where(grid.maps.states[slot.state].solved, highest_lift_m(points), np.inf)
     if np.isinf(lifts).all():
         return head + (
             f"EPANET finds no solution for any split{_on(grid)}. Look for closed pipes, check "
             "valves or control valves that cut a source off, and run the model in EPANET."
         )
     if not (points.breach_m <= 0).any():
-        row = np.lexsort((lifts, np.round(points.breach_m, 1)))[0]
+        row = np.lexsort((lifts, np.round(points.breach_m, 1), np.isinf(lifts)))[0]
         return head + explain_breach(problem.system, slot.state, grid.maps.shares[row])
     rows = np.flatnonzero(np.isfinite(cells_of(slot, points)[1]))
     if not len(rows):
@@ -108,6 +108,8 @@ def explain_breach(system: System, state: int, shares: Floats) -> str:
     """Which pressure limit this split breaks, whatever the pumps are."""
     solver, network = system.solver(state), system.network
     columns, values = solver.columns, solver.solve(shares[None])[0][0]
+    if np.isnan(values[0]):
+        return "EPANET does not settle on a solution. Look for valves that work against each other."
     rise, worst = np.empty(columns.zones), np.empty(columns.zones, np.int64)
     settle_heads(values, columns, 1.0, not solver.model.find_root, rise, worst)
     heads = (values[: len(columns.node)] + np.append(rise, 0)[columns.zone])[: network.junctions]

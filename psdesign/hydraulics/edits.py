@@ -8,8 +8,8 @@ import numpy as np
 from psdesign.hydraulics.controls import set_aside
 from psdesign.hydraulics.network import Network
 from psdesign.hydraulics.sites import Site
+from psdesign.inputs.fields import Pattern
 from psdesign.inputs.inp import LINK_SECTIONS, Field, InpText, Namer, Tokens, starts_with
-from psdesign.inputs.study_keys import Pattern
 from psdesign.units import Units, clock
 
 TIE_DIAMETER_MM = 1000.0

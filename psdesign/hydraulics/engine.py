@@ -59,7 +59,6 @@ def _decimal_point() -> Iterator[None]:
 
 def _delete(handle: ctypes.c_void_p) -> None:
     with _OPENING:
-        lib.EN_closeQ(handle)
         lib.EN_closeH(handle)
         lib.EN_deleteproject(handle)
 

@@ -22,6 +22,7 @@ class Times(NamedTuple):
     pattern_start_s: int
     clock_start_s: int
     report_step_s: int
+    quality_step_s: int
 
 
 class Demands(NamedTuple):
@@ -49,6 +50,7 @@ class Network:
     demands: Demands
     multiplier: float
     patterns: tuple[Floats, ...]
+    pattern_ids: tuple[str, ...]  # from pattern 1
     head_patterns: dict[int, int]  # by reservoir
     speed_patterns: dict[int, int]  # by pump
     tariff: Tariff | None  # from [ENERGY]
@@ -128,6 +130,7 @@ def read_network(text: InpText, units: Units) -> Network:
                     en.PATTERNSTART,
                     en.STARTTIME,
                     en.REPORTSTEP,
+                    en.QUALSTEP,
                 ),
             )
         )
@@ -166,6 +169,7 @@ def read_network(text: InpText, units: Units) -> Network:
             demands=_demands(project, junctions, units),
             multiplier=project.option(en.DEMANDMULT),
             patterns=patterns,
+            pattern_ids=project.names("pattern", len(patterns) - 1),
             head_patterns={n: int(project.node_value(n, en.PATTERN)) for n in stores},
             speed_patterns={k: int(project.link_value(k, en.LINKPATTERN)) for k in pumps},
             tariff=tariff(price, price_pattern) if price > 0 else None,

@@ -12,9 +12,10 @@ from psdesign.hydraulics.network import Network
 from psdesign.hydraulics.sites import Layout
 from psdesign.hydraulics.timeline import Timeline, find_timeline, head_and_speed_patterns
 from psdesign.inputs import limits
+from psdesign.inputs.fields import Pattern
 from psdesign.inputs.series import Tariff
 from psdesign.inputs.study import Study
-from psdesign.inputs.study_keys import Case, Day, Pattern
+from psdesign.inputs.study_keys import Case, Day
 from psdesign.units import YEAR_H, clock
 
 RESIDUAL_PRESSURE_M = 14.0  # 20 psi

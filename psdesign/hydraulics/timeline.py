@@ -11,8 +11,8 @@ from psdesign.hydraulics.edits import remove_links, with_demand_pattern
 from psdesign.hydraulics.network import Network, read_network
 from psdesign.hydraulics.sites import Layout
 from psdesign.inputs import limits
+from psdesign.inputs.fields import Pattern
 from psdesign.inputs.study import Study
-from psdesign.inputs.study_keys import Pattern
 from psdesign.units import DAY_S, HOUR_S
 
 _WEEK_H = 168

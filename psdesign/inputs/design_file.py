@@ -8,7 +8,7 @@ from pydantic import ConfigDict, Field
 
 from psdesign.errors import InputError
 from psdesign.inputs import limits
-from psdesign.inputs.study_keys import Count, Name, Table
+from psdesign.inputs.fields import Count, Name, Table
 from psdesign.inputs.text import decode, read_bytes
 from psdesign.inputs.toml_file import TomlFile, read_toml
 

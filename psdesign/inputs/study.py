@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from psdesign.errors import InputError
+from psdesign.inputs.fields import Context, relative_path
 from psdesign.inputs.network_file import NetworkFile, read_network_file
-from psdesign.inputs.study_keys import STUDY_FORMAT, Context, Keys, Pump, Station, relative_path
+from psdesign.inputs.schedule_keys import Pump
+from psdesign.inputs.study_keys import STUDY_FORMAT, Keys, Station
 from psdesign.inputs.toml_file import TomlFile, read_toml
 from psdesign.units import Units
 
@@ -24,6 +26,10 @@ _OVERRIDES = {
     "time_limit": ("search", "time_limit"),
     "schedule_method": ("schedule", "method"),
     "days": ("schedule", "days"),
+    "objectives": ("schedule", "objectives"),
+    "genes": ("schedule", "encoding"),
+    "warm_up_days": ("schedule", "warm_up_days"),
+    "encoding": ("encoding",),
     "evaluations": ("schedule", "evaluations"),
 }
 
@@ -68,7 +74,7 @@ def load_study(source: Path, overrides: Mapping[str, Any] | None = None) -> Stud
         raise InputError(f"{source}: a later psdesign wrote this study. Upgrade psdesign.")
     if not isinstance(name, str) or not name:
         raise InputError(f'{source}: it names no network. Start it with network = "model.inp".')
-    encoding = file.data.get("encoding")
+    encoding = (overrides or {}).get("encoding") or file.data.get("encoding")
     path = relative_path(source.parent, name) if is_study else source
     network = read_network_file(path, encoding if isinstance(encoding, str) else None)
 

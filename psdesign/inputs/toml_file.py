@@ -58,7 +58,7 @@ class TomlFile:
             return model.model_validate(self.data, context=context)
         except ValidationError as error:
             problems = [
-                f"{(flags or {}).get(fault['loc']) or self.place(*fault['loc'])}: "
+                f"{(flags or {}).get(fault['loc'][:2]) or self.place(*fault['loc'])}: "
                 + _explain(model, fault)
                 for fault in error.errors()
             ]

@@ -21,7 +21,7 @@ from psdesign.maps.sampling import Part, sample_and_interpolate, solve_all
 from psdesign.maps.splits import choose_steps, full_grid, grid_size
 from psdesign.maps.state_map import Maps, StateMap
 from psdesign.maps.store import load_maps, save_maps
-from psdesign.work import Work
+from psdesign.work import OutOfTime, Work
 
 # Solving every split is chosen up to this many nodes × solves, which is about two core-seconds.
 _CHEAP = 8_000_000
@@ -30,10 +30,6 @@ _VALUES_PER_TASK = 2_000_000
 _SPLITS_PER_TASK = 512
 _FINE = 100
 _SAVE_AFTER_S = 1.0  # a build shorter than this is not worth resuming
-
-
-class OutOfTime(Exception):
-    """The clock ran out while building maps that the job can do without."""
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from psdesign.report.content import (
     Text,
     share,
 )
+from psdesign.report.front_section import front_sections
 from psdesign.report.network_figure import pressure_map
 from psdesign.results.schedule import ScheduleResult
 from psdesign.units import DAY_S, clock
@@ -23,7 +24,8 @@ from psdesign.units import DAY_S, clock
 
 def schedule_report(result: ScheduleResult, model: InpText) -> Document:
     scale = Scale(result.network.units)
-    sections = [_summary(result), _hydraulics(result, model, scale), _timetable(result)]
+    front = front_sections(result, result.trade_offs) if result.trade_offs else []
+    sections = [_summary(result), *front, _hydraulics(result, model, scale), _timetable(result)]
     return document(result, "Pump schedule", sections)
 
 
@@ -82,7 +84,10 @@ def _summary(result: ScheduleResult) -> Section:
     if own and own.failures:
         outcome = " So no saving is given." * (own.saving is None)
         blocks.append(Text(f"Under the model's own controls, {'; '.join(own.failures)}.{outcome}"))
-    return Section("The schedule", blocks)
+    return Section(
+        f"Schedule {result.trade_offs.chosen}, the choice" if result.trade_offs else "The schedule",
+        blocks,
+    )
 
 
 def _hydraulics(result: ScheduleResult, model: InpText, scale: Scale) -> Section:

@@ -175,6 +175,10 @@ class Envelope(Record):
     duty_lift_m: float
     tank_shares: list[float]  # of its extra flow, for each tank
 
+    @property
+    def by_gravity(self) -> bool:
+        return self.most_flow_lps[0] > 0.1
+
 
 class Keeping(Record):
     """Today's pumps under the model's own controls. Water is taken to cost what it does in the

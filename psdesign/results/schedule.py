@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING, Literal
 
+from pydantic import ConfigDict
+
 from psdesign.results.common import Record, Result, TankLevels, frame
 
 if TYPE_CHECKING:
@@ -69,15 +71,48 @@ class Ranking(Record):
     wins: dict[int, float]  # how often each is first when the weights move
     firm_within: dict[str, tuple[float, float]]  # the range of each weight that keeps the first
 
+    @property
+    def summary(self) -> str:
+        first, ratio = self.order[0].id, self.consistency_ratio
+        judged = "" if ratio is None else f" The judgements' consistency ratio is {ratio:.3f}."
+        return (
+            f"Schedule {first} is first, and stays first in {self.wins.get(first, 0):.0%} of draws "
+            f"in which each weight moves by up to a quarter.{judged}"
+        )
+
+
+class Limits(Record):
+    """What a front's schedules must keep, so that `rank` needs nothing but the run's folder."""
+
+    model_config = ConfigDict(ser_json_inf_nan="strings")
+
+    least_pressure_m: list[float]  # for each junction
+    greatest_pressure_m: list[float]
+    tank_levels_m: list[tuple[float, float, float, float]]  # opening, least, greatest, closing
+    pump_flows_lps: dict[
+        str, tuple[float, float, float, float]
+    ]  # the range at full speed, and at any
+    top_speeds: dict[str, float]
+    max_starts: int | None
+    min_run_hours: float
+    min_rest_hours: float
+
 
 class TradeOffs(Record):
     objectives: list[str]
     encoding: str
     warm_up_days: int
-    service_pressure_m: dict[str, float]  # for each junction that has one
+    service_pressure_m: list[float | None]  # for each junction, in the model's order
+    limits: Limits
+
     front: list[FrontPoint]
-    chosen: int  # the id of the schedule in schedule.inp
-    rankings: list[Ranking]
+    rankings: list[Ranking]  # the last decides
+    ranking_warnings: list[str] = []
+
+    @property
+    def chosen(self) -> int:
+        """The id of the schedule in schedule.inp."""
+        return self.rankings[-1].order[0].id
 
 
 class ScheduleResult(Result):

@@ -20,6 +20,7 @@ from psdesign.schedule.run import Run
 from psdesign.schedule.switching import pump_switching
 from psdesign.units import DAY_S
 
+FINE_STEP = "At a five-minute step"
 _FINE_STEP_S = 300
 
 
@@ -157,8 +158,9 @@ def faults(run: Run, checks: Sequence[Check] | None = None) -> list[str]:
         value, limit = check.show(check.value, units), check.show(check.limit, units)
         if check.criterion == "Steps that do not balance":
             bad = np.append(run.trace.time_s[~run.trace.balanced], run.trace.time_s[-1])[0]
+            stuck = "gets stuck, as tanks or valves open and shut,"
             clauses.append(
-                f"EPANET cannot {'balance it' if run.trace.complete else 'go on'} at "
+                f"EPANET {'cannot balance it' if run.trace.complete else stuck} at "
                 f"{model.when(int(bad))}"
             )
         elif check.criterion == "Cut off from supply":
@@ -181,7 +183,8 @@ def faults(run: Run, checks: Sequence[Check] | None = None) -> list[str]:
                 else ""
             )
             what = (
-                check.criterion.lower()
+                check.criterion.rpartition(": ")[2]
+                .lower()
                 .removeprefix("least ")
                 .removeprefix("greatest ")
                 .removeprefix("tank ")
@@ -196,7 +199,7 @@ def fine_step_warnings(run: Run) -> list[str]:
     """Run it again in short steps, and say so if it then fails."""
     found = faults(Run(run.model, run.plan, run.name, step_s=_FINE_STEP_S))
     return [
-        f"At a five-minute step {'; '.join(found[:3])}. The schedule leans on the model's longer "
+        f"{FINE_STEP} {'; '.join(found[:3])}. The schedule leans on the model's longer "
         "step: set Hydraulic Timestep to 0:05 under [TIMES], and plan again."
     ] * bool(found)
 
@@ -209,12 +212,13 @@ def explain(run: Run, checks: Sequence[Check] | None = None) -> str:
         + ("; ".join(faults(run, checks)[:5]) or "a limit is broken by a hair")
         + ". "
     )
-    always = (run.pressure_m.max(axis=0) < model.least_m - HEAD_TOLERANCE_M) & serves(run)
-    if not always.any():
+    short = np.flatnonzero(run.pressure_m.min(axis=0) < model.least_m - HEAD_TOLERANCE_M)
+    if not (serves(run) and 0 < len(short) <= max(3, 0.05 * np.isfinite(model.least_m).sum())):
         return said
-    names = [model.network.node_ids[node] for node in np.flatnonzero(always)]
+    names = [model.network.node_ids[node] for node in short]
     listed = json.dumps([*model.study.keys.ignore_junctions, *names[:200]], ensure_ascii=False)
     return said + (
-        f"Junction {some(names)} never has its pressure. If no pump can mend that, put this line "
+        f"Junction {some(names)} falls short of its pressure. If no pump can mend that, put "
+        "this line "
         f"at the top of a study: ignore_junctions = {listed}. "
     )

@@ -77,11 +77,13 @@ def descend(
     """
     day, stop = evaluator.day, evaluator.evaluations + effort
     sizes, stores = choices(day), len(day.rig.tank) > 0
+    if not sizes:
+        return best
     varied = day.rules.variable.any()
     whole = not varied and math.prod(sizes) * (8 * _LEAST_WIDTH if stores else 1) <= effort
     share = effort if whole else effort / (len(focus or sizes) * (4 if varied else 1.5))
     turns: list[int] = []
-    while sizes and evaluator.evaluations < stop and not clock.expired:
+    while evaluator.evaluations < stop and not clock.expired:
         turns = turns or [*rng.permutation(focus or len(sizes)).tolist()]
         free = list(range(len(sizes))) if whole else [turns.pop()]
         for g in rng.permutation(len(sizes)).tolist():

@@ -20,6 +20,7 @@ from psdesign.jit import Floats, Ints
 from psdesign.schedule.bands import Bands
 from psdesign.units import DAY_S, HOUR_S, clock
 
+SCHEDULE_MARK = "psdesign: the pumps' schedule"
 _LOOSEST_ACCURACY = 1e-3
 _SHORTEST_PRICE_STEP_S = 300
 
@@ -107,7 +108,7 @@ class Model:
 
         text = self.text.copy()
         changes = np.flatnonzero(np.diff(plan.speeds, axis=0, prepend=-1).any(axis=1))
-        text.add("CONTROLS", comment="psdesign: the pumps' schedule")
+        text.add("CONTROLS", comment=SCHEDULE_MARK)
         add_timed(
             text,
             [

@@ -76,6 +76,13 @@ def plan_at(day: Day, position: Floats) -> Plan:
     return day.plan(np.where(values < 0.5, 0.0, np.where(rules.variable, speeds, 1.0)))
 
 
+def position_of(day: Day, plan: Plan) -> Floats:
+    rise = (plan.speeds - day.rules.min_speed) / max(1 - day.rules.min_speed, 1e-9)
+    return np.where(
+        plan.speeds > 0, 0.5 + np.where(day.rules.variable, rise, 0.5) / 2, 0.25
+    ).ravel()
+
+
 def honey_badgers(
     evaluator: Evaluator, best: Scored, effort: float, rng: np.random.Generator, clock: Clock,
     *, as_published: bool = False,

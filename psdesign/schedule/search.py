@@ -16,6 +16,7 @@ from psdesign.units import HOUR_S
 from psdesign.work import Clock, Work
 
 _ROUNDS, _IDLE_ROUNDS = 8, 4
+_LEAST_ROUND = 400  # evaluations; with fewer the beam is too narrow
 _USUAL_S = 40  # core-seconds for a day, where neither a time nor a budget is given
 _PER_DECISION = 4000  # evaluations; more than this gains nothing on a small problem
 
@@ -66,7 +67,8 @@ def search(day: Day, starts: Sequence[Plan], effort: Effort, work: Work, stage: 
     in_rounds = effort.method in ("auto", "beam")
     timed = effort.seconds is not None and effort.evaluations is None
     clock = work.clock.within(effort.seconds) if timed else work.clock
-    each, rounds = effort.budget(day) / effort.runs, _ROUNDS if in_rounds else 1
+    each = effort.budget(day) / effort.runs
+    rounds = int(np.clip(each / _LEAST_ROUND, 2, _ROUNDS)) if in_rounds else 1
     if not in_rounds:
         each *= 0.8 if timed else 1  # they cool as they go, so they must end in time
     started, idle = time.time(), 0

@@ -5,18 +5,17 @@ from dataclasses import replace
 import numpy as np
 
 from psdesign.design.problem import Design
-from psdesign.hydraulics.network import Network
 from psdesign.hydraulics.sites import Layout
 from psdesign.hydraulics.stepping import Plan
 from psdesign.results.design import Envelope
-from psdesign.schedule.model import Model, timed_text
+from psdesign.schedule.model import timed_text
 from psdesign.schedule.run import Run
 from psdesign.station.options import NOT_BUILT
 from psdesign.station.pump import Curve, shaft_kw
 from psdesign.storage.envelope import STORED_SHARE
 from psdesign.storage.scenes import Scene, fit
 from psdesign.storage.trials import Sizing, Trial
-from psdesign.units import DAY_S, YEAR_H
+from psdesign.units import YEAR_H
 
 _ON, _OFF, _STAGGER = 0.65, 0.92, 0.12  # shares of a tank's range; each lag pump is set lower
 
@@ -129,13 +128,16 @@ def on_level_switches(sizing: Sizing, trial: Trial, index: int) -> Run:
 
 
 def as_today(scene: Scene, layout: Layout) -> Run:
-    """One demand day with the model's own pumps and controls, at the study's prices."""
+    """One scene with the model's own pumps and controls, at the study's prices."""
     model = scene.model
-    network: Network = model.network
-    study, text = model.study, timed_text(network, 0, DAY_S, scene.factor)
+    network = model.network
+    study, text = model.study, timed_text(network, model.begin_s, model.duration_s, scene.factor)
     tariffs = dict(model.tariffs)
     for site, socket in zip(layout.sites, scene.sockets, strict=True):
         tariffs |= dict.fromkeys((network.link_ids[pump] for pump in site.pumps), socket.tariff)
     losses = dict.fromkeys(tariffs, 1 / study.keys.pumps.motor_efficiency)
-    today: Model = replace(model, text=text, pumps=(), tariffs=tariffs, losses=losses, meters=())
-    return Run(today, None, scene.name)
+    today = replace(model, text=text, pumps=(), tariffs=tariffs, losses=losses, meters=())
+    nodes = [
+        network.node_ids[n] for site in layout.sites for n in (site.inlets[0], site.outlets[0])
+    ]
+    return Run(today, None, scene.name, nodes=nodes)

@@ -15,7 +15,7 @@ from psdesign.station.economics import annuity_factor, levelising_factor
 from psdesign.storage.baseline import as_today, on_level_switches
 from psdesign.storage.scenes import levelising, scenes_of
 from psdesign.storage.search import operate, run_search
-from psdesign.storage.trials import Sizing, Trial
+from psdesign.storage.trials import Opening, Sizing, Trial
 from psdesign.work import Work
 
 
@@ -128,10 +128,9 @@ def with_demand_moved(
     study, clock = sizing.options.study, work.clock
 
     def moved(change: float) -> SensitivityRow:
-        other, seed = (
-            replace(sizing, scenes=scenes_of(study, network, layout, 1 + change)),
-            (study.keys.search.seed, 9),
-        )
+        gravity = [envelope.by_gravity for envelope in sizing.envelopes]
+        other = sizing.with_scenes(scenes_of(study, network, layout, 1 + change, gravity))
+        seed = (study.keys.search.seed, 9)
         own = operate(
             other,
             chosen.design,
@@ -142,7 +141,7 @@ def with_demand_moved(
         )
         best = min(
             own,
-            run_search(other, [own.design], budget * 2 / 3, seed, clock, own).trials[0],
+            run_search(other, [Opening(own.design)], budget * 2 / 3, seed, clock, own).trials[0],
             key=Trial.rank,
         )
         own = best if best.design == own.design else own

@@ -151,10 +151,10 @@ def can_serve(options: Options, station: int, envelope: Envelope) -> Flags:
     low, high = options.study.keys.pumps.flow_range
     top = np.minimum(np.sqrt((h0 - lift).clip(0) / a), high * best)
     bottom = low * best * np.maximum(np.sqrt(lift / h0), options.study.keys.pumps.min_speed)
-    by_gravity = most[0] > 0.1
-    required = 0.0 if by_gravity else envelope.required_flow_lps
-    able = np.zeros(options.index[:, :, 0].shape, bool)
-    for count in range(1, able.shape[1]):
+    most_duty = options.study.keys.pumps.max_duty
+    required = 0.0 if envelope.by_gravity else envelope.required_flow_lps
+    able = np.zeros((len(h0), most_duty + 1), bool)
+    for count in range(1, most_duty + 1):
         delivered = np.minimum(count * top, most)
         able[:, count] = (
             (top >= bottom) & (delivered >= np.maximum(np.maximum(bottom, least), required))

@@ -20,6 +20,7 @@ from psdesign.schedule.rigging import first_day
 from psdesign.storage.reach import Reach
 from psdesign.storage.scenes import Scene
 from psdesign.units import DAY_S, HOUR_S
+from psdesign.work import Clock, OutOfTime
 
 # A pilot's curve is steep, so that even steps of its speed give about even steps of flow.
 _SHUTOFF_M, _DROOP_M = 900.0, 40.0
@@ -84,13 +85,21 @@ class Probe:
             outlet = project.node(self._scene.sockets[station].ports.outlet) + 1
             yield project.address, np.array([pilot, station, outlet], np.int64)
 
-    def curves(self, station: int, moments: Sequence[tuple[int, Floats, Floats]]) -> Floats:
+    def curves(
+        self,
+        station: int,
+        moments: Sequence[tuple[int, Floats, Floats]],
+        clock: Clock | None = None,
+    ) -> Floats:
         """A sweep, in SI units, at each (time, state, speeds). Its rows are in order of speed."""
         rig, units = self._rig, self.model.network.units
         with self._opened(station) as (project, where):
             scratch = stepping.start(project, rig)
-            tables = np.array(
-                [
+            found = []
+            for time_s, state, speeds in moments:
+                if clock and clock.expired:
+                    raise OutOfTime
+                found.append(
                     sweeps.sweep(
                         project,
                         rig,
@@ -101,9 +110,8 @@ class Probe:
                         _SHUTOFF_M / rig.metres,
                         scratch,
                     )
-                    for time_s, state, speeds in moments
-                ]
-            )
+                )
+        tables = np.array(found)
         self.solves += tables.shape[0] * (tables.shape[1] + 4)
         tables[..., [sweeps.LIFT, sweeps.SUCTION]] *= rig.metres
         tables[..., [sweeps.FLOW, *range(sweeps.INFLOWS, tables.shape[2])]] *= units.size("flow")

@@ -93,7 +93,7 @@ def _outlook(
             stepping.TALLIES + len(day.rig.tank) :
         ]
         moments.append((time_s, state, speeds[hour]))
-    curves = probe.curves(station, moments)
+    curves = probe.curves(station, moments, bench.clock)
     bench.count(probe.solves, day)
 
     own, heads = tank_shares(curves) > STORED_SHARE, day.rig.tank_heads

@@ -61,16 +61,27 @@ def levelising(study: Study) -> float:
 
 
 def scenes_of(
-    study: Study, network: Network, layout: Layout, demand_factor: float = 1.0
+    study: Study,
+    network: Network,
+    layout: Layout,
+    demand_factor: float = 1.0,
+    gravity: Sequence[bool] | None = None,
 ) -> list[Scene]:
+    """`gravity` says at which sites water may pass with no pump; by default, wherever it can."""
+    possible = [bool(site.reservoirs or site.bypasses) for site in layout.sites]
+    gravity = [a and b for a, b in zip(possible, gravity or possible, strict=True)]
+
     check_pump_names(study, network)
     library = Scenarios(network, layout, study)
     return [
-        _scene(study, layout, library, scenario) for scenario in library.of_study(demand_factor)
+        _scene(study, layout, library, scenario, gravity)
+        for scenario in library.of_study(demand_factor)
     ]
 
 
-def _scene(study: Study, layout: Layout, library: Scenarios, scenario: Scenario) -> Scene:
+def _scene(
+    study: Study, layout: Layout, library: Scenarios, scenario: Scenario, gravity: list[bool]
+) -> Scene:
     network, fire = library.timelines[scenario.timeline].network, scenario.fire
     tariffs = [station_tariff(study, network, site, scenario.tariff) for site in layout.sites]
     kept = {
@@ -101,7 +112,7 @@ def _scene(study: Study, layout: Layout, library: Scenarios, scenario: Scenario)
     sockets, meters = [], []
     for s, (site, port) in enumerate(zip(layout.sites, ports, strict=True)):
         header, meter = _prepare(
-            text, namer, network, site, port, in_service=s != scenario.out_of_service
+            text, namer, network, site, port, gravity=gravity[s] and s != scenario.out_of_service
         )
         own = study.station(site.id)
         sockets.append(Socket(Ports(port.inlet, header), tariffs[s]))
@@ -135,7 +146,7 @@ def _scene(study: Study, layout: Layout, library: Scenarios, scenario: Scenario)
 
 
 def _prepare(
-    text: InpText, namer: Namer, network: Network, site: Site, ports: Ports, *, in_service: bool
+    text: InpText, namer: Namer, network: Network, site: Site, ports: Ports, *, gravity: bool
 ) -> tuple[str, str]:
     """Add a station's header and meter, and a check valve for what can pass by gravity."""
     units = network.units
@@ -148,16 +159,16 @@ def _prepare(
         comment=f"station {site.id}, after the pumps",
     )
     add_tie(text, units, meter, header, ports.outlet, "flowmeter")
-    if site.reservoirs or site.bypasses:
+    if gravity:
         size = [1, round(TIE_DIAMETER_MM / units.diameter_mm), _SMOOTH[network.headloss], 0]
-        status = "CV" if in_service else "Closed"
+
         text.add(
             "PIPES",
             namer(site.id, "_gravity"),
             ports.inlet,
             header,
             *size,
-            status,
+            "CV",
             comment="flow by gravity",
         )
     else:  # the inlet must stay joined to something while the site is empty
@@ -197,7 +208,7 @@ def fit(scene: Scene, options: Options, design: Sequence[int]) -> Fitted:
         npsh = None
         if own.npsh and level is not None:
             datum_m: float = npsh_datum_m(level, rules.specific_gravity) + keys.npsh_margin
-            npsh = (datum_m, *own.npsh)
+            npsh = (datum_m, own.npsh[0], own.npsh[1], own.npsh[2])
         most = min(
             rules.most_flow * own.best_flow_lps,
             0.999 * math.sqrt(own.h0 / own.a),

@@ -1,5 +1,7 @@
 """The joint search: propose pumps by estimate, try them briefly, and work on those that promise."""
 
+import contextlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,11 +9,12 @@ import numpy as np
 from psdesign.design.problem import Design
 from psdesign.station.options import NOT_BUILT
 from psdesign.storage.proposals import Ranking, first_hours, rank_options
-from psdesign.storage.trials import Bench, Sizing, Trial
-from psdesign.work import Clock
+from psdesign.storage.trials import Bench, Opening, Sizing, Trial
+from psdesign.work import Clock, OutOfTime
 
 _PROPOSALS, _RACERS = 4, 3
 _IDLE_SWEEPS = 8
+_LEAST_BRIEF = 10  # evaluations for a first look at a design
 _POLISH = 0.15  # of the effort
 
 
@@ -24,7 +27,7 @@ class Outcome:
 
 def run_search(
     sizing: Sizing,
-    starts: list[Design],
+    starts: Sequence[Opening],
     budget: float,
     seed: tuple[int, ...],
     clock: Clock,
@@ -32,7 +35,8 @@ def run_search(
 ) -> Outcome:
     """One independent run. `budget` is in runs of a day."""
     search = _Search(Bench(sizing, np.random.default_rng(seed), clock), budget)
-    search.run(starts, given)
+    with contextlib.suppress(OutOfTime):
+        search.run(starts, given)
     bench = search.bench
     return Outcome(
         sorted(bench.trials.values(), key=Trial.rank), search.history, round(bench.solves)
@@ -49,8 +53,9 @@ def operate(
 ) -> Trial:
     """One design, scheduled as well as the budget allows."""
     search = _Search(Bench(sizing, np.random.default_rng(seed), clock), budget)
-    search.settle(design, like)
-    search.polish(budget)
+    with contextlib.suppress(OutOfTime):
+        search.settle(search.bench.start(design, like))
+        search.polish(budget)
     return search.bench.best
 
 
@@ -58,7 +63,7 @@ class _Search:
     def __init__(self, bench: Bench, budget: float) -> None:
         self.bench, self._budget = bench, budget
         self._stations = len(bench.sizing.options.stations)
-        self._brief = float(np.clip(budget / 250 / len(bench.sizing.scenes), 10, 400))
+        self._brief = float(np.clip(budget / 250 / len(bench.sizing.scenes), _LEAST_BRIEF, 400))
         self._polish_from = bench.clock.within((bench.clock.seconds_left or 0) * (1 - _POLISH))
         self.history: list[tuple[int, float]] = []
 
@@ -66,11 +71,14 @@ class _Search:
     def _spent(self) -> bool:
         return self.bench.effort > (1 - _POLISH) * self._budget or self._polish_from.expired
 
-    def run(self, starts: list[Design], given: Trial | None) -> None:
+    def run(self, starts: Sequence[Opening], given: Trial | None) -> None:
         bench, idle = self.bench, 0
-        for design in starts:
-            if not bench.trials or not self._spent:
-                self.settle(design, given)
+        trials = [bench.start(design, given, hours) for design, hours in starts]
+        for trial in sorted(trials, key=Trial.rank):
+            # A start that fails is worth mending while there is none that works, or if that is
+            # cheap.
+            if bench.best.violation or not trial.violation or self._brief > _LEAST_BRIEF:
+                self.settle(trial)
         while not self._spent and idle < _IDLE_SWEEPS:
             before = bench.best.rank()
             for station in bench.rng.permutation(self._stations).tolist():
@@ -86,12 +94,11 @@ class _Search:
             idle = 0 if gained else idle + 1
         self.polish(min(self._budget, bench.effort + 2 * _POLISH * self._budget))
 
-    def settle(self, design: Design, like: Trial | None) -> None:
-        """Give a design its first plan, station by station from the estimate."""
-        bench = self.bench
-        trial = bench.start(design, like if like and like.design == design else None)
+    def settle(self, trial: Trial) -> None:
+        """Give a design a first good plan, station by station from the estimate."""
+        bench, design = self.bench, trial.design
         for station in range(self._stations):
-            if design[station] != NOT_BUILT and not bench.clock.expired:
+            if design[station] != NOT_BUILT and not self._spent:
                 hours = first_hours(bench, rank_options(bench, trial, station), design[station])
                 trial = min(trial, bench.start(design, trial, {station: hours}), key=Trial.rank)
         bench.improve(trial, self._brief * 2)

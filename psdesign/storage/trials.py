@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,10 +15,18 @@ from psdesign.schedule.day import Day, Scored
 from psdesign.schedule.menus import descend
 from psdesign.schedule.rigging import first_day
 from psdesign.schedule.search import improve, simple_plans
+from psdesign.schedule.steadying import with_options
 from psdesign.station.options import Options
 from psdesign.storage.reach import Reach
 from psdesign.storage.scenes import Fitted, Scene, fit, levelising
 from psdesign.work import Clock
+
+
+class Opening(NamedTuple):
+    """A design to start from, with any plan that is known for it: tables as `Bench.start` takes."""
+
+    design: Design
+    hours: Mapping[int, list[Floats]] | None = None
 
 
 @dataclass(frozen=True)
@@ -26,7 +35,15 @@ class Sizing:
     scenes: list[Scene]
     reach: list[Reach]
     envelopes: list[Envelope]
+
     serving: list[Flags]  # each station's options that its envelope leaves
+    solver_options: Mapping[str, float] = field(default_factory=dict)
+
+    def with_scenes(self, scenes: list[Scene]) -> "Sizing":
+        steadied = [
+            replace(own, model=with_options(own.model, self.solver_options)) for own in scenes
+        ]
+        return replace(self, scenes=steadied)
 
     @cached_property
     def yearly(self) -> Floats:
@@ -100,19 +117,15 @@ class Bench:
         """
         options, scored = self.sizing.options, []
         for index, (fitted, day) in enumerate(self.fitted(design)):
-            plans = simple_plans(day)[:2]
+            speeds, kept = np.ones((day.hours, day.pumps)), fitted.columns[0].start
             if like:
-                before, speeds = like.scored[index].plan.speeds, np.zeros((day.hours, day.pumps))
-                kept = fitted.columns[0].start
-                speeds[:, :kept] = before[:, :kept]
-                for s, (new, old) in enumerate(
-                    zip(fitted.columns, like.columns[index], strict=True)
-                ):
-                    if hours and s in hours and new.stop > new.start:
-                        speeds[:, new] = _speeds(hours[s][index], options, design[s])
-                    elif design[s] == like.design[s]:
-                        speeds[:, new] = before[:, old]
-                plans = [day.plan(speeds)]
+                speeds[:, :kept] = like.scored[index].plan.speeds[:, :kept]
+            for s, own in enumerate(fitted.columns):
+                if hours and s in hours and own.stop > own.start:
+                    speeds[:, own] = _speeds(hours[s][index], options, design[s])
+                elif like and design[s] == like.design[s]:
+                    speeds[:, own] = like.scored[index].plan.speeds[:, like.columns[index][s]]
+            plans = [day.plan(speeds)] if like or hours else simple_plans(day)[:2]
             with day.opened() as evaluator:
                 scored.append(min(map(evaluator.score, plans), key=day.rank))
             self.count(evaluator.solves, day)

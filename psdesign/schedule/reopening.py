@@ -1,0 +1,63 @@
+"""Keeping a front in a result, and making its model again from the run's folder alone."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from psdesign.hydraulics.network import Network
+from psdesign.hydraulics.stepping import Plan
+from psdesign.inputs.series import Tariff
+from psdesign.inputs.study import Study
+from psdesign.results.schedule import FrontPoint, Limits
+from psdesign.schedule.bands import Bands
+from psdesign.schedule.model import SCHEDULE_MARK, Model, Scheduled, daily_demand_m3
+from psdesign.units import DAY_S, HOUR_S
+
+_SWITCHING = {"max_starts", "min_run_hours", "min_rest_hours"}
+
+
+def limits_of(model: Model) -> Limits:
+    bands = model.bands
+    return Limits(
+        least_pressure_m=model.least_m.tolist(),
+        greatest_pressure_m=model.most_m.tolist(),
+        tank_levels_m=np.column_stack(
+            [bands.initial_m, bands.low_m, bands.high_m, bands.end_m]
+        ).tolist(),
+        pump_flows_lps={pump.id: (*pump.scaled_lps, *pump.flow_lps) for pump in model.pumps},
+        top_speeds={pump.id: pump.top_speed for pump in model.pumps},
+        **model.study.keys.schedule.model_dump(include=_SWITCHING),
+    )
+
+
+def reopened(study: Study, network: Network, limits: Limits) -> Model:
+    """`network` is that of the exported schedule.inp, whose last controls are the chosen plan."""
+    text = network.text.copy()
+    for section in text.sections:
+        marks = [i for i, line in enumerate(section.lines) if SCHEDULE_MARK in line.comment]
+        if section.name == "CONTROLS" and marks:
+            section.lines[marks[-1] :] = [
+                line for line in section.lines[marks[-1] :] if not line.text
+            ]
+    settings = study.keys.schedule.model_copy(update=limits.model_dump(include=_SWITCHING))
+    study = replace(study, keys=study.keys.model_copy(update={"schedule": settings}))
+    free = Tariff.even([0.0], DAY_S)
+    tariffs = {network.link_ids[k]: network.pump_tariffs.get(k, free) for k in network.pumps}
+    pumps = [
+        Scheduled(name, group, True, flows[:2], flows[2:], limits.top_speeds[name])
+        for group, (name, flows) in enumerate(limits.pump_flows_lps.items())
+    ]
+    initial, low, high, end = np.reshape(limits.tank_levels_m, (-1, 4)).T
+    return Model(
+        study, network, text, 0, DAY_S, (), tariffs, np.array(limits.least_pressure_m),
+        np.array(limits.greatest_pressure_m), Bands(initial, low, high, end, end),
+        daily_demand_m3(network), network.demand_charge,
+    ).scheduling(pumps, tariffs)  # fmt: skip
+
+
+def plan_of(model: Model, point: FrontPoint) -> Plan:
+    speeds = np.zeros((DAY_S // HOUR_S, len(model.pumps)))
+    for column, pump in enumerate(model.pumps):
+        for run in point.runs[pump.id]:
+            speeds[run.start_s // HOUR_S : run.end_s // HOUR_S, column] = run.speed / pump.top_speed
+    return Plan(np.arange(0, DAY_S + 1, HOUR_S), speeds)

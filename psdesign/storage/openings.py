@@ -1,0 +1,115 @@
+"""The designs that the search starts from."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from psdesign.design.problem import Design
+from psdesign.hydraulics.sites import Layout
+from psdesign.jit import Floats
+from psdesign.schedule.describe import serves
+from psdesign.schedule.run import Run
+from psdesign.schedule.steadying import steadying_options
+from psdesign.station.duty import Duty, meet_duty
+from psdesign.station.options import NOT_BUILT, pump_rules
+from psdesign.station.pump import Curve
+from psdesign.storage.baseline import as_today, by_duty_point
+from psdesign.storage.trials import Bench, Opening, Sizing
+from psdesign.units import HOUR_S
+from psdesign.work import Clock
+
+
+def openings(sizing: Sizing, layout: Layout) -> tuple[Sizing, list[Design], list[Opening]]:
+    """The designs of the usual rule, and every start.
+
+    With no tanks, the model as it stands shows what each source gives and at what head. That is
+    then the usual duty point, and pumps that copy it hour by hour make a start that works.
+    """
+    starts, network = [], sizing.scenes[0].model.network
+    runs = [] if network.tanks else [as_today(scene, layout) for scene in sizing.scenes]
+    if runs and all(map(serves, runs)):
+        duties = [[_duties(run, layout, s) for run in runs] for s in range(len(layout.sites))]
+        copies = [_copying(sizing, s, own) for s, own in enumerate(duties)]
+        starts.append(
+            Opening(
+                tuple(option for option, _ in copies), dict(enumerate(hours for _, hours in copies))
+            )
+        )
+        peaks = [own[0][own[0][:, 0].argmax()] for own in duties]
+        envelopes = [
+            envelope.model_copy(update={"duty_flow_lps": flow, "duty_lift_m": lift})
+            for envelope, (flow, lift) in zip(
+                sizing.envelopes, np.array(peaks).tolist(), strict=True
+            )
+        ]
+        sizing = replace(sizing, envelopes=envelopes)
+    usual = list(dict.fromkeys(by_duty_point(sizing, drives=drives) for drives in (False, True)))
+    designs = list(usual)
+    if any(envelope.by_gravity for envelope in sizing.envelopes):
+        designs.append(
+            tuple(
+                NOT_BUILT if own[NOT_BUILT] else option
+                for own, option in zip(sizing.serving, usual[0], strict=True)
+            )
+        )
+    starts += [Opening(design) for design in dict.fromkeys(designs)]
+    bench = Bench(sizing, np.random.default_rng(0), Clock())
+    plan = bench.start(starts[0].design, None, starts[0].hours).scored[0].plan
+    remedy = steadying_options(bench.fitted(starts[0].design)[0][0].model, plan)
+    return replace(sizing, solver_options=remedy).with_scenes(sizing.scenes), usual, starts
+
+
+def _duties(run: Run, layout: Layout, station: int) -> Floats:
+    """A station's flow and lift in each hour's busiest step, from its new suction level.
+
+    Any pressure that is lacking then is added to the lift.
+    """
+    site, network = layout.sites[station], run.model.network
+    inlet, outlet = run.head_m[:, 2 * station : 2 * station + 2].T
+    if site.pumps:
+        flow = run.flow_lps[
+            :, [list(run.model.tariffs).index(network.link_ids[k]) for k in site.pumps]
+        ].sum(axis=1)
+    else:
+        flow, outlet = -run.trace.inflow_lps[:, site.reservoirs[0] - network.junctions], inlet
+    if site.suction_level_m is not None:
+        inlet = inlet - network.elevation_m[site.reservoirs[0]] + site.suction_level_m
+    hour = run.trace.time_s // HOUR_S
+    steps = [
+        np.where(hour == h, flow, -np.inf).argmax() for h in range(run.model.duration_s // HOUR_S)
+    ]
+    lack = (run.model.least_m - run.pressure_m).max(axis=1).clip(0)
+    more_m = [lack[hour == h].max() for h in range(len(steps))]
+    return np.column_stack([flow.clip(0)[steps], (outlet - inlet)[steps] + more_m])
+
+
+def _copying(sizing: Sizing, station: int, duties: list[Floats]) -> tuple[int, list[Floats]]:
+    """The cheapest pumps, all with drives, that miss the fewest of these duties; and their plan."""
+    options = sizing.options
+    rules, rows = pump_rules(options.study, everyday=True), np.vstack(duties)
+    price = np.mean(sizing.scenes[0].sockets[station].tariff.prices) * 365 * 24 / len(rows)
+
+    def tried(option: int) -> tuple[int, float, int, Floats]:
+        curve = Curve(*options.curves[options.model[option]])
+        runs = [
+            meet_duty(curve, rules, 0, options.variable[option], Duty(q, lift, np.inf))
+            for q, lift in rows.tolist()
+        ]
+        power = np.array([run.electric_kw for run in runs])
+        missed = np.isinf(power) | (
+            np.array([run.head_m for run in runs]) > rows[:, 1].clip(0) + 0.5
+        )
+        table = np.array([(0, run.variable, run.speed) for run in runs])
+        return (
+            int(missed.sum()),
+            sizing.yearly[station, option] + price * power[~missed].sum(),
+            option,
+            table,
+        )
+
+    offered = np.flatnonzero(sizing.serving[station] & (options.fixed == 0))
+    *_, option, table = min(
+        map(tried, offered.tolist() or [int(np.argmax(sizing.serving[station]))]),
+        key=lambda own: own[:3],
+    )
+    return option, np.split(table, np.cumsum([len(own) for own in duties])[:-1])

@@ -1,0 +1,259 @@
+import csv
+import itertools
+import signal
+
+import numpy as np
+import pytest
+from support import (
+    NIGHT_TARIFF,
+    SHARED,
+    assert_runs_in_epanet_22_and_wntr,
+    needs_shared,
+    run_epanet,
+    schedule,
+    tower,
+)
+
+import psdesign
+from psdesign.commands.opening import open_source
+from psdesign.schedule.existing import as_it_stands, with_pumps_freed
+from psdesign.schedule.rigging import first_day
+from psdesign.schedule.run import Run
+
+
+def exported(folder, result, name="schedule.inp"):
+    """The separate run, after checking all that every schedule promises."""
+    run = run_epanet(folder / "out" / name)
+    assert run.least_pressure > 19.95
+    assert all(run.pressure[tank][-1] > run.pressure[tank][0] - 1e-3 for tank in run.tanks)
+    if name == "schedule.inp":
+        assert run.cost == pytest.approx(result.daily_energy_cost * result.days, rel=1e-6)
+    return run
+
+
+def runs_and_rests(run, pump):
+    """In hours, over a day that repeats."""
+    on = np.repeat(run.power[pump][:-1] > 0, (run.lengths_h[:-1] * 3600).round().astype(int))
+    on = np.roll(on, -np.argmax(on != np.roll(on, 1)))
+    spans = [(state, len(list(alike)) / 3600) for state, alike in itertools.groupby(on)]
+    return [[hours for state, hours in spans if state == wanted] for wanted in (True, False)]
+
+
+def test_a_small_problems_optimum_matches_exhaustive_enumeration(tmp_path):
+    text = tower(pumps=1, demand=22, controls="")
+    costs = []
+    for first, length in itertools.product(range(24), range(1, 24)):
+        on = [(hour - first) % 24 < length for hour in range(24)]
+        lines = "".join(
+            f"LINK P1 {'OPEN' if o else 'CLOSED'} AT TIME {h}\n" for h, o in enumerate(on)
+        )
+        (tmp_path / "try.inp").write_text(tower(pumps=1, demand=22, controls=lines))
+        run = run_epanet(tmp_path / "try.inp")
+        level = run.pressure["T"]
+        if level[-1] >= level[0] and level.min() > 0.002 and level.max() < 5.998:
+            costs.append(run.cost)
+    assert 5 < len(costs) < 200
+    for method in ("auto", "beam", "anneal"):
+        result = schedule(tmp_path, text, "max_starts = 1\ntanks_may_fill = false", method=method)
+        assert result.daily_cost == pytest.approx(min(costs), rel=1e-6)
+        exported(tmp_path, result)
+
+
+@pytest.mark.parametrize(
+    ("keys", "method"),
+    [
+        ("", "auto"),
+        ("", "nchba"),
+        ('speeds = "variable"', "auto"),
+        ('speeds = "variable"', "nchba"),
+        ('timing = "continuous"', "auto"),
+        ("", "smart-dls"),
+    ],
+)
+def test_every_method_beats_the_level_switches_in_epanet(tmp_path, keys, method):
+    result = schedule(tmp_path, tower(), keys, method=method)
+    exported(tmp_path, result)
+    assert_runs_in_epanet_22_and_wntr(tmp_path / "out/schedule.inp")
+    own = run_epanet(tmp_path / "net.inp")
+    assert result.own_controls.daily_cost == pytest.approx(own.cost, rel=1e-6)
+    assert result.own_controls.saving > 0
+    assert len(result.set_aside) == 2
+
+
+def test_more_freedom_costs_less(tmp_path):
+    hourly = schedule(tmp_path, tower()).daily_cost
+    assert (
+        schedule(tmp_path, tower(), 'timing = "continuous"', evaluations=20_000).daily_cost < hourly
+    )
+    assert (
+        schedule(tmp_path, tower(), 'speeds = "variable"', evaluations=20_000).daily_cost < hourly
+    )
+
+
+def test_the_saving_counts_the_water_that_the_controls_leave_out(tmp_path):
+    result = schedule(
+        tmp_path, tower(controls="LINK P1 CLOSED AT TIME 14\nLINK P2 CLOSED AT TIME 0")
+    )
+    own, controls = run_epanet(tmp_path / "net.inp"), result.own_controls
+    pumped_m3 = 3.6 * own.lengths_h @ own.flow["P1"]
+    assert controls.levelled_daily_cost == pytest.approx(own.cost * 30 * 86.4 / pumped_m3, rel=1e-3)
+    assert "tank T ends" in controls.failures[0]
+
+
+@pytest.mark.parametrize("timing", ["hourly", "continuous"])
+def test_starts_runs_rests_and_bands(tmp_path, timing):
+    keys = (
+        f'timing = "{timing}"\nmax_starts = 2\nmin_run_hours = 3\nmin_rest_hours = 4\n[[tank]]\nid '
+        '= "T"\nmin_level = 2.4\nmax_level = 3.9'
+    )
+    run = exported(tmp_path, schedule(tmp_path, tower(), keys))
+    assert 2.399 < run.pressure["T"].min() < run.pressure["T"].max() < 3.901
+    for pump in run.power:
+        runs, rests = runs_and_rests(run, pump)
+        assert len(runs) <= 2 and min(runs, default=24) >= 3 and min(rests, default=24) >= 4
+    assert exported(tmp_path, schedule(tmp_path, tower())).pressure["T"].max() > 4
+
+
+def test_a_pumps_flow_range_and_a_demand_charge_each_keep_the_second_pump_off(tmp_path):
+    def together(run):
+        return ((run.power["P1"] > 0) & (run.power["P2"] > 0)).any()
+
+    assert together(exported(tmp_path, schedule(tmp_path, tower())))
+    limited = '[[pump]]\nid = "P1"\nmin_flow = 47\n[[pump]]\nid = "P2"\nmin_flow = 47'
+    assert not together(exported(tmp_path, schedule(tmp_path, tower(), limited)))
+    result = schedule(tmp_path, tower(), "demand_charge = 5")
+    run = exported(tmp_path, result)
+    assert not together(run)
+    assert result.daily_cost == pytest.approx(run.cost + 5 * sum(run.power.values())[:-1].max())
+
+
+def test_pumps_that_are_not_scheduled_keep_their_controls(tmp_path):
+    result = schedule(tmp_path, tower(), 'pumps = ["P2"]')
+    assert result.set_aside == []
+    assert [(pump.id, pump.scheduled) for pump in result.pumps] == [("P2", True), ("P1", False)]
+    exported(tmp_path, result)
+
+
+def test_rules_and_patterns_that_drive_pumps_are_set_aside_and_others_stay(tmp_path):
+    rules = (
+        "[RULES]\nRULE 1\nIF TANK T LEVEL ABOVE 4\nTHEN PUMP P2 STATUS IS CLOSED\n"
+        "AND PIPE Spare STATUS IS CLOSED\n[PIPES]\nSpare D T 1500 150 120\n"
+    )
+    result = schedule(
+        tmp_path, tower(controls=rules).replace("P1 R D HEAD c", "P1 R D HEAD c PATTERN day")
+    )
+    run = exported(tmp_path, result)
+    assert result.set_aside == ["RULE 1 (in part)", "PUMP P1 PATTERN day"]
+    assert run.flow["Spare"].max() > 5 and run.flow["Spare"][-1] == 0
+
+
+def test_a_study_tariff_is_placed_by_the_clock_even_within_a_pattern_step(tmp_path):
+    text = tower().replace("[END]", "[TIMES]\nStart ClockTime 7 am\nPattern Start 2:00\n")
+    keys = '[economics]\ntariff = { "22:30-06:00" = 0.05, "06:00-22:30" = 0.3 }'
+    run = exported(tmp_path, schedule(tmp_path, text, keys))
+    assert run.price["P1"] == pytest.approx(
+        np.where((run.hours >= 15.5) & (run.hours < 23), 0.05, 0.3)
+    )
+
+
+@pytest.mark.parametrize("rule", ["reserve", "restore"])
+def test_days_carry_their_levels_over(tmp_path, rule):
+    result = schedule(tmp_path, tower(), f'carry_over = "{rule}"', days=3)
+    run = exported(tmp_path, result)
+    first_midnight = run.pressure["T"][run.hours == 24][0]
+    assert run.hours[-1] == 72
+    assert 0.6 <= first_midnight < 1.5 if rule == "reserve" else first_midnight >= 3
+
+
+def test_a_tank_that_starts_too_low_has_until_noon(tmp_path):
+    run = exported(tmp_path, schedule(tmp_path, tower(), '[[tank]]\nid = "T"\nmin_level = 3.6'))
+    assert run.pressure["T"].min() > 2.999
+    assert run.pressure["T"][run.hours >= 12].min() > 3.599
+
+
+def test_the_fewest_starts_are_offered_too_with_their_switch_times(tmp_path):
+    result = schedule(tmp_path, tower())
+    calm = exported(tmp_path, result, result.fewest_starts.file)
+    assert calm.cost == pytest.approx(result.fewest_starts.daily_cost)
+    assert sum(len(runs_and_rests(calm, pump)[0]) for pump in calm.power) == 1 < result.starts
+    with (tmp_path / "out/schedule.csv").open(encoding="utf-8-sig") as file:
+        hours = sum(
+            float(row["until_run_h"]) - float(row["from_run_h"]) for row in csv.DictReader(file)
+        )
+    run = exported(tmp_path, result)
+    assert hours == pytest.approx(sum(run.lengths_h @ (power > 0) for power in run.power.values()))
+
+
+def test_a_schedule_that_leans_on_a_long_step_is_warned_of(tmp_path):
+    result = schedule(tmp_path, tower(), 'timing = "continuous"', evaluations=20_000)
+    path = tmp_path / "out/schedule.inp"
+    path.write_text(path.read_text().replace("Hydraulic Timestep 1:00", "Hydraulic Timestep 0:05"))
+    level = run_epanet(path).pressure["T"]
+    assert result.holds_at_five_minutes == (level[-1] > level[0] - 1e-3 and level.min() > 1e-3)
+    assert (
+        any("five-minute" in warning for warning in result.warnings) != result.holds_at_five_minutes
+    )
+
+
+def test_free_water_from_an_empty_tank_is_caught(tmp_path):
+    # A quarter of a millimetre is under half a second of water, so EPANET lets it last an hour.
+    text = tower(demand=200, controls="").replace("T 140 3 0 6 20", "T 140 0.00025 0 6 10")
+    (tmp_path / "net.inp").write_text(text)
+    source = open_source(tmp_path / "net.inp")
+    model, _ = with_pumps_freed(as_it_stands(source.study, source.network), ["P1", "P2"])
+    run = Run(model, first_day(model).plan(np.zeros((1, 2))), "")
+    assert run.pressure_m[0].min() > 20
+    assert "Water from an empty tank" in [check.criterion for check in run.failures]
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "said"),
+    [
+        (tower(demand=120), "", r"tank T (runs dry|ends .* lower than it began,) at \d\d:\d\d"),
+        (tower().replace("J 110", "J 135"), "", r"junction J, \d\d:\d\d"),
+    ],
+)
+def test_no_schedule_names_the_place_and_the_hour(tmp_path, text, keys, said):
+    with pytest.raises(psdesign.InfeasibleError, match=said):
+        schedule(tmp_path, text, keys, min_pressure=20)
+
+
+def test_a_pump_that_is_on_must_deliver(tmp_path):
+    text = (
+        tower()
+        .replace("P2 R D HEAD c", "P2 R D HEAD weak")
+        .replace("[CURVES]", "[CURVES]\nweak 45 20")
+    )
+    assert schedule(tmp_path, text).pumps[1].runs == []
+
+
+def test_workers_do_not_change_the_schedule(tmp_path):
+    one, two = (
+        schedule(tmp_path, tower(), 'speeds = "variable"', jobs=jobs, seed=3) for jobs in (1, 2)
+    )
+    assert one == two
+
+
+def test_ctrl_c_keeps_the_best_schedule_so_far(tmp_path):
+    def interrupt(stage, done, total):
+        if stage == "Scheduling" and done:
+            signal.raise_signal(signal.SIGINT)
+
+    result = schedule(tmp_path, tower(), progress=interrupt)
+    assert result.interrupted
+    exported(tmp_path, result)
+
+
+@needs_shared
+def test_van_zyl_beats_the_published_hourly_cost(tmp_path):
+    study = SHARED / "cases/van_zyl_hourly.toml"
+    result = psdesign.schedule(study, out=tmp_path / "out", evaluations=80_000, report=False)
+    assert exported(tmp_path, result).cost < 325.23
+
+
+@needs_shared
+def test_net3_costs_less_than_its_own_controls(tmp_path):
+    study = tmp_path / "study.toml"
+    study.write_text(f"network = '{SHARED / 'networks/net3.inp'}'\n{NIGHT_TARIFF}")
+    result = psdesign.schedule(study, out=tmp_path / "out", evaluations=5000, report=False)
+    assert exported(tmp_path, result).cost < result.own_controls.daily_cost
