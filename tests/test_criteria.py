@@ -2,6 +2,7 @@
 
 import by_hand
 import pytest
+from epanet_run import run_epanet
 from support import (
     PUMPS,
     TWO_SOURCES,
@@ -10,7 +11,6 @@ from support import (
     chosen,
     design,
     optimise,
-    run_epanet,
     star,
     write_study,
 )

@@ -4,12 +4,12 @@ import signal
 
 import numpy as np
 import pytest
+from epanet_run import run_epanet
 from support import (
     NIGHT_TARIFF,
     SHARED,
     assert_runs_in_epanet_22_and_wntr,
     needs_shared,
-    run_epanet,
     schedule,
     tower,
 )

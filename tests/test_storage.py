@@ -5,6 +5,7 @@ import itertools
 import by_hand
 import numpy as np
 import pytest
+from epanet_run import run_epanet
 from support import (
     NIGHT_TARIFF,
     PUMPS,
@@ -15,7 +16,6 @@ from support import (
     chosen,
     coefficients,
     design,
-    run_epanet,
     schedule,
     star,
     tower,

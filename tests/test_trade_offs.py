@@ -4,9 +4,10 @@ import shutil
 import numpy as np
 import pytest
 import wntr
+from epanet_run import run_epanet
 from hypothesis import given
 from hypothesis import strategies as st
-from support import run_epanet, schedule, tower
+from support import schedule, tower
 
 import psdesign
 from psdesign.commands.rank import _model
@@ -236,14 +237,14 @@ def test_a_leak_level_is_a_share_of_the_demand(tmp_path, units):
     )
     result = schedule(tmp_path, text, objectives="cost,switches", evaluations=300, min_pressure=5)
     model = _model(tmp_path / "out", result, result.trade_offs)
-    pressure = run_epanet(tmp_path / "out/schedule.inp").pressure["J"].mean()
+    pressure = run_epanet(tmp_path / "out/schedule.inp").pressure["J"][0]
     leaky = leaking(model, np.array([0]), 0.1, np.full(2, pressure), np.full(2, 3.0))
     (tmp_path / "leaky.inp").write_bytes(
         leaky.with_plan(plan_of(model, result.trade_offs.front[0])).to_bytes()
     )
     run = run_epanet(tmp_path / "leaky.inp")
-    assert run.lengths_h @ run.flow["Feed"] / 24 == pytest.approx(
-        1.1 * (30 if units == "LPS" else 500), rel=0.005
+    assert run.flow["Feed"][0] == pytest.approx(
+        (0.5 + 0.1) * (30 if units == "LPS" else 500), rel=0.005
     )
 
 

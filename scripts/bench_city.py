@@ -1,0 +1,154 @@
+"""The whole job on a synthetic city, beside the paper's way; and how it grows.
+
+python scripts/bench_city.py [speed] [growth]
+
+Each job is a fresh process with no cached maps. It needs the `test` extra, for psutil.
+"""
+
+import contextlib
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import psutil
+from bench_common import TIME_OF_USE, header, row, run_parts, timed
+from make_catalog import catalog
+from make_network import CITY, TOWN, Plan, network
+from paper_way import Genetic
+
+LEAN = ("--no-report", "--no-sensitivity")
+
+
+@dataclass
+class Job:
+    seconds: float
+    megabytes: float
+    stages: dict[str, float]
+    result: dict
+    out: Path
+
+
+def study_for(folder: Path, plan: Plan, models: int = 67) -> Path:
+    own = Path(tempfile.mkdtemp(dir=folder))
+    (own / "city.inp").write_text(network(plan))
+    (own / "pumps.csv").write_text(catalog(models))
+    (own / "study.toml").write_text(f'network = "city.inp"\ncatalog = "pumps.csv"\n{TIME_OF_USE}')
+    return own / "study.toml"
+
+
+def job(study: Path, *flags: str) -> Job:
+    out = Path(tempfile.mkdtemp(dir=study.parent))
+    line = [
+        sys.executable,
+        "-m",
+        "psdesign",
+        "optimise",
+        str(study),
+        "--out",
+        str(out),
+        "--maps",
+        str(out),
+        *flags,
+    ]
+    started, peak, seen = time.perf_counter(), 0, {"Starting": 0.0}
+    with (out / "log").open("w") as log, (out / "log").open() as told:
+        process = psutil.Popen(line, stdout=subprocess.DEVNULL, stderr=log)
+        while process.poll() is None:
+            with contextlib.suppress(psutil.Error):
+                peak = max(peak, process.memory_info().rss)
+            seen |= {
+                said[:-4]: time.perf_counter() - started for said in told if said.endswith("...\n")
+            }
+            time.sleep(0.02)
+    seconds = time.perf_counter() - started
+    stages = dict(zip(seen, np.diff([*seen.values(), seconds]), strict=True))
+    return Job(seconds, peak / 1e6, stages, json.loads((out / "result.json").read_bytes()), out)
+
+
+def quickest(study: Path, *flags: str) -> Job:
+    return min((job(study, *flags) for _ in range(2)), key=lambda own: own.seconds)
+
+
+def speed(folder: Path) -> None:
+    header(
+        "city",
+        "paper's way (s)",
+        "design (s)",
+        "ratio",
+        "with sensitivity (s)",
+        "ratio",
+        "with reports too (s)",
+        "ratio",
+        "cost",
+        "genetic search alone",
+        "memory (MB)",
+        "HTML (MB)",
+    )
+    profiles = {}
+    for name, zones in (("one pattern", 1), ("zoned", 5)):
+        study = study_for(folder, replace(CITY, zones=zones))
+        jobs = [quickest(study, *flags) for flags in (LEAN, LEAN[:1], ())]
+        genetic, whole = Genetic.of(study, study.parent), jobs[-1]
+        paper = 100_000 * genetic.seconds_each(folder, 100)
+        alone = min(genetic.run(genetic.code(True), seed).cost for seed in range(5))
+        cells = [
+            text for own in jobs for text in (f"{own.seconds:.1f}", f"{paper / own.seconds:,.0f}")
+        ]
+        size = (whole.out / "report.html").stat().st_size / 1e6
+        row(
+            name,
+            f"{paper:,.0f}",
+            *cells,
+            f"{whole.result['annual_cost']:,.0f}",
+            f"{alone:,.0f}",
+            f"{whole.megabytes:.0f}",
+            f"{size:.1f}",
+        )
+        profiles[name] = whole.stages
+    header("stage", *(f"{name} (s)" for name in profiles))
+    for stage in profiles["zoned"]:
+        row(stage, *(f"{own.get(stage, 0):.2f}" for own in profiles.values()))
+
+
+def _solve_ms(study: Path) -> float:
+    genetic = Genetic.of(study, study.parent)
+    solver = genetic.problem.system.solver(genetic.problem.slots[0].state)
+    shares = genetic.grid.maps.shares[:: max(len(genetic.grid.maps.splits) // 20, 1)]
+    return 1000 * min(timed(solver.solve, shares)[1] for _ in range(3)) / len(shares)
+
+
+def growth(folder: Path) -> None:
+    job(study_for(folder, TOWN), *LEAN)  # so that nothing is left to compile
+    header("case", "design (s)", "memory (MB)", "one solve (ms)", "proof", "verified")
+    large = replace(CITY, junctions=10 * CITY.junctions, pipes=10 * CITY.pipes, main_every=35)
+    cases = [("the city", CITY, 67), ("ten times the nodes", large, 67), ("670 pumps", CITY, 670)]
+    for name, plan, models in cases + [
+        (f"{n} stations", replace(CITY, sources=n), 67) for n in (2, 4, 6, 8)
+    ]:
+        study = study_for(folder, plan, models)
+        own = job(study, *LEAN, "--time-limit", "120")
+        proof = own.result["proof"]
+        said = (
+            "none"
+            if not proof
+            else f"{proof['flow_step']:.1%} grid, gap "
+            f"{1 - proof['lower_bound'] / proof['grid_cost']:.1%}"
+        )
+        solve = f"{_solve_ms(study):.1f}" if plan in (CITY, large) and models == 67 else ""
+        row(
+            name,
+            f"{own.seconds:.1f}",
+            f"{own.megabytes:.0f}",
+            solve,
+            said,
+            "yes" if own.result["verification"]["passed"] else "no",
+        )
+
+
+if __name__ == "__main__":
+    run_parts({"speed": speed, "growth": growth})

@@ -1,0 +1,99 @@
+"""The paper's experiment: the genetic search with infeasibility maps and without.
+
+python scripts/bench_maps.py [experiment] [methods]
+
+`experiment` writes convergence.png to the current folder.
+"""
+
+from pathlib import Path
+
+import numpy as np
+from bench_common import header, row, run_parts, shared, timed
+from matplotlib.figure import Figure
+from paper_way import Genetic
+
+import psdesign
+from psdesign.design.pga import PENALTY
+from psdesign.work import Work
+
+OPTIMA = {"pescara": 238_117, "modena": 221_319}
+SEEDS = 30
+
+
+def experiment(folder: Path) -> None:
+    figure = Figure((9, 3.4), layout="constrained")
+    header(
+        "study",
+        "maps",
+        "feasible runs",
+        "best",
+        "median",
+        "periods a run",
+        "EPANET solves, all runs",
+    )
+    for axes, (name, optimum) in zip(figure.subplots(1, 2), OPTIMA.items(), strict=True):
+        genetic = Genetic.of(shared(f"cases/{name}.toml"), folder)
+        for use_maps, colour in ((True, "#0072b2"), (False, "#e69f00")):
+            code = genetic.code(use_maps)
+            runs = Work(2).map(genetic.run, [(code, seed) for seed in range(SEEDS)])
+            costs = [run.cost for run in runs if run.design]
+            above = [
+                f"{pick(costs) / optimum - 1:+.1%}" if costs else "–" for pick in (min, np.median)
+            ]
+            periods = sum(run.periods_evaluated for run in runs)
+            solves = f"{genetic.grid.maps.solves:,}" if use_maps else f"{periods:,} with no table"
+            row(
+                name,
+                "yes" if use_maps else "no",
+                f"{len(costs)} of {SEEDS}",
+                *above,
+                f"{periods // SEEDS:,}",
+                solves,
+            )
+            for seed, run in enumerate(runs):
+                excess = np.where(run.history < PENALTY, 100 * (run.history / optimum - 1), np.nan)
+                label = f"{'With' if use_maps else 'Without'} maps" if not seed else None
+                axes.plot(
+                    100 * np.arange(1, len(excess) + 1),
+                    excess,
+                    color=colour,
+                    linewidth=0.7,
+                    alpha=0.6,
+                    label=label,
+                )
+        axes.set(
+            title=name.title(),
+            xlabel="Evaluations (number)",
+            ylabel="Above the optimum (%)",
+            yscale="log",
+        )
+    figure.legend(
+        *axes.get_legend_handles_labels(), loc="outside upper center", ncols=2, frameon=False
+    )
+    figure.savefig("convergence.png", dpi=100)
+    compiled = min(timed(genetic.run, genetic.code(True), seed)[1] for seed in range(3)) / 100_000
+    slow = genetic.seconds_each(folder, 500)
+    header("Modena, evaluations a second, compiled", "calling EPANET", "ratio")
+    row(f"{1 / compiled:,.0f}", f"{1 / slow:,.0f}", f"{slow / compiled:,.0f}")
+
+
+def methods(folder: Path) -> None:
+    header("study", "known optimum", "exact", "pga, worst of 10 seeds", "auto")
+    for name, optimum in OPTIMA.items():
+
+        def cost(name: str = name, **arguments: object) -> float:
+            quick = {"out": folder, "maps": folder, "report": False, "sensitivity": False}
+            return psdesign.optimise(shared(f"cases/{name}.toml"), **quick, **arguments).annual_cost
+
+        worst = max(cost(method="pga", seed=seed) for seed in range(10))
+        row(
+            name,
+            f"{optimum:,}",
+            f"{cost(method='exact'):,.0f}",
+            f"{worst / optimum - 1:+.2%}",
+            f"{cost():,.0f}",
+        )
+
+
+if __name__ == "__main__":
+    run_parts({"experiment": experiment, "methods": methods})

@@ -1,0 +1,190 @@
+"""Scheduling: the known cases, the methods side by side, and the evaluator's speed.
+
+python scripts/bench_schedule.py [cases] [towns] [methods] [evaluator] [free-water]
+"""
+
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from bench_common import TIME_OF_USE, header, row, run_parts, shared, study_of, timed
+from epanet_run import run_epanet
+
+import psdesign
+from psdesign.commands.opening import open_source
+from psdesign.hydraulics import stepping
+from psdesign.hydraulics.library import C_LONG, init_hydraulics, next_hydraulics, run_hydraulics
+from psdesign.hydraulics.pool import borrowed
+from psdesign.jit import kernel
+from psdesign.schedule.day import Day, Scored
+from psdesign.schedule.existing import as_it_stands, with_pumps_freed
+from psdesign.schedule.model import Model
+from psdesign.schedule.nchba import honey_badgers
+from psdesign.schedule.rigging import first_day
+from psdesign.schedule.run import Run
+from psdesign.schedule.search import Effort, search, simple_plans
+from psdesign.work import Clock, Work
+
+CASES = ("van_zyl_hourly", "van_zyl_duty_cycles", "van_zyl_speeds", "anytown_modified")
+_LONG = np.dtype(C_LONG).type
+
+
+def cases(folder: Path) -> None:
+    header("study", "median of 5 seeds", "least", "greatest", "median time (s)")
+    for name in CASES:
+        costs, times = [], []
+        for seed in range(5):
+            arguments = {"out": folder, "seed": seed, "time_limit": 120, "report": False}
+            times.append(timed(psdesign.schedule, shared(f"cases/{name}.toml"), **arguments)[1])
+            costs.append(run_epanet(folder / "schedule.inp").cost)
+        row(
+            name,
+            *(f"{pick(costs):,.2f}" for pick in (np.median, min, max)),
+            f"{np.median(times):.0f}",
+        )
+
+
+def towns(folder: Path) -> None:
+    header("network", "schedule", "own controls", "the same, levelled", "saving")
+    for name in ("net3", "c_town"):
+        result = psdesign.schedule(
+            study_of(folder, name, TIME_OF_USE), out=folder, time_limit=120, report=False
+        )
+        own, cost = result.own_controls, run_epanet(folder / "schedule.inp").cost
+        row(
+            name,
+            f"{cost:.2f}",
+            f"{own.daily_cost:.2f}",
+            f"{own.levelled_daily_cost:.2f}",
+            f"{own.saving / own.levelled_daily_cost:.1%}",
+        )
+
+
+def opened(study: Path) -> tuple[Model, Day]:
+    source = open_source(study)
+    stands = as_it_stands(source.study, source.network)
+    model, _ = with_pumps_freed(stands, list(stands.tariffs))
+    return model, first_day(model)
+
+
+def _solved(day: Day, method: str, seed: int, budget: int) -> Scored:
+    if method != "nchba as published":
+        return search(day, [], Effort(method, (seed,), 1, budget, None), Work(), "").best
+    with day.opened() as evaluator:
+        start, rng = evaluator.score(simple_plans(day)[0]), np.random.default_rng(seed)
+        return honey_badgers(evaluator, start, budget, rng, Clock(), as_published=True)
+
+
+def methods(folder: Path) -> None:
+    names = ("auto", "beam", "anneal", "smart-dls", "nchba", "nchba as published")
+    header("study", "budget", *names)
+    studies = [(shared(f"cases/{name}.toml"), 20_000) for name in CASES]
+    for study, budget in [*studies, (study_of(folder, "net3", TIME_OF_USE), 3000)]:
+        day, cells = opened(study)[1], []
+        for method in names:
+            tasks = [
+                (day, method, seed, budget)
+                for seed in range(4)
+                if method != "smart-dls" or day.tick_s == 60
+            ]
+            costs = [own.cost for own in Work(2).map(_solved, tasks) if own.feasible]
+            failed = f" ({len(tasks) - len(costs)} failed)" * (len(costs) < len(tasks))
+            cells.append((f"{np.median(costs):,.1f}" if costs else "–") + failed)
+        row(study.stem, f"{budget:,}", *cells)
+
+
+@kernel
+def _bare_runs(project: int, count: int) -> None:
+    time = np.zeros(1, _LONG)
+    for _ in range(count):
+        init_hydraulics(project, 10)
+        time[0] = 1
+        while time[0] > 0:
+            run_hydraulics(project, time.ctypes.data)
+            next_hydraulics(project, time.ctypes.data)
+
+
+@kernel
+def _whole_runs(
+    project: int, rig: stepping.Rig, plan: stepping.Plan, first: np.ndarray, count: int
+) -> None:
+    for _ in range(count):
+        stepping.run_plan(project, rig, plan, first)
+
+
+def evaluator(folder: Path) -> None:
+    """Whole days, with no early stop. EPANET's share is its own loop on the exported file."""
+    import wntr
+
+    model, day = opened(shared("cases/van_zyl_hourly.toml"))
+    plan = _solved(day, "auto", 0, 5000).plan
+    content = model.with_plan(plan).to_bytes()
+    (folder / "plan.inp").write_bytes(content)
+    with warnings.catch_warnings(action="ignore"):
+        theirs = wntr.network.WaterNetworkModel(str(folder / "plan.inp"))
+    times = []
+    with day.opened() as own, borrowed(content, "utf-8") as bare:
+        for _ in range(8):
+            times.append(
+                [
+                    timed(lambda: [own.score(plan) for _ in range(500)])[1] / 500,
+                    timed(_whole_runs, own.project, day.rig, plan, day.first, 500)[1] / 500,
+                    timed(_bare_runs, bare.address, 500)[1] / 500,
+                    timed(
+                        lambda: [
+                            wntr.sim.EpanetSimulator(theirs).run_sim(str(folder / "w"))
+                            for _ in range(10)
+                        ]
+                    )[1]
+                    / 10,
+                ]
+            )
+    called, compiled, inside, other = np.min(times, axis=0)
+    header("evaluations a second", "WNTR's", "ratio", "share inside EPANET")
+    row(
+        f"{1 / called:,.0f}",
+        f"{1 / other:.0f}",
+        f"{other / called:.0f}",
+        f"{inside / compiled:.0%}",
+    )
+
+
+def free_water(folder: Path) -> None:
+    """What a search finds if tanks may run dry and nothing checks the water that they give."""
+    header(
+        "study",
+        "cost",
+        "water that EPANET makes up (m³)",
+        "cost if tanks may run dry, water checked",
+    )
+    for name in CASES[:3]:
+        model, day = opened(shared(f"cases/{name}.toml"))
+        found = []
+        for area in (np.inf, day.rig.tank_heads[:, stepping.AREA]):
+            heads = day.rig.tank_heads.copy()
+            heads[:, [stepping.EARLY_LOW, stepping.LOW]], heads[:, stepping.AREA] = -np.inf, area
+            loose = replace(day, rig=day.rig._replace(tank_heads=heads))
+            found.append(
+                search(loose, [], Effort("auto", (1,), 2, 150_000, None), Work(2), "").best
+            )
+        run = Run(model, found[0].plan, "")
+        pumped_m3 = 3.6 * run.hours @ -run.trace.inflow_lps[:, 0]
+        row(
+            name,
+            f"{found[0].cost:.2f}",
+            f"{model.supply_m3 + run.stored_m3.sum() - pumped_m3:z.0f}",
+            f"{found[1].cost:.2f}",
+        )
+
+
+if __name__ == "__main__":
+    run_parts(
+        {
+            "cases": cases,
+            "towns": towns,
+            "methods": methods,
+            "evaluator": evaluator,
+            "free-water": free_water,
+        }
+    )

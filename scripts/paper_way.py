@@ -1,0 +1,121 @@
+"""The genetic search as its paper ran it: EPANET in each period, pressures read node by node."""
+
+import time
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from epanet import toolkit as en
+
+from psdesign.commands.opening import open_catalog, open_source
+from psdesign.design.decoder import Code, decode, make_code
+from psdesign.design.grid import Grid
+from psdesign.design.pga import Run, breed, evaluate, run_pga, survive
+from psdesign.design.problem import Problem
+from psdesign.hydraulics.sites import find_layout
+from psdesign.hydraulics.system import System
+from psdesign.maps.build import get_maps
+from psdesign.station.duty import Duty, meet_duty
+from psdesign.station.options import station_options
+from psdesign.station.pump import Curve
+from psdesign.work import Clock, Work
+
+
+@dataclass
+class Genetic:
+    """The bare genetic search on one study, with no polish. For networks in L/s with one zone."""
+
+    problem: Problem
+    grid: Grid
+
+    @classmethod
+    def of(cls, study: Path, folder: Path, catalog: Path | None = None) -> "Genetic":
+        source = open_source(study)
+        system = System(source.study, source.network, find_layout(source.network, source.study))
+        options = station_options(
+            source.study, open_catalog(source.study, catalog), system.layout.ids
+        )
+        problem = Problem(system, options, system.scenarios, source.study.keys.economics)
+        return cls(
+            problem,
+            Grid(
+                problem,
+                get_maps(system, system.scenarios, folder, Work(2)).maps,
+                Work(),
+                cautious=False,
+            ),
+        )
+
+    def code(self, use_maps: bool) -> Code:
+        return make_code(self.problem, self.grid.maps, self.grid.table, use_maps=use_maps)
+
+    def run(self, code: Code, seed: int) -> Run:
+        search = self.problem.system.study.keys.search.model_copy(update={"seed": seed})
+        return run_pga(code, self.problem.kit, self.grid.table, search, 0, Clock())
+
+    def sample(self, code: Code, count: int) -> np.ndarray:
+        """Genomes spread evenly over a whole run, so that they stop early as often as its do."""
+        rng, kit, table = np.random.default_rng(0), self.problem.kit, self.grid.table
+        population, fitness = (
+            rng.integers(code.values, size=(100, len(code.values))),
+            np.full(100, np.inf),
+        )
+        picked, theirs = [], np.empty(100)
+        for _ in range(1000):
+            children = breed(population, code.values, 0.9, 0.05, rng)
+            evaluate(code, kit, table, children, theirs)
+            survive(population, fitness, children, theirs)
+            picked.append(children[0])
+        return np.array(picked[:: 1000 // count])
+
+    def seconds_each(self, folder: Path, count: int) -> float:
+        """The time of one evaluation that calls EPANET, as a mean over about `count` of them."""
+        problem, code, table = self.problem, self.code(True), self.grid.table
+        system, kit = problem.system, problem.kit
+        model = system.solver(problem.slots[0].state).model
+        (folder / "paper.inp").write_bytes(model.content)
+        ph = en.createproject()
+        en.open(ph, str(folder / "paper.inp"), str(folder / "paper.rpt"), "")
+        en.setstatusreport(ph, en.NO_REPORT)
+        en.setreport(ph, "MESSAGES NO")
+        en.openH(ph)
+        outlets = [en.getnodeindex(ph, names.outlet) for names in model.names]
+        anchors = [en.getlinkindex(ph, names.anchor_link) for names in model.names]
+        judged = (np.flatnonzero(np.isfinite(system.limits.least_m)) + 1).tolist()
+        design, cells = (np.empty(size, np.int64) for size in table.per_kw.shape)
+        genomes = self.sample(code, count)
+        started = time.perf_counter()
+        for genes in genomes:
+            decode(code, kit, table, genes, design, cells)
+            for slot, cell in zip(problem.slots, cells, strict=True):
+                flows = table.duties[:, cell, 0]
+                en.initH(ph, 0)
+                en.settimeparam(ph, en.HTIME, slot.period.start_s)
+                for s, flow in enumerate(flows):
+                    en.setnodevalue(
+                        ph, outlets[s], en.BASEDEMAND, 0.0 if s == flows.argmax() else -flow
+                    )
+                    en.setlinkvalue(ph, anchors[s], en.STATUS, float(s == flows.argmax()))
+                with warnings.catch_warnings(action="ignore"):
+                    en.runH(ph)
+                rise = system.limits.general_m - min(
+                    en.getnodevalue(ph, node, en.PRESSURE) for node in judged
+                )
+                power = 0.0
+                for s, option in enumerate(design):
+                    suction = self.grid.maps.states[slot.state].points.suction_m[table.row[cell], s]
+                    duty = Duty(
+                        flows[s], en.getnodevalue(ph, outlets[s], en.HEAD) + rise - suction, np.inf
+                    )
+                    assert not flows[s] or abs(duty.lift_m - table.duties[s, cell, 1]) < 2
+                    curve = Curve(*kit.curves[kit.model[option]])
+                    power += meet_duty(
+                        curve, slot.terms.rules, kit.fixed[option], kit.variable[option], duty
+                    ).electric_kw
+                if power == np.inf:
+                    break
+        seconds = time.perf_counter() - started
+        en.closeH(ph)
+        en.deleteproject(ph)
+        return seconds / len(genomes)
