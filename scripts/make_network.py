@@ -29,10 +29,12 @@ class Plan:
     sources: int = 3
     zones: int = 1  # districts with demand patterns of their own
     valves: bool = False  # a low district behind PRVs, and leaks as emitters
+    tower: bool = False  # pumps at the first source, switched by the level in a tower
     seed: int = 3
 
 
 TOWN = Plan(junctions=140, pipes=186, mean_lps=85, width_m=3600, main_every=4)
+TOWER = replace(TOWN, junctions=60, pipes=76, mean_lps=45, width_m=2400, sources=1, tower=True)
 CITY = Plan(junctions=7627, pipes=8359, mean_lps=260, width_m=7500, main_every=11)
 
 
@@ -101,6 +103,8 @@ def network(plan: Plan) -> str:
     }
     if plan.valves:
         _add_valves(sections, names, ground, demand, place)
+    if plan.tower:
+        _add_tower(sections, names, ground, place, feeds[0])
     body = "".join(
         f"[{name}]\n" + "".join(f" {row}\n" for row in rows) + "\n"
         for name, rows in sections.items()
@@ -155,6 +159,33 @@ def _pattern(zone: int) -> list[str]:
     return [f"day{zone + 1} " + " ".join(f"{v:.2f}" for v in values[i : i + 12]) for i in (0, 12)]
 
 
+def _add_tower(
+    sections: dict, names: list[str], ground: np.ndarray, place: np.ndarray, feed: int
+) -> None:
+    top = int(ground.argmax())
+    source, _, *rest = sections["PIPES"][-1].split()[1:]
+    sections["PIPES"][-1] = f"Main Outlet {names[feed]} {' '.join(rest)}"
+    sections["PIPES"].append(f"Riser {names[top]} Tower 150 300 130")
+    sections["JUNCTIONS"].append(f"Outlet {ground[feed]:.2f} 0")
+    sections["COORDINATES"] += [
+        "Tower {:.0f} {:.0f}".format(*place[top] + 120),
+        "Outlet {:.0f} {:.0f}".format(*place[feed] - (100, 50)),
+    ]
+    pipes = sections.pop("PIPES")
+    sections["TANKS"] = [f"Tower {ground[top] + 28:.0f} 3 0.5 6 20 0"]
+    sections["PIPES"] = pipes
+    sections["PUMPS"] = [f"Pump{n} {source} Outlet HEAD old" for n in (1, 2)]
+    sections["CURVES"] = ["old 48 66"]
+    sections["STATUS"] = ["Pump2 Closed"]
+    sections["CONTROLS"] = [
+        f"LINK {pump} {action} IF NODE Tower {level}"
+        for pump, on, off in (("Pump1", 4, 5.5), ("Pump2", 2.5, 4))
+        for action, level in (("OPEN", f"BELOW {on}"), ("CLOSED", f"ABOVE {off}"))
+    ]
+    sections["ENERGY"] = ["Global Efficiency 68"]
+    sections["TIMES"][1] = "Hydraulic Timestep 0:15"
+
+
 def _add_valves(
     sections: dict, names: list[str], ground: np.ndarray, demand: np.ndarray, place: np.ndarray
 ) -> None:
@@ -175,15 +206,16 @@ def _add_valves(
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("size", choices=["town", "city"])
+    parser.add_argument("size", choices=["town", "tower", "city"])
     parser.add_argument("file", type=Path)
-    parser.add_argument("--sources", type=int, default=3)
+    parser.add_argument("--sources", type=int)
     parser.add_argument("--zones", type=int, default=1, help="districts with their own patterns")
     parser.add_argument("--valves", action="store_true", help="add PRVs and emitters")
     args = parser.parse_args()
+    base = {"town": TOWN, "tower": TOWER, "city": CITY}[args.size]
     chosen = replace(
-        TOWN if args.size == "town" else CITY,
-        sources=args.sources,
+        base,
+        sources=args.sources or base.sources,
         zones=args.zones,
         valves=args.valves,
     )

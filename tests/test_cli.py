@@ -114,7 +114,9 @@ def test_ctrl_c_keeps_the_best_design_so_far(tmp_path):
 
 def test_the_examples_are_what_their_scripts_make():
     from make_catalog import catalog
-    from make_network import TOWN, network
+    from make_network import TOWER, TOWN, network
 
     assert (ROOT / "networks/town.inp").read_text() == network(TOWN)
+    assert (ROOT / "networks/tower.inp").read_text() == network(TOWER)
+
     assert (ROOT / "catalogs/pumps.csv").read_text() == catalog()

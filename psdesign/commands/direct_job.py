@@ -1,7 +1,7 @@
 """The whole design job for a directly supplied network, from maps to a verified result."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -48,7 +48,7 @@ class _Job:
     def __init__(self, system: System, options: Options, request: Request, work: Work) -> None:
         self._system, self._request, self._work = system, request, work
         self._problem = Problem(system, options, system.scenarios, system.study.keys.economics)
-        self._solves = 0
+        self._solves: list[int] = []
         self._warnings = list(system_warnings(system))
 
     def run(self) -> Designed:
@@ -80,13 +80,14 @@ class _Job:
             "verification": verified.verification,
             "sensitivity": describe.sensitivity_rows(problem, shifts),
             "regions": describe.regions(designer.grid, chosen),
-            "hydraulic_solves": self._solves + solves + designer.solves,
+            "hydraulic_solves": sum(self._solves) + solves + designer.solves,
         }
         return Designed(fields, verified.files, self._warnings + verified.warnings)
 
     def _maps(self, scenarios: Sequence[Scenario], beside: Maps | None = None) -> Maps:
-        cached = get_maps(self._system, scenarios, self._request.maps, self._work, beside)
-        self._solves += cached.maps.solves
+        work = replace(self._work, progress=None) if beside else self._work
+        cached = get_maps(self._system, scenarios, self._request.maps, work, beside)
+        self._solves.append(cached.maps.solves)
         return cached.maps
 
     def _own(self, designer: Designer) -> Solution | None:
@@ -105,7 +106,7 @@ class _Job:
             shifts, solves = sensitivity(designer, known, self._maps, self._work)
         except OutOfTime:
             return []
-        self._solves += solves
+        self._solves.append(solves)
         return shifts
 
     def _comparisons(

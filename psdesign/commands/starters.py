@@ -14,20 +14,26 @@ _EXAMPLE = {
     "study.toml": "networks/town.toml",
     "network.inp": "networks/town.inp",
     "pumps.csv": "catalogs/pumps.csv",
+    "tower.toml": "networks/tower.toml",
+    "tower.inp": "networks/tower.inp",
 }
 
 
 def example(folder: PathLike) -> Path:
-    """Copy a synthetic town, its study and a catalog into `folder`. Returns the study's path."""
+    """Copy two synthetic towns, their studies and a catalog into `folder`.
+
+    Returns the path of the first study. The second, tower.toml, has pumps and a tank.
+    """
     # A wheel carries the examples inside the package; a checkout has them beside it.
     root = _PACKAGE / "examples" if (_PACKAGE / "examples").is_dir() else _PACKAGE.parent
     contents = {
         Path(folder) / name: (root / source).read_bytes() for name, source in _EXAMPLE.items()
     }
     study = Path(folder) / "study.toml"
-    contents[study] = (
-        contents[study].replace(b'"town.inp"', b'"network.inp"').replace(b"../catalogs/", b"")
-    )
+    for path in (study, study.with_name("tower.toml")):
+        contents[path] = (
+            contents[path].replace(b'"town.inp"', b'"network.inp"').replace(b"../catalogs/", b"")
+        )
     for path, content in contents.items():
         if path.exists() and (not path.is_file() or path.read_bytes() != content):
             raise InputError(

@@ -232,10 +232,7 @@ class _Job:
             _SIDE_SHARE * self._budget,
             self._work,
         )
-        return sorted(
-            [*rows, *moved],
-            key=lambda row: ["energy_price", "demand", "interest_rate"].index(row.parameter),
-        )
+        return [*moved, *rows]
 
     def _storage(
         self, fields: dict[str, Any], outcomes: list[Outcome], operated: list[Operated], tried: int

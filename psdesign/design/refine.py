@@ -12,12 +12,13 @@ from psdesign.design.problem import Design, Problem, Slot, Solution
 from psdesign.design.shortlist import Shortlist, whole_domain
 from psdesign.design.table import cell_costs, cells_of, cheapest, fixed_table, make_table
 from psdesign.hydraulics.setpoint import Setpoints, setpoints
-from psdesign.hydraulics.solver import StateSolver
-from psdesign.jit import Floats
+from psdesign.hydraulics.solver import Session, StateSolver
+from psdesign.jit import Floats, Ints
 from psdesign.work import Work
 
 _WORTH_A_SOLVE = 5e-5  # the least predicted gain, as a share of the slot's cost
 _MODELS, _TRIALS = 8, 4  # for each slot; and solves for each model
+_SLOTS_PER_TASK = 4
 _CLOUD, _ZOOM_EFFORT = 120, 1e8
 
 
@@ -40,12 +41,26 @@ class Refiner:
 
     def refine(self, design: Design, shares: Floats) -> Solution | None:
         """The design at the best splits near these. None if some slot has no feasible one."""
-        tasks = [
-            (_SlotSearch(self._problem, slot, solver, design), start, self._radius)
-            for slot, solver, start in zip(self._problem.slots, self._solvers, shares, strict=True)
-        ]
-        points = self._work.map(_SlotSearch.run, tasks)
-        self.solves += sum(search.solves for search, *_ in tasks)
+        slots = self._problem.slots
+        order = np.argsort([slot.period.demand_lps for slot in slots], kind="stable")
+
+        def search(indices: Ints) -> list[tuple[_Point, int]]:
+            with Session() as session:  # periods of like demand follow each other
+                searches = [
+                    _SlotSearch(
+                        self._problem, slots[i], replace(self._solvers[i], session=session), design
+                    )
+                    for i in indices
+                ]
+                return [
+                    (own.run(shares[i], self._radius), own.solves)
+                    for i, own in zip(indices, searches, strict=True)
+                ]
+
+        tasks = [(own,) for own in np.array_split(order, -(-len(order) // _SLOTS_PER_TASK))]
+        done = [pair for part in self._work.map(search, tasks) for pair in part]
+        points = [done[place][0] for place in np.argsort(order)]
+        self.solves += sum(solves for _, solves in done)
         self._models |= {(design, slot): point.model for slot, point in enumerate(points)}
         cost = sum(point.cost for point in points) + self._problem.capital_cost(design)
         if cost == math.inf:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
-from psdesign.design.problem import Problem, Solution
+from psdesign.design.problem import Design, Problem, Solution
 from psdesign.design.search import Designer
 from psdesign.design.shortlist import whole_domain
 from psdesign.design.table import annual_cost, fixed_table
@@ -29,23 +29,17 @@ def sensitivity(
 ) -> tuple[list[Shift], int]:
     """The shifts that there was time for, and their solves. `known[0]` is the chosen design."""
     chosen, shifts, solves = known[0], [], 0
-    moved = [
-        (
-            name,
-            change,
-            Designer(
-                problem,
-                get_maps(problem.scenarios, designer.maps) if name == "demand" else designer.maps,
-                work,
-            ),
-        )
-        for name, change, problem in _problems(designer.problem)
-        if not work.clock.expired
-    ]
+    moves = [] if work.clock.expired else list(_problems(designer.problem))
     domain = whole_domain(designer.problem)
-    searches = [(other, domain, [chosen.design]) for *_, other in moved]
-    rivals = work.each(Designer.best_in, searches, "Sensitivity")
-    for (name, change, other), designs in zip(moved, list(rivals), strict=True):
+
+    def search(name: str, problem: Problem) -> tuple[Designer, list[Design]]:
+        maps = get_maps(problem.scenarios, designer.maps) if name == "demand" else designer.maps
+        other = Designer(problem, maps, work)
+        return other, other.best_in(domain, [chosen.design])
+
+    work.tell("Sensitivity")
+    searches = work.map(search, [(name, problem) for name, _, problem in moves])
+    for (name, change, _), (other, designs) in zip(moves, searches, strict=True):
         if name == "demand":
             solutions = other.operate([chosen.design, *designs])
             if chosen.design not in {solution.design for solution in solutions}:
@@ -69,19 +63,19 @@ def sensitivity(
 def _problems(base: Problem) -> Iterator[tuple[str, float, Problem]]:
     system, options, economics = base.system, base.options, base.economics
     spans = system.study.keys.sensitivity
-    for sign in (-1, 1) if spans.energy_price else ():
-        change = sign * spans.energy_price
-        yield (
-            "energy_price",
-            change,
-            Problem(system, options, base.scenarios, economics, 1 + change),
-        )
     for sign in (-1, 1) if spans.demand else ():
         change = sign * spans.demand
         yield (
             "demand",
             change,
             Problem(system, options, system.library.of_study(1 + change), economics),
+        )
+    for sign in (-1, 1) if spans.energy_price else ():
+        change = sign * spans.energy_price
+        yield (
+            "energy_price",
+            change,
+            Problem(system, options, base.scenarios, economics, 1 + change),
         )
     for sign in (-1, 1) if spans.interest_rate else ():
         if change := max(sign * spans.interest_rate, -economics.interest_rate):

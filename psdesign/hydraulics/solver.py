@@ -1,7 +1,7 @@
 """The setpoint model of a network, and what solves it in one state."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -85,6 +85,20 @@ def setpoint_model(network: Network, layout: Layout, find_root: bool) -> Setpoin
     )
 
 
+class Session(ExitStack):
+    """Projects held by one task, so that only its first solve in each starts cold."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._held: dict[bytes, Project] = {}
+
+    def project(self, model: SetpointModel) -> tuple[Project, bool]:
+        warm = model.content in self._held
+        if not warm:
+            self._held[model.content] = self.enter_context(borrowed(model.content, model.encoding))
+        return self._held[model.content], warm and not model.find_root
+
+
 @dataclass(frozen=True)
 class StateSolver:
     """Solves splits in one state. It can be pickled, and called from any thread."""
@@ -93,33 +107,37 @@ class StateSolver:
     state: State
     columns: Columns  # one for each node of the model
     supply_lps: Floats  # each zone's full demand
+    session: Session | None = None
 
     def solve(self, shares: Floats) -> tuple[Floats, int]:
         """A row of values for each split, in SI units; and the number of EPANET solves."""
+        if self.session:
+            return self._solve(shares, *self.session.project(self.model))
+
         with borrowed(self.model.content, self.model.encoding) as project:
-            return self._solve(project, shares)
+            return self._solve(shares, project)
 
     def switched_states(self, shares: Floats) -> tuple[LinkState, ...]:
         """How the pressure switches stand at one split's setpoint."""
         with borrowed(self.model.content, self.model.encoding) as project:
-            self._solve(project, shares[None])
+            self._solve(shares[None], project)
             return read_states(project, self.model.switched)
 
-    def _solve(self, project: Project, shares: Floats) -> tuple[Floats, int]:
+    def _solve(self, shares: Floats, project: Project, warm: bool = False) -> tuple[Floats, int]:
         model, units = self.model, self.model.units
         nodes, zones = len(self.columns.node), self.columns.zones
         values = np.empty((len(shares), nodes + zones + len(model.kept_pumps)))
         multiplier = model.multiplier * self.state.factor
         project.call("setoption", en.DEMANDMULT, multiplier)
         with self._fire(project, multiplier):
-            plan = self._plan(project, multiplier)
+            plan = self._plan(project, multiplier, warm)
             solves = solve_splits(project.address, plan, np.ascontiguousarray(shares), values)
         if units.us:
             values[:, :nodes] *= units.size("length")
         values[:, nodes : nodes + zones] *= units.size("flow")
         return values, solves
 
-    def _plan(self, project: Project, multiplier: float) -> Plan:
+    def _plan(self, project: Project, multiplier: float, warm: bool) -> Plan:
         model, columns, links = self.model, self.columns, self.state.links
         metres = model.units.size("length")
         least = columns.least_head_m
@@ -127,7 +145,9 @@ class StateSolver:
         def indices(names: list[str]) -> Ints:
             return np.array([project.link(name) + 1 for name in names], np.int64)
 
-        top = [least[columns.zone == zone].max() + 20 for zone in range(columns.zones)]
+        top = [
+            least.max(where=columns.zone == z, initial=-np.inf) + 20 for z in range(columns.zones)
+        ]
         return Plan(
             time_s=self.state.time_s,
             accuracy=_ACCURACY,
@@ -135,6 +155,7 @@ class StateSolver:
             multiplier=multiplier,
             find_root=model.find_root,
             reset_links=bool(model.switched),
+            warm=warm,
             inlet=columns.inlet + 1,
             outlet=columns.outlet + 1,
             anchor=np.array([project.node(names.anchor) + 1 for names in model.names], np.int64),

@@ -44,6 +44,7 @@ class Plan(NamedTuple):
     multiplier: float
     find_root: bool
     reset_links: bool  # pressure switches must start each solve afresh
+    warm: bool  # the flows of the project's last solve are a known start
     inlet: Ints  # for each station
     outlet: Ints
     anchor: Ints  # its adjustable reservoir
@@ -217,8 +218,8 @@ def _choose_references(plan: Plan, shares: Floats, attempt: int, reference: Ints
 def solve_splits(project: int, plan: Plan, shares: Floats, values: Floats) -> int:
     """Fill a row of `values` for each split, or NaN. Returns the number of EPANET solves.
 
-    The first split starts cold and each later one from the last, so the results depend on these
-    rows alone and not on what the project solved before.
+    Unless the plan is warm, the first split starts cold. Each later one starts from the last, so
+    the results do not depend on what another task left in the project.
     """
     nodes, zones = len(plan.least_head), len(plan.start_head)
     state, reference = np.empty((3, zones)), np.empty(zones, np.int64)
@@ -229,7 +230,7 @@ def solve_splits(project: int, plan: Plan, shares: Floats, values: Floats) -> in
         for attempt in range(0 if found else 1, 3):
             _choose_references(plan, shares[row], attempt, reference)
             if attempt > 0:
-                _restart(project, plan, _FRESH_FLOWS)
+                _restart(project, plan, 0 if plan.warm and not solves else _FRESH_FLOWS)
                 state[0], state[1] = plan.start_head, plan.start_supply
             elif plan.find_root:
                 for zone in range(zones):

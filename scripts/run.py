@@ -1,0 +1,48 @@
+"""Sets psdesign up in .venv, and runs a job there. It needs nothing but Python 3.11 or later.
+
+python scripts/run.py example    design the bundled example, into demo/results
+python scripts/run.py test       run the tests; further arguments go to pytest
+python scripts/run.py lint       run ruff, mypy and import-linter
+"""
+
+import hashlib
+import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+HOME = ROOT / ".venv"
+PROGRAMS = HOME / ("Scripts" if os.name == "nt" else "bin")
+JOBS = {
+    "example": [["psdesign", "example", "demo", "--run"]],
+    "test": [["pytest", "-n", "2"]],
+    "lint": [["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"]],
+}
+
+
+def call(program: str, *arguments: str, folder: Path = ROOT) -> None:
+    if code := subprocess.call([str(PROGRAMS / program), *arguments], cwd=folder):
+        sys.exit(code)
+
+
+def install(job: str) -> None:
+    """Install what the job needs, unless that was done for this pyproject.toml."""
+    stamp = HOME / f"{job}.installed"
+    digest = hashlib.sha256((ROOT / "pyproject.toml").read_bytes()).hexdigest()
+    if stamp.exists() and stamp.read_text() == digest:
+        return
+    print(f"Installing psdesign in {HOME} ...", flush=True)
+    if not list(HOME.glob("*.installed")):
+        venv.create(HOME, with_pip=True)
+    call("python", "-m", "pip", "install", "-q", "-e", "." if job == "example" else f".[{job}]")
+    stamp.write_text(digest)
+
+
+if __name__ == "__main__":
+    if len(sys.argv) < 2 or sys.argv[1] not in JOBS or sys.version_info < (3, 11):
+        sys.exit(__doc__)
+    install(sys.argv[1])
+    for line in JOBS[sys.argv[1]]:
+        call(*line, *sys.argv[2:], folder=Path.cwd() if sys.argv[1] == "example" else ROOT)
