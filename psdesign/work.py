@@ -15,12 +15,14 @@ import joblib
 from threadpoolctl import threadpool_limits
 
 from psdesign.errors import InputError
+from psdesign.jit import seconds_compiling
 
 Progress = Callable[[str, int, int], None]
 """Called with a stage's name, the steps done, and the steps in all (0 where that is unknown)."""
 
 _Result = TypeVar("_Result")
 _CONNECT_S = 10
+_SHORT_S = 100
 
 
 class OutOfTime(Exception):
@@ -34,19 +36,42 @@ class Clock:
     deadline: float = math.inf
     interrupted: bool = False
     outer: "Clock | None" = None
+    compiled_s: float | None = None  # if set, compiling beyond this much stops the clock
+
+    @classmethod
+    def for_search(cls, time_limit: float | None, started: float) -> "Clock":
+        """It leaves time to export and verify. A first run's compiling would use a short limit up."""
+        if time_limit is None:
+            return cls()
+        return cls(
+            started + 0.85 * time_limit,
+            compiled_s=seconds_compiling() if time_limit < _SHORT_S else None,
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Clock, (self._end, self.interrupted, self.outer)
+
+    @property
+    def _end(self) -> float:
+        return self.deadline + (
+            0 if self.compiled_s is None else seconds_compiling() - self.compiled_s
+        )
 
     @property
     def expired(self) -> bool:
-        ended = self.interrupted or time.time() >= self.deadline
+        ended = self.interrupted or time.time() >= self._end
         return ended or (self.outer is not None and self.outer.expired)
 
     @property
     def seconds_left(self) -> float | None:
-        return max(self.deadline - time.time(), 0.01) if self.deadline < math.inf else None
+        return max(self._end - time.time(), 0.01) if self.deadline < math.inf else None
 
     def within(self, seconds: float | None) -> "Clock":
         """A clock for a part of the job."""
-        return Clock(min(self.deadline, time.time() + (seconds or math.inf)), outer=self)
+        deadline = min(self._end, time.time() + (seconds or math.inf))
+        return Clock(
+            deadline, False, self, None if self.compiled_s is None else seconds_compiling()
+        )
 
 
 @dataclass

@@ -78,6 +78,7 @@ def network(plan: Plan) -> str:
             f"{name} {ground[feed] - (3, 12, 1)[i % 3]:.1f} ;suction level"
             for i, (name, feed) in enumerate(zip(sources, feeds, strict=True))
         ],
+        "TANKS": [],
         "PIPES": [
             f"P{i + 1} {names[a]} {names[b]} {length:.1f} {size} {rng.choice([110, 120, 130])}"
             for i, ((a, b), length, size) in enumerate(
@@ -89,6 +90,8 @@ def network(plan: Plan) -> str:
             f"{_diameters(plan.mean_lps * 2.6 / plan.sources, 1.2)} 130"
             for i, (name, feed) in enumerate(zip(sources, feeds, strict=True))
         ],
+        "PUMPS": [],
+        "VALVES": [],
         "PATTERNS": [line for k in range(plan.zones) for line in _pattern(k)],
         "TIMES": ["Duration 24:00", "Hydraulic Timestep 1:00", "Pattern Timestep 1:00"],
         "OPTIONS": ["Units LPS", "Headloss H-W"],
@@ -104,10 +107,11 @@ def network(plan: Plan) -> str:
     if plan.valves:
         _add_valves(sections, names, ground, demand, place)
     if plan.tower:
-        _add_tower(sections, names, ground, place, feeds[0])
+        _add_tower(sections, ground, place, feeds[0])
     body = "".join(
         f"[{name}]\n" + "".join(f" {row}\n" for row in rows) + "\n"
         for name, rows in sections.items()
+        if rows
     )
     return body + "[END]\n"
 
@@ -159,23 +163,16 @@ def _pattern(zone: int) -> list[str]:
     return [f"day{zone + 1} " + " ".join(f"{v:.2f}" for v in values[i : i + 12]) for i in (0, 12)]
 
 
-def _add_tower(
-    sections: dict, names: list[str], ground: np.ndarray, place: np.ndarray, feed: int
-) -> None:
-    top = int(ground.argmax())
-    source, _, *rest = sections["PIPES"][-1].split()[1:]
-    sections["PIPES"][-1] = f"Main Outlet {names[feed]} {' '.join(rest)}"
-    sections["PIPES"].append(f"Riser {names[top]} Tower 150 300 130")
+def _add_tower(sections: dict, ground: np.ndarray, place: np.ndarray, feed: int) -> None:
+    """The source's main runs by way of a tower."""
+    _, source, *rest = sections["PIPES"].pop().split()
+    sections["PIPES"] += [f"Rising Outlet Tower 900 {rest[2]} 130", f"Main Tower {' '.join(rest)}"]
     sections["JUNCTIONS"].append(f"Outlet {ground[feed]:.2f} 0")
-    sections["COORDINATES"] += [
-        "Tower {:.0f} {:.0f}".format(*place[top] + 120),
-        "Outlet {:.0f} {:.0f}".format(*place[feed] - (100, 50)),
-    ]
-    pipes = sections.pop("PIPES")
-    sections["TANKS"] = [f"Tower {ground[top] + 28:.0f} 3 0.5 6 20 0"]
-    sections["PIPES"] = pipes
+    for name, offset in (("Tower", (60, 30)), ("Outlet", (130, 65))):
+        sections["COORDINATES"].append("{} {:.0f} {:.0f}".format(name, *place[feed] - offset))
+    sections["TANKS"] = [f"Tower {ground.max() + 34:.0f} 3 0.5 6 20 0"]
     sections["PUMPS"] = [f"Pump{n} {source} Outlet HEAD old" for n in (1, 2)]
-    sections["CURVES"] = ["old 48 66"]
+    sections["CURVES"] = ["old 55 62"]
     sections["STATUS"] = ["Pump2 Closed"]
     sections["CONTROLS"] = [
         f"LINK {pump} {action} IF NODE Tower {level}"

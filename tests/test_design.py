@@ -93,6 +93,18 @@ def test_a_proof_cut_short_still_gives_a_valid_bound(tmp_path, monkeypatch):
     assert result.claim.startswith("Not proven")
 
 
+@pytest.mark.parametrize("method", ["auto", "pga", "exact"])
+def test_a_time_limit_that_has_run_out_still_gives_a_verified_design(tmp_path, method):
+    study = write_study(tmp_path, network(TOWN), catalog=catalog())
+    result = optimise(study, flow_step=0.05, method=method, time_limit=0.001)
+    assert_holds(result, tmp_path / "out/design.inp")
+    assert any("time limit" in warning for warning in result.warnings)
+    if result.proof:
+        assert (
+            result.proof.lower_bound <= optimise(study, flow_step=0.05, method="exact").annual_cost
+        )
+
+
 def test_refinement_comes_near_a_fine_grid_from_a_coarse_one(tmp_path):
     study = write_study(tmp_path, star(TWO_SOURCES, 90))
     fine, _ = by_hand.brute_force(TWO_SOURCES, [45, 90], [0.15] * 2, PUMPS, 200, 3)

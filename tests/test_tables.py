@@ -60,6 +60,14 @@ def test_workbooks(tmp_path, suffix):
     assert (catalog.models[0].name, numbers(catalog)) == ("100", pytest.approx(EXPECTED))
 
 
+def test_a_row_of_totals_and_a_stray_byte_do_not_change_the_pumps(tmp_path):
+    content = FORMS["power"].replace("T,", "Ñandú é,") + "\nTotal,40,45,23,5400.5"
+    (tmp_path / "pumps.csv").write_bytes(content.encode() + b",\xb0")
+    catalog = read_catalog(tmp_path / "pumps.csv")
+    assert [model.name for model in catalog.models] == ["Ñandú é"]
+    assert "row 3: 'Total'" in catalog.warnings[0]
+
+
 def test_a_poor_fit_is_measured_and_warned_of(tmp_path):
     assert read(tmp_path, FORMS["points"]).models[0].fit.head_error < 1e-9
     catalog = read(tmp_path, FORMS["points"].replace("56.25", "48"))

@@ -16,7 +16,6 @@ from psdesign.commands.provenance import design_assumptions, provenance
 from psdesign.commands.report import preload_reports, write_reports
 from psdesign.commands.storage_job import design_with_storage
 from psdesign.design.own_design import own_design
-from psdesign.design.search import search_clock
 from psdesign.errors import InfeasibleError, InputError
 from psdesign.files import write_file
 from psdesign.hydraulics.pool import release_projects
@@ -26,7 +25,7 @@ from psdesign.results.common import Verification
 from psdesign.results.design import DesignResult
 from psdesign.station.options import Options, station_options
 from psdesign.units import Units
-from psdesign.work import Progress, Work, start_work
+from psdesign.work import Clock, Progress, Work, start_work
 
 
 @dataclass(frozen=True)
@@ -142,7 +141,7 @@ def _design(
         own = own_design(call.design, options) if call.design else None
         inputs = [*study.paths, catalog.path, *filter(None, [call.design])]
         claim_folder(out, inputs, "design")
-        work.clock = search_clock(study.keys.search.time_limit, started)
+        work.clock = Clock.for_search(study.keys.search.time_limit, started)
         if call.report:
             preload_reports()
         request = Request(Path(call.maps), out, call.use_maps, call.sensitivity, own)

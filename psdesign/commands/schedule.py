@@ -11,7 +11,6 @@ from psdesign.commands.opening import PathLike, Source, open_source
 from psdesign.commands.provenance import provenance, schedule_assumptions
 from psdesign.commands.report import preload_reports, write_reports
 from psdesign.commands.schedule_files import schedule_files
-from psdesign.design.search import search_clock
 from psdesign.errors import InfeasibleError, InputError, some
 from psdesign.files import write_file
 from psdesign.hydraulics.pool import release_projects
@@ -27,7 +26,7 @@ from psdesign.schedule.rigging import first_day
 from psdesign.schedule.run import Run
 from psdesign.schedule.search import Effort, simple_plans
 from psdesign.schedule.steadying import steadying_options, with_options
-from psdesign.work import Progress, Work, start_work
+from psdesign.work import Clock, Progress, Work, start_work
 
 _LEAST_COST_SHARE = 0.35  # of the effort, where a front follows
 _CLAIM = "Not proven optimal: this is the cheapest schedule that the search found."
@@ -69,7 +68,7 @@ def schedule(
 
         )  # fmt: skip
         claim_folder(folder, opened.study.paths, "schedule")
-        work.clock = search_clock(opened.study.keys.search.time_limit, started)
+        work.clock = Clock.for_search(opened.study.keys.search.time_limit, started)
         if report:
             preload_reports()
         try:

@@ -120,7 +120,7 @@ class _Job:
         )
         if gone := sizing.scenes[0].set_aside:
             self._warnings.append(
-                f"The exported model does without these controls: {some(gone, 20)}."
+                f"The exported model does without these controls: {some(gone, 6)}."
             )
         if not work.clock.expired and days[0].tanks:
             self._warnings += fine_step_warnings(days[0])

@@ -19,7 +19,7 @@ from psdesign.errors import InfeasibleError
 from psdesign.maps.state_map import Maps
 from psdesign.results.design import Proof
 from psdesign.station.options import NOT_BUILT
-from psdesign.work import Clock, Work
+from psdesign.work import Work
 
 _DISTINCT = 4  # the best design, and three with other models
 _FEWER_SITES = 3
@@ -221,8 +221,3 @@ class Designer:
         known = {solution.design for solution in outcome.solutions}
         wanted = plain + [solution.design for solution in fewer[:_FEWER_SITES]]
         outcome.add(self.operate([design for design in wanted if design not in known]))
-
-
-def search_clock(time_limit: float | None, started: float) -> Clock:
-    """Searching stops early enough to leave time to export and verify."""
-    return Clock(math.inf if time_limit is None else started + 0.85 * time_limit)

@@ -75,6 +75,11 @@ def read_catalog(path: Path) -> Catalog:
     limits.within(len(models), limits.MODELS, "models", path, "Keep those that might serve.")
     words = " ".join(text_of(c) for s in book.sheets for r in s.rows[:10] for c in r.cells)
     synthetic = "synthetic" in f"{words} {path.name}".lower()
+    if book.doubtful_encoding and not all(model.name.isascii() for model in models):
+        warnings.append(
+            f"{path.name} was read as {book.doubtful_encoding}. If its names look wrong, save it "
+            "as UTF-8."
+        )
     warnings += _fit_warnings(path, models)
     return Catalog(path, tuple(models), synthetic, book.sha256, tuple(warnings))
 
@@ -181,10 +186,10 @@ class _Table:
             return True
         first = text_of(filled[0])
         lone = len(filled) == 1 and not is_numeric(filled[0])
-        total = first.lower().rstrip(":") in ("total", "totals", "sum") and len(filled) <= 2
+        total = first.lower().rstrip(":") in ("total", "totals", "sum")
         if lone or total or (first.startswith("#") and not any(map(is_numeric, filled))):
             self.warnings.append(
-                f"{self.place}, row {row.number}: '{first[:60]}' has no pump data, and was read "
+                f"{self.place}, row {row.number}: '{first[:60]}' is no pump, and was read "
                 "as a remark."
             )
             return True

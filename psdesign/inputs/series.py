@@ -121,7 +121,8 @@ def read_series(path: Path) -> Series:
     book = read_book(path)
     usable = [s for s in book.sheets if any(is_numeric(c) for r in s.rows for c in r.cells)]
     if len(usable) != 1:
-        raise InputError(f"{path}: {len(usable)} sheets hold numbers. Give a table with one.")
+        cause = f"{len(usable)} sheets hold numbers" if usable else "it holds no numbers"
+        raise InputError(f"{path}: {cause}. Give one table, with a value in each row.")
     place, rows = usable[0].place, list(usable[0].rows)
     numeric = [row for row in rows if any(map(is_numeric, row.cells))]
     if len(numeric) <= 2 and sum(map(is_numeric, numeric[-1].cells)) > 4:

@@ -40,19 +40,21 @@ class Sheet:
 class Book:
     sheets: tuple[Sheet, ...]
     sha256: str
+    doubtful_encoding: str | None
 
 
 def read_book(path: Path) -> Book:
     """Read by content, not by suffix, since a CSV named .xls is common."""
     raw = read_bytes(path, limits.TABLE_BYTES)
     if raw.startswith(_WORKBOOK_MARKS):
-        sheets = _workbook(raw, path)
+        sheets, doubt = _workbook(raw, path), None
     else:
-        sheets = [_delimited(decode(raw, path).content, path)]
+        text = decode(raw, path)
+        sheets, doubt = [_delimited(text.content, path)], text.encoding if text.doubtful else None
     filled = tuple(sheet for sheet in sheets if sheet.rows)
     if not filled:
         raise InputError(f"{path}: this file is empty. Is it the right one?")
-    return Book(filled, hashlib.sha256(raw).hexdigest())
+    return Book(filled, hashlib.sha256(raw).hexdigest(), doubt)
 
 
 def _workbook(raw: bytes, path: Path) -> list[Sheet]:

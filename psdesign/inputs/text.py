@@ -32,6 +32,11 @@ class Text:
     encoding: str
     guessed: bool = False
 
+    @property
+    def doubtful(self) -> bool:
+        """Western accents are told reliably, but a few words of another script are not."""
+        return self.guessed and self.encoding != "cp1252"
+
 
 def read_bytes(path: Path, limit: int) -> bytes:
     try:
@@ -61,8 +66,9 @@ def decode(raw: bytes, path: Path, encoding: str | None = None) -> Text:
     except UnicodeError:
         if chosen:
             raise InputError(f"{path}: this is not valid {chosen}. Save it as UTF-8.") from None
-        chosen, guessed = _code_page(raw), True
-        content = raw.decode(chosen)
+        if (content := _nearly_utf8(raw)) == "":
+            chosen, guessed = _code_page(raw), True
+            content = raw.decode(chosen)
     if len(re.findall("[\x01-\x08\x0e-\x19]", content[:4000])) > 8:
         raise InputError(f"{path}: this is not a text file. Export it as text from its program.")
     content = _SPACES.sub(" ", _INVISIBLE.sub("", content))
@@ -80,6 +86,15 @@ def _wide(raw: bytes) -> str | None:
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 16:
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
+
+
+def _nearly_utf8(raw: bytes) -> str:
+    """UTF-8 into which a few Western bytes were pasted; or nothing, if it is not that."""
+    content = raw.decode("utf-8", "surrogateescape")
+    stray = re.compile("[\udc80-\udcff]")
+    if len(re.findall("[\xa0-\ud7ff]", content)) < 3 * len(stray.findall(content)):
+        return ""
+    return stray.sub(lambda m: bytes([ord(m[0]) - 0xDC00]).decode("cp1252", "replace"), content)
 
 
 def _code_page(raw: bytes) -> str:

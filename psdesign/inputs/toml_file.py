@@ -66,9 +66,11 @@ class TomlFile:
 
 
 def read_toml(path: Path) -> TomlFile:
-    content = decode(read_bytes(path, limits.STUDY_BYTES), path).content
+    text = decode(read_bytes(path, limits.STUDY_BYTES), path)
+    if text.doubtful:
+        raise InputError(f"{path}: its code page cannot be told for sure. Save it as UTF-8.")
     # A Windows path in double quotes would have its \n and \t read as escapes.
-    content = _PATH_KEY.sub(lambda m: m[1] + re.sub(r"\\\\?", "/", m[2]) + '"', content)
+    content = _PATH_KEY.sub(lambda m: m[1] + re.sub(r"\\\\?", "/", m[2]) + '"', text.content)
     try:
         return TomlFile(path, content, tomllib.loads(content))
     except (ValueError, RecursionError) as error:

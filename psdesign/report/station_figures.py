@@ -111,7 +111,7 @@ def pump_curves(result: DesignResult, station: Station, scale: Scale) -> Picture
                 handles.append(line)
                 labels.append(label)
 
-    ordered = sorted(days, key=lambda period: period.flow_lps)
+    ordered = sorted([] if result.storage else days, key=lambda period: period.flow_lps)
     lifts = [period.lift_m / length_unit for period in ordered]
     mark(
         left,
@@ -161,7 +161,12 @@ def pump_curves(result: DesignResult, station: Station, scale: Scale) -> Picture
     for axes in (left, right):
         axes.locator_params("x", nbins=5)
     canvas.legend(figure, handles, [*labels, "Preferred region"], 3)
-    caption = f"Pump curves of {station.id}. A duty point above the setpoint curve is throttled."
+    caption = f"Pump curves of {station.id}. "
+    caption += (
+        "Each duty point is an hour's mean."
+        if result.storage
+        else "A duty point above the setpoint curve is throttled."
+    )
     return canvas.picture(figure, _stem("curves", station), caption)
 
 

@@ -21,8 +21,9 @@ Scorer = Callable[[Floats], Floats]
 def fuzzy_compromise(table: Floats, maximised: Flags) -> Scorer:
     """Membership runs from 0 at a criterion's worst to 1 at its best, and is 1 where all are alike.
 
-    >>> fuzzy_compromise(np.array([[1.0, 9], [2, 3], [5, 1]]), np.zeros(2, bool))(np.full(2,
-    0.5)).round(3) array([0.286, 0.429, 0.286])
+    >>> scorer = fuzzy_compromise(np.array([[1.0, 9], [2, 3], [5, 1]]), np.zeros(2, bool))
+    >>> scorer(np.full(2, 0.5)).round(3)
+    array([0.286, 0.429, 0.286])
     """
     gains = np.where(maximised, table, -table)
     span = np.ptp(gains, axis=0)

@@ -127,7 +127,7 @@ def _bounds(
     probes: Sequence[Probe], station: int, reach: Reach, others: Floats
 ) -> tuple[Floats, Floats]:
     """Rounded outward, since the corners tried may not be the very worst."""
-    least, most = [], []
+    least, most, floor_m = [], [], np.inf
     for probe in probes:
         times, demand = probe.instants()
         full = reach.tanks.astype(float)
@@ -137,9 +137,14 @@ def _bounds(
             for on in (0, 1)
         ]
         curves = probe.curves(station, [hard, *easy])
+        for curve in curves:
+            holding = curve[:, BREACH] <= curve[:, BREACH].min() + 1e-4
+            floor_m = min(floor_m, curve[holding, LIFT].min())
         least += [_flows_at_lifts(curve, -2) for curve in curves]
         most += [_flows_at_lifts(curve, 2) for curve in curves]
-    return (np.min(least, axis=0) / _OUTWARD).round(3), (np.max(most, axis=0) * _OUTWARD).round(3)
+    enough = floor_m / _OUTWARD - 2 <= _LIFTS_M  # under that, no state has its pressures
+    ends = np.min(least, axis=0) / _OUTWARD, np.max(most, axis=0) * _OUTWARD
+    return (enough * ends[0]).round(3), (enough * ends[1]).round(3)
 
 
 def can_serve(options: Options, station: int, envelope: Envelope) -> Flags:
