@@ -30,6 +30,8 @@ from psdesign.work import Clock
 
 KEEP = -1  # in a menu: the group runs as in the plan that is being improved
 _FINALISTS = 6
+# A pass keeps within this much of the best plan's levels, as shares of the tanks, and of its cost.
+_REACHES, _SLACKS = (0.2, 0.35, np.inf, np.inf), (0.015, 0.03, 0.06, np.inf)
 
 
 class Menu(NamedTuple):
@@ -195,6 +197,7 @@ def improve(
         np.full(shape, UNLIMITED),
         np.zeros(1, np.int64),
     )
+    reach, slack = rng.choice(_REACHES), rng.choice(_SLACKS)
     scratch, trail = start(evaluator.project, rig), []
     for b in range(blocks):
         block = Plan(
@@ -211,8 +214,14 @@ def improve(
         sound = sound[(violation <= 1.5 * violation.min() + tolerance) | (sound == 0)]
         merit = nodes.state[sound, COST] + 10 * scale * nodes.state[sound, VIOLATION]
         if b < blocks - 1:
-            order = sound[np.argsort(merit - nodes.state[sound, tanks] @ worth, kind="stable")]
+            merit = merit - nodes.state[sound, tanks] @ worth
             places, cell = nodes.state[:, tanks] / ranges + offsets, cell / 1.6
+            near = np.ones(len(sound), bool)
+            if best.feasible and sound[0] == 0:
+                near = (np.abs(places[sound] - places[0]).max(axis=1, initial=0) <= reach) & (
+                    merit <= merit[0] + slack * scale
+                )
+            order = sound[near][np.argsort(merit[near], kind="stable")]
             while (
                 len(kept := _survivors(nodes, order, places, cell, rules, width)) > width
                 and cell < 2
