@@ -19,6 +19,7 @@ from psdesign.hydraulics.pool import borrowed
 from psdesign.jit import kernel
 from psdesign.schedule.day import Day, Scored
 from psdesign.schedule.existing import as_it_stands, with_pumps_freed
+from psdesign.schedule.levelling import stored_m3
 from psdesign.schedule.model import Model
 from psdesign.schedule.nchba import honey_badgers
 from psdesign.schedule.rigging import first_day
@@ -173,7 +174,7 @@ def free_water(folder: Path) -> None:
         row(
             name,
             f"{found[0].cost:.2f}",
-            f"{model.supply_m3 + run.stored_m3.sum() - pumped_m3:z.0f}",
+            f"{model.supply_m3 + stored_m3(run).sum() - pumped_m3:z.0f}",
             f"{found[1].cost:.2f}",
         )
 

@@ -10,7 +10,9 @@ import pytest
 from distributed import Client
 from make_catalog import catalog
 from make_network import TOWN, network
-from support import optimise, write_study
+from support import optimise, tower, write_study
+
+import psdesign
 
 
 @pytest.fixture
@@ -58,3 +60,13 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_result(tmp_path, cluster)
     with Client(address) as client:
         (done,) = client.run(lambda dask_worker: dask_worker.state.executed_count).values()
     assert done > 10
+
+
+def test_fronts_and_designs_with_storage_are_the_same_on_a_cluster(tmp_path, cluster):
+    study, found = write_study(tmp_path, tower(), "[schedule]\nevaluations = 400"), []
+    for number, workers in enumerate(({"scheduler": cluster[0]}, {"jobs": 1})):
+        front = psdesign.schedule(
+            study, objectives="cost,age", out=tmp_path / "front", report=False, **workers
+        )
+        found.append((front, optimise(study, tmp_path / str(number), **workers)))
+    assert found[0] == found[1]

@@ -218,6 +218,45 @@ def test_no_schedule_names_the_place_and_the_hour(tmp_path, text, keys, said):
         schedule(tmp_path, text, keys, min_pressure=20)
 
 
+def test_a_tank_that_begins_full_or_above_its_band_ends_near_the_top(tmp_path):
+    result = schedule(tmp_path, tower().replace("T 140 3", "T 140 6"))
+    assert 5.699 < run_epanet(tmp_path / "out/schedule.inp").pressure["T"][-1] < 6
+    assert any("begins full" in warning for warning in result.warnings)
+    schedule(
+        tmp_path, tower().replace("T 140 3", "T 140 5.5"), '[[tank]]\nid = "T"\nmax_level = 4.5'
+    )
+    assert 4.27 < run_epanet(tmp_path / "out/schedule.inp").pressure["T"][-1] < 4.501
+
+
+def test_no_saving_is_claimed_where_the_runs_cannot_be_compared(tmp_path):
+    idle = tower(demand=8).replace("T 140 3", "T 140 5")
+    assert schedule(tmp_path, idle).own_controls.saving is None
+    sink = tower(controls="").replace("[TANKS]\nT 140 3 0 6 20 0", "T 143")
+    result = schedule(tmp_path, sink)
+    assert result.own_controls.saving is None
+    assert any("fill reservoir T" in warning for warning in result.warnings)
+
+
+def test_a_zone_that_no_pump_feeds_does_not_change_the_saving(tmp_path):
+    text = tower(demand=15).replace("T 140 3", "T 140 5")
+    apart = "[JUNCTIONS]\nG 50 300\n[RESERVOIRS]\nS 99\n[PIPES]\nPG S G 100 600 120\n[END]"
+    alone, beside = (
+        schedule(tmp_path, own).own_controls for own in (text, text.replace("[END]", apart))
+    )
+    assert alone.levelled_daily_cost > alone.daily_cost
+    assert beside.levelled_daily_cost == pytest.approx(alone.levelled_daily_cost, rel=0.01)
+
+
+def test_a_rules_else_on_another_link_is_kept(tmp_path):
+    rules = (
+        "[RULES]\nRULE 1\nIF SYSTEM TIME < 9\nAND TANK T LEVEL BELOW 9\nTHEN PUMP P2 STATUS "
+        "IS OPEN\n"
+        "ELSE PIPE Spare STATUS IS CLOSED\n[PIPES]\nSpare T J 500 150 120\n"
+    )
+    run = exported(tmp_path, schedule(tmp_path, tower(controls=rules)))
+    assert ((run.flow["Spare"] > 0) == (run.hours < 9)).all()
+
+
 def test_a_pump_that_is_on_must_deliver(tmp_path):
     text = (
         tower()

@@ -130,6 +130,19 @@ def test_a_booster_is_kept_or_scheduled_or_replaced_as_the_study_says(tmp_path):
     assert all(station.model for station in replaced.stations) and "B" not in run.power
 
 
+def test_a_fire_may_use_the_reserve_of_a_tank(tmp_path):
+    keys = (
+        FIXED + '[[tank]]\nid = "T"\nmin_level = 2.5\n[[case]]\nname = "Fire"\nfire_flow = '
+        '150\njunctions = ["J"]'
+    )
+    _, run = sized(tmp_path, tower(), keys)
+    assert (
+        run_epanet(tmp_path / "out/design-fire-at-j.inp").pressure["T"].min()
+        < 2.499
+        < run.pressure["T"].min()
+    )
+
+
 def test_a_reservoir_that_is_no_station_shares_the_supply(tmp_path):
     text = star([(100, 1500, 200), (135, 2500, 200)], 70)
     result, run = sized(tmp_path, text, '[[station]]\nid = "A"')

@@ -119,6 +119,11 @@ def test_the_front_is_feasible_and_non_dominated(tmp_path, keys, arguments):
     assert run.pressure["T"][-1] > 2.999 and run.least_pressure > 20
 
 
+def test_a_front_can_be_traced_against_the_clock(tmp_path):
+    result = front(tmp_path, evaluations=None, time_limit=3)
+    assert run_epanet(tmp_path / "out/schedule.inp").cost == pytest.approx(result.daily_cost)
+
+
 def test_workers_do_not_change_the_front(tmp_path):
     assert front(tmp_path, jobs=1) == front(tmp_path, jobs=2)
 

@@ -10,6 +10,7 @@ from psdesign.hydraulics.tariffs import DEFAULT_TARIFF, station_tariff
 from psdesign.inputs.catalog import POOR_EFFICIENCY_FIT, POOR_HEAD_FIT, Catalog
 from psdesign.inputs.study import Study
 from psdesign.results.design import Station
+from psdesign.schedule.model import Model
 from psdesign.units import DAY_S, HOUR_S, clock
 
 _WELL_PREFERRED = 0.75
@@ -128,3 +129,13 @@ def design_warnings(study: Study, catalog: Catalog, stations: Sequence[Station])
                     f"{model.name} runs beyond its datasheet's points at {station.id}. Narrow "
                     "flow_range, or add points."
                 )
+
+
+def unscheduled_warnings(model: Model) -> Iterator[str]:
+    scheduled = {pump.id for pump in model.pumps}
+    limited = (p.id for p in model.study.keys.pump if p.model_fields_set - {"id", "tariff"})
+    if idle := [name for name in limited if name not in scheduled]:
+        yield (
+            f"Pump {some(idle)} is not scheduled, so its limits and speeds under [[pump]] "
+            "play no part."
+        )

@@ -26,6 +26,8 @@ from psdesign.inputs.toml_file import read_toml
 from psdesign.maps.build import grid_steps
 from psdesign.maps.splits import normalised
 from psdesign.results.inspection import CatalogFit, CheckResult
+from psdesign.schedule.bands import tank_bands
+from psdesign.schedule.existing import check_pump_names
 from psdesign.station.options import station_options
 from psdesign.units import clock
 from psdesign.work import Progress
@@ -110,6 +112,10 @@ class _Checker:
         layout = None
         with self.collecting():
             pressure_limits(network, study)
+        with self.collecting():
+            tank_bands(network, study)
+        with self.collecting():
+            check_pump_names(study, network)
         with self.collecting():
             layout = find_layout(network, study)
         if layout:

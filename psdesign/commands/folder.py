@@ -17,6 +17,7 @@ from psdesign.results.design import DesignResult
 from psdesign.results.schedule import ScheduleResult
 
 RESULT_FILE = "result.json"
+UNCONFIRMED_FILE = "unconfirmed.inp"  # the nearest miss, kept to be looked into
 REPORT_FILES = ("report.html", "report.pdf", "report.xlsx")
 _EXPORT = re.compile(r"schedule-\d+\.(inp|csv)")
 _KINDS: dict[str, type[Result]] = {
@@ -30,7 +31,7 @@ def claim_folder(folder: Path, inputs: Iterable[Path], stem: str) -> None:
     """Find out before the search, not after it, whether the results can go here."""
     make_folder(folder)
     fixed = [
-        folder / name for name in (RESULT_FILE, *REPORT_FILES, f"{stem}.inp", "unconfirmed.inp")
+        folder / name for name in (RESULT_FILE, *REPORT_FILES, f"{stem}.inp", UNCONFIRMED_FILE)
     ]
     protect(inputs, [*fixed, *_earlier_files(folder)])
 
@@ -53,7 +54,7 @@ def save_run(
     for name, content in files.items():
         write_file(folder / name, content)
     write_file(folder / RESULT_FILE, result.to_json() + "\n")
-    for path in stale:
+    for path in [*stale, folder / UNCONFIRMED_FILE]:
         with contextlib.suppress(OSError):
             path.unlink()
 

@@ -10,7 +10,7 @@ import numpy as np
 from psdesign.commands.advice import design_warnings, price_warnings
 from psdesign.commands.build_maps import last_source, remember
 from psdesign.commands.direct_job import Designed, Request, design_direct
-from psdesign.commands.folder import claim_folder, save_run
+from psdesign.commands.folder import UNCONFIRMED_FILE, claim_folder, save_run
 from psdesign.commands.opening import PathLike, Source, open_catalog, open_source, storage
 from psdesign.commands.provenance import design_assumptions, provenance
 from psdesign.commands.report import preload_reports, write_reports
@@ -208,7 +208,7 @@ def _require_confirmed(
     """No result is given that its own model contradicts. That model is kept, to be looked into."""
     for check in verification.checks:
         if check.passed is False:
-            path = out / "unconfirmed.inp"
+            path = out / UNCONFIRMED_FILE
             write_file(path, files[verification.files[check.scenario]])
             raise InfeasibleError(
                 f"EPANET does not confirm the best answer found. In '{check.scenario}', "

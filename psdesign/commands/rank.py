@@ -148,8 +148,9 @@ def _choosing(result: ScheduleResult, ranked: TradeOffs, run: Run) -> ScheduleRe
         *(w for w in result.warnings if w.startswith(describe.FINE_STEP)),
     ]
     if (own := result.own_controls) and own.saving is not None:
+        theirs, ours = own.levelled_daily_cost, fields["levelled_daily_cost"]
         fields["own_controls"] = own.model_copy(
-            update={"saving": own.levelled_daily_cost - run.levelled_cost}
+            update={"saving": None if ours is None else theirs - ours}
         )
     return ScheduleResult(
         **dict(result)

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from psdesign.commands.folder import claim_folder, save_run
+from psdesign.commands.advice import unscheduled_warnings
+from psdesign.commands.folder import UNCONFIRMED_FILE, claim_folder, save_run
 from psdesign.commands.opening import PathLike, Source, open_source
 from psdesign.commands.provenance import provenance, schedule_assumptions
 from psdesign.commands.report import preload_reports, write_reports
@@ -17,15 +18,17 @@ from psdesign.hydraulics.pool import release_projects
 from psdesign.hydraulics.tariffs import DEFAULT_TARIFF
 from psdesign.results.schedule import OtherSchedule, ScheduleResult
 from psdesign.schedule import describe, planning
-from psdesign.schedule.bands import tank_bands
+from psdesign.schedule.bands import tank_bands, with_headroom
 from psdesign.schedule.choosing import weights_of
 from psdesign.schedule.existing import as_it_stands, eased, with_pumps_freed
 from psdesign.schedule.leakage import zone_nodes
+from psdesign.schedule.levelling import starved_reservoirs
 from psdesign.schedule.model import Model
 from psdesign.schedule.rigging import first_day
 from psdesign.schedule.run import Run
 from psdesign.schedule.search import Effort, simple_plans
 from psdesign.schedule.steadying import steadying_options, with_options
+from psdesign.units import DAY_S
 from psdesign.work import Clock, Progress, Work, start_work
 
 _LEAST_COST_SHARE = 0.35  # of the effort, where a front follows
@@ -142,8 +145,7 @@ class _Job:
         model = with_options(model, steadying_options(model, trial))
         with work.keeping_best():
             best = planning.cheapest(model, hint, effort, work)
-            if not best.feasible and model.network.tanks and settings.tanks_may_fill:
-                model, best = self._letting_tanks_empty(model, best, effort)
+            model, best = self._last_resorts(model, best, effort)
             calm = best
             if best.feasible and not work.clock.expired:
                 calm = planning.fewest_starts(model, best, effort, work)
@@ -165,6 +167,13 @@ class _Job:
                 fields = _fewest_starts(Run(model, calm.plan, "Fewest starts"), runs) | {
                     "claim": _CLAIM
                 }
+        if starved := starved_reservoirs(own, run):
+            self.warnings.append(
+                f"The model's own controls fill reservoir {some(starved)}, and this schedule gives "
+                "it less, since "
+                "nothing limits a reservoir. So no saving is given. Model it as a tank, or give it "
+                "a demand."
+            )
         if dry := run.emptied():
             self.warnings.append(
                 "No schedule was found that keeps water in every tank. The pressures hold, but "
@@ -189,7 +198,7 @@ class _Job:
                 runs, checks, fields["daily_kwh"] * model.days, [run]
             ),
             set_aside=gone,
-            own_controls=describe.own_controls(own, run.levelled_cost),
+            own_controls=describe.own_controls(own, run),
             evaluations=evaluations,
             history=history,
         )
@@ -222,17 +231,29 @@ class _Job:
                 )
         return own, *with_pumps_freed(own.model, names)
 
-    def _letting_tanks_empty(
-        self, model: Model, missed: planning.Planned, effort: Effort
+    def _last_resorts(
+        self, model: Model, best: planning.Planned, effort: Effort
     ) -> tuple[Model, planning.Planned]:
-        """A last resort, for a network that other tanks or pumps can carry meanwhile."""
-        looser = replace(model, bands=tank_bands(model.network, model.study, may_empty=True))
-        best = planning.cheapest(looser, missed.plan, effort.part(0.4, 3), self.work)
-        return (looser, best) if best.feasible else (model, missed)
+        """With no schedule yet: let tanks that begin full end a little lower, then let tanks empty."""
+        network, study, resorts = model.network, model.study, []
+        if headroom := with_headroom(network, study):
+            study = headroom[0]
+            resorts.append(tank_bands(network, study))
+        if network.tanks and study.keys.schedule.tanks_may_fill:
+            resorts.append(tank_bands(network, study, may_empty=True))
+        for bands in [] if best.feasible else resorts:
+            looser = replace(model, bands=bands)
+            found = planning.cheapest(looser, best.plan, effort.part(0.6, 3), self.work)
+            if found.feasible:
+                self.warnings += headroom[1:] if headroom else []
+                return looser, found
+        return model, best
 
     def _confirmed(self, model: Model, planned: planning.Planned) -> Run:
         """The run of the exported file, which has the last word."""
         self.work.tell("Verifying in EPANET")
+        if len(planned.days) < model.days:
+            model = model.cut_to(len(planned.days) * DAY_S)
         run = Run(model, planned.plan, "Schedule")
         agreed = all(
             c.passed for c in run.judge.agreement("Cost", planned.cost / model.days, run.daily_cost)
@@ -241,10 +262,10 @@ class _Job:
             return run
         if self.work.clock.interrupted:
             raise KeyboardInterrupt
-        write_file(self.folder / "unconfirmed.inp", run.text.to_bytes())
+        write_file(self.folder / UNCONFIRMED_FILE, run.text.to_bytes())
         raise InfeasibleError(
             f"No feasible schedule was found. {describe.explain(run)}That model is in "
-            f"{self.folder / 'unconfirmed.inp'}. Ease the limits, or allow more time."
+            f"{self.folder / UNCONFIRMED_FILE}. Ease the limits, or allow more time."
         )
 
 
@@ -263,5 +284,6 @@ def _input_warnings(model: Model) -> Iterator[str]:
     keys = model.study.keys
     if any(tariff is DEFAULT_TARIFF for tariff in model.tariffs.values()):
         yield f"No price was given, so a kWh costs {DEFAULT_TARIFF}. Set tariff under [economics]."
+    yield from unscheduled_warnings(model)
     if keys.day or keys.case:
         yield "[[day]] and [[case]] are for designs, and play no part in a schedule."

@@ -1,13 +1,15 @@
 """The whole design job for a network with storage, from envelopes to a verified result."""
 
+import contextlib
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from psdesign.commands.advice import site_warnings
+from psdesign.commands.advice import site_warnings, unscheduled_warnings
 from psdesign.commands.direct_job import Designed, Request
+from psdesign.commands.folder import UNCONFIRMED_FILE
 from psdesign.commands.opening import Source
 from psdesign.design.describe import alternative, alternatives
 from psdesign.design.verification import file_names
@@ -15,6 +17,7 @@ from psdesign.errors import InfeasibleError, some
 from psdesign.files import write_file
 from psdesign.hydraulics.sites import Layout
 from psdesign.results.design import Convergence, Envelope, SensitivityRow, Storage
+from psdesign.schedule.bands import with_headroom
 from psdesign.schedule.describe import explain, fine_step_warnings, tank_levels, verification
 from psdesign.schedule.model import daily_demand_m3
 from psdesign.schedule.rigging import first_day
@@ -41,7 +44,15 @@ _MOST_RIVALS = 12
 def design_with_storage(
     source: Source, layout: Layout, options: Options, request: Request, work: Work
 ) -> Designed:
-    return _Job(source, layout, options, request, work).run()
+    headroom, whole = with_headroom(source.network, source.study), work.clock
+    if not headroom:
+        return _Job(source, layout, options, request, work).run()
+    with contextlib.suppress(InfeasibleError):
+        work.clock = whole.within((whole.seconds_left or 0) / 2)
+        return _Job(source, layout, options, request, work).run()
+    work.clock, (study, warning) = whole, headroom
+    designed = _Job(replace(source, study=study), layout, options, request, work).run()
+    return replace(designed, warnings=[warning, *designed.warnings])
 
 
 class _Job:
@@ -65,6 +76,7 @@ class _Job:
             Sizing(options, scenes, reach, envelopes, serving), layout
         )
         self._seed, self._warnings = study.keys.search.seed, list(_input_warnings(source, layout))
+        self._warnings += unscheduled_warnings(scenes[0].model)
         day, left = (
             first_day(fit(scenes[0], options, self._usual[0]).model),
             work.clock.seconds_left,
@@ -181,7 +193,7 @@ class _Job:
         if self._work.clock.interrupted:
             raise KeyboardInterrupt
         assert first
-        path = self._request.out / "unconfirmed.inp"
+        path = self._request.out / UNCONFIRMED_FILE
         write_file(path, first.run.text.to_bytes())
         lead = (
             "No feasible design was found"
@@ -239,7 +251,7 @@ class _Job:
     ) -> Storage:
         sizing, costs = (
             self._sizing,
-            (fields[name] for name in ("capex", "annual_cost", "annual_water_cost")),
+            (fields[name] for name in ("capex", "annual_cost")),
         )
         return Storage(
             tanks=[levels for own in operated for levels in tank_levels(own.run)],

@@ -14,8 +14,7 @@ from psdesign.hydraulics.setpoint import Setpoints, settle_heads
 from psdesign.hydraulics.system import System
 from psdesign.jit import Floats, Ints
 from psdesign.maps.state_map import highest_lift_m
-from psdesign.station.duty import Duty, meet_duty
-from psdesign.station.pump import Curve
+from psdesign.station.duty import Duty
 
 _MOST_TRIED = 400
 
@@ -170,17 +169,8 @@ def _nearest_miss(problem: Problem, slot: Slot, points: Setpoints, domain: Domai
     duties = cells_of(slot, points[row : row + 1])[0][:, 0]
 
     def can(station: int, duty: Duty) -> bool:
-        return any(
-            meet_duty(
-                Curve(*kit.curves[kit.model[o]]),
-                slot.terms.rules,
-                kit.fixed[o],
-                kit.variable[o],
-                duty,
-            ).electric_kw
-            < math.inf
-            for o in domain[station]
-        )
+        runs = (problem.options.meet(o, slot.terms.rules, duty) for o in domain[station])
+        return any(run.electric_kw < math.inf for run in runs)
 
     s = next((s for s in range(len(domain)) if not can(s, Duty(*duties[s]))), 0)
     duty, name = Duty(*duties[s]), problem.options.stations[s]

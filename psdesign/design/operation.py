@@ -8,9 +8,8 @@ from psdesign.hydraulics.tariffs import station_tariff
 from psdesign.inputs.pump_model import PumpModel
 from psdesign.results.design import Choice
 from psdesign.station.bill import nominal_diameter
-from psdesign.station.duty import Duty, Running, meet_duty
+from psdesign.station.duty import Duty, Running
 from psdesign.station.options import NOT_BUILT, Options
-from psdesign.station.pump import Curve
 
 
 def model_of(options: Options, option: int) -> PumpModel | None:
@@ -33,24 +32,16 @@ def choices(options: Options, design: tuple[int, ...]) -> list[Choice]:
 class Operation:
     def __init__(self, problem: Problem, solution: Solution) -> None:
         self.problem, self.solution = problem, solution
-        kit, design = problem.kit, solution.design
+        design = solution.design
         self.models = [model_of(problem.options, option) for option in design]
         self.duties: list[list[Duty]] = []  # by slot and station
         self.running: list[list[Running]] = []
         for index, slot in enumerate(problem.slots):
             cells = cells_of(slot, solution.points[index : index + 1])[0][:, 0]
             self.duties.append([Duty(*duty) for duty in cells.tolist()])
+            pairs = zip(design, self.duties[-1], strict=True)
             self.running.append(
-                [
-                    meet_duty(
-                        Curve(*kit.curves[kit.model[o]]),
-                        slot.terms.rules,
-                        kit.fixed[o],
-                        kit.variable[o],
-                        duty,
-                    )
-                    for o, duty in zip(design, self.duties[-1], strict=True)
-                ]
+                [problem.options.meet(o, slot.terms.rules, duty) for o, duty in pairs]
             )
 
     def settings(self, slot: int) -> list[Setting]:

@@ -14,7 +14,7 @@ from psdesign.inputs.study_keys import Economics
 from psdesign.jit import Floats, Ints
 from psdesign.station.duty import Rules
 from psdesign.station.economics import levelising_factor
-from psdesign.station.motor import npsh_datum_m
+from psdesign.station.motor import least_suction_datum_m
 from psdesign.station.options import Options, pump_rules
 from psdesign.units import HOUR_S
 
@@ -140,19 +140,13 @@ class Problem:
         most = np.array([np.inf if s.max_flow is None else s.max_flow for s in stations])
         if scenario.out_of_service is not None:
             most[scenario.out_of_service] = 0.0
-        datum = [
-            -np.inf
-            if station.pump_elevation is None
-            else npsh_datum_m(station.pump_elevation, study.units.specific_gravity)
-            for station in stations
-        ]
         terms = Terms(
             per_kw=hours * self.levelising * np.array(prices),
             per_kept_kw=hours * self.levelising * np.array(kept_prices) / pumps.motor_efficiency,
             per_lps=hours * HOUR_S / 1000 * np.array([s.water_cost for s in stations]),
             least_flow=np.array([station.min_flow for station in stations]),
             most_flow=most,
-            npsh_datum_m=np.array(datum) + pumps.npsh_margin,
+            npsh_datum_m=np.array([least_suction_datum_m(study, own.id) for own in stations]),
             rules=pump_rules(study, everyday=priced),
         )
         return Slot(period.state, hours, terms, scenario, period)

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+from psdesign.errors import some
 from psdesign.hydraulics.engine import Project
 from psdesign.hydraulics.library import en
 from psdesign.inputs.inp import InpText, Line, Tokens, parse_line, starts_with
@@ -66,6 +67,15 @@ def switched_links(text: InpText) -> list[str]:
     return list(dict.fromkeys(links))
 
 
+def by_elapsed_time(text: InpText) -> set[str]:
+    """The links that a control or a rule sets by the time since the run began."""
+    links = {t[1] for _, _, t in text.rows("CONTROLS") if starts_with(t[4:], "TIME")}
+    for rule in _rules(text):
+        if any(starts_with(t[1:], "SYST", "TIME") for _, _, t in rule.premises):
+            links |= {action.tokens[2] for action in rule.actions}
+    return links
+
+
 def reacting_to(text: InpText, nodes: Collection[str]) -> set[str]:
     """The links that a control or a rule sets by what it sees at one of these nodes."""
     links = {t[1] for _, _, t in text.rows("CONTROLS") if not _is_timed(t) and t[5] in nodes}
@@ -88,11 +98,18 @@ def set_aside(text: InpText, links: Collection[str], *, removed: bool) -> list[s
         if not tested and not any(action.tokens[2] in links for action in rule.actions):
             continue
         kept = {} if tested else _other_actions(rule, links)
-        gone.append(" ".join(rule.head.tokens) + (" (in part)" if kept else ""))
+        name, premises = " ".join(rule.head.tokens), {}
+        if kept and not any(starts_with(row.tokens, "THEN") for row in kept.values()):
+            premises, first = _negated(rule.premises), next(iter(kept))
+            kept[first] = kept[first].with_fields(["THEN", *kept[first].tokens[1:]])
+            kept = kept if premises else {}
+        lost = [] if kept else [row.tokens[2] for row in rule.actions if row.tokens[2] not in links]
+        gone.append(
+            name + (" (in part)" if kept else f" (which also set {some(lost)})" * bool(lost))
+        )
         for row in rule.actions if kept else rule.lines:
             edits[id(row)] = kept.get(id(row)) or row.set_aside()
-        if kept and not any(starts_with(row.tokens, "THEN") for row in kept.values()):
-            _invert(rule, kept, edits)
+        edits |= premises
     for section in text.sections:
         if section.name == "RULES":
             section.lines = [edits.get(id(line), line) for line in section.lines]
@@ -111,17 +128,15 @@ def _other_actions(rule: _Rule, links: Collection[str]) -> dict[int, Line]:
     return kept
 
 
-def _invert(rule: _Rule, kept: dict[int, Line], edits: dict[int, Line]) -> None:
-    """Only ELSE actions are left. A rule needs a THEN, so one premise is turned round."""
+def _negated(premises: list[Line]) -> dict[int, Line]:
+    """For a rule with only ELSE actions left. Nothing where the premises mix AND with OR."""
     opposite = {"<": ">=", "BELOW": ">=", ">": "<=", "ABOVE": "<=", "<=": ">", ">=": "<"}
-    opposite |= {"=": "<>", "IS": "NOT", "<>": "=", "NOT": "IS"}
-    first = next(iter(kept))
-    words = [opposite.get(t.upper(), t) for t in rule.premises[0].tokens]
-    if len(rule.premises) == 1:
-        edits[id(rule.premises[0])] = rule.premises[0].with_fields(words)
-        edits[first] = kept[first].with_fields(["THEN", *kept[first].tokens[1:]])
-    else:
-        edits.update({id(row): row.set_aside() for row in rule.lines})
+    opposite |= {"=": "<>", "IS": "NOT", "<>": "=", "NOT": "IS", "AND": "OR", "OR": "AND"}
+    if len({row.tokens[0].upper() for row in premises[1:]}) > 1:
+        return {}
+    return {
+        id(row): row.with_fields(opposite.get(t.upper(), t) for t in row.tokens) for row in premises
+    }
 
 
 def read_states(project: Project, links: Iterable[str]) -> tuple[LinkState, ...]:

@@ -1,7 +1,7 @@
 """The user's model with the designed stations in it: pumps, curves, speeds and throttle valves."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -180,6 +180,20 @@ def add_prices(
     for pump in pumps:
         text.add("ENERGY", "Pump", pump, "Price", 1)
         text.add("ENERGY", "Pump", pump, "Pattern", name)
+
+
+def add_tariffs(
+    text: InpText,
+    namer: Namer,
+    network: Network,
+    tariffs: Mapping[str, Tariff],
+    begin_s: int,
+    duration_s: int,
+) -> None:
+    """Give each of these pumps its own tariff."""
+    for tariff in dict.fromkeys(tariffs.values()):
+        pumps = [pump for pump in tariffs if tariffs[pump] == tariff]
+        add_prices(text, namer, network, pumps, tariff, begin_s, duration_s)
 
 
 def _install(

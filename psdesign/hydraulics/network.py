@@ -1,5 +1,6 @@
 """A network as EPANET reads it, in SI units."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -101,6 +102,11 @@ class Network:
         """Every pattern's value at a time from the start of the run."""
         step = (time_s + self.times.pattern_start_s) // self.times.pattern_step_s
         return np.array([pattern[step % len(pattern)] for pattern in self.patterns])
+
+    def drawn_lps(self, times_s: Iterable[int]) -> Floats:
+        """What all the consumers draw at each of these times."""
+        bases = np.bincount(self.demands.pattern, self.demands.base_lps.clip(0), len(self.patterns))
+        return self.multiplier * np.array([bases @ self.factors(time_s) for time_s in times_s])
 
     def demand_lps(self, time_s: int) -> Floats:
         """Each node's full demand at a time."""

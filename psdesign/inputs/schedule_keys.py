@@ -116,6 +116,7 @@ class Tank(Table):
     id: Name
     min_level: Level | None = None
     max_level: Level | None = None
+    end_level: Level | None = None
 
 
 class Leakage(Table):

@@ -29,6 +29,10 @@ def schedule_report(result: ScheduleResult, model: InpText) -> Document:
     return document(result, "Pump schedule", sections)
 
 
+def _money(value: float | None) -> Cell:
+    return "" if value is None else Number(value, 2)
+
+
 def _summary(result: ScheduleResult) -> Section:
     money, own = result.currency, result.own_controls
     headlines = [
@@ -39,7 +43,7 @@ def _summary(result: ScheduleResult) -> Section:
         [
             "This schedule",
             Number(result.daily_cost, 2),
-            Number(result.levelled_daily_cost, 2),
+            _money(result.levelled_daily_cost),
             Number(result.starts),
         ]
     ]
@@ -61,7 +65,7 @@ def _summary(result: ScheduleResult) -> Section:
             [
                 "The model's own controls",
                 Number(own.daily_cost, 2),
-                Number(own.levelled_daily_cost, 2),
+                _money(own.levelled_daily_cost),
                 Number(own.starts),
             ]
         )

@@ -181,9 +181,7 @@ class Envelope(Record):
 
 
 class Keeping(Record):
-    """Today's pumps under the model's own controls. Water is taken to cost what it does in the
-    design.
-    """
+    """Today's pumps under the model's own controls."""
 
     annual_cost: float
     payback_years: float | None  # of replacing them; None where that never pays

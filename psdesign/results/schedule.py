@@ -43,8 +43,8 @@ class OwnControls(Record):
     """The model as the user gave it, at the same prices."""
 
     daily_cost: float
-    levelled_daily_cost: float  # with the water that it took from the tanks, or left in them
-    saving: float | None  # a day, between the levelled costs; None where the controls fail
+    levelled_daily_cost: float | None  # with the water that it took from the tanks, or left there
+    saving: float | None  # a day, between the levelled costs; None where they cannot be compared
     starts: int
     end_level_m: dict[str, float]
     failures: list[str]
@@ -122,7 +122,7 @@ class ScheduleResult(Result):
     daily_cost: float
     daily_energy_cost: float
     demand_charge: float
-    levelled_daily_cost: float
+    levelled_daily_cost: float | None
     daily_kwh: float
     peak_kw: float
     starts: int

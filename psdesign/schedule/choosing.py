@@ -87,7 +87,10 @@ def rank_front(
                 measured(leaking(model, nodes, level, pressure_m, service_m))
                 for level in leakage.levels
             ]
-            tables[leakage.name or f"Leaks in {some(leakage.zone, 3)}"] = np.stack(levels, axis=2)
+            name = leakage.name or f"Leaks in {some(leakage.zone, 3)}"
+            tables[f"{name} ({len(tables) + 1})" if name in tables else name] = np.stack(
+                levels, axis=2
+            )
         if len(tables) > 1:
             tables["All scenarios"] = np.dstack(list(tables.values()))
     elif all(OBJECTIVES[name].column in front.front[0].values for name in names):

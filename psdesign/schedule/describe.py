@@ -15,6 +15,7 @@ from psdesign.jit import Floats, Ints
 from psdesign.results.common import Check, TankLevels, Verification
 from psdesign.results.schedule import OwnControls, PumpRun, PumpSchedule
 from psdesign.schedule.bands import TOUCH_M
+from psdesign.schedule.levelling import levelled_cost, starved_reservoirs
 from psdesign.schedule.rigging import CUT_OFF_M
 from psdesign.schedule.run import Run
 from psdesign.schedule.switching import pump_switching
@@ -99,7 +100,7 @@ def schedule_fields(run: Run) -> dict[str, Any]:
         "daily_cost": run.daily_cost,
         "daily_energy_cost": run.energy_costs.sum() / model.days,
         "demand_charge": model.demand_charge * run.peak_kw,
-        "levelled_daily_cost": run.levelled_cost,
+        "levelled_daily_cost": levelled_cost(run),
         "daily_kwh": kwh.sum() / model.days,
         "peak_kw": run.peak_kw,
         "starts": sum(starts),
@@ -132,11 +133,13 @@ def serves(run: Run) -> bool:
     return run.trace.complete and bool((run.pressure_m[:, consumers] > -CUT_OFF_M).all())
 
 
-def own_controls(own: Run, levelled_cost: float) -> OwnControls:
+def own_controls(own: Run, run: Run) -> OwnControls:
+    theirs, ours = levelled_cost(own) if serves(own) else None, levelled_cost(run)
+    alike = theirs is not None and ours is not None and not starved_reservoirs(own, run)
     return OwnControls(
         daily_cost=own.daily_cost,
-        levelled_daily_cost=own.levelled_cost,
-        saving=own.levelled_cost - levelled_cost if serves(own) else None,
+        levelled_daily_cost=theirs,
+        saving=(theirs or 0) - (ours or 0) if alike else None,
         starts=sum(starts_seen(own)),
         end_level_m=dict(zip(own.tanks, own.level_m[-1].round(4).tolist(), strict=True)),
         failures=faults(own),

@@ -7,7 +7,7 @@ import numpy as np
 
 from psdesign.errors import InputError, some, suggestion
 from psdesign.hydraulics.controls import set_aside
-from psdesign.hydraulics.export import add_prices
+from psdesign.hydraulics.export import add_tariffs
 from psdesign.hydraulics.network import Network
 from psdesign.hydraulics.pressures import pressure_limits
 from psdesign.hydraulics.sites import pump_groups
@@ -38,17 +38,7 @@ def as_it_stands(study: Study, network: Network) -> Model:
     network = fitted_to(with_pattern(network, study, keys.demand.pattern), ours.values())
     duration_s = keys.schedule.days * DAY_S
     text = timed_text(network, 0, duration_s, keys.demand.factor)
-    namer = Namer(text)
-    for tariff in dict.fromkeys(ours.values()):
-        add_prices(
-            text,
-            namer,
-            network,
-            [name for name in ours if ours[name] == tariff],
-            tariff,
-            0,
-            duration_s,
-        )
+    add_tariffs(text, Namer(text), network, ours, 0, duration_s)
     charge = keys.schedule.demand_charge
     if charge is not None:
         text.set_option("ENERGY", "Demand Charge", charge)

@@ -80,7 +80,7 @@ class FrontSearch:
         first = self._first(
             starts,
             np.random.default_rng([search.seed, 1]),
-            min(search.population, max(int(budget / 20), 12)),
+            int(min(search.population, max(budget / 20, 12))),
         )
         if self._badgers:
             algorithm = evolution.MultiNchba(first)

@@ -60,6 +60,7 @@ class Model:
     demand_charge: float = 0.0
     losses: Mapping[str, float] | None = None  # electric power over EPANET's, where not 1
     meters: tuple[Meter, ...] = ()
+    outlets: Mapping[str, int] | None = None  # for each new pump, the network's node that it feeds
 
     @property
     def days(self) -> int:
@@ -100,6 +101,11 @@ class Model:
         if self.days > 1:
             return f"{shown} on day {min(time_s // DAY_S + 1, self.days)}"
         return f"{shown}, the end" if time_s == self.duration_s else shown
+
+    def cut_to(self, duration_s: int) -> "Model":
+        text = self.text.copy()
+        text.set_option("TIMES", "Duration", clock(duration_s))
+        return replace(self, text=text, duration_s=duration_s)
 
     def with_plan(self, plan: Plan) -> InpText:
         def state(pump: Scheduled, share: float) -> LinkState:
@@ -157,11 +163,5 @@ def timed_text(network: Network, begin_s: int, duration_s: int, factor: float) -
 
 def daily_demand_m3(network: Network, day: int = 0) -> float:
     step_s = math.gcd(network.times.pattern_step_s, HOUR_S)
-    by_pattern = np.bincount(
-        network.demands.pattern, network.demands.base_lps.clip(0), len(network.patterns)
-    )
-    flows = [
-        by_pattern @ network.factors(t)
-        for t in range(day * DAY_S, (day + 1) * DAY_S, max(step_s, 300))
-    ]
-    return float(network.multiplier * np.mean(flows) * DAY_S / 1000)
+    flows = network.drawn_lps(range(day * DAY_S, (day + 1) * DAY_S, max(step_s, 300)))
+    return float(flows.mean() * DAY_S / 1000)

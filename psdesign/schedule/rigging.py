@@ -74,7 +74,7 @@ def _from(model: Model, day: Day, begin_s: int, first: Floats, restore: bool) ->
     floor = heads[:, stepping.FLOOR]
     opening_m = (first[TALLIES : TALLIES + len(floor)] - floor) * metres
     end_m = bands.end_m if restore else bands.reserve_m
-    if model.days > 1:
+    if begin_s + DAY_S < model.duration_s:
         end_m = np.maximum(end_m, bands.reserve_m)
     levels = np.column_stack(
         [*bands.early(opening_m), bands.low_m, bands.high_m, end_m - _ROUNDING_M]

@@ -69,27 +69,6 @@ class Run:
         running = (self.energy_costs.sum() + self.water_cost) / self.model.days
         return float(running + self.model.demand_charge * self.peak_kw)
 
-    @property
-    def stored_m3(self) -> Floats:
-        """What each tank has gained by the end."""
-        tanks = self.model.network.tank_data.values()
-        return np.array(
-            [
-                t.volume_m3(own[-1]) - t.volume_m3(own[0])
-                for t, own in zip(tanks, self.level_m.T, strict=True)
-            ]
-        )
-
-    @property
-    def levelled_cost(self) -> float:
-        """The daily cost, with the water taken from the tanks or left in them at the run's mean
-        price.
-        """
-        needed = self.model.supply_m3 * self.model.days
-        supplied = max(needed + self.stored_m3.sum(), 0.05 * needed, 1e-9)
-        charge = self.model.demand_charge * self.peak_kw
-        return float((self.daily_cost - charge) * needed / supplied + charge)
-
     @cached_property
     def speed(self) -> Floats:
         """What the plan asks of each scheduled pump."""

@@ -3,6 +3,7 @@
 import math
 
 from psdesign.inputs.pump_model import PumpModel
+from psdesign.inputs.study import Study
 from psdesign.inputs.study_keys import Pumps
 from psdesign.station.pump import Curve, shaft_kw
 from psdesign.units import HORSEPOWER_KW
@@ -50,3 +51,11 @@ def npsh_datum_m(pump_elevation_m: float, specific_gravity: float) -> float:
     """
     air_m = 10.332 * max(0.0, 1 - 2.25577e-5 * pump_elevation_m) ** 5.25588
     return float(pump_elevation_m - (air_m - _VAPOUR_HEAD_M) / specific_gravity)
+
+
+def least_suction_datum_m(study: Study, station: str) -> float:
+    """The datum raised by the margin; −∞ where the study does not give the pumps' elevation."""
+    level = study.station(station).pump_elevation
+    if level is None:
+        return -math.inf
+    return npsh_datum_m(level, study.units.specific_gravity) + study.keys.pumps.npsh_margin

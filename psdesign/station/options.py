@@ -11,7 +11,7 @@ from psdesign.inputs.study import Study
 from psdesign.inputs.study_keys import Economics
 from psdesign.jit import Flags, Floats, Ints
 from psdesign.station.bill import Item, drive_price, drives, without_drives
-from psdesign.station.duty import Rules
+from psdesign.station.duty import Duty, Rules, Running, meet_duty
 from psdesign.station.economics import annuity_factor
 from psdesign.station.motor import motor_kw
 from psdesign.station.pump import Curve
@@ -48,6 +48,13 @@ class Options:
         share = annuity_factor(economics.interest_rate, economics.lifetime_years)
         charge = economics.capacity_charge * self.installed_kw
         return (share + economics.maintenance) * self.capex + charge
+
+    def curve(self, option: int) -> Curve:
+        return Curve(*self.curves[self.model[option]])
+
+    def meet(self, option: int, rules: Rules, duty: Duty) -> Running:
+        """How an option's pumps best meet a duty."""
+        return meet_duty(self.curve(option), rules, self.fixed[option], self.variable[option], duty)
 
     def models_of(self, design: Sequence[int]) -> tuple[int, ...]:
         """What makes designs distinct: the model at each site, or -1."""

@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from psdesign.design.problem import Design
-from psdesign.hydraulics.sites import Layout
+from psdesign.hydraulics.sites import Layout, Site
 from psdesign.hydraulics.stepping import Plan
+from psdesign.jit import Floats
 from psdesign.results.design import Envelope
 from psdesign.schedule.model import timed_text
 from psdesign.schedule.run import Run
 from psdesign.station.options import NOT_BUILT
-from psdesign.station.pump import Curve, shaft_kw
+from psdesign.station.pump import shaft_kw
 from psdesign.storage.envelope import STORED_SHARE
 from psdesign.storage.scenes import Scene, fit
 from psdesign.storage.trials import Sizing, Trial
@@ -44,7 +45,7 @@ def _pumps_for(sizing: Sizing, station: int, envelope: Envelope, drives: bool) -
 
     def merit(option: int) -> tuple[float, bool, float]:
         curve, count = (
-            Curve(*options.curves[options.model[option]]),
+            options.curve(option),
             options.fixed[option] + options.variable[option],
         )
         lift = np.interp(
@@ -141,3 +142,12 @@ def as_today(scene: Scene, layout: Layout) -> Run:
         network.node_ids[n] for site in layout.sites for n in (site.inlets[0], site.outlets[0])
     ]
     return Run(today, None, scene.name, nodes=nodes)
+
+
+def flow_today_lps(run: Run, site: Site) -> Floats:
+    """What passes a site at each step of a run `as_today`."""
+    network = run.model.network
+    if site.pumps:
+        columns = [list(run.model.tariffs).index(network.link_ids[k]) for k in site.pumps]
+        return np.asarray(run.flow_lps[:, columns].sum(axis=1))
+    return -run.trace.inflow_lps[:, site.reservoirs[0] - network.junctions]

@@ -4,18 +4,22 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
 
+import numpy as np
+
 from psdesign.design.describe import Priced, alternative
 from psdesign.design.operation import choices
 from psdesign.hydraulics.network import Network
 from psdesign.hydraulics.sites import Layout
 from psdesign.results.design import Alternative, Keeping, SensitivityRow
 from psdesign.schedule.describe import faults, serves
+from psdesign.schedule.levelling import levelled_cost
 from psdesign.schedule.run import Run
 from psdesign.station.economics import annuity_factor, levelising_factor
-from psdesign.storage.baseline import as_today, on_level_switches
+from psdesign.storage.baseline import as_today, flow_today_lps, on_level_switches
 from psdesign.storage.scenes import levelising, scenes_of
 from psdesign.storage.search import operate, run_search
 from psdesign.storage.trials import Opening, Sizing, Trial
+from psdesign.units import HOUR_S
 from psdesign.work import Work
 
 
@@ -32,6 +36,12 @@ def _days(sizing: Sizing) -> list[int]:
     return [index for index, scene in enumerate(sizing.scenes) if scene.days]
 
 
+def _yearly(sizing: Sizing, runs: Sequence[Run]) -> float | None:
+    """The levelled cost of a year of these days; None unless all can be compared."""
+    costs = np.array([levelled_cost(run) if serves(run) else None for run in runs], float)
+    return None if np.isnan(costs).any() else float(sizing.weights[_days(sizing)] @ costs)
+
+
 def conventional(
     sizing: Sizing, trials: Sequence[Trial], chosen: Priced
 ) -> tuple[Alternative | None, list[str]]:
@@ -39,14 +49,13 @@ def conventional(
     found = []
     for trial in trials:
         runs = [on_level_switches(sizing, trial, index) for index in _days(sizing)]
-        if all(map(serves, runs)):
-            cost = sizing.capital_cost(trial.design) + sizing.weights[_days(sizing)] @ [
-                run.levelled_cost for run in runs
-            ]
+        if (running := _yearly(sizing, runs)) is not None:
+            cost = sizing.capital_cost(trial.design) + running
             found.append((replace(trial, cost=float(cost)), _shortcomings(runs)))
     if not found:
         return None, [
-            "There is no baseline: pumps sized by the duty point leave consumers without water."
+            "There is no baseline: pumps sized by the duty point do not supply a whole day on "
+            "level switches."
         ]
     trial, wrong = min(found, key=lambda own: bool(own[1]))
     name = "Sized by the duty point" + ", on level switches" * bool(
@@ -58,17 +67,23 @@ def conventional(
     return alternative(sizing.options, trial, chosen, name), warnings
 
 
-def keeping(
-    sizing: Sizing, layout: Layout, capex: float, annual_cost: float, water_cost: float
-) -> Keeping | None:
-    """None where there are no pumps to replace, or they leave consumers without water."""
+def keeping(sizing: Sizing, layout: Layout, capex: float, annual_cost: float) -> Keeping | None:
+    """None where there are no pumps to replace, or they do not supply the day."""
     if not any(site.pumps for site in layout.sites):
         return None
     runs = [as_today(sizing.scenes[index], layout) for index in _days(sizing)]
-    if not all(map(serves, runs)):
+    if (energy := _yearly(sizing, runs)) is None:
         return None
     economics = sizing.options.study.keys.economics
-    energy = float(sizing.weights[_days(sizing)] @ [run.levelled_cost for run in runs])
+    water_cost = sum(
+        sizing.scenes[index].days
+        * sizing.options.study.station(site.id).water_cost
+        * float(run.hours @ flow_today_lps(run, site).clip(0))
+        * HOUR_S
+        / 1000
+        for index, run in zip(_days(sizing), runs, strict=True)
+        for site in layout.sites
+    )
     running = (
         annual_cost - annuity_factor(economics.interest_rate, economics.lifetime_years) * capex
     )

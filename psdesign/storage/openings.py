@@ -10,10 +10,9 @@ from psdesign.jit import Floats
 from psdesign.schedule.describe import serves
 from psdesign.schedule.run import Run
 from psdesign.schedule.steadying import steadying_options
-from psdesign.station.duty import Duty, meet_duty
+from psdesign.station.duty import Duty
 from psdesign.station.options import NOT_BUILT, pump_rules
-from psdesign.station.pump import Curve
-from psdesign.storage.baseline import as_today, by_duty_point
+from psdesign.storage.baseline import as_today, by_duty_point, flow_today_lps
 from psdesign.storage.trials import Bench, Opening, Sizing
 from psdesign.units import HOUR_S
 from psdesign.work import Clock
@@ -66,12 +65,7 @@ def _duties(run: Run, layout: Layout, station: int) -> Floats:
     """
     site, network = layout.sites[station], run.model.network
     inlet, outlet = run.head_m[:, 2 * station : 2 * station + 2].T
-    if site.pumps:
-        flow = run.flow_lps[
-            :, [list(run.model.tariffs).index(network.link_ids[k]) for k in site.pumps]
-        ].sum(axis=1)
-    else:
-        flow, outlet = -run.trace.inflow_lps[:, site.reservoirs[0] - network.junctions], inlet
+    flow, outlet = flow_today_lps(run, site), outlet if site.pumps else inlet
     if site.suction_level_m is not None:
         inlet = inlet - network.elevation_m[site.reservoirs[0]] + site.suction_level_m
     hour = run.trace.time_s // HOUR_S
@@ -90,11 +84,8 @@ def _copying(sizing: Sizing, station: int, duties: list[Floats]) -> tuple[int, l
     price = np.mean(sizing.scenes[0].sockets[station].tariff.prices) * 365 * 24 / len(rows)
 
     def tried(option: int) -> tuple[int, float, int, Floats]:
-        curve = Curve(*options.curves[options.model[option]])
-        runs = [
-            meet_duty(curve, rules, 0, options.variable[option], Duty(q, lift, np.inf))
-            for q, lift in rows.tolist()
-        ]
+
+        runs = [options.meet(option, rules, Duty(q, lift, np.inf)) for q, lift in rows.tolist()]
         power = np.array([run.electric_kw for run in runs])
         missed = np.isinf(power) | (
             np.array([run.head_m for run in runs]) > rows[:, 1].clip(0) + 0.5

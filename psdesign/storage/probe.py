@@ -56,12 +56,7 @@ class Probe:
         times = np.arange(0, self.model.duration_s, step_s if step_s >= 300 else HOUR_S).reshape(
             self.day.hours, -1
         )
-        by_pattern = np.bincount(
-            network.demands.pattern, network.demands.base_lps, len(network.patterns)
-        )
-        demand = np.array(
-            [[by_pattern @ network.factors(self.model.begin_s + t) for t in row] for row in times]
-        )
+        demand = network.drawn_lps(self.model.begin_s + times.ravel()).reshape(times.shape)
         return times[range(len(times)), demand.argmax(axis=1)], demand.max(axis=1)
 
     def state(self, filled: Floats) -> Floats:

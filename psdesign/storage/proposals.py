@@ -6,9 +6,8 @@ import numpy as np
 
 from psdesign.hydraulics import stepping, sweeps
 from psdesign.jit import Floats, Ints
-from psdesign.station.motor import npsh_datum_m
+from psdesign.station.motor import least_suction_datum_m
 from psdesign.station.options import NOT_BUILT, pump_rules
-from psdesign.station.pump import Curve
 from psdesign.storage.envelope import STORED_SHARE
 from psdesign.storage.estimate import Outlook, finer, plan_option, price_options
 from psdesign.storage.probe import Probe, tank_shares
@@ -64,7 +63,7 @@ def first_hours(bench: Bench, ranking: Ranking, option: int) -> list[Floats]:
     for outlook in ranking.outlooks:
         tables.append(np.zeros((len(outlook.curves) if outlook else 0, 3)))
         if outlook and option != NOT_BUILT:
-            curve = Curve(*options.curves[options.model[option]])
+            curve = options.curve(option)
             plan_option(outlook, curve, options.fixed[option], options.variable[option], tables[-1])
     return tables
 
@@ -108,7 +107,7 @@ def _outlook(
     )
     spare = (1 - usable) * min(now, end)
     inflow = (curves[..., sweeps.INFLOWS :] @ own) * HOUR_S / 1000 - extra_m3 / 24
-    scale, level = day.scale(scored), study.station(sizing.options.stations[station]).pump_elevation
+    scale = day.scale(scored)
     curves[..., sweeps.RATE] *= scene.days > 0
     tariff, start_s = scene.sockets[station].tariff, fitted.model.clock_s
     prices = [
@@ -118,9 +117,7 @@ def _outlook(
         curves=finer(curves, inflow),
         price=np.array(prices) * (1.0 if scene.days else 1e-3),
         store_m3=(now - spare, max(room - spare - (1 - usable) * (room - now), 0.0), end - spare),
-        npsh_datum_m=-np.inf
-        if level is None
-        else npsh_datum_m(level, study.units.specific_gravity) + study.keys.pumps.npsh_margin,
+        npsh_datum_m=least_suction_datum_m(study, sizing.options.stations[station]),
         penalty=10 * scale,
         shortage_price=10 * scale / day.supply_m3,
         rules=pump_rules(study, everyday=scene.days > 0),

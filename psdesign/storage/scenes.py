@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from psdesign.hydraulics.controls import add_timed, set_aside
+from psdesign.hydraulics.controls import add_timed, by_elapsed_time, set_aside
 from psdesign.hydraulics.edits import (
     TIE_DIAMETER_MM,
     Ports,
@@ -14,7 +14,7 @@ from psdesign.hydraulics.edits import (
     clear_sites,
     floor_level_m,
 )
-from psdesign.hydraulics.export import add_prices, add_pumps, place_nodes
+from psdesign.hydraulics.export import add_prices, add_pumps, add_tariffs, place_nodes
 from psdesign.hydraulics.network import Network
 from psdesign.hydraulics.pressures import pressure_limits
 from psdesign.hydraulics.scenarios import Scenario, Scenarios
@@ -27,7 +27,7 @@ from psdesign.schedule.bands import tank_bands
 from psdesign.schedule.existing import check_pump_names, own_tariff, with_pumps_freed
 from psdesign.schedule.model import Meter, Model, Scheduled, daily_demand_m3, fitted_to, timed_text
 from psdesign.station.economics import levelising_factor
-from psdesign.station.motor import npsh_datum_m
+from psdesign.station.motor import least_suction_datum_m
 from psdesign.station.options import NOT_BUILT, Options, pump_rules
 from psdesign.units import DAY_S, HOUR_S
 
@@ -40,6 +40,7 @@ class Socket(NamedTuple):
 
     ports: Ports
     tariff: Tariff
+    feeds: int  # a node of the network
 
 
 @dataclass(frozen=True)
@@ -97,25 +98,16 @@ def _scene(
         base = fire.flow_lps / network.units.size("flow") / (network.multiplier * scenario.factor)
         add_fire_flow(text, namer, network.node_ids[fire.junction], base)
         states = library.states[scenario.periods[0].state].links  # as the clock has set them
-        set_aside(text, {state.link for state in states}, removed=False)
+        set_aside(text, by_elapsed_time(text), removed=False)  # this run starts later
         add_timed(text, [(0, states)])
-    for tariff in dict.fromkeys(kept.values()):
-        add_prices(
-            text,
-            namer,
-            network,
-            [k for k in kept if kept[k] == tariff],
-            tariff,
-            begin_s,
-            duration_s,
-        )
+    add_tariffs(text, namer, network, kept, begin_s, duration_s)
     sockets, meters = [], []
     for s, (site, port) in enumerate(zip(layout.sites, ports, strict=True)):
         header, meter = _prepare(
             text, namer, network, site, port, gravity=gravity[s] and s != scenario.out_of_service
         )
         own = study.station(site.id)
-        sockets.append(Socket(Ports(port.inlet, header), tariffs[s]))
+        sockets.append(Socket(Ports(port.inlet, header), tariffs[s], site.outlets[0]))
         # A day's cost is later multiplied by the factor for energy, which water does not share.
         most = math.inf if own.max_flow is None else own.max_flow
         meters.append(Meter(meter, own.min_flow, most, own.water_cost / levelising(study)))
@@ -192,7 +184,7 @@ def fit(scene: Scene, options: Options, design: Sequence[int]) -> Fitted:
     text, keys = model.text.copy(), study.keys.pumps
     namer, rules = Namer(text), pump_rules(study, everyday=scene.days > 0)
     pumps, tariffs, losses = list(model.pumps), dict(model.tariffs), dict(model.losses or {})
-    installed, columns = [], []
+    installed, columns, outlets = [], [], {}
     for s, (name, option, socket) in enumerate(
         zip(options.stations, design, scene.sockets, strict=True)
     ):
@@ -204,11 +196,8 @@ def fit(scene: Scene, options: Options, design: Sequence[int]) -> Fitted:
             else []
         )
         add_prices(text, namer, model.network, ids, socket.tariff, model.begin_s, model.duration_s)
-        level = study.station(name).pump_elevation
-        npsh = None
-        if own.npsh and level is not None:
-            datum_m: float = npsh_datum_m(level, rules.specific_gravity) + keys.npsh_margin
-            npsh = (datum_m, own.npsh[0], own.npsh[1], own.npsh[2])
+        n0, n1, n2 = own.npsh or (0.0, 0.0, 0.0)
+        npsh = (least_suction_datum_m(study, name), n0, n1, n2) if own.npsh else None
         most = min(
             rules.most_flow * own.best_flow_lps,
             0.999 * math.sqrt(own.h0 / own.a),
@@ -220,12 +209,14 @@ def fit(scene: Scene, options: Options, design: Sequence[int]) -> Fitted:
                 alike = len(pumps) > first and pumps[-1].variable == (kind == "V")
                 group = max((p.group for p in pumps), default=-1) + (not alike)
                 pumps.append(Scheduled(pump, group, kind == "V", flows, npsh=npsh))
-                tariffs[pump] = socket.tariff
+                tariffs[pump], outlets[pump] = socket.tariff, socket.feeds
                 losses[pump] = (
                     1 / keys.motor_efficiency / (keys.drive_efficiency if kind == "V" else 1)
                 )
         installed.append(ids)
         columns.append(slice(first, len(pumps)))
     return Fitted(
-        replace(model, text=text, losses=losses).scheduling(pumps, tariffs), installed, columns
+        replace(model, text=text, losses=losses, outlets=outlets).scheduling(pumps, tariffs),
+        installed,
+        columns,
     )

@@ -1,0 +1,75 @@
+"""What a release stored must open in every later one. Add samples here; never change one."""
+
+import json
+import shutil
+
+import pytest
+from epanet_run import run_epanet
+from support import ROOT, optimise
+
+import psdesign
+
+
+@pytest.fixture
+def stored(tmp_path):
+    return shutil.copytree(ROOT / "tests/samples/format-1", tmp_path / "stored")
+
+
+def is_within(old, new):
+    """Whether every stored field comes back with its value. A later release may add fields."""
+    if isinstance(old, dict):
+        return all(key in new and is_within(value, new[key]) for key, value in old.items())
+    if isinstance(old, list):
+        return len(old) == len(new) and all(map(is_within, old, new))
+    return old == new
+
+
+@pytest.mark.parametrize("run", ["direct", "storage", "front"])
+def test_a_stored_result_opens_whole_and_gives_its_reports(stored, run):
+    old = json.loads((stored / run / "result.json").read_bytes())
+    assert is_within(old, json.loads(psdesign.report(stored / run).to_json()))
+    cost = f"{old['daily_cost']:,.2f}" if run == "front" else f"{old['annual_cost']:,.0f}"
+    assert cost in (stored / run / "report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("study", ["direct.toml", "storage.toml"])
+def test_stored_maps_are_reused_by_their_stored_study(stored, study):
+    assert psdesign.build_maps(stored / study, maps=stored / "maps").reused
+
+
+def test_a_stored_study_gives_its_stored_design(stored):
+    old = json.loads((stored / "direct/result.json").read_bytes())
+    assert optimise(stored / "direct.toml").annual_cost == pytest.approx(
+        old["annual_cost"], rel=1e-6
+    )
+
+
+def test_a_stored_front_can_be_ranked(stored):
+    result = psdesign.rank(stored / "front", weights="cost=1", report=False)
+    assert run_epanet(stored / "front/schedule.inp").cost == pytest.approx(
+        result.front_table["daily_cost"].min()
+    )
+
+
+@pytest.mark.parametrize(
+    ("change", "said"),
+    [
+        ({"format_version": 2}, "later psdesign"),
+        ({"stations": 3}, "stations"),
+        ({"kind": "x"}, "damaged"),
+    ],
+)
+def test_a_later_or_damaged_result_is_refused(stored, change, said):
+    path = stored / "direct/result.json"
+    path.write_text(json.dumps(json.loads(path.read_bytes()) | change))
+    with pytest.raises(psdesign.InputError, match=said):
+        psdesign.report(path.parent)
+
+
+def test_the_released_names_are_all_there():
+    functions = "build_maps check evaluate example init optimise rank report schedule"
+    classes = (
+        "CheckResult DesignResult MapsResult ScheduleResult InfeasibleError InputError "
+        "PsdesignError"
+    )
+    assert all(callable(getattr(psdesign, name)) for name in f"{functions} {classes}".split())
