@@ -17,13 +17,12 @@ def within_reach(state_map: StateMap, top_lift_m: Floats, allowance_m: float) ->
     return np.asarray(reached.all(axis=1) & (points.breach_m <= slack))
 
 
-def flow_bounds(
-    head_m: Floats, flow_lps: Floats, levels: int = 24
-) -> tuple[Floats, Floats, Floats]:
+def flow_bounds(head_m: Floats, flow_lps: Floats) -> tuple[Floats, Floats, Floats]:
     """The least and greatest of a station's flows in each band of the reference station's head.
 
     Returns the edges of the bands and the two curves, which are NaN where a band is empty.
     """
+    levels = int(np.clip(np.sqrt(len(head_m)) / 2, 1, 24))
     edges = np.linspace(head_m.min(), head_m.max() + 1e-6, levels + 1)
     band = np.searchsorted(edges, head_m, side="right") - 1
     least, most = np.full(levels, np.nan), np.full(levels, np.nan)

@@ -245,17 +245,16 @@ def _options(result: DesignResult) -> Section:
 
 
 def _search(result: DesignResult, scale: Scale) -> Section:
-    blocks: list[Block] = [Text(result.claim)]
+    blocks: list[Block] = []
+    said = result.claim
     if storage := result.storage:
-        blocks.append(
-            Text(
-                f"The envelopes left {storage.options_kept:,} of the {storage.options_offered:,} "
-                "ways to equip the stations."
-            )
+        said += (
+            f" The envelopes left {storage.options_kept:,} of the {storage.options_offered:,} ways "
+            "to equip the stations."
         )
         blocks.append(figures.envelopes(result, storage.envelopes, scale))
     if result.regions:
         blocks.append(figures.regions(result, scale))
     if any(run.costs for run in result.convergence):
         blocks.append(figures.convergence(result))
-    return Section("The search", blocks)
+    return Section("The search", [*blocks, Text(said)])

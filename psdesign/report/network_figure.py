@@ -1,5 +1,6 @@
 """The network coloured by lowest pressure; or, with no coordinates, those pressures in order."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import matplotlib as mpl
@@ -35,7 +36,7 @@ def pressure_map(
         return _in_order(list(pressures.values()), scale)
 
     extent = np.ptp(list(places.values()), axis=0).clip(1e-9)
-    height = float(np.clip(5.4 * extent[1] / extent[0], 2.6, 4.3))
+    height = float(np.clip(5.4 * extent[1] / extent[0], 2.6, 3.9))
     figure = Figure((canvas.WIDTH_IN, height))
     axes = figure.add_axes((0.01, 0.01, 0.74, 0.98))
     axes.set_axis_off()
@@ -80,6 +81,10 @@ def pressure_map(
             )
 
     taken: list[_Place] = []
+    apart: list[str] = []  # marks that touch would hide each other
+    for node in (node for node in critical if node in places):
+        if all(math.dist(places[node], places[other]) > 0.09 * extent.max() for other in apart):
+            apart.append(node)
     for label, nodes, style in (
         (
             "Station",
@@ -93,7 +98,7 @@ def pressure_map(
         ),
         (
             "Critical junction",
-            {n: n for n in critical[:_MOST_CRITICAL]},
+            {n: n for n in apart[:_MOST_CRITICAL]},
             {"marker": "o", "color": ALARM, "markerfacecolor": "none", "markeredgewidth": 1.6},
         ),
     ):

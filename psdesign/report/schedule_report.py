@@ -80,8 +80,8 @@ def _summary(result: ScheduleResult) -> Section:
             rows,
         ),
         Text(
-            "A levelled cost counts the water taken from the tanks, or left in them, at that run's "
-            "mean cost of a m³. The saving compares those.",
+            "A levelled cost counts the water taken from the tanks, or left in them, at what that "
+            "run paid to pump it. The saving compares those.",
             "note",
         ),
     ]

@@ -92,7 +92,7 @@ def _bill(result: DesignResult, station: Station, scale: Scale) -> Table:
 
 def period_name(period: PeriodInfo, *, long: bool) -> str:
     day, since = divmod(period.clock_s, DAY_S)
-    return f"Day {day + 1}, " * long + clock(since)
+    return f"Day\xa0{day + 1},\xa0" * long + clock(since)
 
 
 def _controller(

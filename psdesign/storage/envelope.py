@@ -63,13 +63,14 @@ def get_envelopes(
         range(len(scenes)), key=lambda i: scenes[i].model.supply_m3 * (scenes[i].days > 0)
     )
     stations, duty_speeds = range(len(names)), np.zeros(len(names))
+    means = np.array([own.share_lps for own in reach]) * scenes[design_day].factor
     for _ in range(2):  # the second time, each sees the others at their duties
-        tasks = [
-            (probes[design_day], s, reach[s].share_lps * scenes[design_day].factor, duty_speeds)
-            for s in stations
-        ]
+        tasks = [(probes[design_day], s, means[s], duty_speeds) for s in stations]
         duties = work.map(_duty, tasks)
         duty_speeds = np.array([duty[SPEED] for duty, _ in duties])
+        means = _net_of_gravity(
+            means, np.array([duty[FLOW] for duty, _ in duties]), duty_speeds == 0, reach
+        )
     bounds = list(
         work.each(_bounds, [(probes, s, reach[s], duty_speeds) for s in stations], "Mapping")
     )
@@ -94,6 +95,16 @@ def get_envelopes(
         durable=False,
     )
     return envelopes, path, sum(probe.solves for probe in probes)
+
+
+def _net_of_gravity(
+    means: Floats, flows: Floats, unpumped: Flags, reach: Sequence[Reach]
+) -> Floats:
+    """What a source gives by gravity beyond its share, those that pump beside it need not."""
+    open_to = np.array([1 - own.alone_lps / max(own.share_lps, 1e-9) for own in reach]) * means
+    surplus = ((flows - means).clip(0) * (unpumped & (open_to > 0))).sum()
+    shared = open_to * ~unpumped
+    return np.asarray(means - shared * min(surplus / max(shared.sum(), 1e-9), 1))
 
 
 def _speeds(probe: Probe, pilots: Floats, kept: float) -> Floats:

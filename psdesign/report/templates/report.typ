@@ -33,7 +33,7 @@
     heading(level: 2, outlined: false, it.title)
     set text(size: 7.5pt)
     table(
-      columns: if wide.len() == 0 and it.headers.len() > 4 { it.headers.map(_ => 1fr) } else { columns },
+      columns: if wide.len() == 0 and it.headers.len() > 4 { (if it.headers.len() > 7 { auto } else { 1fr },) + (1fr,) * (it.headers.len() - 1) } else { columns },
       inset: (x: 3.5pt, y: 3pt),
       stroke: (x, y) => (bottom: 0.4pt + rgb("#dfe4e9")),
       fill: (x, y) => if y == 0 { pale },
