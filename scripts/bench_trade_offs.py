@@ -1,6 +1,6 @@
 """Trade-offs: the encodings compared, NCHBA on the ZDT problems, and the public networks.
 
-python scripts/bench_trade_offs.py [encodings] [zdt] [networks]
+python scripts/bench_trade_offs.py [encodings] [seeded] [zdt] [networks]
 """
 
 from dataclasses import replace
@@ -16,11 +16,13 @@ from pymoo.problems import get_problem
 from scipy.stats import wilcoxon
 
 import psdesign
+from psdesign.hydraulics.stepping import Plan
 from psdesign.schedule.encodings import Encoding
 from psdesign.schedule.evolution import MultiNchba, generations
 from psdesign.schedule.front import FrontSearch, minimised
 from psdesign.schedule.objectives import Gauge, service_pressures
 from psdesign.schedule.rigging import first_day
+from psdesign.schedule.search import Effort, search
 from psdesign.work import Work
 
 ENCODINGS = ("bin", "int", "int_r", "int_at", "int_rt", "moves")
@@ -28,21 +30,24 @@ SEEDS, BUDGET = 10, 4000
 ZDT_SEEDS, ZDT_BUDGET = 3, 25_000
 
 
-def _front(study: Path, encoding: str, seed: int) -> np.ndarray:
-    """As in the paper: from random genes, with water age over a single day."""
+def _front(study: Path, encoding: str, seed: int, starts: list[Plan]) -> np.ndarray:
+    """Water age is over a single day, as in the paper."""
     model = opened(study)[0]
     keys, names = model.study.keys, ("cost", "age")
     keys = keys.model_copy(
         update={
             "schedule": keys.schedule.model_copy(
-                update={"objectives": names, "encoding": encoding}
+                update={
+                    "objectives": names,
+                    "method" if encoding == "nchba" else "encoding": encoding,
+                }
             ),
             "search": keys.search.model_copy(update={"seed": seed}),
         }
     )
     model = replace(model, study=replace(model.study, keys=keys))
     gauge = Gauge.of(model, names, service_pressures(model), 0)
-    return minimised(FrontSearch(first_day(model), gauge, keys, Work()).run([], BUDGET), names)
+    return minimised(FrontSearch(first_day(model), gauge, keys, Work()).run(starts, BUDGET), names)
 
 
 def encodings(folder: Path) -> None:
@@ -51,9 +56,20 @@ def encodings(folder: Path) -> None:
         "anytown_modified",
         "min_pressure = 0\n[node_min_pressure]\n55 = 42\n90 = 51\n170 = 30",
     )
+    _compare(study, ENCODINGS, "int_r", [])
+
+
+def seeded(folder: Path) -> None:
+    """As the product runs: from the least-cost schedule."""
+    study = shared("cases/van_zyl_hourly.toml")
+    cheapest = search(opened(study)[1], [], Effort("auto", (0,), 2, 40_000, None), Work(2), "").best
+    _compare(study, ("moves", "int", "bin", "nchba"), "moves", [cheapest.plan])
+
+
+def _compare(study: Path, names: tuple[str, ...], against: str, starts: list[Plan]) -> None:
     fronts = {
-        name: Parallel(2)(delayed(_front)(study, name, seed) for seed in range(SEEDS))
-        for name in ENCODINGS
+        name: Parallel(2)(delayed(_front)(study, name, seed, starts) for seed in range(SEEDS))
+        for name in names
     }
     pooled = moocore.filter_dominated(
         np.vstack([front for own in fronts.values() for front in own])
@@ -78,13 +94,13 @@ def encodings(folder: Path) -> None:
         "hypervolume",
         "epsilon",
         "IGD+",
-        "Wilcoxon p against int_r",
+        f"Wilcoxon p against {against}",
     )
     for name, own in scores.items():
         tests = (
             []
-            if name == "int_r"
-            else [wilcoxon(own[:, k], scores["int_r"][:, k]).pvalue for k in range(3)]
+            if name == against
+            else [wilcoxon(own[:, k], scores[against][:, k]).pvalue for k in range(3)]
         )
         found = sum(len(front) > 0 for front in fronts[name])
         row(
@@ -185,4 +201,4 @@ def networks(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    run_parts({"encodings": encodings, "zdt": zdt, "networks": networks})
+    run_parts({"encodings": encodings, "seeded": seeded, "zdt": zdt, "networks": networks})

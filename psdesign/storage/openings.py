@@ -6,16 +6,23 @@ import numpy as np
 
 from psdesign.design.problem import Design
 from psdesign.hydraulics.sites import Layout
+from psdesign.hydraulics.stepping import END, TALLIES
 from psdesign.jit import Floats
+from psdesign.results.design import Envelope
 from psdesign.schedule.describe import serves
+from psdesign.schedule.rigging import first_day
 from psdesign.schedule.run import Run
 from psdesign.schedule.steadying import steadying_options
 from psdesign.station.duty import Duty
 from psdesign.station.options import NOT_BUILT, pump_rules
 from psdesign.storage.baseline import as_today, by_duty_point, flow_today_lps
+from psdesign.storage.envelope import STORED_SHARE
+from psdesign.storage.scenes import fit
 from psdesign.storage.trials import Bench, Opening, Sizing
 from psdesign.units import HOUR_S
 from psdesign.work import Clock
+
+_ENLARGEMENT, _ENLARGEMENTS = 1.15, 6
 
 
 def openings(sizing: Sizing, layout: Layout) -> tuple[Sizing, list[Design], list[Opening]]:
@@ -42,6 +49,8 @@ def openings(sizing: Sizing, layout: Layout) -> tuple[Sizing, list[Design], list
             )
         ]
         sizing = replace(sizing, envelopes=envelopes)
+    if network.tanks:
+        sizing = _enlarged(sizing)
     usual = list(dict.fromkeys(by_duty_point(sizing, drives=drives) for drives in (False, True)))
     designs = list(usual)
     if any(envelope.by_gravity for envelope in sizing.envelopes):
@@ -56,6 +65,43 @@ def openings(sizing: Sizing, layout: Layout) -> tuple[Sizing, list[Design], list
     plan = bench.start(starts[0].design, None, starts[0].hours).scored[0].plan
     remedy = steadying_options(bench.fitted(starts[0].design)[0][0].model, plan)
     return replace(sizing, solver_options=remedy).with_scenes(sizing.scenes), usual, starts
+
+
+def _enlarged(sizing: Sizing) -> Sizing:
+    """Raise the duty of a station that, running all day, would still let its tanks fall.
+
+    The rule's user would do so too, and without it the baseline is cheap because it does not work.
+    """
+    larger = sizing
+    for _ in range(_ENLARGEMENTS):
+        design = by_duty_point(larger, drives=False)
+        day = first_day(fit(sizing.scenes[0], sizing.options, design).model)
+        states, heads = day.score(day.plan(np.ones((1, day.pumps)))).states, day.rig.tank_heads
+        falls = (states[-1, TALLIES : TALLIES + len(heads)] < heads[:, END]) & (
+            len(states) > day.hours
+        )
+        weak = [
+            option != NOT_BUILT and (falls & (np.array(own.tank_shares) > STORED_SHARE)).any()
+            for own, option in zip(larger.envelopes, design, strict=True)
+        ]
+        if not any(weak):
+            return larger
+        larger = replace(
+            larger,
+            envelopes=[
+                _raised(own) if short else own
+                for own, short in zip(larger.envelopes, weak, strict=True)
+            ],
+        )
+    return sizing  # the fault lies elsewhere
+
+
+def _raised(envelope: Envelope) -> Envelope:
+    flow = envelope.duty_flow_lps * _ENLARGEMENT
+    lift = max(
+        float(np.interp(flow, envelope.typical_flow_lps, envelope.lift_m)), envelope.duty_lift_m
+    )
+    return envelope.model_copy(update={"duty_flow_lps": flow, "duty_lift_m": lift})
 
 
 def _duties(run: Run, layout: Layout, station: int) -> Floats:
