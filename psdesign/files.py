@@ -32,8 +32,8 @@ def write_file(path: Path, content: str | bytes, *, durable: bool = True) -> Non
         scratch.replace(path)
     except OSError as error:
         raise InputError(
-            f"{path}: cannot be written ({error.strerror or error}). Close any program that has "
-            "it open, or choose another folder."
+            f"{path}: cannot be written ({error.strerror or error}). Close any program that has it "
+            "open, or choose another folder."
         ) from None
     finally:
         scratch.unlink(missing_ok=True)

@@ -66,6 +66,7 @@ def experiment(folder: Path) -> None:
             xlabel="Evaluations (number)",
             ylabel="Above the optimum (%)",
             yscale="log",
+            ylim=(0.05, 200),
         )
     figure.legend(
         *axes.get_legend_handles_labels(), loc="outside upper center", ncols=2, frameon=False

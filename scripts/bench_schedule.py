@@ -151,32 +151,49 @@ def evaluator(folder: Path) -> None:
     )
 
 
-def free_water(folder: Path) -> None:
-    """What a search finds if tanks may run dry and nothing checks the water that they give."""
-    header(
-        "study",
-        "cost",
-        "water that EPANET makes up (m³)",
-        "cost if tanks may run dry, water checked",
+def _cma(day: Day, budget: int) -> Scored:
+    """Plain CMA-ES on the hourly speeds, where under half speed is off."""
+    import cma
+
+    size = day.hours * day.pumps
+    strategy = cma.CMAEvolutionStrategy(
+        [0.85] * size, 0.15, {"seed": 1, "verbose": -9, "popsize": 60}
     )
+    with day.opened() as own:
+        best = own.score(simple_plans(day)[0])
+        while strategy.countevals < budget:
+            asked = np.array(strategy.ask())
+            speeds = np.where(asked < 0.5, 0, asked.clip(max=1)).reshape(-1, day.hours, day.pumps)
+            scored = [own.score(day.plan(table)) for table in speeds]
+            outside = 50 * ((asked - asked.clip(0.3, 1)) ** 2).sum(axis=1)
+            merits = [one.cost + 40 * min(one.violation, 100) for one in scored] + outside
+            strategy.tell(list(asked), merits.tolist())
+            best = min(best, *scored, key=day.rank)
+    return best
+
+
+def _loosely(day: Day, water_checked: bool) -> Scored:
+    heads, pumps = day.rig.tank_heads.copy(), day.rig.pump_limits.copy()
+    heads[:, [stepping.EARLY_LOW, stepping.LOW]] = -np.inf
+    pumps[:, [stepping.LEAST_SCALED, stepping.LEAST_FLOW]] = -1
+    if not water_checked:
+        heads[:, stepping.AREA] = np.inf
+    loose = replace(day, rig=day.rig._replace(tank_heads=heads, pump_limits=pumps))
+    if day.rules.variable.any():
+        return _cma(loose, 190_000)
+    return _solved(loose, "auto", 1, 190_000)
+
+
+def free_water(folder: Path) -> None:
+    """What a search finds if tanks may run dry and pumps need not deliver."""
+    header("study", "water unchecked", "water that EPANET makes up (m³)", "water checked")
     for name in CASES[:3]:
         model, day = opened(shared(f"cases/{name}.toml"))
-        found = []
-        for area in (np.inf, day.rig.tank_heads[:, stepping.AREA]):
-            heads = day.rig.tank_heads.copy()
-            heads[:, [stepping.EARLY_LOW, stepping.LOW]], heads[:, stepping.AREA] = -np.inf, area
-            loose = replace(day, rig=day.rig._replace(tank_heads=heads))
-            found.append(
-                search(loose, [], Effort("auto", (1,), 2, 150_000, None), Work(2), "").best
-            )
-        run = Run(model, found[0].plan, "")
+        free, checked = Work(2).map(_loosely, [(day, False), (day, True)])
+        run = Run(model, free.plan, "")
         pumped_m3 = 3.6 * run.hours @ -run.trace.inflow_lps[:, 0]
-        row(
-            name,
-            f"{found[0].cost:.2f}",
-            f"{model.supply_m3 + stored_m3(run).sum() - pumped_m3:z.0f}",
-            f"{found[1].cost:.2f}",
-        )
+        made_up_m3 = model.supply_m3 + stored_m3(run).sum() - pumped_m3
+        row(name, f"{free.cost:.2f}", f"{made_up_m3:z.0f}", f"{checked.cost:.2f}")
 
 
 if __name__ == "__main__":

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from psdesign.errors import some
 from psdesign.hydraulics.network import Network
 from psdesign.hydraulics.sites import Layout, ground_level_m
@@ -10,7 +12,7 @@ from psdesign.hydraulics.tariffs import DEFAULT_TARIFF, station_tariff
 from psdesign.inputs.catalog import POOR_EFFICIENCY_FIT, POOR_HEAD_FIT, Catalog
 from psdesign.inputs.study import Study
 from psdesign.results.design import Station
-from psdesign.schedule.model import Model
+from psdesign.schedule.model import Model, daily_demand_m3
 from psdesign.units import DAY_S, HOUR_S, clock
 
 _WELL_PREFERRED = 0.75
@@ -30,8 +32,8 @@ def site_warnings(study: Study, network: Network, layout: Layout) -> Iterator[st
     if high:
         yield (
             f"The head of reservoir {some(high)} is already above the pressure required, so it "
-            "seems to need little or no pumping. If that is the head which a station delivers, "
-            "use --suction ground, or give suction_level in a study."
+            "seems to need little or no pumping. If that is the head which a station delivers, use "
+            "--suction ground, or give suction_level in a study."
         )
     for site in layout.sites:
         if len(site.reservoirs) > 1:
@@ -45,8 +47,8 @@ def system_warnings(system: System) -> Iterator[str]:
     yield from site_warnings(study, network, system.layout)
     if any(timeline.constant for timeline in system.library.timelines):
         yield (
-            "The model has no duration and no pattern, so it is taken as a day of constant "
-            "demand. Give a pattern under [demand] in a study."
+            "The model has no duration and no pattern, so it is taken as a day of constant demand. "
+            "Give a pattern under [demand] in a study."
         )
     patterns = [study.keys.demand.pattern, *(day.pattern for day in study.keys.day)]
     if network.times.clock_start_s and any(p and not p.by_clock for p in patterns):
@@ -136,6 +138,34 @@ def unscheduled_warnings(model: Model) -> Iterator[str]:
     limited = (p.id for p in model.study.keys.pump if p.model_fields_set - {"id", "tariff"})
     if idle := [name for name in limited if name not in scheduled]:
         yield (
-            f"Pump {some(idle)} is not scheduled, so its limits and speeds under [[pump]] "
-            "play no part."
+            f"Pump {some(idle)} is not scheduled, so its limits and speeds under [[pump]] play no "
+            "part."
+        )
+
+
+def storage_warnings(study: Study, network: Network, layout: Layout) -> Iterator[str]:
+    keys = study.keys
+    yield from study.network.warnings
+    yield from site_warnings(study, network, layout)
+    days = [
+        daily_demand_m3(network, day) for day in range(min(network.times.duration_s // DAY_S, 31))
+    ]
+    if len(days) > 1 and not keys.demand.pattern:
+        more = max(days) / max(days[0], 1e-9)
+        cure = (
+            f" Day {np.argmax(days) + 1} draws {more - 1:.0%} more: add a [[case]] with factor = "
+            f"{more:.2f}."
+        )
+        yield f"The design is for the first of the model's {len(days)} days." + cure * (
+            more > 1.005
+        )
+    if keys.schedule.timing != "hourly":
+        yield (
+            "A design is scheduled by the hour. Run `psdesign schedule` on design.inp for finer "
+            "timing."
+        )
+    if keys.search.method != "auto":
+        yield (
+            f"The method {keys.search.method} is for direct supply. With storage there is one "
+            "search, and no proof."
         )

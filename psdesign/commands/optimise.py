@@ -213,7 +213,7 @@ def _require_confirmed(
             raise InfeasibleError(
                 f"EPANET does not confirm the best answer found. In '{check.scenario}', "
                 f"{check.criterion.lower()} should be {check.sense} "
-                f"{check.show(check.limit, units)}, "
-                f"and is {check.show(check.value, units)} ({check.where}). The model is in {path}. "
-                "Control valves that work against each other are the usual cause."
+                f"{check.show(check.limit, units)}, and is {check.show(check.value, units)} "
+                f"({check.where}). The model is in {path}. Control valves that work against each "
+                "other are the usual cause."
             )

@@ -1,13 +1,12 @@
 """The whole design job for a network with storage, from envelopes to a verified result."""
 
 import contextlib
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from psdesign.commands.advice import site_warnings, unscheduled_warnings
+from psdesign.commands.advice import storage_warnings, unscheduled_warnings
 from psdesign.commands.direct_job import Designed, Request
 from psdesign.commands.folder import UNCONFIRMED_FILE
 from psdesign.commands.opening import Source
@@ -19,7 +18,6 @@ from psdesign.hydraulics.sites import Layout
 from psdesign.results.design import Convergence, Envelope, SensitivityRow, Storage
 from psdesign.schedule.bands import with_headroom
 from psdesign.schedule.describe import explain, fine_step_warnings, tank_levels, verification
-from psdesign.schedule.model import daily_demand_m3
 from psdesign.schedule.rigging import first_day
 from psdesign.station.options import Options
 from psdesign.storage import comparisons
@@ -31,7 +29,6 @@ from psdesign.storage.reach import reaches
 from psdesign.storage.scenes import fit, scenes_of
 from psdesign.storage.search import Outcome, operate, run_search
 from psdesign.storage.trials import Opening, Sizing, Trial
-from psdesign.units import DAY_S
 from psdesign.work import Clock, Work
 
 _USUAL_S = 45  # for each run, where neither a time nor a budget is given
@@ -60,10 +57,7 @@ class _Job:
         self, source: Source, layout: Layout, options: Options, request: Request, work: Work
     ) -> None:
         self._source, self._layout, self._request, self._work = source, layout, request, work
-        settings = source.study.keys.schedule.model_copy(update={"timing": "hourly"})
-        study = replace(
-            source.study, keys=source.study.keys.model_copy(update={"schedule": settings})
-        )
+        study = source.study.scheduled_with(timing="hourly")
         scenes = scenes_of(study, source.network, layout)
         reach = reaches(scenes[0].model.network, layout)
         envelopes, _, self._solves = get_envelopes(scenes, reach, layout.ids, request.maps, work)
@@ -75,21 +69,21 @@ class _Job:
         self._sizing, self._usual, self._starts = openings(
             Sizing(options, scenes, reach, envelopes, serving), layout
         )
-        self._seed, self._warnings = study.keys.search.seed, list(_input_warnings(source, layout))
-        self._warnings += unscheduled_warnings(scenes[0].model)
-        day, left = (
-            first_day(fit(scenes[0], options, self._usual[0]).model),
-            work.clock.seconds_left,
-        )
-        by_size = min(
-            day.evaluations_in(2 * left if left else _USUAL_S),
-            _USEFUL * len(layout.sites) * (3 if left else 1),
-        )
-        self._budget = (
-            settings.evaluations / study.keys.search.runs
-            if settings.evaluations
-            else max(by_size, 0 if left else _LEAST)
-        )
+        self._seed, self._budget = study.keys.search.seed, self._budget_of_a_run()
+        self._warnings = [
+            *storage_warnings(source.study, source.network, layout),
+            *unscheduled_warnings(scenes[0].model),
+        ]
+
+    def _budget_of_a_run(self) -> float:
+        sizing, keys, left = self._sizing, self._source.study.keys, self._work.clock.seconds_left
+        if keys.schedule.evaluations:
+            return keys.schedule.evaluations / keys.search.runs
+        day = first_day(fit(sizing.scenes[0], sizing.options, self._usual[0]).model)
+        useful = _USEFUL * len(self._layout.sites)
+        if left:  # the clock should end it, even on a fast machine
+            return min(day.evaluations_in(2 * left), 3 * useful)
+        return max(min(day.evaluations_in(_USUAL_S), useful), _LEAST)
 
     def run(self) -> Designed:
         work, sizing = self._work, self._sizing
@@ -117,37 +111,34 @@ class _Job:
             self._warnings.append(
                 "Ctrl-C stopped the search. This is the best design found by then."
             )
-        runs = dict(
-            zip(
-                file_names("design", [o.scene.name for o in operated]),
-                (o.run for o in operated),
-                strict=True,
-            )
-        )
+        return self._designed(fields, outcomes, operated, len(trials))
+
+    def _designed(
+        self, fields: dict[str, Any], outcomes: list[Outcome], operated: list[Operated], tried: int
+    ) -> Designed:
+        names = file_names("design", [own.scene.name for own in operated])
+        runs = {name: own.run for name, own in zip(names, operated, strict=True)}
         days = [own.run for own in operated if own.scene.days]
-        stated = sum(
-            p.shaft_kw
-            for own in (*fields["stations"], *fields["kept_pumps"])
-            for p in own.periods[:24]
-        )
-        if gone := sizing.scenes[0].set_aside:
+        pumps = (*fields["stations"], *fields["kept_pumps"])
+        stated_kwh = sum(period.shaft_kw for own in pumps for period in own.periods[:24])
+        if gone := self._sizing.scenes[0].set_aside:
             self._warnings.append(
                 f"The exported model does without these controls: {some(gone, 6)}."
             )
-        if not work.clock.expired and days[0].tanks:
+        if not self._work.clock.expired and days[0].tanks:
             self._warnings += fine_step_warnings(days[0])
+        checks = [check for own in operated for check in own.checks]
+        storage = self._storage(fields, outcomes, operated, tried)
         fields |= {
             "proof": None,
-            "verification": verification(
-                runs, [c for own in operated for c in own.checks], stated, days
-            ),
+            "verification": verification(runs, checks, stated_kwh, days),
             "convergence": [
                 Convergence(evaluations=[n for n, _ in o.history], costs=[c for _, c in o.history])
                 for o in outcomes
             ],
             "hydraulic_solves": self._solves + sum(outcome.solves for outcome in outcomes),
-            "storage": (storage := self._storage(fields, outcomes, operated, len(trials))),
-            "claim": "These are your own pumps. " * bool(own) + _claim(storage),
+            "storage": storage,
+            "claim": "These are your own pumps. " * bool(self._request.design) + _claim(storage),
         }
         return Designed(
             fields, {name: run.text.to_bytes() for name, run in runs.items()}, self._warnings
@@ -201,9 +192,9 @@ class _Job:
             else "No way was found to run these pumps"
         )
         raise InfeasibleError(
-            f"{lead} for '{first.scene.name}'. {explain(first.run, first.checks)}That model is "
-            f"in {path}. "
-            "Ease the limits, name more stations, add models to the catalog, or allow more time."
+            f"{lead} for '{first.scene.name}'. {explain(first.run, first.checks)}That model is in "
+            f"{path}. Ease the limits, name more stations, add models to the catalog, or allow "
+            "more time."
         )
 
     def _comparisons(
@@ -306,35 +297,6 @@ def _beyond_catalog(options: Options, envelope: Envelope) -> str:
         f"No design is feasible. Station {envelope.station} alone must supply "
         f"{show(envelope.required_flow_lps, 'flow')} on average, which takes a lift of at least "
         f"{show(lift, 'length')}, and no pumps on offer give that. The highest shut-off head in "
-        "the catalog is "
-        f"{show(strongest.h0, 'length')} ({strongest.name}). Add larger or stronger models, or "
-        "raise max_duty."
+        f"the catalog is {show(strongest.h0, 'length')} ({strongest.name}). Add larger or stronger "
+        "models, or raise max_duty."
     )
-
-
-def _input_warnings(source: Source, layout: Layout) -> Iterator[str]:
-    study, network, keys = source.study, source.network, source.study.keys
-    yield from study.network.warnings
-    yield from site_warnings(study, network, layout)
-    days = [
-        daily_demand_m3(network, day) for day in range(min(network.times.duration_s // DAY_S, 31))
-    ]
-    if len(days) > 1 and not keys.demand.pattern:
-        more = max(days) / max(days[0], 1e-9)
-        cure = (
-            f" Day {np.argmax(days) + 1} draws {more - 1:.0%} more: add a [[case]] with factor = "
-            f"{more:.2f}."
-        )
-        yield f"The design is for the first of the model's {len(days)} days." + cure * (
-            more > 1.005
-        )
-    if keys.schedule.timing != "hourly":
-        yield (
-            "A design is scheduled by the hour. Run `psdesign schedule` on design.inp for "
-            "finer timing."
-        )
-    if keys.search.method != "auto":
-        yield (
-            f"The method {keys.search.method} is for direct supply. With storage there is one "
-            "search, and no proof."
-        )

@@ -284,19 +284,19 @@ def claim(grid: Grid, proof: Proof | None, cost: float) -> str:
         gap = 1 - proof.lower_bound / proof.grid_cost
         return (
             f"Not proven optimal: the proof stopped early, having shown that no design{on_grid} "
-            f"costs less than {proof.lower_bound:,.0f}, {gap:.2%} under the best found on "
-            "that grid."
+            f"costs less than {proof.lower_bound:,.0f}, {gap:.2%} under the best found on that "
+            "grid."
         )
     proven = (
-        f"Proven: no design from this catalog{on_grid} costs less than "
-        f"{proof.grid_cost:,.0f} a year"
+        f"Proven: no design from this catalog{on_grid} costs less than {proof.grid_cost:,.0f} a "
+        "year"
     )
     if len(maps.splits) == 1:
         return proven + "."
     if cost < proof.grid_cost * (1 - 1e-6):
         saving = 1 - cost / proof.grid_cost
         return (
-            f"{proven}; finer splits then saved a further {saving:.2%}, and that step is "
-            "not proven."
+            f"{proven}; finer splits then saved a further {saving:.2%}, and that step is not "
+            "proven."
         )
     return f"{proven}; finer splits might cost a little less."

@@ -183,8 +183,8 @@ def _nearest_miss(problem: Problem, slot: Slot, points: Setpoints, domain: Domai
     elif duty.lift_m >= strongest.h0:
         offer = (
             f"The highest shut-off head on offer there is {units.show(strongest.h0, 'length')} "
-            f"({strongest.name}). Add stronger models, lower min_pressure, or check the "
-            "suction level."
+            f"({strongest.name}). Add stronger models, lower min_pressure, or check the suction "
+            "level."
         )
     elif duty.flow_lps > capacity[row, s]:
         offer = (
@@ -194,15 +194,14 @@ def _nearest_miss(problem: Problem, slot: Slot, points: Setpoints, domain: Domai
     elif can(s, duty._replace(npsh_m=math.inf)):
         offer = (
             "Every pump on offer that can do so needs more NPSH than the "
-            f"{units.show(duty.npsh_m, 'length')} "
-            "left after the margin. Lower pump_elevation, or add models that need less."
+            f"{units.show(duty.npsh_m, 'length')} left after the margin. Lower pump_elevation, or "
+            "add models that need less."
         )
     else:
         rules = slot.terms.rules
         offer = (
-            f"No pump on offer runs there within {rules.least_flow:.0%} to "
-            f"{rules.most_flow:.0%} of "
-            "its best-efficiency flow. Add smaller models, widen flow_range, or lower min_speed."
+            f"No pump on offer runs there within {rules.least_flow:.0%} to {rules.most_flow:.0%} "
+            "of its best-efficiency flow. Add smaller models, widen flow_range, or lower min_speed."
         )
     split = f" at the nearest split ({_duties(problem, duties)})" if pumped[row].sum() > 1 else ""
     return (

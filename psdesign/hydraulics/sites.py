@@ -191,8 +191,8 @@ def _zones(network: Network, usable: Flags, sites: list[Site]) -> Layout:
     if cut_off.any():
         names = some(network.node_ids[node] for node in np.flatnonzero(cut_off))
         raise InputError(
-            f"{network.text.path}: no open pipe joins {names} to any source, yet they have "
-            "demand. Connect them, or set their demand to 0."
+            f"{network.text.path}: no open pipe joins {names} to any source, yet they have demand. "
+            "Connect them, or set their demand to 0."
         )
     replaced = {pump for site in sites for pump in site.pumps}
     used = {reservoir for site in sites for reservoir in site.reservoirs}

@@ -20,8 +20,8 @@ POOR_EFFICIENCY_FIT = 0.03
 _LEAST_BEST_EFFICIENCY = 0.05
 _COEFFICIENTS = ("H0", "A", "E", "F")
 _FORMS = (
-    "A catalog has the columns model, H0, A, E, F and price; or model, flow, head, efficiency "
-    "(or power) and price, with units as in 'flow (L/s)'."
+    "A catalog has the columns model, H0, A, E, F and price; or model, flow, head, efficiency (or "
+    "power) and price, with units as in 'flow (L/s)'."
 )
 
 
@@ -189,8 +189,8 @@ class _Table:
         total = first.lower().rstrip(":") in ("total", "totals", "sum")
         if lone or total or (first.startswith("#") and not any(map(is_numeric, filled))):
             self.warnings.append(
-                f"{self.place}, row {row.number}: '{first[:60]}' is no pump, and was read "
-                "as a remark."
+                f"{self.place}, row {row.number}: '{first[:60]}' is no pump, and was read as a "
+                "remark."
             )
             return True
         return False
@@ -326,6 +326,6 @@ def _fit_warnings(path: Path, models: list[PumpModel]) -> list[str]:
     if not poor:
         return []
     return [
-        f"{path.name}: the fitted curves follow the points poorly for {some(poor)}. Keep only "
-        "the points in the working range."
+        f"{path.name}: the fitted curves follow the points poorly for {some(poor)}. Keep only the "
+        "points in the working range."
     ]

@@ -106,8 +106,8 @@ def _numbers(text: InpText) -> Mends:
             for token in row.tokens[columns]:
                 if _NOT_FINITE.fullmatch(token) and name not in ("PUMPS", "CONTROLS", "ENERGY"):
                     raise InputError(
-                        f"{text.path}, line {row.number}: '{token}' is not a usable number. "
-                        "Give the real value."
+                        f"{text.path}, line {row.number}: '{token}' is not a usable number. Give "
+                        "the real value."
                     )
                 if _COMMA_NUMBER.fullmatch(token):
                     commas.append((row, token))

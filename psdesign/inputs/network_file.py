@@ -33,8 +33,8 @@ def read_network_file(path: Path, encoding: str | None = None) -> NetworkFile:
     limits.within(nodes, limits.NODES, "nodes", path, smaller)
     if not any(text.rows("JUNCTIONS")):
         raise InputError(
-            f"{path}: it has no [JUNCTIONS], so it is not an EPANET model. In EPANET, use "
-            "File > Export > Network to write an .inp file."
+            f"{path}: it has no [JUNCTIONS], so it is not an EPANET model. In EPANET, use File > "
+            "Export > Network to write an .inp file."
         )
     _refuse_long_words(text)
 
@@ -60,8 +60,8 @@ def _refuse_long_words(text: InpText) -> None:
                 section.lines[section.lines.index(line)] = line.set_aside()
             elif len(" ".join(line.tokens)) > 900 or max(map(len, line.tokens)) > _LONGEST_TOKEN:
                 raise InputError(
-                    f"{text.path}, line {line.number}: this line is too long for EPANET. "
-                    "Shorten or split it."
+                    f"{text.path}, line {line.number}: this line is too long for EPANET. Shorten "
+                    "or split it."
                 )
 
 

@@ -55,8 +55,8 @@ def parse_number(cell: Cell, mark: str | None) -> Number:
             raise ValueError(f"'{cell[:40]}' is not a number")
         if len(values) > 1 and mark is None:
             raise ValueError(
-                f"'{cell}' may be {readings['.']} or {readings[',']}; write it without a "
-                "thousands separator"
+                f"'{cell}' may be {readings['.']} or {readings[',']}; write it without a thousands "
+                "separator"
             )
         digits = readings[mark] if mark and len(values) > 1 else values.pop()
         sign = -1 if (match[1] + match[2]).strip("+") else 1

@@ -3,7 +3,7 @@
 import hashlib
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -58,6 +58,11 @@ class Study:
         others = [path for path in self.paths if path != self.network.text.path]
         hashes = {path.name: hashlib.sha256(path.read_bytes()).hexdigest() for path in others}
         return hashes | {self.network.text.path.name: self.network.sha256}
+
+    def scheduled_with(self, **changes: Any) -> "Study":
+        """A copy with other values under [schedule]."""
+        settings = self.keys.schedule.model_copy(update=changes)
+        return replace(self, keys=self.keys.model_copy(update={"schedule": settings}))
 
     def pump(self, name: str) -> Pump:
         return next((p for p in self.keys.pump if p.id == name), None) or Pump(id=name)

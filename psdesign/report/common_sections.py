@@ -46,8 +46,8 @@ def criteria(result: Result) -> Section:
         Text(
             f"Each exported model was run in EPANET {verification.epanet_version}, and the worst "
             "value of each criterion is given. A head may fall short by 0.05 m, a tank by 1 mm, "
-            "and a flow by "
-            "0.5%, for the solver's own tolerance. Rows marked as advice are no constraints."
+            "and a flow by 0.5%, for the solver's own tolerance. Rows marked as advice are no "
+            "constraints."
         )
     ]
     for scenario, file in verification.files.items():

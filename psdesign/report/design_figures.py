@@ -77,8 +77,8 @@ def regions(result: DesignResult, scale: Scale) -> Picture:
         ["Bounded search region", "Least flow", "Greatest flow", "Chosen"],
     )
     caption = (
-        f"Infeasibility maps at the peak, {shown[0].when}. No split outside the region can "
-        "be served."
+        f"Infeasibility maps at the peak, {shown[0].when}. No split outside the region can be "
+        "served."
     )
     return canvas.picture(figure, "maps", caption)
 

@@ -145,7 +145,7 @@ def _in_order(pressures: list[float], scale: Scale) -> Picture:
     )
     axes.set_ylim(min(0, *pressures, 0), 1.1 * max([*pressures, 1]))
     caption = (
-        "The junctions' lowest pressures in EPANET, in order. The model has no coordinates "
-        "for a map."
+        "The junctions' lowest pressures in EPANET, in order. The model has no coordinates for a "
+        "map."
     )
     return canvas.picture(figure, "pressures", caption)

@@ -50,6 +50,11 @@ class Day:
         return len(self.rules.group)
 
     @property
+    def fine(self) -> bool:
+        """Whether there is more to choose than on or off for each hour."""
+        return bool(self.rules.variable.any()) or self.tick_s < HOUR_S
+
+    @property
     def solves(self) -> int:
         """In a run that no event lengthens. Effort is counted in such runs."""
         return (self.rig.end_s - self.begin_s) // self.rig.step_s + 1

@@ -202,8 +202,8 @@ def fine_step_warnings(run: Run) -> list[str]:
     """Run it again in short steps, and say so if it then fails."""
     found = faults(Run(run.model, run.plan, run.name, step_s=_FINE_STEP_S))
     return [
-        f"{FINE_STEP} {'; '.join(found[:3])}. The schedule leans on the model's longer "
-        "step: set Hydraulic Timestep to 0:05 under [TIMES], and plan again."
+        f"{FINE_STEP} {'; '.join(found[:3])}. The schedule leans on the model's longer step: set "
+        "Hydraulic Timestep to 0:05 under [TIMES], and plan again."
     ] * bool(found)
 
 
@@ -221,7 +221,6 @@ def explain(run: Run, checks: Sequence[Check] | None = None) -> str:
     names = [model.network.node_ids[node] for node in short]
     listed = json.dumps([*model.study.keys.ignore_junctions, *names[:200]], ensure_ascii=False)
     return said + (
-        f"Junction {some(names)} falls short of its pressure. If no pump can mend that, put "
-        "this line "
-        f"at the top of a study: ignore_junctions = {listed}. "
+        f"Junction {some(names)} falls short of its pressure. If no pump can mend that, put this "
+        f"line at the top of a study: ignore_junctions = {listed}. "
     )

@@ -1,5 +1,6 @@
 """The search for the schedules that no other beats on every objective."""
 
+import hashlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,7 +9,7 @@ import moocore
 import numpy as np
 from pymoo.operators.survival.rank_and_crowding.metrics import calc_crowding_distance
 
-from psdesign.hydraulics.stepping import Plan
+from psdesign.hydraulics.stepping import HOPELESS, Plan
 from psdesign.inputs.objectives import OBJECTIVES
 from psdesign.inputs.study_keys import Keys
 from psdesign.jit import Floats
@@ -70,7 +71,9 @@ class FrontSearch:
             day.pumps,
             keys.schedule.max_starts,
         )
+        self._seen: set[bytes] = set()
         self.members: list[Member] = []
+
         self.evaluations = 0
 
     def run(self, starts: Sequence[Plan], budget: float) -> list[Member]:
@@ -121,6 +124,11 @@ class FrontSearch:
             for own in genes
         ]
         members, violations = self._add(plans)
+        if self._badgers:  # many positions give one plan, and its copies would crowd out the rest
+            for i, plan in enumerate(plans):
+                digest = hashlib.sha1(plan.speeds.tobytes()).digest()
+                violations[i] += HOPELESS * (digest in self._seen)
+                self._seen.add(digest)
         return np.nan_to_num(minimised(members, self._names)), violations
 
     def _add(self, plans: Sequence[Plan]) -> tuple[list[Member], Floats]:

@@ -1,7 +1,5 @@
 """Keeping a front in a result, and making its model again from the run's folder alone."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from psdesign.hydraulics.network import Network
@@ -39,8 +37,7 @@ def reopened(study: Study, network: Network, limits: Limits) -> Model:
             section.lines[marks[-1] :] = [
                 line for line in section.lines[marks[-1] :] if not line.text
             ]
-    settings = study.keys.schedule.model_copy(update=limits.model_dump(include=_SWITCHING))
-    study = replace(study, keys=study.keys.model_copy(update={"schedule": settings}))
+    study = study.scheduled_with(**limits.model_dump(include=_SWITCHING))
     free = Tariff.even([0.0], DAY_S)
     tariffs = {network.link_ids[k]: network.pump_tariffs.get(k, free) for k in network.pumps}
     pumps = [

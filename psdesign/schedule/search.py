@@ -12,11 +12,11 @@ from psdesign.schedule.anneal import anneal
 from psdesign.schedule.day import Day, Evaluator, Scored
 from psdesign.schedule.menus import descend
 from psdesign.schedule.nchba import honey_badgers
-from psdesign.units import HOUR_S
 from psdesign.work import Clock, Work
 
-_ROUNDS, _IDLE_ROUNDS = 8, 4
+_ROUNDS, _FINE_ROUNDS, _IDLE_ROUNDS = 8, 3, 4
 _LEAST_ROUND = 400  # evaluations; with fewer the beam is too narrow
+_LONG_ANNEAL = 10  # evaluations for each pump and hour
 _USUAL_S = 40  # core-seconds for a day, where neither a time nor a budget is given
 _PER_DECISION = 4000  # evaluations; more than this gains nothing on a small problem
 
@@ -36,8 +36,7 @@ class Effort:
         return replace(self, seed=(*self.seed, *seed), evaluations=evaluations, seconds=seconds)
 
     def budget(self, day: Day) -> float:
-        fine = day.rules.variable.any() or day.tick_s < HOUR_S
-        useful = _PER_DECISION * day.pumps * day.hours * (2 if fine else 1)
+        useful = _PER_DECISION * day.pumps * day.hours * (2 if day.fine else 1)
         seconds = self.runs * self.seconds if self.seconds else _USUAL_S
         return self.evaluations or max(
             min(useful * (2 if self.seconds else 1), day.evaluations_in(seconds)), 20
@@ -68,7 +67,9 @@ def search(day: Day, starts: Sequence[Plan], effort: Effort, work: Work, stage: 
     timed = effort.seconds is not None and effort.evaluations is None
     clock = work.clock.within(effort.seconds) if timed else work.clock
     each = effort.budget(day) / effort.runs
-    rounds = int(np.clip(each / _LEAST_ROUND, 2, _ROUNDS)) if in_rounds else 1
+    most_rounds = _FINE_ROUNDS if _rewards_patience(day, each / _FINE_ROUNDS) else _ROUNDS
+
+    rounds = int(np.clip(each / _LEAST_ROUND, 2, most_rounds)) if in_rounds else 1
     if not in_rounds:
         each *= 0.8 if timed else 1  # they cool as they go, so they must end in time
     started, idle = time.time(), 0
@@ -112,10 +113,26 @@ def _task(
 def improve(
     evaluator: Evaluator, best: Scored, effort: float, rng: np.random.Generator, clock: Clock
 ) -> Scored:
-    """The default: the beam finds the shape of the day, and annealing trims it."""
+    """The beam finds the shape of the day, and annealing trims it."""
     best = descend(evaluator, best, 0.55 * effort, rng, clock)
     heat = math.exp(rng.uniform(math.log(2e-4), math.log(4e-3)))
     return anneal(evaluator, best, 0.45 * effort, heat, rng, clock)
+
+
+def _rewards_patience(day: Day, effort: float) -> bool:
+    """With speeds or minutes to choose, a long anneal gains more than a wide beam."""
+    return day.fine and effort >= _LONG_ANNEAL * day.pumps * day.hours
+
+
+def _auto(
+    evaluator: Evaluator, best: Scored, effort: float, rng: np.random.Generator, clock: Clock
+) -> Scored:
+    if not _rewards_patience(evaluator.day, effort):
+        return improve(evaluator, best, effort, rng, clock)
+    best = descend(evaluator, best, 0.15 * effort, rng, clock)
+    if not best.feasible:
+        return improve(evaluator, best, 0.85 * effort, rng, clock)
+    return anneal(evaluator, best, 0.85 * effort, rng.uniform(0.002, 0.008), rng, clock)
 
 
 def _annealing(
@@ -133,7 +150,7 @@ def _smart_dls(
 
 
 _METHODS: dict[str, Callable[[Evaluator, Scored, float, np.random.Generator, Clock], Scored]] = {
-    "auto": improve,
+    "auto": _auto,
     "beam": descend,
     "anneal": _annealing,
     "smart-dls": _smart_dls,
