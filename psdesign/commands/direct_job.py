@@ -27,7 +27,6 @@ from psdesign.work import OutOfTime, Work
 class Request:
     maps: Path
     out: Path
-
     use_maps: bool
     sensitivity: bool
     design: Design | None  # the user's own, to evaluate

@@ -60,10 +60,8 @@ class Network:
     tank_data: dict[int, Tank]
     pump_data: dict[int, Pump]
     times: Times
-
     accuracy: float
     headloss: str
-
     minor_losses: bool
     outflow_by_pressure: tuple[str, ...]  # what makes outflow depend on pressure, in words
 

@@ -23,7 +23,6 @@ class Trace:
     head_m: Floats
     inflow_lps: Floats  # into each reservoir and tank
     flow_lps: Floats
-
     power_kw: Floats
     setting: Floats
 

@@ -104,7 +104,6 @@ class TradeOffs(Record):
     warm_up_days: int
     service_pressure_m: list[float | None]  # for each junction, in the model's order
     limits: Limits
-
     front: list[FrontPoint]
     rankings: list[Ranking]  # the last decides
     ranking_warnings: list[str] = []

@@ -38,7 +38,6 @@ class Menu(NamedTuple):
     """For each block, entry and group: how many pumps run, and how fast. Entry 0 keeps the plan."""
 
     running: Ints
-
     speed: Floats
 
 
@@ -58,7 +57,6 @@ def _blank(size: int, like: _Nodes) -> _Nodes:
     return _Nodes(
         np.empty((size, like.state.shape[1])), np.empty((size, pumps)),
         np.empty((size, pumps), np.int64),
-
         np.empty((size, pumps), np.int64), np.empty(size, np.int64),
     )  # fmt: skip
 

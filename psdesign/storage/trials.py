@@ -35,7 +35,6 @@ class Sizing:
     scenes: list[Scene]
     reach: list[Reach]
     envelopes: list[Envelope]
-
     serving: list[Flags]  # each station's options that its envelope leaves
     solver_options: Mapping[str, float] = field(default_factory=dict)
 
