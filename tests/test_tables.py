@@ -92,6 +92,8 @@ HEADER = "model,flow (L/s),head (m),efficiency (%),price\n"
         (HEADER + "T,40,45,77,5,400", "row 2.*more numbers than"),
         (HEADER + "T,-40,45,77,5\nU,40,,77,5", "(?s)row 2 is negative.*row 3 is missing"),
         ("model,flow (L/s),price\nT,4,5", "no column for head and efficiency"),
+        ("model,H0,A (s²/m⁵),E,F,price\nT,60,9000,0.03,0.0004,5", "row 1: A has other units"),
+        ("model,H0 (ft),A,E,F,price\nT,60,0.009,0.03,0.0004,5", "row 1: H0 has other units"),
         ("", "empty"),
     ],
 )

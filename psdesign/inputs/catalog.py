@@ -19,6 +19,8 @@ POOR_HEAD_FIT = 0.03
 POOR_EFFICIENCY_FIT = 0.03
 _LEAST_BEST_EFFICIENCY = 0.05
 _COEFFICIENTS = ("H0", "A", "E", "F")
+_COEFFICIENT_UNITS = "{} has other units, and H0, A, E and F must be in L/s and m. Convert them"
+_OTHER_UNITS = re.compile(r"m\^?[356]|m³|gpm|gal|cfs|mgd|ft|psi|bar|min|\bh\b", re.IGNORECASE)
 _FORMS = (
     "A catalog has the columns model, H0, A, E, F and price; or model, flow, head, efficiency (or "
     "power) and price, with units as in 'flow (L/s)'."
@@ -220,6 +222,8 @@ class _Table:
         unit = own_unit or self.units[field]
         if field == "efficiency" and own_unit in ("", "%"):
             return 0.01 if own_unit or self.in_percent else 1.0
+        if field in ("A", "E", "F") and _OTHER_UNITS.search(unit):
+            self._fault(self.header, _COEFFICIENT_UNITS.format(field))
         if field not in KINDS:
             if own_unit:
                 raise ValueError(f"'{own_unit[:20]}' follows the number. Remove it")
@@ -235,9 +239,7 @@ class _Table:
             cure = f"Give one of {EXAMPLES[KINDS[field]]} in brackets"
             self._fault(self.header, f"column '{title}' {cause}. {cure}")
         elif self.coefficients and field == "H0" and size != 1:
-            self._fault(
-                self.header, f"'{title}': H0, A, E and F must be in L/s and m. Convert them"
-            )
+            self._fault(self.header, _COEFFICIENT_UNITS.format(field))
         return size or 1.0
 
     def _fault(self, row: Row, what: str) -> None:
