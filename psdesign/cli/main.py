@@ -259,7 +259,7 @@ def example(folder: Path, run: bool) -> None:
     if run:
         _call("optimise", source=study, out=folder / "results", maps=folder / "maps")
     else:
-        click.echo(f"Wrote the example to {folder}. Next: psdesign optimise {study}")
+        click.echo(f"Wrote the example. Next: psdesign optimise {study}")
 
 
 def main() -> None:

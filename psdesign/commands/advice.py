@@ -6,9 +6,10 @@ import numpy as np
 
 from psdesign.errors import some
 from psdesign.hydraulics.network import Network
+from psdesign.hydraulics.pressures import pressure_limits
 from psdesign.hydraulics.sites import Layout, ground_level_m
 from psdesign.hydraulics.system import System
-from psdesign.hydraulics.tariffs import DEFAULT_TARIFF, station_tariff
+from psdesign.hydraulics.tariffs import DEFAULT_TARIFF, pump_tariff, station_tariff
 from psdesign.inputs.catalog import POOR_EFFICIENCY_FIT, POOR_HEAD_FIT, Catalog
 from psdesign.inputs.study import Study
 from psdesign.results.design import Station
@@ -16,10 +17,29 @@ from psdesign.schedule.model import Model, daily_demand_m3
 from psdesign.units import DAY_S, HOUR_S, clock
 
 _WELL_PREFERRED = 0.75
+_IN_FULL = 0.995
+
 _DEAR_KWH = {"EUR": 2, "USD": 2, "GBP": 2}
 
 
+def supply_warnings(study: Study, network: Network) -> Iterator[str]:
+    """The cheapest answer holds the least pressure, where pressure-driven demand may go short."""
+    if not (driven := network.driven):
+        return
+    limits = pressure_limits(network, study).least_m[network.consumers[: network.junctions]]
+    least_m = float(limits[np.isfinite(limits)].min(initial=np.inf))
+    if (share := driven.share(least_m)) < _IN_FULL:
+        full, least = (study.units.show(p, "pressure") for p in (driven.full_m, least_m))
+        yield (
+            f"The model's demand is pressure-driven, and is met in full only from {full}. At the "
+            f"least pressure of {least} a consumer gets {share:.0%} of it, and the costs are for "
+            f"the water delivered. For full supply, set min_pressure to {full}."
+        )
+
+
 def site_warnings(study: Study, network: Network, layout: Layout) -> Iterator[str]:
+    yield from supply_warnings(study, network)
+
     high = [
         site.id
         for site in layout.sites
@@ -81,7 +101,23 @@ def price_warnings(
             f"A kWh costs up to {highest:g} {keys.economics.currency}. If the tariff is in cents, "
             "give it under [economics] in the currency of the catalog."
         )
+    for site in layout.sites:
+        paid = station_tariff(study, network, site, None)
+        others = {pump_tariff(study, network, pump, None) for pump in site.pumps} - {paid}
+        if others and not study.station(site.id).tariff:
+            yield (
+                f"Not all the pumps that {site.id} replaces pay the tariff that it is given "
+                f"({f'{paid}'[:80]}). Set tariff under its [[station]]."
+            )
+    charge = keys.schedule.demand_charge
+    charge = network.demand_charge if charge is None else charge
+    if charge and not keys.economics.capacity_charge:
+        yield (
+            f"A design and its payback leave out the demand charge of {charge:g} a kW. Give "
+            "capacity_charge under [economics], for each kW of motor installed, each year."
+        )
     costs = keys.costs
+
     left = [
         n for n in ("building", "control", "per_pump", "drive") if n not in costs.model_fields_set
     ]

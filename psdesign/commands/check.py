@@ -175,7 +175,9 @@ class _Checker:
 
     def _describe_stations(self, source: Source, layout: Layout) -> None:
         study, network = source.study, source.network
-        self._warnings += site_warnings(study, network, layout)
+        with self.collecting():
+            self._warnings += site_warnings(study, network, layout)
+
         for site in layout.sites:
             parts = ["in-line booster"]
             if site.reservoirs:

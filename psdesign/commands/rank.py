@@ -145,7 +145,7 @@ def _choosing(result: ScheduleResult, ranked: TradeOffs, run: Run) -> ScheduleRe
     ]
     stale = [
         *result.trade_offs.ranking_warnings,
-        *(w for w in result.warnings if w.startswith(describe.FINE_STEP)),
+        *(w for w in result.warnings if w.startswith((describe.FINE_STEP, describe.SPILL))),
     ]
     if (own := result.own_controls) and own.saving is not None:
         theirs, ours = own.levelled_daily_cost, fields["levelled_daily_cost"]
@@ -161,6 +161,7 @@ def _choosing(result: ScheduleResult, ranked: TradeOffs, run: Run) -> ScheduleRe
             "warnings": [
                 *(w for w in result.warnings if w not in stale),
                 *ranked.ranking_warnings,
+                *describe.spill_warnings({"schedule.inp": run}),
                 *fragile,
             ],
             "verification": describe.verification(

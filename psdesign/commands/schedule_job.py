@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from psdesign.commands.advice import unscheduled_warnings
+from psdesign.commands.advice import supply_warnings, unscheduled_warnings
 from psdesign.commands.folder import UNCONFIRMED_FILE
 from psdesign.commands.opening import Source
 from psdesign.commands.provenance import provenance, schedule_assumptions
@@ -158,7 +158,12 @@ class ScheduleJob:
             claim=f"Not proven optimal: this is the {what} that the search found.",
             interrupted=self._work.clock.interrupted,
             assumptions=schedule_assumptions(model),
-            warnings=[*self._warnings, *self._remarks(run), *fragile],
+            warnings=[
+                *self._warnings,
+                *self._remarks(run),
+                *describe.spill_warnings(runs),
+                *fragile,
+            ],
             holds_at_five_minutes=not fragile,
             verification=describe.verification(
                 runs, checks, fields["daily_kwh"] * model.days, [run]
@@ -173,7 +178,9 @@ class ScheduleJob:
                 f"No price was given, so a kWh costs {DEFAULT_TARIFF}. Set tariff under "
                 "[economics]."
             )
+        yield from supply_warnings(self._study, run.model.network)
         yield from unscheduled_warnings(run.model)
+
         if self._study.keys.day or self._study.keys.case:
             yield "[[day]] and [[case]] are for designs, and play no part in a schedule."
         if starved := starved_reservoirs(self._own, run):

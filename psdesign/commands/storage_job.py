@@ -17,7 +17,13 @@ from psdesign.files import write_file
 from psdesign.hydraulics.sites import Layout
 from psdesign.results.design import Convergence, Envelope, SensitivityRow, Storage
 from psdesign.schedule.bands import with_headroom
-from psdesign.schedule.describe import explain, fine_step_warnings, tank_levels, verification
+from psdesign.schedule.describe import (
+    explain,
+    fine_step_warnings,
+    spill_warnings,
+    tank_levels,
+    verification,
+)
 from psdesign.schedule.rigging import first_day
 from psdesign.station.options import Options
 from psdesign.storage import comparisons
@@ -127,7 +133,9 @@ class _Job:
             )
         if not self._work.clock.expired and days[0].tanks:
             self._warnings += fine_step_warnings(days[0])
+        self._warnings += spill_warnings(runs)
         checks = [check for own in operated for check in own.checks]
+
         storage = self._storage(fields, outcomes, operated, tried)
         fields |= {
             "proof": None,
@@ -191,10 +199,12 @@ class _Job:
             if self._request.design is None
             else "No way was found to run these pumps"
         )
+        kept = [self._source.network.link_ids[pump] for pump in self._layout.kept_pumps]
+        more = f" (pump {some(kept)} is kept as it is unless a [[station]] names it)" * bool(kept)
         raise InfeasibleError(
             f"{lead} for '{first.scene.name}'. {explain(first.run, first.checks)}That model is in "
-            f"{path}. Ease the limits, name more stations, add models to the catalog, or allow "
-            "more time."
+            f"{path}. Ease the limits, name more stations{more}, add models to the catalog, "
+            "or allow more time."
         )
 
     def _comparisons(

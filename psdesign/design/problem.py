@@ -114,7 +114,7 @@ class Problem:
         stations = [
             station_tariff(study, network, site, scenario.tariff) for site in system.layout.sites
         ]
-        kept = [pump_tariff(study, network, [k], scenario.tariff) for k in system.layout.kept_pumps]
+        kept = [pump_tariff(study, network, k, scenario.tariff) for k in system.layout.kept_pumps]
         means = {t: t.mean(start_s, start_s + period.duration_s) for t in {*stations, *kept}}
         return [means[t] for t in stations], [means[t] for t in kept]
 

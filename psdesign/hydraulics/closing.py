@@ -14,7 +14,7 @@ def close_tanks(text: InpText) -> list[str]:
     text.drop("MIXING", lambda _: True)
     text.drop("REACTIONS", lambda tokens: starts_with(tokens, "TANK"))
     switched = reacting_to(text, set(tanks))
-    set_aside(text, switched, removed=False)
+    set_aside(text, switched)
     text.drop("STATUS", lambda t: t[0] in switched and starts_with(t[1:], "CLOSE"))
     freed = (
         f" Their levels switched {some(sorted(switched))}, whose controls are set aside."

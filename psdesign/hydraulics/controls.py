@@ -7,6 +7,7 @@ from psdesign.errors import some
 from psdesign.hydraulics.engine import Project
 from psdesign.hydraulics.library import en
 from psdesign.inputs.inp import InpText, Line, Tokens, parse_line, starts_with
+from psdesign.inputs.mend import is_number
 from psdesign.units import HOUR_S, clock
 
 _LINK_WORDS = ("LINK", "PIPE", "PUMP", "VALVE")
@@ -18,6 +19,23 @@ class LinkState(NamedTuple):
     link: str
     open: bool
     setting: float | None = None
+
+
+class Action(NamedTuple):
+    """What a control or a rule does to one link."""
+
+    link: str
+    value: str  # a status or a setting
+    cause: tuple[str, ...]  # its condition, in words
+    tests: frozenset[str]  # the links that the rule looks at
+
+    @property
+    def shuts(self) -> bool:
+        return self.value.upper().startswith("CLOS") or self.setting == 0
+
+    @property
+    def setting(self) -> float | None:
+        return float(self.value) if is_number(self.value) else None
 
 
 class _Rule(NamedTuple):
@@ -54,6 +72,18 @@ def _is_timed(control: Tokens) -> bool:
     return starts_with(control[4:], "TIME") or starts_with(control[4:], "CLOCK")
 
 
+def actions(text: InpText) -> Iterator[Action]:
+    for _, _, tokens in text.rows("CONTROLS"):
+        condition = tokens[3:] if _is_timed(tokens) else tokens[5:]  # NODE may also be TANK
+        cause = tuple(str(float(t)) if is_number(t) else t.upper() for t in condition)
+        yield Action(tokens[1], tokens[2], cause, frozenset())
+    for rule in _rules(text):
+        tests = frozenset(filter(None, (_link_in(row.tokens) for row in rule.premises)))
+        cause = tuple(word.upper() for row in rule.premises for word in row.tokens)
+        for _, _, tokens in rule.actions:
+            yield Action(tokens[2], tokens[-1], cause, tests)
+
+
 def timed_links(text: InpText) -> list[str]:
     """The links that a timed control or any rule sets, which EPANET does between solves."""
     links = [row.tokens[1] for row in text.rows("CONTROLS") if _is_timed(row.tokens)]
@@ -85,16 +115,16 @@ def reacting_to(text: InpText, nodes: Collection[str]) -> set[str]:
     return links
 
 
-def set_aside(text: InpText, links: Collection[str], *, removed: bool) -> list[str]:
+def set_aside(text: InpText, links: Collection[str], removed: Collection[str] = ()) -> list[str]:
     """Turn whatever drives `links` into comments, and return a description of each.
 
-    A rule keeps its actions on other links where it can. If the links are `removed` from the
-    network, a rule that tests one of them goes whole.
+    A rule keeps its actions on other links where it can. A rule goes whole if it tests a link
+    that is `removed` from the network.
     """
     gone = [" ".join(r.tokens) for r in text.drop("CONTROLS", lambda t: t[1] in links)]
     edits: dict[int, Line] = {}
     for rule in _rules(text):
-        tested = removed and any(_link_in(row.tokens) in links for row in rule.premises)
+        tested = any(_link_in(row.tokens) in removed for row in rule.premises)
         if not tested and not any(action.tokens[2] in links for action in rule.actions):
             continue
         kept = {} if tested else _other_actions(rule, links)
@@ -105,7 +135,12 @@ def set_aside(text: InpText, links: Collection[str], *, removed: bool) -> list[s
             kept = kept if premises else {}
         lost = [] if kept else [row.tokens[2] for row in rule.actions if row.tokens[2] not in links]
         gone.append(
-            name + (" (in part)" if kept else f" (which also set {some(lost)})" * bool(lost))
+            name
+            + (
+                " (in part)"
+                if kept
+                else f" (which also set {some(dict.fromkeys(lost))})" * bool(lost)
+            )
         )
         for row in rule.actions if kept else rule.lines:
             edits[id(row)] = kept.get(id(row)) or row.set_aside()

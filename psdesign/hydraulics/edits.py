@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from psdesign.hydraulics.controls import set_aside
+from psdesign.hydraulics.interlocks import release_interlocks
 from psdesign.hydraulics.network import Network
 from psdesign.hydraulics.sites import Site
 from psdesign.inputs.fields import Pattern
@@ -43,8 +44,8 @@ def clear_sites(
 
     With `own_nodes` both are always new junctions. Also returns the controls set aside.
     """
-    links = {network.link_ids[k] for site in sites for k in (*site.pumps, *site.bypasses)}
-    gone = remove_links(text, links)
+    gone = remove_replaced(text, network, sites)
+
     length = network.units.size("length")
     ports = []
     for site in sites:
@@ -91,16 +92,23 @@ def _rewire(text: InpText, old: str, new: str) -> None:
         text.rewrite(section, moved)
 
 
-def remove_links(text: InpText, links: set[str]) -> list[str]:
-    """Turn links, and all lines that name them, into comments. Returns the controls among those."""
+def remove_replaced(text: InpText, network: Network, sites: tuple[Site, ...]) -> list[str]:
+    """Turn the sites' pumps and bypasses, and all lines that name them, into comments.
+
+    Returns the controls set aside.
+    """
+    links = {network.link_ids[k] for site in sites for k in (*site.pumps, *site.bypasses)}
     if not links:
         return []
+    pumps = [network.link_ids[k] for site in sites for k in site.pumps]
+    released = release_interlocks(text, network, pumps)
+
     for section in (*LINK_SECTIONS, "STATUS", "VERTICES", "LEAKAGE"):
         text.drop(section, lambda t: t[0] in links)
     for section, word in (("ENERGY", "PUMP"), ("TAGS", "LINK"), ("REACTIONS", "")):
         text.drop(section, lambda t, w=word: starts_with(t, w) and len(t) > 2 and t[1] in links)  # type: ignore[misc]
     text.rewrite("REPORT", lambda t: _without(t, links) if starts_with(t, "LINK") else None)
-    return set_aside(text, links, removed=True)
+    return set_aside(text, links | released, links)
 
 
 def _without(tokens: Tokens, names: set[str]) -> list[str]:

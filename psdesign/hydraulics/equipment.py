@@ -1,12 +1,16 @@
 """A network's own tanks and pumps, in SI units."""
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from psdesign.hydraulics.controls import actions
 from psdesign.hydraulics.engine import Project
 from psdesign.hydraulics.library import en
+from psdesign.inputs.inp import InpText
+from psdesign.inputs.mend import is_number
 from psdesign.jit import Floats
 from psdesign.units import Units
 
@@ -39,7 +43,7 @@ class Pump(NamedTuple):
     heads: Points  # none for a pump of constant power
     efficiencies: Points
     power: float
-    speed: float  # as the model has it at the start
+    speed: float  # the greatest that the model gives it
 
     @property
     def most_flow_lps(self) -> float:
@@ -77,11 +81,25 @@ def read_tank(project: Project, node: int, units: Units) -> Tank:
     return Tank(initial, lowest, highest, curve or cylinder)
 
 
-def read_pump(project: Project, link: int, units: Units) -> Pump:
+def top_speed(text: InpText, pump: str, opening: float, pattern: Floats | None) -> float:
+    """`opening` is its speed at the start, which EPANET gives as 0 for a pump that is shut."""
+    if pattern is not None:
+        return float(pattern.max()) or 1.0
+    words = next(row.tokens for row in text.rows("PUMPS") if row.tokens[0] == pump)
+    declared = [float(b) for a, b in pairwise(words[3:]) if a.upper() == "SPEED" and is_number(b)]
+    first = opening or max(declared, default=0.0)
+    # EPANET takes OPEN for full speed, which is not meant where the pump has a speed of its own.
+    later = (
+        own.setting or first or 1.0 for own in actions(text) if own.link == pump and not own.shuts
+    )
+    return max([first, *later]) or 1.0
+
+
+def read_pump(project: Project, link: int, units: Units, speed: float) -> Pump:
     flow = units.size("flow")
     return Pump(
         _curve(project, project.link_value(link, en.PUMP_HCURVE), flow, units.size("length")),
         _curve(project, project.link_value(link, en.PUMP_ECURVE), flow, 0.01),
         project.link_value(link, en.PUMP_POWER),
-        project.link_value(link, en.INITSETTING) or 1.0,
+        speed,
     )

@@ -21,6 +21,7 @@ from psdesign.hydraulics.network import Network
 from psdesign.hydraulics.scenarios import Scenario
 from psdesign.hydraulics.sites import Site
 from psdesign.hydraulics.system import System
+from psdesign.hydraulics.tariffs import repriced_pumps
 from psdesign.inputs.inp import InpText, Namer, starts_with
 from psdesign.inputs.pump_model import PumpModel
 from psdesign.inputs.series import Tariff
@@ -96,7 +97,7 @@ def export_scenario(
         add_fire_flow(text, namer, network.node_ids[scenario.fire.junction], base)
         pinned = pinned or [system.library.states[periods[0].state].links]
     if pinned:
-        gone += set_aside(text, {state.link for state in pinned[0]}, removed=False)
+        gone += set_aside(text, {state.link for state in pinned[0]})
 
     stations = []
     for s, (site, port, own) in enumerate(zip(system.layout.sites, ports, equipment, strict=True)):
@@ -105,6 +106,8 @@ def export_scenario(
         )
         stations.append(_install(text, namer, network, site, port, own, by_gravity))
         add_prices(text, namer, network, stations[-1].pumps, own.tariff, begin_s, duration_s)
+    kept = repriced_pumps(system.study, network, system.layout.kept_pumps, scenario.tariff)
+    add_tariffs(text, namer, network, kept, begin_s, duration_s)
     timeline = [
         (
             period.start_s - begin_s,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from psdesign.hydraulics.engine import Project
-from psdesign.hydraulics.equipment import Pump, Tank, read_pump, read_tank
+from psdesign.hydraulics.equipment import Pump, Tank, read_pump, read_tank, top_speed
 from psdesign.hydraulics.library import en
 from psdesign.inputs.inp import InpText
 from psdesign.inputs.series import Tariff
@@ -24,6 +24,18 @@ class Times(NamedTuple):
     clock_start_s: int
     report_step_s: int
     quality_step_s: int
+
+
+class Driven(NamedTuple):
+    """Pressure-driven demand: none is met at `none_m`, and all of it from `full_m` up."""
+
+    none_m: float
+    full_m: float
+    exponent: float
+
+    def share(self, pressure_m: float) -> float:
+        rise = (pressure_m - self.none_m) / (self.full_m - self.none_m)
+        return float(np.clip(rise, 0, 1) ** self.exponent)
 
 
 class Demands(NamedTuple):
@@ -63,6 +75,7 @@ class Network:
     accuracy: float
     headloss: str
     minor_losses: bool
+    driven: Driven | None
     outflow_by_pressure: tuple[str, ...]  # what makes outflow depend on pressure, in words
 
     @cached_property
@@ -138,12 +151,15 @@ def read_network(text: InpText, units: Units) -> Network:
                 ),
             )
         )
+        kind, none, full, exponent = project.get("getdemandmodel", "iddd")
+        metres = units.size("pressure")
+        driven = Driven(none * metres, full * metres, exponent) if kind == en.PDA else None
         dependences = {
             "emitters": bool(project.nodes(en.EMITTER).any()),
             "pipe leakage": bool(
                 project.links(en.LEAK_AREA).any() or project.links(en.LEAK_EXPAN).any()
             ),
-            "pressure-driven demand": project.get("getdemandmodel", "iddd")[0] == en.PDA,
+            "pressure-driven demand": driven is not None,
         }
         price, price_pattern = project.option(en.GLOBALPRICE), project.option(en.GLOBALPATTERN)
         own = {
@@ -157,6 +173,15 @@ def read_network(text: InpText, units: Units) -> Network:
             return Tariff.even(list(price * patterns[int(pattern)]), times.pattern_step_s, start_s)
 
         link_ids = project.names("link", links)
+        speed_patterns = {k: int(project.link_value(k, en.LINKPATTERN)) for k in pumps}
+
+        def pump_data(link: int) -> Pump:
+            pattern = patterns[speed_patterns[link]] if speed_patterns[link] else None
+            opening = project.link_value(link, en.INITSETTING)
+            return read_pump(
+                project, link, units, top_speed(text, link_ids[link], opening, pattern)
+            )
+
         controlled = {row.tokens[1] for row in text.rows("CONTROLS") if len(row.tokens) > 1}
         controlled |= {row.tokens[2] for row in text.rows("RULES") if len(row.tokens) > 2}
         return Network(
@@ -175,7 +200,7 @@ def read_network(text: InpText, units: Units) -> Network:
             patterns=patterns,
             pattern_ids=project.names("pattern", len(patterns) - 1),
             head_patterns={n: int(project.node_value(n, en.PATTERN)) for n in stores},
-            speed_patterns={k: int(project.link_value(k, en.LINKPATTERN)) for k in pumps},
+            speed_patterns=speed_patterns,
             tariff=tariff(price, price_pattern) if price > 0 else None,
             pump_tariffs={
                 pump: tariff(cost or price, pattern or price_pattern)
@@ -184,11 +209,12 @@ def read_network(text: InpText, units: Units) -> Network:
             },
             demand_charge=project.option(en.DEMANDCHARGE),
             tank_data={n: read_tank(project, n, units) for n in stores if node_types[n] == en.TANK},
-            pump_data={k: read_pump(project, k, units) for k in pumps},
+            pump_data={k: pump_data(k) for k in pumps},
             times=times,
             accuracy=project.option(en.ACCURACY),
             headloss=("H-W", "D-W", "C-M")[int(project.option(en.HEADLOSSFORM))],
             minor_losses=bool(project.links(en.MINORLOSS).any()),
+            driven=driven,
             outflow_by_pressure=tuple(name for name, present in dependences.items() if present),
         )
 

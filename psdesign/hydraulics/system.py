@@ -9,7 +9,7 @@ import numpy as np
 
 from psdesign.errors import InputError, some
 from psdesign.hydraulics.controls import switched_links
-from psdesign.hydraulics.edits import remove_links
+from psdesign.hydraulics.edits import remove_replaced
 from psdesign.hydraulics.library import en
 from psdesign.hydraulics.network import Network
 from psdesign.hydraulics.pressures import pressure_limits
@@ -66,8 +66,7 @@ class System:
     def pressure_dependence(self) -> tuple[str, ...]:
         """What, if anything, makes the flows depend on the level of the heads."""
         text = self.network.text.copy()
-        names = self.network.link_ids
-        remove_links(text, {names[k] for s in self.layout.sites for k in (*s.pumps, *s.bypasses)})
+        remove_replaced(text, self.network, self.layout.sites)
         causes = {
             "PRVs": bool((self.network.link_types == en.PRV).any()),
             "PSVs": bool((self.network.link_types == en.PSV).any()),

@@ -7,7 +7,7 @@ import numpy as np
 
 from psdesign.errors import InputError
 from psdesign.hydraulics.controls import LinkState, follow, timed_links
-from psdesign.hydraulics.edits import remove_links, with_demand_pattern
+from psdesign.hydraulics.edits import remove_replaced, with_demand_pattern
 from psdesign.hydraulics.network import Network, read_network
 from psdesign.hydraulics.sites import Layout
 from psdesign.inputs import limits
@@ -89,7 +89,7 @@ def find_timeline(base: Network, layout: Layout, study: Study, pattern: Pattern 
 
     # The replaced pumps' controls go, but the pumps stay, so that the run is the user's own.
     text = network.text.copy()
-    remove_links(text, {base.link_ids[k] for s in layout.sites for k in (*s.pumps, *s.bypasses)})
+    remove_replaced(text, network, layout.sites)
     changes = follow(network.text, timed_links(text), duration_s)
     edges = {time for step, offset in grids for time in range(offset % step, duration_s, step)}
     starts = sorted({0, duration_s, *edges, *changes})

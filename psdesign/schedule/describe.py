@@ -21,7 +21,7 @@ from psdesign.schedule.run import Run
 from psdesign.schedule.switching import pump_switching
 from psdesign.units import DAY_S
 
-FINE_STEP = "At a five-minute step"
+FINE_STEP, SPILL = "At a five-minute step", "Water is lost: in "
 _FINE_STEP_S = 300
 
 
@@ -205,6 +205,17 @@ def fine_step_warnings(run: Run) -> list[str]:
         f"{FINE_STEP} {'; '.join(found[:3])}. The schedule leans on the model's longer step: set "
         "Hydraulic Timestep to 0:05 under [TIMES], and plan again."
     ] * bool(found)
+
+
+def spill_warnings(runs: dict[str, Run]) -> list[str]:
+    """`runs` are by the names of their files."""
+    return [
+        f"{SPILL}{file}, tank {tank} overflows by {volume:,.0f} m³ a day. To forbid that, "
+        "give it a "
+        "max_level under [[tank]]."
+        for file, run in runs.items()
+        for tank, volume in run.spilled_m3().items()
+    ]
 
 
 def explain(run: Run, checks: Sequence[Check] | None = None) -> str:

@@ -8,14 +8,14 @@ import numpy as np
 from psdesign.errors import InputError, some, suggestion
 from psdesign.hydraulics.controls import set_aside
 from psdesign.hydraulics.export import add_tariffs
+from psdesign.hydraulics.interlocks import release_interlocks
 from psdesign.hydraulics.network import Network
 from psdesign.hydraulics.pressures import pressure_limits
 from psdesign.hydraulics.sites import pump_groups
-from psdesign.hydraulics.tariffs import pump_tariff
+from psdesign.hydraulics.tariffs import pump_tariff, repriced_pumps
 from psdesign.hydraulics.timeline import with_pattern
 from psdesign.inputs import limits
-from psdesign.inputs.inp import Namer, Tokens
-from psdesign.inputs.series import Tariff
+from psdesign.inputs.inp import Namer, Tokens, starts_with
 from psdesign.inputs.study import Study
 from psdesign.schedule.bands import tank_bands
 from psdesign.schedule.model import Model, Scheduled, daily_demand_m3, fitted_to, timed_text
@@ -29,12 +29,8 @@ def as_it_stands(study: Study, network: Network) -> Model:
     """The user's model with the study's demand and prices. No pump is scheduled in it."""
     keys = study.keys
     check_pump_names(study, network)
-    tariffs = {network.link_ids[k]: own_tariff(study, network, k, None) for k in network.pumps}
-    ours = {
-        name: t
-        for name, t in tariffs.items()
-        if t != network.pump_tariffs.get(network.link_index[name])
-    }
+    tariffs = {network.link_ids[k]: pump_tariff(study, network, k, None) for k in network.pumps}
+    ours = repriced_pumps(study, network, network.pumps, None)
     network = fitted_to(with_pattern(network, study, keys.demand.pattern), ours.values())
     duration_s = keys.schedule.days * DAY_S
     text = timed_text(network, 0, duration_s, keys.demand.factor)
@@ -48,10 +44,6 @@ def as_it_stands(study: Study, network: Network) -> Model:
         tank_bands(network, study), daily_demand_m3(network) * keys.demand.factor,
         network.demand_charge if charge is None else charge,
     )  # fmt: skip
-
-
-def own_tariff(study: Study, network: Network, pump: int, days: Tariff | None) -> Tariff:
-    return study.pump(network.link_ids[pump]).tariff or pump_tariff(study, network, [pump], days)
 
 
 def check_pump_names(study: Study, network: Network) -> None:
@@ -75,14 +67,15 @@ def with_pumps_freed(model: Model, names: list[str]) -> tuple[Model, list[str]]:
     limits.within(
         len(names), limits.SCHEDULED_PUMPS, "pumps", text.path, "List fewer under [schedule] pumps."
     )
-    gone = set_aside(text, set(names), removed=False)
+    gone = set_aside(text, {*names, *release_interlocks(text, network, names)})
 
     def undriven(tokens: Tokens) -> list[str] | None:
         pairs = list(zip(tokens[3::2], tokens[4::2], strict=False))
         driving = [pair for pair in pairs if pair[0].upper().startswith(("PATT", "SPEE"))]
         if tokens[0] not in names or not driving:
             return None
-        gone.extend(f"PUMP {tokens[0]} {' '.join(pair)}" for pair in driving)
+        patterns = (pair for pair in driving if starts_with(pair, "PATT"))
+        gone.extend(f"PUMP {tokens[0]} {' '.join(pair)}" for pair in patterns)
         return [*tokens[:3], *(word for pair in pairs if pair not in driving for word in pair)]
 
     text.rewrite("PUMPS", undriven)
@@ -116,7 +109,7 @@ def _limits(study: Study, network: Network, name: str) -> Scheduled:
     least = max(DELIVERS * best, 2 * IDLE_LPS)
     if "flow_range" in rules.model_fields_set and best:
         least, most = max(least, rules.flow_range[0] * best), min(most, rules.flow_range[1] * best)
-    top = 1.0 if network.speed_patterns[link] or (variable and data.speed < 1) else data.speed
+    top = max(data.speed, 1.0) if variable else data.speed
     return Scheduled(
         name,
         0,

@@ -169,6 +169,17 @@ class Run:
             if own.any()
         ]
 
+    def spilled_m3(self) -> dict[str, float]:
+        """What each tank that overflows loses in a day."""
+        network = self.model.network
+        inflow = self.trace.inflow_lps[:, [node - network.junctions for node in network.tank_data]]
+        full = self.level_m > [tank.highest_m - 1e-4 for tank in network.tank_data.values()]
+        lost = self.trace.length_s @ (inflow.clip(0) * full) / 1000 / self.model.days
+        least = _FREE_WATER * max(self.model.supply_m3, 1)
+        return {
+            name: own for name, own in zip(self.tanks, lost.tolist(), strict=True) if own > least
+        }
+
     def _pump_checks(self) -> Iterator[Check]:
         pumps, settings, judge = self.model.pumps, self.model.study.keys.schedule, self.judge
         if not (pumps and self.plan):

@@ -19,12 +19,12 @@ from psdesign.hydraulics.network import Network
 from psdesign.hydraulics.pressures import pressure_limits
 from psdesign.hydraulics.scenarios import Scenario, Scenarios
 from psdesign.hydraulics.sites import Layout, Site
-from psdesign.hydraulics.tariffs import station_tariff
+from psdesign.hydraulics.tariffs import pump_tariff, station_tariff
 from psdesign.inputs.inp import InpText, Namer
 from psdesign.inputs.series import Tariff
 from psdesign.inputs.study import Study
 from psdesign.schedule.bands import tank_bands
-from psdesign.schedule.existing import check_pump_names, own_tariff, with_pumps_freed
+from psdesign.schedule.existing import check_pump_names, with_pumps_freed
 from psdesign.schedule.model import Meter, Model, Scheduled, daily_demand_m3, fitted_to, timed_text
 from psdesign.station.economics import levelising_factor
 from psdesign.station.motor import least_suction_datum_m
@@ -86,7 +86,7 @@ def _scene(
     network, fire = library.timelines[scenario.timeline].network, scenario.fire
     tariffs = [station_tariff(study, network, site, scenario.tariff) for site in layout.sites]
     kept = {
-        network.link_ids[k]: own_tariff(study, network, k, scenario.tariff)
+        network.link_ids[k]: pump_tariff(study, network, k, scenario.tariff)
         for k in layout.kept_pumps
     }
     network = fitted_to(network, [*tariffs, *kept.values()])
@@ -98,7 +98,7 @@ def _scene(
         base = fire.flow_lps / network.units.size("flow") / (network.multiplier * scenario.factor)
         add_fire_flow(text, namer, network.node_ids[fire.junction], base)
         states = library.states[scenario.periods[0].state].links  # as the clock has set them
-        set_aside(text, by_elapsed_time(text), removed=False)  # this run starts later
+        set_aside(text, by_elapsed_time(text))  # this run starts later
         add_timed(text, [(0, states)])
     add_tariffs(text, namer, network, kept, begin_s, duration_s)
     sockets, meters = [], []

@@ -1,0 +1,96 @@
+"""What models of working systems contain: interlocks, speeds, overflows and mixed prices."""
+
+import numpy as np
+import pytest
+from epanet_run import run_epanet
+from support import LEVEL_SWITCHES, NIGHT_TARIFF, design, schedule, star, tower, write_study
+
+import psdesign
+
+WITH_THE_PUMP = "LINK V OPEN IF NODE T BELOW 2.5\nLINK V CLOSED IF TANK T ABOVE 4.50"
+INTERLOCK = (
+    "[RULES]\nRULE lock\nIF PUMP P1 STATUS IS OPEN\nTHEN VALVE V STATUS IS OPEN\n"
+    "ELSE VALVE V STATUS IS CLOSED"
+)
+
+
+def behind_a_valve(controls, status="Closed"):
+    """The tower, with the valve V between the pumps and their main."""
+    valve = f"[JUNCTIONS]\nE 100 0\n[VALVES]\nV D E 300 TCV 0 0\n[STATUS]\nV {status}\n[END]"
+    text = tower(controls=f"{LEVEL_SWITCHES}\n{controls}")
+    return text.replace("Main D", "Main E").replace("[END]", valve)
+
+
+def said(result, words):
+    return [warning for warning in result.warnings if words in warning]
+
+
+@pytest.mark.parametrize("controls", [WITH_THE_PUMP, INTERLOCK])
+def test_a_valve_that_follows_the_pumps_does_not_hinder_a_schedule(tmp_path, controls):
+    free = schedule(tmp_path / "free", behind_a_valve("", "Open"))
+    result = schedule(tmp_path, behind_a_valve(controls))
+    assert run_epanet(tmp_path / "out/schedule.inp").cost == pytest.approx(
+        free.daily_cost, rel=0.01
+    )
+    assert len(result.set_aside) > len(free.set_aside)
+
+
+def test_a_valve_with_controls_of_its_own_keeps_them(tmp_path):
+    schedule(tmp_path, behind_a_valve("LINK V CLOSED AT TIME 2\nLINK V OPEN AT TIME 4", "Open"))
+    run = run_epanet(tmp_path / "out/schedule.inp")
+    assert run.flow["V"][(run.hours >= 2) & (run.hours < 4)] == pytest.approx(0, abs=0.01)
+
+
+@pytest.mark.parametrize("tanks", ["open", "closed"])
+def test_a_valve_that_followed_the_old_pumps_does_not_hinder_a_design(tmp_path, tanks):
+    keys = f'tanks = "{tanks}"\n[schedule]\nevaluations = 3000'
+    free = design(tmp_path / "free", behind_a_valve("", "Open"), keys)
+    result = design(tmp_path, behind_a_valve(INTERLOCK), keys)
+    assert result.annual_cost == pytest.approx(free.annual_cost, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("driver", "controls"),
+    [
+        ("SPEED 0.95", LEVEL_SWITCHES),
+        ("PATTERN turns", "[PATTERNS]\nturns 0.95 0"),
+        ("", "LINK P1 0.95 AT TIME 1\nLINK P2 0.95 AT TIME 2\n[STATUS]\nP1 Closed"),
+    ],
+)
+def test_fixed_speed_pumps_run_no_faster_than_the_model_runs_them(tmp_path, driver, controls):
+    result = schedule(tmp_path, tower(controls=controls).replace("HEAD c", f"HEAD c {driver}"))
+    assert {run.speed for pump in result.pumps for run in pump.runs} == {0.95}
+
+
+def test_an_overflow_is_told_with_its_volume(tmp_path):
+    spilling = tower(pumps=1, demand=20).replace("T 140 3 0 6 20 0", "T 140 3 0 6 20 0 * YES")
+    result = schedule(tmp_path, spilling, "max_starts = 0")
+    run = run_epanet(tmp_path / "out/schedule.inp")
+    kept_m3 = np.pi * 10**2 * (run.pressure["T"][-1] - 3)
+    lost_m3 = 3.6 * run.lengths_h @ (run.flow["Main"] - run.flow["Feed"]) - kept_m3
+    (warning,) = said(result, "overflows")
+    assert f"schedule.inp, tank T overflows by {lost_m3:,.0f} m³" in warning
+
+
+@pytest.mark.parametrize(("least", "told"), [(20, 1), (30, 0)])
+def test_pressure_driven_demand_that_goes_short_is_told(tmp_path, least, told):
+    driven = star(extra="Demand Model PDA\nRequired Pressure 30")
+    result = design(tmp_path, driven, f"min_pressure = {least}")
+    share = run_epanet(tmp_path / "out/design.inp").flow["PA"].max() / 40
+    assert len(said(result, f"gets {share:.0%} of it")) == len(said(result, "driven")) == told
+
+
+def test_prices_that_a_design_leaves_out_are_told(tmp_path):
+    priced = tower().replace("[ENERGY]", "[ENERGY]\nDemand Charge 0.4\nPump P2 Price 2")
+    result = psdesign.check(write_study(tmp_path, priced))
+    assert said(result, "demand charge of 0.4") and said(result, "Not all the pumps that R")
+    plain = psdesign.check(write_study(tmp_path, tower()))
+    assert not said(plain, "demand charge") and not said(plain, "Not all")
+
+
+def test_a_kept_pump_pays_the_study_s_tariff_in_the_export(tmp_path):
+    boosted = star().replace(
+        "[END]", "[JUNCTIONS]\nH 125 8 day\n[PUMPS]\nB J H HEAD b\n[CURVES]\nb 8 20\n[END]"
+    )
+    design(tmp_path, boosted, NIGHT_TARIFF + '[[pump]]\nid = "B"\ntariff = 0.4')
+    assert run_epanet(tmp_path / "out/design.inp").price["B"] == pytest.approx(0.4)
