@@ -40,7 +40,7 @@ class Clock:
 
     @classmethod
     def for_search(cls, time_limit: float | None, started: float) -> "Clock":
-        """It leaves time to export and verify. A first run's compiling would use a short limit up."""
+        """It leaves time to export and verify. Compiling would use a short limit up."""
         if time_limit is None:
             return cls()
         return cls(

@@ -1,9 +1,19 @@
-"""What models of working systems contain: interlocks, speeds, overflows and mixed prices."""
+"""What models of working systems contain: interlocks, speeds, overflows, PSVs and mixed prices."""
 
 import numpy as np
 import pytest
 from epanet_run import run_epanet
-from support import LEVEL_SWITCHES, NIGHT_TARIFF, design, schedule, star, tower, write_study
+from support import (
+    LEVEL_SWITCHES,
+    NIGHT_TARIFF,
+    assert_holds,
+    catalog_text,
+    design,
+    schedule,
+    star,
+    tower,
+    write_study,
+)
 
 import psdesign
 
@@ -94,3 +104,63 @@ def test_a_kept_pump_pays_the_study_s_tariff_in_the_export(tmp_path):
     )
     design(tmp_path, boosted, NIGHT_TARIFF + '[[pump]]\nid = "B"\ntariff = 0.4')
     assert run_epanet(tmp_path / "out/design.inp").price["B"] == pytest.approx(0.4)
+
+
+BRANCH = (
+    "[JUNCTIONS]\nM 85 0\nL 85 8 day\n[PIPES]\nPL M L 300 150 120\n[VALVES]\nV J M 150 PSV 28 0"
+)
+
+
+@pytest.mark.parametrize(
+    ("controls", "late_m"), [("", 28), ("\n[CONTROLS]\nLINK V 24 AT TIME 12", 24)]
+)
+def test_a_psv_that_is_the_only_feed_gets_its_setting(tmp_path, controls, late_m):
+    result = design(tmp_path, star(((100, 1500, 175),), extra=BRANCH + controls))
+    run = assert_holds(result, tmp_path / "out/design.inp")
+    assert run.pressure["J"] == pytest.approx(
+        np.where(run.hours < 12, 28.1, late_m + 0.1), abs=0.06
+    )
+
+
+def test_a_fire_comes_on_the_heaviest_day(tmp_path):
+    days = "".join(
+        f'[[day]]\nname = "{name}"\ndays = {days}\nfactor = {factor}\n'
+        for name, days, factor in (("Winter", 265, 1), ("Summer", 100, 1.6))
+    )
+    design(tmp_path, star(), days + '[[case]]\nname = "F"\nfire_flow = 10\njunctions = ["J"]')
+    run = run_epanet(tmp_path / "out/design-f-at-j.inp")
+    assert run.flow["PA"] == pytest.approx(1.6 * 40 + 10, abs=0.01)
+
+
+@pytest.mark.parametrize("length", [25, 26, 31])
+def test_the_longest_ids_work(tmp_path, length):
+    name = "R" * length
+    result = design(
+        tmp_path, star().replace("\nA 100", f"\n{name} 100").replace(" A J", f" {name} J")
+    )
+    assert result.stations[0].id == name
+    assert_holds(result, tmp_path / "out/design.inp")
+
+
+def test_an_outage_that_nothing_can_cover_is_named(tmp_path):
+    with pytest.raises(psdesign.InfeasibleError, match="cannot supply the demand without A"):
+        design(tmp_path, star(), '[[case]]\nname = "Out"\nout_of_service = "each"')
+
+
+def test_a_station_that_is_out_needs_no_npsh(tmp_path):
+    header, *rows = catalog_text().splitlines()
+    catalog = "\n".join([f"{header},NPSHr", *(f"{row},3" for row in rows)])
+    keys = (
+        '[[station]]\nid = "R"\npump_elevation = 100\n[schedule]\nevaluations = 1000\n'
+        '[[case]]\nname = "Out"\nfactor = 0.2\nout_of_service = ["R"]'
+    )
+    checks = design(tmp_path, tower(), keys, catalog).verification.checks
+    assert {check.scenario for check in checks if "NPSH" in check.criterion} == {"Design day"}
+
+
+def test_the_report_states_what_the_study_gave(tmp_path):
+    keys = '[economics]\nenergy_escalation = 0.03\n[[case]]\nname = "F"\nfire_flow = "9 L/s"\n'
+    design(tmp_path, star(), keys + 'junctions = ["J"]', report=True, min_pressure=21)
+    page = (tmp_path / "out/report.html").read_text("utf-8")
+    for words in ("fire_flow = 9 L/s", "min_pressure", "prices that change by +3.0% a year"):
+        assert words in page

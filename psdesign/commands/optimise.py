@@ -16,7 +16,7 @@ from psdesign.commands.provenance import design_assumptions, provenance
 from psdesign.commands.report import preload_reports, write_reports
 from psdesign.commands.storage_job import design_with_storage
 from psdesign.design.own_design import own_design
-from psdesign.errors import InfeasibleError, InputError
+from psdesign.errors import InfeasibleError, InputError, some
 from psdesign.files import write_file
 from psdesign.hydraulics.pool import release_projects
 from psdesign.hydraulics.sites import Layout, find_layout
@@ -178,12 +178,8 @@ def _by_its_route(
     if storage(source.network, layout):
         return design_with_storage(source, layout, options, request, work)
     try:
-        designed = design_direct(
-            System(source.study, source.network, layout), options, request, work
-        )
-        _require_confirmed(
-            designed.fields["verification"], designed.files, request.out, source.study.units
-        )
+        designed = _directly(source, layout, options, request, work)
+
     except InfeasibleError as error:
         # Where one-way valves share the demand out, the splits that work may all lie off the grid.
         partitioned = any(
@@ -199,6 +195,34 @@ def _by_its_route(
             "Valves fix how the sources share the demand, so this design was found by simulation, "
             "as with storage."
         )
+    return designed
+
+
+def _directly(
+    source: Source, layout: Layout, options: Options, request: Request, work: Work
+) -> Designed:
+    def confirmed(system: System) -> Designed:
+        designed = design_direct(system, options, request, work)
+        verification = designed.fields["verification"]
+        _require_confirmed(verification, designed.files, request.out, source.study.units)
+        return designed
+
+    network, system = source.network, System(source.study, source.network, layout)
+    try:
+        return confirmed(system)
+    except InfeasibleError as error:
+        throttling = [network.link_ids[k] for k in network.sustained_m if k not in system.held_open]
+        if not throttling or work.clock.expired:
+            raise
+        try:
+            designed = confirmed(System(source.study, network, layout, open_psvs=True))
+        except InfeasibleError:
+            raise error from None
+    designed.warnings.append(
+        f"EPANET confirmed no design in which PSV {some(throttling)} throttles. So this "
+        "design, and "
+        "any proof, keeps the pressure upstream above the setting."
+    )
     return designed
 
 

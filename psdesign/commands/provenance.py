@@ -1,6 +1,7 @@
 """Where a result came from: versions, hashes, and every default that stood in for an input."""
 
 import platform
+import textwrap
 from collections.abc import Iterable, Iterator
 from importlib.metadata import version
 from typing import Any
@@ -24,6 +25,8 @@ from psdesign.units import Kind
 _KINDS: dict[str, Kind] = {
     "min_pressure": "pressure", "npsh_margin": "length", "max_velocity": "length",
 }  # fmt: skip
+_TOLD_ELSEWHERE = ("format_version", "network", "catalog", "project")
+_LONGEST_VALUE = 600
 _INDICATIVE = ("costs.", "economics.emission_factor")
 _NO_PRICES = ("max_velocity", "header_length", "pump_spacing", "branch_length", "pipework_factor")
 
@@ -54,10 +57,36 @@ def provenance(source: Source, catalog: Catalog | None = None) -> dict[str, Any]
         },
         "input_hashes": source.study.hashes()
         | ({catalog.path.name: catalog.sha256} if catalog else {}),
+        "given": dict(_given(source.study.file.data)),
         "project": ProjectInfo(**keys.project.model_dump()),
         "network": network_info(source),
         "currency": keys.economics.currency,
     }
+
+
+def _given(data: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    for name, value in data.items():
+        if name in _TOLD_ELSEWHERE:
+            continue
+        tables = value if isinstance(value, list) else [value]
+        if name.startswith("node_") or not (tables and all(isinstance(t, dict) for t in tables)):
+            yield name, _typed(value)
+        elif isinstance(value, list):
+            for table in tables:
+                rest = {key: own for key, own in table.items() if key not in ("id", "name")}
+                yield f"{name} {table.get('id') or table.get('name')}", _typed(rest) or "listed"
+        else:
+            yield from ((f"{name}.{key}", _typed(own)) for key, own in value.items())
+
+
+def _typed(value: Any, inner: bool = False) -> str:
+    if isinstance(value, dict):
+        text = "; ".join(f"{key} = {_typed(own, True)}" for key, own in value.items())
+    elif isinstance(value, list | tuple):
+        text = ", ".join(_typed(own, True) for own in value)
+    else:
+        return str(value).lower() if isinstance(value, bool) else str(value)
+    return textwrap.shorten(f"({text})" if inner else text, _LONGEST_VALUE, placeholder=" …")
 
 
 def defaults_used(

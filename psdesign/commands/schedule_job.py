@@ -107,7 +107,7 @@ class ScheduleJob:
         return replace(effort.part(_LEAST_COST_SHARE), method="auto")
 
     def _cheapest(self, effort: Effort) -> Planned:
-        """As last resorts, tanks that begin full may end a little lower, and then tanks may empty."""
+        """As last resorts, tanks that begin full may end a little lower, then tanks may empty."""
         network, study, resorts = self._model.network, self._study, []
         best = cheapest(self._model, self._hint, effort, self._work)
         if best.feasible:

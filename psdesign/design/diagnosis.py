@@ -89,13 +89,22 @@ def _worst_slot(grid: Grid, failing: np.ndarray, domain: Domain) -> str:
         return head + explain_breach(problem.system, slot.state, grid.maps.shares[row])
     rows = np.flatnonzero(np.isfinite(cells_of(slot, points)[1]))
     if not len(rows):
+        out, stations = slot.scenario.out_of_service, problem.options.stations
+
         limits = some(
             f"{name} {units.show(low, 'flow')} to "
             + (units.show(high, "flow") if high < math.inf else "any")
-            for name, low, high in zip(
-                problem.options.stations, slot.terms.least_flow, slot.terms.most_flow, strict=True
+            for s, (name, low, high) in enumerate(
+                zip(stations, slot.terms.least_flow, slot.terms.most_flow, strict=True)
             )
+            if s != out and (low > 0 or high < math.inf)
         )
+        if out is not None and not (points.flow_lps[points.breach_m <= 0, out] <= 0).any():
+            return head + (
+                f"the other stations cannot supply the demand without {stations[out]}. Leave it "
+                "out of out_of_service, or add a source."
+            )
+
         return head + (
             f"no split that holds the pressures{_on(grid)} keeps within the stations' flow limits "
             f"({limits}). Widen min_flow or max_flow, or add a source."

@@ -15,6 +15,8 @@ from psdesign.inputs.series import Tariff
 from psdesign.jit import Flags, Floats, Ints
 from psdesign.units import Units
 
+_ACTIVE = 2  # the status of a valve that works at its setting
+
 
 class Times(NamedTuple):
     duration_s: int
@@ -71,7 +73,9 @@ class Network:
     demand_charge: float  # for each kW of the peak
     tank_data: dict[int, Tank]
     pump_data: dict[int, Pump]
+    sustained_m: dict[int, float]  # each PSV's setting; -inf while it is fixed open or shut
     times: Times
+
     accuracy: float
     headloss: str
     minor_losses: bool
@@ -210,6 +214,12 @@ def read_network(text: InpText, units: Units) -> Network:
             demand_charge=project.option(en.DEMANDCHARGE),
             tank_data={n: read_tank(project, n, units) for n in stores if node_types[n] == en.TANK},
             pump_data={k: pump_data(k) for k in pumps},
+            sustained_m={
+                k: project.link_value(k, en.INITSETTING) * metres
+                if project.link_value(k, en.INITSTATUS) == _ACTIVE
+                else -np.inf
+                for k in np.flatnonzero(link_types == en.PSV).tolist()
+            },
             times=times,
             accuracy=project.option(en.ACCURACY),
             headloss=("H-W", "D-W", "C-M")[int(project.option(en.HEADLOSSFORM))],

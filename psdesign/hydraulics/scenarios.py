@@ -84,14 +84,21 @@ class Scenarios:
             for day in days
         ]
         scenarios = [replace(s, tariff=day.tariff) for s, day in zip(scenarios, days, strict=True)]
+        peaks = [max(period.demand_lps for period in day.periods) for day in scenarios]
+        heaviest = days[int(np.argmax(peaks))]
         for index, case in enumerate(keys.case):
-            scenarios += self._cases(index, case, factor * case.factor)
+            # A case that says nothing of demand happens on the heaviest day.
+            own = case if case.model_fields_set & {"factor", "pattern"} else heaviest
+            pattern = case.pattern or heaviest.pattern
+            scenarios += self._cases(index, case, pattern, factor * own.factor)
         count = sum(len(scenario.periods) for scenario in scenarios)
         cure = "Use fewer days and cases."
         limits.within(count, limits.PERIODS, "periods in all", self._study.file.path, cure)
         return tuple(scenarios)
 
-    def _cases(self, index: int, case: Case, factor: float) -> Iterator[Scenario]:
+    def _cases(
+        self, index: int, case: Case, pattern: Pattern | None, factor: float
+    ) -> Iterator[Scenario]:
         ids = self._layout.ids
         outages: list[str] = ids if case.out_of_service == ("each",) else list(case.out_of_service)
         for name in outages:
@@ -100,9 +107,7 @@ class Scenarios:
                     f"{self._study.file.place('case', index, 'out_of_service')}: '{name}' is no "
                     f"station.{suggestion(name, [*ids, 'each']) or ' Give station IDs, or each.'}"
                 )
-        # A case that names no pattern takes the one under [demand], or else the first day's.
-        keys = self._study.keys
-        pattern = case.pattern or keys.demand.pattern or next((d.pattern for d in keys.day), None)
+
         runs = (
             [self._fire(case, pattern, factor, junction) for junction in case.junctions]
             or [self._whole_run(case.name, pattern, factor, 0.0, case.min_pressure)]

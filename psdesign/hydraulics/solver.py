@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from psdesign.hydraulics.controls import LinkState, read_states, switched_links
+from psdesign.hydraulics.controls import LinkState, read_states, set_aside, switched_links
 from psdesign.hydraulics.edits import add_tie, clear_sites, set_accuracy
 from psdesign.hydraulics.engine import Project
 from psdesign.hydraulics.library import en
@@ -48,13 +48,24 @@ class SetpointModel:
     steady_pattern: str
     kept_pumps: tuple[str, ...]
     switched: tuple[str, ...]
+    open_psvs: tuple[str, ...]
+
     reach: Ints
     multiplier: float
     find_root: bool
 
 
-def setpoint_model(network: Network, layout: Layout, find_root: bool) -> SetpointModel:
+def setpoint_model(
+    network: Network, layout: Layout, find_root: bool, open_psvs: list[int]
+) -> SetpointModel:
+    """`open_psvs` are fixed open, so that a trial head under their setting still has a solution."""
     text = network.text.undrawn()
+    held = tuple(network.link_ids[k] for k in open_psvs)
+    set_aside(text, set(held) - set(switched_links(text)))  # each state says how time has set them
+    for valve, name in zip(open_psvs, held, strict=True):
+        if np.isfinite(network.sustained_m[valve]):
+            text.add("STATUS", name, "Open")
+
     set_accuracy(text, _ACCURACY)
     text.set_option("OPTIONS", "Unbalanced", "STOP")
     namer = Namer(text)
@@ -79,6 +90,7 @@ def setpoint_model(network: Network, layout: Layout, find_root: bool) -> Setpoin
         steady_pattern=steady,
         kept_pumps=tuple(network.link_ids[pump] for pump in layout.kept_pumps),
         switched=tuple(switched_links(text)),
+        open_psvs=held,
         reach=layout.site_reach,
         multiplier=network.multiplier,
         find_root=find_root,
@@ -168,7 +180,9 @@ class StateSolver:
             node_zone=columns.zone,
             link=indices([link.link for link in links]),
             link_open=np.array([link.open for link in links], float),
-            link_setting=np.array([link.setting for link in links], float),
+            link_setting=np.array(
+                [None if own.link in model.open_psvs else own.setting for own in links], float
+            ),
             kept_pump=indices(list(model.kept_pumps)),
         )
 

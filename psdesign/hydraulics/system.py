@@ -17,6 +17,7 @@ from psdesign.hydraulics.scenarios import Scenarios, State
 from psdesign.hydraulics.setpoint import Columns, Setpoints, setpoints
 from psdesign.hydraulics.sites import Layout
 from psdesign.hydraulics.solver import SetpointModel, StateSolver, setpoint_model
+from psdesign.hydraulics.sustaining import opening_pressures_m, sole_feeds
 from psdesign.inputs.inp import InpText, starts_with
 from psdesign.inputs.study import Study
 from psdesign.jit import Floats
@@ -52,7 +53,13 @@ class Group:
 
 
 class System:
-    def __init__(self, study: Study, network: Network, layout: Layout) -> None:
+    """With `open_psvs`, no PSV may throttle. Otherwise that holds only of those that must not."""
+
+    def __init__(
+        self, study: Study, network: Network, layout: Layout, *, open_psvs: bool = False
+    ) -> None:
+        self.held_open = list(network.sustained_m) if open_psvs else sole_feeds(network)
+
         self.study, self.network, self.layout = study, network, layout
         self.limits = pressure_limits(network, study)
         self.library = Scenarios(network, layout, study)
@@ -127,7 +134,7 @@ class System:
         for timeline in sorted({state.timeline for state in used}):
             digest.update(self._timeline_digest(timeline))
         sites = [(s.inlets, s.outlets, s.pumps, s.suction_level_m) for s in self.layout.sites]
-        digest.update(repr((sites, used)).encode())
+        digest.update(repr((sites, used, *self.held_open)).encode())
         digest.update(self.limits.least_m.tobytes() + self.limits.most_m.tobytes())
         return digest.hexdigest()
 
@@ -140,7 +147,7 @@ class System:
         if timeline not in self._models:
             network = self.library.timelines[timeline].network
             self._models[timeline] = setpoint_model(
-                network, self.layout, bool(self.pressure_dependence)
+                network, self.layout, bool(self.pressure_dependence), self.held_open
             )
         return self._models[timeline]
 
@@ -153,7 +160,8 @@ class System:
             if site.suction_level_m is not None:
                 level[list(site.reservoirs)] = site.suction_level_m
         junctions, stations = network.junctions, len(layout.sites)
-        key = (state.fire, state.min_pressure_m, level[junctions:].tobytes())
+        links = state.links if self.held_open else ()
+        key = (state.fire, state.min_pressure_m, level[junctions:].tobytes(), links)
         if key in self._columns:
             return self._columns[key]
 
@@ -166,10 +174,12 @@ class System:
         inlets = [site.inlets[0] for site in layout.sites]
         datum = np.where(layout.node_reservoir >= 0, level[layout.node_reservoir], 0.0)
         ground = network.elevation_m[:junctions]
+        opening_m = opening_pressures_m(network, self.held_open, links)
+        least_m = np.maximum(self.least_pressure_m(state), opening_m)
         zone = in_model(layout.node_zone, layout.node_zone[inlets], layout.site_zone, -1)
         self._columns[key] = Columns(
             node=np.arange(len(zone)),
-            least_head_m=in_model(ground + self.least_pressure_m(state), -np.inf, -np.inf, -np.inf),
+            least_head_m=in_model(ground + least_m, -np.inf, -np.inf, -np.inf),
             most_head_m=in_model(ground + self.limits.most_m, np.inf, np.inf, np.inf),
             zone=zone,
             datum_m=in_model(datum, datum[inlets], 0.0, 0.0),

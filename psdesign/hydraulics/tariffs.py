@@ -1,4 +1,4 @@
-"""A pump's tariff: its own or its station's, the day's, the study's, the network's, or the default."""
+"""A pump's tariff: its own or its station's, the day's, the study's, the model's or the default."""
 
 from collections.abc import Sequence
 

@@ -11,7 +11,7 @@ Field = str | float
 
 _TOKEN = re.compile(r'"([^"]*)"?|([^ \t]+)')
 _LONGEST_LINE = 250  # EPANET reads 1,024 bytes a line, and a character may take four
-MAX_ID_BYTES = 31
+_NEW_ID_BYTES = 30  # EPANET allows 31, but then loses track of a curve
 
 
 class Line(NamedTuple):
@@ -193,7 +193,7 @@ class Namer:
         attempt = 1
         while True:
             tail = suffix + (str(attempt) if attempt > 1 else "")
-            head = re.sub(r'[\s;"]', "_", stem).encode()[: MAX_ID_BYTES - len(tail)]
+            head = re.sub(r'[\s;"]', "_", stem).encode()[: _NEW_ID_BYTES - len(tail)]
             name = head.decode(errors="ignore") + tail
             if name.upper() not in self._taken:
                 self._taken.add(name.upper())

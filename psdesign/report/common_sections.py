@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
+from psdesign.errors import some
 from psdesign.report.content import Cell, Document, Number, Scale, Section, Table, Text, share
 from psdesign.results.common import Check, Result, TankLevels
 
@@ -99,4 +100,13 @@ def basis(result: Result) -> Section:
             Text("The study did not give these values. Check each, and set those that matter."),
             Table("Assumptions", ["Key", "Value taken", "Status"], assumptions),
         ]
-    return Section("Assumptions and provenance", blocks, new_page=True)
+    if result.given:
+        label = result.network.units.label
+        units = some(dict.fromkeys([label("flow"), label("length"), label("pressure")]))
+        blocks[:0] = [
+            Text(f"These values were given. Bare flows, levels and pressures are in {units}."),
+            Table(
+                "Design basis", ["Key", "Value given"], [[*pair] for pair in result.given.items()]
+            ),
+        ]
+    return Section("Basis, assumptions and provenance", blocks, new_page=True)

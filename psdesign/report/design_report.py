@@ -107,9 +107,10 @@ def _recommendation(result: DesignResult, scale: Scale) -> Section:
 def _costs(result: DesignResult, scale: Scale) -> Table:
     money = result.currency
     terms = f"{100 * result.interest_rate:g}% over {result.lifetime_years:g} years"
+    levelised = f", levelised for prices that change by {result.energy_escalation:+.1%} a year"
     parts = {
         f"Capital, at {terms}": result.annual_capital_cost,
-        "Energy": result.annual_energy_cost,
+        "Energy" + levelised * bool(result.energy_escalation): result.annual_energy_cost,
         "Maintenance": result.annual_maintenance_cost,
         "Charge for installed power": result.annual_capacity_charge,
         "Water": result.annual_water_cost,

@@ -116,7 +116,9 @@ class Result(Answer):
     project: ProjectInfo
     network: NetworkInfo
     currency: str
+    given: dict[str, str]  # the study's own values and the flags, as they were typed
     assumptions: list[Assumption]
+
     interrupted: bool
     claim: str  # what was proven, and what was not
     verification: Verification

@@ -220,6 +220,8 @@ class DesignResult(Result):
     life_cycle_cost: float
     interest_rate: float
     lifetime_years: float
+    energy_escalation: float  # energy costs are levelised for this yearly rise
+
     annual_energy_kwh: float
     annual_volume_m3: float
     kwh_per_m3: float | None

@@ -95,7 +95,7 @@ def _extend(
     project: int, rig: Rig, rules: Rules, nodes: _Nodes, block: Plan, menu: Menu, opening: bool,
     bounds: tuple[float, float], scratch: Scratch,
 ) -> tuple[_Nodes, Ints, float]:  # fmt: skip
-    """Every extension, which of them are within the `bounds` on cost and violation, and the solves."""
+    """Every extension, which are within the `bounds` on cost and violation, and the solves."""
     counts, speeds = menu.running[0], menu.speed[0]
     new = _blank(len(nodes.parent) * len(counts), nodes)
     sound, solves = np.zeros(len(new.parent), np.bool_), 0.0

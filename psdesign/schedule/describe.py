@@ -169,9 +169,11 @@ def faults(run: Run, checks: Sequence[Check] | None = None) -> list[str]:
         elif check.criterion == "Cut off from supply":
             clauses.append(f"junction {name} is cut off from supply at {moment}")
         elif check.criterion == "Closing tank level":
+            began = check.limit == model.bands.initial_m[run.tanks.index(name)]
             clauses.append(
                 f"tank {name} ends {units.show(check.limit - check.value, 'length', 2)} lower than "
-                f"it began, at {moment.removesuffix(', the end')}"
+                f"{'it began' if began else f'its end level of {limit}'}, at "
+                f"{moment.removesuffix(', the end')}"
             )
         elif check.criterion == "Water from an empty tank":
             clauses.append(f"EPANET draws {value} of the demand from tank {name} while it is empty")

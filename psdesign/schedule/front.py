@@ -40,7 +40,7 @@ def minimised(members: Sequence[Member], names: Sequence[str]) -> Floats:
 
 
 def non_dominated(members: Sequence[Member], names: Sequence[str], most: int) -> list[Member]:
-    """Of those that tie, the cheapest. Where there are too many, the most crowded go, one by one."""
+    """Of those that tie, the cheapest. Of too many, the most crowded go, one by one."""
     members = sorted(members, key=lambda member: member.values["cost"])
     values = minimised(members, names)
     kept = np.sort(np.unique(values, axis=0, return_index=True)[1])
@@ -77,7 +77,7 @@ class FrontSearch:
         self.evaluations = 0
 
     def run(self, starts: Sequence[Plan], budget: float) -> list[Member]:
-        """`starts` go into the first generation. It ends early once the front has long stood still."""
+        """`starts` join the first generation. It ends early once the front has long stood still."""
         work, search = self._work, self._keys.search
         self._add(starts)
         first = self._first(

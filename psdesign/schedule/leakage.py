@@ -16,7 +16,7 @@ _EXPONENT = 0.9  # as Carpitella et al. (2019) took it
 
 
 def zone_nodes(network: Network, leakage: Leakage, place: str) -> Ints:
-    """The consumers in a zone, which is named by demand patterns, tags or junctions, or is `all`."""
+    """The consumers in a zone that is named by demand patterns, tags or junctions, or is `all`."""
     names: dict[str, list[int]] = {
         name: [n] for n, name in enumerate(network.node_ids[: network.junctions])
     }

@@ -23,7 +23,7 @@ _WARM_UP_DAYS = (2, 14)
 
 
 def service_pressures(model: Model) -> Floats:
-    """What each junction should have: its limit, or the study's service pressure if that is more."""
+    """What each junction should have: its limit, or the study's service pressure if higher."""
     wanted = model.study.keys.schedule.service_pressure or 0.0
     return np.where(np.isfinite(model.least_m), np.maximum(model.least_m, wanted), np.nan)
 

@@ -22,7 +22,7 @@ _FREE_WATER = 0.001  # of a day's demand; EPANET rounds its steps to seconds
 
 
 class Run:
-    """Tables have a row for each of EPANET's steps. Pumps are in the order of the model's tariffs."""
+    """Tables have a row for each of EPANET's steps. Pumps are ordered as the model's tariffs."""
 
     def __init__(
         self, model: Model, plan: Plan | None, name: str, *, step_s: int | None = None,
@@ -146,7 +146,7 @@ class Run:
         )
 
     def _free_water(self) -> Floats:
-        """What each tank has supplied by each step beyond what it held, as a share of the demand."""
+        """What each tank has supplied by each step beyond what it held, as a share of demand."""
         network = self.model.network
         held = [
             tank.volume_m3(own) - tank.volume_m3(tank.lowest_m)
@@ -218,7 +218,7 @@ class Run:
                 )
 
     def switching(self) -> Floats:
-        """For each scheduled pump, as EPANET ran it: most starts in a day, shortest run and rest."""
+        """For each scheduled pump, as it ran: most starts in a day, shortest run and rest."""
         time_s, on = (
             self.trace.time_s,
             (self.trace.setting[:-1, : len(self.model.pumps)] > 0).astype(float),

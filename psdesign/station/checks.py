@@ -1,6 +1,7 @@
 """A built station's criteria, judged on a run in EPANET."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +31,7 @@ def npsh_margin_m(study: Study, name: str, model: PumpModel, seen: Seen) -> Floa
     level = study.station(name).pump_elevation
     if not model.npsh or level is None:
         return np.full(seen.speed.shape, np.nan)
-    required = np.vectorize(lambda flow, speed: npsh_required_m(Curve.of(model), flow, speed))
+    required = np.vectorize(partial(npsh_required_m, Curve.of(model)), otypes=[float])
     available = seen.inlet_head_m - npsh_datum_m(level, study.units.specific_gravity)
     running = seen.speed > 0
     return np.where(

@@ -116,6 +116,7 @@ def totals(
         "life_cycle_cost": sum(costs.values()) / annuity,
         "interest_rate": economics.interest_rate,
         "lifetime_years": economics.lifetime_years,
+        "energy_escalation": economics.energy_escalation,
         "annual_energy_kwh": kwh,
         "annual_volume_m3": volume,
         "kwh_per_m3": kwh / volume if volume else None,

@@ -60,7 +60,7 @@ class Probe:
         return times[range(len(times)), demand.argmax(axis=1)], demand.max(axis=1)
 
     def state(self, filled: Floats) -> Floats:
-        """Each tank filled to this share of its range, but kept off its ends so that it stays open."""
+        """Each tank filled to this share of its range, but off its ends so that it stays open."""
         heads, state = self._rig.tank_heads, self.day.first.copy()
         span = heads[:, stepping.HIGHEST] - heads[:, stepping.LOWEST]
         state[TALLIES : TALLIES + len(heads)] = heads[:, stepping.LOWEST] + span * filled.clip(

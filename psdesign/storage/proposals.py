@@ -29,7 +29,7 @@ def rank_options(
     bench: Bench, trial: Trial, station: int, *, without: int | None = None, extra_m3: float = 0.0,
     also: int | None = None,
 ) -> Ranking:  # fmt: skip
-    """With the station `without` at rest, and `extra_m3` a day to pump beyond what is needed now."""
+    """With the station `without` at rest, and `extra_m3` a day to pump beyond today's need."""
     sizing, options = bench.sizing, bench.sizing.options
     outlooks = [
         _outlook(bench, trial, index, station, without, extra_m3)

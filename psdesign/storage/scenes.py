@@ -1,4 +1,4 @@
-"""Each demand day and must-meet case as a model with empty sites, and the fitting of pumps to it."""
+"""Each demand day and must-meet case as a model with empty sites, and fitting pumps to it."""
 
 import math
 from collections.abc import Sequence
