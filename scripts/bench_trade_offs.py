@@ -28,6 +28,8 @@ from psdesign.work import Work
 ENCODINGS = ("bin", "int", "int_r", "int_at", "int_rt", "moves")
 SEEDS, BUDGET = 10, 4000
 ZDT_SEEDS, ZDT_BUDGET = 3, 25_000
+# D-Town's source pumps, all running all day, give 8% less than its demand.
+D_TOWN = "".join(f'[[tank]]\nid = "T{n}"\nend_level = 0.3\n' for n in range(1, 8))
 
 
 def _front(study: Path, encoding: str, seed: int, starts: list[Plan]) -> np.ndarray:
@@ -163,7 +165,7 @@ def networks(folder: Path) -> None:
         ("van_zyl_hourly", None, "cost,age", 120),
         ("c_town", variable.replace("variable", "fixed"), quality, 90),
         ("c_town, variable speed", variable, quality, 90),
-        ("d_town", "", "cost,uniformity,resilience,switches", 90),
+        ("d_town", D_TOWN, "cost,uniformity,resilience,switches", 90),
     ):
         study = (
             shared(f"cases/{label}.toml")

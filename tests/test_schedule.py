@@ -1,5 +1,6 @@
 import csv
 import itertools
+import re
 import signal
 
 import numpy as np
@@ -16,9 +17,12 @@ from support import (
 
 import psdesign
 from psdesign.commands.opening import open_source
+from psdesign.schedule import beam
 from psdesign.schedule.existing import as_it_stands, with_pumps_freed
+from psdesign.schedule.menus import menu_for
 from psdesign.schedule.rigging import first_day
 from psdesign.schedule.run import Run
+from psdesign.work import Clock
 
 
 def exported(folder, result, name="schedule.inp"):
@@ -216,6 +220,32 @@ def test_free_water_from_an_empty_tank_is_caught(tmp_path):
 def test_no_schedule_names_the_place_and_the_hour(tmp_path, text, keys, said):
     with pytest.raises(psdesign.InfeasibleError, match=said):
         schedule(tmp_path, text, keys, min_pressure=20)
+
+
+def test_pumps_too_small_to_restore_a_tank_get_the_end_level_that_works(tmp_path):
+    text = tower(pumps=1, demand=56)
+    with pytest.raises(psdesign.InfeasibleError) as refusal:
+        schedule(tmp_path, text)
+    flat_out = run_epanet(tmp_path / "out/unconfirmed.inp").pressure["T"][-1]
+    lack = (3 - flat_out) * np.pi * 10**2 / (56 * 86.4)
+    assert f"falls {lack:.0%} short of the demand" in str(refusal.value)
+    level = re.search(r"end_level under \[\[tank]]: (\S+) for T", str(refusal.value))[1]
+    assert flat_out - 0.011 < float(level) <= flat_out
+    assert schedule(tmp_path, text, f'[[tank]]\nid = "T"\nend_level = {level}').verification.passed
+
+
+def test_the_beam_stops_within_a_block_when_the_clock_runs_out(tmp_path, monkeypatch):
+    (tmp_path / "net.inp").write_text(tower())
+    source = open_source(tmp_path / "net.inp")
+    model, _ = with_pumps_freed(as_it_stands(source.study, source.network), ["P1", "P2"])
+    day, looks = first_day(model), itertools.count()
+    monkeypatch.setattr(beam, "_SPELL_S", 0)
+    monkeypatch.setattr(Clock, "expired", property(lambda _: next(looks) >= 1))
+    best, rng = day.score(day.plan(np.ones((1, 2)))), np.random.default_rng(0)
+    with day.opened() as evaluator:
+        menu = menu_for(day, best, [0], 24, rng)
+        assert beam.improve(evaluator, best, menu, 50, rng, Clock()) is best
+    assert evaluator.solves == 1  # of the three that the first block takes
 
 
 def test_a_tank_that_begins_full_or_above_its_band_ends_near_the_top(tmp_path):

@@ -30,6 +30,7 @@ from psdesign.work import Clock
 
 KEEP = -1  # in a menu: the group runs as in the plan that is being improved
 _FINALISTS = 6
+_SPELL_S = 0.1  # of compiled work between looks at the clock
 # A pass keeps within this much of the best plan's levels, as shares of the tanks, and of its cost.
 _REACHES, _SLACKS = (0.2, 0.35, np.inf, np.inf), (0.015, 0.03, 0.06, np.inf)
 
@@ -49,16 +50,6 @@ class _Nodes(NamedTuple):
     left: Ints  # the switches that it may still make; even while it stands as the day began
     held_s: Ints  # since its last switch
     parent: Ints
-
-
-@kernel
-def _blank(size: int, like: _Nodes) -> _Nodes:
-    pumps = like.speeds.shape[1]
-    return _Nodes(
-        np.empty((size, like.state.shape[1])), np.empty((size, pumps)),
-        np.empty((size, pumps), np.int64),
-        np.empty((size, pumps), np.int64), np.empty(size, np.int64),
-    )  # fmt: skip
 
 
 @kernel
@@ -93,49 +84,58 @@ def _switch(
 @kernel
 def _extend(
     project: int, rig: Rig, rules: Rules, nodes: _Nodes, block: Plan, menu: Menu, opening: bool,
-    bounds: tuple[float, float], scratch: Scratch,
-) -> tuple[_Nodes, Ints, float]:  # fmt: skip
-    """Every extension, which are within the `bounds` on cost and violation, and the solves."""
-    counts, speeds = menu.running[0], menu.speed[0]
-    new = _blank(len(nodes.parent) * len(counts), nodes)
-    sound, solves = np.zeros(len(new.parent), np.bool_), 0.0
-    plan, time_s, until_s = (
-        Plan(block.edges_s, block.speeds.copy()),
-        block.edges_s[0],
-        block.edges_s[-1],
-    )
-    for entry in range(len(counts)):  # alike solves follow each other, and so start warm
-        for parent in range(len(nodes.parent)):
-            i = entry * len(nodes.parent) + parent
-            state, new.parent[i] = new.state[i], parent
-            for k in range(len(state)):
-                state[k] = nodes.state[parent, k]
-            for p in range(len(rules.group)):
-                new.speeds[i, p], new.left[i, p] = nodes.speeds[parent, p], nodes.left[parent, p]
-                new.held_s[i, p] = nodes.held_s[parent, p]
-            allowed = True
-            for g in range(counts.shape[1]):
-                if counts[entry, g] != KEEP:
-                    allowed &= _switch(
-                        new,
-                        i,
-                        rules,
-                        g,
-                        counts[entry, g],
-                        speeds[entry, g],
-                        opening and rules.repeats,
-                    )
-            if not allowed:
-                continue
-            for p in range(len(rules.group)):
-                new.held_s[i, p] += until_s - time_s
-                if counts[entry, rules.group[p]] != KEEP:
-                    plan.speeds[:, p] = new.speeds[i, p]
-            resume(project, rig, state, time_s, scratch)
-            advance(project, rig, plan, time_s, until_s, state, scratch)
-            solves += state[SOLVES] - nodes.state[parent, SOLVES]
-            sound[i] = i == 0 or (state[COST] <= bounds[0] and state[VIOLATION] <= bounds[1])
-    return new, np.flatnonzero(sound), solves
+    new: _Nodes, first: int, most_solves: float, scratch: Scratch,
+) -> tuple[int, float]:  # fmt: skip
+    """Fill `new` from row `first`, until it is full or the solves are spent.
+
+    Returns the next row, and the solves. An extension that the rules forbid has no parent.
+    """
+    counts, speeds, solves = menu.running[0], menu.speed[0], 0.0
+    plan = Plan(block.edges_s, block.speeds.copy())
+    time_s, until_s, free = block.edges_s[0], block.edges_s[-1], opening and rules.repeats
+    for i in range(first, len(new.parent)):
+        if solves > most_solves:
+            return i, solves
+        # Alike solves follow each other, and so start warm.
+        entry, parent = divmod(i, len(nodes.parent))
+        state, allowed = new.state[i], True
+        for k in range(len(state)):
+            state[k] = nodes.state[parent, k]
+        for p in range(len(rules.group)):
+            new.speeds[i, p], new.left[i, p] = nodes.speeds[parent, p], nodes.left[parent, p]
+            new.held_s[i, p] = nodes.held_s[parent, p]
+        for g in range(counts.shape[1]):
+            if counts[entry, g] != KEEP:
+                allowed &= _switch(new, i, rules, g, counts[entry, g], speeds[entry, g], free)
+        new.parent[i] = parent if allowed else -1
+        if not allowed:
+            continue
+        for p in range(len(rules.group)):
+            new.held_s[i, p] += until_s - time_s
+            if counts[entry, rules.group[p]] != KEEP:
+                plan.speeds[:, p] = new.speeds[i, p]
+        resume(project, rig, state, time_s, scratch)
+        advance(project, rig, plan, time_s, until_s, state, scratch)
+        solves += state[SOLVES] - nodes.state[parent, SOLVES]
+    return len(new.parent), solves
+
+
+def _extended(
+    evaluator: Evaluator, nodes: _Nodes, block: Plan, menu: Menu, scratch: Scratch, clock: Clock
+) -> _Nodes | None:
+    """Every node with every entry of the menu, or None if the clock runs out first."""
+    day, size, done = evaluator.day, len(nodes.parent) * menu.running.shape[1], 0
+    new = _Nodes._make(np.empty((size, *own.shape[1:]), own.dtype) for own in nodes)
+    opening, spell = block.edges_s[0] == day.begin_s, day.solves * day.evaluations_in(_SPELL_S)
+    while done < size:
+        if clock.expired:
+            return None
+        done, solves = _extend(
+            evaluator.project, day.rig, day.rules, nodes, block, menu, opening, new, done, spell,
+            scratch,
+        )  # fmt: skip
+        evaluator.solves += solves
+    return new
 
 
 @kernel
@@ -202,11 +202,11 @@ def improve(
             plan.edges_s[b * ticks : (b + 1) * ticks + 1], plan.speeds[b * ticks : (b + 1) * ticks]
         )
         own = Menu(menu.running[b : b + 1], menu.speed[b : b + 1])
-        nodes, sound, solves = _extend(
-            evaluator.project, rig, rules, nodes, block, own, b == 0, bounds, scratch
-        )
-        evaluator.solves += solves
-        if not len(sound) or clock.expired:
+        if not (new := _extended(evaluator, nodes, block, own, scratch, clock)):
+            return best
+        nodes, within = new, (new.state[:, [COST, VIOLATION]] <= bounds).all(axis=1)
+        within[0] = True
+        if not len(sound := np.flatnonzero(within & (new.parent >= 0))):
             return best
         violation = nodes.state[sound, VIOLATION]
         sound = sound[(violation <= 1.5 * violation.min() + tolerance) | (sound == 0)]

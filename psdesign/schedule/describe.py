@@ -15,7 +15,7 @@ from psdesign.jit import Floats, Ints
 from psdesign.results.common import Check, TankLevels, Verification
 from psdesign.results.schedule import OwnControls, PumpRun, PumpSchedule
 from psdesign.schedule.bands import TOUCH_M
-from psdesign.schedule.levelling import levelled_cost, starved_reservoirs
+from psdesign.schedule.levelling import levelled_cost, starved_reservoirs, stored_m3
 from psdesign.schedule.rigging import CUT_OFF_M
 from psdesign.schedule.run import Run
 from psdesign.schedule.switching import pump_switching
@@ -222,18 +222,34 @@ def spill_warnings(runs: dict[str, Run]) -> list[str]:
 
 def explain(run: Run, checks: Sequence[Check] | None = None) -> str:
     """What is wrong with the nearest miss, and what might cure it."""
+    found = "; ".join(faults(run, checks)[:5]) or "a limit is broken by a hair"
+    return f"In the nearest miss, {found}. {_pressure_cure(run)}{_level_cure(run)}"
+
+
+def _pressure_cure(run: Run) -> str:
     model = run.model
-    said = (
-        "In the nearest miss, "
-        + ("; ".join(faults(run, checks)[:5]) or "a limit is broken by a hair")
-        + ". "
-    )
     short = np.flatnonzero(run.pressure_m.min(axis=0) < model.least_m - HEAD_TOLERANCE_M)
     if not (serves(run) and 0 < len(short) <= max(3, 0.05 * np.isfinite(model.least_m).sum())):
-        return said
+        return ""
     names = [model.network.node_ids[node] for node in short]
     listed = json.dumps([*model.study.keys.ignore_junctions, *names[:200]], ensure_ascii=False)
-    return said + (
+    return (
         f"Junction {some(names)} falls short of its pressure. If no pump can mend that, put this "
         f"line at the top of a study: ignore_junctions = {listed}. "
+    )
+
+
+def _level_cure(run: Run) -> str:
+    """Where all that fails is the tanks' closing levels."""
+    if {check.criterion for check in run.failures} != {"Closing tank level"}:
+        return ""
+    model, closing = run.model, run.level_m[-1]
+    reached = np.floor(100 * closing / model.study.units.size("length")) / 100
+    levels = [
+        f"{reached[i]:g} for {run.tanks[i]}"
+        for i in np.flatnonzero(closing < model.bands.end_m - TOUCH_M / 2)
+    ]
+    lack = -stored_m3(run).sum() / max(model.supply_m3 * model.days, 1)
+    return f"The supply falls {lack:.0%} short of the demand. " * bool(lack >= 0.01) + (
+        f"If the tanks may end lower, give end_level under [[tank]]: {some(levels, 8)}. "
     )

@@ -17,6 +17,8 @@ from psdesign.work import Clock, Work
 _ROUNDS, _FINE_ROUNDS, _IDLE_ROUNDS = 8, 3, 4
 _LEAST_ROUND = 400  # evaluations; with fewer the beam is too narrow
 _LONG_ANNEAL = 10  # evaluations for each pump and hour
+_SHORT_SEARCH = 14  # the same; with fewer in all, this share goes to on and off alone
+_ON_OFF_SHARE = 0.6
 _USUAL_S = 40  # core-seconds for a day, where neither a time nor a budget is given
 _PER_DECISION = 4000  # evaluations; more than this gains nothing on a small problem
 
@@ -60,9 +62,20 @@ def simple_plans(day: Day) -> list[Plan]:
 
 
 def search(day: Day, starts: Sequence[Plan], effort: Effort, work: Work, stage: str) -> Found:
-    """Each round starts from the best so far. The tasks do not depend on the number of workers."""
+    """With little effort for its size, `auto` settles on and off before it varies any speed."""
     with day.opened() as evaluator:
         found = Found(min(map(evaluator.score, [*starts, *simple_plans(day)]), key=day.rank))
+    short = effort.budget(day) < _SHORT_SEARCH * day.pumps * day.hours
+    if effort.method == "auto" and short and day.rules.variable.any():
+        fixed = day.rules._replace(variable=np.zeros_like(day.rules.variable))
+        _run_rounds(replace(day, rules=fixed), found, effort.part(_ON_OFF_SHARE, 0), work, stage)
+        effort = effort.part(1 - _ON_OFF_SHARE)
+    _run_rounds(day, found, effort, work, stage)
+    return found
+
+
+def _run_rounds(day: Day, found: Found, effort: Effort, work: Work, stage: str) -> None:
+    """Each round starts from the best so far. The tasks do not depend on the number of workers."""
     in_rounds = effort.method in ("auto", "beam")
     timed = effort.seconds is not None and effort.evaluations is None
     clock = work.clock.within(effort.seconds) if timed else work.clock
@@ -98,7 +111,6 @@ def search(day: Day, starts: Sequence[Plan], effort: Effort, work: Work, stage: 
         idle = 0 if gained else idle + 1
         if clock.expired or idle >= _IDLE_ROUNDS + timed:
             break
-    return found
 
 
 def _task(
