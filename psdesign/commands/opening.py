@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from psdesign.errors import InputError, some
+from psdesign.hydraulics.brims import with_tanks_that_shut
 from psdesign.hydraulics.closing import close_tanks
 from psdesign.hydraulics.network import Network, read_network
 from psdesign.hydraulics.screening import screen
@@ -28,8 +29,11 @@ def open_source(source: PathLike, **overrides: Any) -> Source:
     if study.keys.tanks == "closed":
         warnings = (*study.network.warnings, *close_tanks(study.network.text))
         study = replace(study, network=replace(study.network, warnings=warnings))
-
-    return Source(study, read_network(study.network.text, study.units))
+    network = read_network(study.network.text, study.units)
+    if text := with_tanks_that_shut(network):
+        study = replace(study, network=replace(study.network, text=text))
+        network = read_network(text, study.units)
+    return Source(study, network)
 
 
 def storage(network: Network, layout: Layout) -> str | None:

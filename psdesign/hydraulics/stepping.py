@@ -37,6 +37,7 @@ _TIME, _STEP, _ERROR, _FRESH_FLOWS = en.HTIME, en.HYDSTEP, en.RELATIVEERROR, en.
 _INFLOW = en.DEMAND
 _LONG = np.dtype(C_LONG).type
 _OPEN, _CLOSED = -1.0, -2.0  # in a state, where a link has no setting
+_HAIR, _HALVINGS = 1e-9, 26  # a head that is far more than rounding, and from it to the last bit
 _INSTANT_H = 0.05  # a breach counts for this long, however short its step
 
 # The columns of the rig's tables.
@@ -122,12 +123,30 @@ def save(project: int, rig: Rig, state: Floats, scratch: Scratch) -> None:
 
 
 @kernel
+def _fill(project: int, tank: int, heads: Floats, head: float) -> None:
+    """Set a tank's level.
+
+    EPANET shuts a tank only at its very end, to the last bit, and refuses a level past that. So an
+    end is found by halving the gap between a level that it takes and one that it refuses.
+    """
+    low, high = heads[LOWEST] + _HAIR, heads[HIGHEST] - _HAIR
+    taken = min(max(head, low), high) - heads[FLOOR]
+    set_node(project, tank, _LEVEL, taken)
+    if low < head < high:
+        return
+    step = 2 * _HAIR if head >= high else -2 * _HAIR
+    for _ in range(_HALVINGS):
+        step /= 2
+        if set_node(project, tank, _LEVEL, taken + step) == 0:
+            taken += step
+
+
+@kernel
 def resume(project: int, rig: Rig, state: Floats, time_s: int, scratch: Scratch) -> None:
     set_time(project, _TIME, time_s)
-    tanks, heads = len(rig.tank), rig.tank_heads
+    tanks = len(rig.tank)
     for i in range(tanks):
-        head = min(max(state[TALLIES + i], heads[i, LOWEST] + 1e-9), heads[i, HIGHEST] - 1e-9)
-        set_node(project, rig.tank[i], _LEVEL, head - heads[i, FLOOR])
+        _fill(project, rig.tank[i], rig.tank_heads[i], state[TALLIES + i])
     for i in range(len(rig.link)):
         link, wanted = rig.link[i], state[TALLIES + tanks + i]
         if wanted != _link_state(project, link, rig.link_has_setting[i], scratch.value):

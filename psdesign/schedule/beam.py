@@ -204,7 +204,8 @@ def improve(
         own = Menu(menu.running[b : b + 1], menu.speed[b : b + 1])
         if not (new := _extended(evaluator, nodes, block, own, scratch, clock)):
             return best
-        nodes, within = new, (new.state[:, [COST, VIOLATION]] <= bounds).all(axis=1)
+        nodes = new
+        within = (new.state[:, COST] <= bounds[0]) & (new.state[:, VIOLATION] <= bounds[1])
         within[0] = True
         if not len(sound := np.flatnonzero(within & (new.parent >= 0))):
             return best
