@@ -3,17 +3,22 @@
 import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
 from psdesign.design.problem import Design
 from psdesign.station.options import NOT_BUILT
+from psdesign.storage.neighbours import copied_hours, nearest_options
 from psdesign.storage.proposals import Ranking, first_hours, rank_options
 from psdesign.storage.trials import Bench, Opening, Sizing, Trial
 from psdesign.work import Clock, OutOfTime
 
 _PROPOSALS, _RACERS = 4, 3
 _IDLE_SWEEPS = 8
+_NEIGHBOURS = 3  # at each station, in a sweep that follows an idle one
+# A neighbour within this share of the best cost gets this many times a first look's effort.
+_RUNGS = ((np.inf, 3), (0.08, 10), (0.03, 25), (0.015, 25))
 _LEAST_BRIEF = 10  # evaluations for a first look at a design
 _POLISH = 0.15  # of the effort
 
@@ -65,6 +70,7 @@ class _Search:
         self._stations = len(bench.sizing.options.stations)
         self._brief = float(np.clip(budget / 250 / len(bench.sizing.scenes), _LEAST_BRIEF, 400))
         self._polish_from = bench.clock.within((bench.clock.seconds_left or 0) * (1 - _POLISH))
+        self._explored: set[Design] = set()
         self.history: list[tuple[int, float]] = []
 
     @property
@@ -84,6 +90,8 @@ class _Search:
             for station in bench.rng.permutation(self._stations).tolist():
                 if not self._spent:
                     self._propose(station)
+                    if idle:
+                        self._explore(station)
                     self._race()
                     self._note()
             if self._stations > 1 and not self._spent:
@@ -145,6 +153,25 @@ class _Search:
                 design = _with(best.design, station, option)
                 trial = bench.start(design, best, {station: first_hours(bench, ranking, option)})
                 bench.improve(trial, self._brief, [station])
+
+    def _explore(self, station: int) -> None:
+        """Schedule the best design's neighbours in depth: a first look is unfair to drives."""
+        bench, best = self.bench, self.bench.best
+        if best.violation or best.design[station] == NOT_BUILT:
+            return
+        self._explored.add(best.design)
+        nearest = nearest_options(bench.sizing, station, best.design[station]).tolist()
+        designs = (_with(best.design, station, option) for option in nearest)
+        for design in islice((own for own in designs if own not in self._explored), _NEIGHBOURS):
+            if self._spent:
+                break
+            self._explored.add(design)
+            hours = copied_hours(bench.sizing, best, station, design[station])
+            trial = bench.start(design, best, {station: hours})
+            for within, looks in _RUNGS:
+                near = not trial.violation and trial.cost < (1 + within) * bench.best.cost
+                if (near or not trial.effort) and not self._spent:
+                    bench.improve(trial, looks * self._brief)
 
     def _trade(self, giver: int, taker: int) -> None:
         """Move some of one station's work, or all of it, to another, and equip both anew."""

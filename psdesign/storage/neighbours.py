@@ -1,0 +1,40 @@
+"""Pumps much like a design's own, to be run as it is run. The estimate can misjudge these."""
+
+import numpy as np
+
+from psdesign.jit import Floats, Ints
+from psdesign.station.options import NOT_BUILT
+from psdesign.storage.trials import Sizing, Trial
+
+_PER_PUMP, _PER_DRIVE = 0.25, 0.1  # one more or fewer is as far as these shares of flow or head
+
+
+def nearest_options(sizing: Sizing, station: int, option: int) -> Ints:
+    """The other options that can serve there, the most alike first."""
+    options, models = sizing.options, sizing.options.catalog.models
+    others = np.setdiff1d(np.flatnonzero(sizing.serving[station]), [NOT_BUILT, option])
+    duty = options.fixed + options.variable
+    flow = np.array([model.best_flow_lps for model in models])[options.model] * duty
+    head = np.array([model.h0 for model in models])[options.model]
+    distance = (
+        np.abs(np.log(flow[others] / flow[option]))
+        + np.abs(np.log(head[others] / head[option]))
+        + _PER_PUMP * np.abs(duty[others] - duty[option])
+        + _PER_DRIVE * np.abs(options.variable[others] - options.variable[option])
+    )
+    return others[np.argsort(distance, kind="stable")]
+
+
+def copied_hours(sizing: Sizing, trial: Trial, station: int, option: int) -> list[Floats]:
+    """For each scene, the same share of the pumps running, with the drives at the same head."""
+    options, models, tables = sizing.options, sizing.options.catalog.models, []
+    heads = [models[options.model[own]].h0 for own in (trial.design[station], option)]
+    for scored, columns in zip(trial.scored, trial.columns, strict=True):
+        speeds = scored.plan.speeds[:, columns[station]]
+        on = (speeds > 0).sum(axis=1)
+        duty = options.fixed[option] + options.variable[option]
+        running = np.ceil(on * duty / max(speeds.shape[1], 1))
+        variable = np.minimum(running, options.variable[option])
+        speed = speeds.sum(axis=1) / on.clip(1) * np.sqrt(heads[0] / heads[1])
+        tables.append(np.column_stack([running - variable, variable, speed]))
+    return tables
