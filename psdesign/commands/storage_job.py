@@ -11,6 +11,7 @@ from psdesign.commands.direct_job import Designed, Request
 from psdesign.commands.folder import UNCONFIRMED_FILE
 from psdesign.commands.opening import Source
 from psdesign.design.describe import alternative, alternatives
+from psdesign.design.problem import Design
 from psdesign.design.verification import file_names
 from psdesign.errors import InfeasibleError, some
 from psdesign.files import write_file
@@ -76,6 +77,7 @@ class _Job:
             Sizing(options, scenes, reach, envelopes, serving), layout
         )
         self._seed, self._budget = study.keys.search.seed, self._budget_of_a_run()
+        self._refused: set[Design] = set()
         self._warnings = [
             *storage_warnings(source.study, source.network, layout),
             *unscheduled_warnings(scenes[0].model),
@@ -189,6 +191,7 @@ class _Job:
             if not failed:
                 return trial, operated
             first = first or failed[0]
+            self._refused.add(trial.design)
         if self._work.clock.interrupted:
             raise KeyboardInterrupt
         assert first
@@ -247,6 +250,11 @@ class _Job:
         )
         return [*moved, *rows]
 
+    def _cost_of(self, outcome: Outcome) -> float | None:
+        """Of a run's best design, leaving out any that EPANET did not confirm."""
+        sound = (t for t in outcome.trials if not t.violation and t.design not in self._refused)
+        return next((trial.cost for trial in sound), None)
+
     def _storage(
         self, fields: dict[str, Any], outcomes: list[Outcome], operated: list[Operated], tried: int
     ) -> Storage:
@@ -260,7 +268,7 @@ class _Job:
             options_offered=sizing.options.allowed.sum(),
             options_kept=np.sum(sizing.serving),
             designs_tried=tried,
-            run_costs=[None if o.trials[0].violation else o.trials[0].cost for o in outcomes],
+            run_costs=[self._cost_of(outcome) for outcome in outcomes],
             lower_bound=lower_bound(sizing, self._layout),
             keeping=comparisons.keeping(sizing, self._layout, *costs),
         )

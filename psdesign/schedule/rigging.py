@@ -31,12 +31,11 @@ def first_day(model: Model, *, restore: bool = True) -> Day:
         first = np.zeros(TALLIES + len(rig.tank) + len(rig.link))
         scratch = stepping.start(project.address, rig)
         stepping.save(project.address, rig, first, scratch)
+        opening = rig.tank_heads[:, stepping.FLOOR] + model.bands.initial_m / metres
+        first[TALLIES : TALLIES + len(rig.tank)] = opening
+        stepping.resume(project.address, rig, first, 0, scratch)  # it may hold another run's levels
         full_kw = stepping.solve(project.address, rig, np.ones(len(model.pumps)), 0, scratch)[1]
     rough_cost = max(12 * full_kw * float(rig.price.mean() if rig.price.size else 0), 1e-6)
-
-    first[TALLIES : TALLIES + len(rig.tank)] = (
-        rig.tank_heads[:, stepping.FLOOR] + model.bands.initial_m / metres
-    )
     rules = Rules(
         group=np.array([pump.group for pump in model.pumps], np.int64),
         variable=np.array([pump.variable for pump in model.pumps], bool),
