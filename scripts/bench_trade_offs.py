@@ -35,18 +35,9 @@ D_TOWN = "".join(f'[[tank]]\nid = "T{n}"\nend_level = 0.3\n' for n in range(1, 8
 def _front(study: Path, encoding: str, seed: int, starts: list[Plan]) -> np.ndarray:
     """Water age is over a single day, as in the paper."""
     model = opened(study)[0]
-    keys, names = model.study.keys, ("cost", "age")
-    keys = keys.model_copy(
-        update={
-            "schedule": keys.schedule.model_copy(
-                update={
-                    "objectives": names,
-                    "method" if encoding == "nchba" else "encoding": encoding,
-                }
-            ),
-            "search": keys.search.model_copy(update={"seed": seed}),
-        }
-    )
+    names, way = ("cost", "age"), {"method" if encoding == "nchba" else "encoding": encoding}
+    keys = model.study.scheduled_with(objectives=names, **way).keys
+    keys = keys.model_copy(update={"search": keys.search.model_copy(update={"seed": seed})})
     model = replace(model, study=replace(model.study, keys=keys))
     gauge = Gauge.of(model, names, service_pressures(model), 0)
     return minimised(FrontSearch(first_day(model), gauge, keys, Work()).run(starts, BUDGET), names)

@@ -10,6 +10,8 @@ import pytest
 from epanet_run import run_epanet
 
 import psdesign
+from psdesign.commands.opening import open_source
+from psdesign.schedule.existing import as_it_stands, with_pumps_freed
 
 ROOT = Path(__file__).parent.parent
 SHARED = Path(os.environ.get("PSDESIGN_SHARED", ROOT.parent / "shared"))
@@ -77,6 +79,13 @@ def tower(pumps=2, demand=30, controls=LEVEL_SWITCHES):
         "[TIMES]\nDuration 24:00\nHydraulic Timestep 1:00\nPattern Timestep 4:00\n"
         f"[OPTIONS]\nUnits LPS\n[CONTROLS]\n{controls}\n[END]\n"
     )
+
+
+def freed(folder, network):
+    """A tower's model, with both its pumps to be scheduled."""
+    (folder / "net.inp").write_text(network)
+    source = open_source(folder / "net.inp")
+    return with_pumps_freed(as_it_stands(source.study, source.network), ["P1", "P2"])[0]
 
 
 def schedule(folder, network, keys="", **arguments):

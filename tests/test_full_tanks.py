@@ -3,11 +3,10 @@
 import numpy as np
 import pytest
 from epanet_run import run_epanet
-from support import tower
+from support import freed, tower
 
 from psdesign.commands.opening import open_source
 from psdesign.hydraulics import stepping
-from psdesign.schedule.existing import as_it_stands, with_pumps_freed
 from psdesign.schedule.rigging import first_day
 
 
@@ -20,9 +19,7 @@ def floating(tank):
 
 @pytest.mark.parametrize("tank", ["T 140 3 0 6 10", "T 139.37 3 0.71 5.83 10"])
 def test_a_run_resumed_at_a_full_or_empty_tank_goes_on_as_the_whole_run(tmp_path, tank):
-    (tmp_path / "net.inp").write_text(floating(tank))
-    source = open_source(tmp_path / "net.inp")
-    model, _ = with_pumps_freed(as_it_stands(source.study, source.network), ["P1", "P2"])
+    model = freed(tmp_path, floating(tank))
     day = first_day(model)
     whole = day.score(day.plan(np.array([[1, 1], [0, 0], [1, 0]])))
     (tmp_path / "plan.inp").write_bytes(model.with_plan(whole.plan).to_bytes())

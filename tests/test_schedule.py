@@ -10,15 +10,14 @@ from support import (
     NIGHT_TARIFF,
     SHARED,
     assert_runs_in_epanet_22_and_wntr,
+    freed,
     needs_shared,
     schedule,
     tower,
 )
 
 import psdesign
-from psdesign.commands.opening import open_source
 from psdesign.schedule import beam
-from psdesign.schedule.existing import as_it_stands, with_pumps_freed
 from psdesign.schedule.menus import menu_for
 from psdesign.schedule.rigging import first_day
 from psdesign.schedule.run import Run
@@ -202,9 +201,7 @@ def test_a_schedule_that_leans_on_a_long_step_is_warned_of(tmp_path):
 def test_free_water_from_an_empty_tank_is_caught(tmp_path):
     # A quarter of a millimetre is under half a second of water, so EPANET lets it last an hour.
     text = tower(demand=200, controls="").replace("T 140 3 0 6 20", "T 140 0.00025 0 6 10")
-    (tmp_path / "net.inp").write_text(text)
-    source = open_source(tmp_path / "net.inp")
-    model, _ = with_pumps_freed(as_it_stands(source.study, source.network), ["P1", "P2"])
+    model = freed(tmp_path, text)
     run = Run(model, first_day(model).plan(np.zeros((1, 2))), "")
     assert run.pressure_m[0].min() > 20
     assert "Water from an empty tank" in [check.criterion for check in run.failures]
@@ -235,9 +232,7 @@ def test_pumps_too_small_to_restore_a_tank_get_the_end_level_that_works(tmp_path
 
 
 def test_the_beam_stops_within_a_block_when_the_clock_runs_out(tmp_path, monkeypatch):
-    (tmp_path / "net.inp").write_text(tower())
-    source = open_source(tmp_path / "net.inp")
-    model, _ = with_pumps_freed(as_it_stands(source.study, source.network), ["P1", "P2"])
+    model = freed(tmp_path, tower())
     day, looks = first_day(model), itertools.count()
     monkeypatch.setattr(beam, "_SPELL_S", 0)
     monkeypatch.setattr(Clock, "expired", property(lambda _: next(looks) >= 1))
