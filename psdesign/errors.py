@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Literal
 
 MOST_LISTED = 20
 
@@ -23,7 +24,17 @@ class InputError(PsdesignError):
 
 
 class InfeasibleError(PsdesignError):
-    """The inputs are sound, but no answer was found that meets every criterion in EPANET."""
+    """The inputs are sound, but there is no answer to give.
+
+    `status` is "infeasible" where it was shown that none exists, and "none found" where a search
+    ended without one. The message then says what was tried.
+    """
+
+    def __init__(
+        self, message: str = "", status: Literal["infeasible", "none found"] = "none found"
+    ) -> None:
+        super().__init__(message)
+        self.status = status
 
 
 def suggestion(word: str, known: Iterable[str], closeness: float = 0.6) -> str:

@@ -63,7 +63,7 @@ def site_warnings(study: Study, network: Network, layout: Layout) -> Iterator[st
 
 def system_warnings(system: System) -> Iterator[str]:
     study, network = system.study, system.network
-    yield from study.network.warnings
+    yield from study.warnings
     yield from site_warnings(study, network, system.layout)
     if any(timeline.constant for timeline in system.library.timelines):
         yield (
@@ -181,7 +181,7 @@ def unscheduled_warnings(model: Model) -> Iterator[str]:
 
 def storage_warnings(study: Study, network: Network, layout: Layout) -> Iterator[str]:
     keys = study.keys
-    yield from study.network.warnings
+    yield from study.warnings
     yield from site_warnings(study, network, layout)
     days = [
         daily_demand_m3(network, day) for day in range(min(network.times.duration_s // DAY_S, 31))

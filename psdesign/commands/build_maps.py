@@ -70,7 +70,7 @@ def _envelopes(opened: Source, layout: Layout, folder: Path, work: Work) -> Maps
         hydraulic_solves=solves,
         envelopes=envelopes,
         warnings=[
-            *opened.study.network.warnings,
+            *opened.study.warnings,
             *site_warnings(opened.study, opened.network, layout),
         ],
     )

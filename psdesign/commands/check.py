@@ -107,7 +107,7 @@ class _Checker:
     def run(self, source: Source) -> CheckResult:
         study, network, catalog = source.study, source.network, self.catalog
         self._network = network.text.path
-        self._warnings += study.network.warnings
+        self._warnings += study.warnings
         self._describe_network(source)
         layout = None
         with self.collecting():

@@ -35,7 +35,7 @@ _MAIN, _FEWEST = "schedule.inp", "schedule-fewest-starts.inp"
 class ScheduleJob:
     def __init__(self, source: Source, work: Work, folder: Path) -> None:
         self._source, self._work, self._folder = source, work, folder
-        self._study, self._warnings = source.study, list(source.study.network.warnings)
+        self._study, self._warnings = source.study, list(source.study.warnings)
         self._own = self._under_own_controls()
         listed = self._study.keys.schedule.pumps
         names = list(dict.fromkeys(self._own.model.tariffs if listed is None else listed))

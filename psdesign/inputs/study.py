@@ -46,6 +46,11 @@ class Study:
         return self.network.units
 
     @property
+    def warnings(self) -> tuple[str, ...]:
+        """What the user should know about how the network and the study's tables were read."""
+        return self.network.warnings
+
+    @property
     def catalog_path(self) -> Path | None:
         name = self.keys.catalog
         return relative_path(self.file.path.parent, name) if name else None

@@ -24,6 +24,7 @@ from psdesign.inputs.fields import (
     Pressure,
     Prices,
     Share,
+    SignedPressure,
     Table,
 )
 from psdesign.inputs.schedule_keys import Pump, Rank, Schedule, Tank
@@ -135,6 +136,7 @@ class Station(Table):
     id: Name
     suction_level: Level | None = None
     pump_elevation: Level | None = None
+    min_suction_pressure: SignedPressure | None = None
     tariff: Prices | None = None
     min_flow: Flow = 0.0
     max_flow: Flow | None = None

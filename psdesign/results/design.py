@@ -1,6 +1,8 @@
 """The result of `optimise` and `evaluate`."""
 
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
+
+from pydantic import model_validator
 
 from psdesign.results.common import Record, Result, TankLevels, frame
 
@@ -127,12 +129,30 @@ class Alternative(Record):
     stations: list[Choice]
 
 
+Feasibility = Literal["feasible", "infeasible", "none found", "not assessed"]
+"""Infeasible means shown to be so. None found means that a search ran and ended without one."""
+
+
 class SensitivityRow(Record):
+    """One input moved. A cost is None unless its status is feasible."""
+
     parameter: Literal["energy_price", "demand", "interest_rate"]
     change: float  # relative, but in points for the interest rate
-    annual_cost: float | None  # None where the design does not work
-    best_cost: float | None
+    annual_cost: float | None  # of the result's own design
+    best_cost: float | None  # of the best design found for that input
     best_stations: list[Choice]
+    status: Feasibility = "feasible"
+    best_status: Feasibility = "feasible"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _status_from_cost(cls, fields: Any) -> Any:
+        """Where no status is given, as in results from 0.1.0, a missing cost proves nothing."""
+        if not isinstance(fields, dict):
+            return fields
+        costs = {"status": fields.get("annual_cost"), "best_status": fields.get("best_cost")}
+        implied = {key: "none found" if cost is None else "feasible" for key, cost in costs.items()}
+        return implied | fields
 
 
 class Region(Record):
