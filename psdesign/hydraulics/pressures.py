@@ -6,6 +6,7 @@ import numpy as np
 
 from psdesign.errors import InputError, suggestion
 from psdesign.hydraulics.network import Network
+from psdesign.hydraulics.suction import min_suction_pressures_m
 from psdesign.inputs.study import Study
 from psdesign.jit import Floats
 
@@ -16,6 +17,7 @@ class PressureLimits:
 
     least_m: Floats
     most_m: Floats
+    suction_m: Floats  # the least at a booster's inlet, in every day and case
     general_m: float
     own: tuple[int, ...]  # the junctions with a least pressure of their own
 
@@ -65,4 +67,6 @@ def pressure_limits(network: Network, study: Study) -> PressureLimits:
             "under its greatest. Change one of them."
         )
     own = tuple(network.node_index[name] for name in keys.node_min_pressure)
-    return PressureLimits(least, most, keys.min_pressure, own)
+    return PressureLimits(
+        least, most, min_suction_pressures_m(network, study), keys.min_pressure, own
+    )

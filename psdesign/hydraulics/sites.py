@@ -141,6 +141,11 @@ def _named_sites(
             problems.append(f"{place}: '{station.id}' is the station '{twin[0]}' again. Keep one.")
         elif station.suction_level is not None and not site.reservoirs:
             problems.append(f"{place}: a booster has no suction_level of its own. Remove that.")
+        elif station.min_suction_pressure is not None and site.reservoirs:
+            problems.append(
+                f"{place}: min_suction_pressure is for a booster, and this station draws from a "
+                "reservoir. Give pump_elevation, to check its NPSH."
+            )
         else:
             sites.append(replace(site, id=station.id))
     if problems:

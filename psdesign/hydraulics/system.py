@@ -136,6 +136,8 @@ class System:
         sites = [(s.inlets, s.outlets, s.pumps, s.suction_level_m) for s in self.layout.sites]
         digest.update(repr((sites, used, *self.held_open)).encode())
         digest.update(self.limits.least_m.tobytes() + self.limits.most_m.tobytes())
+        if np.isfinite(self.limits.suction_m).any():
+            digest.update(self.limits.suction_m.tobytes())
         return digest.hexdigest()
 
     def _timeline_digest(self, index: int) -> bytes:
@@ -175,7 +177,7 @@ class System:
         datum = np.where(layout.node_reservoir >= 0, level[layout.node_reservoir], 0.0)
         ground = network.elevation_m[:junctions]
         opening_m = opening_pressures_m(network, self.held_open, links)
-        least_m = np.maximum(self.least_pressure_m(state), opening_m)
+        least_m = np.max([self.least_pressure_m(state), opening_m, self.limits.suction_m], axis=0)
         zone = in_model(layout.node_zone, layout.node_zone[inlets], layout.site_zone, -1)
         self._columns[key] = Columns(
             node=np.arange(len(zone)),
