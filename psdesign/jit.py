@@ -1,12 +1,20 @@
 """The one way in which kernels are compiled, and the array types that they take."""
 
+import contextlib
+import functools
+import hashlib
+import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.dispatcher import Dispatcher
+from numba.core.types import ExternalFunction
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -19,10 +27,46 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 def kernel(function: _Function) -> _Function:
     """Compile on first use, cache on disk, and release the GIL so that threads run in parallel.
 
-    numba renews a cached kernel when its own file changes, not when a kernel that it calls does:
-    after editing one, delete the package's __pycache__ folders.
+    Where no folder can be written, it is compiled afresh in each process.
     """
-    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
+    with contextlib.suppress(RuntimeError, OSError):
+        dispatcher._cache = _KernelCache(function)
+    return cast(_Function, dispatcher)
+
+
+@functools.cache
+def _source_digest(module_name: str) -> str:
+    """A digest of a module's text, and of the imported things that its kernels may compile in.
+
+    It is taken at the module's first kernel, when all its imports are bound.
+    """
+    module = sys.modules[module_name]
+    digest = hashlib.sha256(Path(module.__file__ or "").read_bytes())
+    for name, value in sorted(vars(module).items()):
+        if isinstance(value, Dispatcher):
+            digest.update(_source_digest(value.py_func.__module__).encode())
+        elif isinstance(value, ExternalFunction):
+            digest.update(f"{value.symbol} {value.sig}".encode())
+        elif isinstance(value, type) and hasattr(value, "_fields"):
+            digest.update(f"{value.__module__} {name} {value._fields}".encode())
+        elif isinstance(value, int | float):
+            digest.update(f"{name} {value}".encode())
+    return digest.hexdigest()[:12]
+
+
+class _KernelCache(FunctionCache):
+    """numba's own cache is renewed when a kernel's file changes, but not when a callee's does."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        digest = _source_digest(function.__module__)
+        name = f"{self._impl.filename_base}-{digest}"
+        self._cache_file = IndexDataCacheFile(self._cache_path, name, digest)
+
+    def save_overload(self, signature: object, compiled: object) -> None:
+        with contextlib.suppress(OSError):  # a full disk only costs time
+            super().save_overload(signature, compiled)
 
 
 class _Compiling(event.Listener):

@@ -191,7 +191,7 @@ def free_water(folder: Path) -> None:
         model, day = opened(shared(f"cases/{name}.toml"))
         free, checked = Work(2).map(_loosely, [(day, False), (day, True)])
         run = Run(model, free.plan, "")
-        pumped_m3 = 3.6 * run.hours @ -run.trace.inflow_lps[:, 0]
+        pumped_m3 = 3.6 * run.hours @ -run.trace.inflow_lps(run.trace.model.reservoirs).sum(axis=1)
         made_up_m3 = model.supply_m3 + stored_m3(run).sum() - pumped_m3
         row(name, f"{free.cost:.2f}", f"{made_up_m3:z.0f}", f"{checked.cost:.2f}")
 

@@ -1,7 +1,10 @@
 """A run of an exported file that shares no code with psdesign, for tests and benchmarks."""
 
+import ctypes
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -20,10 +23,15 @@ class Run:
     price: dict
     consumers: list
     tanks: list
+    balanced: bool  # every step, within the trials
 
     @property
     def least_pressure(self) -> float:
         return min(self.pressure[name].min() for name in self.consumers)
+
+    def at(self, series: np.ndarray, hours: np.ndarray) -> np.ndarray:
+        """The values of one of its series in the steps that these times lie in."""
+        return series[np.searchsorted(self.hours, hours, side="right") - 1]
 
     @property
     def kwh(self) -> float:
@@ -34,53 +42,114 @@ class Run:
         return sum(self.lengths_h @ (self.power[k] * self.price[k]) for k in self.power)
 
 
-def run_epanet(path: Path) -> Run:
-    """Run a file through the toolkit's own Python wrapper."""
-    ph = en.createproject()
-    en.open(ph, str(path), str(path.with_suffix(".rpt")), "")
-    nodes = {en.getnodeid(ph, i): i for i in range(1, en.getcount(ph, en.NODECOUNT) + 1)}
-    links = {en.getlinkid(ph, i): i for i in range(1, en.getcount(ph, en.LINKCOUNT) + 1)}
-    pumps = {name: i for name, i in links.items() if en.getlinktype(ph, i) == en.PUMP}
-    metres = 0.3048 if en.getflowunits(ph) < en.LPS else 1.0
-    ground = np.array([en.getnodevalue(ph, i, en.ELEVATION) for i in nodes.values()])
+class _Toolkit23:
+    """EPANET 2.3, through the toolkit's own Python wrapper."""
+
+    def __init__(self, path: Path) -> None:
+        self._project = en.createproject()
+        en.open(self._project, str(path), str(path.with_suffix(".rpt")), "")
+
+    def __getattr__(self, name: str) -> Callable:
+        return partial(getattr(en, name), self._project)
+
+    def close(self) -> None:
+        en.deleteproject(self._project)
+
+
+class _Toolkit22:
+    """EPANET 2.2, from the library that WNTR ships, with the same calls."""
+
+    _RESULTS = dict.fromkeys(["getnodevalue", "getlinkvalue", "getoption"], ctypes.c_double)
+    _RESULTS |= dict.fromkeys(["getpatternvalue", "getbasedemand"], ctypes.c_double)
+    _RESULTS |= dict.fromkeys(["gettimeparam", "runH", "nextH"], ctypes.c_long)
+    _RESULTS |= {"getstatistic": ctypes.c_double}
+
+    def __init__(self, path: Path) -> None:
+        from wntr.epanet.toolkit import ENepanet
+
+        self._library, self._project = ENepanet(version=2.2).ENlib, ctypes.c_void_p()
+        version = ctypes.c_int()
+        self._library.EN_getversion(ctypes.byref(version))
+        assert version.value // 100 == 202
+        self._library.EN_createproject(ctypes.byref(self._project))
+        self._call("open", bytes(path), bytes(path.with_suffix(".rpt")), b"")
+
+    def _call(self, name: str, *arguments: object) -> None:
+        code = getattr(self._library, f"EN_{name}")(self._project, *arguments)
+        if code > 100:
+            raise RuntimeError(f"EPANET 2.2 gives error {code} in {name}")
+
+    def __getattr__(self, name: str) -> Callable:
+        def call(*arguments: int) -> object:
+            if name in ("openH", "initH", "closeH"):
+                return self._call(name, *arguments)
+            if name.endswith("id"):
+                self._call(name, *arguments, text := ctypes.create_string_buffer(64))
+                return text.value.decode()
+            self._call(
+                name, *arguments, ctypes.byref(out := self._RESULTS.get(name, ctypes.c_int)())
+            )
+            return out.value
+
+        return call
+
+    def close(self) -> None:
+        self._library.EN_deleteproject(self._project)
+
+
+def run_epanet(path: Path, version: float = 2.3, before_step: Callable | None = None) -> Run:
+    """Run a file as it stands. `before_step` is given the toolkit and the time of each solve."""
+    toolkit = _Toolkit23(path) if version == 2.3 else _Toolkit22(path)
+    nodes = {toolkit.getnodeid(i): i for i in range(1, toolkit.getcount(en.NODECOUNT) + 1)}
+    links = {toolkit.getlinkid(i): i for i in range(1, toolkit.getcount(en.LINKCOUNT) + 1)}
+    pumps = {name: i for name, i in links.items() if toolkit.getlinktype(i) == en.PUMP}
+    metres = 0.3048 if toolkit.getflowunits() < en.LPS else 1.0
+    ground = np.array([toolkit.getnodevalue(i, en.ELEVATION) for i in nodes.values()])
 
     def price(pump: int, time: int) -> float:
-        cost = en.getlinkvalue(ph, pump, en.PUMP_ECOST) or en.getoption(ph, en.GLOBALPRICE)
-        pattern = int(en.getlinkvalue(ph, pump, en.PUMP_EPAT) or en.getoption(ph, en.GLOBALPATTERN))
-        step = (time + en.gettimeparam(ph, en.PATTERNSTART)) // en.gettimeparam(ph, en.PATTERNSTEP)
-        if not pattern:
+        cost = toolkit.getlinkvalue(pump, en.PUMP_ECOST) or toolkit.getoption(en.GLOBALPRICE)
+        pattern = toolkit.getlinkvalue(pump, en.PUMP_EPAT) or toolkit.getoption(en.GLOBALPATTERN)
+        step = (time + toolkit.gettimeparam(en.PATTERNSTART)) // toolkit.gettimeparam(
+            en.PATTERNSTEP
+        )
+        if not (pattern := int(pattern)):
             return cost
-        return cost * en.getpatternvalue(ph, pattern, step % en.getpatternlen(ph, pattern) + 1)
+        return cost * toolkit.getpatternvalue(pattern, step % toolkit.getpatternlen(pattern) + 1)
 
-    times, rows = [], []
-    en.openH(ph)
-    en.initH(ph, 0)
+    times, rows, balanced, time, length = [], [], [], 0, 1
+    toolkit.openH()
+    toolkit.initH(0)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        while not times or en.nextH(ph) > 0:
-            times.append(en.runH(ph))
-            heads = np.array([en.getnodevalue(ph, i, en.HEAD) for i in nodes.values()])
+        while length > 0:
+            if before_step:
+                before_step(toolkit, time)
+            times.append(toolkit.runH())
+            balanced.append(toolkit.getstatistic(en.ITERATIONS) <= toolkit.getoption(en.TRIALS))
+            heads = np.array([toolkit.getnodevalue(i, en.HEAD) for i in nodes.values()])
             rows.append(
                 [
                     metres * (heads - ground),
-                    [en.getlinkvalue(ph, i, en.FLOW) for i in links.values()],
-                    [en.getlinkvalue(ph, i, en.ENERGY) for i in pumps.values()],
+                    [toolkit.getlinkvalue(i, en.FLOW) for i in links.values()],
+                    [toolkit.getlinkvalue(i, en.ENERGY) for i in pumps.values()],
                     [price(i, times[-1]) for i in pumps.values()],
                 ]
             )
+            length = toolkit.nextH()
+            time += length
     tables = [
         dict(zip(names, np.array([row[k] for row in rows]).T, strict=True))
         for k, names in enumerate([nodes, links, pumps, pumps])
     ]
-    kinds = {name: en.getnodetype(ph, i) for name, i in nodes.items()}
+    kinds = {name: toolkit.getnodetype(i) for name, i in nodes.items()}
     consumers = [
         name
         for name, i in nodes.items()
         if kinds[name] == en.JUNCTION
-        and any(en.getbasedemand(ph, i, d + 1) > 0 for d in range(en.getnumdemands(ph, i)))
+        and any(toolkit.getbasedemand(i, d + 1) > 0 for d in range(toolkit.getnumdemands(i)))
     ]
-    en.closeH(ph)
-    en.deleteproject(ph)
+    toolkit.closeH()
+    toolkit.close()
     hours = np.array(times) / 3600
     tanks = [name for name in nodes if kinds[name] == en.TANK]
-    return Run(hours, np.diff(hours, append=hours[-1]), *tables, consumers, tanks)
+    return Run(hours, np.diff(hours, append=hours[-1]), *tables, consumers, tanks, all(balanced))

@@ -1,6 +1,5 @@
 """Small synthetic inputs, and checks on exported files."""
 
-import ctypes
 import os
 import warnings
 from pathlib import Path
@@ -134,21 +133,8 @@ def assert_holds(result, path, least_m=20):
 
 def assert_runs_in_epanet_22_and_wntr(path):
     import wntr
-    from wntr.epanet.toolkit import ENepanet
 
-    old = ENepanet(version=2.2)
-    version = ctypes.c_int()
-    old.ENlib.EN_getversion(ctypes.byref(version))
-    assert version.value // 100 == 202
-    old.ENopen(str(path), str(path.with_suffix(".rpt")), "")
-    old.ENopenH()
-    old.ENinitH(0)
-    old.ENrunH()
-    while old.ENnextH() > 0:
-        old.ENrunH()
-    old.ENcloseH()
-    old.ENclose()
-    assert not [said for said in old.errcodelist if "unbalanced" in said.lower()]
+    assert run_epanet(path, 2.2).balanced
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         assert wntr.network.WaterNetworkModel(str(path)).num_pumps

@@ -62,7 +62,7 @@ def test_a_valve_that_followed_the_old_pumps_does_not_hinder_a_design(tmp_path, 
 @pytest.mark.parametrize(
     ("driver", "controls"),
     [
-        ("SPEED 0.95", LEVEL_SWITCHES),
+        ("SPEED 0.95", LEVEL_SWITCHES.replace("OPEN", "0.95")),
         ("PATTERN turns", "[PATTERNS]\nturns 0.95 0"),
         ("", "LINK P1 0.95 AT TIME 1\nLINK P2 0.95 AT TIME 2\n[STATUS]\nP1 Closed"),
     ],

@@ -204,7 +204,7 @@ def test_free_water_from_an_empty_tank_is_caught(tmp_path):
     model = freed(tmp_path, text)
     run = Run(model, first_day(model).plan(np.zeros((1, 2))), "")
     assert run.pressure_m[0].min() > 20
-    assert "Water from an empty tank" in [check.criterion for check in run.failures]
+    assert "Water from an empty tank" in [check.criterion for check in run.audit.failures]
 
 
 @pytest.mark.parametrize(

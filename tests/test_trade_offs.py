@@ -266,3 +266,10 @@ def test_a_leak_level_is_a_share_of_the_demand(tmp_path, units):
 def test_faults_in_a_ranking_are_named(out, arguments, said):
     with pytest.raises(psdesign.InputError, match=said):
         psdesign.rank(out, **arguments)
+
+
+def test_a_front_has_no_twins_from_swapping_like_pumps(tmp_path):
+    result = schedule(tmp_path, tower(), objectives="cost,age", warm_up_days=1, evaluations=2500)
+    values = result.front_table[["daily_cost", "water_age_h"]].to_numpy()
+    no_worse = (values[:, None] <= values * (1 + 1e-4)).all(axis=2)
+    assert len(values) > 3 and no_worse.sum() == len(values)  # each only against itself

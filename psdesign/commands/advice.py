@@ -1,29 +1,39 @@
 """Warnings about inputs and designs that are sound but may not be what the user meant."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from psdesign.errors import some
+from psdesign.errors import InputError, some
 from psdesign.hydraulics.network import Network
 from psdesign.hydraulics.pressures import pressure_limits
 from psdesign.hydraulics.sites import Layout, ground_level_m
+from psdesign.hydraulics.suction import excused_boosters
 from psdesign.hydraulics.system import System
 from psdesign.hydraulics.tariffs import DEFAULT_TARIFF, pump_tariff, station_tariff
 from psdesign.inputs.catalog import POOR_EFFICIENCY_FIT, POOR_HEAD_FIT, Catalog
+from psdesign.inputs.prices import price_doubts
+from psdesign.inputs.series import Tariff
 from psdesign.inputs.study import Study
 from psdesign.results.design import Station
+from psdesign.schedule.levelling import stored_m3
 from psdesign.schedule.model import Model, daily_demand_m3
+from psdesign.schedule.run import Run
 from psdesign.units import DAY_S, HOUR_S, clock
 
 _WELL_PREFERRED = 0.75
 _IN_FULL = 0.995
+_NOTICEABLE_DRAWDOWN = 0.02  # of a day's demand
 
-_DEAR_KWH = {"EUR": 2, "USD": 2, "GBP": 2}
 
 
 def supply_warnings(study: Study, network: Network) -> Iterator[str]:
-    """The cheapest answer holds the least pressure, where pressure-driven demand may go short."""
+    """Boosters that draw a vacuum, and pressure-driven demand that goes short at the limit."""
+    if excused := excused_boosters(network, study):
+        yield (
+            f"Booster {some(excused)} draws a vacuum in the model as it stands, so its suction "
+            "pressure is not checked. Check the elevation of its inlet, and the main that feeds it."
+        )
     if not (driven := network.driven):
         return
     limits = pressure_limits(network, study).least_m[network.consumers[: network.junctions]]
@@ -85,6 +95,13 @@ def system_warnings(system: System) -> Iterator[str]:
             break
 
 
+def tariff_warnings(study: Study, tariffs: Iterable[Tariff]) -> list[str]:
+    """Prices that are far from the plausible, each told once."""
+    currency = study.keys.economics.currency
+    doubts = (doubt for tariff in dict.fromkeys(tariffs) for doubt in price_doubts(tariff, currency))
+    return list(dict.fromkeys(doubts))
+
+
 def price_warnings(
     study: Study, network: Network, layout: Layout, catalog: Catalog
 ) -> Iterator[str]:
@@ -95,12 +112,9 @@ def price_warnings(
         yield "The catalog is synthetic: no maker sells these pumps at these prices."
     if any(tariff is DEFAULT_TARIFF for tariff in tariffs):
         yield f"No tariff was given, so a kWh costs {DEFAULT_TARIFF}. Set tariff under [economics]."
-    highest = max(max(tariff.prices) for tariff in tariffs)
-    if highest > _DEAR_KWH.get(keys.economics.currency, float("inf")):
-        yield (
-            f"A kWh costs up to {highest:g} {keys.economics.currency}. If the tariff is in cents, "
-            "give it under [economics] in the currency of the catalog."
-        )
+    kept = [pump_tariff(study, network, k, day) for k in layout.kept_pumps for day in days]
+    yield from tariff_warnings(study, [*tariffs, *kept])
+    yield from efficiency_warnings(network, layout.kept_pumps)
     for site in layout.sites:
         paid = station_tariff(study, network, site, None)
         others = {pump_tariff(study, network, pump, None) for pump in site.pumps} - {paid}
@@ -176,6 +190,40 @@ def unscheduled_warnings(model: Model) -> Iterator[str]:
         yield (
             f"Pump {some(idle)} is not scheduled, so its limits and speeds under [[pump]] play no "
             "part."
+        )
+
+
+def drawdown_warnings(days: Sequence[Run]) -> Iterator[str]:
+    """A design whose tanks end a demand day lower is priced on water that it never pumps."""
+    for run in days:
+        if (share := -stored_m3(run).sum() / max(run.model.supply_m3, 1)) > _NOTICEABLE_DRAWDOWN:
+            yield (
+                f"In '{run.name}', {share:.0%} of the demand comes from lowering the tanks, as "
+                "end_level allows. That day cannot be repeated, so the pumps are too small for "
+                "lasting use and the annual cost is too low. Remove end_level to design for that."
+            )
+
+
+def efficiency_warnings(network: Network, pumps: Iterable[int]) -> Iterator[str]:
+    """For those of the model's own pumps whose energy is priced."""
+    if bare := [network.link_ids[k] for k in pumps if not network.pump_data[k].efficiencies]:
+        yield (
+            f"Pump {some(bare)} has no efficiency curve, so its energy is priced at the model's "
+            f"global efficiency of {network.global_efficiency:.0%}, at any flow and speed."
+        )
+
+
+def require_demand(study: Study, network: Network) -> None:
+    """Refuse to design where nothing takes water, since the cheapest station then pumps none."""
+    levels = {network.node_ids[node]: tank.initial_m for node, tank in network.tank_data.items()}
+    fills_a_tank = any((t.end_level or 0) > levels.get(t.id, np.inf) for t in study.keys.tank)
+    has_fire = any(case.fire_flow for case in study.keys.case)
+    if not (network.consumers.any() or network.outflow_by_pressure or fills_a_tank or has_fire):
+        raise InputError(
+            f"{network.text.path}: nothing asks for water, so there is no duty to size a pump for. "
+            "No junction has a demand, a reservoir never needs filling, and min_flow holds only "
+            "while a station runs. Give the junction that takes the water a demand, or model the "
+            "receiving reservoir as a tank and give its end_level under [[tank]]."
         )
 
 

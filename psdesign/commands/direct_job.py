@@ -5,7 +5,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from psdesign.audit.export_audit import Audit, UserModel
+from psdesign.audit.failures import describe_failures, replaced_warning
 from psdesign.commands.advice import system_warnings
+from psdesign.commands.folder import UNCONFIRMED_FILE
 from psdesign.design import describe
 from psdesign.design.baseline import conventional
 from psdesign.design.diagnosis import explain_design
@@ -13,14 +18,17 @@ from psdesign.design.operation import Operation
 from psdesign.design.problem import Design, Problem, Solution
 from psdesign.design.search import Designer, Outcome
 from psdesign.design.sensitivity import Shift, sensitivity
-from psdesign.design.verification import verify
+from psdesign.design.verification import Verified, verify
 from psdesign.errors import InfeasibleError
+from psdesign.files import write_file
 from psdesign.hydraulics.scenarios import Scenario
 from psdesign.hydraulics.system import System
 from psdesign.maps.build import get_maps
 from psdesign.maps.state_map import Maps
-from psdesign.station.options import Options
+from psdesign.station.options import NOT_BUILT, Options
 from psdesign.work import OutOfTime, Work
+
+_MOST_AUDITED = 4
 
 
 @dataclass(frozen=True)
@@ -48,6 +56,7 @@ class _Job:
         self._system, self._request, self._work = system, request, work
         self._problem = Problem(system, options, system.scenarios, system.study.keys.economics)
         self._solves: list[int] = []
+        self._replaced = False  # the best design failed the audit
         self._warnings = list(system_warnings(system))
 
     def run(self) -> Designed:
@@ -57,12 +66,14 @@ class _Job:
             own = self._own(designer)
             outcome = designer.search(use_maps=self._request.use_maps)
             outcome.add([own] if own else [])
-            chosen = own or outcome.best
+            self._drop_idle_stations(outcome)
             baseline, solves = conventional(problem, outcome.best, work)
+            operation, verified = self._confirmed(outcome, own)
+            chosen = operation.solution
+            if baseline and baseline.cost < outcome.best.cost:  # its pumps have failed the audit
+                baseline = None
             shifts = self._sensitivity(designer, [chosen, *outcome.solutions])
             cut_short = work.clock.expired
-            operation = Operation(problem, chosen)
-            verified = verify(operation, work)
         if cut_short:
             cause = "Ctrl-C" if work.clock.interrupted else "The time limit"
             self._warnings.append(
@@ -71,7 +82,7 @@ class _Job:
             )
         if baseline is None:
             self._warnings.append(
-                "There is no baseline: no pumps can hold a constant head all day."
+                "There is no baseline: no pumps were found that hold a constant head all day."
             )
         fields = describe.describe_operation(operation, verified.pump_ids)
         fields |= self._comparisons(designer, outcome, chosen, baseline)
@@ -98,6 +109,41 @@ class _Job:
             return found[0]
         raise InfeasibleError(explain_design(designer.grid, design))
 
+    def _drop_idle_stations(self, outcome: Outcome) -> None:
+        """A search that was cut short may have built a station that it never uses."""
+        best, optional = outcome.best, self._problem.options.allowed[:, NOT_BUILT]
+        pumps = ((best.points.flow_lps > 0) & (best.points.lift_m > 0)).any(axis=0)
+        design = tuple(np.where(optional & ~pumps, NOT_BUILT, best.design).tolist())
+        if design != best.design:
+            saving = self._problem.capital_cost(best.design) - self._problem.capital_cost(design)
+            outcome.add([replace(best, design=design, cost=best.cost - saving)])
+
+    def _confirmed(self, outcome: Outcome, own: Solution | None) -> tuple[Operation, Verified]:
+        """The user's design, or the cheapest that passes the audit. Those that fail are dropped."""
+        user, units = UserModel(self._system.study.network.original), self._system.study.units
+        first: tuple[Audit, bytes] | None = None
+        for place, solution in enumerate([own] if own else outcome.solutions[:_MOST_AUDITED]):
+            operation = Operation(self._problem, solution)
+            verified = verify(operation, user, self._work)
+            failed = [
+                (a, verified.files[name]) for name, a in verified.audits.items() if a.failures
+            ]
+            if not failed:
+                if first:
+                    self._warnings.append(replaced_warning("design", first[0], units))
+                    outcome.solutions, outcome.proof = outcome.solutions[place:], None
+                    self._replaced = True
+                return operation, verified
+            first = first or failed[0]
+        assert first
+        (audit, content), path = first, self._request.out / UNCONFIRMED_FILE
+        write_file(path, content)
+        raise InfeasibleError(
+            "No design was found that passes the audit. For the best one, in "
+            f"'{audit.criteria.scenario}', {'; '.join(describe_failures(audit, units)[:3])}. The "
+            f"model is in {path}. Control valves that work against each other are the usual cause."
+        )
+
     def _sensitivity(self, designer: Designer, known: list[Solution]) -> list[Shift]:
         if not (self._request.sensitivity and self._request.use_maps):
             return []
@@ -113,6 +159,10 @@ class _Job:
     ) -> dict[str, Any]:
         problem, best = self._problem, outcome.best
         sentence = describe.claim(designer.grid, outcome.proof, best.cost)
+        if self._replaced:
+            sentence = (
+                "Not proven optimal: this is the cheapest design found that passes the audit."
+            )
         fields: dict[str, Any] = {
             "proof": outcome.proof,
             "claim": sentence,

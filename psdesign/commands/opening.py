@@ -12,6 +12,7 @@ from psdesign.hydraulics.network import Network, read_network
 from psdesign.hydraulics.screening import screen
 from psdesign.hydraulics.sites import Layout
 from psdesign.inputs.catalog import Catalog, read_catalog
+from psdesign.inputs.plain_forms import check_volume_curves
 from psdesign.inputs.study import Study, load_study
 
 PathLike = str | os.PathLike[str]
@@ -25,10 +26,11 @@ class Source:
 
 def open_source(source: PathLike, **overrides: Any) -> Source:
     study = load_study(Path(source), overrides)
-    screen(study.network.text)
+    screen(study.network.original)
     if study.keys.tanks == "closed":
         warnings = (*study.network.warnings, *close_tanks(study.network.text))
         study = replace(study, network=replace(study.network, warnings=warnings))
+    check_volume_curves(study.network.text)
     network = read_network(study.network.text, study.units)
     if text := with_tanks_that_shut(network):
         study = replace(study, network=replace(study.network, text=text))
@@ -49,13 +51,3 @@ def storage(network: Network, layout: Layout) -> str | None:
         )
         return f"a reservoir feeds the zone of {some(sharing)} by gravity too"
     return None
-
-
-def open_catalog(study: Study, catalog: PathLike | None) -> Catalog:
-    path = Path(catalog) if catalog is not None else study.catalog_path
-    if path is None:
-        raise InputError(
-            f"{study.file.path}: there is no pump catalog. Give --catalog pumps.csv, or name one "
-            "in a study. `psdesign example DIR` writes a sample."
-        )
-    return read_catalog(path)

@@ -7,24 +7,23 @@ from typing import Any
 
 import numpy as np
 
-from psdesign.commands.advice import design_warnings, price_warnings
+from psdesign.audit.sense import idle_stations, sense_checks
+from psdesign.commands.advice import design_warnings, price_warnings, require_demand
 from psdesign.commands.build_maps import last_source, remember
 from psdesign.commands.direct_job import Designed, Request, design_direct
-from psdesign.commands.folder import UNCONFIRMED_FILE, claim_folder, save_run
-from psdesign.commands.opening import PathLike, Source, open_catalog, open_source, storage
+from psdesign.commands.folder import claim_folder, save_run
+from psdesign.commands.opening import PathLike, Source, open_source, storage
 from psdesign.commands.provenance import design_assumptions, provenance
 from psdesign.commands.report import preload_reports, write_reports
 from psdesign.commands.storage_job import design_with_storage
 from psdesign.design.own_design import own_design
 from psdesign.errors import InfeasibleError, InputError, some
-from psdesign.files import write_file
 from psdesign.hydraulics.pool import release_projects
 from psdesign.hydraulics.sites import Layout, find_layout
 from psdesign.hydraulics.system import System
-from psdesign.results.common import Verification
+from psdesign.inputs.study import Study
 from psdesign.results.design import DesignResult
 from psdesign.station.options import Options, station_options
-from psdesign.units import Units
 from psdesign.work import Clock, Progress, Work, start_work
 
 
@@ -135,7 +134,8 @@ def _design(
     with start_work(call.jobs, call.scheduler, call.progress) as work:
         work.tell("Reading")
         source = open_source(path, **shaping, **searching)
-        study, catalog = source.study, open_catalog(source.study, call.catalog)
+        study, catalog = source.study, source.study.read_catalog(call.catalog)
+        require_demand(study, source.network)
         layout = find_layout(source.network, study)
         options = station_options(study, catalog, layout.ids)
         own = own_design(call.design, options) if call.design else None
@@ -166,6 +166,7 @@ def _design(
                 *catalog.warnings,
             ],
         )
+        result = _sensible(result, study)
         save_run(out, result, designed.files, inputs)
         if call.report and not result.interrupted:
             write_reports(out, result, work)
@@ -202,10 +203,7 @@ def _directly(
     source: Source, layout: Layout, options: Options, request: Request, work: Work
 ) -> Designed:
     def confirmed(system: System) -> Designed:
-        designed = design_direct(system, options, request, work)
-        verification = designed.fields["verification"]
-        _require_confirmed(verification, designed.files, request.out, source.study.units)
-        return designed
+        return design_direct(system, options, request, work)
 
     network, system = source.network, System(source.study, source.network, layout)
     try:
@@ -226,18 +224,25 @@ def _directly(
     return designed
 
 
-def _require_confirmed(
-    verification: Verification, files: dict[str, bytes], out: Path, units: Units
-) -> None:
-    """No result is given that its own model contradicts. That model is kept, to be looked into."""
-    for check in verification.checks:
+def _sensible(result: DesignResult, study: Study) -> DesignResult:
+    """The result with the audit's checks of its sense. No result that fails them is given."""
+    ordered = [s.id for s in result.stations if result.optimum or study.station(s.id).must_build]
+    checks, warnings = list(sense_checks(result, ordered)), list(result.warnings)
+    for check in checks:
         if check.passed is False:
-            path = out / UNCONFIRMED_FILE
-            write_file(path, files[verification.files[check.scenario]])
             raise InfeasibleError(
-                f"EPANET does not confirm the best answer found. In '{check.scenario}', "
-                f"{check.criterion.lower()} should be {check.sense} "
-                f"{check.show(check.limit, units)}, and is {check.show(check.value, units)} "
-                f"({check.where}). The model is in {path}. Control valves that work against each "
-                "other are the usual cause."
+                f"The best design found fails the audit, so it is not given. {check.criterion}: "
+                f"{check.show(check.value, study.units)} ({check.where}). Allow more time, or try "
+                "another --seed."
             )
+    if idle := idle_stations(result):
+        warnings.insert(
+            0,
+            f"Station {some(idle)} is built as you asked, but never pumps in any day or case, so "
+            "its pumps are sized for no duty. Add a [[case]] that needs it, such as another "
+            "station out_of_service, or leave it unbuilt.",
+        )
+    verification = result.verification.model_copy(
+        update={"checks": [*result.verification.checks, *checks]}
+    )
+    return result.model_copy(update={"verification": verification, "warnings": warnings})

@@ -6,6 +6,7 @@ from typing import Any
 
 from pydantic import ConfigDict, Field
 
+from psdesign.audit.export_audit import UserModel, verification
 from psdesign.commands.folder import RESULT_FILE, load_result, save_run
 from psdesign.commands.opening import PathLike, open_source
 from psdesign.commands.report import write_reports
@@ -132,8 +133,8 @@ def _choosing(result: ScheduleResult, ranked: TradeOffs, run: Run) -> ScheduleRe
     """The result with another of the front's schedules as its own."""
     assert result.trade_offs
     planned = ranked.front[ranked.chosen - 1].values["daily_cost"]
-    checks = [*run.judge.agreement("Cost", planned, run.daily_cost), *run.checks]
-    if any(check.passed is False for check in checks):
+    audit = run.full_audit(UserModel(run.model.study.network.original), planned)
+    if audit.failures:
         raise InputError(
             f"{run.text.path}: schedule {ranked.chosen} does not hold in this model, which has "
             "been changed. Run `psdesign schedule` again."
@@ -164,8 +165,8 @@ def _choosing(result: ScheduleResult, ranked: TradeOffs, run: Run) -> ScheduleRe
                 *describe.spill_warnings({"schedule.inp": run}),
                 *fragile,
             ],
-            "verification": describe.verification(
-                {"schedule.inp": run}, checks, fields["daily_kwh"], [run]
+            "verification": verification({"schedule.inp": audit}, run.kwh_by_curves).model_copy(
+                update={"differences": result.verification.differences}  # from the user's own file
             ),
         }
     )

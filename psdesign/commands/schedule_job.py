@@ -5,13 +5,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from psdesign.commands.advice import supply_warnings, unscheduled_warnings
+import numpy as np
+
+from psdesign.audit.export_audit import Audit, UserModel, verification
+from psdesign.audit.failures import dry_tanks, replaced_warning
+from psdesign.commands.advice import efficiency_warnings, supply_warnings, tariff_warnings, unscheduled_warnings
 from psdesign.commands.folder import UNCONFIRMED_FILE
 from psdesign.commands.opening import Source
 from psdesign.commands.provenance import provenance, schedule_assumptions
 from psdesign.commands.schedule_files import schedule_files
 from psdesign.errors import InfeasibleError, InputError, some
 from psdesign.files import write_file
+from psdesign.hydraulics.stepping import Plan
 from psdesign.hydraulics.tariffs import DEFAULT_TARIFF
 from psdesign.results.schedule import OtherSchedule, ScheduleResult
 from psdesign.schedule import describe
@@ -20,15 +25,18 @@ from psdesign.schedule.choosing import weights_of
 from psdesign.schedule.existing import as_it_stands, eased, with_pumps_freed
 from psdesign.schedule.leakage import zone_nodes
 from psdesign.schedule.levelling import starved_reservoirs
+from psdesign.schedule.nearest_miss import explain
 from psdesign.schedule.planning import Planned, cheapest, fewest_starts
 from psdesign.schedule.rigging import first_day
 from psdesign.schedule.run import Run
 from psdesign.schedule.search import Effort, simple_plans
 from psdesign.schedule.steadying import steadying_options, with_options
+from psdesign.schedule.switching import pump_switching
 from psdesign.units import DAY_S
 from psdesign.work import Work
 
 _LEAST_COST_SHARE = 0.35  # of the effort, where a front follows
+_SHORTEST_SPELL_S = 600  # controls that start or stop a motor sooner than this are not copied
 _MAIN, _FEWEST = "schedule.inp", "schedule-fewest-starts.inp"
 
 
@@ -36,6 +44,7 @@ class ScheduleJob:
     def __init__(self, source: Source, work: Work, folder: Path) -> None:
         self._source, self._work, self._folder = source, work, folder
         self._study, self._warnings = source.study, list(source.study.warnings)
+        self._user = UserModel(source.study.network.original)
         self._own = self._under_own_controls()
         listed = self._study.keys.schedule.pumps
         names = list(dict.fromkeys(self._own.model.tariffs if listed is None else listed))
@@ -61,23 +70,25 @@ class ScheduleJob:
             }
             if best.feasible and not work.clock.expired:
                 calm = fewest_starts(self._model, best, effort, work)
-            best = min(best, calm, key=Planned.rank)
-            runs, planned = {_MAIN: self._confirmed(best)}, best.cost / self._model.days
+            run, audit = self._confirmed(sorted([best, calm], key=Planned.rank))
             if settings.trades_off:
                 from psdesign.commands.trade_offs import trace_front  # pymoo is slow to import
 
-                front, plan, more = trace_front(
-                    self._model, [best.plan, calm.plan], work, self._warnings
-                )
-                runs[_MAIN] = Run(self._model, plan, "Schedule")
-                planned = front.front[front.chosen - 1].values["daily_cost"]
+                starts = [min(best, calm, key=Planned.rank).plan, calm.plan]
+                front, plan, more = trace_front(self._model, starts, work, self._warnings)
+                run = Run(self._model, plan, "Schedule")
+                planned_cost = front.front[front.chosen - 1].values["daily_cost"]
+                runs = {_MAIN: (run, run.full_audit(self._user, planned_cost))}
                 fields |= {"trade_offs": front, "evaluations": fields["evaluations"] + more}
             else:
+                runs = {_MAIN: self._as_today_if_cheaper(run) or (run, audit)}
+                calmest = Run(self._model, calm.plan, "Fewest starts")
                 fields["fewest_starts"] = _calmest(
-                    Run(self._model, calm.plan, "Fewest starts"), runs
+                    calmest, calmest.full_audit(self._user, None), runs
                 )
-        result = self._result(runs, planned, fields)
-        return result, schedule_files(runs, result.trade_offs)
+        result = self._result(runs, fields)
+        files = schedule_files({name: run for name, (run, _) in runs.items()}, result.trade_offs)
+        return result, files
 
     def _under_own_controls(self) -> Run:
         study = self._study
@@ -125,30 +136,59 @@ class ScheduleJob:
                 return found
         return best
 
-    def _confirmed(self, planned: Planned) -> Run:
-        """The run of the exported file, which has the last word."""
+    def _confirmed(self, candidates: list[Planned]) -> tuple[Run, Audit]:
+        """The first whose exported file passes the audit, which has the last word."""
         self._work.tell("Verifying in EPANET")
-        model, path = self._model, self._folder / UNCONFIRMED_FILE
-        if len(planned.days) < model.days:
-            model = model.cut_to(len(planned.days) * DAY_S)
-        run = Run(model, planned.plan, "Schedule")
-        (agreement,) = run.judge.agreement("Cost", planned.cost / model.days, run.daily_cost)
-        if agreement.passed and not run.failures and model is self._model:
-            return run
+        first = None
+        for planned in candidates:
+            model = self._model
+            if len(planned.days) < model.days:
+                model = model.cut_to(len(planned.days) * DAY_S)
+            run = Run(model, planned.plan, "Schedule")
+            audit = run.full_audit(self._user, planned.cost / model.days)
+            if not audit.failures and model is self._model:
+                if first:
+                    self._warnings.append(replaced_warning("schedule", first[1], self._study.units))
+                return run, audit
+            first = first or (run, audit)
         if self._work.clock.interrupted:
             raise KeyboardInterrupt
-        write_file(path, run.text.to_bytes())
+        assert first
+        if as_today := self._as_today_if_cheaper(None):
+            return as_today
+        path = self._folder / UNCONFIRMED_FILE
+        write_file(path, first[0].text.to_bytes())
         raise InfeasibleError(
-            f"No feasible schedule was found. {describe.explain(run)}That model is in {path}. Ease "
-            "the limits, or allow more time."
+            f"No feasible schedule was found in {candidates[0].evaluations:,.0f} evaluations, "
+            f"which does not show that there is none. {explain(*first)} That model is in {path}. "
+            "Ease the limits, or allow more time."
         )
 
+    def _as_today_if_cheaper(self, best: Run | None) -> tuple[Run, Audit] | None:
+        """What the model's own controls do, as a schedule, if that passes and beats `best`."""
+        today, pumps = self._own, self._model.pumps
+        dearer = best is not None and today.daily_cost >= best.daily_cost
+        if dearer or today.audit.failures or self._study.keys.schedule.trades_off:
+            return None
+        speeds = today.trace.speed(p.id for p in pumps)[:-1] / [p.top_speed for p in pumps]
+        spells_s = [pump_switching(today.trace.time_s, column, True)[1:] for column in speeds.T]
+        if np.min(spells_s) < _SHORTEST_SPELL_S:
+            return None
+        run = Run(self._model, Plan(today.trace.time_s, speeds), "Schedule")
+        audit = run.full_audit(self._user, today.daily_cost)
+        if audit.failures or (best and run.daily_cost >= best.daily_cost):
+            return None
+        self._warnings.append(
+            "The search found nothing better than the model's own controls, so this schedule "
+            "switches the pumps when they do, and not on the hour."
+        )
+        return run, audit
+
     def _result(
-        self, runs: dict[str, Run], planned_cost: float, fields: dict[str, Any]
+        self, audited: dict[str, tuple[Run, Audit]], fields: dict[str, Any]
     ) -> ScheduleResult:
+        runs = {name: run for name, (run, _) in audited.items()}
         run, model, settings = runs[_MAIN], self._model, self._study.keys.schedule
-        checks = [*run.judge.agreement("Cost", planned_cost, run.daily_cost)]
-        checks += [check for other in runs.values() for check in other.checks]
         fields, fragile = fields | describe.schedule_fields(run), describe.fine_step_warnings(run)
         what = "first in the ranking of the front" if settings.trades_off else "cheapest schedule"
         return ScheduleResult(
@@ -165,8 +205,8 @@ class ScheduleJob:
                 *fragile,
             ],
             holds_at_five_minutes=not fragile,
-            verification=describe.verification(
-                runs, checks, fields["daily_kwh"] * model.days, [run]
+            verification=verification(
+                {name: audit for name, (_, audit) in audited.items()}, run.kwh_by_curves
             ),
             set_aside=self._set_aside,
             own_controls=describe.own_controls(self._own, run),
@@ -178,7 +218,9 @@ class ScheduleJob:
                 f"No price was given, so a kWh costs {DEFAULT_TARIFF}. Set tariff under "
                 "[economics]."
             )
+        yield from tariff_warnings(self._study, run.model.tariffs.values())
         yield from supply_warnings(self._study, run.model.network)
+        yield from efficiency_warnings(run.model.network, run.model.network.pumps)
         yield from unscheduled_warnings(run.model)
 
         if self._study.keys.day or self._study.keys.case:
@@ -189,7 +231,7 @@ class ScheduleJob:
                 "it less, since nothing limits a reservoir. So no saving is given. Model it as a "
                 "tank."
             )
-        if dry := run.emptied():
+        if dry := dry_tanks(run.audit):
             yield (
                 "No schedule was found that keeps water in every tank. The pressures hold, but "
                 f"{some(dry)}."
@@ -198,9 +240,9 @@ class ScheduleJob:
             yield "Ctrl-C stopped the search. This is the best schedule found by then."
 
 
-def _calmest(other: Run, runs: dict[str, Run]) -> OtherSchedule:
+def _calmest(other: Run, audit: Audit, runs: dict[str, tuple[Run, Audit]]) -> OtherSchedule:
     """`other` joins the runs if it holds, and has fewer starts than the cheapest."""
-    file, starts = _MAIN, sum(describe.starts_seen(runs[_MAIN]))
-    if not other.failures and (fewer := sum(describe.starts_seen(other))) < starts:
-        file, starts, runs[_FEWEST] = _FEWEST, fewer, other
-    return OtherSchedule(file=file, daily_cost=runs[file].daily_cost, starts=starts)
+    file, starts = _MAIN, sum(describe.starts_seen(runs[_MAIN][0]))
+    if not audit.failures and (fewer := sum(describe.starts_seen(other))) < starts:
+        file, starts, runs[_FEWEST] = _FEWEST, fewer, (other, audit)
+    return OtherSchedule(file=file, daily_cost=runs[file][0].daily_cost, starts=starts)

@@ -1,12 +1,15 @@
 """The whole design job for a network with storage, from envelopes to a verified result."""
 
 import contextlib
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from psdesign.commands.advice import storage_warnings, unscheduled_warnings
+from psdesign.audit.export_audit import Audit, UserModel, verification
+from psdesign.audit.failures import replaced_warning
+from psdesign.commands.advice import drawdown_warnings, storage_warnings, unscheduled_warnings
 from psdesign.commands.direct_job import Designed, Request
 from psdesign.commands.folder import UNCONFIRMED_FILE
 from psdesign.commands.opening import Source
@@ -19,23 +22,25 @@ from psdesign.hydraulics.sites import Layout
 from psdesign.results.design import Convergence, Envelope, SensitivityRow, Storage
 from psdesign.schedule.bands import with_headroom
 from psdesign.schedule.describe import (
-    explain,
     fine_step_warnings,
     spill_warnings,
     tank_levels,
-    verification,
 )
+from psdesign.schedule.model import Model
+from psdesign.schedule.nearest_miss import explain
 from psdesign.schedule.rigging import first_day
-from psdesign.station.options import Options
+from psdesign.schedule.run import Run
+from psdesign.station.options import NOT_BUILT, Options
 from psdesign.storage import comparisons
 from psdesign.storage.bound import lower_bound
+from psdesign.storage.comparisons import Baseline
 from psdesign.storage.describe import Operated, design_fields
 from psdesign.storage.envelope import can_serve, get_envelopes
 from psdesign.storage.openings import openings
 from psdesign.storage.reach import reaches
 from psdesign.storage.scenes import fit, scenes_of
 from psdesign.storage.search import Outcome, operate, run_search
-from psdesign.storage.trials import Opening, Sizing, Trial
+from psdesign.storage.trials import Bench, Opening, Sizing, Trial
 from psdesign.work import Clock, Work
 
 _USUAL_S = 45  # for each run, where neither a time nor a budget is given
@@ -43,6 +48,7 @@ _USEFUL = 120_000  # evaluations for each station; a small network gains nothing
 _LEAST = 1_500  # and a large one needs about this many
 _SIDE_SHARE = 0.14  # of the effort, for the demand's sensitivity
 _MOST_RIVALS = 12
+_MOST_AUDITED = 5
 
 
 def design_with_storage(
@@ -59,6 +65,19 @@ def design_with_storage(
     return replace(designed, warnings=[warning, *designed.warnings])
 
 
+class _Audited(NamedTuple):
+    """A design's run and audit in each scene."""
+
+    trial: Trial
+    operated: list[Operated]
+    audits: list[Audit]
+
+    @property
+    def failed(self) -> tuple[Run, Audit] | None:
+        pairs = zip(self.operated, self.audits, strict=True)
+        return next(((operated.run, audit) for operated, audit in pairs if audit.failures), None)
+
+
 class _Job:
     def __init__(
         self, source: Source, layout: Layout, options: Options, request: Request, work: Work
@@ -71,13 +90,14 @@ class _Job:
         serving = [can_serve(options, s, envelope) for s, envelope in enumerate(envelopes)]
         for envelope, own in zip(envelopes, serving, strict=True):
             if not own.any():
-                raise InfeasibleError(_beyond_catalog(options, envelope))
+                raise _beyond_catalog(options, envelope, scenes[0].model)
         scenes = scenes_of(study, source.network, layout, gravity=[e.by_gravity for e in envelopes])
         self._sizing, self._usual, self._starts = openings(
             Sizing(options, scenes, reach, envelopes, serving), layout
         )
         self._seed, self._budget = study.keys.search.seed, self._budget_of_a_run()
         self._refused: set[Design] = set()
+        self._user, self._tried = UserModel(source.study.network.original), 0
         self._warnings = [
             *storage_warnings(source.study, source.network, layout),
             *unscheduled_warnings(scenes[0].model),
@@ -98,37 +118,45 @@ class _Job:
         with work.keeping_best():
             own = self._own()
             outcomes = self._search()
-            trials = {
-                t.design: t
-                for t in sorted(
-                    (t for o in outcomes for t in o.trials), key=Trial.rank, reverse=True
-                )
-            }
-            if own and (own.design not in trials or own.rank() < trials[own.design].rank()):
-                trials[own.design] = own
+            found = [trial for outcome in outcomes for trial in outcome.trials]
+            found += self._without_idle_stations(sorted(found, key=Trial.rank)[:_MOST_AUDITED])
+            found += [own] if own else []
+            trials = {t.design: t for t in sorted(found, key=Trial.rank, reverse=True)}
             ranked = sorted(trials.values(), key=Trial.rank)
-            chosen, operated = self._confirmed([trials[own.design]] if own else ranked[:5])
-            fields = design_fields(sizing, self._layout, chosen, operated)
-            chosen.cost = fields["annual_cost"]
-            feasible = [t for t in ranked if not t.violation and (own or t.cost >= chosen.cost)]
-            fields |= self._comparisons(
-                chosen, feasible, [trials[d] for d in self._usual if d in trials]
+            audited = self._confirmed([trials[own.design]] if own else ranked[:_MOST_AUDITED])
+            baseline = comparisons.conventional(
+                sizing, [trials[d] for d in self._usual if d in trials]
             )
+            if baseline and not own:
+                audited = self._cheaper_baseline(baseline, audited) or audited
+            chosen = audited.trial
+            fields = design_fields(sizing, self._layout, chosen, audited.operated)
+            chosen.cost = fields["annual_cost"]
+            feasible = [
+                trial
+                for trial in ranked
+                if not trial.violation
+                and trial.design not in self._refused
+                and (own or trial.cost >= chosen.cost)
+            ]
+            fields |= self._comparisons(chosen, feasible, baseline)
             fields["sensitivity"] = self._sensitivity(chosen, feasible)
         if work.clock.interrupted:
             self._warnings.append(
                 "Ctrl-C stopped the search. This is the best design found by then."
             )
-        return self._designed(fields, outcomes, operated, len(trials))
+        return self._designed(fields, outcomes, audited, len(trials))
 
     def _designed(
-        self, fields: dict[str, Any], outcomes: list[Outcome], operated: list[Operated], tried: int
+        self, fields: dict[str, Any], outcomes: list[Outcome], audited: "_Audited", tried: int
     ) -> Designed:
+        operated = audited.operated
         names = file_names("design", [own.scene.name for own in operated])
         runs = {name: own.run for name, own in zip(names, operated, strict=True)}
         days = [own.run for own in operated if own.scene.days]
         pumps = (*fields["stations"], *fields["kept_pumps"])
         stated_kwh = sum(period.shaft_kw for own in pumps for period in own.periods[:24])
+        self._warnings += drawdown_warnings(days)
         if gone := self._sizing.scenes[0].set_aside:
             self._warnings.append(
                 f"The exported model does without these controls: {some(gone, 6)}."
@@ -136,12 +164,11 @@ class _Job:
         if not self._work.clock.expired and days[0].tanks:
             self._warnings += fine_step_warnings(days[0])
         self._warnings += spill_warnings(runs)
-        checks = [check for own in operated for check in own.checks]
 
         storage = self._storage(fields, outcomes, operated, tried)
         fields |= {
             "proof": None,
-            "verification": verification(runs, checks, stated_kwh, days),
+            "verification": verification(dict(zip(names, audited.audits, strict=True)), stated_kwh),
             "convergence": [
                 Convergence(evaluations=[n for n, _ in o.history], costs=[c for _, c in o.history])
                 for o in outcomes
@@ -175,60 +202,112 @@ class _Job:
             for run in range(runs)
         ]
         work.tell("Sizing and scheduling")
-        return list(work.each(_timed_search, tasks, "Sizing and scheduling", remote=True))
+        outcomes = list(work.each(_timed_search, tasks, "Sizing and scheduling", remote=True))
+        self._tried = len({trial.design for outcome in outcomes for trial in outcome.trials})
+        return outcomes
 
-    def _confirmed(self, candidates: list[Trial]) -> tuple[Trial, list[Operated]]:
-        """The first that EPANET confirms in every scene."""
+    def _without_idle_stations(self, trials: list[Trial]) -> list[Trial]:
+        """Those that build a station which never runs, tried again without it."""
+        sizing, found = self._sizing, []
+        bench = Bench(sizing, np.random.default_rng(self._seed), Clock())
+        for trial in trials:
+            plans = list(zip(trial.scored, trial.columns, strict=True))
+            design = tuple(
+                option
+                if any(scored.plan.speeds[:, columns[s]].any() for scored, columns in plans)
+                or not sizing.options.allowed[s, NOT_BUILT]
+                else NOT_BUILT
+                for s, option in enumerate(trial.design)
+            )
+            if design != trial.design:
+                found.append(bench.start(design, trial))
+        return found
+
+    def _audited(self, trial: Trial, runs: Mapping[int, Run] | None = None) -> "_Audited":
+        def audit(index: int) -> tuple[Operated, Audit]:
+            operated = Operated(self._sizing, trial, index, (runs or {}).get(index))
+            return operated, operated.audit(self._user)
+
+        scenes = self._work.map(audit, [(index,) for index in range(len(self._sizing.scenes))])
+        return _Audited(trial, [operated for operated, _ in scenes], [audit for _, audit in scenes])
+
+    def _confirmed(self, candidates: list[Trial]) -> "_Audited":
+        """The first that passes the audit in every scene."""
         self._work.tell("Verifying in EPANET")
-        first = None
+        first, units = None, self._source.study.units
         for trial in candidates:
             if first and trial.violation:
                 break
-            operated = self._work.map(
-                Operated, [(self._sizing, trial, i) for i in range(len(self._sizing.scenes))]
-            )
-            failed = [own for own in operated if any(check.passed is False for check in own.checks)]
-            if not failed:
-                return trial, operated
-            first = first or failed[0]
+            audited = self._audited(trial)
+            if not audited.failed:
+                if first:
+                    self._warnings.append(replaced_warning("design", first[1], units))
+                return audited
+            first = first or audited.failed
             self._refused.add(trial.design)
         if self._work.clock.interrupted:
             raise KeyboardInterrupt
         assert first
+        run, audit = first
         path = self._request.out / UNCONFIRMED_FILE
-        write_file(path, first.run.text.to_bytes())
+        write_file(path, run.text.to_bytes())
         lead = (
-            "No feasible design was found"
+            f"No feasible design was found for '{run.name}' among the {self._tried} tried"
             if self._request.design is None
-            else "No way was found to run these pumps"
+            else f"No way was found to run these pumps for '{run.name}'"
         )
         kept = [self._source.network.link_ids[pump] for pump in self._layout.kept_pumps]
-        more = f" (pump {some(kept)} is kept as it is unless a [[station]] names it)" * bool(kept)
+        more = (
+            f" (pump {some(kept)} is kept as it is unless a [[station]] names it)" if kept else ""
+        )
         raise InfeasibleError(
-            f"{lead} for '{first.scene.name}'. {explain(first.run, first.checks)}That model is in "
-            f"{path}. Ease the limits, name more stations{more}, add models to the catalog, "
-            "or allow more time."
+            f"{lead}, which does not show that there is none. {explain(run, audit)} That model is "
+            f"in {path}. Ease the limits, name more stations{more}, add models to the catalog, or "
+            "allow more time."
         )
 
+    def _cheaper_baseline(self, baseline: Baseline, best: "_Audited") -> "_Audited | None":
+        """The baseline as the design, if it passes the audit and the search found none as cheap."""
+        sizing = self._sizing
+        days = zip(sizing.weights, best.operated, strict=True)
+        best_cost = sizing.capital_cost(best.trial.design) + sum(
+            w * o.run.daily_cost for w, o in days
+        )
+        if (
+            not baseline.meets_criteria
+            or comparisons.unlevelled_cost(sizing, baseline) >= best_cost
+        ):
+            return None
+        if (audited := self._audited(replace(baseline.trial), baseline.runs)).failed:
+            return None
+        self._warnings.append(
+            "The search found no timetable as cheap as the baseline, so the baseline's pumps and "
+            "their level switches are the design."
+        )
+        return audited
+
     def _comparisons(
-        self, chosen: Trial, feasible: list[Trial], usual: list[Trial]
+        self, chosen: Trial, feasible: list[Trial], usual: Baseline | None
     ) -> dict[str, Any]:
         options = self._sizing.options
-        baseline, warnings = comparisons.conventional(self._sizing, usual, chosen)
+        baseline, warnings = comparisons.describe_baseline(
+            self._sizing, usual, chosen, is_rival=self._request.design is None
+        )
         self._warnings += warnings
         if self._request.design is None:
             return {
                 "baseline": baseline,
                 "alternatives": alternatives(options, [chosen, *feasible]),
             }
-        best = min([chosen, *feasible], key=lambda trial: trial.cost)
+        sound = [usual.trial] if usual and baseline and baseline.meets_criteria else []
+        best = min([chosen, *feasible, *sound], key=lambda trial: trial.cost)
         return {
             "baseline": baseline,
             "optimum": alternative(options, best, chosen, "The least-cost design found"),
         }
 
     def _sensitivity(self, chosen: Trial, feasible: list[Trial]) -> list[SensitivityRow]:
-        if not self._request.sensitivity or self._work.clock.expired:
+        if not self._request.sensitivity:
             return []
         self._work.tell("Sensitivity")
         sizing, rivals = self._sizing, [chosen, *feasible[:_MOST_RIVALS]]
@@ -270,7 +349,9 @@ class _Job:
             designs_tried=tried,
             run_costs=[self._cost_of(outcome) for outcome in outcomes],
             lower_bound=lower_bound(sizing, self._layout),
-            keeping=comparisons.keeping(sizing, self._layout, *costs),
+            keeping=comparisons.keeping(
+                sizing, self._layout, [own.run for own in operated if own.scene.days], *costs
+            ),
         )
 
 
@@ -305,16 +386,22 @@ def _claim(storage: Storage) -> str:
     return said
 
 
-def _beyond_catalog(options: Options, envelope: Envelope) -> str:
+def _beyond_catalog(options: Options, envelope: Envelope, model: Model) -> InfeasibleError:
+    """Envelopes are traced at a few extremes, so only a lack of head is shown for sure."""
     show, strongest = (
         options.study.units.show,
         max(options.catalog.models, key=lambda model: model.h0),
     )
     lift = np.interp(envelope.required_flow_lps, envelope.most_flow_lps, envelope.lift_m)
-    return (
-        f"No design is feasible. Station {envelope.station} alone must supply "
+    must_refill = (model.bands.end_m >= model.bands.initial_m).all()
+    least_lift_m = envelope.lift_m[int(np.argmax(np.array(envelope.most_flow_lps) > 0))]
+    shown = must_refill and strongest.h0 < least_lift_m
+    lead = "No design is feasible" if shown else "No feasible design was found"
+    return InfeasibleError(
+        f"{lead}. Station {envelope.station} alone must supply "
         f"{show(envelope.required_flow_lps, 'flow')} on average, which takes a lift of at least "
         f"{show(lift, 'length')}, and no pumps on offer give that. The highest shut-off head in "
         f"the catalog is {show(strongest.h0, 'length')} ({strongest.name}). Add larger or stronger "
-        "models, or raise max_duty."
+        "models, or raise max_duty.",
+        "infeasible" if shown else "none found",
     )

@@ -36,7 +36,7 @@ def trace_front(
     members = search.run(starts, budget)
     work.tell("Verifying in EPANET")
     holds = work.map(
-        lambda member: not Run(model, member.plan, "").failures, [(m,) for m in members]
+        lambda member: not Run(model, member.plan, "").audit.failures, [(m,) for m in members]
     )
     members = [member for member, held in zip(members, holds, strict=True) if held]
     if not members:

@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from psdesign.hydraulics.controls import set_aside
+from psdesign.hydraulics.control_edits import set_aside
 from psdesign.hydraulics.interlocks import release_interlocks
-from psdesign.hydraulics.network import Network
+from psdesign.hydraulics.network import Network, read_network
 from psdesign.hydraulics.sites import Site
 from psdesign.inputs.fields import Pattern
 from psdesign.inputs.inp import LINK_SECTIONS, Field, InpText, Namer, Tokens, starts_with
@@ -15,6 +16,8 @@ from psdesign.units import Units, clock
 
 TIE_DIAMETER_MM = 1000.0
 _LEAST_TRIALS = 100
+_FIRE_MARK = "fire flow"
+_BASE_DEMAND_COLUMNS = (("JUNCTIONS", 2), ("DEMANDS", 1))
 
 
 @dataclass(frozen=True)
@@ -80,6 +83,9 @@ def clear_sites(
 
 def _set_heads(text: InpText, reservoirs: list[str], head: float) -> None:
     text.rewrite("RESERVOIRS", lambda t: [t[0], head] if t[0] in reservoirs else None)
+    text.rewrite(  # one of no diameter is a reservoir
+        "TANKS", lambda t: [t[0], head - float(t[2]), *t[2:]] if t[0] in reservoirs else None
+    )
 
 
 def _rewire(text: InpText, old: str, new: str) -> None:
@@ -105,8 +111,11 @@ def remove_replaced(text: InpText, network: Network, sites: tuple[Site, ...]) ->
 
     for section in (*LINK_SECTIONS, "STATUS", "VERTICES", "LEAKAGE"):
         text.drop(section, lambda t: t[0] in links)
-    for section, word in (("ENERGY", "PUMP"), ("TAGS", "LINK"), ("REACTIONS", "")):
-        text.drop(section, lambda t, w=word: starts_with(t, w) and len(t) > 2 and t[1] in links)  # type: ignore[misc]
+    text.drop("ENERGY", lambda t: starts_with(t, "PUMP") and t[1] in links)
+    text.drop("TAGS", lambda t: starts_with(t, "LINK") and t[1] in links)
+    text.drop(
+        "REACTIONS", lambda t: len(t) == 3 and t[0].upper() in ("BULK", "WALL") and t[1] in links
+    )
     text.rewrite("REPORT", lambda t: _without(t, links) if starts_with(t, "LINK") else None)
     return set_aside(text, links | released, links)
 
@@ -133,6 +142,13 @@ def set_pattern_step(text: InpText, network: Network, step_s: int) -> None:
         for name, factors in values.items():
             text.add_pattern(name, np.repeat(factors or [1.0], repeats).tolist())
         text.set_option("TIMES", "Pattern Timestep", clock(step_s))
+        keep_rule_step(text, network)
+
+
+def keep_rule_step(text: InpText, network: Network) -> None:
+    """By default the rule step is a tenth of the hydraulic step, and would shorten with it."""
+    if any(text.rows("RULES")):
+        text.set_option("TIMES", "Rule Timestep", clock(network.times.rule_step_s))
 
 
 def add_timed_pattern(
@@ -143,7 +159,7 @@ def add_timed_pattern(
 
 
 def with_demand_pattern(network: Network, pattern: Pattern, step_s: int) -> InpText:
-    """A copy in which every demand follows `pattern`, and the run lasts one cycle of it."""
+    """A copy in which every consumer follows `pattern`, and the run lasts one cycle of it."""
     text, times = network.text.copy(), network.times
     offset_s = times.clock_start_s if pattern.by_clock else 0
     common_s = math.gcd(step_s, times.pattern_step_s, times.pattern_start_s, offset_s)
@@ -152,13 +168,34 @@ def with_demand_pattern(network: Network, pattern: Pattern, step_s: int) -> InpT
     values = np.roll(np.repeat(pattern.values, step_s // common_s), -offset_s // common_s)
     add_timed_pattern(text, name, values.tolist(), common_s, times.pattern_start_s)
 
-    def repatterned(columns: int, tokens: Tokens) -> list[Field] | None:
-        return [*tokens[:columns], name] if len(tokens) >= columns else None
-
-    text.rewrite("JUNCTIONS", lambda tokens: repatterned(3, tokens))
-    text.rewrite("DEMANDS", lambda tokens: repatterned(2, tokens))
+    for section, at in _BASE_DEMAND_COLUMNS:
+        text.rewrite(section, partial(_repatterned, at, name))
     text.set_option("TIMES", "Duration", clock(step_s * len(pattern.values)))
     return text
+
+
+def _repatterned(at: int, pattern: str, tokens: Tokens) -> list[Field] | None:
+    return [*tokens[: at + 1], pattern] if len(tokens) > at and float(tokens[at]) >= 0 else None
+
+
+def with_inflows_held(network: Network, factor: float) -> Network:
+    """The network made ready for a demand multiplier of `factor` times its own.
+
+    A factor moves consumers only. The multiplier moves negative demands too, so those are divided
+    by the factor here.
+    """
+    if factor == 1 or not network.has_inflows:
+        return network
+    text = network.text.copy()
+    for section, at in _BASE_DEMAND_COLUMNS:
+        text.rewrite(section, partial(_inflow_divided, at, factor))
+    return read_network(text, network.units)
+
+
+def _inflow_divided(at: int, factor: float, tokens: Tokens) -> list[Field] | None:
+    if len(tokens) <= at or float(tokens[at]) >= 0:
+        return None
+    return [*tokens[:at], float(tokens[at]) / factor, *tokens[at + 1 :]]
 
 
 def add_fire_flow(text: InpText, namer: Namer, junction: str, base_demand: float) -> None:
@@ -167,5 +204,13 @@ def add_fire_flow(text: InpText, namer: Namer, junction: str, base_demand: float
         own = next(row.tokens for row in text.rows("JUNCTIONS") if row.tokens[0] == junction)
         text.add("DEMANDS", junction, *own[2:4] or [0])
     text.add_pattern(steady := namer("steady"), [1.0])
-    text.add("DEMANDS", junction, base_demand, steady, comment="fire flow")
+    text.add("DEMANDS", junction, base_demand, steady, comment=_FIRE_MARK)
     text.drop("OPTIONS", lambda t: starts_with(t, "DEMAND", "MODEL"))
+
+
+def with_fire_scaled(text: InpText, share: float) -> InpText:
+    """A copy in which the demand that `add_fire_flow` added is this share of what it was."""
+    text = text.copy()
+    fire = [row.tokens for row in text.rows("DEMANDS") if row.comment == f";{_FIRE_MARK}"][-1]
+    text.rewrite("DEMANDS", lambda t: [t[0], share * float(t[1]), t[2]] if t == fire else None)
+    return text

@@ -137,6 +137,34 @@ class Project:
             values.append([result.value for result in results])
         return np.array(values, np.int64).reshape(count, width)
 
+    def curve(self, index: float) -> tuple[tuple[float, float], ...]:
+        """A curve's points, by EPANET's index of it; none for 0."""
+        count = self.get("getcurvelen", "i", int(index)) if index else 0
+        return tuple(self.get("getcurvevalue", "dd", int(index), i + 1) for i in range(count))
+
+    def patterns(self) -> tuple[Floats, ...]:
+        """Each pattern's values, by EPANET's index of it. Pattern 0 is the constant 1."""
+        patterns = [np.ones(1)]
+        for index in range(1, self.count(en.PATCOUNT) + 1):
+            steps = range(1, self.get("getpatternlen", "i", index) + 1)
+            values = [self.get("getpatternvalue", "d", index, step) for step in steps]
+            patterns.append(np.array(values or [1.0]))
+        return tuple(patterns)
+
+    def demand_categories(self, junctions: int) -> tuple[Ints, Ints, Floats]:
+        """The junction, pattern and base demand of every demand that is not zero."""
+        default, entries = int(self.option(en.DEMANDPATTERN)), []
+        base, pattern = ctypes.c_double(), ctypes.c_int()
+        to_base, to_pattern = ctypes.byref(base), ctypes.byref(pattern)
+        for node, count in enumerate(self.integers("getnumdemands", junctions)[:, 0].tolist()):
+            for category in range(1, count + 1):
+                lib.EN_getbasedemand(self._handle, node + 1, category, to_base)
+                if base.value:
+                    lib.EN_getdemandpattern(self._handle, node + 1, category, to_pattern)
+                    entries.append((node, pattern.value or default, base.value))
+        nodes, patterns, bases = np.array(entries).reshape(-1, 3).T
+        return nodes.astype(np.int64), patterns.astype(np.int64), bases
+
     def node(self, name: str) -> int:
         return int(self.get("getnodeindex", "i", name)) - 1
 
@@ -159,13 +187,15 @@ class Project:
         """Run the whole duration. Yields each step's time, and whether it balanced."""
         self.call("openH")
         self.call("initH", en.INITFLOW)
-        accuracy = self.option(en.ACCURACY)
+        accuracy, trials = self.option(en.ACCURACY), self.option(en.TRIALS)
         time, most = ctypes.c_long(), 3600 // self.time(en.HYDSTEP) + MOST_EXTRA_STEPS
         taken: Counter[int] = Counter()
         while True:
             code = lib.EN_runH(self._handle, ctypes.byref(time))
             error = self.get("getstatistic", "d", en.RELATIVEERROR)
-            yield time.value, code < FIRST_ERROR and error <= accuracy
+            # Past its trials EPANET holds every link's status, so a small error proves nothing.
+            stable = self.get("getstatistic", "d", en.ITERATIONS) <= trials
+            yield time.value, code < FIRST_ERROR and error <= accuracy and stable
             taken[time.value // 3600] += 1
             crawls = taken[time.value // 3600] > most
             if code >= FIRST_ERROR or crawls or self.get("nextH", "l") <= 0:

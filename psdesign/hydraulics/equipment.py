@@ -1,15 +1,15 @@
 """A network's own tanks and pumps, in SI units."""
 
 import math
-from itertools import pairwise
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from psdesign.hydraulics.controls import actions
+from psdesign.hydraulics.controls import Action
 from psdesign.hydraulics.engine import Project
 from psdesign.hydraulics.library import en
-from psdesign.inputs.inp import InpText
+from psdesign.inputs.inp import Tokens, starts_with
 from psdesign.inputs.mend import is_number
 from psdesign.jit import Floats
 from psdesign.units import Units
@@ -42,7 +42,7 @@ class Pump(NamedTuple):
 
     heads: Points  # none for a pump of constant power
     efficiencies: Points
-    power: float
+    power: float  # in any unit: it only tells pumps of constant power apart
     speed: float  # the greatest that the model gives it
 
     @property
@@ -65,9 +65,7 @@ class Pump(NamedTuple):
 
 
 def _curve(project: Project, index: float, x_size: float, y_size: float) -> Points:
-    count = project.get("getcurvelen", "i", int(index)) if index else 0
-    points = (project.get("getcurvevalue", "dd", int(index), i + 1) for i in range(count))
-    return tuple((x * x_size, y * y_size) for x, y in points)
+    return tuple((x * x_size, y * y_size) for x, y in project.curve(index))
 
 
 def read_tank(project: Project, node: int, units: Units) -> Tank:
@@ -81,25 +79,29 @@ def read_tank(project: Project, node: int, units: Units) -> Tank:
     return Tank(initial, lowest, highest, curve or cylinder)
 
 
-def top_speed(text: InpText, pump: str, opening: float, pattern: Floats | None) -> float:
-    """`opening` is its speed at the start, which EPANET gives as 0 for a pump that is shut."""
-    if pattern is not None:
-        return float(pattern.max()) or 1.0
-    words = next(row.tokens for row in text.rows("PUMPS") if row.tokens[0] == pump)
-    declared = [float(b) for a, b in pairwise(words[3:]) if a.upper() == "SPEED" and is_number(b)]
-    first = opening or max(declared, default=0.0)
-    # EPANET takes OPEN for full speed, which is not meant where the pump has a speed of its own.
-    later = (
-        own.setting or first or 1.0 for own in actions(text) if own.link == pump and not own.shuts
-    )
-    return max([first, *later]) or 1.0
+def top_speed(
+    row: Tokens, opening: float, pattern: Floats | None, actions: Iterable[Action]
+) -> float:
+    """The greatest speed that the model gives a pump, whose line of [PUMPS] is `row`.
+
+    `opening` is its speed at the start, which EPANET gives as 0 for a pump that is shut. A pump
+    that never runs has the speed that its line declares.
+    """
+    speeds = [opening if pattern is None else float(pattern.max()), *(a.speed for a in actions)]
+    declared = [
+        float(value)
+        for word, value in zip(row[3::2], row[4::2], strict=False)
+        if starts_with([word], "SPEE") and is_number(value)
+    ]
+    return max(speeds) or max(declared, default=0.0) or 1.0
 
 
 def read_pump(project: Project, link: int, units: Units, speed: float) -> Pump:
     flow = units.size("flow")
-    return Pump(
-        _curve(project, project.link_value(link, en.PUMP_HCURVE), flow, units.size("length")),
-        _curve(project, project.link_value(link, en.PUMP_ECURVE), flow, 0.01),
-        project.link_value(link, en.PUMP_POWER),
-        speed,
-    )
+    heads = _curve(project, project.link_value(link, en.PUMP_HCURVE), flow, units.size("length"))
+    power = project.link_value(link, en.PUMP_POWER)
+    products = [flow_lps * head_m for flow_lps, head_m in heads]
+    if len(heads) > 3 and max(products) < (1 + 1e-6) * min(products):
+        heads, power = (), products[0]  # a curve of constant power has no end, and no best point
+    efficiencies = _curve(project, project.link_value(link, en.PUMP_ECURVE), flow, 0.01)
+    return Pump(heads, efficiencies, power, speed)

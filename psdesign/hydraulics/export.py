@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from psdesign.hydraulics.controls import LinkState, add_timed, set_aside
+from psdesign.hydraulics.control_edits import add_timed, set_aside, start_later
 from psdesign.hydraulics.edits import (
     Ports,
     add_fire_flow,
@@ -17,6 +17,7 @@ from psdesign.hydraulics.edits import (
     floor_level_m,
     set_accuracy,
 )
+from psdesign.hydraulics.link_states import LinkState
 from psdesign.hydraulics.network import Network
 from psdesign.hydraulics.scenarios import Scenario
 from psdesign.hydraulics.sites import Site
@@ -95,7 +96,7 @@ def export_scenario(
     if scenario.fire:
         base = scenario.fire.flow_lps / network.units.size("flow") / multiplier
         add_fire_flow(text, namer, network.node_ids[scenario.fire.junction], base)
-        pinned = pinned or [system.library.states[periods[0].state].links]
+        start_later(text, begin_s, system.library.states[periods[0].state].links)
     if pinned:
         gone += set_aside(text, {state.link for state in pinned[0]})
 

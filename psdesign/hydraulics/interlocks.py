@@ -8,7 +8,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from psdesign.hydraulics.controls import Action, actions
+from psdesign.hydraulics.controls import Action, Control, read_controls
 from psdesign.hydraulics.graph import components
 from psdesign.hydraulics.library import en
 from psdesign.hydraulics.network import Network
@@ -21,28 +21,38 @@ def release_interlocks(text: InpText, network: Network, pumps: Collection[str]) 
 
     Returns those links, whose controls the caller sets aside with the pumps'.
     """
-    by_link: dict[str, list[Action]] = {}
-    for action in actions(text):
-        by_link.setdefault(action.link, []).append(action)
-    causes = {action.cause for pump in pumps for action in by_link.get(pump, ())}
-    released = {}
-    for name, own in by_link.items():
-        opening = [action.value for action in own if not action.shuts]
-        follows = all(action.cause in causes or action.tests & set(pumps) for action in own)
-        if follows and opening and name not in pumps and _blocks(network, name, pumps):
+    controls = read_controls(text)
+    by_link: dict[str, list[tuple[Control, Action]]] = {}
+    for control in controls:
+        for action in control.actions:
+            by_link.setdefault(action.link, []).append((control, action))
+    triggers = {_trigger(control) for pump in pumps for control, _ in by_link.get(pump, ())}
+    released: dict[str, Action] = {}
+    for name, acting in by_link.items():
+        if name in pumps or name not in network.link_index:
+            continue
+        link_type = network.link_types[network.link_index[name]]
+        opening = [action for _, action in acting if not action.shuts(link_type)]
+        follows = all(_trigger(c) in triggers or c.tests("link", pumps) for c, _ in acting)
+        if follows and opening and _blocks(network, name, pumps):
             released[name] = opening[0]
-
     text.drop("STATUS", lambda tokens: tokens[0] in released)
-    for name, value in released.items():
-        if value.upper() != "ACTIVE":  # a valve with no status works at its own setting
+    for name, action in released.items():
+        is_valve = network.link_types[network.link_index[name]] > en.PUMP
+        if not (is_valve and action.status == "ACTIVE"):  # with no status it works at its setting
+            value = action.setting if is_valve and action.setting is not None else "Open"
             text.add("STATUS", name, value, comment="it followed the pumps, and now stays open")
     return set(released)
 
 
+def _trigger(control: Control) -> tuple[tuple[str, ...], ...]:
+    return tuple(condition.words for condition in control.conditions)
+
+
 def _blocks(network: Network, name: str, pumps: Collection[str]) -> bool:
     """Whether, with this link shut, one of the pumps has nothing to draw from or to feed."""
-    link, ends = network.link_index.get(name), network.link_nodes
-    if link is None or network.link_types[link] == en.PUMP:
+    link, ends = network.link_index[name], network.link_nodes
+    if network.link_types[link] == en.PUMP:
         return False
     joining = usable_links(network) & (network.link_types != en.PUMP)
     joining[link] = False

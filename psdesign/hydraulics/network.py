@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from psdesign.hydraulics.controls import Action, read_controls
 from psdesign.hydraulics.engine import Project
 from psdesign.hydraulics.equipment import Pump, Tank, read_pump, read_tank, top_speed
 from psdesign.hydraulics.library import en
@@ -26,6 +27,7 @@ class Times(NamedTuple):
     clock_start_s: int
     report_step_s: int
     quality_step_s: int
+    rule_step_s: int
 
 
 class Driven(NamedTuple):
@@ -71,6 +73,7 @@ class Network:
     tariff: Tariff | None  # from [ENERGY]
     pump_tariffs: dict[int, Tariff]
     demand_charge: float  # for each kW of the peak
+    global_efficiency: float  # of a pump that has no efficiency curve
     tank_data: dict[int, Tank]
     pump_data: dict[int, Pump]
     sustained_m: dict[int, float]  # each PSV's setting; -inf while it is fixed open or shut
@@ -113,6 +116,11 @@ class Network:
         drawing[self.demands.node[self.demands.base_lps > 0]] = True
         return drawing
 
+    @property
+    def has_inflows(self) -> bool:
+        """Whether water enters at some junction, as a negative demand."""
+        return bool((self.demands.base_lps < 0).any())
+
     def factors(self, time_s: int) -> Floats:
         """Every pattern's value at a time from the start of the run."""
         step = (time_s + self.times.pattern_start_s) // self.times.pattern_step_s
@@ -140,7 +148,7 @@ def read_network(text: InpText, units: Units) -> Network:
         node_types[junctions:] = [project.get("getnodetype", "i", n + 1) for n in stores]
         link_types = project.integers("getlinktype", links)[:, 0]
         pumps = np.flatnonzero(link_types == en.PUMP).tolist()
-        patterns = _patterns(project)
+        patterns = project.patterns()
         times = Times(
             *map(
                 project.time,
@@ -152,6 +160,7 @@ def read_network(text: InpText, units: Units) -> Network:
                     en.STARTTIME,
                     en.REPORTSTEP,
                     en.QUALSTEP,
+                    en.RULESTEP,
                 ),
             )
         )
@@ -179,27 +188,33 @@ def read_network(text: InpText, units: Units) -> Network:
         link_ids = project.names("link", links)
         speed_patterns = {k: int(project.link_value(k, en.LINKPATTERN)) for k in pumps}
 
-        def pump_data(link: int) -> Pump:
-            pattern = patterns[speed_patterns[link]] if speed_patterns[link] else None
-            opening = project.link_value(link, en.INITSETTING)
-            return read_pump(
-                project, link, units, top_speed(text, link_ids[link], opening, pattern)
-            )
+        pump_rows = {row.tokens[0]: row.tokens for row in text.rows("PUMPS")}
+        actions: dict[str, list[Action]] = {}
+        for control in read_controls(text):
+            for action in control.actions:
+                actions.setdefault(action.link, []).append(action)
 
-        controlled = {row.tokens[1] for row in text.rows("CONTROLS") if len(row.tokens) > 1}
-        controlled |= {row.tokens[2] for row in text.rows("RULES") if len(row.tokens) > 2}
+        def pump_data(link: int) -> Pump:
+            name, opening = link_ids[link], project.link_value(link, en.INITSETTING)
+            pattern = patterns[speed_patterns[link]] if speed_patterns[link] else None
+            speed = top_speed(pump_rows[name], opening, pattern, actions.get(name, ()))
+            return read_pump(project, link, units, speed)
+
+        demand_nodes, demand_patterns, base_demands = project.demand_categories(junctions)
+        # A tank of no diameter is a reservoir at its elevation plus its level.
+        levels = project.nodes(en.TANKLEVEL) * (node_types == en.RESERVOIR)
         return Network(
             text=text,
             units=units,
             node_ids=project.names("node", nodes),
             node_types=node_types,
-            elevation_m=project.nodes(en.ELEVATION) * units.size("length"),
+            elevation_m=(project.nodes(en.ELEVATION) + levels) * units.size("length"),
             link_ids=link_ids,
             link_types=link_types,
             link_nodes=project.integers("getlinknodes", links, 2) - 1,
             link_open=project.links(en.INITSTATUS) > 0,
-            link_controlled=np.array([name in controlled for name in link_ids], bool),
-            demands=_demands(project, junctions, units),
+            link_controlled=np.array([name in actions for name in link_ids], bool),
+            demands=Demands(demand_nodes, demand_patterns, base_demands * units.size("flow")),
             multiplier=project.option(en.DEMANDMULT),
             patterns=patterns,
             pattern_ids=project.names("pattern", len(patterns) - 1),
@@ -212,6 +227,7 @@ def read_network(text: InpText, units: Units) -> Network:
                 if (cost or price) > 0
             },
             demand_charge=project.option(en.DEMANDCHARGE),
+            global_efficiency=project.option(en.GLOBALEFFIC) / 100,
             tank_data={n: read_tank(project, n, units) for n in stores if node_types[n] == en.TANK},
             pump_data={k: pump_data(k) for k in pumps},
             sustained_m={
@@ -227,26 +243,3 @@ def read_network(text: InpText, units: Units) -> Network:
             driven=driven,
             outflow_by_pressure=tuple(name for name, present in dependences.items() if present),
         )
-
-
-def _patterns(project: Project) -> tuple[Floats, ...]:
-    patterns = [np.ones(1)]
-    for index in range(1, project.count(en.PATCOUNT) + 1):
-        steps = range(1, project.get("getpatternlen", "i", index) + 1)
-        values = [project.get("getpatternvalue", "d", index, step) for step in steps]
-        patterns.append(np.array(values or [1.0]))
-    return tuple(patterns)
-
-
-def _demands(project: Project, junctions: int, units: Units) -> Demands:
-    default = int(project.option(en.DEMANDPATTERN))
-    counts = project.integers("getnumdemands", junctions)[:, 0]
-    entries = [
-        (node, project.get("getdemandpattern", "i", node + 1, category) or default, base)
-        for node, count in enumerate(counts.tolist())
-        for category in range(1, count + 1)
-        if (base := project.get("getbasedemand", "d", node + 1, category))
-    ]
-    table = np.array(entries).reshape(-1, 3)
-    node, pattern = table[:, :2].astype(np.int64).T
-    return Demands(node, pattern, table[:, 2] * units.size("flow"))

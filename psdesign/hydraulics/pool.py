@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from psdesign.hydraulics.engine import Project
+from psdesign.hydraulics.library import en
 
 _MOST_IDLE = 32
 _MOST_IDLE_BYTES = 40_000_000  # of model text; an open project takes about ten times that
@@ -20,6 +21,8 @@ def borrowed(content: bytes, encoding: str) -> Iterator[Project]:
         project = None if at is None else _idle.pop(at)[1]
     if project is None:
         project = Project(content, encoding)
+        # Under STOP, one unbalanced solve would halt every later one until the next cold start.
+        project.call("setoption", en.UNBALANCED, max(project.option(en.UNBALANCED), 0.0))
         project.call("openH")
     yield project
     with _lock:

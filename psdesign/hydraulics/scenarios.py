@@ -7,7 +7,8 @@ from itertools import pairwise
 import numpy as np
 
 from psdesign.errors import InputError, suggestion
-from psdesign.hydraulics.controls import LinkState
+from psdesign.hydraulics.edits import with_inflows_held
+from psdesign.hydraulics.link_states import LinkState
 from psdesign.hydraulics.network import Network
 from psdesign.hydraulics.sites import Layout
 from psdesign.hydraulics.timeline import Timeline, find_timeline, head_and_speed_patterns
@@ -61,6 +62,7 @@ class Scenario:
     out_of_service: int | None = None
     fire: Fire | None = None
     min_pressure_m: float | None = None
+    pattern: Pattern | None = None  # the study's, where it replaces the model's own
 
 
 class Scenarios:
@@ -68,7 +70,7 @@ class Scenarios:
 
     def __init__(self, network: Network, layout: Layout, study: Study) -> None:
         self._network, self._layout, self._study = network, layout, study
-        self._timelines: dict[Pattern | None, int] = {}
+        self._timelines: dict[tuple[Pattern | None, float], int] = {}
         self._states: dict[object, int] = {}
         self.timelines: list[Timeline] = []
         self.states: list[State] = []
@@ -119,7 +121,7 @@ class Scenarios:
             ] or [run]
 
     def _fire(self, case: Case, pattern: Pattern | None, factor: float, junction: str) -> Scenario:
-        which = self._timeline(pattern)
+        which = self._timeline(pattern, factor)
         timeline = self.timelines[which]
         peak = int(
             np.argmax([timeline.network.demand_lps(t).sum() for t in timeline.starts_s[:-1]])
@@ -131,12 +133,15 @@ class Scenarios:
         state = State(which, start, factor, timeline.links[peak], fire, elsewhere)
         period = self._period(state, end - start, 0.0)
         name = f"{case.name} at {junction}"
-        return Scenario(name, False, which, factor, (period,), None, None, None, fire, elsewhere)
+        return Scenario(
+            name, False, which, factor, (period,), None,
+            fire=fire, min_pressure_m=elsewhere, pattern=timeline.pattern,
+        )  # fmt: skip
 
     def _whole_run(
         self, name: str, pattern: Pattern | None, factor: float, share: float, least: float | None
     ) -> Scenario:
-        which = self._timeline(pattern)
+        which = self._timeline(pattern, factor)
         timeline = self.timelines[which]
         starts = timeline.starts_s
         *periods, closing = (
@@ -150,15 +155,19 @@ class Scenarios:
             )
         )
         return Scenario(
-            name, share > 0, which, factor, tuple(periods), closing, min_pressure_m=least
-        )
+            name, share > 0, which, factor, tuple(periods), closing,
+            min_pressure_m=least, pattern=timeline.pattern,
+        )  # fmt: skip
 
-    def _timeline(self, pattern: Pattern | None) -> int:
+    def _timeline(self, pattern: Pattern | None, factor: float) -> int:
+        """Factors share a timeline, unless the network has inflows that they must not move."""
         pattern = pattern or self._study.keys.demand.pattern
-        if pattern not in self._timelines:
-            self._timelines[pattern] = len(self.timelines)
-            self.timelines.append(find_timeline(self._network, self._layout, self._study, pattern))
-        return self._timelines[pattern]
+        key = pattern, factor if self._network.has_inflows else 1.0
+        if key not in self._timelines:
+            self._timelines[key] = len(self.timelines)
+            network = with_inflows_held(self._network, key[1])
+            self.timelines.append(find_timeline(network, self._layout, self._study, pattern))
+        return self._timelines[key]
 
     def _period(self, state: State, duration_s: int, hours: float) -> Period:
         size, *shape = self.signature(state)
@@ -179,7 +188,8 @@ class Scenarios:
         shape = np.round(demand / size, 12) if size else np.ones_like(demand)
         others = factors[head_and_speed_patterns(network, self._layout)]
         rest = (tuple(others), state.links, state.fire)
-        return round(size, 12), (network is self._network, *shape), rest
+        origin = state.timeline if network.has_inflows else network is self._network
+        return round(size, 12), (origin, *shape), rest
 
     def demand_lps(self, state: State) -> np.ndarray:
         """Each node's full demand, with any fire flow."""

@@ -53,7 +53,10 @@ class Layout:
 def find_layout(network: Network, study: Study) -> Layout:
     usable, groups = usable_links(network), pump_groups(network)
     sources = _source_sites(network, usable, groups)
-    sites = _named_sites(network, study, sources, groups) if study.keys.station else sources
+    if study.keys.station:
+        sites = _named_sites(network, study, sources, groups)
+    else:
+        sites = _default_sites(network, sources)
     if not sites:
         raise InputError(
             f"{network.text.path}: no reservoir feeds the network, so there is no site for a "
@@ -123,6 +126,12 @@ def _source_sites(network: Network, usable: Flags, groups: list[Site]) -> list[S
             fed = tuple(dict.fromkeys(ends[ends != reservoir].tolist()))
             sites.append(Site(name, (reservoir,), (reservoir,), fed))
     return sites
+
+
+def _default_sites(network: Network, sources: list[Site]) -> list[Site]:
+    """All of them, but a tank of no diameter that no pump draws from: it was meant as a tank."""
+    tanks = network.text.ids("TANKS")
+    return [site for site in sources if site.pumps or site.id not in tanks] or sources
 
 
 def _named_sites(

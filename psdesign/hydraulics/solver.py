@@ -7,10 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from psdesign.hydraulics.controls import LinkState, read_states, set_aside, switched_links
+from psdesign.hydraulics.control_edits import set_aside
+from psdesign.hydraulics.controls import switched_links
 from psdesign.hydraulics.edits import add_tie, clear_sites, set_accuracy
 from psdesign.hydraulics.engine import Project
 from psdesign.hydraulics.library import en
+from psdesign.hydraulics.link_states import LinkState, read_states, with_readable_settings
 from psdesign.hydraulics.network import Network
 from psdesign.hydraulics.pool import borrowed
 from psdesign.hydraulics.scenarios import State
@@ -59,7 +61,7 @@ def setpoint_model(
     network: Network, layout: Layout, find_root: bool, open_psvs: list[int]
 ) -> SetpointModel:
     """`open_psvs` are fixed open, so that a trial head under their setting still has a solution."""
-    text = network.text.undrawn()
+    text = with_readable_settings(network.text)
     held = tuple(network.link_ids[k] for k in open_psvs)
     set_aside(text, set(held) - set(switched_links(text)))  # each state says how time has set them
     for valve, name in zip(open_psvs, held, strict=True):

@@ -26,7 +26,7 @@ from psdesign.hydraulics.library import (
     set_node,
     set_time,
 )
-from psdesign.jit import Floats, Ints, kernel
+from psdesign.jit import Flags, Floats, Ints, kernel
 
 COST, VIOLATION, PEAK_KW, SOLVES, TALLIES = range(5)
 HOPELESS = 1e6  # a violation from which a run cannot go on
@@ -34,9 +34,9 @@ HOPELESS = 1e6  # a violation from which a run cannot go on
 _HEAD, _LEVEL, _STATUS, _SETTING = en.HEAD, en.TANKLEVEL, en.STATUS, en.SETTING
 _FLOW, _ENERGY, _STATE, _SHUT = en.FLOW, en.ENERGY, en.PUMP_STATE, en.PUMP_CLOSED
 _TIME, _STEP, _ERROR, _FRESH_FLOWS = en.HTIME, en.HYDSTEP, en.RELATIVEERROR, en.INITFLOW
-_INFLOW = en.DEMAND
+_INFLOW, _ITERATIONS = en.DEMAND, en.ITERATIONS
 _LONG = np.dtype(C_LONG).type
-_OPEN, _CLOSED = -1.0, -2.0  # in a state, where a link has no setting
+_OPEN, _CLOSED = -1e20, -2e20  # in a state, where a link has no setting
 _HAIR, _HALVINGS = 1e-9, 26  # a head that is far more than rounding, and from it to the last bit
 _INSTANT_H = 0.05  # a breach counts for this long, however short its step
 
@@ -55,6 +55,7 @@ class Rig(NamedTuple):
     report_s: int
     price_step_s: int
     price_offset_s: int
+    trials: float
     accuracy: float
     metres: float  # in one unit of length
     demand_charge: float
@@ -68,6 +69,7 @@ class Rig(NamedTuple):
     most_head: Floats
     tank: Ints
     tank_heads: Floats  # an area is a flow times seconds, for one unit of head
+    overflows: Flags
     link: Ints
     link_has_setting: Ints
 
@@ -105,7 +107,7 @@ def _link_state(project: int, link: int, has_setting: int, value: Floats) -> flo
     """What the controls have set, leaving out closures that the hydraulics caused."""
     shut = _link(project, link, _STATE, value) == _SHUT
     setting = _link(project, link, _SETTING, value) if has_setting else 0.0
-    if setting > 0 and not (shut and has_setting == 1):  # 1 is a pump, and 2 a valve
+    if setting != 0 and not (shut and has_setting == 1):  # 1 is a pump, and 2 a valve
         return setting
     return _CLOSED if shut else _OPEN
 
@@ -150,7 +152,7 @@ def resume(project: int, rig: Rig, state: Floats, time_s: int, scratch: Scratch)
     for i in range(len(rig.link)):
         link, wanted = rig.link[i], state[TALLIES + tanks + i]
         if wanted != _link_state(project, link, rig.link_has_setting[i], scratch.value):
-            if wanted > 0:
+            if wanted > _OPEN:
                 set_link(project, link, _SETTING, wanted)
             else:
                 set_link(project, link, _STATUS, 1.0 if wanted == _OPEN else 0.0)
@@ -173,7 +175,9 @@ def solve(
     get_statistic(project, _ERROR, value.ctypes.data)
     if code >= 100:
         return 0.0, 0.0, HOPELESS
-    breach = 0.0 if value[0] <= rig.accuracy else 5.0
+    converged = value[0] <= rig.accuracy
+    get_statistic(project, _ITERATIONS, value.ctypes.data)
+    breach = 0.0 if converged and value[0] <= rig.trials else 5.0
     get_nodes(project, _HEAD, heads.ctypes.data)
     lack, least, most = 0.0, rig.least_head, rig.most_head
     for node in range(len(heads)):
@@ -226,19 +230,23 @@ def move_on(project: int, rig: Rig, time_s: int, until_s: int, scratch: Scratch)
 
 
 @kernel
-def _overdrawn(project: int, rig: Rig, length_s: int, scratch: Scratch) -> float:
-    """The breach of a step that drew water which its tanks did not hold.
+def _unaccounted_water(project: int, rig: Rig, length_s: int, scratch: Scratch) -> float:
+    """The breach of a step that drew more than a tank held, or put in more than it had room for.
 
-    Where a tank has under half a second of water left, EPANET rounds the time to nothing, ignores
-    it, and lets the tank supply for a whole step. A search soon finds that free water.
+    Where a tank is under half a second from empty or full, EPANET rounds the time to nothing,
+    ignores it, and lets the flow go on for a whole step. A search soon finds that free water.
     """
     breach, bands = 0.0, rig.tank_heads
     for i in range(len(rig.tank)):
-        depth = scratch.heads[rig.tank[i] - 1] - bands[i, LOWEST]
-        if depth < 0.1:
+        head = scratch.heads[rig.tank[i] - 1]
+        depth, room = head - bands[i, LOWEST], bands[i, HIGHEST] - head
+        if min(depth, room) < 0.1:
             get_node(project, rig.tank[i], _INFLOW, scratch.value.ctypes.data)
-            short = -scratch.value[0] * (length_s - 1) / bands[i, AREA] - depth
-            breach += 10 * max(short - 1e-4, 0.0) / (bands[i, HIGHEST] - bands[i, LOWEST] + 1e-3)
+            rise = scratch.value[0] * (length_s - 1) / bands[i, AREA]
+            beyond = -rise - depth if depth < 0.1 else 0.0
+            if room < 0.1 and not rig.overflows[i]:
+                beyond = max(beyond, rise - room)
+            breach += 10 * max(beyond - 1e-4, 0.0) / (bands[i, HIGHEST] - bands[i, LOWEST] + 1e-3)
     return breach
 
 
@@ -272,7 +280,7 @@ def advance(
         closing = time_s >= rig.end_s
         length_s = 0 if closing else move_on(project, rig, time_s, change_s, scratch)
         state[VIOLATION] += breach * (length_s / 3600 + _INSTANT_H)
-        state[VIOLATION] += _overdrawn(project, rig, length_s, scratch) if length_s else 0.0
+        state[VIOLATION] += _unaccounted_water(project, rig, length_s, scratch) if length_s else 0.0
         steps_left -= 1
         if breach >= HOPELESS or steps_left < 0 or (length_s <= 0 and not closing):
             state[VIOLATION] += HOPELESS * (2 - time_s / rig.end_s)
@@ -298,8 +306,10 @@ def run_hours(
 ) -> int:  # fmt: skip
     """Run from `states[hour]`, and fill in each later hour's state. Returns the last one filled.
 
-    It stops early once the cost, with the violation at the price `penalty`, passes `ceiling`.
+    It stops early once the cost, with the violation at the price `penalty`, passes `ceiling`;
+    unless some price is negative, so that the cost may yet fall.
     """
+    ceiling = np.inf if (rig.price < 0).any() else ceiling
     begin_s = plan.edges_s[0]
     resume(project, rig, states[hour], begin_s + 3600 * hour, scratch)
     while hour < len(states) - 1:

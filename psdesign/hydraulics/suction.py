@@ -10,6 +10,7 @@ from psdesign.inputs.study import Study
 from psdesign.jit import Flags, Floats
 from psdesign.units import DAY_S
 
+_FEW_CONSUMERS = 0.05
 _vacuums: dict[object, Flags] = {}  # of the last model only, since a job asks many times
 
 
@@ -36,10 +37,24 @@ def min_suction_pressures_m(network: Network, study: Study) -> Floats:
     return limit_m
 
 
+def excused_boosters(network: Network, study: Study) -> list[str]:
+    """The pumps whose suction has no limit, as it is under zero in the user's own run."""
+    limit_m = min_suction_pressures_m(network, study)
+    return [
+        network.link_ids[pump]
+        for group in pump_groups(network)
+        for pump in group.pumps
+        if not group.reservoirs
+        and (inlet := network.link_nodes[pump, 0]) < network.junctions
+        and np.isinf(limit_m[inlet])
+        and _vacuum_today(network, study)[inlet]
+    ]
+
+
 def _vacuum_today(network: Network, study: Study) -> Flags:
     """The junctions under zero pressure in the first day of the user's own run.
 
-    Steps in which most consumers have no pressure either are left out: such a model is waiting
+    Steps in which more than a few consumers have no pressure are left out: such a model is waiting
     for its stations, and says nothing of its boosters.
     """
     key = study.network.sha256, study.keys.tanks
@@ -50,7 +65,7 @@ def _vacuum_today(network: Network, study: Study) -> Flags:
             project.set_time(en.DURATION, DAY_S)
             for _ in project.steps():
                 negative = project.nodes(en.PRESSURE)[:junctions] < 0
-                if 2 * negative[consumers].sum() <= consumers.sum():
+                if negative[consumers].sum() <= _FEW_CONSUMERS * consumers.sum():
                     vacuum |= negative
         _vacuums.clear()
         _vacuums[key] = vacuum

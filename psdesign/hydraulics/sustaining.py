@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from psdesign.hydraulics.controls import LinkState
 from psdesign.hydraulics.graph import reached
+from psdesign.hydraulics.link_states import LinkState
 from psdesign.hydraulics.network import Network
 from psdesign.hydraulics.sites import ONE_WAY, usable_links
 from psdesign.jit import Floats

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from psdesign.errors import InputError
-from psdesign.hydraulics.controls import LinkState, follow, timed_links
+from psdesign.hydraulics.controls import timed_links
 from psdesign.hydraulics.edits import remove_replaced, with_demand_pattern
+from psdesign.hydraulics.link_states import LinkState, follow
 from psdesign.hydraulics.network import Network, read_network
 from psdesign.hydraulics.sites import Layout
 from psdesign.inputs import limits
@@ -26,6 +27,7 @@ class Timeline:
     starts_s: tuple[int, ...]
     links: tuple[tuple[LinkState, ...], ...]  # at each start
     constant: bool  # the model has neither a duration nor a pattern
+    pattern: Pattern | None  # the study's
 
 
 def pattern_step_s(study: Study, pattern: Pattern) -> int:
@@ -80,8 +82,10 @@ def find_timeline(base: Network, layout: Layout, study: Study, pattern: Pattern 
         step_s = pattern_step_s(study, pattern)
         grids = [
             (step_s, -times.clock_start_s if pattern.by_clock else 0),
-            *[own_steps] * bool(others),
         ]
+        inflow_patterns = network.demands.pattern[network.demands.base_lps < 0]
+        if others or inflow_patterns.any():
+            grids.append(own_steps)
     else:
         grids = [(HOUR_S, 0) if constant else own_steps]
     cure = "Shorten the duration, or give a day's pattern under [demand] in a study."
@@ -96,4 +100,4 @@ def find_timeline(base: Network, layout: Layout, study: Study, pattern: Pattern 
     limits.within(len(starts) - 1, limits.PERIODS, "periods", base.text.path, cure)
     changed_at = list(changes)
     links = [changes[changed_at[i - 1]] for i in np.searchsorted(changed_at, starts, "right")]
-    return Timeline(network, tuple(starts), tuple(links), constant)
+    return Timeline(network, tuple(starts), tuple(links), constant, pattern)

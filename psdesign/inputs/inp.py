@@ -11,6 +11,7 @@ Field = str | float
 
 _TOKEN = re.compile(r'"([^"]*)"?|([^ \t]+)')
 _LONGEST_LINE = 250  # EPANET reads 1,024 bytes a line, and a character may take four
+_PROSE_SECTIONS = ("", "TITLE", "LABELS", "BACKDROP")
 _NEW_ID_BYTES = 30  # EPANET allows 31, but then loses track of a curve
 
 
@@ -149,8 +150,9 @@ class InpText:
 
     def to_bytes(self) -> bytes:
         texts = [
-            line.text if len(line.text) <= _LONGEST_LINE else _shortened(line)
-            for line in self.lines()
+            _as_epanet_reads(line, is_prose=section.name in _PROSE_SECTIONS)
+            for section in self.sections
+            for line in ([section.header] if section.name else []) + section.lines
         ]
         return "\n".join([*texts, ""]).encode(self.encoding, "replace")
 
@@ -164,9 +166,30 @@ class InpText:
         return section
 
 
-def _shortened(line: Line) -> str:
-    data = join_fields(line.tokens)
-    return data + line.comment[: max(0, _LONGEST_LINE - len(data))]
+def _as_epanet_reads(line: Line, *, is_prose: bool) -> str:
+    """The line's text, rewritten where it is too long or has quotation marks.
+
+    EPANET miscounts the characters of a quoted ID, and reads on past the end of the data by about
+    as many as the ID has. Blanks at the start of a comment are what it then finds.
+    """
+    quoted = '"' in line.text and not is_prose and '"' in line.text.partition(";")[0]
+    if len(line.text) <= _LONGEST_LINE and not quoted:
+        return line.text
+    data, comment = join_fields(line.tokens), line.comment
+    if overrun := sum(len(token.encode()) for token in line.tokens if quoted and " " in token):
+        data, comment = f"{data}  ;{' ' * overrun}", comment[1:].lstrip()
+    return data + comment[: max(0, _LONGEST_LINE - len(data))]
+
+
+def rule_lines(text: InpText) -> list[list[Line]]:
+    """The rows of [RULES], in a list for each rule."""
+    rules: list[list[Line]] = []
+    for row in text.rows("RULES"):
+        if starts_with(row.tokens, "RULE"):
+            rules.append([])
+        if rules:
+            rules[-1].append(row)
+    return rules
 
 
 NODE_SECTIONS = ("JUNCTIONS", "RESERVOIRS", "TANKS")

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 
-from psdesign.errors import InputError, suggestion
+from psdesign.errors import InputError, some, suggestion
 from psdesign.inputs.inp import (
     LINK_SECTIONS,
     NODE_SECTIONS,
@@ -33,6 +33,11 @@ _NUMBER_COLUMNS = {
     "CONTROLS": slice(2, None), "COORDINATES": slice(1, 3), "VERTICES": slice(1, 3),
     "REACTIONS": slice(2, None), "QUALITY": slice(1, None), "TIMES": slice(1, None),
 }  # fmt: skip
+# The first column that may hold the ID of a pattern or a curve.
+_FIRST_PATTERN_OR_CURVE = {
+    "PATTERNS": 0, "CURVES": 0, "JUNCTIONS": 3, "RESERVOIRS": 2, "TANKS": 7, "PUMPS": 4,
+    "VALVES": 5, "DEMANDS": 2, "SOURCES": 2, "ENERGY": 2, "OPTIONS": 1,
+}  # fmt: skip
 _COMMA_NUMBER = re.compile(r"[-+]?\d+,\d+(?:[eE][-+]?\d+)?")
 _NOT_FINITE = re.compile(r"[-+]?(?:nan|inf|infinity|[\d.]+e\+?(?:[3-9]\d|\d{3,}))", re.IGNORECASE)
 _MOST_TOKENS = 39  # EPANET drops the rest of a line without a word
@@ -45,7 +50,7 @@ def mend(text: InpText) -> list[str]:
     menders: list[Callable[[InpText], Mends]] = [
         _section_names, _stray_text, _section_order, _numbers, _clock_times, _multiplier,
         _inline_curves, _tanks_that_are_reservoirs, _long_patterns, _drawing_of_nothing,
-        _unused_newer_syntax,
+        _unused_newer_syntax, _hydraulics_file, _spaces_in_names, _swapped_volume_curves,
     ]  # fmt: skip
     warnings = []
     for mender in menders:
@@ -217,3 +222,43 @@ def _unused_newer_syntax(text: InpText) -> Mends:
     text.drop("OPTIONS", lambda t: starts_with(t, "BACKFLOW", "ALLOW", "YES"))
     text.rewrite("CURVES", lambda t: t[:3] if len(t) == 4 and t[3].isalpha() else None)
     yield from ()
+
+
+def _hydraulics_file(text: InpText) -> Mends:
+    rows = text.drop("OPTIONS", lambda tokens: starts_with(tokens, "HYDR"))
+    yield rows, "the Hydraulics option was left out, since the hydraulics must be solved afresh."
+
+
+def _spaces_in_names(text: InpText) -> Mends:
+    """EPANET takes a quoted ID with a space for a node or a link, but not for these."""
+    spaced = [row for row in text.rows("PATTERNS", "CURVES") if " " in row.tokens[0]]
+    if not spaced:
+        return
+    namer = Namer(text)
+    renamed = {name: namer(name) for name in dict.fromkeys(row.tokens[0] for row in spaced)}
+    for section, first in _FIRST_PATTERN_OR_CURVE.items():
+
+        def with_new_names(tokens: Tokens, first: int = first) -> list[str] | None:
+            new = [*tokens[:first], *(renamed.get(token, token) for token in tokens[first:])]
+            return new if new != list(tokens) else None
+
+        text.rewrite(section, with_new_names)
+    yield spaced[:1], "spaces in the ID of a pattern or a curve were written as underscores."
+
+
+def _swapped_volume_curves(text: InpText) -> Mends:
+    """With levels where the volumes should be, a tank holds next to nothing, and EPANET runs it."""
+    swapped = set()
+    for tank in text.rows("TANKS"):
+        if len(tank.tokens) < 8 or not all(map(is_number, tank.tokens[3:5])):
+            continue
+        points = [row.tokens[1:3] for row in text.rows("CURVES") if row.tokens[0] == tank.tokens[7]]
+        if len(points) < 2 or not all(len(p) == 2 and all(map(is_number, p)) for p in points):
+            continue
+        lowest, highest = map(float, tank.tokens[3:5])
+        (_, first), (last_x, last) = (map(float, point) for point in (points[0], points[-1]))
+        if first <= lowest < highest <= last <= 1.1 * highest and last_x > 10 * highest:
+            swapped.add(tank.tokens[7])
+    rows = text.rewrite("CURVES", lambda t: [t[0], t[2], t[1]] if t[0] in swapped else None)
+    names = some(sorted(swapped))
+    yield rows, f"volume curve {names} has levels for volumes, so its columns were swapped."

@@ -8,6 +8,7 @@ from psdesign.errors import InputError
 from psdesign.inputs import limits
 from psdesign.inputs.inp import LINK_SECTIONS, NODE_SECTIONS, InpText, starts_with
 from psdesign.inputs.mend import is_number, mend
+from psdesign.inputs.plain_forms import write_plainly
 from psdesign.inputs.text import decode, read_bytes
 from psdesign.units import FLOW_UNITS, PRESSURE_UNITS, Units
 
@@ -16,7 +17,8 @@ _LONGEST_TOKEN = 255
 
 @dataclass(frozen=True)
 class NetworkFile:
-    text: InpText
+    text: InpText  # in plain forms, to be worked on
+    original: InpText  # only mended, so that EPANET can open it: what the audit compares with
     units: Units
     sha256: str
     warnings: tuple[str, ...]
@@ -48,7 +50,9 @@ def read_network_file(path: Path, encoding: str | None = None) -> NetworkFile:
                 f"{path.name} is not UTF-8, and was read as {decoded.encoding}. If an ID such as "
                 f"'{accented[0]}' looks wrong, give the code page as `encoding` in the study."
             )
-    return NetworkFile(text, _units(text), hashlib.sha256(raw).hexdigest(), tuple(warnings))
+    original, units = text.copy(), _units(text)
+    warnings += write_plainly(text, units)
+    return NetworkFile(text, original, units, hashlib.sha256(raw).hexdigest(), tuple(warnings))
 
 
 def _refuse_long_words(text: InpText) -> None:

@@ -40,6 +40,16 @@ class PumpModel:
     def best_efficiency(self) -> float:
         return self.e * self.best_flow_lps / 2
 
+    def head_m(self, flow_lps: _Values) -> _Values:
+        return self.h0 - self.a * flow_lps**2
+
+    def efficiency(self, flow_lps: _Values) -> _Values:
+        return flow_lps * (self.e - self.f * flow_lps)
+
+    def npsh_m(self, flow_lps: _Values) -> _Values:
+        """The NPSH that it requires; NaN where the catalog gives none."""
+        return np.asarray(np.polynomial.polynomial.polyval(flow_lps, self.npsh or [np.nan]))
+
 
 def through_best_point(
     flow_lps: float, head_m: float, efficiency: float, shutoff_m: float | None

@@ -57,6 +57,18 @@ def criteria(result: Result) -> Section:
         ]
         headers = ["Criterion", "Must be", "Limit", "EPANET", "Unit", "Where", "Result"]
         blocks.append(Table(f"{scenario} ({file})", headers, rows, sheet=f"Criteria {scenario}"))
+    if verification.differences:
+        rows = [
+            [
+                difference.description,
+                "all"
+                if len(difference.scenarios) == len(verification.files)
+                else some(difference.scenarios, 4),
+            ]
+            for difference in verification.differences
+        ]
+        title = "How the exported models differ from yours"
+        blocks.append(Table(title, ["Difference", "In"], rows, sheet="Differences"))
     return Section("Criteria, checked in EPANET", blocks, new_page=True)
 
 

@@ -45,7 +45,8 @@ def timetable(result: ScheduleResult) -> Picture:
     for index, prices in enumerate(dict.fromkeys(tuple(pump.prices[:-1]) for pump in result.pumps)):
         axes[2].stairs(prices, hours, baseline=None, color=canvas.colour(index + 1), linewidth=1.4)
     axes[2].set_ylabel(f"Tariff\n({canvas.short(result.currency, 6)}/kWh)")
-    axes[2].set_ylim(0, 1.15 * max(max(pump.prices) for pump in result.pumps) or 1)
+    paid = [0.0, *(price for pump in result.pumps for price in pump.prices)]
+    axes[2].set_ylim(1.15 * min(paid), 1.15 * max(paid) or 1)
     canvas.time_axis(axes, start_s, start_s + result.time_s[-1])
     caption = "When each pump runs, against the tariff. A bar's height is its speed."
     return canvas.picture(

@@ -72,6 +72,9 @@ class Check(Record):
     value: float
     where: str
     passed: bool | None
+    code: str = ""  # for programs: what kind of check it is. docs/audit.md lists them
+    subject: str = ""  # the ID of the junction, tank, pump or station with the worst value
+    time_s: int | None = None  # of the worst value, from the start of the exported run
 
     def show(self, value: float, units: Units) -> str:
         """The limit or the value, in the network's units."""
@@ -79,7 +82,7 @@ class Check(Record):
             return {"share": "{:.1%}", "count": "{:g}", "hours": "{:.2f} h"}[self.kind].format(
                 value
             )
-        return units.show(value, self.kind, 1 if "ank level" in self.criterion else 0)
+        return units.show(value, self.kind, int(self.code in ("tank_level", "closing_level")))
 
 
 class TankLevels(Record):
@@ -93,7 +96,17 @@ class TankLevels(Record):
     level_m: list[float]
 
 
+class Difference(Record):
+    """One intended way in which the exported models differ from the user's."""
+
+    kind: str  # station, controls, demand, tank, pump, times or options
+    description: str
+    scenarios: list[str]
+
+
 class Verification(Record):
+    """What the audit found."""
+
     epanet_version: str
     files: dict[str, str]  # by scenario
     passed: bool
@@ -102,6 +115,7 @@ class Verification(Record):
     epanet_shaft_kwh: float
     checks: list[Check]
     lowest_pressure_m: dict[str, float]  # for each junction with a limit, over the demand days
+    differences: list[Difference] = []
 
 
 class Result(Answer):

@@ -127,6 +127,7 @@ class Alternative(Record):
     capex: float
     extra_cost: float  # a year, above the result's
     stations: list[Choice]
+    meets_criteria: bool = True  # false only for a baseline, and a warning then says why
 
 
 Feasibility = Literal["feasible", "infeasible", "none found", "not assessed"]
@@ -206,13 +207,24 @@ class Keeping(Record):
     annual_cost: float
     payback_years: float | None  # of replacing them; None where that never pays
     failures: list[str]
+    assumed_efficiency: float | None = None  # for those that have no efficiency curve
 
     def summary(self, currency: str) -> str:
         years = self.payback_years
         payback = "never pays back" if years is None else f"pays back in {years:.1f} years"
-        faults = f" As they are run, {'; '.join(self.failures[:2])}." * bool(self.failures)
-        cost = f"{self.annual_cost:,.0f} {currency} a year"
-        return f"Keeping today's pumps and controls costs {cost}. Replacing them {payback}.{faults}"
+        sentences = [
+            f"Keeping today's pumps and controls costs {self.annual_cost:,.0f} {currency} a year.",
+            f"Replacing them {payback}.",
+        ]
+        if self.assumed_efficiency is not None:
+            sentences.append(
+                f"Both figures assume that they are {self.assumed_efficiency:.0%} efficient, the "
+                "model's global efficiency, since it gives them no efficiency curve. A few points "
+                "more would lengthen the payback greatly, so measure them."
+            )
+        if self.failures:
+            sentences.append(f"As they are run, {'; '.join(self.failures[:2])}.")
+        return " ".join(sentences)
 
 
 class Storage(Record):

@@ -126,6 +126,7 @@ def _walk(
     trial, tried = Plan(plan.edges_s, plan.speeds.copy()), states.copy()
     merit, violation, known = math.inf, 1.0, 0
     solves, moves, feasible = 0.0, 0, 0
+    least_cost = -math.inf if (rig.price < 0).any() else 0.0
     while solves < budget:
         hour, solves = 0, solves + 0.2
         if merit < math.inf:
@@ -135,7 +136,7 @@ def _walk(
         starts, breach = switching(trial, rules)
         fee = rules.start_price * starts + penalty * breach
         ceiling = merit - temperature * math.log(1 - rng.random()) - fee
-        if hour < 0 or (breach > 0 and violation == 0) or ceiling < 0:
+        if hour < 0 or (breach > 0 and violation == 0) or ceiling < least_cost:
             continue
         _copy(states, tried, hour + 1)
         last = run_hours(project, rig, trial, hour, tried, penalty, ceiling, scratch)

@@ -186,7 +186,8 @@ def improve(
     worth = day.tank_m3 * day.scale(best) / day.supply_m3 * rng.uniform(0.6, 1.8)
     ranges = rig.tank_heads[:, HIGHEST] - rig.tank_heads[:, LOWEST] + 1e-3
     offsets, cell = rng.random(len(ranges)) - rig.tank_heads[:, LOWEST] / ranges, 1e-4
-    bounds = (day.rank(best)[1] * 1.001, 0.0) if best.feasible else (np.inf, best.violation)
+    ceiling = np.inf if (rig.price < 0).any() else day.rank(best)[1] * 1.001
+    bounds = (ceiling, 0.0) if best.feasible else (np.inf, best.violation)
     shape, tolerance = (1, day.pumps), rng.choice([0, 0.3])
     nodes = _Nodes(
         day.first[None].copy(),

@@ -70,7 +70,7 @@ class Day:
 
     def scale(self, best: Scored) -> float:
         """The size of a day's cost. That of an infeasible plan may be nothing like it."""
-        return max(best.cost, self.rough_cost * (0.01 if best.feasible else 1))
+        return max(abs(best.cost), self.rough_cost * (0.01 if best.feasible else 1))
 
     def rank(self, scored: Scored) -> tuple[float, float]:
         """Lower is better. Any feasible plan comes before any other."""

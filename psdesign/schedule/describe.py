@@ -1,22 +1,18 @@
 """From runs in EPANET to the records of result.json, and to words."""
 
-import json
 from collections.abc import Sequence
 from itertools import groupby
 from typing import Any
 
 import numpy as np
 
-from psdesign.errors import some
-from psdesign.hydraulics.checks import HEAD_TOLERANCE_M
-from psdesign.hydraulics.engine import epanet_version
+from psdesign.audit.criteria import CUT_OFF_M
+from psdesign.audit.failures import daily_overflows_m3, describe_failures
 from psdesign.hydraulics.stepping import Plan
 from psdesign.jit import Floats, Ints
-from psdesign.results.common import Check, TankLevels, Verification
+from psdesign.results.common import TankLevels
 from psdesign.results.schedule import OwnControls, PumpRun, PumpSchedule
-from psdesign.schedule.bands import TOUCH_M
-from psdesign.schedule.levelling import levelled_cost, starved_reservoirs, stored_m3
-from psdesign.schedule.rigging import CUT_OFF_M
+from psdesign.schedule.levelling import levelled_cost, starved_reservoirs
 from psdesign.schedule.run import Run
 from psdesign.schedule.switching import pump_switching
 from psdesign.units import DAY_S
@@ -36,8 +32,7 @@ def pump_runs(edges_s: Ints, speeds: Floats) -> list[PumpRun]:
 
 def speeds_seen(run: Run) -> Floats:
     """Every pump's speed in each step but the closing one."""
-    pumps = len(run.model.tariffs)
-    return np.where(run.power_kw > 0, run.trace.setting[:, :pumps], 0.0)[:-1]
+    return np.where(run.power_kw > 0, run.trace.speed(run.model.tariffs), 0.0)[:-1]
 
 
 def starts_seen(run: Run) -> list[int]:
@@ -70,25 +65,6 @@ def tank_levels(run: Run) -> list[TankLevels]:
         )
         for i, (name, tank) in enumerate(zip(run.tanks, tanks, strict=True))
     ]
-
-
-def verification(
-    runs: dict[str, Run], checks: list[Check], stated_kwh: float, days: Sequence[Run]
-) -> Verification:
-    """`runs` are by the names of their files."""
-    first, lowest = next(iter(runs.values())), [run.lowest_pressures() for run in days]
-    return Verification(
-        epanet_version=epanet_version(),
-        files={run.name: file for file, run in runs.items()},
-        passed=all(check.passed is not False for check in checks),
-        min_pressure_margin_m=min(
-            (m for run in runs.values() if (m := run.margin_m) is not None), default=None
-        ),
-        stated_shaft_kwh=stated_kwh,
-        epanet_shaft_kwh=float(first.trace.kwh()[: len(first.model.tariffs)].sum()),
-        checks=checks,
-        lowest_pressure_m={node: min(own[node] for own in lowest) for node in lowest[0]},
-    )
 
 
 def schedule_fields(run: Run) -> dict[str, Any]:
@@ -146,58 +122,9 @@ def own_controls(own: Run, run: Run) -> OwnControls:
     )
 
 
-def faults(run: Run, checks: Sequence[Check] | None = None) -> list[str]:
-    """Each criterion that a run breaks, as a clause that names the place and the hour."""
-    model, units = run.model, run.model.network.units
-    bottoms = {
-        name: t.lowest_m
-        for name, t in zip(run.tanks, model.network.tank_data.values(), strict=True)
-    }
-    failures = [check for check in checks or run.checks if check.passed is False]
-    clauses = run.emptied() if failures else []
-
-    for check in failures:
-        name, _, moment = check.where.partition(", ")
-        value, limit = check.show(check.value, units), check.show(check.limit, units)
-        if check.criterion == "Steps that do not balance":
-            bad = np.append(run.trace.time_s[~run.trace.balanced], run.trace.time_s[-1])[0]
-            stuck = "gets stuck, as tanks or valves open and shut,"
-            clauses.append(
-                f"EPANET {'cannot balance it' if run.trace.complete else stuck} at "
-                f"{model.when(int(bad))}"
-            )
-        elif check.criterion == "Cut off from supply":
-            clauses.append(f"junction {name} is cut off from supply at {moment}")
-        elif check.criterion == "Closing tank level":
-            began = check.limit == model.bands.initial_m[run.tanks.index(name)]
-            clauses.append(
-                f"tank {name} ends {units.show(check.limit - check.value, 'length', 2)} lower than "
-                f"{'it began' if began else f'its end level of {limit}'}, at "
-                f"{moment.removesuffix(', the end')}"
-            )
-        elif check.criterion == "Water from an empty tank":
-            clauses.append(f"EPANET draws {value} of the demand from tank {name} while it is empty")
-        elif check.criterion == "Tank level" and check.value < bottoms.get(name, 0) + TOUCH_M / 2:
-            continue  # it runs dry
-        elif check.value > -CUT_OFF_M:
-            place = (
-                "junction "
-                if check.kind == "pressure"
-                else "tank "
-                if check.criterion == "Tank level"
-                else ""
-            )
-            what = (
-                check.criterion.rpartition(": ")[2]
-                .lower()
-                .removeprefix("least ")
-                .removeprefix("greatest ")
-                .removeprefix("tank ")
-            )
-            clauses.append(
-                f"{what} is {value} at {place}{check.where}, and must be {check.sense} {limit}"
-            )
-    return clauses
+def faults(run: Run, ignoring: Sequence[str] = ()) -> list[str]:
+    """Each criterion that a run breaks, but those whose codes are in `ignoring`."""
+    return describe_failures(run.audit, run.model.network.units, ignoring)
 
 
 def fine_step_warnings(run: Run) -> list[str]:
@@ -216,40 +143,5 @@ def spill_warnings(runs: dict[str, Run]) -> list[str]:
         "give it a "
         "max_level under [[tank]]."
         for file, run in runs.items()
-        for tank, volume in run.spilled_m3().items()
+        for tank, volume in daily_overflows_m3(run.audit).items()
     ]
-
-
-def explain(run: Run, checks: Sequence[Check] | None = None) -> str:
-    """What is wrong with the nearest miss, and what might cure it."""
-    found = "; ".join(faults(run, checks)[:5]) or "a limit is broken by a hair"
-    return f"In the nearest miss, {found}. {_pressure_cure(run)}{_level_cure(run)}"
-
-
-def _pressure_cure(run: Run) -> str:
-    model = run.model
-    short = np.flatnonzero(run.pressure_m.min(axis=0) < model.least_m - HEAD_TOLERANCE_M)
-    if not (serves(run) and 0 < len(short) <= max(3, 0.05 * np.isfinite(model.least_m).sum())):
-        return ""
-    names = [model.network.node_ids[node] for node in short]
-    listed = json.dumps([*model.study.keys.ignore_junctions, *names[:200]], ensure_ascii=False)
-    return (
-        f"Junction {some(names)} falls short of its pressure. If no pump can mend that, put this "
-        f"line at the top of a study: ignore_junctions = {listed}. "
-    )
-
-
-def _level_cure(run: Run) -> str:
-    """Where all that fails is the tanks' closing levels."""
-    if {check.criterion for check in run.failures} != {"Closing tank level"}:
-        return ""
-    model, closing = run.model, run.level_m[-1]
-    reached = np.floor(100 * closing / model.study.units.size("length")) / 100
-    levels = [
-        f"{reached[i]:g} for {run.tanks[i]}"
-        for i in np.flatnonzero(closing < model.bands.end_m - TOUCH_M / 2)
-    ]
-    lack = -stored_m3(run).sum() / max(model.supply_m3 * model.days, 1)
-    return f"The supply falls {lack:.0%} short of the demand. " * bool(lack >= 0.01) + (
-        f"If the tanks may end lower, give end_level under [[tank]]: {some(levels, 8)}. "
-    )

@@ -5,21 +5,23 @@ from dataclasses import replace
 
 import numpy as np
 
+from psdesign.audit.intent import Intent
+from psdesign.audit.simulation import IDLE_LPS
 from psdesign.errors import InputError, some, suggestion
-from psdesign.hydraulics.controls import set_aside
+from psdesign.hydraulics.control_edits import set_aside
+from psdesign.hydraulics.edits import with_inflows_held
 from psdesign.hydraulics.export import add_tariffs
 from psdesign.hydraulics.interlocks import release_interlocks
 from psdesign.hydraulics.network import Network
 from psdesign.hydraulics.pressures import pressure_limits
 from psdesign.hydraulics.sites import pump_groups
 from psdesign.hydraulics.tariffs import pump_tariff, repriced_pumps
-from psdesign.hydraulics.timeline import with_pattern
+from psdesign.hydraulics.timeline import pattern_step_s, with_pattern
 from psdesign.inputs import limits
 from psdesign.inputs.inp import Namer, Tokens, starts_with
 from psdesign.inputs.study import Study
 from psdesign.schedule.bands import tank_bands
 from psdesign.schedule.model import Model, Scheduled, daily_demand_m3, fitted_to, timed_text
-from psdesign.schedule.rigging import IDLE_LPS
 from psdesign.units import DAY_S
 
 DELIVERS = 0.02  # of its best-efficiency flow; a pump that gives less is pumping against a wall
@@ -31,6 +33,7 @@ def as_it_stands(study: Study, network: Network) -> Model:
     check_pump_names(study, network)
     tariffs = {network.link_ids[k]: pump_tariff(study, network, k, None) for k in network.pumps}
     ours = repriced_pumps(study, network, network.pumps, None)
+    network = with_inflows_held(network, keys.demand.factor)
     network = fitted_to(with_pattern(network, study, keys.demand.pattern), ours.values())
     duration_s = keys.schedule.days * DAY_S
     text = timed_text(network, 0, duration_s, keys.demand.factor)
@@ -38,11 +41,17 @@ def as_it_stands(study: Study, network: Network) -> Model:
     charge = keys.schedule.demand_charge
     if charge is not None:
         text.set_option("ENERGY", "Demand Charge", charge)
-    pressures = pressure_limits(network, study)
+    pressures, pattern = pressure_limits(network, study), keys.demand.pattern
+    intent = Intent(
+        demand_factor=keys.demand.factor,
+        demand_pattern=(pattern, pattern_step_s(study, pattern)) if pattern else None,
+        tanks_closed=keys.tanks == "closed",
+    )
     return Model(
         study, network, text, 0, duration_s, (), tariffs, pressures.least_m, pressures.most_m,
-        tank_bands(network, study), daily_demand_m3(network) * keys.demand.factor,
-        network.demand_charge if charge is None else charge,
+        pressures.suction_m, tank_bands(network, study),
+        daily_demand_m3(network) * keys.demand.factor,
+        network.demand_charge if charge is None else charge, intent=intent,
     )  # fmt: skip
 
 
@@ -96,7 +105,8 @@ def with_pumps_freed(model: Model, names: list[str]) -> tuple[Model, list[str]]:
             pump[2:],
         )
         pumps.append(pump._replace(group=taken + groups.setdefault(alike, len(groups))))
-    return replace(model, text=text).scheduling(pumps, model.tariffs), gone
+    intent = replace(model.intent, scheduled=names)
+    return replace(model, text=text, intent=intent).scheduling(pumps, model.tariffs), gone
 
 
 def _limits(study: Study, network: Network, name: str) -> Scheduled:

@@ -23,6 +23,7 @@ from psdesign.work import Work
 MOST_SCHEDULES = 60
 _TASKS = 8  # in a generation, whatever the number of workers
 _IDLE_GENERATIONS = 150
+_NOISE = 2e-4  # of an objective's greatest value; EPANET solves flows to about this
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,21 @@ def non_dominated(members: Sequence[Member], names: Sequence[str], most: int) ->
     while len(kept) > most:
         kept = np.delete(kept, calc_crowding_distance(values[kept]).argmin())
     return [members[i] for i in kept]
+
+
+def distinct(members: Sequence[Member], names: Sequence[str]) -> list[Member]:
+    """Without those that another equals or beats, once the solver's noise is allowed for.
+
+    Swapping two like pumps changes the objectives in about the sixth figure.
+    """
+    members = sorted(members, key=lambda member: member.values["cost"])
+    values = minimised(members, names)
+    noise = _NOISE * np.abs(values).max(axis=0, initial=0)
+    kept: list[int] = []
+    for new, row in enumerate(values):
+        if not any((values[old] <= row + noise).all() for old in kept):
+            kept = [old for old in kept if not (row <= values[old] + noise).all()] + [new]
+    return [members[index] for index in kept]
 
 
 def _judge(day: Day, gauge: Gauge, plans: Sequence[Plan]) -> list[tuple[Scored, dict[str, float]]]:
@@ -103,7 +119,7 @@ class FrontSearch:
             before, idle = self.members, idle + 1 if same and before else 0
             if self.evaluations >= budget or idle >= _IDLE_GENERATIONS or work.clock.expired:
                 break
-        return non_dominated(self.members, self._names, MOST_SCHEDULES)
+        return non_dominated(distinct(self.members, self._names), self._names, MOST_SCHEDULES)
 
     def _first(self, starts: Sequence[Plan], rng: np.random.Generator, size: int) -> np.ndarray:
         encoding, day = self._encoding, self._day

@@ -44,11 +44,7 @@ def levelled_cost(run: Run) -> float | None:
 
 def starved_reservoirs(own: Run, run: Run) -> list[str]:
     """Those that the model's own controls fill, and to which `run` gives a tenth less or more."""
-    network = own.model.network
-    theirs, ours = (each.hours @ each.trace.inflow_lps * HOUR_S / 1000 for each in (own, run))
-    return [
-        network.node_ids[node]
-        for node in network.reservoirs
-        if theirs[at := node - network.junctions] > max(0.01 * own.model.supply_m3, 1)
-        and ours[at] < 0.9 * theirs[at]
-    ]
+    names = [own.model.network.node_ids[node] for node in own.model.network.reservoirs]
+    today_m3, new_m3 = (r.hours @ r.trace.inflow_lps(names) * HOUR_S / 1000 for r in (own, run))
+    filled = today_m3 > max(0.01 * own.model.supply_m3, 1)
+    return [names[i] for i in np.flatnonzero(filled & (new_m3 < 0.9 * today_m3))]

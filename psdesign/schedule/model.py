@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from psdesign.hydraulics.controls import LinkState, add_timed
-from psdesign.hydraulics.edits import set_pattern_step
+from psdesign.audit.criteria import StationLimits
+from psdesign.audit.intent import Intent
+from psdesign.hydraulics.control_edits import add_timed
+from psdesign.hydraulics.edits import keep_rule_step, set_pattern_step
 from psdesign.hydraulics.export import set_run
+from psdesign.hydraulics.link_states import LinkState
 from psdesign.hydraulics.network import Network, read_network
 from psdesign.hydraulics.stepping import Plan
 from psdesign.inputs import limits
@@ -55,12 +58,16 @@ class Model:
     tariffs: Mapping[str, Tariff]  # for every pump, the scheduled ones first
     least_m: Floats  # for each of the network's junctions
     most_m: Floats
+    suction_m: Floats
     bands: Bands
     supply_m3: float  # a day
     demand_charge: float = 0.0
     losses: Mapping[str, float] | None = None  # electric power over EPANET's, where not 1
     meters: tuple[Meter, ...] = ()
     outlets: Mapping[str, int] | None = None  # for each new pump, the network's node that it feeds
+    stations: tuple[StationLimits, ...] = ()  # those of a design
+    is_day: bool = True  # and not a must-meet case
+    intent: Intent = field(default_factory=Intent)
 
     @property
     def days(self) -> int:
@@ -156,6 +163,7 @@ def timed_text(network: Network, begin_s: int, duration_s: int, factor: float) -
     )
     if report_s != times.report_step_s:
         text.set_option("TIMES", "Report Timestep", clock(report_s if report_s >= 60 else HOUR_S))
+        keep_rule_step(text, network)
     if factor != 1:
         text.set_option("OPTIONS", "Demand Multiplier", network.multiplier * factor)
     return text

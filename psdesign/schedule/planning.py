@@ -59,7 +59,7 @@ def cheapest(model: Model, hint: Plan | None, effort: Effort, work: Work) -> Pla
 
 def fewest_starts(model: Model, best: Planned, effort: Effort, work: Work) -> Planned:
     """The same search, with a start priced above anything that it could save."""
-    price = best.cost / model.days + 1e-6
+    price = abs(best.cost) / model.days + 1e-6
     return _chain(model, best.plan, effort.part(_FEWEST_SHARE, 2), work, best.reserve, price)
 
 

@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from psdesign.audit.intent import Intent
 from psdesign.hydraulics.network import Network
 from psdesign.hydraulics.stepping import Plan
+from psdesign.hydraulics.suction import min_suction_pressures_m
 from psdesign.inputs.series import Tariff
 from psdesign.inputs.study import Study
 from psdesign.results.schedule import FrontPoint, Limits
@@ -47,8 +49,10 @@ def reopened(study: Study, network: Network, limits: Limits) -> Model:
     initial, low, high, end = np.reshape(limits.tank_levels_m, (-1, 4)).T
     return Model(
         study, network, text, 0, DAY_S, (), tariffs, np.array(limits.least_pressure_m),
-        np.array(limits.greatest_pressure_m), Bands(initial, low, high, end, end),
+        np.array(limits.greatest_pressure_m), min_suction_pressures_m(network, study),
+        Bands(initial, low, high, end, end),
         daily_demand_m3(network), network.demand_charge,
+        intent=Intent(scheduled=list(limits.top_speeds)),
     ).scheduling(pumps, tariffs)  # fmt: skip
 
 

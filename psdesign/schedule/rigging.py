@@ -4,10 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from psdesign.audit.criteria import CUT_OFF_M
+from psdesign.audit.simulation import IDLE_LPS
 from psdesign.hydraulics import stepping
 from psdesign.hydraulics.controls import switched_links, timed_links
 from psdesign.hydraulics.engine import Project
 from psdesign.hydraulics.library import en
+from psdesign.hydraulics.link_states import with_readable_settings
 from psdesign.hydraulics.pool import borrowed
 from psdesign.hydraulics.stepping import PEAK_KW, TALLIES, Rig
 from psdesign.jit import Floats, Ints
@@ -17,14 +20,16 @@ from psdesign.schedule.model import Model
 from psdesign.schedule.switching import UNLIMITED, Rules
 from psdesign.units import DAY_S, HOUR_S
 
-CUT_OFF_M = 1000.0  # a consumer with no supply shows a head further below the ground than this
-IDLE_LPS = 0.01  # a closed link leaks less than this
 _ROUNDING_M = 5e-5
 
 
 def first_day(model: Model, *, restore: bool = True) -> Day:
     """With `restore` the tanks end this day as the run must end; otherwise, with a reserve."""
-    content, keys, network = model.text.undrawn().to_bytes(), model.study.keys, model.network
+    content, keys, network = (
+        with_readable_settings(model.text).to_bytes(),
+        model.study.keys,
+        model.network,
+    )
     metres, settings = network.units.size("length"), keys.schedule
     with borrowed(content, model.text.encoding) as project:
         rig = _rig(model, project)
@@ -35,7 +40,7 @@ def first_day(model: Model, *, restore: bool = True) -> Day:
         first[TALLIES : TALLIES + len(rig.tank)] = opening
         stepping.resume(project.address, rig, first, 0, scratch)  # it may hold another run's levels
         full_kw = stepping.solve(project.address, rig, np.ones(len(model.pumps)), 0, scratch)[1]
-    rough_cost = max(12 * full_kw * float(rig.price.mean() if rig.price.size else 0), 1e-6)
+    rough_cost = max(12 * full_kw * float(np.abs(rig.price).mean() if rig.price.size else 0), 1e-6)
     rules = Rules(
         group=np.array([pump.group for pump in model.pumps], np.int64),
         variable=np.array([pump.variable for pump in model.pumps], bool),
@@ -92,9 +97,8 @@ def _rig(model: Model, project: Project) -> Rig:
         return np.array([project.link(name) + 1 for name in names], np.int64)
 
     ground, nodes = network.elevation_m[: network.junctions], project.count(en.NODECOUNT)
-    least_m = np.maximum(
-        model.least_m, np.where(network.consumers[: len(ground)], -CUT_OFF_M, -np.inf)
-    )
+    connected_m = np.where(network.consumers[: len(ground)], -CUT_OFF_M, -np.inf)
+    least_m = np.max([model.least_m, model.suction_m, connected_m], axis=0)
     least, most = np.full(nodes, -np.inf), np.full(nodes, np.inf)
     least[: len(ground)], most[: len(ground)] = (
         (ground + least_m) / metres,
@@ -115,6 +119,7 @@ def _rig(model: Model, project: Project) -> Rig:
         (m.least_lps / lps, m.most_lps / lps, m.price * 3.6 * lps, IDLE_LPS / lps)
         for m in model.meters
     ]
+    tanks = np.array([project.node(network.node_ids[n]) + 1 for n in network.tank_data], np.int64)
     pumps = links(list(model.tariffs))
     controlled = links(list(dict.fromkeys([*timed_links(model.text), *switched_links(model.text)])))
     kinds = np.array([project.get("getlinktype", "i", link) for link in controlled], np.int64)
@@ -125,6 +130,7 @@ def _rig(model: Model, project: Project) -> Rig:
         report_s=project.time(en.REPORTSTEP),
         price_step_s=network.times.pattern_step_s,
         price_offset_s=model.price_offset_s,
+        trials=project.option(en.TRIALS),
         accuracy=project.option(en.ACCURACY),
         metres=metres,
         demand_charge=float(model.demand_charge * model.days),
@@ -136,8 +142,9 @@ def _rig(model: Model, project: Project) -> Rig:
         meter_limits=np.array(meters).reshape(-1, 4),
         least_head=least,
         most_head=most,
-        tank=np.array([project.node(network.node_ids[n]) + 1 for n in network.tank_data], np.int64),
+        tank=tanks,
         tank_heads=tank_heads,
+        overflows=project.nodes(en.CANOVERFLOW)[tanks - 1] > 0,
         link=controlled,
         link_has_setting=(kinds == en.PUMP) + 2 * ((kinds > en.PUMP) & (kinds != en.GPV)),
     )

@@ -105,7 +105,7 @@ def _run_rounds(day: Day, found: Found, effort: Effort, work: Work, stage: str) 
         if found.best.feasible:
             found.history.append((round(found.evaluations), found.best.cost))
         gained = any(
-            new < old * (1 - 2e-4)
+            new < old - 2e-4 * abs(old)
             for new, old in zip(day.rank(found.best), day.rank(before), strict=True)
         )
         idle = 0 if gained else idle + 1

@@ -113,7 +113,7 @@ class SmartDls:
             np.eye(cuts[-1]), [1, 1]
         )
         start = np.array([cycle for own in cycles for cycle in own], float).ravel()
-        scale = 10 / (scored(start.tobytes()).cost + 1e-9) * hours
+        scale = 10 / (abs(scored(start.tobytes()).cost) + 1e-9) * hours
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Values in x were outside bounds")
             found = minimize(

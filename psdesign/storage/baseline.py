@@ -138,10 +138,7 @@ def as_today(scene: Scene, layout: Layout) -> Run:
         tariffs |= dict.fromkeys((network.link_ids[pump] for pump in site.pumps), socket.tariff)
     losses = dict.fromkeys(tariffs, 1 / study.keys.pumps.motor_efficiency)
     today = replace(model, text=text, pumps=(), tariffs=tariffs, losses=losses, meters=())
-    nodes = [
-        network.node_ids[n] for site in layout.sites for n in (site.inlets[0], site.outlets[0])
-    ]
-    return Run(today, None, scene.name, nodes=nodes)
+    return Run(today, None, scene.name)
 
 
 def flow_today_lps(run: Run, site: Site) -> Floats:
@@ -150,4 +147,4 @@ def flow_today_lps(run: Run, site: Site) -> Floats:
     if site.pumps:
         columns = [list(run.model.tariffs).index(network.link_ids[k]) for k in site.pumps]
         return np.asarray(run.flow_lps[:, columns].sum(axis=1))
-    return -run.trace.inflow_lps[:, site.reservoirs[0] - network.junctions]
+    return -run.trace.inflow_lps([network.node_ids[site.reservoirs[0]]])[:, 0]

@@ -12,7 +12,8 @@ from psdesign.units import DAY_S, HOUR_S
 
 
 def lower_bound(sizing: Sizing, layout: Layout) -> float | None:
-    """None where the demand gives way to pressure, or where water enters as a negative demand.
+    """None where its argument fails: where the demand gives way to pressure, water enters as a
+    negative demand, a tank may end a day lower than it began, or a price is negative.
 
     Every litre must rise from the highest source to its consumer's least head, and tanks that end
     no lower give back no more than they took. Price that at the best efficiency of any pump and the
@@ -23,10 +24,10 @@ def lower_bound(sizing: Sizing, layout: Layout) -> float | None:
     for scene, weight in zip(sizing.scenes, sizing.weights, strict=True):
         model, network = scene.model, scene.model.network
         step_s, junctions = math.gcd(network.times.pattern_step_s, HOUR_S), network.junctions
-        demand = np.array(
-            [network.demand_lps(t)[:junctions] for t in range(0, DAY_S, max(step_s, 300))]
-        )
+        demand = np.array([network.demand_lps(t)[:junctions] for t in range(0, DAY_S, step_s)])
         if "pressure-driven demand" in network.outflow_by_pressure or (demand < 0).any():
+            return None
+        if weight and (model.bands.end_m < model.bands.initial_m).any():
             return None
         levels = {
             r: network.elevation_m[r] * network.patterns[network.head_patterns[r]].max()
@@ -51,6 +52,8 @@ def lower_bound(sizing: Sizing, layout: Layout) -> float | None:
         price = min(
             min(t.prices) for t in (*model.tariffs.values(), *(s.tariff for s in scene.sockets))
         )
+        if price < 0:
+            return None
         total += weight * 24 * price * power_kw / best / options.study.keys.pumps.motor_efficiency
         pumped |= weight > 0 and power_kw > 0
     built = np.where(options.allowed, sizing.yearly, np.inf)[:, 1:].min(axis=1)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -10,9 +10,9 @@ from psdesign.design.describe import Priced, alternative
 from psdesign.design.operation import choices
 from psdesign.hydraulics.network import Network
 from psdesign.hydraulics.sites import Layout
-from psdesign.results.design import Alternative, Keeping, SensitivityRow
+from psdesign.results.design import Alternative, Feasibility, Keeping, SensitivityRow
 from psdesign.schedule.describe import faults, serves
-from psdesign.schedule.levelling import levelled_cost
+from psdesign.schedule.levelling import levelled_cost, starved_reservoirs
 from psdesign.schedule.run import Run
 from psdesign.station.economics import annuity_factor, levelising_factor
 from psdesign.storage.baseline import as_today, flow_today_lps, on_level_switches
@@ -25,11 +25,7 @@ from psdesign.work import Work
 
 def _shortcomings(runs: Sequence[Run]) -> list[str]:
     """Tanks that end lower are not among them, since the levelled cost pays for that water."""
-    return list(
-        dict.fromkeys(
-            fault for run in runs for fault in faults(run) if "lower than it began" not in fault
-        )
-    )
+    return list(dict.fromkeys(fault for run in runs for fault in faults(run, ["closing_level"])))
 
 
 def _days(sizing: Sizing) -> list[int]:
@@ -42,38 +38,81 @@ def _yearly(sizing: Sizing, runs: Sequence[Run]) -> float | None:
     return None if np.isnan(costs).any() else float(sizing.weights[_days(sizing)] @ costs)
 
 
-def conventional(
-    sizing: Sizing, trials: Sequence[Trial], chosen: Priced
-) -> tuple[Alternative | None, list[str]]:
-    """The first of these that meets the criteria on level switches, or else that serves at all."""
+class Baseline(NamedTuple):
+    """Pumps sized by the duty point, and their demand days on level switches."""
+
+    trial: Trial  # its cost is levelled, unless it meets every criterion as it runs
+    runs: dict[int, Run]  # by scene
+    shortcomings: list[str]
+
+    @property
+    def meets_criteria(self) -> bool:
+        cases = (scored for i, scored in enumerate(self.trial.scored) if i not in self.runs)
+        in_days = not any(run.audit.failures for run in self.runs.values())
+        return in_days and all(scored.feasible for scored in cases)
+
+
+def conventional(sizing: Sizing, trials: Sequence[Trial]) -> Baseline | None:
+    """The first of these that has no shortcomings on level switches, or else that serves at all."""
     found = []
     for trial in trials:
-        runs = [on_level_switches(sizing, trial, index) for index in _days(sizing)]
-        if (running := _yearly(sizing, runs)) is not None:
-            cost = sizing.capital_cost(trial.design) + running
-            found.append((replace(trial, cost=float(cost)), _shortcomings(runs)))
-    if not found:
+        runs = {index: on_level_switches(sizing, trial, index) for index in _days(sizing)}
+        if (running := _yearly(sizing, list(runs.values()))) is not None:
+            cost = float(sizing.capital_cost(trial.design) + running)
+            found.append(Baseline(replace(trial, cost=cost), runs, _shortcomings([*runs.values()])))
+    return min(found, key=lambda baseline: bool(baseline.shortcomings), default=None)
+
+
+def unlevelled_cost(sizing: Sizing, baseline: Baseline) -> float:
+    """The baseline's annual cost counted as a design's is, with no credit for fuller tanks."""
+    running = sum(sizing.weights[i] * run.daily_cost for i, run in baseline.runs.items())
+    return float(sizing.capital_cost(baseline.trial.design) + running)
+
+
+def describe_baseline(
+    sizing: Sizing, baseline: Baseline | None, chosen: Priced, *, is_rival: bool
+) -> tuple[Alternative | None, list[str]]:
+    """The record, and warnings. As a `rival` it must be no cheaper than `chosen`, or say why."""
+    if baseline is None:
         return None, [
             "There is no baseline: pumps sized by the duty point do not supply a whole day on "
             "level switches."
         ]
-    trial, wrong = min(found, key=lambda own: bool(own[1]))
-    name = "Sized by the duty point" + ", on level switches" * bool(
-        sizing.scenes[0].model.network.tanks
-    )
-    warnings = [
+    trial, wrong = baseline.trial, baseline.shortcomings
+    if is_rival and trial.cost < chosen.cost and not wrong:
+        as_it_runs = unlevelled_cost(sizing, baseline)
+        if baseline.meets_criteria and as_it_runs >= chosen.cost:
+            trial = replace(trial, cost=as_it_runs)
+        else:
+            wrong = [fault for run in baseline.runs.values() for fault in faults(run)]
+            wrong = wrong or ["no way was found for its pumps to pass the audit in every case"]
+    name = "Sized by the duty point"
+    if sizing.scenes[0].model.network.tanks:
+        name += ", on level switches"
+    record = alternative(sizing.options, trial, chosen, name)
+    if not wrong:
+        return record, []
+    warning = (
         f"The baseline does not meet the criteria that the design does: {'; '.join(wrong[:2])}."
-    ] * bool(wrong)
-    return alternative(sizing.options, trial, chosen, name), warnings
+    )
+    return record.model_copy(update={"meets_criteria": False}), [warning]
 
 
-def keeping(sizing: Sizing, layout: Layout, capex: float, annual_cost: float) -> Keeping | None:
-    """None where there are no pumps to replace, or they do not supply the day."""
-    if not any(site.pumps for site in layout.sites):
+def keeping(
+    sizing: Sizing, layout: Layout, designed: Sequence[Run], capex: float, annual_cost: float
+) -> Keeping | None:
+    """None where there are no pumps to replace, or they do not do the job that the design does.
+
+    `designed` are the design's own demand days.
+    """
+    network = sizing.scenes[0].model.network
+    if not (replaced := [pump for site in layout.sites for pump in site.pumps]):
         return None
     runs = [as_today(sizing.scenes[index], layout) for index in _days(sizing)]
-    if (energy := _yearly(sizing, runs)) is None:
+    energy = _yearly(sizing, runs)
+    if energy is None or any(map(starved_reservoirs, runs, designed)):
         return None
+    assumed = any(not network.pump_data[pump].efficiencies for pump in replaced)
     economics = sizing.options.study.keys.economics
     water_cost = sum(
         sizing.scenes[index].days
@@ -92,6 +131,7 @@ def keeping(sizing: Sizing, layout: Layout, capex: float, annual_cost: float) ->
         annual_cost=energy + water_cost,
         payback_years=capex / saving if saving > 0 else None,
         failures=_shortcomings(runs),
+        assumed_efficiency=network.global_efficiency if assumed else None,
     )
 
 
@@ -143,6 +183,11 @@ def with_demand_moved(
     study, clock = sizing.options.study, work.clock
 
     def moved(change: float) -> SensitivityRow:
+        if clock.expired:
+            return SensitivityRow(
+                parameter="demand", change=change, annual_cost=None, best_cost=None,
+                best_stations=[], status="not assessed", best_status="not assessed",
+            )  # fmt: skip
         gravity = [envelope.by_gravity for envelope in sizing.envelopes]
         other = sizing.with_scenes(scenes_of(study, network, layout, 1 + change, gravity))
         seed = (study.keys.search.seed, 9)
@@ -152,7 +197,7 @@ def with_demand_moved(
             chosen,
             budget / 3,
             seed,
-            clock.within((clock.seconds_left or 0) / 3),
+            hurried := clock.within((clock.seconds_left or 0) / 3),
         )
         best = min(
             own,
@@ -160,13 +205,16 @@ def with_demand_moved(
             key=Trial.rank,
         )
         own = best if best.design == own.design else own
+        given_up: Feasibility = "not assessed" if clock.expired or hurried.expired else "none found"
         return SensitivityRow(
             parameter="demand",
             change=change,
             annual_cost=None if own.violation else own.cost,
             best_cost=None if best.violation else best.cost,
             best_stations=[] if best.violation else choices(sizing.options, best.design),
+            status=given_up if own.violation else "feasible",
+            best_status=given_up if best.violation else "feasible",
         )
 
     span = study.keys.sensitivity.demand
-    return work.map(moved, [(-span,), (span,)]) if span and not clock.expired else []
+    return work.map(moved, [(-span,), (span,)]) if span else []

@@ -1,20 +1,19 @@
 """From a design's runs in EPANET to the records of result.json. Periods are hours."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from psdesign.audit.criteria import npsh_margin_m
+from psdesign.audit.export_audit import Audit, UserModel
+from psdesign.audit.simulation import IDLE_LPS
 from psdesign.design.describe import station_place
-from psdesign.design.operation import choices, model_of
-from psdesign.hydraulics.checks import FLOW_TOLERANCE
+from psdesign.design.operation import choices
 from psdesign.hydraulics.sites import Layout
 from psdesign.jit import Floats
-from psdesign.results.common import Check
 from psdesign.results.design import CaseResult, KeptPeriod, KeptPump, PeriodInfo, StationPeriod
-from psdesign.schedule.rigging import IDLE_LPS
 from psdesign.schedule.run import Run
-from psdesign.station.checks import Seen, flow_checks, npsh_margin_m, pump_checks
 from psdesign.station.pump import water_kw
 from psdesign.station.summary import Usage, describe_station, totals
 from psdesign.storage.scenes import fit, levelising
@@ -23,58 +22,25 @@ from psdesign.units import HOUR_S
 
 
 class Operated:
-    """One scene of a trial, as EPANET runs its exported model."""
+    """One scene of a trial, as EPANET runs its exported model.
 
-    def __init__(self, sizing: Sizing, trial: Trial, index: int) -> None:
-        self.scene, self._options, self._design = sizing.scenes[index], sizing.options, trial.design
-        self.fitted = fit(self.scene, sizing.options, trial.design)
-        nodes = [
-            node
-            for socket in self.scene.sockets
-            for node in (socket.ports.inlet, socket.ports.outlet)
-        ]
-        self.run = run = Run(
-            self.fitted.model, trial.scored[index].plan, self.scene.name, nodes=nodes
-        )
+    The pumps follow the trial's plan, unless another `run` of the same pumps is given.
+    """
+
+    def __init__(self, sizing: Sizing, trial: Trial, index: int, run: Run | None = None) -> None:
+        self.scene, self._options = sizing.scenes[index], sizing.options
+        self.fitted, scored = fit(self.scene, sizing.options, trial.design), trial.scored[index]
+        self._planned_cost = None if run else scored.cost
+        self.run = run = run or Run(self.fitted.model, scored.plan, self.scene.name)
         hours = np.arange(run.model.duration_s // HOUR_S)
         self._weights = (run.trace.time_s // HOUR_S == hours[:, None]) * run.hours
-        self.checks = [
-            *run.checks,
-            *run.judge.agreement("Cost", trial.scored[index].cost, run.daily_cost),
-        ]
-        for s in range(len(trial.design)):
-            self.checks += self._station_checks(s)
+
+    def audit(self, user: UserModel) -> Audit:
+        audit = self.run.full_audit(user, self._planned_cost)
+        return audit.against_plan("Shaft energy", self.run.kwh_by_curves, audit.epanet_kwh)
 
     def hourly(self, values: Floats) -> Floats:
         return np.asarray(self._weights @ values)
-
-    def _seen(self, s: int) -> Seen:
-        run, own = self.run, self.fitted.columns[s]
-        ids, everyday = (
-            [pump.id for pump in run.model.pumps[own]],
-            np.full(len(run.hours), self.scene.days > 0),
-        )
-        return Seen(
-            ids,
-            run.speed[:, own],
-            run.flow_lps[:, own],
-            run.power_kw[:, own],
-            run.head_m[:, [2 * s]],
-            everyday,
-        )
-
-    def _station_checks(self, s: int) -> Iterator[Check]:
-        run, name, meter = self.run, self._options.stations[s], self.run.model.meters[s]
-        flow = np.where(run.metered_lps[:, [s]] > IDLE_LPS, run.metered_lps[:, [s]], np.nan)
-        yield from flow_checks(
-            run.judge,
-            name,
-            (meter.least_lps, meter.most_lps),
-            flow,
-            FLOW_TOLERANCE * run.metered_lps.max(),
-        )
-        if model := model_of(self._options, self._design[s]):
-            yield from pump_checks(run.judge, self._options.study, name, model, self._seen(s))
 
     def periods(self) -> list[PeriodInfo]:
         model = self.run.model
@@ -95,23 +61,24 @@ class Operated:
         ]
 
     def station_periods(self, s: int) -> list[StationPeriod]:
-        run, study, seen, own = self.run, self._options.study, self._seen(s), self.fitted.columns[s]
-        driven = np.array([pump.variable for pump in run.model.pumps[own]], bool)
+        run, study, ports = self.run, self._options.study, self.scene.sockets[s].ports
+        duty_pumps = self.fitted.model.pumps[self.fitted.columns[s]]
+        ids, driven = [p.id for p in duty_pumps], np.array([p.variable for p in duty_pumps], bool)
+        columns = [list(run.model.tariffs).index(name) for name in ids]
         supplied = self.hourly(np.where(run.metered_lps > IDLE_LPS, run.metered_lps, 0))
-        inlet, outlet = self.hourly(run.head_m[:, 2 * s : 2 * s + 2]).T
-        speeds, flows = (
-            self.hourly(seen.speed).round(8),
-            self.hourly(seen.flow_lps * (seen.speed > 0)),
+        inlet, outlet = self.hourly(run.trace.head_m([ports.inlet, ports.outlet])).T
+        speed = run.trace.speed(ids)
+        speeds = (self.hourly(speed) / self.hourly(np.sign(speed)).clip(1e-9)).round(
+            8
+        )  # while it runs
+        flows = self.hourly(run.trace.flow_lps(ids) * (speed > 0))
+        shaft, electric, paid = (
+            self.hourly(kw[:, columns].sum(axis=1))
+            for kw in (run.power_kw, run.electric_kw, run.electric_kw * run.price)
         )
-        shaft, electric = (
-            self.hourly(kw[:, own].sum(axis=1)) for kw in (run.power_kw, run.electric_kw)
+        margins = np.fmin.reduce(
+            npsh_margin_m(run.trace, run.model.stations[s]), axis=1, initial=np.inf
         )
-        paid = self.hourly((run.electric_kw * run.price)[:, own].sum(axis=1))
-        model, margins = model_of(self._options, self._design[s]), np.full(len(run.hours), np.inf)
-        if model:
-            margins = np.fmin.reduce(
-                npsh_margin_m(study, self._options.stations[s], model, seen), axis=1, initial=np.inf
-            )
         spare, periods = run.pressure_m - run.model.least_m, []
         for hour, steps in enumerate(self._weights > 0):
             fixed, variable, lift = (

@@ -48,6 +48,8 @@ def get_envelopes(
             + model.least_m.tobytes()
             + model.most_m.tobytes()
         )
+        if np.isfinite(model.suction_m).any():
+            digest.update(model.suction_m.tobytes())
         digest.update(repr([meter[:3] for meter in model.meters]).encode())
     key, stem = digest.hexdigest(), re.sub(r"[^\w-]", "_", scenes[0].model.text.path.stem)[:40]
     for path in sorted(folder.glob(f"*-{key[:16]}.json")):

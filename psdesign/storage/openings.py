@@ -110,7 +110,9 @@ def _duties(run: Run, layout: Layout, station: int) -> Floats:
     Any pressure that is lacking then is added to the lift.
     """
     site, network = layout.sites[station], run.model.network
-    inlet, outlet = run.head_m[:, 2 * station : 2 * station + 2].T
+    inlet, outlet = run.trace.head_m(
+        network.node_ids[n] for n in (site.inlets[0], site.outlets[0])
+    ).T
     flow, outlet = flow_today_lps(run, site), outlet if site.pumps else inlet
     if site.suction_level_m is not None:
         inlet = inlet - network.elevation_m[site.reservoirs[0]] + site.suction_level_m

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from psdesign.hydraulics.controls import add_timed, by_elapsed_time, set_aside
+from psdesign.hydraulics.control_edits import start_later
 from psdesign.hydraulics.edits import (
     TIE_DIAMETER_MM,
     Ports,
@@ -26,6 +26,7 @@ from psdesign.inputs.study import Study
 from psdesign.schedule.bands import tank_bands
 from psdesign.schedule.existing import check_pump_names, with_pumps_freed
 from psdesign.schedule.model import Meter, Model, Scheduled, daily_demand_m3, fitted_to, timed_text
+from psdesign.station.audit_terms import design_intent, station_limits
 from psdesign.station.economics import levelising_factor
 from psdesign.station.motor import least_suction_datum_m
 from psdesign.station.options import NOT_BUILT, Options, pump_rules
@@ -97,9 +98,7 @@ def _scene(
     if fire:
         base = fire.flow_lps / network.units.size("flow") / (network.multiplier * scenario.factor)
         add_fire_flow(text, namer, network.node_ids[fire.junction], base)
-        states = library.states[scenario.periods[0].state].links  # as the clock has set them
-        set_aside(text, by_elapsed_time(text))  # this run starts later
-        add_timed(text, [(0, states)])
+        start_later(text, begin_s, library.states[scenario.periods[0].state].links)
     add_tariffs(text, namer, network, kept, begin_s, duration_s)
     sockets, meters = [], []
     for s, (site, port) in enumerate(zip(layout.sites, ports, strict=True)):
@@ -117,10 +116,13 @@ def _scene(
     )
     model = Model(
         study, network, text, begin_s, duration_s, (), kept, least_m, limits.most_m,
+        limits.suction_m,
         tank_bands(network, study, restored=not fire and scenario.out_of_service is None),
         daily_demand_m3(network) * scenario.factor,
         losses=dict.fromkeys(kept, 1 / study.keys.pumps.motor_efficiency),
         meters=tuple(meters),
+        is_day=scenario.is_day,
+        intent=design_intent(study, network, layout, scenario),
     )  # fmt: skip
     model, freed = with_pumps_freed(
         model, [name for name in kept if name in (study.keys.schedule.pumps or ())]
@@ -215,8 +217,17 @@ def fit(scene: Scene, options: Options, design: Sequence[int]) -> Fitted:
                 )
         installed.append(ids)
         columns.append(slice(first, len(pumps)))
-    return Fitted(
-        replace(model, text=text, losses=losses, outlets=outlets).scheduling(pumps, tariffs),
-        installed,
-        columns,
+    stations = tuple(
+        station_limits(
+            options,
+            s,
+            design[s],
+            meter=model.meters[s].link,
+            inlet=socket.ports.inlet,
+            pumps=installed[s],
+            out_of_service=s == scene.out_of_service,
+        )
+        for s, socket in enumerate(scene.sockets)
     )
+    model = replace(model, text=text, losses=losses, outlets=outlets, stations=stations)
+    return Fitted(model.scheduling(pumps, tariffs), installed, columns)

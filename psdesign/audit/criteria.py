@@ -1,0 +1,248 @@
+"""The limits that a design or a schedule must keep, and their checks on a run in EPANET."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from psdesign.audit.checks import (
+    FLOW_TOLERANCE,
+    HEAD_TOLERANCE_M,
+    LEVEL_TOLERANCE_M,
+    Checker,
+    Criterion,
+)
+from psdesign.audit.simulation import IDLE_LPS, Trace
+from psdesign.inputs.pump_model import PumpModel
+from psdesign.inputs.study_keys import Pumps, Schedule
+from psdesign.jit import Flags, Floats, Ints
+from psdesign.results.common import Check
+from psdesign.units import DAY_S, HOUR_S
+
+CUT_OFF_M = 1000.0  # a consumer with no supply shows a head further below the ground than this
+_MOTOR_TOLERANCE = 0.01
+
+_MIN_PRESSURE = Criterion("min_pressure", "Least pressure", "pressure", "at least")
+_MAX_PRESSURE = Criterion("max_pressure", "Greatest pressure", "pressure", "at most")
+_SUCTION = Criterion("suction", "Suction pressure of a booster", "pressure", "at least")
+_CUT_OFF = Criterion("cut_off", "Cut off from supply", "count", "at most")
+_LEVEL = Criterion("tank_level", "Tank level", "length", "at least")
+_CLOSING_LEVEL = Criterion("closing_level", "Closing tank level", "length", "at least")
+_PUMP_FLOW = Criterion("pump_flow", "Flow of a running pump", "flow", "at least")
+_STARTS = Criterion("starts", "Starts in a day", "count", "at most")
+_RUN = Criterion("shortest_run", "Shortest run", "hours", "at least")
+_REST = Criterion("shortest_rest", "Shortest rest", "hours", "at least")
+_MIN_FLOW = Criterion("station_flow", "least flow", "flow", "at least")
+_MAX_FLOW = Criterion("station_flow", "greatest flow", "flow", "at most")
+_ALLOWED = Criterion("allowed_range", "share of best-efficiency flow, allowed", "share", "")
+_PREFERRED = Criterion("preferred_range", "share of best-efficiency flow, preferred", "share", "")
+_SPEED = Criterion("speed", "speed", "share", "at least")
+_MOTOR = Criterion("motor", "shaft power for the motor", "power", "at most")
+_NPSH = Criterion("npsh", "NPSH margin", "length", "at least")
+
+
+class JunctionLimits(NamedTuple):
+    """Pressures in metres, for each of the user's junctions; infinite where there is no limit."""
+
+    ids: Sequence[str]
+    min_m: Floats
+    max_m: Floats
+    min_suction_m: Floats
+    consumers: Flags
+    unsupplied: Callable[[Ints], Flags] | None = None  # by time and junction: no demand, no check
+
+
+class TankLimits(NamedTuple):
+    """Levels in metres. Until `recovery_s`, a tank outside its band need only get no worse."""
+
+    ids: Sequence[str]
+    min_m: Floats
+    max_m: Floats
+    closing_m: Floats
+    recovery_s: int
+
+
+class PumpLimits(NamedTuple):
+    """The flows of a scheduled pump while it runs."""
+
+    id: str
+    per_speed_lps: tuple[float, float]  # these go with its speed
+    flow_lps: tuple[float, float]
+
+
+class StationLimits(NamedTuple):
+    """A station in the exported model. `model` is None where the site is not built."""
+
+    id: str
+    meter: str  # the link that carries its flow
+    inlet: str
+    flow_lps: tuple[float, float]  # the least applies only while it supplies
+    pumps: Sequence[str]
+    model: PumpModel | None
+    motor_kw: float
+    npsh_datum_m: float | None  # available NPSH is the head at the inlet less this
+
+
+@dataclass(frozen=True)
+class Criteria:
+    """All that one scenario must keep."""
+
+    scenario: str
+    moment: Callable[[int], str]  # a time in the run, in words
+    junctions: JunctionLimits
+    pump_rules: Pumps
+    is_day: bool = True  # and not a case, in which the preferred region does not count
+    tanks: TankLimits | None = None
+    pumps: Sequence[PumpLimits] = ()
+    switching: Schedule | None = None
+    stations: Sequence[StationLimits] = ()
+
+    @property
+    def new_pumps(self) -> dict[str, PumpModel]:
+        return {pump: s.model for s in self.stations if s.model for pump in s.pumps}
+
+
+def criteria_checks(trace: Trace, checker: Checker, criteria: Criteria) -> Iterator[Check]:
+    if criteria.tanks:
+        yield from _tank_checks(trace, checker, criteria.tanks)
+    yield from _pressure_checks(trace, checker, criteria.junctions)
+    if criteria.pumps:
+        yield from _pump_flow_checks(trace, checker, criteria.pumps)
+    if criteria.pumps and criteria.switching and len(trace.time_s) > 1:
+        ids = [pump.id for pump in criteria.pumps]
+        yield from _switching_checks(trace, checker, ids, criteria.switching)
+    total_lps = trace.flow_lps(station.meter for station in criteria.stations).clip(0).sum(axis=1)
+    for station in criteria.stations:
+        slack_lps = FLOW_TOLERANCE * total_lps.max() + 1e-3
+        yield from _station_flow_checks(trace, checker, station, slack_lps)
+        yield from _station_pump_checks(trace, checker, station, criteria)
+
+
+def checked_pressure_m(trace: Trace, limits: JunctionLimits) -> Floats:
+    """Each junction's pressure at each step; NaN while its zone has no demand."""
+    pressure_m = trace.pressure_m(limits.ids)
+    if limits.unsupplied:
+        pressure_m[limits.unsupplied(trace.time_s)] = np.nan
+    return pressure_m
+
+
+def _pressure_checks(trace: Trace, checker: Checker, limits: JunctionLimits) -> Iterator[Check]:
+    pressure_m, ids = checked_pressure_m(trace, limits), limits.ids
+    yield from checker.worst(_MIN_PRESSURE, limits.min_m, pressure_m, HEAD_TOLERANCE_M, ids)
+    if np.isfinite(limits.max_m).any():
+        yield from checker.worst(_MAX_PRESSURE, limits.max_m, pressure_m, HEAD_TOLERANCE_M, ids)
+    if len(inlets := np.flatnonzero(np.isfinite(limits.min_suction_m))):
+        min_m, names = limits.min_suction_m[inlets], [ids[node] for node in inlets.tolist()]
+        yield from checker.worst(_SUCTION, min_m, pressure_m[:, inlets], HEAD_TOLERANCE_M, names)
+    if (cut_off := (pressure_m < -CUT_OFF_M) & limits.consumers).any():
+        yield from checker.worst(_CUT_OFF, 0, np.where(cut_off, 1.0, np.nan), 0, ids)
+
+
+def _tank_checks(trace: Trace, checker: Checker, limits: TankLimits) -> Iterator[Check]:
+    # Rounded, so that of the steps at which a tank stands empty or full, the first is named.
+    level_m, ids = trace.pressure_m(limits.ids).round(5), limits.ids
+    recovering = (trace.time_s < limits.recovery_s)[:, None]
+    ends = (
+        np.where(recovering, np.minimum(limits.min_m, level_m[0]), limits.min_m),
+        np.where(recovering, np.maximum(limits.max_m, level_m[0]), limits.max_m),
+    )
+    yield from checker.within(_LEVEL, ends, level_m, LEVEL_TOLERANCE_M, ids)
+    closing = np.where(trace.time_s[:, None] == trace.model.timing.duration_s, level_m, np.nan)
+    yield from checker.worst(_CLOSING_LEVEL, limits.closing_m, closing, LEVEL_TOLERANCE_M, ids)
+
+
+def _running_speeds(trace: Trace, pumps: Sequence[str]) -> Floats:
+    """NaN where a pump is off."""
+    speed = trace.speed(pumps)
+    return np.where(speed > 0, speed, np.nan)
+
+
+def _pump_flow_checks(
+    trace: Trace, checker: Checker, pumps: Sequence[PumpLimits]
+) -> Iterator[Check]:
+    ids = [pump.id for pump in pumps]
+    speed, flow_lps = _running_speeds(trace, ids), trace.flow_lps(ids)
+    per_speed = np.array([pump.per_speed_lps for pump in pumps]).T
+    fixed = np.array([pump.flow_lps for pump in pumps]).T
+    min_lps = np.maximum(speed * per_speed[0], fixed[0])
+    max_lps = np.minimum(speed * per_speed[1], fixed[1])
+    yield from checker.worst(
+        _PUMP_FLOW, min_lps, flow_lps, FLOW_TOLERANCE * per_speed[0].min(), ids
+    )
+    at_most = _PUMP_FLOW._replace(sense="at most")
+    yield from checker.worst(at_most, max_lps, flow_lps, FLOW_TOLERANCE * flow_lps.max(), ids)
+
+
+def _switching_checks(
+    trace: Trace, checker: Checker, pumps: Sequence[str], rules: Schedule
+) -> Iterator[Check]:
+    repeats = trace.model.timing.duration_s == DAY_S
+    running = (trace.speed(pumps)[:-1] > 0).T
+    starts, run_h, rest_h = np.array([_switching(trace.time_s, on, repeats) for on in running]).T
+    if rules.max_starts is not None:
+        yield from checker.worst(_STARTS, rules.max_starts, starts, 0, pumps)
+    if rules.min_run_hours:
+        yield from checker.worst(_RUN, rules.min_run_hours, run_h, 1e-3, pumps)
+    if rules.min_rest_hours:
+        yield from checker.worst(_REST, rules.min_rest_hours, rest_h, 1e-3, pumps)
+
+
+def _switching(time_s: Ints, on: Flags, repeats: bool) -> tuple[float, float, float]:
+    """A pump's most starts in a day, and its shortest run and rest in hours.
+
+    In a day that `repeats`, a run or a rest across the end of the day is one.
+    """
+    first_steps = np.flatnonzero(np.diff(on, prepend=~on[0]))
+    is_run, begin_s = on[first_steps], time_s[first_steps]
+    hours = np.diff(begin_s, append=time_s[-1]) / HOUR_S
+    if len(hours) == 1:  # it never switches
+        return float(is_run[0] and not repeats), np.inf, np.inf
+    if repeats and is_run[0] == is_run[-1]:
+        hours[-1] += hours[0]
+        is_run, begin_s, hours = is_run[1:], begin_s[1:], hours[1:]
+    starts = np.bincount(begin_s[is_run] // DAY_S).max()
+    return float(starts), float(hours[is_run].min()), float(hours[~is_run].min())
+
+
+def _station_flow_checks(
+    trace: Trace, checker: Checker, station: StationLimits, slack_lps: float
+) -> Iterator[Check]:
+    flow_lps, (min_lps, max_lps) = trace.flow_lps([station.meter]), station.flow_lps
+    pumping = (trace.flow_lps(station.pumps) > IDLE_LPS).any(axis=1, keepdims=True)
+    supplied, names = np.where(pumping | (flow_lps > slack_lps), flow_lps, np.nan), [station.id]
+    if min_lps > 0:
+        yield from checker.worst(_MIN_FLOW.at(station.id), min_lps, supplied, slack_lps, names)
+    yield from checker.worst(_MAX_FLOW.at(station.id), max_lps, supplied, slack_lps, names)
+
+
+def _station_pump_checks(
+    trace: Trace, checker: Checker, station: StationLimits, criteria: Criteria
+) -> Iterator[Check]:
+    if not station.model:
+        return
+    name, pumps, rules = station.id, station.pumps, criteria.pump_rules
+    speed = _running_speeds(trace, pumps)
+    share = trace.flow_lps(pumps) / speed / station.model.best_flow_lps
+    yield from checker.within(_ALLOWED.at(name), rules.flow_range, share, FLOW_TOLERANCE, pumps)
+    if criteria.is_day:
+        daily = np.where(trace.length_s[:, None] > 0, share, np.nan)
+        slack = FLOW_TOLERANCE if rules.require_preferred else None
+        yield from checker.within(_PREFERRED.at(name), rules.preferred_range, daily, slack, pumps)
+    if (speed != 1)[speed > 0].any():
+        ends = rules.min_speed, 1.0 if (speed > 1).any() else np.inf
+        yield from checker.within(_SPEED.at(name), ends, speed, 1e-6, pumps)
+    power_kw = np.where(speed > 0, trace.power_kw(pumps), np.nan)
+    slack_kw = _MOTOR_TOLERANCE * station.motor_kw
+    yield from checker.worst(_MOTOR.at(name), station.motor_kw, power_kw, slack_kw, pumps)
+    margin_m = npsh_margin_m(trace, station)
+    yield from checker.worst(_NPSH.at(name), rules.npsh_margin, margin_m, HEAD_TOLERANCE_M, pumps)
+
+
+def npsh_margin_m(trace: Trace, station: StationLimits) -> Floats:
+    """For each step and pump; NaN where it is off, or the catalog or the study lacks the data."""
+    speed = _running_speeds(trace, station.pumps)
+    if not (station.model and station.model.npsh) or station.npsh_datum_m is None:
+        return np.full(speed.shape, np.nan)
+    required_m = speed**2 * station.model.npsh_m(trace.flow_lps(station.pumps) / speed)
+    return np.asarray(trace.head_m([station.inlet]) - station.npsh_datum_m - required_m)

@@ -1,0 +1,48 @@
+"""What an export is meant to change in the user's model, and the record of one difference."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from psdesign.inputs.fields import Pattern
+from psdesign.inputs.series import Tariff
+
+
+class StationSite(NamedTuple):
+    """Where a station goes, by the IDs of the user's model."""
+
+    id: str
+    reservoirs: Sequence[str]
+    replaced: Sequence[str]  # its old pumps, and the links that bypassed them
+    suction_level_m: float | None
+
+
+@dataclass(frozen=True)
+class Intent:
+    """What the study asks to be changed. Any other change is a fault, unless it is justified."""
+
+    sites: Sequence[StationSite] = ()
+    scheduled: Sequence[str] = ()  # the user's pumps that a schedule runs
+    demand_factor: float = 1.0
+    demand_pattern: tuple[Pattern, int] | None = None  # with its step in seconds
+    fire: tuple[str, float] | None = None  # a junction, and a flow in L/s
+    begin_s: int = 0  # where, in the model's own run, the export begins
+    tanks_closed: bool = False
+    by_clock: Sequence[str] = ()  # links that reacted to the network, and are now timed
+    tariffs: Mapping[str, Tariff] = field(default_factory=dict)  # by the export's pumps
+
+
+class Finding(NamedTuple):
+    """One way in which the export differs from the user's model."""
+
+    kind: str  # as in `Difference`
+    description: str
+    intended: bool
+
+
+def intended(kind: str, description: str) -> Finding:
+    return Finding(kind, description, True)
+
+
+def fault(kind: str, description: str) -> Finding:
+    return Finding(kind, description, False)

@@ -1,0 +1,110 @@
+"""Running a model's text in EPANET, as a user would, and keeping what each step gave."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from psdesign.audit.definition import Definition, read_definition
+from psdesign.hydraulics.engine import Project
+from psdesign.hydraulics.library import en
+from psdesign.inputs.inp import InpText
+from psdesign.jit import Flags, Floats, Ints
+from psdesign.units import HOUR_S
+
+IDLE_LPS = 0.01  # a closed link leaks less than this
+
+
+@dataclass(frozen=True)
+class Trace:
+    """Every table has a row for each of EPANET's steps, and is in SI units."""
+
+    model: Definition
+    time_s: Ints
+    balanced: Flags  # solved within the model's accuracy and its trials
+    solved: Flags  # false for a closing row that only repeats the one before
+    _heads_m: Floats
+    _flows_lps: dict[str, Floats]  # of pumps, valves, and the links of tanks and reservoirs
+    _powers_kw: dict[str, Floats]
+    _speeds: dict[str, Floats]
+
+    @property
+    def complete(self) -> bool:
+        """Whether the run reached its duration."""
+        return bool(self.time_s[-1] == self.model.timing.duration_s)
+
+    @property
+    def length_s(self) -> Ints:
+        """Of each step; 0 for the last. EPANET charges a step at the power of its start."""
+        return np.diff(self.time_s, append=self.time_s[-1])
+
+    @property
+    def hours(self) -> Floats:
+        return self.length_s / HOUR_S
+
+    def head_m(self, nodes: Iterable[str]) -> Floats:
+        return self._heads_m[:, [self.model.node_index[name] for name in nodes]]
+
+    def pressure_m(self, nodes: Iterable[str]) -> Floats:
+        """Head less elevation, which for a tank is its level."""
+        columns = [self.model.node_index[name] for name in nodes]
+        ground = self.model.node_values["elevation"][columns]
+        return self._heads_m[:, columns] - ground * self.model.units.size("length")
+
+    def flow_lps(self, links: Iterable[str]) -> Floats:
+        return self._table(self._flows_lps, links)
+
+    def power_kw(self, pumps: Iterable[str]) -> Floats:
+        """Shaft power, as EPANET gives it."""
+        return self._table(self._powers_kw, pumps)
+
+    def speed(self, pumps: Iterable[str]) -> Floats:
+        """What each pump is set to, or 0. One that cannot reach the head is still set to run."""
+        return self._table(self._speeds, pumps)
+
+    def inflow_lps(self, stores: Iterable[str]) -> Floats:
+        """The net flow into each of these tanks or reservoirs, added up from its links."""
+        model, inflows = self.model, {}
+        for name in stores:
+            signs = (model.link_ends == model.node_index[name]) @ np.array([-1, 1])
+            links = np.flatnonzero(signs)
+            inflows[name] = self.flow_lps(model.link_ids[k] for k in links) @ signs[links]
+        return self._table(inflows, inflows)
+
+    def _table(self, series: dict[str, Floats], names: Iterable[str]) -> Floats:
+        return np.array([series[name] for name in names]).reshape(-1, len(self.time_s)).T
+
+
+def simulate(text: InpText, step_s: int | None = None) -> Trace:
+    """Run `text` as it stands, or at a shorter hydraulic step."""
+    with Project(text.to_bytes(), text.encoding) as project:
+        if step_s and step_s < project.time(en.HYDSTEP):
+            project.set_time(en.HYDSTEP, step_s)
+        model = read_definition(project, text)
+        at_store = (model.node_types[model.link_ends] != en.JUNCTION).any(axis=1)
+        links = np.flatnonzero(at_store | (model.link_types >= en.PUMP))
+        pumps, duration_s = [model.link_index[p] for p in model.pumps], model.timing.duration_s
+        steps: list[tuple[int, bool, bool]] = []
+        rows: list[tuple[Floats, Floats, list[float], list[float]]] = []
+        for time_s, balanced in project.steps():
+            if time_s > duration_s:  # EPANET does not shorten its last step
+                steps.append((duration_s, steps[-1][1], False))
+                rows.append(rows[-1])
+                break
+            steps.append((time_s, balanced, True))
+            powers = [project.link_value(pump, en.ENERGY) for pump in pumps]
+            speeds = [project.link_value(pump, en.SETTING) for pump in pumps]
+            rows.append((project.nodes(en.HEAD), project.links(en.FLOW)[links], powers, speeds))
+    times, balanced_steps, solved = np.array(steps, np.int64).T
+    heads, flows, power, speed = (np.array(table) for table in zip(*rows, strict=True))
+    names = [model.link_ids[link] for link in links]
+    return Trace(
+        model,
+        times,
+        balanced_steps > 0,
+        solved > 0,
+        heads * model.units.size("length"),
+        dict(zip(names, flows.T * model.units.size("flow"), strict=True)),
+        dict(zip(model.pumps, power.T, strict=True)),
+        dict(zip(model.pumps, speed.T, strict=True)),
+    )

@@ -1,0 +1,63 @@
+"""A study's sites and stations, in the terms that the audit takes."""
+
+import math
+from collections.abc import Sequence
+
+from psdesign.audit.criteria import StationLimits
+from psdesign.audit.intent import Intent, StationSite
+from psdesign.hydraulics.network import Network
+from psdesign.hydraulics.scenarios import Scenario
+from psdesign.hydraulics.sites import Layout
+from psdesign.hydraulics.timeline import pattern_step_s
+from psdesign.inputs.study import Study
+from psdesign.station.motor import npsh_datum_m
+from psdesign.station.options import NOT_BUILT, Options
+
+
+def design_intent(study: Study, network: Network, layout: Layout, scenario: Scenario) -> Intent:
+    """What the export of one scenario of a design is meant to change, prices apart."""
+    sites = [
+        StationSite(
+            site.id,
+            [network.node_ids[node] for node in site.reservoirs],
+            [network.link_ids[link] for link in (*site.pumps, *site.bypasses)],
+            site.suction_level_m,
+        )
+        for site in layout.sites
+    ]
+    fire, pattern = scenario.fire, scenario.pattern
+    return Intent(
+        sites=sites,
+        demand_factor=scenario.factor,
+        demand_pattern=(pattern, pattern_step_s(study, pattern)) if pattern else None,
+        fire=(network.node_ids[fire.junction], fire.flow_lps) if fire else None,
+        begin_s=scenario.periods[0].start_s,
+        tanks_closed=study.keys.tanks == "closed",
+    )
+
+
+def station_limits(
+    options: Options,
+    station: int,
+    option: int,
+    *,
+    meter: str,
+    inlet: str,
+    pumps: Sequence[str],
+    out_of_service: bool,
+) -> StationLimits:
+    """`meter`, `inlet` and `pumps` are the station's IDs in the exported model."""
+    study, name = options.study, options.stations[station]
+    keys, model = study.station(name), options.model[option]
+    max_lps = math.inf if keys.max_flow is None else keys.max_flow
+    level_m, gravity = keys.pump_elevation, study.units.specific_gravity
+    return StationLimits(
+        id=name,
+        meter=meter,
+        inlet=inlet,
+        flow_lps=(keys.min_flow, 0.0 if out_of_service else max_lps),
+        pumps=pumps,
+        model=None if option == NOT_BUILT else options.catalog.models[model],
+        motor_kw=float(options.motor_kw[model]),
+        npsh_datum_m=None if level_m is None else npsh_datum_m(level_m, gravity),
+    )
