@@ -13,6 +13,7 @@ YEAR_H = 8760
 GRAVITY = 9.80665
 FOOT_M = 0.3048
 HORSEPOWER_KW = 0.745699872
+METRIC_HORSEPOWER_KW = 0.73549875
 _US_GALLON_L = 3.785411784
 _CUBIC_FOOT_L = 1000 * FOOT_M**3
 
@@ -43,18 +44,30 @@ PRESSURE_UNITS = {
 }
 
 _SPELLINGS = {
-    "CFS": "ft3/s", "GPM": "usgpm gal/min", "LPS": "l/s l/sec ls ls-1 dm3/s", "LPM": "l/min",
-    "MLD": "ml/d ml/day", "CMH": "m3/h m3/hr m3h m3h-1", "CMD": "m3/d m3/day", "CMS": "m3/s",
-}  # fmt: skip
+    "CFS": "ft3/s",
+    "GPM": "usgpm gpmus gal/min usgal/min",
+    "LPS": "l/s l/sec l/seg l/sek lt/s lt/sec lt/seg lts/seg ls ls-1 dm3/s litres/s liters/s",
+    "LPM": "l/min l/m l/mn lt/min lts/min l/1' lmin lmin-1 litres/min liters/min litros/min "
+    "litri/min liter/min dm3/min",
+    "MLD": "ml/d ml/day",
+    "CMH": "m3/h m3/hr m3h m3h-1 m3/hour m3/hora m3/heure m3/ora m3/std mc/h cbm/h cum/h cum/hr",
+    "CMD": "m3/d m3/day m3/dia m3/día m3/j m3/jour m3/tag m3/giorno",
+    "CMS": "m3/s m3/sec m3/seg",
+}
 _FLOWS = {
     spelling: size
     for name, (_, size) in FLOW_UNITS.items()
     for spelling in [name.lower(), *_SPELLINGS.get(name, "").split()]
-} | {"l/h": 1 / HOUR_S, "igpm": 4.54609 / 60}
-_LENGTHS = dict.fromkeys(["m", "metre", "metres", "meter", "meters", "mwc", "mca", "mh2o"], 1.0)
-_LENGTHS |= dict.fromkeys(["ft", "feet", "foot"], FOOT_M)
+} | {"l/h": 1 / HOUR_S, "m3/min": 1000 / 60}
+_FLOWS |= dict.fromkeys(["igpm", "impgpm", "ukgpm"], 4.54609 / 60)
+# Metres, and metres of water column as each language shortens it.
+_METRES = "m mt mts metre metres mètres meter meters metros metri mwc mwg mca mcda mce mcl mws mh2o"
+_LENGTHS = dict.fromkeys(_METRES.split(), 1.0)
+_LENGTHS |= dict.fromkeys(["ft", "feet", "foot", "pies", "pieds"], FOOT_M)
 _FORCES = {name.lower(): PRESSURE_UNITS[name][1] for name in ("PSI", "KPA", "BAR")}
+_FORCES |= {"mpa": 1000 * _FORCES["kpa"], "kgf/cm2": 10.0, "kg/cm2": 10.0}
 _POWERS = {"kw": 1.0, "w": 0.001, "hp": HORSEPOWER_KW, "bhp": HORSEPOWER_KW}
+_POWERS |= dict.fromkeys(["cv", "ps", "ch"], METRIC_HORSEPOWER_KW)
 EXAMPLES: dict[Kind, str] = {
     "flow": "L/s, m3/h or gpm",
     "length": "m or ft",

@@ -1,6 +1,7 @@
 """Catalogs, tariffs and patterns, as spreadsheets save them."""
 
 import datetime
+import math
 
 import pandas as pd
 import pytest
@@ -197,7 +198,7 @@ def test_mutated_files_give_a_value_or_a_clear_error(tmp_path, catalog, tariff, 
                 0 < m.best_efficiency <= 1 for m in read(tmp_path, mutated(catalog, edits)).models
             ),
         ),
-        ("tariff", lambda: min(hourly(tmp_path, "tariff.csv")) >= 0),
+        ("tariff", lambda: all(map(math.isfinite, hourly(tmp_path, "tariff.csv")))),
         (str(tmp_path), lambda: study_with(tmp_path, mutated(STUDY, edits)).min_pressure == 20),
     ):
         try:

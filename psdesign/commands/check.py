@@ -3,6 +3,7 @@
 import contextlib
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,9 @@ from psdesign.hydraulics.sites import Layout, find_layout
 from psdesign.hydraulics.system import System
 from psdesign.hydraulics.tariffs import DEFAULT_TARIFF, station_tariff
 from psdesign.inputs.catalog import Catalog, read_catalog
+from psdesign.inputs.columns import Column
 from psdesign.inputs.fields import relative_path
+from psdesign.inputs.study_keys import CatalogKeys
 from psdesign.inputs.toml_file import read_toml
 from psdesign.maps.build import grid_steps
 from psdesign.maps.splits import normalised
@@ -31,6 +34,8 @@ from psdesign.schedule.existing import check_pump_names
 from psdesign.station.options import station_options
 from psdesign.units import clock
 from psdesign.work import Progress
+
+_TARIFF_CHARACTERS = 600  # enough for a price at every hour
 
 
 def check(
@@ -52,16 +57,14 @@ def check(
         progress("Reading", 0, 0)
     path, checker = Path(source), _Checker()
     named = _named_files(path)
-    if chosen := (Path(catalog) if catalog is not None else named.get("catalog")):
-        with checker.collecting():
-            checker.catalog = read_catalog(chosen)
+    catalog_path = Path(catalog) if catalog is not None else named.get("catalog")
     flags = {
         "flow_step": flow_step,
         "min_pressure": min_pressure,
         "suction": suction,
         "tanks": tanks,
     }
-    opened = checker.open(path, named.get("network", path), flags)
+    opened = checker.open(path, named.get("network", path), catalog_path, flags)
     try:
         return checker.run(opened)
     finally:
@@ -75,6 +78,15 @@ def _named_files(path: Path) -> dict[str, Path]:
     return {
         key: relative_path(path.parent, n) for key, n in names.items() if n and isinstance(n, str)
     }
+
+
+def _named_columns(path: Path) -> tuple[Column, ...]:
+    """A study's [columns], which can be used even where its other keys are wrong."""
+    if path.suffix.lower() != ".toml":
+        return ()
+    file = read_toml(path)
+    only_columns = replace(file, data={"columns": file.data.get("columns", {})})
+    return only_columns.validate(CatalogKeys).columns
 
 
 class _Checker:
@@ -92,12 +104,22 @@ class _Checker:
             yield
         except InputError as error:
             for problem in error.problems:
-                own = self._network and problem.startswith(f"{self._network}:")
-                (self._warnings if own else self._problems).append(problem)
+                of_network = self._network and problem.startswith(f"{self._network}:")
+                (self._warnings if of_network else self._problems).append(problem)
 
-    def open(self, path: Path, network: Path, flags: dict[str, Any]) -> Source:
+    def open(
+        self, path: Path, network: Path, catalog: Path | None, flags: dict[str, Any]
+    ) -> Source:
+        """Read the study and its catalog; or, where the study has faults, what can be read."""
         with self.collecting():
-            return open_source(path, **flags)
+            source = open_source(path, **flags)
+            if catalog:
+                with self.collecting():
+                    self.catalog = source.study.read_catalog(catalog)
+            return source
+        if catalog:
+            with self.collecting():
+                self.catalog = read_catalog(catalog, _named_columns(path))
         with self.collecting():
             bare = open_source(network)
             self._warnings.append("The study has faults, so the network is shown with defaults.")
@@ -193,13 +215,15 @@ class _Checker:
             users: dict[str, list[str]] = {}
             for site in layout.sites:
                 tariff = station_tariff(study, network, site, day.tariff if day else None)
-                text = f"{tariff}"[:400] + " (the default)" * (tariff is DEFAULT_TARIFF)
+                text = f"{tariff}"[:_TARIFF_CHARACTERS] + (
+                    " (the default)" if tariff is DEFAULT_TARIFF else ""
+                )
                 users.setdefault(text, []).append(site.id)
             for text, names in users.items():
                 label = (
                     "Tariff"
                     + (f", {day.name}" if day else "")
-                    + f", {some(names, 2)}" * (len(users) > 1)
+                    + (f", {some(names, 2)}" if len(users) > 1 else "")
                 )
                 self._facts[label] = f"{study.keys.economics.currency} a kWh: {text}"
 
@@ -209,7 +233,7 @@ class _Checker:
             periods = scenario.periods
             demands = [period.demand_lps for period in periods]
             self._facts[f"{'Day' if scenario.is_day else 'Case'} '{scenario.name}'"] = (
-                f"{len(periods)} period{'s' * (len(periods) > 1)} over "
+                f"{len(periods)} period{'s' if len(periods) > 1 else ''} over "
                 f"{clock(sum(period.duration_s for period in periods))} h, from "
                 f"{clock(network.times.clock_start_s + periods[0].start_s)}; demand "
                 f"{show(min(demands), 'flow')} to {show(max(demands), 'flow')}"

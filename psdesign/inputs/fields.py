@@ -1,11 +1,9 @@
 """The kinds of value that a study holds, checked and turned into L/s and m."""
 
-import math
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
 
-import numpy as np
 from pydantic import (
     AfterValidator,
     BaseModel,
@@ -13,13 +11,18 @@ from pydantic import (
     ConfigDict,
     Field,
     PlainValidator,
+    ValidationError,
     ValidationInfo,
 )
 
+from psdesign.errors import some, suggestion
 from psdesign.inputs import limits
 from psdesign.inputs.numbers import parse_number
-from psdesign.inputs.series import Tariff, from_bands, from_values, parse_band, read_series
-from psdesign.units import DAY_S, EXAMPLES, Kind, Units, unit_size
+from psdesign.inputs.series import Pattern, Tariff, from_bands, from_values
+from psdesign.inputs.timeseries.options import TableOptions
+from psdesign.inputs.timeseries.reader import read_pattern, read_tariff
+from psdesign.inputs.timeseries.timestamps import parse_band
+from psdesign.units import EXAMPLES, Kind, Units, unit_size
 
 
 @dataclass
@@ -28,15 +31,10 @@ class Context:
 
     folder: Path
     units: Units
+    currency: str = ""
+    has_demand_step: bool = False  # the study gives step_hours
     tables: list[Path] = field(default_factory=list)
-
-
-@dataclass(frozen=True)
-class Pattern:
-    """Demand factors in equal steps: from midnight if `by_clock`, else from the model's start."""
-
-    values: tuple[float, ...]
-    by_clock: bool = False
+    warnings: list[str] = field(default_factory=list)  # of how those tables were read
 
 
 def relative_path(folder: Path, text: str) -> Path:
@@ -73,45 +71,49 @@ def _context(info: ValidationInfo) -> Context:
     return info.context or Context(Path(), Units())
 
 
-def _table(text: str, info: ValidationInfo) -> Path:
-    path = relative_path(_context(info).folder, text)
-    _context(info).tables.append(path)
-    return path
+def _table(value: str | dict[str, Any], context: Context) -> tuple[Path, TableOptions]:
+    """A table's file, named alone or with its options."""
+    keys = {"file": value} if isinstance(value, str) else value
+    for key in set(keys) - set(known := TableOptions.model_fields):
+        hint = suggestion(key, known) or f" The keys beside a file are {some(list(known)[1:])}."
+        raise ValueError(f"the key '{key}' is unknown.{hint}")
+    try:
+        options = TableOptions.model_validate(keys)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        cause = fault["msg"].removeprefix("Value error, ").replace("Input should", "it must")
+        raise ValueError(f"{fault['loc'][0]}: {cause}") from None
+    context.tables.append(relative_path(context.folder, options.file))
+    return context.tables[-1], options
+
+
+def _names_table(value: Any) -> bool:
+    return isinstance(value, dict) and "file" in value
 
 
 def _tariff(value: Any, info: ValidationInfo) -> Tariff:
-    if isinstance(value, dict):
-        bands = []
-        for texts, price in value.items():
-            for text in texts.split(","):
-                if (band := parse_band(text)) is None:
-                    raise ValueError(f"'{text}' is no clock band. Write it as \"22:00-06:00\"")
-                bands.append((*band, plain_number(price)))
-        tariff = from_bands(bands)
-    elif isinstance(value, str) and any(char.isalpha() for char in value):
-        series = read_series(_table(value, info))
-        try:
-            tariff = from_bands(series.bands) if series.bands else from_values(series.values)
-        except ValueError as error:
-            raise ValueError(f"in {value}, {error}") from None
-    else:
-        tariff = from_values(
-            [plain_number(v) for v in (value if isinstance(value, list) else [value])]
-        )
-    if min(tariff.prices) < 0:
-        raise ValueError("a price is negative, which would reward wasted energy. Give 0 or more")
-    return tariff
+    if _names_table(value) or (isinstance(value, str) and any(char.isalpha() for char in value)):
+        context = _context(info)
+        tariff, warnings = read_tariff(*_table(value, context), context.currency)
+        context.warnings += warnings
+        return tariff
+    if not isinstance(value, dict):
+        return from_values([plain_number(price) for price in _listed(value)])
+    bands = []
+    for texts, price in value.items():
+        for text in texts.split(","):
+            if (band := parse_band(text)) is None:
+                raise ValueError(f"'{text}' is no clock band. Write it as \"22:00-06:00\"")
+            bands.append((*band, plain_number(price)))
+    return from_bands(bands)
 
 
 def _pattern(value: Any, info: ValidationInfo) -> Pattern:
-    if isinstance(value, str):
-        series = read_series(_table(value, info))
-        pattern = Pattern(series.values)
-        if series.bands:
-            steps = from_bands(series.bands)
-            step = math.gcd(*steps.edges_s, 3600)
-            at = np.searchsorted(steps.edges_s, range(0, DAY_S, step), side="right") - 1
-            pattern = Pattern(tuple(steps.prices[i] for i in at), by_clock=True)
+    if _names_table(value) or isinstance(value, str):
+        context = _context(info)
+        path, options = _table(value, context)
+        pattern, warnings = read_pattern(path, options, context.units, context.has_demand_step)
+        context.warnings += warnings
     elif isinstance(value, list):
         pattern = Pattern(tuple(map(plain_number, value)))
     else:

@@ -1,41 +1,99 @@
-"""Recognising a catalog's columns, and the units in their headers."""
+"""Recognising a catalog's columns and their units, as makers head them in six languages."""
 
 import re
-import unicodedata
 from typing import NamedTuple
 
+from psdesign.inputs.prices import currencies_in
+from psdesign.inputs.text import fold
 from psdesign.units import Kind, unit_size
 
+# Folded, and without the words of _FILLERS. Among names of a model, the earlier is preferred.
 _SYNONYMS = {
-    "model": "model|model name|model no|model number|model id|pump model|pump|pump name|pump id|"
-    "name|id|type|pump type|designation|product|reference|code|modelo|modele|modell|bomba",
-    "price": "price|cost|unit price|unit cost|list price|net price|pump price|pump cost|"
-    "purchase price|purchase cost|capital cost|precio|preco|prix|preis|coste",
-    "H0": "h0|h 0|ho|shutoff|shutoff head|shut off head|shut off|closed valve head|"
-    "head at zero flow",
+    "model": "model|model name|model no|model number|model id|modelo|modele|modell|modello|"
+    "pumpenmodell|modellname|modellbezeichnung|pump|bomba|pompe|pompa|pumpe|pump name|pump id|name|"
+    "product name|nombre|nome|nom|produktname|produktbezeichnung|pumpenbezeichnung|pumpentyp|"
+    "typenbezeichnung|bezeichnung|denominacion|denominazione|denominacao|designacion|designacao|"
+    "id|type|tipo|typ|designation|product|producto|produto|produit|produkt|prodotto|reference|"
+    "referencia|ref|riferimento|code|codigo|codice|artikel|artikelnummer|article|articulo|articolo|"
+    "description|descripcion|descricao|descrizione",
+    "price": "price|cost|precio|coste|costo|pvp|preco|custo|valor|prix|cout|tarif|preis|"
+    "listenpreis|nettopreis|stuckpreis|einzelpreis|kaufpreis|kosten|prezzo|listino",
+    "H0": "h0|h 0|ho|shutoff|shutoff head|shut off head|shut off|closed valve head|head zero flow|"
+    "altura caudal cero|altura caudal nulo|altura valvula cerrada|altura vazao nula|"
+    "altura vazao zero|altura shutoff|altura shut off|hauteur debit nul|hmt debit nul|"
+    "hauteur vanne fermee|nullforderhohe|nullfoerderhoehe|prevalenza portata nulla|"
+    "prevalenza bocca chiusa|prevalenza mandata chiusa",
     "A": "a",
     "E": "e",
     "F": "f",
-    "flow": "q|qb|flow|flowrate|flow rate|capacity|discharge|caudal|debit|vazao|forderstrom",
-    "head": "h|hb|head|total head|tdh|total dynamic head|lift|pressure|altura|hmt|forderhohe",
-    "efficiency": "efficiency|eff|effic|eta|η|pump efficiency|hydraulic efficiency|rendimiento|"
-    "rendimento|rendement|wirkungsgrad|eficiencia",
-    "power": "power|p|p2|shaft power|brake power|absorbed power|power absorbed|bhp|"
-    "brake horsepower|potencia",
-    "npsh": "npsh|npshr|npsh r|npsh3|npsh required|required npsh|npsh req",
+    "flow": "q|qb|qn|qopt|qbep|flow|flowrate|flow rate|rate flow|volume flow|volume flow rate|"
+    "capacity|discharge|caudal|gasto|flujo|capacidad|vazao|capacidade|debit|forderstrom|"
+    "foerderstrom|fordermenge|foerdermenge|volumenstrom|durchfluss|durchflussmenge|"
+    "nennforderstrom|nennvolumenstrom|portata",
+    "head": "h|hb|hm|hn|hopt|hbep|hman|head|tdh|lift|pressure|altura|altura elevacion|"
+    "altura elevacao|altura bombeo|carga|cdt|adt|amt|presion|pressao|hmt|hauteur|"
+    "hauteur refoulement|hauteur elevation|pression|forderhohe|foerderhoehe|gesamtforderhohe|"
+    "nennforderhohe|druck|forderdruck|prevalenza|pressione",
+    "npsh": "npsh|npshr|npsh r|npsh3|npsh 3|npsh required|required npsh|npsh req|npshreq|"
+    "npsh requerido|npsh requerida|npsh requis|npsh erf|npsherf|npsh erforderlich|npsh wert|"
+    "erforderlicher npsh|npsh richiesto|anpa|anpa requerida|haltedruckhohe",
 }
 _FIELDS = {name: field for field, names in _SYNONYMS.items() for name in names.split("|")}
-# Words that say which point of the curve a column gives, without changing what it measures.
-_POINT = re.compile(r"\b(at |@ ?)?(bep|best efficiency point|best|opt|rated|nominal|design|duty)\b")
+# Words that do not change what a column measures: links, and the point of the curve that it gives.
+_FILLERS = re.compile(
+    r"\b(of|the|at|a|al|de|del|da|do|di|della|all|du|d|l|la|le|der|bei|im|en|no|au|best efficiency point|"
+    r"bep|best|opt|optimo|otimo|optimal|ottimale|bestpunkt|rated|nominale?|design|duty|totale?|"
+    r"dynamic|dinamica|manometric[ao]?|manometrique|volumetric[ao]?|volumique|differential)\b"
+)
+_PUMP = re.compile(r"\b(pump|bomba|pompe|pompa|pumpe)\b")
+_PRICE_KINDS = re.compile(
+    r"\b(unit|list|net|purchase|capital|sale|each|unitario|lista|neto|liquido|venta|venda|tabela|"
+    r"unitaire|public|catalogue|vente|ht|netto|listino|vendita|((ex|excl|sin|sem|senza|ohne) )?"
+    r"(vat|iva|tva|mwst))\b"
+)
+_EFFICIENCY = re.compile(
+    r"efficiency|effic|eff|eta|η|rend|rendimiento|rendimento|rendement|wirkungsgrad|eficiencia|"
+    r"efficienza|efficacite"
+)
+_POWER = re.compile(
+    r"power|p|p1|p2|bhp|horsepower|pot|potencia|puissance|potenza|leistung|leistungs|consumo"
+)
+# What the other words of a header of power or efficiency say that it is measured at.
+_QUALIFIERS = {
+    "shaft": "p2|shaft|brake|bhp|eje|eixo|freno|freio|arbre|welle|wellen|kupplungs|bedarf|asse|"
+    "albero|mechanical|mecanica|mecanique|meccanica|required|requerida|richiesta|requise",
+    "pump": "pump|bomba|pompe|pompa|pumpe|pumpen|p|h|hyd|hydr",
+    "water": "hydraulic|hidraulic[ao]|hydraulique|hydraulischer?|idraulic[ao]|water",
+    "supply": "p1|input|electric|electrical|el|electrica|eletrica|electrique|elektrische|elettrica|"
+    "entrada|entree|ingresso|eingangs|aufnahme|aufgenommene|consumed|consumption|consumo|"
+    "consumida|consommee|mains|red|rede|reseau|rete",
+    "overall": "overall|totale?|tot|globale?|gesamt|ges|aggregat|aggregats|wire|combined|conjunto|"
+    "grupo|groupe|gruppo|gr|complessivo|set|unit|system|electrobomba|motobomba|elettropompa",
+    "motor": "motor|moteur|motore|mot|m|installed|instalada|installee|installata",
+    "rated": "rated|nominale?|nenn|bemessungs",
+    "absorbed": "absorbed|abs|absorbida|absorvida|absorbee|assorbita|to|and|y|e|et|und|output",
+}
+_COMPOUND = re.compile(r"(wirkungsgrad|leistungs?|η|\beta(?=p\b|ges\b|tot\b))")
+_THOUSANDS = re.compile(
+    r"^(k|t(?=eur|€))(?=[$€£]|eur|usd|gbp|chf)|\b(thousands?|mil|miles|tsd)\b|000"
+)
+PERCENT = ("%", "pct", "percent")
 KINDS: dict[str, Kind] = {
     "H0": "pressure", "flow": "flow", "head": "pressure", "npsh": "pressure", "power": "power",
+    "input power": "power", "motor rating": "power",
 }  # fmt: skip
+EFFICIENCIES = ("efficiency", "overall efficiency", "motor efficiency")
 
 
 class Header(NamedTuple):
+    """What a column holds. The fields `efficiency` and `power` are those at the pump's shaft."""
+
     field: str
     unit: str
-    rank: int  # among columns for one field, the lowest is the likeliest
+    rank: int = 0  # among columns for one field, the lowest is the likeliest
+
+
+RATED_POWER_RANK = 2  # it may be the power at the rated point, or the size of the motor
 
 
 def parse_header(text: str) -> Header | None:
@@ -43,32 +101,108 @@ def parse_header(text: str) -> Header | None:
 
     >>> parse_header("BEP Flow (m³/h)")[:2], parse_header("head_ft")[:2]
     (('flow', 'm3/h'), ('head', 'ft'))
+    >>> parse_header("Eta pump+motor [%]").field, parse_header("Potenza (P1) kW").field
+    ('overall efficiency', 'input power')
     """
-    plain = unicodedata.normalize("NFKD", text[:100]).lower().lstrip("# ")
-    plain = "".join(char for char in plain if not unicodedata.combining(char))
-    bracketed = [u.strip() for u in re.findall(r"[(\[]([^)\]]*)[)\]]", plain)]
+    plain = fold(text[:100]).lstrip("# ")
+    bracketed = [unit.strip() for unit in re.findall(r"[(\[]([^)\]]*)[)\]]", plain)]
     plain = re.sub(r"[(\[][^)\]]*[)\]]", " ", plain).strip()
     cuts = [len(plain), *reversed([m.start() for m in re.finditer(r"[\s_,/%$€£]", plain)])]
     for cut in cuts:
-        words = " ".join(re.sub(r"[_\-.,:*]", " ", plain[:cut]).split())
-        pointless = " ".join(_POINT.sub(" ", words).split())
-        name = words if words in _FIELDS else pointless
-        if name not in _FIELDS:
+        words = _words(plain[:cut])
+        rest = re.sub(r"^[\s_,/]*((in|en|em)\s)?", "", plain[cut:]).strip()
+        named = _work(words, " ".join(map(_words, bracketed))) or _named(words)
+        if named is None or (rest and not is_unit(rest, named.field)):
             continue
-        field = _FIELDS[name]
-        rest = re.sub(r"^[\s_,/]*(in\s)?", "", plain[cut:]).strip()
-        if rest and not _is_unit(rest, field):
-            continue
-        units = [unit for unit in bracketed if not _POINT.fullmatch(unit)]
-        unit = rest or next(iter(units), "hp" if name in ("bhp", "brake horsepower") else "")
-        rank = _SYNONYMS[field].split("|").index(name) if field == "model" else 0
-        return Header(field, unit, rank)
+        units = [unit for unit in bracketed if is_unit(unit, named.field)]
+        unknown = [unit for unit in bracketed if _FILLERS.sub("", unit).strip()]
+        if words == "p" and any(unit_size(unit, "pressure") for unit in unknown):
+            return Header("head", unknown[0], 1)
+        unknown = [unit for unit in unknown if not (_named(unit) or _work("power", unit, True))]
+        return named._replace(unit=rest or next(iter(units + unknown), named.unit))
     return None
 
 
-def _is_unit(text: str, field: str) -> bool:
+def _words(text: str) -> str:
+    return " ".join(re.sub(r"[_\-–.,:*/+&@'’]", " ", text).split())
+
+
+def _named(words: str) -> Header | None:
+    """A field other than power and efficiency, perhaps named twice, as in 'Portata Q'."""
+    bare = " ".join(_FILLERS.sub(" ", words).split())
+    pumpless = " ".join(_PUMP.sub(" ", bare).split())
+    for name in (words, bare, pumpless):
+        if field := _FIELDS.get(name):
+            return Header(
+                field, "", _SYNONYMS[field].split("|").index(name) if field == "model" else 0
+            )
+    if _FIELDS.get(" ".join(_PRICE_KINDS.sub(" ", pumpless).split())) == "price":
+        return Header("price", "")
+    parts = pumpless.split()
+    for cut in range(1, len(parts)):
+        first, second = (_FIELDS.get(" ".join(half)) for half in (parts[:cut], parts[cut:]))
+        if first and (first == second or (first, second) == ("head", "H0")):
+            return _named(" ".join(parts[cut:]))
+    return None
+
+
+def _work(words: str, remarks: str, only_remarks: bool = False) -> Header | None:
+    """A power or an efficiency, told apart by its other words and by `remarks` in brackets."""
+    words = re.sub(r"\bbest efficiency point\b", " ", words)
+    parts = re.sub(r"\bp ([12])\b", r"p\1", _COMPOUND.sub(r" \1 ", words)).split()
+    is_efficiency = any(map(_EFFICIENCY.fullmatch, parts))
+    noun = _EFFICIENCY if is_efficiency else _POWER
+    if not any(map(noun.fullmatch, parts)):
+        return None
+    said: set[str] = set()
+    for index, part in enumerate([*parts, *remarks.split()]):
+        kinds = {kind for kind, pattern in _QUALIFIERS.items() if re.fullmatch(pattern, part)}
+        if not (kinds or noun.fullmatch(part) or _FILLERS.fullmatch(part)):
+            if index < len(parts) or only_remarks:
+                return None
+        elif is_efficiency or len(part) > 1:
+            said |= kinds
+    if is_efficiency:
+        if said & {"overall", "supply"} or said >= {"pump", "motor"}:
+            return Header("overall efficiency", "")
+        if "motor" in said:
+            return Header("motor efficiency", "")
+        return Header("efficiency", "", 0 if said & {"pump", "water", "shaft"} else 1)
+    unit = "hp" if {"bhp", "horsepower"} & set(parts) else ""
+    marks = {*parts, *remarks.split()}
+    # ISO 9906 calls the power at the shaft the pump's power input.
+    pump_input = "pump" in said and "input" in marks and not marks & {"p1", "motor"}
+    if "water" in said:
+        return None
+    if said >= {"motor", "rated"} and "p1" not in marks:
+        return Header("motor rating", unit)
+    if "p1" not in marks and ("shaft" in said or pump_input):
+        return Header("power", unit, RATED_POWER_RANK if said & {"rated", "motor"} else 0)
+    if said & {"supply", "overall"} or (said >= {"motor", "absorbed"} and "output" not in marks):
+        return Header("input power", unit)
+    if "motor" in said:
+        return Header("motor rating", unit)
+    return Header("power", unit, RATED_POWER_RANK if "rated" in said else 1)
+
+
+def is_unit(text: str, field: str) -> bool:
+    """Whether a text is a unit that this field may have."""
     if field in KINDS:
         return unit_size(text, KINDS[field]) is not None
     if field == "price":
-        return re.fullmatch(r"k?([a-z]{3}|[$€£])|each", text) is not None
-    return field == "efficiency" and text in ("%", "pct", "percent", "fraction")
+        plain = _THOUSANDS.sub("", fold(text)).strip()
+        return re.fullmatch(r"k?([a-z]{3}|[a-z]{0,2}[$€£])|each|euros?|reais", plain) is not None
+    return field in EFFICIENCIES and text.lower() in (*PERCENT, "fraction")
+
+
+def price_scale(unit: str) -> float:
+    """1,000 where prices are in thousands, as in k€.
+
+    >>> price_scale("k€"), price_scale("R$ mil"), price_scale("KRW")
+    (1000.0, 1000.0, 1.0)
+    """
+    return 1000.0 if _THOUSANDS.search(fold(unit)) else 1.0
+
+
+def price_currencies(unit: str) -> frozenset[str]:
+    return currencies_in(_THOUSANDS.sub("", fold(unit)))

@@ -5,11 +5,12 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from psdesign.inputs.prices import PER_EURO
 from psdesign.inputs.sheets import Cell
 
-_CURRENCY = r"[A-Z]{0,2}[$€£¥₹₩₺₽]|EUR|USD|GBP|CHF|CAD|AUD|NZD|BRL|CLP|MXN|INR|CNY|JPY|ZAR|kr\.?|zł"
+_CURRENCY = rf"[A-Z]{{0,2}}[$€£¥₹₩₺₽]|(?:{'|'.join(PER_EURO)})(?![a-z])|kr\.?|zł"
 _NUMBER = re.compile(
-    rf"'?([-+−]?)\s*(?:{_CURRENCY})?\s*([-+−]?)([.,]?\d(?:[\d.,'’ ]*\d)?[.,]?)([eE][-+]?\d+)?"
+    rf"'?([-+−–]?)\s*(?:{_CURRENCY})?\s*([-+−–]?)([.,]?\d(?:[\d.,'’ ]*\d)?[.,]?)([eE][-+]?\d+)?"
     r"\s*(.*)",
     re.ASCII,
 )
@@ -59,7 +60,8 @@ def parse_number(cell: Cell, mark: str | None) -> Number:
                 "separator"
             )
         digits = readings[mark] if mark and len(values) > 1 else values.pop()
-        sign = -1 if (match[1] + match[2]).strip("+") else 1
+        trailing_minus = match[5] == "-" and match[3][-1].isdigit()  # but "120,-" is 120
+        sign = -1 if (match[1] + match[2]).strip("+") or trailing_minus else 1
         value = sign * float(f"{digits}{match[4] or ''}")
         unit = re.sub(rf"^(?:{_CURRENCY}|-$)", "", match[5]).strip()
     if not math.isfinite(value) or abs(value) > 1e15:

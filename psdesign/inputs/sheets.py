@@ -18,6 +18,8 @@ from psdesign.units import clock
 
 Cell = str | float  # text is stripped, and an empty cell is ""
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+# A workbook holds the time 24:00 as the serial number 1, which programs show as one of these dates.
+_SERIAL_ONE = (datetime.date(1899, 12, 31).toordinal(), datetime.date(1900, 1, 1).toordinal())
 
 
 class Row(NamedTuple):
@@ -102,7 +104,9 @@ def _cell(value: object) -> Cell:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
     if isinstance(value, datetime.time):
-        return value.strftime("%H:%M")
+        value = datetime.datetime.combine(datetime.date.min, value) - datetime.datetime.min
+    if isinstance(value, datetime.date) and value.toordinal() in _SERIAL_ONE:
+        return "24:00"
     if isinstance(value, datetime.timedelta):
         return clock(value.total_seconds())
     return " ".join(str(value).split())

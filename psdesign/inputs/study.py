@@ -1,6 +1,7 @@
 """Loading a study, or a bare network as a study of defaults."""
 
 import hashlib
+import os
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -8,10 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from psdesign.errors import InputError
+from psdesign.inputs.catalog import Catalog, read_catalog
 from psdesign.inputs.fields import Context, relative_path
 from psdesign.inputs.network_file import NetworkFile, read_network_file
 from psdesign.inputs.schedule_keys import Pump
-from psdesign.inputs.study_keys import STUDY_FORMAT, Keys, Station
+from psdesign.inputs.study_keys import CURRENCY, STUDY_FORMAT, Case, Keys, Station
 from psdesign.inputs.toml_file import TomlFile, read_toml
 from psdesign.units import Units
 
@@ -40,6 +42,7 @@ class Study:
     file: TomlFile  # without content where the source is a bare network
     network: NetworkFile
     tables: tuple[Path, ...]  # tariffs and patterns in files of their own
+    table_warnings: tuple[str, ...] = ()
 
     @property
     def units(self) -> Units:
@@ -48,12 +51,25 @@ class Study:
     @property
     def warnings(self) -> tuple[str, ...]:
         """What the user should know about how the network and the study's tables were read."""
-        return self.network.warnings
+        return self.network.warnings + self.table_warnings
 
     @property
     def catalog_path(self) -> Path | None:
         name = self.keys.catalog
         return relative_path(self.file.path.parent, name) if name else None
+
+    def read_catalog(self, path: str | os.PathLike[str] | None = None) -> Catalog:
+        """The catalog at `path`, or else the one that the study names, read by the study's keys."""
+        chosen = Path(path) if path is not None else self.catalog_path
+        if chosen is None:
+            raise InputError(
+                f"{self.file.path}: there is no pump catalog. Give --catalog pumps.csv, or name "
+                "one in a study. `psdesign example DIR` writes a sample."
+            )
+        keys = self.keys
+        return read_catalog(
+            chosen, keys.columns, keys.pumps.motor_efficiency, keys.economics.currency
+        )
 
     @property
     def paths(self) -> list[Path]:
@@ -96,16 +112,53 @@ def load_study(source: Path, overrides: Mapping[str, Any] | None = None) -> Stud
             if isinstance(table, dict):
                 table[key] = value
             flags[_OVERRIDES[argument]] = "--" + key.replace("_", "-")
-    context = Context(source.parent, network.units)
+    currency = str(_given(file, "economics", "currency") or CURRENCY)
+    has_step = _given(file, "demand", "step_hours") is not None
+    context = Context(source.parent, network.units, currency, has_step)
     keys = file.validate(Keys, context, flags)
     if problems := [f"{file.place(*key)}: {what}" for key, what in _contradictions(keys)]:
         raise InputError(*problems)
-    return Study(keys, file, network, tuple(context.tables))
+    warnings = tuple(dict.fromkeys(context.warnings))
+    return Study(_with_peak_cases(keys), file, network, tuple(context.tables), warnings)
+
+
+def _given(file: TomlFile, table: str, key: str) -> Any:
+    """A key as it is written, for the tables that are read before all the keys are checked."""
+    keys = file.data.get(table)
+    return keys.get(key) if isinstance(keys, dict) else None
+
+
+def _with_peak_cases(keys: Keys) -> Keys:
+    """Where a pattern is the mean of a record, add the record's heaviest days as cases.
+
+    A case that is itself given such a record is held to those days, and not to their mean.
+    """
+    cases, added = [], []
+    for case in keys.case:
+        days = case.pattern.peak_days if case.pattern else ()
+        cases.append(case.model_copy(update={"pattern": days[0][1]}) if days else case)
+        added += [
+            case.model_copy(update={"name": f"{case.name} {date}", "pattern": pattern})
+            for date, pattern in days[1:]
+        ]
+    kinds = [(f"{d.name} peak", d.pattern or keys.demand.pattern, d.factor) for d in keys.day]
+    for name, mean, factor in kinds or [("Peak", keys.demand.pattern, 1.0)]:
+        added += [
+            Case(name=f"{name[:180]} {date}", factor=factor).model_copy(update={"pattern": pattern})
+            for date, pattern in (mean.peak_days if mean else ())
+        ]
+    return (
+        keys.model_copy(update={"case": (*cases, *added)})
+        if (*cases, *added) != keys.case
+        else keys
+    )
 
 
 def _contradictions(keys: Keys) -> Iterator[tuple[tuple[str | int, ...], str]]:
     names = [item.name for item in keys.day] + [item.name for item in keys.case]
-    ids = {table: [own.id for own in getattr(keys, table)] for table in ("station", "pump", "tank")}
+    ids = {
+        table: [item.id for item in getattr(keys, table)] for table in ("station", "pump", "tank")
+    }
     for table, listed in (ids | {"day": names}).items():
         for name, count in Counter(listed).items():
             if count > 1:

@@ -2,10 +2,10 @@
 
 from typing import Annotated, Literal
 
-from pydantic import (
-    Field,
-)
+from pydantic import Field, PlainValidator
 
+from psdesign.inputs.catalog import MOTOR_EFFICIENCY
+from psdesign.inputs.columns import Column, parse_columns
 from psdesign.inputs.fields import (
     Amount,
     Count,
@@ -30,6 +30,8 @@ from psdesign.inputs.fields import (
 from psdesign.inputs.schedule_keys import Pump, Rank, Schedule, Tank
 
 STUDY_FORMAT = 1
+CURRENCY = "EUR"
+Columns = Annotated[tuple[Column, ...], PlainValidator(parse_columns)]
 
 
 class Project(Table):
@@ -64,7 +66,7 @@ class Case(Table):
 
 
 class Economics(Table):
-    currency: Annotated[str, Field(max_length=20)] = "EUR"
+    currency: Annotated[str, Field(max_length=20)] = CURRENCY
     interest_rate: Annotated[Number, Field(ge=0, lt=1)] = 0.05
     lifetime_years: Annotated[Number, Field(ge=1, le=200)] = 20
     tariff: Prices | None = None
@@ -81,7 +83,7 @@ class Pumps(Table):
     flow_range: FlowRange = (0.25, 1.5)
     preferred_range: FlowRange = (0.7, 1.2)
     require_preferred: bool = False
-    motor_efficiency: Efficiency = 0.94
+    motor_efficiency: Efficiency = MOTOR_EFFICIENCY
     drive_efficiency: Efficiency = 0.97
     motor_sizes: Literal["iec", "nema"] = "iec"
     motor_margin: Share = 0.1
@@ -150,6 +152,7 @@ class Keys(Table):
     format_version: Count = STUDY_FORMAT
     network: str
     catalog: str | None = None
+    columns: Columns = ()
     encoding: str | None = None
     min_pressure: Pressure = 20.0
     max_pressure: Pressure | None = None
@@ -172,3 +175,9 @@ class Keys(Table):
     day: tuple[Day, ...] = ()
     case: tuple[Case, ...] = ()
     station: tuple[Station, ...] = ()
+
+
+class CatalogKeys(Table):
+    """The keys that a catalog is read by, which can be checked where a study's others are wrong."""
+
+    columns: Columns = ()

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -36,6 +37,27 @@ class Text:
     def doubtful(self) -> bool:
         """Western accents are told reliably, but a few words of another script are not."""
         return self.guessed and self.encoding != "cp1252"
+
+
+def fold(text: str) -> str:
+    """Text in lower case and without accents, for comparing words.
+
+    >>> fold("Förderhöhe (m³)"), fold("Øre")
+    ('forderhohe (m3)', 'ore')
+    """
+    letters = unicodedata.normalize("NFKD", text.casefold()).replace("ø", "o")
+    return "".join(char for char in letters if not unicodedata.combining(char))
+
+
+def split_words(text: str) -> list[str]:
+    """The folded words of a header, however they are joined.
+
+    >>> split_words("SpotPriceEUR_per_MWh")
+    ['spot', 'price', 'eur', 'per', 'mwh']
+    """
+    spaced = re.sub(r"(?i)[kmg]wh", lambda unit: f" {unit[0].lower()} ", text[:300])
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", spaced)
+    return re.findall(r"[^\W\d_]+", fold(spaced))
 
 
 def read_bytes(path: Path, limit: int) -> bytes:

@@ -16,7 +16,9 @@ from psdesign.inputs.text import decode, read_bytes
 
 _Model = TypeVar("_Model", bound=BaseModel)
 Key = Sequence[str | int]
-_PATH_KEY = re.compile(r'^(\s*(?:network|catalog|tariff|pattern)\s*=\s*")([^"\n]*)"', re.MULTILINE)
+_PATH_KEY = re.compile(
+    r'((?:^\s*(?:network|catalog|tariff|pattern)|\bfile)\s*=\s*")([^"\n]*)"', re.MULTILINE
+)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,35 @@
+"""What a study may say about a table, where the table does not say it itself."""
+
+import zoneinfo
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict
+
+from psdesign.errors import suggestion
+
+
+def _known_zone(name: str) -> str:
+    if name not in (known := zoneinfo.available_timezones()):
+        hint = suggestion(name, known) or " Give one such as Europe/Madrid."
+        raise ValueError(f"'{name}' is no time zone.{hint}")
+    return name
+
+
+def _texts(value: object) -> list[str]:
+    return [str(item) for item in (value if isinstance(value, list) else [value])]
+
+
+class TableOptions(BaseModel):
+    """The keys of `tariff = { file = "prices.csv", ... }`, and of `pattern` likewise."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+    file: str
+    series: Annotated[tuple[str, ...], BeforeValidator(_texts)] = ()  # headers, or rows' labels
+    unit: str = ""
+    time_zone: Annotated[str, AfterValidator(_known_zone)] | None = None  # the network's
+    date_order: Literal["day first", "month first"] | None = None
+
+    def example(self, key: str, value: str) -> str:
+        """How to write one of these keys in the study, for a message."""
+        return f'{{ file = "{self.file}", {key} = "{value}" }}'

@@ -1,0 +1,175 @@
+"""A tariff or a demand pattern from a table, with warnings of how it was read."""
+
+import math
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from psdesign.errors import InputError, some
+from psdesign.inputs.prices import currency_warnings
+from psdesign.inputs.series import Pattern, Tariff, from_values
+from psdesign.inputs.timeseries.axis import MIN_HOURLY_ROWS
+from psdesign.inputs.timeseries.mean_day import Record
+from psdesign.inputs.timeseries.options import TableOptions
+from psdesign.inputs.timeseries.table import TimeTable, read_table
+from psdesign.units import DAY_S, HOUR_S, Units, clock
+
+_WEEK_H = 168
+_MIN_STEP_S = 300  # a finer record is averaged, as each step of demand costs a solve
+_USUAL_MEAN_FACTORS = (0.1, 5.0)  # outside these, the values are more likely flows or shares
+_MIN_RISING_READINGS = 12  # no demand rises for so long, but a meter's total does
+
+
+def read_tariff(path: Path, options: TableOptions, currency: str) -> tuple[Tariff, list[str]]:
+    """The price of a kWh through one day, and the warnings."""
+    notes: list[str] = []
+    table = read_table(path, options, currency, notes)
+    if _is_list(table, notes):
+        try:
+            tariff = from_values(table.listed())
+        except ValueError as error:
+            raise InputError(f"{table.grid.place}: {error}.") from None
+    else:
+        record = table.record(notes)
+        tariff = record.mean
+        if record.has_several_days:
+            prices = [price for price in table.values.numbers if price is not None]
+            notes.append(
+                f"it holds {record.extent()}. They were averaged by clock time into one day, with "
+                f"prices of {min(tariff.prices):.4g} to {max(tariff.prices):.4g} a kWh, where the "
+                f"table's run from {min(prices):.4g} to {max(prices):.4g}."
+            )
+    foreign = currency_warnings(path.name, table.values.currencies, currency)
+    return tariff, _warnings(path, notes) + foreign
+
+
+def read_pattern(
+    path: Path, options: TableOptions, units: Units, step_given: bool
+) -> tuple[Pattern, list[str]]:
+    """Demand factors, and the warnings. `step_given` says that the study has `step_hours`."""
+    notes: list[str] = []
+    table = read_table(path, options, None, notes)
+    _check_demands(table)
+    numbered = table.axis is not None and table.axis.numbered
+    if (numbered and (step_given or len(table.grid.rows) == _WEEK_H)) or _is_list(table, notes):
+        values = table.listed()
+        base = _base_demand(table, float(np.mean(values)), units, notes)
+        return Pattern(tuple(value / base for value in values)), _warnings(path, notes)
+    record = table.record(notes)
+    base = _base_demand(table, record.mean.mean(0, DAY_S), units, notes)
+    pattern = _factors(record.mean, base)
+    if not record.dated and len(record.days) == 7 and len(table.grid.rows) == _WEEK_H:
+        pattern = _week(table, record, base)
+    elif record.has_several_days:
+        pattern = _with_peak_days(pattern, record, base, notes)
+    return pattern, _warnings(path, notes)
+
+
+def _warnings(path: Path, notes: list[str]) -> list[str]:
+    return [f"{path.name}: {note}" for note in dict.fromkeys(notes)]
+
+
+def _is_list(table: TimeTable, notes: list[str]) -> bool:
+    """Whether the values are simply in order: without times, or with their rows only counted."""
+    axis, count = table.axis, len(table.grid.rows)
+    if axis is None or not axis.numbered:
+        return axis is None
+    if axis.edge is None:  # periods, of any length
+        return True
+    from_zero = any(
+        "0" in table.grid.texts(c)
+        for c in range(len(table.grid.headers))
+        if c not in table.values.columns
+    )
+    if count % 24 == 0 or (count == 25 and from_zero):
+        return False
+    if count >= MIN_HOURLY_ROWS:
+        raise InputError(
+            f"{table.grid.place}: it has {count} hours, which is no whole number of days. Give 24, "
+            "or add a column of dates if the clocks change."
+        )
+    notes.append(
+        f"its {count} hours do not fill a day, so they were taken only to number the rows."
+    )
+    return True
+
+
+def _check_demands(table: TimeTable) -> None:
+    numbers = table.values.numbers
+    for index, number in enumerate(numbers):
+        if number is not None and number < 0:
+            raise table.grid.error(index, "the demand is negative. Give 0 or more.")
+    known = [number for number in numbers if number is not None]
+    if not any(known):
+        raise InputError(f"{table.grid.place}: it has no demand above 0. Give one.")
+    may_be_total = table.values.water_unit != "L/s" and (
+        table.values.water_unit or min(known) > _USUAL_MEAN_FACTORS[1]
+    )
+    one_way = all(a <= b for a, b in pairwise(known)) or all(a >= b for a, b in pairwise(known))
+    if may_be_total and one_way and len(set(known)) > _MIN_RISING_READINGS:
+        raise InputError(
+            f"{table.grid.place}: its values move only one way, as a meter's running total does. "
+            "Give the flow, or the volume of each interval."
+        )
+
+
+def _base_demand(table: TimeTable, mean: float, units: Units, notes: list[str]) -> float:
+    """What the values are divided by to be factors: their mean, where they are flows or volumes."""
+    if (unit := table.values.water_unit) and mean > 0:
+        size = units.show(mean, "flow") if unit == "L/s" else f"{mean:.4g} {unit}"
+        notes.append(
+            f"its values are {'flows' if unit == 'L/s' else 'volumes'}, so they were divided by "
+            f"their mean, {size}, to give factors. The model's base demands set the size of the "
+            "demand: set factor under [demand] if they add up to another mean."
+        )
+        return mean
+    if not _USUAL_MEAN_FACTORS[0] <= mean <= _USUAL_MEAN_FACTORS[1]:
+        notes.append(
+            f"its values multiply the base demands by {mean:.4g} on average. If they are flows, "
+            "put their unit in the header, as in 'flow (m3/h)'."
+        )
+    return 1.0
+
+
+def _factors(day: Tariff, base: float) -> Pattern:
+    """A day's steps as factors at the longest even step that keeps them."""
+    step_s = math.gcd(*day.edges_s, HOUR_S)
+    if step_s < _MIN_STEP_S:
+        values = [day.mean(start, start + _MIN_STEP_S) for start in range(0, DAY_S, _MIN_STEP_S)]
+    else:
+        steps = np.searchsorted(day.edges_s, range(0, DAY_S, step_s), side="right") - 1
+        values = [day.prices[step] for step in steps]
+    return Pattern(tuple(value / base for value in values), by_clock=True)
+
+
+def _week(table: TimeTable, record: Record, base: float) -> Pattern:
+    """Seven undated days of hours, end to end. Hours before the first row's close the week."""
+    assert table.axis is not None
+    hours = np.array([_factors(day, base).values for day in record.days.values()])
+    first_h = (table.axis.spans[0].time.seconds or 0) // HOUR_S % 24
+    if first_h > 1:  # 01:00 may be the end of the first hour
+        hours[:, :first_h] = np.roll(hours[:, :first_h], 1, axis=0)
+    return Pattern(tuple(hours.ravel().tolist()), by_clock=True)
+
+
+def _with_peak_days(mean: Pattern, record: Record, base: float, notes: list[str]) -> Pattern:
+    """The mean day gives the energy, but it hides the peak, so the heaviest days go with it."""
+    days = {record.day_name(day): _factors(steps, base) for day, steps in record.days.items()}
+    highest = max(days, key=lambda name: (max(days[name].values), sum(days[name].values)))
+    fullest = max(days, key=lambda name: (sum(days[name].values), name == highest))
+    peaks = [
+        n for n in dict.fromkeys([highest, fullest]) if not np.allclose(days[n].values, mean.values)
+    ]
+    note = f"it holds {record.extent()}. They were averaged by clock time into one day"
+    if not peaks:
+        notes.append(f"{note}, and are all alike.")
+        return mean
+    factors = days[highest].values
+    at_s = factors.index(max(factors)) * DAY_S // len(factors)
+    notes.append(
+        f"{note}, whose highest factor is {max(mean.values):.3g}. That hides the record's peak of "
+        f"{max(factors):.3g}, at {clock(at_s)} on {highest}. Energy and schedules are for the mean "
+        f"day, and a design must also meet {some(peaks)} as a case."
+    )
+    return Pattern(mean.values, True, tuple((name, days[name]) for name in peaks))

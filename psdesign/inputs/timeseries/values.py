@@ -1,0 +1,218 @@
+"""Which of a table's columns holds the values, and in what unit."""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+
+from psdesign.errors import InputError, some, suggestion
+from psdesign.inputs.numbers import decimal_mark, parse_number
+from psdesign.inputs.prices import PriceUnit, currencies_in, price_unit
+from psdesign.inputs.sheets import text_of
+from psdesign.inputs.text import fold
+from psdesign.inputs.timeseries.grid import Grid, is_value, signed
+from psdesign.inputs.timeseries.options import TableOptions
+from psdesign.inputs.timeseries.time_columns import mostly
+from psdesign.inputs.timeseries.vocabulary import (
+    DEMAND,
+    MISSING,
+    PRICE,
+    UNIT,
+    VALUE,
+    is_unit,
+    says,
+    water_unit,
+)
+from psdesign.units import unit_size
+
+
+@dataclass(frozen=True)
+class Values:
+    """A number for each row: prices for a kWh, or demands. An empty cell is None."""
+
+    numbers: list[float | None]
+    columns: set[int]  # of the numbers and their units
+    currencies: frozenset[str] = frozenset()
+    water_unit: str = ""  # where demands are flows or volumes, and not factors
+
+
+def select_series(grid: Grid, options: TableOptions) -> Grid:
+    """The column, or the rows, that the study names with `series`."""
+    for name in options.series:
+        headers = [fold(header) for header in grid.headers]
+        columns = [c for c, header in enumerate(headers) if header == fold(name)]
+        rows = [row for row in grid.rows if any(fold(text_of(c)) == fold(name) for c in row.cells)]
+        if not columns and not rows:
+            columns = [c for c, header in enumerate(headers) if fold(name) in header]
+        if len(columns) == 1:
+            grid = replace(grid, value_column=columns[0])
+        elif rows:
+            grid = replace(grid, rows=tuple(rows))
+        else:
+            labels = {text for c in range(len(headers)) for text in grid.sample(c)}
+            hint = suggestion(name, [*grid.headers, *labels]) or " Give a whole header or label."
+            raise InputError(
+                f"{grid.place}: no one column or set of rows is called '{name}'.{hint}"
+            )
+    return grid
+
+
+class ValueReader:
+    """Reads the prices of a tariff, or the demands of a pattern."""
+
+    def __init__(
+        self, grid: Grid, time_columns: Collection[int], options: TableOptions,
+        currency: str | None, notes: list[str],
+    ) -> None:  # fmt: skip
+        """`currency` is the study's, for a tariff; None for a demand pattern."""
+        self._grid, self._options, self._currency, self._notes = grid, options, currency, notes
+        free = [c for c in range(len(grid.headers)) if c not in time_columns and grid.sample(c)]
+        self._numeric = [column for column in free if mostly(is_value, grid.sample(column))]
+        self._unit_columns = [c for c in free if c not in self._numeric and self._holds_units(c)]
+
+    def _holds_units(self, column: int) -> bool:
+        texts = set(self._grid.sample(column))
+        if says(UNIT, self._grid.headers[column]):
+            return any(any(price_unit(text)) or water_unit(text) or text == "%" for text in texts)
+        if self._currency is None:  # a lone letter is more likely a flag
+            return all(
+                is_unit(text) and len(text) > 1 and not any(price_unit(text)) for text in texts
+            )
+        return all(price_unit(t).energy_kwh or (is_unit(t) and len(t) > 2) for t in texts)
+
+    def read(self) -> Values:
+        grid = self._grid
+        columns = self._candidates() if grid.value_column is None else [grid.value_column]
+        if not columns:
+            raise grid.error(
+                0,
+                "it is not clear which column holds the values. Keep one column of times and one "
+                "of values, headed 'price' or 'factor'.",
+            )
+        values = self._column(columns[0])
+        if all(self._column(other).numbers == values.numbers for other in columns[1:]):
+            return values
+        if not all(grid.headers[column] for column in columns):
+            raise grid.error(
+                0,
+                f"it is not clear which of columns {some(map(grid.name, columns))} holds the "
+                "values. Head it 'price' or 'factor'. If a decimal comma has split the numbers, "
+                "separate the columns with semicolons.",
+            )
+        raise grid.error(
+            0,
+            f"it is not clear which of columns {some(map(grid.name, columns))} holds the values. "
+            f"Keep one, or name it: {self._options.example('series', grid.headers[columns[0]])}.",
+        )
+
+    def _candidates(self) -> list[int]:
+        """The columns of numbers, narrowed by each sign in their headers that any of them shows."""
+        headers, columns = self._grid.headers, self._numeric
+        if len(columns) > 1 and any(headers) and not headers[columns[-1]]:
+            return columns  # more numbers than headers
+        if self._currency is None:
+            named = [c for c in columns if says(DEMAND, headers[c]) or water_unit(headers[c])]
+        else:
+            named = [c for c in columns if says(PRICE, headers[c]) or price_unit(headers[c]).money]
+            expected = currencies_in(self._currency)
+            foreign = [
+                c for c in named if (found := currencies_in(headers[c])) and not found & expected
+            ]
+            named = [column for column in named if column not in foreign] or named
+        return named or [column for column in columns if says(VALUE, headers[column])] or columns
+
+    def _column(self, column: int) -> Values:
+        grid = self._grid
+        cells = [signed(row.at(column)) for row in grid.rows]
+        mark = decimal_mark(cells) or decimal_mark(
+            row.at(other) for row in grid.rows for other in self._numeric
+        )
+        scale = cache(self._demand_scale if self._currency is None else self._price_scale)
+        numbers: list[float | None] = []
+        units: set[str] = set()
+        for index, cell in enumerate(cells):
+            if text_of(cell).lower() in MISSING:
+                numbers.append(None)
+                continue
+            try:
+                number = parse_number(cell, mark)
+                if not is_value(cell):
+                    raise ValueError(f"'{text_of(cell)[:40]}' is not a plain number")
+            except ValueError as error:
+                raise grid.error(index, f"{error}. Give a number.") from None
+            in_cell = re.sub(r"[-+−–]?[.,]?\d([\d.,'’ ]*\d)?([eE][-+]?\d+)?", " ", text_of(cell))
+            beside = [text_of(grid.rows[index].at(c)) for c in self._unit_columns]
+            texts = (in_cell.strip(), *beside, grid.headers[column])
+            size, found = scale((self._options.unit,) if self._options.unit else texts)
+            numbers.append(float(f"{number.value * size:.12g}"))
+            units |= found
+        used = {column, *self._unit_columns}
+        if self._currency is not None:
+            return Values(numbers, used, currencies=frozenset(units))
+        if len(units) > 1:
+            raise InputError(f"{grid.place}: it mixes the units {some(sorted(units))}. Use one.")
+        return Values(numbers, used, water_unit=units.pop() if units else "")
+
+    def _demand_scale(self, texts: tuple[str, ...]) -> tuple[float, frozenset[str]]:
+        """What a demand is multiplied by, and its unit then: L/s, a volume, or none."""
+        if any(re.search(r"%|percent|por ?cent|prozent|pour ?cent", fold(text)) for text in texts):
+            return 0.01, frozenset()
+        factors = re.search(r"fa[ck]?t?tor|facteur|multipl|coef", fold(texts[-1]))
+        titled = [] if factors else [u for u in map(water_unit, self._grid.titles) if len(u) > 1]
+        unit = next(filter(None, [*map(water_unit, texts), *titled]), "")
+        if size := unit_size(unit, "flow"):
+            return size, frozenset(["L/s"])
+        return 1.0, frozenset([unit] if unit else [])
+
+    def _price_scale(self, texts: tuple[str, ...]) -> tuple[float, frozenset[str]]:
+        """What a price is multiplied by to be for a kWh, and its currencies.
+
+        The cell, the columns of units and the header may each give a part of the unit. The titles
+        give what is still missing.
+        """
+        units = [price_unit(text) for text in texts]
+        self._check_agree(texts, units)
+        money = min((unit.money for unit in units if unit.money), default=None)
+        energy = next((unit.energy_kwh for unit in units if unit.energy_kwh), None)
+        currencies = next((unit.currencies for unit in units if unit.currencies), frozenset())
+        if not (money and energy) and not self._options.unit:
+            titled = self._unit_in_titles()
+            money, energy = money or titled.money, energy or titled.energy_kwh
+            currencies = currencies or titled.currencies
+        if not money and re.search(r"^%$|[ (\[]%[)\]]?$", texts[0] or texts[-1]):
+            money = 0.01
+        return (money or 1.0) / (energy or 1.0), currencies
+
+    def _unit_in_titles(self) -> PriceUnit:
+        # An amount, as in "standing charge 45 p/day" or "up to 500 MWh", is no unit of the table.
+        amounts = (
+            r"(?<![\d/.:-])(?!(?:19|20)\d\d\b)\d+(?:[.,]\d+)? ?[^\s\d.,/:()\[\]-]\S*|[€$£] ?\d\S*"
+        )
+        titles = [
+            part
+            for title in self._grid.titles
+            for part in re.split(r"(?<=[kM]Wh)\W", re.sub(amounts, " ", title))
+        ]
+        units = [price_unit(title) for title in titles]
+        self._check_agree(titles, units)
+        whole = [unit for unit in units if unit.money and unit.energy_kwh]
+        if whole:
+            return whole[0]
+        money = min((unit.money for unit in units if unit.money), default=None)
+        energy = next((unit.energy_kwh for unit in units if unit.energy_kwh), None)
+        for title, unit in zip(titles, units, strict=True):
+            if unit.money not in (None, 1) or unit.energy_kwh not in (None, 1):
+                self._notes.append(f"the unit of its prices was taken from '{title.strip()[:60]}'.")
+        return PriceUnit(money, energy, frozenset().union(*(unit.currencies for unit in units)))
+
+    def _check_agree(self, texts: Sequence[str], units: Sequence[PriceUnit]) -> None:
+        whole = {
+            unit.money / unit.energy_kwh: f"'{text.strip()[:60]}'"
+            for text, unit in zip(texts, units, strict=True)
+            if unit.money and unit.energy_kwh
+        }
+        if len(whole) > 1:
+            raise InputError(
+                f"{self._grid.place}: {some(whole.values())} give different units. Keep one, or "
+                f"give the right one: {self._options.example('unit', 'EUR/MWh')}."
+            )
