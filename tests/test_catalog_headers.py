@@ -12,16 +12,24 @@ from psdesign.inputs.study import load_study
 # The pump gives 40 L/s at 45 m and 77%: 22.9246 kW or 31.1688 CV at the shaft. A motor of 90%
 # then draws 25.4718 kW, for 69.3% overall.
 FORMS = [
-    "Modelo;Caudal (m³/h);Altura manométrica (m.c.a.);Rendimiento (%);Precio (€)\nT;144;45;77;5400,5",
-    "Modelo;Vazão (l/min);Altura manométrica total (mca);Potência no eixo (cv);Preço (R$)\nT;2400;45;31,1688;R$ 5.400,50",
-    "Modèle;Débit Q [m3/h];HMT [mCE];Puissance absorbée à l'arbre [ch];Prix HT\nT;144;45;31,1688;5400,5",
-    "Pumpentyp;Förderstrom Q in m³/h;Förderhöhe H in m;Wellenleistung (PS);Listenpreis (T€)\nT;144;45;31,1688;5,4005",
-    "Modello;Portata (l/1');Prevalenza totale (m);Rendimento della pompa %;Prezzo di listino\nT;2400;45;77;5400,5",
+    "Modelo;Caudal (m³/h);Altura manométrica (m.c.a.);Rendimiento (%);Precio (€)\n"
+    "T;144;45;77;5400,5",
+    "Modelo;Vazão (l/min);Altura manométrica total (mca);"
+    "Potência no eixo (cv);Preço (R$)\n"
+    "T;2400;45;31,1688;R$ 5.400,50",
+    "Modèle;Débit Q [m3/h];HMT [mCE];Puissance absorbée à l'arbre [ch];Prix HT\n"
+    "T;144;45;31,1688;5400,5",
+    "Pumpentyp;Förderstrom Q in m³/h;Förderhöhe H in m;Wellenleistung (PS);Listenpreis (T€)\n"
+    "T;144;45;31,1688;5,4005",
+    "Modello;Portata (l/1');Prevalenza totale (m);Rendimento della pompa %;Prezzo di listino\n"
+    "T;2400;45;77;5400,5",
     "Tipo;Portata / Flow (mc/h);Prevalenza / Head (m);η [%];Prezzo / Price\nT;144;45;77;5400,5",
     "Product name,Q [l/s],H [m],P1 [kW],P2 [kW],Price\nT,40,45,25.4718,22.9246,5400.5",
     "Name,Q [l/s],H [m],Eta pump+motor [%],Eta pump [%],Price\nT,40,45,69.3,77,5400.5",
-    "Typ,Q [l/s],H [m],Gesamtwirkungsgrad,Leistungsaufnahme P2 [kW],Preis\nT,40,45,69.3,22.9246,5400.5",
-    "Model,Q [l/s],H [m],Motor power (kW),Power (kW),Power input (kW),Price\nT,40,45,30,22.9246,25.47,5400.5",
+    "Typ,Q [l/s],H [m],Gesamtwirkungsgrad,Leistungsaufnahme P2 [kW],Preis\n"
+    "T,40,45,69.3,22.9246,5400.5",
+    "Model,Q [l/s],H [m],Motor power (kW),Power (kW),Power input (kW),Price\n"
+    "T,40,45,30,22.9246,25.47,5400.5",
     "Model,Flow,Unit,Head,Unit,Efficiency,Price,Currency\nT,144,m3/h,147.638,ft,77,5400.5,EUR",
     "Model,Flow,Head,Efficiency,Price,Head unit,Flow unit\nT,144,45,77,5400.5,m,m3/h",
 ]  # fmt: skip
@@ -35,8 +43,8 @@ def test_makers_headers_give_the_same_pump(tmp_path, content):
 
 
 HEADERS = {
-    "power": "P2 (kW)|Potencia al eje (CV)|Pump power input kW|Leistungsbedarf|Potenza all'asse|BHP|"
-    "Power (P2) [kW]|Potência absorvida",
+    "power": "P2 (kW)|Potencia al eje (CV)|Pump power input kW|Leistungsbedarf|Potenza all'asse|"
+    "BHP|Power (P2) [kW]|Potência absorvida",
     "input power": "P1|Power (P1) kW|Input power|Leistungsaufnahme|Potencia eléctrica|Motor input "
     "power|Potenza assorbita P1|Puissance électrique (kW)|Power consumption",
     "motor rating": "Motor power|Motorleistung (kW)|Potência do motor (cv)|Puissance moteur|Motor "
@@ -94,7 +102,12 @@ def test_units_and_currencies_that_were_not_used_are_named(tmp_path):
 
 
 FINNISH = "Malli;Virtaama;Nostokorkeus (m);Hyötysuhde;Hinta\nT;144;45;77;5400,5"
-REST = '[columns]\nmodel = "Malli"\nhead = "nostokorkeus"\n"Hyötysuhde" = "efficiency"\nHinta = "cost"\n'
+REST = """[columns]
+model = "Malli"
+head = "nostokorkeus"
+"Hyötysuhde" = "efficiency"
+Hinta = "cost"
+"""
 
 
 @pytest.mark.parametrize(

@@ -1,12 +1,31 @@
 """Tariffs and demand records as markets and meters export them."""
 
 import random
-from datetime import UTC, datetime, time, timedelta
-from zoneinfo import ZoneInfo
+from datetime import UTC, datetime, time
 
 import numpy as np
 import pandas as pd
 import pytest
+from exports import (
+    CHICAGO,
+    ENTSOE,
+    ERCOT,
+    FORMS,
+    HOUR,
+    KWH,
+    LONG,
+    MWH,
+    PRICE,
+    SHORT,
+    SUMMER,
+    WINTER,
+    entsoe,
+    ercot,
+    iso,
+    numbered,
+    offset,
+    table,
+)
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import design, star, write_study
@@ -18,132 +37,6 @@ from psdesign.inputs.prices import price_doubts
 from psdesign.inputs.series import Tariff
 from psdesign.inputs.study import load_study
 
-# A price for each hour of the local clock, all different, in EUR/MWh. One is negative.
-MWH = [41.5 + (h * 7 % 24) * 4.25 for h in range(24)]
-MWH[13] = -12.5
-KWH = [price / 1000 for price in MWH]
-HOUR = timedelta(hours=1)
-PARIS, LONDON, CHICAGO = map(ZoneInfo, ["Europe/Paris", "Europe/London", "America/Chicago"])
-WINTER, SUMMER = datetime(2024, 1, 10), datetime(2024, 7, 10)
-SHORT, LONG = datetime(2024, 3, 31), datetime(2024, 10, 27)
-
-
-def steps(start=WINTER, days=1, minutes=60, zone=PARIS):
-    """The start and end of each interval on the local clock, its number and its price."""
-    first, last = ((start + timedelta(days=d)).replace(tzinfo=zone) for d in (0, days))
-    step, moment, rows = timedelta(minutes=minutes), first.astimezone(UTC), []
-    while moment < last:
-        begin, end = moment.astimezone(zone), (moment + step).astimezone(zone)
-        number = rows[-1][2] + 1 if rows and rows[-1][0].date() == begin.date() else 1
-        rows.append((begin, end, number, MWH[begin.hour]))
-        moment += step
-    return rows
-
-
-def table(header, line, *args, **keys):
-    return "\n".join([header, *(line(*row) for row in steps(*args, **keys))])
-
-
-def across(label, prices=MWH):
-    return label + ",".join(map(str, prices))
-
-
-def comma(number):
-    return f"{number:g}".replace(".", ",")
-
-
-def iso(start, end, number, price):
-    return f"{start:%Y-%m-%d %H:%M},{price}"
-
-
-def offset(start, end, number, price):
-    return f"{start.isoformat()},{price}"
-
-
-def numbered(start, end, number, price):
-    return f"{start:%d/%m/%Y},{number},{price}"
-
-
-def entsoe(start, end, number, price):
-    return f'"{start:%d.%m.%Y %H:%M} - {end:%d.%m.%Y %H:%M}","{price}","EUR",""'
-
-
-def ercot(start, end, number, price):
-    return f"{start:%m/%d/%Y},{start.hour + 1:02d}:00,{'Y' if start.fold else 'N'},HB_N,{price}"
-
-
-def utc_and_local(start, end, number, price):
-    return f"{start.astimezone(UTC):%Y-%m-%d %H:%M},{start:%Y-%m-%d %H:%M},{price}"
-
-
-PRICE = "EUR/MWh"
-ENTSOE = '"MTU (CET/CEST)","Day-ahead Price [EUR/MWh]","Currency","BZN|DE-LU"'
-ERCOT = "Delivery Date,Hour Ending,Repeated Hour Flag,Settlement Point,Price (EUR/MWh)"
-CLOCKS = ",".join(f"{h:02d}:00" for h in range(24))
-FORMS = {
-    "two days": table(f"time,{PRICE}", iso, days=2),
-    "from seven": table(f"time,{PRICE}", iso, WINTER + 7 * HOUR),
-    "from one": table(f"time,{PRICE}", iso, WINTER + HOUR),
-    "five minutes": table(f"time,{PRICE}", iso, minutes=5),
-    "offsets": table(f"time,{PRICE}", offset, SUMMER),
-    "western offsets": table(f"time,{PRICE}", offset, zone=CHICAGO),
-    "long day": table(f"time,{PRICE}", iso, LONG),
-    "long day, offsets": table(f"time,{PRICE}", offset, LONG, minutes=15),
-    "over a short day": table(f"time,{PRICE}", iso, SHORT - 24 * HOUR, days=3),
-    "interval ending": table(f"Interval Ending,{PRICE}", lambda s, e, n, p: f"{e.isoformat()},{p}", SHORT, days=2, minutes=30),
-    "unmarked ending": table(f"SETTLEMENTDATE,{PRICE}", lambda s, e, n, p: f"{e:%Y/%m/%d %H:%M:%S},{p}", minutes=5),
-    "ending in a title": table(f"All times are hour ending\ntime,{PRICE}", lambda s, e, n, p: f"{e:%H:%M},{p}"),
-    "ending at 24:00": table(f"time,{PRICE}", lambda s, e, n, p: f"{n:02d}:00,{p}"),
-    "dated 24:00": table(f"time,{PRICE}", lambda s, e, n, p: f"{s:%d.%m.%Y} {n:02d}:00,{p}", days=2),
-    "HE labels": table(f"Date,,{PRICE}", lambda s, e, n, p: f"{s:%Y-%m-%d},HE{n:02d},{p}", days=2),
-    "HE column": table(f"HE,{PRICE}", lambda s, e, n, p: f"{n},{p}"),
-    "hours on": table(f"hour,{PRICE}", lambda s, e, n, p: f"{(s.day - 10) * 24 + n - 1},{p}", days=2),
-    "clock twice": table(f"time,{PRICE}", lambda s, e, n, p: f"{s:%H:%M},{p}", days=2),
-    "weekdays": table(f"day,hour,{PRICE}", lambda s, e, n, p: f"{s:%a},{s.hour},{p}", days=7),
-    "ERCOT": table(ERCOT, ercot, datetime(2024, 11, 3), zone=CHICAGO),
-    "ERCOT, spring": table(ERCOT, ercot, datetime(2024, 3, 10), days=2, zone=CHICAGO),
-    "parts of hours": table(f"Delivery Date,Delivery Hour,Delivery Interval,{PRICE}", lambda s, e, n, p: f"{s:%m/%d/%Y},{s.hour + 1},{s.minute // 15 + 1},{p}", minutes=15),
-    "25 hours": table(f"Fecha,Hora,Precio {PRICE}", numbered, LONG),
-    "23 hours": table(f"Data,Ora,Prezzo {PRICE}", numbered, SHORT, days=2),
-    "48 periods": table(f"Settlement Date,Settlement Period,{PRICE}", numbered, minutes=30),
-    "50 periods": table(f"Date,SP,{PRICE}", numbered, LONG, minutes=30, zone=LONDON),
-    "46 periods": table(f"Date,Period,{PRICE}", numbered, SHORT, days=2, minutes=30, zone=LONDON),
-    "96 periods": table(f"Period,{PRICE}", lambda s, e, n, p: f"{n},{p}", minutes=15),
-    "periods and UTC": table(f"settlementDate,settlementPeriod,startTime,{PRICE}", lambda s, e, n, p: f"{s:%Y-%m-%d},{n},{s.astimezone(UTC):%Y-%m-%dT%H:%MZ},{p}", SUMMER, minutes=30, zone=LONDON),
-    "ENTSO-E": table(ENTSOE, entsoe, days=3),
-    "ENTSO-E, long": table(ENTSOE, entsoe, LONG, minutes=15),
-    "ENTSO-E, short": table(ENTSOE, entsoe, SHORT, days=2),
-    "named zones": table(f"MTU,{PRICE}", lambda s, e, n, p: f"{s:%d/%m/%Y %H:%M:%S (%Z)} - {e:%d/%m/%Y %H:%M:%S (%Z)},{p}", LONG),
-    "tight range": table(f"time,{PRICE}", lambda s, e, n, p: f"{s:%Y-%m-%d %H:%M}-{e:%H:%M},{p}"),
-    "hour ranges": table(f"Date,Hours,{PRICE}", lambda s, e, n, p: f"{s:%d-%b-%Y},{s:%H} - {e:%H},{p}", LONG),
-    "von bis": table("Datum;von;bis;Preis [ct/kWh]", lambda s, e, n, p: f"{s:%d.%m.%Y};{s:%H:%M};{e:%H:%M};{comma(p / 10)}", LONG, minutes=15),
-    "to :59": table(f"to,from,{PRICE}", lambda s, e, n, p: f"{s:%F %H}:59:59,{s:%F %T},{p}"),
-    "UTC and local": table(f"HourUTC,HourDK,{PRICE}", utc_and_local, SUMMER),
-    "says local": table(f"timestamp,local time,{PRICE}", utc_and_local),
-    "am and pm": table(f"Date,Time,{PRICE}", lambda s, e, n, p: f'"{s:%b %d, %Y}",{s:%I:%M %p},{p}'),
-    "month names": table(f"Hora;{PRICE}", lambda s, e, n, p: f"10 de enero de 2024 {s:%H:%M};{p}"),
-    "date parts": table(f"Year,Month,Day,Hour,{PRICE}", lambda s, e, n, p: f"{s:%Y,%m,%d},{n},{p}", days=2),
-    "compact": table(f"Date,Time,{PRICE}", lambda s, e, n, p: f"{s:%Y%m%d,%H%M},{p}", minutes=30),
-    "serial": table(f"time,{PRICE}", lambda s, e, n, p: f"{45301 + s.hour / 24:.6f},{p}"),
-    "unix": table(f"timestamp,{PRICE}", lambda s, e, n, p: f"{s.timestamp():.0f},{p}", zone=UTC),
-    "decimal hours": table(f"hour,{PRICE}", lambda s, e, n, p: f"{(n - 1) / 2},{p}", minutes=30),
-    "index": table(f",time,{PRICE}", lambda s, e, n, p: f"{n - 1},{s:%F %T},{p}"),
-    "days in rows": f"Prices in {PRICE}\nDate,{CLOCKS}\n{across('2024-01-10,')}\n{across('2024-01-11,')}",
-    "hours across": f"Date,Unit,{across('', range(1, 26))},Mean\n{across('10/01/2024,EUR/MWh,')},,80",
-    "two rows": f"time,{CLOCKS}\n{across('price (EUR/MWh),')}",
-    "unit row": table(f"time,price\n,{PRICE}", iso),
-    "unit in titles": table(f"Day-ahead prices 2024\nUnit:,{PRICE}\nDate:,2024-01-10\ntime,price", iso),
-    "unit in a footnote": table("time,price", iso) + f"\nAll prices in {PRICE}",
-    "unit column": table("time,price,unit", lambda s, e, n, p: f"{s:%H:%M},{p / 10},c/kWh"),
-    "unit in two columns": table("time,price,currency,per", lambda s, e, n, p: f"{s:%H:%M},{p},EUR,MWh"),
-    "unit in cells": table("time;price", lambda s, e, n, p: f"{s:%H:%M};{comma(p / 10)} ct/kWh"),
-    "two currencies": table("time,SpotPriceDKK (MWh),SpotPriceEUR (MWh)", lambda s, e, n, p: f"{s:%H:%M},{p * 7},{p}"),
-    "with volumes": table(f"time,Volume (MWh),Price ({PRICE})", lambda s, e, n, p: f"{s:%H:%M},{900 + n},{p}"),
-    "with a mean": table(f"time,{PRICE}", iso) + "\nAverage,80\nMax,140",
-    "brackets": table(f"time,{PRICE}", iso).replace("-12.5", "(12.5)"),
-    "merged dates": table(f"Date,Hour,{PRICE}", lambda s, e, n, p: f"{s.date() if n == 1 else ''},{n},{p}", days=2),
-    "days in columns": table(f"Prices, {PRICE}\nHour,10.01.2024,11.01.2024", lambda s, e, n, p: f"{n},{p},{p}"),
-}  # fmt: skip
 SHUFFLED = [
     "two days",
     "long day, offsets",
@@ -194,7 +87,7 @@ def test_the_order_of_the_rows_does_not_matter(tmp_path, form):
         )],
         *[(unit, 1000) for unit in (
             "$/MWh", "price_eur_mwh", "Euro pro Megawattstunde", "price per megawatt-hour",
-            "R$/MWh", "euros por megavatio hora", "PriceEURMWh", "EUR/MWH",
+            "R$/MWh", "euros por megavatio hora", "PriceEURMWh", "EUR/MWH", "Eur Per M Wh",
         )],
         *[(unit, 1) for unit in ("€/kWh", "Tariff C", "Price", "Prezzo per ore (€/kWh)")],
     ],
@@ -228,8 +121,12 @@ def test_days_are_averaged_by_the_clock_and_gaps_are_left_out(tmp_path):
 
 @pytest.mark.parametrize(
     "content",
-    [table(f"time,{PRICE}", offset, SHORT), table(f"Date,Hour,{PRICE}", numbered, SHORT), table(ENTSOE, entsoe, SHORT)],
-)  # fmt: skip
+    [
+        table(f"time,{PRICE}", offset, SHORT),
+        table(f"Date,Hour,{PRICE}", numbered, SHORT),
+        table(ENTSOE, entsoe, SHORT),
+    ],
+)
 def test_the_hour_that_a_short_day_lacks_is_interpolated(tmp_path, content):
     loaded = study(tmp_path, content)
     assert hourly(loaded) == pytest.approx([*KWH[:2], (KWH[1] + KWH[3]) / 2, *KWH[3:]])
@@ -237,14 +134,21 @@ def test_the_hour_that_a_short_day_lacks_is_interpolated(tmp_path, content):
 
 
 def test_both_prices_of_a_repeated_hour_count(tmp_path):
-    content = table(ERCOT, lambda s, e, n, p: ercot(s, e, n, p + 10 * s.fold), datetime(2024, 11, 3), zone=CHICAGO)  # fmt: skip
+    content = table(
+        ERCOT,
+        lambda s, e, n, p: ercot(s, e, n, p + 10 * s.fold),
+        datetime(2024, 11, 3),
+        zone=CHICAGO,
+    )
     loaded = study(tmp_path, content)
     assert hourly(loaded) == pytest.approx([KWH[0], KWH[1] + 0.005, *KWH[2:]])
     assert "comes twice" in said(loaded)
 
 
 def test_the_clock_is_named_and_can_be_changed(tmp_path):
-    content = table(f"time,{PRICE}", lambda s, e, n, p: f"{s.astimezone(UTC):%FT%TZ},{p}", SUMMER)
+    content = table(
+        f"time,{PRICE}", lambda s, e, n, p: f"{s.astimezone(UTC):%Y-%m-%dT%H:%MZ},{p}", SUMMER
+    )
     loaded = study(tmp_path, content)
     assert hourly(loaded) == pytest.approx(np.roll(KWH, -2))
     assert "as written, in UTC" in said(loaded)
@@ -253,7 +157,7 @@ def test_the_clock_is_named_and_can_be_changed(tmp_path):
 
 
 def test_the_order_of_day_and_month_is_asked_for_only_where_it_matters(tmp_path):
-    content = table(f"time (UTC),{PRICE}", lambda s, e, n, p: f"01/07/2024 {s:%H:%M},{p}")
+    content = table(f"time (UTC),{PRICE}", "01/07/2024 {s:%H:%M},{p}")
     assert hourly(study(tmp_path, content)) == KWH
     london = 'time_zone = "Europe/London"'
     with pytest.raises(InputError, match="day first or month first"):
@@ -263,8 +167,11 @@ def test_the_order_of_day_and_month_is_asked_for_only_where_it_matters(tmp_path)
         assert hourly(loaded) == pytest.approx(np.roll(KWH, shift))
 
 
-ZONES_DOWN = table(f"time,zone,{PRICE}", lambda s, e, n, p: f"{s:%F %T},N,{p + 9}\n{s:%F %T},S,{p}")
-ZONES_ACROSS = table(f"{PRICE}\ntime,N,S", lambda s, e, n, p: f"{s:%F %T},{p + 9},{p}")
+ZONES_DOWN = table(
+    f"time,zone,{PRICE}",
+    lambda s, e, n, p: f"{s:%Y-%m-%d %H:%M:%S},N,{p + 9}\n{s:%Y-%m-%d %H:%M:%S},S,{p}",
+)
+ZONES_ACROSS = table(f"{PRICE}\ntime,N,S", lambda s, e, n, p: f"{s:%Y-%m-%d %H:%M:%S},{p + 9},{p}")
 
 
 @pytest.mark.parametrize("content", [ZONES_DOWN, ZONES_ACROSS])
@@ -275,7 +182,7 @@ def test_one_of_several_price_zones_must_be_chosen(tmp_path, content):
 
 
 def test_a_column_that_was_not_used_is_named(tmp_path):
-    content = table("time,price,Yksikkö", lambda s, e, n, p: f"{s:%H:%M},{p},x/y")
+    content = table("time,price,Yksikkö", "{s:%H:%M},{p},x/y")
     assert "Nothing was read from column 'Yksikkö'" in said(study(tmp_path, content))
     assert hourly(study(tmp_path, content, with_options(f'unit = "{PRICE}"'))) == KWH
     assert not study(tmp_path, table(ERCOT, ercot)).warnings
@@ -313,13 +220,13 @@ def test_prices_far_from_the_usual(prices, currency, doubt):
         (table(f"time,{PRICE}", iso) + "\n2024-01-10 15:00,3", "rows 17 and 26 give different"),
         (table(f"time,{PRICE}", iso).replace("10 05:00", "10 5 o'clock"), "row 7.*not a time"),
         (table(f"time,{PRICE}", iso).replace(",41.5", ",soon"), "row 2.*not a number"),
-        (table("Aika,price", lambda s, e, n, p: f"klo {s:%H:%M},{p}"), "'Aika' is not a time"),
-        (table(f"time,{PRICE},unit", lambda s, e, n, p: f"{s:%H:%M},{p},ct/kWh"), "different units"),
-        (table(f"hour,{PRICE}", lambda s, e, n, p: f"{n},{p}", LONG), "25 hours"),
-        (table(f"time,{PRICE}", lambda s, e, n, p: f"{s:%H:%M},{p}", SHORT), "02:00 is missing"),
-        ("season,band,price\nsummer,0-24,0.1\nwinter,0-24,0.2", "several series: summer and winter"),
+        (table("Aika,price", "klo {s:%H:%M},{p}"), "'Aika' is not a time"),
+        (table(f"time,{PRICE},unit", "{s:%H:%M},{p},ct/kWh"), "different units"),
+        (table(f"hour,{PRICE}", "{n},{p}", LONG), "25 hours"),
+        (table(f"time,{PRICE}", "{s:%H:%M},{p}", SHORT), "02:00 is missing"),
+        ("season,band,price\nsummer,0-24,1\nwinter,0-24,2", "several series: summer and winter"),
     ],
-)  # fmt: skip
+)
 def test_a_table_that_is_not_clear_is_refused(tmp_path, content, cause):
     with pytest.raises(InputError, match=cause):
         study(tmp_path, content)
@@ -356,8 +263,14 @@ WEEK = [1 + i / 200 for i in range(168)]
 
 
 @pytest.mark.parametrize(
-    "line", [lambda i: "", lambda i: f"{i},", lambda i: f"{i % 24}:00,", lambda i: f"{i // 24 + 1},{i % 24},"]
-)  # fmt: skip
+    "line",
+    [
+        lambda i: "",
+        lambda i: f"{i},",
+        lambda i: f"{i % 24}:00,",
+        lambda i: f"{i // 24 + 1},{i % 24},",
+    ],
+)
 def test_168_undated_hours_are_a_week(tmp_path, line):
     header = ["factor", "hour,factor", "day,hour,factor"][line(0).count(",")]
     content = "\n".join([header, *(f"{line(i)}{value}" for i, value in enumerate(WEEK))])
@@ -371,15 +284,28 @@ def test_numbered_rows_keep_the_study_s_step(tmp_path):
 
 
 def test_a_meter_s_running_total_is_not_taken_for_demand(tmp_path):
-    content = table("time,Reading (m3)", lambda s, e, n, p: f"{s:%F %T},{5000 + 40 * n}")
+    content = table(
+        "time,Reading (m3)", lambda s, e, n, p: f"{s:%Y-%m-%d %H:%M:%S},{5000 + 40 * n}"
+    )
     with pytest.raises(InputError, match="running total"):
         study(tmp_path, content, DEMAND)
 
 
 @settings(max_examples=150)
-@given(st.sampled_from(list(FORMS.values())), EDITS, st.sampled_from([DEMAND, with_options('time_zone = "UTC"')]))  # fmt: skip
+@given(
+    st.sampled_from(list(FORMS.values())),
+    EDITS,
+    st.sampled_from([DEMAND, with_options('time_zone = "UTC"')]),
+)
 def test_a_damaged_export_gives_a_day_or_a_clear_error(tmp_path, content, edits, keys):
     try:
         study(tmp_path, mutated(content.replace("-12.5", "12.5"), edits), keys)
     except InputError as error:
         assert "t.csv" in str(error)
+
+
+@pytest.mark.parametrize("marks", [",.", ";,"])
+def test_three_decimals_are_read_by_the_file_s_separator(tmp_path, marks):
+    content = table("time,factor", "{s:%H:%M},{n}.125").translate(str.maketrans(",.", marks))
+    pattern = study(tmp_path, content, DEMAND).keys.demand.pattern
+    assert pattern.values == pytest.approx(np.arange(24) + 1.125)

@@ -41,9 +41,10 @@ _SYNONYMS = {
 _FIELDS = {name: field for field, names in _SYNONYMS.items() for name in names.split("|")}
 # Words that do not change what a column measures: links, and the point of the curve that it gives.
 _FILLERS = re.compile(
-    r"\b(of|the|at|a|al|de|del|da|do|di|della|all|du|d|l|la|le|der|bei|im|en|no|au|best efficiency point|"
-    r"bep|best|opt|optimo|otimo|optimal|ottimale|bestpunkt|rated|nominale?|design|duty|totale?|"
-    r"dynamic|dinamica|manometric[ao]?|manometrique|volumetric[ao]?|volumique|differential)\b"
+    r"\b(of|the|at|a|al|de|del|da|do|di|della|all|du|d|l|la|le|der|bei|im|en|no|au|"
+    r"best efficiency point|bep|best|opt|optimo|otimo|optimal|ottimale|bestpunkt|rated|nominale?|"
+    r"design|duty|totale?|dynamic|"
+    r"dinamica|manometric[ao]?|manometrique|volumetric[ao]?|volumique|differential)\b"
 )
 _PUMP = re.compile(r"\b(pump|bomba|pompe|pompa|pumpe)\b")
 _PRICE_KINDS = re.compile(

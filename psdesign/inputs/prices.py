@@ -42,11 +42,11 @@ _HUNDREDTHS = dict.fromkeys(
 }  # fmt: skip
 # These have other meanings, as in "Tariff C". They count only alone, or beside an energy or a sign.
 _AMBIGUOUS = ("c", "p", "cs", "gr", "rp", "ore")
-_KWH_IN = {"wh": 0.001, "kwh": 1.0, "mwh": 1000.0, "gwh": 1e6}
+_KWH_IN = {"kwh": 1.0, "mwh": 1000.0, "gwh": 1e6}
 _LINKING_WORDS = {"per", "por", "par", "pro", "je", "al", "in", "en", "em", "a", "de", "di", "d"}
 _SPELLED_ENERGY = re.compile(
     r"(?i)([kqcm])(?:[uh]?ilo|[eé]ga)[wv]att?i?o?s?[- ]?(?:h?o[ur]+[ae]?|heure|stunde)[sn]?"
-    r"|\b([km])w[ ·.-]h\b"
+    r"|(?<![a-z])([km])[ _-]?w[ _·.-]?h(?![a-z])"
 )
 
 

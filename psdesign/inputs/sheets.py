@@ -7,7 +7,7 @@ import io
 import re
 import zipfile
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -36,6 +36,7 @@ class Sheet:
 
     place: str
     rows: tuple[Row, ...]
+    separator: str = ""  # of delimited text
 
 
 @dataclass(frozen=True)
@@ -128,7 +129,7 @@ def _delimited(content: str, path: Path) -> Sheet:
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{path}, row {line}: {error}. Save the file again as CSV.") from None
-    return _sheet(str(path), rows)
+    return replace(_sheet(str(path), rows), separator=separator)
 
 
 def _separator(lines: list[str]) -> str:

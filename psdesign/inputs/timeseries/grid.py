@@ -23,6 +23,7 @@ _PERIOD_LABEL = re.compile(
     r"(?:(he|hb|h|hr|hour|hora|heure|stunde|ora|sp|period|periodo|hour ending)[ _.]?)?"
     r"(\d{1,4}) ?[abx*]?"
 )
+ELAPSED = r"([0-9]{1,4}):([0-5][0-9])(?::00)?"  # hours and minutes, past 24:00 too
 _SAMPLE_ROWS = 400  # enough to tell what a column holds, and quick on a year of readings
 _MIN_TIMES_ACROSS = 5  # from and to, on two clocks, make four times in an ordinary row
 _MIN_NUMBERS_ACROSS = 23  # the hours of the shortest day
@@ -37,6 +38,7 @@ class Grid:
     headers: tuple[str, ...]  # one for each column, with any unit from the row under it
     rows: tuple[Row, ...]
     value_column: int | None = None  # known where the values were gathered from many columns
+    separator: str = ""  # of delimited text
 
     def texts(self, column: int) -> list[str]:
         return [text_of(row.at(column)) for row in self.rows]
@@ -80,7 +82,8 @@ def is_time(cell: Cell) -> bool:
     """Whether a cell is a date, a time or a range, and no plain number."""
     if not isinstance(cell, str) or is_value(cell):
         return False
-    return bool(parse_timestamp(cell) or parse_range(cell) or period_label(cell))
+    timed = parse_timestamp(cell) or parse_range(cell) or re.fullmatch(ELAPSED, cell)
+    return bool(timed or period_label(cell))
 
 
 def _is_data(cell: Cell) -> bool:
@@ -91,7 +94,7 @@ def read_grid(path: Path, notes: list[str]) -> Grid:
     """The one table in a file. What was left out of it is added to `notes`."""
     sheet = _only_sheet(path, notes)
     grid = _times_across(sheet) or _times_down(sheet.place, _upright(list(sheet.rows)), notes)
-    return _days_across(grid) or grid
+    return replace(_days_across(grid) or grid, separator=sheet.separator)
 
 
 def _only_sheet(path: Path, notes: list[str]) -> Sheet:
@@ -178,12 +181,18 @@ def _data_columns(row: Row) -> frozenset[int]:
     return frozenset(column for column, cell in enumerate(row.cells) if _is_data(cell))
 
 
+def _is_header(row: Row) -> bool:
+    return not _data_columns(row) and any(names_values(text_of(cell)) for cell in row.cells)
+
+
 def _first_row(rows: list[Row]) -> int:
     """The index of the first row of data. A title above it may hold a date or a number too."""
     shapes = [_data_columns(row) for row in rows[:_SAMPLE_ROWS]]
     counts = Counter(shape for shape in shapes if shape)
     usual = max(counts, key=lambda shape: (counts[shape] * len(shape), len(shape)))
-    first = next(index for index, shape in enumerate(shapes) if shape >= usual)
+    full = [index for index, shape in enumerate(shapes) if shape >= usual]
+    # A line of the same shape with the headers under it is a title, such as a lone year.
+    first = full[1] if len(full) > 2 and _is_header(rows[full[1] - 1]) else full[0]
     # A first row whose time or value is missing or mistyped is still a row of data.
     while first and (shared := shapes[first - 1] & usual):
         above, row = rows[first - 1], rows[first]

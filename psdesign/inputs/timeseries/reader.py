@@ -12,6 +12,7 @@ from psdesign.inputs.series import Pattern, Tariff, from_values
 from psdesign.inputs.timeseries.axis import MIN_HOURLY_ROWS
 from psdesign.inputs.timeseries.mean_day import Record
 from psdesign.inputs.timeseries.options import TableOptions
+from psdesign.inputs.timeseries.periods import period_length_s
 from psdesign.inputs.timeseries.table import TimeTable, read_table
 from psdesign.units import DAY_S, HOUR_S, Units, clock
 
@@ -76,6 +77,10 @@ def _is_list(table: TimeTable, notes: list[str]) -> bool:
     if axis is None or not axis.numbered:
         return axis is None
     if axis.edge is None:  # periods, of any length
+        if period_length_s(count) and DAY_S % count == 0:
+            notes.append(
+                f"its {count} periods were taken as one day, {DAY_S // count // 60} minutes each."
+            )
         return True
     from_zero = any(
         "0" in table.grid.texts(c)

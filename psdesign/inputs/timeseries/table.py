@@ -197,7 +197,8 @@ def _refuse_several_series(
         labels = grid.texts(column)
         names = list(dict.fromkeys(labels))
         tells_apart = len(set(zip(keys, labels, strict=True))) > distinct * (1 + _REPEATED_SHARE)
-        if tells_apart and 2 * len(names) <= len(labels):
+        is_label = 2 * len(names) <= len(labels) or not mostly(is_value, names)
+        if tells_apart and is_label:
             raise InputError(
                 f"{grid.place}: column {grid.name(column)} holds several series: {some(names)}. "
                 f"Keep the rows of one, or name it: {options.example('series', names[0])}."

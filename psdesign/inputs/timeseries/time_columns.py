@@ -8,7 +8,7 @@ from typing import Literal
 
 from psdesign.inputs.sheets import Row, text_of
 from psdesign.inputs.text import split_words
-from psdesign.inputs.timeseries.grid import Grid, is_time, is_value, period_label
+from psdesign.inputs.timeseries.grid import ELAPSED, Grid, is_time, is_value, period_label
 from psdesign.inputs.timeseries.timestamps import (
     Timestamp,
     is_weekday,
@@ -31,6 +31,7 @@ _UNIX_SECONDS = (5e8, 5e9)  # the years 1985 to 2128
 _UNIX_EPOCH = datetime.datetime(1970, 1, 1)
 _OFFSETS_IN_A_YEAR = 2  # winter and summer time
 _SHORTEST_DAY_H = 23
+_ROUND_S = 300
 
 
 @dataclass(frozen=True)
@@ -48,11 +49,15 @@ class TimeColumn:
 def find_time_columns(grid: Grid) -> list[TimeColumn]:
     columns = [c for c in range(len(grid.headers)) if c != grid.value_column and grid.sample(c)]
     found = [column for c in columns if (column := _classify(grid, c))]
+    numeric = [column for column in columns if mostly(is_value, grid.sample(column))]
+    if grid.value_column is None and set(numeric) <= {column.index for column in found}:
+        # Some column must hold the values, even under a header such as "Data" or "Time of use".
+        last = numeric[-1:] if numeric and not _counts_up(grid.texts(numeric[-1])) else []
+        found = [column for column in found if column.index not in last]
     if any(column.kind in ("range", "time", "hour", "period") for column in found):
         return found
     # Whatever its header, a column that counts up beside another of numbers counts the periods.
-    rest = [c for c in columns if c not in {column.index for column in found}]
-    numeric = [c for c in rest if mostly(is_value, grid.sample(c))]
+    numeric = [c for c in numeric if c not in {column.index for column in found}]
     for c in numeric if grid.value_column is not None else numeric[:-1]:
         if _counts_up(grid.texts(c)) and not names_values(grid.headers[c]):
             return [*found, TimeColumn(c, "period")]
@@ -78,7 +83,9 @@ def _classify(grid: Grid, index: int) -> TimeColumn | None:
     parse: Parser = parse_timestamp
     kind: Kind | None
     if prefix := next((label[0] for label in labels if mostly(period_label, texts)), ""):
-        kind, side = "hour" if time_word(prefix) == "hour" else "period", edge(prefix) or side
+        kind, side = "period" if time_word(prefix) == "period" else "hour", edge(prefix) or side
+    elif all(re.fullmatch(ELAPSED, text) for text in texts):
+        kind, parse = "time", _elapsed_clock
     elif mostly(is_time, texts):
         kind = _kind_of_times(texts)
     elif all(map(is_weekday, texts)):
@@ -87,12 +94,22 @@ def _classify(grid: Grid, index: int) -> TimeColumn | None:
         kind = "zone"
     elif mostly(is_value, texts) and word and not names_values(header):
         kind, parse = _kind_of_numbers(grid, index)
+        if not _could_be_times(texts, kind, parse):  # such as the prices of a zone called SP
+            kind = None
     elif all(re.fullmatch(r"(19|20)\d{6}", text) and parse_timestamp(text) for text in texts):
         kind = "date"
     else:
         kind = None
     is_local = any(re.fullmatch(r"lo[ck]al\w*|ortszeit", w) for w in split_words(header))
     return TimeColumn(index, kind, side, zone_in(header), is_local, parse) if kind else None
+
+
+def _could_be_times(texts: list[str], kind: Kind | None, parse: Parser) -> bool:
+    """Whether numbers are not negative and, as times without dates, fall on round minutes."""
+    if any(text.startswith("-") for text in texts):
+        return False
+    stamps = [stamp for stamp in map(parse, texts) if stamp and not stamp.date]
+    return kind != "time" or all((stamp.seconds or 0) % _ROUND_S == 0 for stamp in stamps)
 
 
 def _kind_of_times(texts: list[str]) -> Kind:
@@ -143,6 +160,14 @@ def _kind_of_numbers(grid: Grid, index: int) -> tuple[Kind | None, Parser]:
 def _number(text: str) -> float | None:
     plain = re.fullmatch(r"[0-9]{1,14}([.,][0-9]+)?(e\+1[0-2])?", text)
     return float(text.replace(",", ".")) if plain else None
+
+
+def _elapsed_clock(text: str) -> Timestamp | None:
+    """A clock time that may run on past 24:00, as in EPANET's reports."""
+    match = re.fullmatch(ELAPSED, text)
+    if stamp := parse_timestamp(text):
+        return stamp
+    return Timestamp(int(match[1]) * HOUR_S + int(match[2]) * 60) if match else None
 
 
 def _compact(text: str) -> Timestamp | None:

@@ -49,8 +49,10 @@ _DATE = (
     r"|\d\d?\.?[-/ ]?(?:de )?[a-z]{3,10}\.?[-/ ]?(?:de )?(?:\d{4}|\d\d)"
     r"|[a-z]{3,10}\.? \d\d?,? \d{4}"
 )
+# It is passed over, so that the times are those of undated days.
+_YEARLESS_DATE = r"(?:\d\d?[/.]\d\d?\.?|\d\d?[- ][a-z]{3}|[a-z]{3} \d\d?),? (?=\d\d?:)"
 _TIMESTAMP = re.compile(
-    rf"'?(?:{_WEEKDAY},? )??(?:(?P<date>{_DATE})(?:$|t|,? |[_:]))?"
+    rf"'?(?:{_WEEKDAY},? )??(?:(?P<date>{_DATE})(?:$|t|,? |[_:])|{_YEARLESS_DATE})?"
     rf"(?:{_TIME}(?: ?\(?(?P<zone>{_ZONE})\)?)?)?",
     re.ASCII,
 )

@@ -8,7 +8,7 @@ from functools import cache
 from psdesign.errors import InputError, some, suggestion
 from psdesign.inputs.numbers import decimal_mark, parse_number
 from psdesign.inputs.prices import PriceUnit, currencies_in, price_unit
-from psdesign.inputs.sheets import text_of
+from psdesign.inputs.sheets import Cell, text_of
 from psdesign.inputs.text import fold
 from psdesign.inputs.timeseries.grid import Grid, is_value, signed
 from psdesign.inputs.timeseries.options import TableOptions
@@ -24,6 +24,13 @@ from psdesign.inputs.timeseries.vocabulary import (
     water_unit,
 )
 from psdesign.units import unit_size
+
+_PRICE_PARTS = re.compile("congestion|loss")  # which US markets list beside the whole price
+# In a title, an amount such as "45 p/day" or "up to 500 MWh" is no unit of the table. A year or a
+# date before a unit is no amount.
+_AMOUNT = re.compile(
+    r"(?<![\w/.:-])(?!(?:19|20)\d\d\b)\d+(?:[.,]\d+)? ?[^\s\d.,/:()\[\]-]\S*|[€$£] ?\d\S*"
+)
 
 
 @dataclass(frozen=True)
@@ -114,6 +121,7 @@ class ValueReader:
             named = [c for c in columns if says(DEMAND, headers[c]) or water_unit(headers[c])]
         else:
             named = [c for c in columns if says(PRICE, headers[c]) or price_unit(headers[c]).money]
+            named = [column for column in named if not says(_PRICE_PARTS, headers[column])] or named
             expected = currencies_in(self._currency)
             foreign = [
                 c for c in named if (found := currencies_in(headers[c])) and not found & expected
@@ -124,9 +132,7 @@ class ValueReader:
     def _column(self, column: int) -> Values:
         grid = self._grid
         cells = [signed(row.at(column)) for row in grid.rows]
-        mark = decimal_mark(cells) or decimal_mark(
-            row.at(other) for row in grid.rows for other in self._numeric
-        )
+        mark = decimal_mark(cells) or self._likely_mark(cells)
         scale = cache(self._demand_scale if self._currency is None else self._price_scale)
         numbers: list[float | None] = []
         units: set[str] = set()
@@ -153,12 +159,27 @@ class ValueReader:
             raise InputError(f"{grid.place}: it mixes the units {some(sorted(units))}. Use one.")
         return Values(numbers, used, water_unit=units.pop() if units else "")
 
+    def _likely_mark(self, cells: list[Cell]) -> str | None:
+        """The decimal mark where a column leaves it open, as meters' three decimals do."""
+        rows = self._grid.rows
+        if mark := decimal_mark(row.at(other) for row in rows for other in self._numeric):
+            return mark
+        marks = {char for cell in cells if isinstance(cell, str) for char in cell if char in ".,"}
+        if (self._grid.separator, marks) == (",", {"."}):
+            return "."
+        if (self._grid.separator, marks) == (";", {","}):
+            self._notes.append("its commas were read as decimal commas.")
+            return ","
+        return None
+
     def _demand_scale(self, texts: tuple[str, ...]) -> tuple[float, frozenset[str]]:
         """What a demand is multiplied by, and its unit then: L/s, a volume, or none."""
         if any(re.search(r"%|percent|por ?cent|prozent|pour ?cent", fold(text)) for text in texts):
             return 0.01, frozenset()
-        factors = re.search(r"fa[ck]?t?tor|facteur|multipl|coef", fold(texts[-1]))
-        titled = [] if factors else [u for u in map(water_unit, self._grid.titles) if len(u) > 1]
+        if re.search(r"fa[ck]?t?tor|facteur|multipl|coef", fold(texts[-1])):
+            return 1.0, frozenset()
+        titles = [_AMOUNT.sub(" ", title) for title in self._grid.titles]
+        titled = [unit for unit in map(water_unit, titles) if len(unit) > 1]
         unit = next(filter(None, [*map(water_unit, texts), *titled]), "")
         if size := unit_size(unit, "flow"):
             return size, frozenset(["L/s"])
@@ -184,14 +205,10 @@ class ValueReader:
         return (money or 1.0) / (energy or 1.0), currencies
 
     def _unit_in_titles(self) -> PriceUnit:
-        # An amount, as in "standing charge 45 p/day" or "up to 500 MWh", is no unit of the table.
-        amounts = (
-            r"(?<![\d/.:-])(?!(?:19|20)\d\d\b)\d+(?:[.,]\d+)? ?[^\s\d.,/:()\[\]-]\S*|[€$£] ?\d\S*"
-        )
         titles = [
             part
             for title in self._grid.titles
-            for part in re.split(r"(?<=[kM]Wh)\W", re.sub(amounts, " ", title))
+            for part in re.split(r"(?<=[kM]Wh)\W", _AMOUNT.sub(" ", title))
         ]
         units = [price_unit(title) for title in titles]
         self._check_agree(titles, units)

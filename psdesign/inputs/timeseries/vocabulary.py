@@ -13,7 +13,7 @@ Edge = Literal["start", "end"]
 # Where a header has several, as "half hour" and "hour of day" do, the first here decides.
 _TIME_WORDS: dict[TimeWord, str] = {
     "period": "half|halfhour|quarter|viertelstunde|cuarto|quarto|sp|isp|ptu",
-    "hour": "hours?|hrs?|h|he|hb|horas?|heures?|stunden?|std|ora|ore|hourending",
+    "hour": "hours?|hrs?|h|he|horas?|heures?|stunden?|std|ora|ore|hourending",
     "minute": "minutes?|mins?|minutos?|minuten|minuti",
     "second": "seconds?|secs?",
     "time": r"\w*time|\w*stamp|\w*date|\w*zeit|zeitpunkt|zeitstempel|datum|fecha|data|horario|"
@@ -24,7 +24,7 @@ _TIME_WORDS: dict[TimeWord, str] = {
 }
 _PERIOD = r"\w*period[eo]?|interval[lo]?[eo]?|slot|step|mtu"
 _START = (
-    r"\w*start\w*|begin\w*|from|hb|von|ab|anfang\w*|desde|inicio|inicial|debut|dalle|inizio|"
+    r"\w*start\w*|begin\w*|from|von|ab|anfang\w*|desde|inicio|inicial|debut|dalle|inizio|"
     "commencing"
 )
 _END = (
@@ -81,7 +81,7 @@ def time_word(header: str) -> TimeWord | None:
     >>> time_word("Hour of day"), time_word("SettlementPeriod"), time_word("Price")
     ('hour', 'period', None)
     """
-    words = split_words(re.sub(r"(?i)\d+ ?-?min\w*", " ", header))
+    words = split_words(re.sub(r"(?i)\d+ ?-?min\w*", " ", re.sub(r"[(\[]s[)\]]", " sec", header)))
     for kind, pattern in _TIME_WORDS.items():
         if kind == "time" and any(re.fullmatch(_PERIOD, word) for word in words):
             return "period"
@@ -93,7 +93,9 @@ def time_word(header: str) -> TimeWord | None:
 def edge(header: str) -> Edge | None:
     """Whether a header says that its times begin their intervals, or end them."""
     words = split_words(header)
-    start = words in (["de"], ["da"], ["das"]) or any(re.fullmatch(_START, w) for w in words)
+    start = words in (["de"], ["da"], ["das"], ["hb"]) or any(
+        re.fullmatch(_START, w) for w in words
+    )
     end = words in (["a"], ["as"], ["al"]) or any(re.fullmatch(_END, w) for w in words)
     return None if start == end else "start" if start else "end"
 
