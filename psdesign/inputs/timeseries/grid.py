@@ -165,7 +165,7 @@ def _times_across(sheet: Sheet) -> Grid | None:
 
 def _upright(rows: list[Row]) -> list[Row]:
     """The rows as they are; or, where the values run along one row, with that row turned down."""
-    numeric = [row for row in rows if any(map(is_value, row.cells))]
+    numeric = [row for row in rows[:_SAMPLE_ROWS] if any(map(is_value, row.cells))]
     filled = [cell for cell in numeric[-1].cells if is_value(cell)]
     if len(numeric) > 2 or len(filled) < _MIN_TIMES_ACROSS:
         return rows

@@ -142,7 +142,7 @@ class ValueReader:
                 continue
             try:
                 number = parse_number(cell, mark)
-                if not is_value(cell):
+                if number.unit and not is_unit(number.unit):
                     raise ValueError(f"'{text_of(cell)[:40]}' is not a plain number")
             except ValueError as error:
                 raise grid.error(index, f"{error}. Give a number.") from None
