@@ -7,7 +7,7 @@ import io
 import re
 import zipfile
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,6 +18,8 @@ from psdesign.units import clock
 
 Cell = str | float  # text is stripped, and an empty cell is ""
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+# A workbook holds the time 24:00 as the serial number 1, which programs show as one of these dates.
+_SERIAL_ONE = (datetime.date(1899, 12, 31).toordinal(), datetime.date(1900, 1, 1).toordinal())
 
 
 class Row(NamedTuple):
@@ -34,6 +36,7 @@ class Sheet:
 
     place: str
     rows: tuple[Row, ...]
+    separator: str = ""  # of delimited text
 
 
 @dataclass(frozen=True)
@@ -102,7 +105,9 @@ def _cell(value: object) -> Cell:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
     if isinstance(value, datetime.time):
-        return value.strftime("%H:%M")
+        value = datetime.datetime.combine(datetime.date.min, value) - datetime.datetime.min
+    if isinstance(value, datetime.date) and value.toordinal() in _SERIAL_ONE:
+        return "24:00"
     if isinstance(value, datetime.timedelta):
         return clock(value.total_seconds())
     return " ".join(str(value).split())
@@ -124,7 +129,7 @@ def _delimited(content: str, path: Path) -> Sheet:
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{path}, row {line}: {error}. Save the file again as CSV.") from None
-    return _sheet(str(path), rows)
+    return replace(_sheet(str(path), rows), separator=separator)
 
 
 def _separator(lines: list[str]) -> str:
