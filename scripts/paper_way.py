@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from epanet import toolkit as en
 
-from psdesign.commands.opening import open_catalog, open_source
+from psdesign.commands.opening import open_source
 from psdesign.design.decoder import Code, decode, make_code
 from psdesign.design.grid import Grid
 from psdesign.design.pga import Run, breed, evaluate, run_pga, survive
@@ -34,7 +34,7 @@ class Genetic:
         source = open_source(study)
         system = System(source.study, source.network, find_layout(source.network, source.study))
         options = station_options(
-            source.study, open_catalog(source.study, catalog), system.layout.ids
+            source.study, source.study.read_catalog(catalog), system.layout.ids
         )
         problem = Problem(system, options, system.scenarios, source.study.keys.economics)
         return cls(

@@ -55,7 +55,7 @@ def test_a_fire_with_tanks_keeps_the_controls_that_act_while_it_burns(tmp_path):
         "[RULES]\nRULE 1\nIF SYSTEM TIME >= 9:30\nTHEN VALVE V SETTING IS 1"
     )
     keys = '[schedule]\nevaluations = 1500\n[[case]]\nname = "F"\nfire_flow = 2\njunctions = ["K"]'
-    design(tmp_path, with_sections(tower(), BRANCH + timed), keys)
+    design(tmp_path, with_sections(tower(), BRANCH.replace("900 125", "900 150") + timed), keys)
     run = run_epanet(tmp_path / "out/design-f-at-k.inp")  # the peak is at 08:00
     assert run.at(run.flow["V"], np.array([0.2, 1.0, 1.8])) == pytest.approx([0, 3, 1], abs=1e-3)
 

@@ -26,7 +26,6 @@ _IN_FULL = 0.995
 _NOTICEABLE_DRAWDOWN = 0.02  # of a day's demand
 
 
-
 def supply_warnings(study: Study, network: Network) -> Iterator[str]:
     """Boosters that draw a vacuum, and pressure-driven demand that goes short at the limit."""
     if excused := excused_boosters(network, study):
@@ -98,7 +97,9 @@ def system_warnings(system: System) -> Iterator[str]:
 def tariff_warnings(study: Study, tariffs: Iterable[Tariff]) -> list[str]:
     """Prices that are far from the plausible, each told once."""
     currency = study.keys.economics.currency
-    doubts = (doubt for tariff in dict.fromkeys(tariffs) for doubt in price_doubts(tariff, currency))
+    doubts = (
+        doubt for tariff in dict.fromkeys(tariffs) for doubt in price_doubts(tariff, currency)
+    )
     return list(dict.fromkeys(doubts))
 
 

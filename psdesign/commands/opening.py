@@ -5,13 +5,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from psdesign.errors import InputError, some
+from psdesign.errors import some
 from psdesign.hydraulics.brims import with_tanks_that_shut
 from psdesign.hydraulics.closing import close_tanks
 from psdesign.hydraulics.network import Network, read_network
 from psdesign.hydraulics.screening import screen
 from psdesign.hydraulics.sites import Layout
-from psdesign.inputs.catalog import Catalog, read_catalog
 from psdesign.inputs.plain_forms import check_volume_curves
 from psdesign.inputs.study import Study, load_study
 

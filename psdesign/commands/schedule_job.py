@@ -9,7 +9,12 @@ import numpy as np
 
 from psdesign.audit.export_audit import Audit, UserModel, verification
 from psdesign.audit.failures import dry_tanks, replaced_warning
-from psdesign.commands.advice import efficiency_warnings, supply_warnings, tariff_warnings, unscheduled_warnings
+from psdesign.commands.advice import (
+    efficiency_warnings,
+    supply_warnings,
+    tariff_warnings,
+    unscheduled_warnings,
+)
 from psdesign.commands.folder import UNCONFIRMED_FILE
 from psdesign.commands.opening import Source
 from psdesign.commands.provenance import provenance, schedule_assumptions
