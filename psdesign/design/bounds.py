@@ -7,6 +7,9 @@ each slot's cheapest cell gives a cost that no design from those options can bea
 Any split gives a valid bound. The best, given the other stations' floors, makes an option's
 cheapest cell cost the same in every slot. Setting it so, station by station, is coordinate ascent
 on the Lagrangian dual, and is far tighter than shares that all options have in common.
+
+Where the price is negative, a station still runs the pumps that draw the least power. More
+installed pumps can then cost more, and a pump without losses is no bound, so no short cut is taken.
 """
 
 import math
@@ -65,6 +68,41 @@ def _cheapest_able(
 
 
 @kernel
+def _fill_floors_at_negative_price(
+    kit: Kit, table: Table, station: int, options: Ints, charges: Floats, slot: int, floors: Floats
+) -> None:
+    """`fill_floors` for one slot, by pricing every option. `charges` is for each option."""
+    models, size = len(kit.curves), kit.option.shape[1]
+    charge_of, offered = np.full((models, size, size), math.inf), np.zeros(models, np.bool_)
+    for i in range(len(options)):
+        model, fixed = kit.model[options[i]], kit.fixed[options[i]]
+        charge_of[model, fixed, kit.variable[options[i]]], offered[model] = charges[i], True
+    rules, per_kw = rules_at(table.rules, slot), table.per_kw[station, slot]
+    least_kw, idle = np.empty((size, size)), charges.min()  # with [fixed, variable] installed
+    for cell in range(table.start[slot], table.start[slot + 1]):
+        duty = duty_at(table.duties[station], cell)
+        floors[cell] = math.inf if needs_pumping(duty) else idle
+        for model in range(models if needs_pumping(duty) else 0):
+            curve = curve_at(kit.curves, model)
+            fewest = fewest_pumps(curve, rules, duty)
+            if not offered[model] or fewest >= size:
+                continue
+            most = most_pumps(curve, rules, duty)
+            for total in range(fewest, size):
+                for k in range(total + 1):
+                    n, power = total - k, math.inf
+                    if total <= most:
+                        power = run_pumps(curve, rules, k, n, duty).electric_kw
+                    if total > fewest and k > 0:
+                        power = min(power, least_kw[k - 1, n])
+                    if total > fewest and n > 0:
+                        power = min(power, least_kw[k, n - 1])
+                    least_kw[k, n] = power
+                    if power < math.inf:
+                        floors[cell] = min(floors[cell], power * per_kw + charge_of[model, k, n])
+
+
+@kernel
 def fill_floors(
     kit: Kit,
     table: Table,
@@ -81,6 +119,9 @@ def fill_floors(
     duties, curves = table.duties[station], kit.curves
     for slot in slots:
         own = charges[:, slot].copy()
+        if table.per_kw[station, slot] < 0:
+            _fill_floors_at_negative_price(kit, table, station, options, own, slot, floors)
+            continue
         _cheapest_able(kit, options, own, able, by_count)
         order, idle = np.nonzero(by_count[:, 1] < math.inf)[0], own.min()
         rules, per_kw = rules_at(table.rules, slot), table.per_kw[station, slot]
@@ -154,7 +195,7 @@ def option_bounds(
                 if totals[cell] >= best:
                     break
                 duty, rest = duty_at(duties, cell), others[cell] + charges[i, slot]
-                if rest + _ideal_cost(duty, rules, per_kw) * loss < best:
+                if per_kw < 0 or rest + _ideal_cost(duty, rules, per_kw) * loss < best:
                     best = min(
                         best, rest + energy_cost(curve, rules, fixed, variable, duty, per_kw)
                     )

@@ -8,13 +8,14 @@ import numpy as np
 from psdesign.design.grid import Grid
 from psdesign.design.operation import Operation, choices
 from psdesign.design.pga import PENALTY, Run
-from psdesign.design.problem import Problem, Solution
+from psdesign.design.problem import Problem, Solution, less_by
 from psdesign.design.sensitivity import Shift
 from psdesign.errors import some
 from psdesign.hydraulics.edits import floor_level_m
 from psdesign.hydraulics.network import Network
 from psdesign.hydraulics.scenarios import Period, Scenario
 from psdesign.hydraulics.sites import Site
+from psdesign.maps.build import grid_steps
 from psdesign.maps.region import flow_bounds
 from psdesign.results.design import (
     Alternative,
@@ -205,6 +206,8 @@ def sensitivity_rows(problem: Problem, shifts: Sequence[Shift]) -> list[Sensitiv
             annual_cost=shift.chosen_cost,
             best_cost=shift.best.cost if shift.best else None,
             best_stations=choices(problem.options, shift.best.design) if shift.best else [],
+            status=shift.status,
+            best_status=shift.best_status,
         )
         for shift in shifts
     ]
@@ -259,29 +262,49 @@ def convergence(runs: Sequence[Run], population: int) -> list[Convergence]:
     return curves
 
 
+def _why_unproven(grid: Grid) -> str:
+    system, (unbalanced, untried) = grid.problem.system, grid.unknown_splits()
+    if (steps := grid_steps(system)) and not grid.maps.complete:
+        return (
+            f"no design was found with flow splits in steps of {100 / steps:.3g}%, so this is the "
+            "best found on splits between those"
+        )
+    if system.study.keys.search.method == "pga":
+        return "this is the best design that the genetic search found"
+    if not grid.maps.complete:
+        return (
+            f"{grid.problem.stations} stations have too many flow splits to try, so this is the "
+            "best design found on a sample of them"
+        )
+    if unbalanced:
+        return (
+            f"EPANET could not balance {unbalanced:,} of the "
+            f"{len(grid.maps.splits) * len(grid.maps.states):,} pairs of a demand and a flow "
+            "split, so this is the best design found on the others"
+        )
+    if untried or grid.interpolation_error_m is not None:
+        return (
+            "some flow splits could not be interpolated well, and there were too many to solve, so "
+            "this is the best design found on the others"
+        )
+    return "this is the best design that was found"
+
+
 def claim(grid: Grid, proof: Proof | None, cost: float) -> str:
     """One sentence on what was proven, and what was not."""
     study, maps = grid.problem.system.study, grid.maps
-    if proof is None and study.keys.search.method == "pga":
-        return "Not proven optimal: this is the best design that the genetic search found."
     if proof is None:
-        return (
-            f"Not proven optimal: {grid.problem.stations} stations have too many flow splits to "
-            "try, so this is the best design found on a sample of them."
-        )
+        return f"Not proven optimal: {_why_unproven(grid)}."
     on_grid = (
         f" with flow splits in steps of {100 * proof.flow_step:.3g}%"
         if len(maps.splits) > 1
         else ""
     )
     if proof.interpolation_error_m is not None:
-        error = proof.interpolation_error_m / study.units.size("length")
-        on_grid += (
-            f" (allowing for a measured interpolation error of {error:.2g} "
-            f"{study.units.label('length')})"
-        )
+        error = study.units.show(max(proof.interpolation_error_m, 0.01), "length", more_digits=1)
+        on_grid += f" (allowing for a measured interpolation error of {error})"
     if proof.lower_bound < proof.grid_cost:
-        gap = 1 - proof.lower_bound / proof.grid_cost
+        gap = (proof.grid_cost - proof.lower_bound) / (abs(proof.grid_cost) or 1)
         return (
             f"Not proven optimal: the proof stopped early, having shown that no design{on_grid} "
             f"costs less than {proof.lower_bound:,.0f}, {gap:.2%} under the best found on that "
@@ -293,10 +316,10 @@ def claim(grid: Grid, proof: Proof | None, cost: float) -> str:
     )
     if len(maps.splits) == 1:
         return proven + "."
-    if cost < proof.grid_cost * (1 - 1e-6):
-        saving = 1 - cost / proof.grid_cost
+    if cost < less_by(proof.grid_cost, 1e-6):
+        saving = (proof.grid_cost - cost) / (abs(proof.grid_cost) or 1)
         return (
             f"{proven}; finer splits then saved a further {saving:.2%}, and that step is not "
             "proven."
         )
-    return f"{proven}; finer splits might cost a little less."
+    return f"{proven}; finer splits might cost less."

@@ -1,62 +1,107 @@
-"""Why no design is feasible, in an engineer's words."""
+"""Why no design is feasible, or why none was found, in an engineer's words."""
 
-import json
 import math
+from dataclasses import replace
 
 import numpy as np
 
+from psdesign.design.available_flow import available_fire_flow_lps, settled_heads_m
+from psdesign.design.bottleneck import explain_blockage, find_bottleneck
 from psdesign.design.grid import Grid
+from psdesign.design.impossibility import (
+    capacity_lps,
+    failing_slots,
+    find_impossibility,
+    outage_reason,
+    worst_first,
+)
+from psdesign.design.pressure_faults import explain_pressures
 from psdesign.design.problem import Design, Problem, Slot
+from psdesign.design.shortfall import shortfalls
 from psdesign.design.shortlist import Domain, Shortlist, whole_domain
-from psdesign.design.table import cell_costs, cells_of, cheapest
-from psdesign.errors import some
-from psdesign.hydraulics.setpoint import Setpoints, settle_heads
+from psdesign.design.table import cells_of, cheapest
+from psdesign.errors import InfeasibleError, some
+from psdesign.hydraulics.setpoint import Setpoints
 from psdesign.hydraulics.system import System
-from psdesign.jit import Floats, Ints
+from psdesign.jit import Flags, Floats
+from psdesign.maps.build import grid_steps
 from psdesign.maps.state_map import highest_lift_m
 from psdesign.station.duty import Duty
+from psdesign.work import Clock
 
 _MOST_TRIED = 400
+_FIRE_SPLITS = 12  # the nearest to feasible, on which the available fire flow is searched for
 
 
-def explain_infeasible(grid: Grid, *, searched_all: bool) -> str:
-    problem, table = grid.problem, grid.table
-    domain = whole_domain(problem)
-    floors = map(Shortlist(problem, table, domain, 1).floors, range(problem.stations))
-    totals = sum(floors, table.side_cost)
-    least, cells = cheapest(totals, table.start)
-    if np.isinf(least).any():
-        return "No design is feasible. " + _worst_slot(grid, np.isinf(least), domain)
-    if not searched_all:
-        return (
-            "No feasible design was found before the search stopped, though every period can be "
-            "met by some pumps. Allow more time, or use --method exact."
+def explain_infeasible(grid: Grid, clock: Clock, *, searched_all: bool) -> InfeasibleError:
+    """The error to raise where there is no design. `searched_all` is of the designs on the maps."""
+    domain = whole_domain(grid.problem)
+    failing = failing_slots(grid, domain)
+    if shown := find_impossibility(grid, domain, failing):
+        why = (
+            _at(grid, shown.slot, failing, domain, shown.reason) if shown.slot else _no_cover(grid)
         )
+        return InfeasibleError(f"No design is feasible. {why}", "infeasible")
+    if failing.any():
+        why = _at(grid, worst_first(grid.problem, failing)[0], failing, domain)
+    elif searched_all:
+        why = _no_cover(grid)
+    else:
+        cure = "Allow more time" if clock.expired else "Use --method exact"
+        why = f"Every period can be met by some pumps, but not every design was tried. {cure}."
+    return InfeasibleError(
+        f"No feasible design was found. {why} {_tried(grid, clock)}", "none found"
+    )
+
+
+def explain_design(grid: Grid, design: Design, clock: Clock) -> InfeasibleError:
+    """The error to raise where no way was found to run the user's own pumps."""
+    domain = [np.array([option]) for option in design]
+    failing = failing_slots(grid, domain)
+    if (shown := find_impossibility(grid, domain, failing)) and shown.slot:
+        why = _at(grid, shown.slot, failing, domain, shown.reason)
+        return InfeasibleError(f"These pumps cannot do the job. {why}", "infeasible")
+    parts = ["No way was found for these pumps to do the job."]
+    parts += [_at(grid, slot, failing, domain) for slot in worst_first(grid.problem, failing)[:1]]
+    return InfeasibleError(" ".join([*parts, _tried(grid, clock)]), "none found")
+
+
+def _tried(grid: Grid, clock: Clock) -> str:
+    """What was searched, where that does not show that nothing is feasible."""
+    if len(grid.maps.splits) == 1:
+        return "That does not show that there is no solution."
+    steps = grid_steps(grid.problem.system)
+    tried = (
+        f"flow splits in steps of {100 / steps:.3g}%" if steps else "a sample of the flow splits"
+    )
+    if clock.expired:
+        return (
+            f"The search was stopped while it tried {tried}, so it may have missed one that works."
+        )
+    unbalanced = grid.unknown_splits()[0]
+    return (
+        f"The search tried {tried}, and others between them. That does not rule out every split."
+        + (f" EPANET could not balance {unbalanced:,} of those tried." if unbalanced else "")
+    )
+
+
+def _no_cover(grid: Grid) -> str:
+    problem, table = grid.problem, grid.table
+    floors = map(
+        Shortlist(problem, table, whole_domain(problem), 1).floors, range(problem.stations)
+    )
+    cells = cheapest(sum(floors, table.side_cost), table.start)[1]
     power = (table.duties[:, cells, 0] * table.duties[:, cells, 1].clip(0)).sum(axis=0)
     ends = [
         f"{problem.when(problem.slots[i])} needs {_duties(problem, table.duties[:, cells[i]])}"
         for i in (power.argmax(), np.where(power > 0, power, np.inf).argmin())
     ]
+    among = "" if len(grid.maps.splits) == 1 else " at the splits tried"
     return (
-        f"No design is feasible{_on(grid)}. Each period can be met by some pumps, but no one set "
-        f"covers them all: {ends[0]}, and {ends[1]}. Raise max_duty, widen flow_range, lower "
-        "min_speed, or add models to the catalog."
+        f"Each period can be met by some pumps, but{among} no one set covers them all: {ends[0]}, "
+        f"and {ends[1]}. Raise max_duty, widen flow_range, lower min_speed, or add models to the "
+        "catalog."
     )
-
-
-def explain_design(grid: Grid, design: Design) -> str:
-    """Why the user's own pumps will not do."""
-    least, _ = cheapest(cell_costs(grid.problem.kit, grid.table, design), grid.table.start)
-    domain = [np.array([option]) for option in design]
-    return "These pumps cannot do the job. " + _worst_slot(grid, np.isinf(least), domain)
-
-
-def _on(grid: Grid) -> str:
-    if len(grid.maps.splits) == 1:
-        return ""
-    if not grid.maps.complete:
-        return " on the sampled splits"
-    return f" with splits in steps of {100 / grid.maps.steps:.3g}%"
 
 
 def _duties(problem: Problem, duties: Floats) -> str:
@@ -68,98 +113,100 @@ def _duties(problem: Problem, duties: Floats) -> str:
     )
 
 
-def _worst_slot(grid: Grid, failing: np.ndarray, domain: Domain) -> str:
-    problem = grid.problem
-    slots = [slot for slot, fails in zip(problem.slots, failing, strict=True) if fails]
-    slot = max(slots or problem.slots, key=lambda slot: slot.period.demand_lps)
-    units, points = problem.system.network.units, grid.maps.states[slot.state].points
-    others = f" (the worst of {len(slots)} such periods)" if len(slots) > 1 else ""
-    head = (
-        f"At {problem.when(slot)}{others}, with a demand of "
-        f"{units.show(slot.period.demand_lps, 'flow')}, "
-    )
-    lifts = np.where(grid.maps.states[slot.state].solved, highest_lift_m(points), np.inf)
-    if np.isinf(lifts).all():
-        return head + (
-            f"EPANET finds no solution for any split{_on(grid)}. Look for closed pipes, check "
-            "valves or control valves that cut a source off, and run the model in EPANET."
+def _at(grid: Grid, slot: Slot, failing: Flags, domain: Domain, reason: str | None = None) -> str:
+    """A failing slot, and why it fails: for `reason`, or as its nearest split shows."""
+    problem, count = grid.problem, int(failing.sum())
+    others = f" (the worst of {count} such periods)" if count > 1 else ""
+    demand = problem.system.network.units.show(slot.period.demand_lps, "flow")
+    why = reason or _nearest_split(grid, slot, domain)
+    if slot.scenario.fire:
+        why += _fire_flow_with_pumps(grid, slot, domain)
+    return f"At {problem.when(slot)}{others}, with a demand of {demand}, {why}"
+
+
+def _nearest_split(grid: Grid, slot: Slot, domain: Domain) -> str:
+    problem, state = grid.problem, grid.maps.states[slot.state]
+    points, out = state.points, slot.scenario.out_of_service
+    possible = ~points.unknown
+    if out is not None:
+        if (points.breach_m <= 0).any() and not (
+            points.breach_m[grid.maps.splits[:, out] == 0] <= 0
+        ).any():
+            return outage_reason(problem.options.stations[out])
+        possible &= grid.maps.splits[:, out] == 0
+    if not possible.any():
+        return (
+            "EPANET does not settle on a solution. Look for control valves or pressure switches "
+            "that work against each other, and run the model in EPANET."
         )
-    if not (points.breach_m <= 0).any():
-        row = np.lexsort((lifts, np.round(points.breach_m, 1), np.isinf(lifts)))[0]
-        return head + explain_breach(problem.system, slot.state, grid.maps.shares[row])
+    if not (points.breach_m[possible] <= 0).any():
+        lifts = highest_lift_m(points)
+        row = np.lexsort((lifts, np.round(points.breach_m, 1), ~state.solved, ~possible))[0]
+        return _explain_split(problem.system, slot.state, grid.maps.shares[row])
     rows = np.flatnonzero(np.isfinite(cells_of(slot, points)[1]))
-    if not len(rows):
-        out, stations = slot.scenario.out_of_service, problem.options.stations
-
-        limits = some(
-            f"{name} {units.show(low, 'flow')} to "
-            + (units.show(high, "flow") if high < math.inf else "any")
-            for s, (name, low, high) in enumerate(
-                zip(stations, slot.terms.least_flow, slot.terms.most_flow, strict=True)
-            )
-            if s != out and (low > 0 or high < math.inf)
+    if len(rows):
+        return _nearest_miss(problem, slot, points[rows], domain)
+    units, terms = problem.system.network.units, slot.terms
+    limits = some(
+        f"{name} {units.show(low, 'flow')} to "
+        + (units.show(high, "flow") if high < math.inf else "any")
+        for s, (name, low, high) in enumerate(
+            zip(problem.options.stations, terms.least_flow, terms.most_flow, strict=True)
         )
-        if out is not None and not (points.flow_lps[points.breach_m <= 0, out] <= 0).any():
-            return head + (
-                f"the other stations cannot supply the demand without {stations[out]}. Leave it "
-                "out of out_of_service, or add a source."
-            )
-
-        return head + (
-            f"no split that holds the pressures{_on(grid)} keeps within the stations' flow limits "
-            f"({limits}). Widen min_flow or max_flow, or add a source."
-        )
-    return head + _nearest_miss(problem, slot, points[rows], domain)
+        if s != out and (low > 0 or high < math.inf)
+    )
+    return (
+        f"no split that was found to hold the pressures keeps within the stations' flow limits "
+        f"({limits}). Widen min_flow or max_flow, or add a source."
+    )
 
 
 def explain_breach(system: System, state: int, shares: Floats) -> str:
-    """Which pressure limit this split breaks, whatever the pumps are."""
-    solver, network = system.solver(state), system.network
-    columns, values = solver.columns, solver.solve(shares[None])[0][0]
-    if np.isnan(values[0]):
+    """Which link or pressure limit stops this split, whatever the pumps are."""
+    everywhere = np.ones(len(shares), bool)
+    why = find_bottleneck(system, state, everywhere) or _explain_split(system, state, shares)
+    if system.library.states[state].fire:
+        flow = available_fire_flow_lps(system, state, shares[None], lambda p: p.breach_m <= 0)
+        why += _fire_flow(system, state, flow, "with pumps strong enough")
+    return why
+
+
+def _explain_split(system: System, state: int, shares: Floats) -> str:
+    if settled := settled_heads_m(system.solver(state), shares):
+        return explain_pressures(system, state, shares, *settled)
+    (group,) = system.groups([state])
+    if group.setpoints(group.solver.solve(shares[None])[0], shares[None])[0].unknown[0]:
         return "EPANET does not settle on a solution. Look for valves that work against each other."
-    rise, worst = np.empty(columns.zones), np.empty(columns.zones, np.int64)
-    settle_heads(values, columns, 1.0, not solver.model.find_root, rise, worst)
-    heads = (values[: len(columns.node)] + np.append(rise, 0)[columns.zone])[: network.junctions]
-    lack = columns.least_head_m[: len(heads)] - heads
-    excess = heads - columns.most_head_m[: len(heads)]
+    return explain_blockage(system, state, shares)
 
-    def pressure(head_m: float, node: int) -> str:
-        return network.units.show(head_m - network.elevation_m[node], "pressure")
 
-    if len(short := np.flatnonzero(lack > 0.005)):
-        node, names = int(lack.argmax()), [network.node_ids[n] for n in short]
-        why = (
-            "is on a suction side"
-            if columns.zone[node] < 0
-            else "lies behind a valve that limits it"
-        )
-        listed = json.dumps([*system.study.keys.ignore_junctions, *names[:200]], ensure_ascii=False)
-        return (
-            f"no station can bring junction {some(names)} to pressure: {network.node_ids[node]} "
-            f"{why}, and gets {pressure(heads[node], node)} of the "
-            f"{pressure(columns.least_head_m[node], node)} required. Mend the model, or put this "
-            f"line at the top of the study: ignore_junctions = {listed}"
-        )
-    node = int(excess.argmax())
-    critical = network.node_ids[worst[max(columns.zone[node], 0)]]
-    return (
-        f"giving junction {critical} its pressure puts {pressure(heads[node], node)} on junction "
-        f"{network.node_ids[node]}, over its limit of {pressure(columns.most_head_m[node], node)}, "
-        "at the best split. Raise that limit, or add a PRV or a booster to the model."
+def _fire_flow_with_pumps(grid: Grid, slot: Slot, domain: Domain) -> str:
+    problem = grid.problem
+    # A smaller fire is no reason for a pump to run under its least flow, so only capacity counts.
+    rules = slot.terms.rules._replace(least_flow=0.0)
+    terms = slot.terms._replace(rules=rules, least_flow=np.zeros(problem.stations))
+    eased = replace(slot, terms=terms)
+    gaps = shortfalls(problem, eased, grid.maps.states[slot.state].points, domain)
+    if gaps.min() <= 0:
+        return ""
+    splits = grid.maps.shares[np.argsort(gaps, kind="stable")[:_FIRE_SPLITS]]
+    flow = available_fire_flow_lps(
+        problem.system, slot.state, splits, lambda p: shortfalls(problem, eased, p, domain) <= 0
     )
+    at_splits = ", at the splits tried" if len(splits) > 1 else ""
+    return _fire_flow(problem.system, slot.state, flow, f"from the pumps on offer{at_splits}")
 
 
-def _capacity_lps(problem: Problem, slot: Slot, options: Ints, lift_m: Floats) -> Floats:
-    """The most that any of these options delivers at each lift."""
-    kit = problem.kit
-    counts = np.zeros(len(kit.curves))
-    np.maximum.at(counts, kit.model[options], kit.fixed[options] + kit.variable[options])
-    h0, a, best_flow = kit.curves[:, [0, 1, 4]].T
-    each = np.sqrt((h0 - lift_m[:, None]).clip(0) / a)
-    each = np.where(each < slot.terms.rules.least_flow * best_flow, 0, each)
-    return np.asarray(
-        (counts * np.minimum(each, slot.terms.rules.most_flow * best_flow)).max(axis=1)
+def _fire_flow(system: System, state: int, flow_lps: float | None, given: str) -> str:
+    fire, show = system.library.states[state].fire, system.network.units.show
+    assert fire is not None
+    name = system.network.node_ids[fire.junction]
+    if flow_lps is None:
+        return f" This case fails even with no fire flow at {name}."
+    return (
+        f" The fire flow available at {name} is {show(flow_lps, 'flow')} of the "
+        f"{show(fire.flow_lps, 'flow')} required, with {show(fire.residual_m, 'pressure')} left "
+        f"there, {given}."
     )
 
 
@@ -171,7 +218,7 @@ def _nearest_miss(problem: Problem, slot: Slot, points: Setpoints, domain: Domai
     ]
     pumped = (points.flow_lps > 0) & (points.lift_m > 0)
     capacity = np.array(
-        [_capacity_lps(problem, slot, own, points.lift_m[:, s]) for s, own in enumerate(domain)]
+        [capacity_lps(problem, slot, own, points.lift_m[:, s]) for s, own in enumerate(domain)]
     ).T
     row = int(np.argmin((pumped * (points.flow_lps - capacity).clip(0)).sum(axis=1).round(6)))
     units, kit = problem.system.network.units, problem.kit

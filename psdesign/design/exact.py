@@ -16,6 +16,7 @@ from psdesign.design.bounds import (
     fill_floors,
     option_bounds,
 )
+from psdesign.design.problem import less_by
 from psdesign.design.shortlist import Shortlist
 from psdesign.design.table import Table, cheapest, take_cells
 from psdesign.jit import Flags, Floats, Ints
@@ -73,13 +74,13 @@ class _Search:
 
     @property
     def _cutoff(self) -> float:
-        return self._list.cutoff * (1 - GAP / 2)
+        return less_by(self._list.cutoff, GAP / 2)
 
     def run(self) -> float:
         stations = range(len(self._list.domain))
         floors = np.array(self._work.map(self._list.floors, [(s,) for s in stations]))
         charges = [self._list.charges(s) for s in stations]
-        root = _Node(0.0, self._list.table, list(self._list.domain), floors, charges)
+        root = _Node(-math.inf, self._list.table, list(self._list.domain), floors, charges)
         stack = [root] if self._drop_cells(root) else []
         while stack and not self._work.clock.expired and self._effort_left > 0:
             node = stack.pop()

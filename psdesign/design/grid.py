@@ -1,5 +1,6 @@
 """A problem's table of mapped splits, and the true solves that confirm what was interpolated."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,13 +15,16 @@ from psdesign.design.table import (
     make_table,
 )
 from psdesign.hydraulics.setpoint import Setpoints
-from psdesign.jit import Floats, Ints
+from psdesign.hydraulics.system import Group
+from psdesign.jit import Flags, Floats, Ints
+from psdesign.maps.build import AFFORDABLE, split_effort
 from psdesign.maps.region import within_reach
 from psdesign.maps.sampling import solve_all
-from psdesign.maps.state_map import Maps
+from psdesign.maps.state_map import MAX_TRUSTED_ERROR_M, Maps, highest_lift_m
 from psdesign.work import Work
 
 _SPLITS_PER_TASK = 48
+_ERRORS_ALLOWED = 2  # a rough map's greatest error may be well above the greatest one measured
 
 
 class Grid:
@@ -34,19 +38,58 @@ class Grid:
         self.top_lift_m: Floats = np.array([heads[mask].max(initial=0) for mask in options.allowed])
         self._shares = maps.shares
         self._groups = problem.system.groups(maps.states)
-        self._allowance_m = self._errors_m()
-        self.table = self._build()
+        self.rebuild()
         self.solves = 0
 
     @property
     def interpolation_error_m(self) -> float | None:
         """The greatest measured; None where every split was solved."""
-        if all(
-            state.solved.all() and np.isnan(state.error_m).all()
-            for state in self.maps.states.values()
-        ):
-            return None
-        return max(self._errors_m().values())
+        errors = self._errors_m()
+        unsolved = [index for index, state in self.maps.states.items() if not state.solved.all()]
+        return max((errors[index] for index in unsolved), default=None)
+
+    def unknown_splits(self) -> tuple[int, int]:
+        """How many splits within the flow limits have no known setpoint, over all demand states.
+
+        The first count is of those that EPANET could not balance, the second of those not tried.
+        """
+        unbalanced = untried = 0
+        for index, state in self.maps.states.items():
+            if state.points.unknown.any():
+                unknown = state.points.unknown & self._allowed(index)
+                unbalanced += int((unknown & state.solved).sum())
+                untried += int((unknown & ~state.solved).sum())
+        return unbalanced, untried
+
+    def solve_promising(self) -> None:
+        """Where interpolation is too rough to trust, solve the splits that may be within reach."""
+        effort = float(AFFORDABLE)
+        while effort > 0:
+            wanted = {}
+            for index, error_m in self._errors_m().items():
+                if error_m > MAX_TRUSTED_ERROR_M:
+                    state = self.maps.states[index]
+                    near = within_reach(state, self.top_lift_m, _ERRORS_ALLOWED * error_m)
+                    wanted[index] = near & ~state.solved
+            if not (spent := self._solve_lowest_first(wanted, effort)):
+                return
+            effort -= spent
+
+    def solve_doubtful(self, effort: float, max_error_m: float = MAX_TRUSTED_ERROR_M) -> bool:
+        """Solve every split that is unknown, or interpolated with an error above `max_error_m`.
+
+        `effort` is in nodes × solves. Returns whether any was solved.
+        """
+        errors, wanted = self._errors_m(), {}
+        for index, state in self.maps.states.items():
+            rough = errors[index] > max_error_m
+            wanted[index] = ~state.solved & (state.points.unknown | rough)
+        spent = self._solve_lowest_first(wanted, effort)
+        # A split that failed at its group's greatest demand may have a solution at a lower one.
+        failed = {
+            index: state.solved & state.points.unknown for index, state in self.maps.states.items()
+        }
+        return bool(spent + self._solve_lowest_first(failed, effort - spent, alone=True))
 
     def solutions(self, designs: Sequence[Design]) -> list[Solution]:
         """Each feasible design at its cheapest splits, which are solved here if they were not."""
@@ -99,27 +142,67 @@ class Grid:
         states = (self.maps.states[slot.state] for slot in self.problem.slots)
         return ~np.concatenate([s.solved[rows] for s, rows in zip(states, by_slot, strict=True)])
 
-    def _confirm(self, cells: Ints) -> None:
-        states = np.array([slot.state for slot in self.problem.slots])[self.table.slot[cells]]
-        tasks = []
-        for group in self._groups:
-            wanted = np.isin(states, [member.state for member in group.members])
-            rows = np.unique(self.table.row[cells[wanted]])
-            tasks += [
-                (group, rows[i : i + _SPLITS_PER_TASK])
-                for i in range(0, len(rows), _SPLITS_PER_TASK)
-            ]
-        parts = self._work.map(solve_all, [(group, self._shares[rows]) for group, rows in tasks])
+    def _allowed(self, state: int) -> Flags:
+        """The splits that give no share to a station which is out in every slot of this state."""
+        outages = [s.terms.most_flow <= 0 for s in self.problem.slots if s.state == state]
+        return np.asarray(np.any([~self._shares[:, out].any(axis=1) for out in outages], axis=0))
+
+    def _solve_lowest_first(
+        self, wanted: dict[int, Flags], effort: float, *, alone: bool = False
+    ) -> int:
+        """Solve these splits of each state, as far as the effort goes. Returns the effort spent.
+
+        With `alone`, each state is solved at its own demand, and not scaled from its group's.
+        """
+        system, states = self.problem.system, self.maps.states
+        wanted = {s: mask & self._allowed(s) for s, mask in wanted.items() if mask.any()}
+        groups = [system.groups([s])[0] for s in wanted] if alone else self._groups
+        queues = []
+        for group in groups:
+            if members := [m.state for m in group.members if m.state in wanted]:
+                rows = np.flatnonzero(np.any([wanted[s] for s in members], axis=0))
+                lifts = highest_lift_m(states[members[0]].points[rows])
+                queues.append((group, rows[np.argsort(lifts, kind="stable")]))
+        each, total = split_effort(self._groups[0].solver), sum(len(rows) for _, rows in queues)
+        if not total or effort <= 0 or self._work.clock.expired:
+            return 0
+        share = min(effort / (each * total), 1.0)
+        chosen = [(group, np.sort(rows[: math.ceil(share * len(rows))])) for group, rows in queues]
+        self._solve(chosen, until_expired=True)
+        self.rebuild()
+        return each * sum(len(rows) for _, rows in chosen)
+
+    def _solve(self, rows_by_group: list[tuple[Group, Ints]], *, until_expired: bool) -> None:
+        tasks = [
+            (group, rows[i : i + _SPLITS_PER_TASK])
+            for group, rows in rows_by_group
+            for i in range(0, len(rows), _SPLITS_PER_TASK)
+        ]
+        parts = self._work.each(solve_all, [(group, self._shares[rows]) for group, rows in tasks])
         for (group, rows), part in zip(tasks, parts, strict=True):
             self.solves += part.solves
             for member, truth in zip(group.members, part.maps, strict=True):
                 self.maps.states[member.state].confirm(rows, truth.points)
+            if until_expired and self._work.clock.expired:
+                return
+
+    def _confirm(self, cells: Ints) -> None:
+        states = np.array([slot.state for slot in self.problem.slots])[self.table.slot[cells]]
+        rows_by_group = []
+        for group in self._groups:
+            wanted = np.isin(states, [member.state for member in group.members])
+            rows_by_group.append((group, np.unique(self.table.row[cells[wanted]])))
+        self._solve(rows_by_group, until_expired=False)
         errors = self._errors_m()
         if self._cautious and any(errors[s] > self._allowance_m[s] for s in errors):
-            self._allowance_m = errors
-            self.table = self._build()
+            self.rebuild()
         else:
             self.refresh()
+
+    def rebuild(self) -> None:
+        """Make the table anew, with the splits that solves have since brought within reach."""
+        self._allowance_m = self._errors_m()
+        self.table = self._build()
 
     def refresh(self) -> None:
         """Bring the solved cells up to date, as another grid may have solved some."""
@@ -131,17 +214,3 @@ class Grid:
             points = self.maps.states[slot.state].points[table.row[cells]]
             duties, table.side_cost[cells] = cells_of(slot, points)
             table.duties[:, cells] = np.nan_to_num(duties, posinf=np.inf)
-
-
-def nearest_splits(grid: Grid, design: Design) -> Floats | None:
-    """Each slot's cheapest split for a design, with its lifts eased in any slot that has none."""
-    kit, table = grid.problem.kit, grid.table
-    cells = cheapest(cell_costs(kit, table, design), table.start)[1]
-    for ease in (0.99, 0.97, 0.94, 0.9, 0.8):
-        eased = table._replace(duties=table.duties * [1, ease, 1])
-        cells = np.where(
-            cells >= 0, cells, cheapest(cell_costs(kit, eased, design), table.start)[1]
-        )
-        if (cells >= 0).all():
-            return grid.maps.shares[table.row[cells]]
-    return None

@@ -22,6 +22,15 @@ Design = tuple[int, ...]
 """An option for each station."""
 
 
+def less_by(cost: float, share: float) -> float:
+    """A cost lowered by a share of its size. Negative prices can make a cost negative.
+
+    >>> less_by(200.0, 0.25), less_by(-200.0, 0.25), less_by(200.0, -0.25)
+    (150.0, -250.0, 250.0)
+    """
+    return cost * (1 - share if cost > 0 else 1 + share)
+
+
 class Terms(NamedTuple):
     """A slot's costs a year, and its limits. Arrays are by station."""
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from psdesign.design.exact import branch_and_bound
 from psdesign.design.local_model import LocalModel, cheapest_nearby, linearise, neighbours
-from psdesign.design.problem import Design, Problem, Slot, Solution
+from psdesign.design.problem import Design, Problem, Slot, Solution, less_by
 from psdesign.design.shortlist import Shortlist, whole_domain
 from psdesign.design.table import cell_costs, cells_of, cheapest, fixed_table, make_table
 from psdesign.hydraulics.setpoint import Setpoints, setpoints
@@ -141,7 +141,7 @@ class _SlotSearch:
                 model.linear, start, radius, self._kit, np.array(self._design),
                 self._slot.terms, self._rng,
             )  # fmt: skip
-            if not promised < best.cost * (1 - _WORTH_A_SOLVE):
+            if not promised < less_by(best.cost, _WORTH_A_SOLVE):
                 break
             values, solves = self._solver.solve(shares[None])
             self.solves += solves
@@ -150,7 +150,7 @@ class _SlotSearch:
                 model = model.through(shares, values[0])
             if point.cost < best.cost:
                 best = replace(point, model=model)
-                if point.cost < promised * (1 + 4 * _WORTH_A_SOLVE):
+                if point.cost < less_by(promised, -4 * _WORTH_A_SOLVE):
                     break
             elif best.cost < math.inf and trial:  # the correction alone was not enough
                 radius = 0.6 * float(np.abs(shares - start).max())

@@ -9,14 +9,19 @@ import numpy as np
 from psdesign.design.decoder import make_code
 from psdesign.design.diagnosis import explain_infeasible
 from psdesign.design.exact import GAP, branch_and_bound
-from psdesign.design.grid import Grid, nearest_splits
+from psdesign.design.fewer_sites import FewerSites
+from psdesign.design.grid import Grid
+from psdesign.design.impossibility import failing_slots, find_impossibility
+from psdesign.design.off_grid import finer_maps, operate_off_grid
 from psdesign.design.pga import Run, run_pga
-from psdesign.design.problem import Design, Problem, Solution
+from psdesign.design.problem import Design, Problem, Solution, less_by
 from psdesign.design.refine import Refiner
 from psdesign.design.shortlist import Domain, Shortlist, whole_domain
+from psdesign.design.table import annual_cost
 from psdesign.design.thinning import open_to, thinned
 from psdesign.errors import InfeasibleError
-from psdesign.maps.state_map import Maps
+from psdesign.maps.build import AFFORDABLE
+from psdesign.maps.state_map import MAX_TRUSTED_ERROR_M, Maps
 from psdesign.results.design import Proof
 from psdesign.station.options import NOT_BUILT
 from psdesign.work import Work
@@ -28,6 +33,7 @@ _RIVALS = 8  # designs that one pass of the proof may put up for confirmation
 _PROOF_EFFORT, _SIDE_EFFORT = 3e10, 2e8
 _SAMPLED_RADIUS = 0.04
 _ZOOMS = 6
+_NEAR_ON_GRID = 0.01  # a design this much dearer on the grid may still be cheaper once refined
 
 
 @dataclass
@@ -48,58 +54,121 @@ class Outcome:
 
 
 class Designer:
-    """Searches one problem on its maps, by the study's method."""
+    """Searches one problem on its maps, by the study's method.
 
-    def __init__(self, problem: Problem, maps: Maps, work: Work) -> None:
+    With `shares_maps`, another Designer has already solved what these maps left too rough.
+    """
+
+    def __init__(
+        self, problem: Problem, maps: Maps, work: Work, *, shares_maps: bool = False
+    ) -> None:
         self.problem, self.maps, self._work = problem, maps, work
         self._settings = problem.system.study.keys.search
         radius = 1 / maps.steps if maps.complete else _SAMPLED_RADIUS
         self._refiner = Refiner(problem, work, radius)
+        self._refines = self._settings.method == "auto"
         self.grid = Grid(problem, maps, work, cautious=False)
-        self._proof_solves = 0
+        if not shares_maps:
+            self.grid.solve_promising()
+        self._other_solves = 0
+        self._fewer_sites = FewerSites(problem, self.best_in, work)
+        self._bare = False  # the genetic search ran without maps, and nothing may polish its answer
 
     @property
     def solves(self) -> int:
-        return self.grid.solves + self._refiner.solves + self._proof_solves
+        return self.grid.solves + self._refiner.solves + self._other_solves
 
-    def search(self, *, use_maps: bool = True) -> Outcome:
+    def search(self, *, use_maps: bool = True, known: Sequence[Solution] = ()) -> Outcome:
+        """The best designs, `known` ones included. Raises InfeasibleError where there is none."""
         method, clock = self._settings.method, self._work.clock
+        proving = method != "pga" and self.maps.complete
+        if proving:
+            self.grid.solve_doubtful(math.inf if method == "exact" else AFFORDABLE)
         runs = [] if method == "exact" else self._genetic(use_maps)
         starts = [run.design for run in sorted(runs, key=lambda run: run.cost) if run.design]
-        if not use_maps:
-            return self._unaided(starts, runs)
-        self._work.tell("Improving")
-        designs = self.best_in(whole_domain(self.problem), starts, _DISTINCT)
         outcome = Outcome([], runs=runs)
-        if method != "pga" and self.maps.complete:
-            self._work.tell("Proving")
-            settled = self._prove(
-                outcome, designs, math.inf if method == "exact" else _PROOF_EFFORT
-            )
-        else:
-            settled = self._confirm(outcome, designs)
+        self._bare = bool(runs) and not use_maps
+        if self._bare:
+            outcome.add([*self._unaided(starts), *known])
+            return outcome
+        settled = self._search_maps(outcome, starts, proving)
         if not outcome.solutions:
-            raise InfeasibleError(explain_infeasible(self.grid, searched_all=settled))
-        if method == "auto":
+            settled = self.search_harder(outcome, AFFORDABLE, proving) or settled
+        outcome.add(known)
+        if not outcome.solutions:
+            raise explain_infeasible(self.grid, clock, searched_all=settled)
+        if self._refines:
             self._work.tell("Refining")
             outcome.add(self._refiner.improve(outcome.solutions))
             self._zoom(outcome)
         if not clock.expired:
             self._work.tell("Pricing alternatives")
             self._alternatives(outcome)
+        self._update_proof(outcome)
         return outcome
+
+    def search_harder(self, outcome: Outcome, effort: float, proving: bool = False) -> bool:
+        """Where the maps gave no design: solve what they interpolate, and then look between them.
+
+        `effort` is in nodes × solves. Returns whether the splits tried surely have no design.
+        """
+        domain, settled = whole_domain(self.problem), False
+        if self.shown_infeasible(domain):
+            return True
+        if self.grid.solve_doubtful(effort, max_error_m=-math.inf):
+            settled = self._search_maps(outcome, [], proving)
+        if outcome.solutions or len(self.maps.splits) == 1:
+            return settled
+        finer, solves = finer_maps(self.grid, failing_slots(self.grid, domain), domain, self._work)
+        self._other_solves += solves
+        if finer is None:
+            return settled
+        self._other_solves += self.grid.solves
+        self.grid, self._refines = Grid(self.problem, finer, self._work, cautious=False), True
+        return self._search_maps(outcome, [], False)
+
+    def shown_infeasible(self, domain: Domain) -> bool:
+        """Whether an argument that covers every split rules out all designs of the domain."""
+        return find_impossibility(self.grid, domain, failing_slots(self.grid, domain)) is not None
 
     def operate(self, designs: Sequence[Design]) -> list[Solution]:
         """Those of the designs that are feasible, each at its best; the cheapest first."""
         self.grid.refresh()
         solutions = self.grid.solutions(designs)
-        return self._refiner.improve(solutions) if self._settings.method == "auto" else solutions
+        return self._refiner.improve(solutions) if self._refines else solutions
 
     def operate_between(self, design: Design) -> list[Solution]:
         """For a design that in some slots no split of the grid suits, but one between them may."""
-        starts = nearest_splits(self.grid, design) if self._settings.method == "auto" else None
-        found = None if starts is None else self._refiner.refine(design, starts)
+        found, solves = operate_off_grid(self.grid, design, self._work)
+        self._other_solves += solves
+        if found is None:
+            return []
+        return self._refiner.improve([found]) if self._refines else [found]
+
+    def operate_near(self, solution: Solution) -> list[Solution]:
+        """A design at its best near these splits, if the method may leave the grid."""
+        found = self._refiner.refine(solution.design, solution.shares) if self._refines else None
         return [found] if found else []
+
+    def challenge(self, outcome: Outcome, rivals: Sequence[Solution]) -> None:
+        """Let designs that were come upon elsewhere compete. Each is a feasible way to run one."""
+        if cheaper := [rival for rival in rivals if rival.cost < outcome.best.cost]:
+            outcome.add(cheaper)
+            if self._bare:
+                return
+            nearby = self.best_in(whole_domain(self.problem), [outcome.best.design])
+            outcome.add(self.operate([outcome.best.design, *nearby]))
+            if self._refines:
+                outcome.add(self._refiner.improve([outcome.best]))
+                self._zoom(outcome)
+            self._update_proof(outcome)
+
+    def rivals(self, outcome: Outcome, designs: Sequence[Design]) -> list[Solution]:
+        """Those of these designs that are new and might beat the best, each at its best."""
+        kit, table = self.problem.kit, self.grid.table
+        fresh = sorted(set(designs) - {solution.design for solution in outcome.solutions})
+        limit = less_by(annual_cost(kit, table, outcome.best.design), -_NEAR_ON_GRID)
+        return self.operate([d for d in fresh if annual_cost(kit, table, d) < limit])
 
     def best_in(self, domain: Domain, starts: Sequence[Design], size: int = 1) -> list[Design]:
         """The best designs in a domain, by a search of limited effort. Safe to call in threads.
@@ -121,10 +190,34 @@ class Designer:
             designs = shortlist.designs
         return designs
 
+    def _search_maps(self, outcome: Outcome, starts: list[Design], proving: bool) -> bool:
+        """Add the best designs on the maps. Returns whether every design was accounted for."""
+        self._work.tell("Improving")
+        domain = whole_domain(self.problem)
+        designs = self.best_in(domain, starts, _DISTINCT)
+        self._fewer_sites = FewerSites(
+            self.problem, self.best_in, self._work
+        )  # the maps may be new
+        if fewer := self._fewer_sites.cheaper_than(next(iter(designs), None), self.grid.table):
+            designs = self.best_in(domain, [fewer, *designs], _DISTINCT)
+        if not proving:
+            return self._confirm(outcome, designs)
+        self._work.tell("Proving")
+        exact = self._settings.method == "exact"
+        while True:
+            closed = self._prove(outcome, designs, math.inf if exact else _PROOF_EFFORT)
+            # The proof's own solves may have shown the maps to be rougher than was measured.
+            rough = (self.grid.interpolation_error_m or 0) > MAX_TRUSTED_ERROR_M
+            if not (rough and exact and self.grid.solve_doubtful(math.inf)):
+                break
+        if rough or any(self.grid.unknown_splits()):
+            outcome.proof = None
+        return closed
+
     def _genetic(self, use_maps: bool) -> list[Run]:
         table = self.grid.table
-        if not np.diff(table.start).all():
-            raise InfeasibleError(explain_infeasible(self.grid, searched_all=True))
+        if not np.diff(table.start).all():  # some slot has no split for a gene to choose
+            return []
         code = make_code(self.problem, self.maps, table, use_maps=use_maps)
         settings, clock = self._settings, self._work.clock
         tasks = [
@@ -138,11 +231,12 @@ class Designer:
                 break
         return runs
 
-    def _unaided(self, starts: list[Design], runs: list[Run]) -> Outcome:
+    def _unaided(self, starts: list[Design]) -> list[Solution]:
         if solutions := self.grid.solutions(starts):
-            return Outcome(solutions, runs=runs)
+            return solutions
         raise InfeasibleError(
-            "The genetic search found no feasible design without maps. Leave out --no-maps."
+            "The genetic search found no feasible design without maps. Leave out --no-maps.",
+            "none found",
         )
 
     def _confirm(self, outcome: Outcome, designs: list[Design]) -> bool:
@@ -173,10 +267,10 @@ class Designer:
             cost = outcome.best.cost if outcome.solutions else math.inf
             # A list with room to spare holds every design that might have been cheaper.
             listed_all = ended and len(shortlist.designs) < _RIVALS and not self._work.clock.expired
-            closed = (listed_all or lower >= cost * (1 - GAP)) and grid.table is shortlist.table
+            closed = (listed_all or lower >= less_by(cost, GAP)) and grid.table is shortlist.table
             if closed or not ended or self._work.clock.expired:
                 break
-        self._proof_solves += grid.solves
+        self._other_solves += grid.solves
         self.grid.refresh()
         if outcome.solutions:
             outcome.proof = Proof(
@@ -186,6 +280,15 @@ class Designer:
                 interpolation_error_m=grid.interpolation_error_m,
             )
         return closed
+
+    def _update_proof(self, outcome: Outcome) -> None:
+        """A design found after an unfinished proof may be cheaper on the grid than the proof's."""
+        proof = outcome.proof
+        if proof and outcome.best.cost < proof.grid_cost:
+            for found in self.grid.solutions([outcome.best.design]):
+                cost = min(found.cost, proof.grid_cost)
+                costs = {"grid_cost": cost, "lower_bound": min(cost, proof.lower_bound)}
+                outcome.proof = proof.model_copy(update=costs)
 
     def _zoom(self, outcome: Outcome) -> None:
         for _ in range(_ZOOMS):
@@ -200,19 +303,15 @@ class Designer:
         """The best design without drives, and the best without each of the chosen sites."""
         whole, best = whole_domain(self.problem), outcome.best.design
         options = self.problem.options
-        domains = {}
+        built = [s for s, option in enumerate(best) if option and options.allowed[s, NOT_BUILT]]
+        sites = built if len(best) > 1 else []
+        found = {}
         if options.variable[list(best)].any():
-            domains["without drives"] = [own[options.variable[own] == 0] for own in whole]
-        for s, name in enumerate(options.stations):
-            if best[s] != NOT_BUILT and options.allowed[s, NOT_BUILT] and len(best) > 1:
-                domains[f"without {name}"] = [*whole[:s], whole[s][:1], *whole[s + 1 :]]
-        found = dict(
-            zip(
-                domains,
-                self._work.map(self.best_in, [(d, []) for d in domains.values()]),
-                strict=True,
-            )
-        )
+            fixed_only = [offered[options.variable[offered] == 0] for offered in whole]
+            found["without drives"] = self.best_in(fixed_only, [])
+        without = self._fewer_sites.best_without([frozenset([s]) for s in sites])
+        for s, designs in zip(sites, without, strict=True):
+            found[f"without {options.stations[s]}"] = designs
         if self._work.clock.expired:
             return
         outcome.ruled_out = [kind for kind, designs in found.items() if not designs]

@@ -1,63 +1,101 @@
 """How the chosen design fares when the energy price, the demand or the interest rate moves."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from psdesign.design.problem import Design, Problem, Solution
-from psdesign.design.search import Designer
-from psdesign.design.shortlist import whole_domain
+from psdesign.design.search import Designer, Outcome
+from psdesign.design.shortlist import Domain, whole_domain
 from psdesign.design.table import annual_cost, fixed_table
 from psdesign.hydraulics.scenarios import Scenario
+from psdesign.maps.build import AFFORDABLE
 from psdesign.maps.state_map import Maps
-from psdesign.work import Work
+from psdesign.results.design import Feasibility
+from psdesign.work import OutOfTime, Work
 
 MapSource = Callable[[Sequence[Scenario], Maps], Maps]
+_SIDE_EFFORT = AFFORDABLE / 8  # a row deserves fewer solves than the design itself
 
 
 @dataclass(frozen=True)
 class Shift:
-    """One input moved. Costs are None where the design, or any design, is not feasible."""
+    """One input moved. There is a cost, or a best design, only where its status is feasible."""
 
     parameter: str
     change: float
-    chosen_cost: float | None
-    best: Solution | None
+    chosen_cost: float | None = None
+    best: Solution | None = None
+    status: Feasibility = "not assessed"
+    best_status: Feasibility = "not assessed"
 
 
 def sensitivity(
     designer: Designer, known: Sequence[Solution], get_maps: MapSource, work: Work
 ) -> tuple[list[Shift], int]:
-    """The shifts that there was time for, and their solves. `known[0]` is the chosen design."""
-    chosen, shifts, solves = known[0], [], 0
-    moves = [] if work.clock.expired else list(_problems(designer.problem))
-    domain = whole_domain(designer.problem)
+    """Every shift, assessed if there is time; and the solves. `known[0]` is the chosen design."""
+    moves, domain = list(_problems(designer.problem)), whole_domain(designer.problem)
+    shifts, solves = [Shift(name, change) for name, change, _ in moves], 0
+    if work.clock.expired:
+        return shifts, solves
+    quiet = replace(work, progress=None)
 
-    def search(name: str, problem: Problem) -> tuple[Designer, list[Design]]:
-        maps = get_maps(problem.scenarios, designer.maps) if name == "demand" else designer.maps
-        other = Designer(problem, maps, work)
-        return other, other.best_in(domain, [chosen.design])
+    def search(name: str, problem: Problem) -> tuple[Designer, list[Design]] | None:
+        if name != "demand":
+            other = Designer(problem, designer.grid.maps, quiet, shares_maps=True)
+        else:
+            try:
+                other = Designer(problem, get_maps(problem.scenarios, designer.maps), quiet)
+            except OutOfTime:
+                return None
+        return other, other.best_in(domain, [known[0].design])
 
     work.tell("Sensitivity")
     searches = work.map(search, [(name, problem) for name, _, problem in moves])
-    for (name, change, _), (other, designs) in zip(moves, searches, strict=True):
-        if name == "demand":
-            solutions = other.operate([chosen.design, *designs])
-            if chosen.design not in {solution.design for solution in solutions}:
-                solutions += other.operate_between(chosen.design)
-        else:
-            solutions = [_repriced(other.problem, solution) for solution in known]
-            fresh = set(designs) - {solution.design for solution in known}
-            # A change in the price of energy against that of water can move the splits too.
-            if any(slot.terms.per_lps.any() for slot in other.problem.slots):
-                fresh |= {chosen.design, *designs}
-            solutions += other.operate(sorted(fresh))
-        if work.clock.expired:
+    for index, searched in enumerate(searches):
+        if searched is None or work.clock.expired:
             break
-        own = [solution.cost for solution in solutions if solution.design == chosen.design]
-        best = min(solutions, key=lambda solution: solution.cost, default=None)
-        shifts.append(Shift(name, change, min(own, default=None), best))
-        solves += other.solves
+        shift = _assess(shifts[index], *searched, known)
+        solves += searched[0].solves
+        if not work.clock.expired:  # else a search may have been cut short
+            shifts[index] = shift
     return shifts, solves
+
+
+def _assess(
+    shift: Shift, other: Designer, designs: list[Design], known: Sequence[Solution]
+) -> Shift:
+    """`other` is for the moved input, and `designs` are the best on its maps."""
+    chosen, outcome = known[0].design, Outcome([])
+    if shift.parameter == "demand":
+        outcome.add(other.operate([chosen, *designs]))
+        if chosen not in {solution.design for solution in outcome.solutions}:
+            outcome.add(other.operate_between(chosen))
+        if not outcome.solutions:
+            other.search_harder(outcome, _SIDE_EFFORT)
+    else:
+        outcome.add([repriced(other.problem, solution) for solution in known])
+        fresh = set(designs) - {solution.design for solution in known}
+        # A change in the price of energy against that of water can move the splits too.
+        if any(slot.terms.per_lps.any() for slot in other.problem.slots):
+            fresh |= {chosen, *designs}
+        outcome.add(other.operate(sorted(fresh)))
+
+    def status(found: object, domain: Domain) -> Feasibility:
+        if found is not None:
+            return "feasible"
+        return "infeasible" if other.shown_infeasible(domain) else "none found"
+
+    cost = next((s.cost for s in outcome.solutions if s.design == chosen), None)
+    best = outcome.best if outcome.solutions else None
+    return replace(
+        shift,
+        chosen_cost=cost,
+        best=best,
+        status=status(cost, [np.array([option]) for option in chosen]),
+        best_status=status(best, whole_domain(other.problem)),
+    )
 
 
 def _problems(base: Problem) -> Iterator[tuple[str, float, Problem]]:
@@ -83,6 +121,7 @@ def _problems(base: Problem) -> Iterator[tuple[str, float, Problem]]:
             yield "interest_rate", change, Problem(system, options, base.scenarios, moved)
 
 
-def _repriced(problem: Problem, solution: Solution) -> Solution:
+def repriced(problem: Problem, solution: Solution) -> Solution:
+    """The same operation, at the prices of a problem with the same hydraulics."""
     cost = annual_cost(problem.kit, fixed_table(problem.slots, solution.points), solution.design)
     return Solution(solution.design, solution.shares, solution.points, cost)

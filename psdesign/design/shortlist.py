@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from psdesign.design.bounds import cheapest_first, option_bounds, peak_shares, station_floors
-from psdesign.design.problem import Design, Problem
+from psdesign.design.problem import Design, Problem, less_by
 from psdesign.design.table import Table, add_energy_costs, annual_cost, cell_costs, cheapest
 from psdesign.jit import Floats, Ints
 from psdesign.work import Clock
@@ -112,13 +112,13 @@ class Shortlist:
         self._explored.add((station, with_option(0)))
         options, rest = self.domain[station], self.problem.capital_cost(with_option(0))
         others = cell_costs(self.problem.kit, self.table, design, without=station)
-        limit = max(cost, min(self.cutoff, 1.02 * self.least_cost))
+        limit = max(cost, min(self.cutoff, less_by(self.least_cost, -0.02)))
         costs = rest + self._bounds(station, others, limit - rest)
         ranked = np.argsort(costs, kind="stable")
         for place in ranked[costs[ranked] < math.inf][: 30 * self.size]:
             self.offer(with_option(options[place]), float(costs[place]))
         best = ranked[0]
-        better = costs[best] < cost * (1 - _LEAST_GAIN)
+        better = costs[best] < less_by(cost, _LEAST_GAIN)
         return (with_option(options[best]), float(costs[best])) if better else None
 
     def _bounds(self, station: int, others: Floats, cutoff: float) -> Floats:
@@ -126,7 +126,7 @@ class Shortlist:
         kit, table, options = self.problem.kit, self.table, self.domain[station]
         totals = others + self.floors(station)
         order, root = cheapest_first(table, totals), cheapest(totals, table.start)[0].sum() + 1
-        for limit in sorted({min(cutoff, root * (1 + gap)) for gap in (0.03, 0.12, math.inf)}):
+        for limit in sorted({cutoff, *(min(cutoff, less_by(root, -gap)) for gap in (0.03, 0.12))}):
             charges = self.charges(station)
             bounds = option_bounds(
                 kit, table, station, options, charges, others, totals, order, limit

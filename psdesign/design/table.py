@@ -12,8 +12,10 @@ from psdesign.hydraulics.setpoint import Setpoints
 from psdesign.jit import Floats, Ints, kernel
 from psdesign.station.duty import Duty, Rules, meet_duty, needs_pumping
 from psdesign.station.pump import Curve, curve_at
+from psdesign.units import GRAVITY
 
 _FLOW_SLACK = 1e-9
+_POOR_EFFICIENCY = 0.2  # wire to water, of a pump at the low end of its range
 
 
 class Table(NamedTuple):
@@ -60,7 +62,11 @@ def cells_of(
     spare = points.suction_m + slack[:, None] - slot.terms.npsh_datum_m
     duties = np.stack([points.flow_lps.T, (points.lift_m - slack[:, None]).T, spare.T], axis=2)
     flows, kept = np.ascontiguousarray(points.flow_lps), np.ascontiguousarray(points.kept_kw)
-    return duties, _side_costs(flows, kept, points.breach_m - slack, slot.terms)
+    costs = _side_costs(flows, kept, points.breach_m - slack, slot.terms)
+    if (slot.terms.per_kw < 0).any():  # the top of the allowance is then the cheaper end
+        extra_kw = GRAVITY / 1000 * slot.terms.rules.specific_gravity * flows * 2 * slack[:, None]
+        costs += extra_kw / _POOR_EFFICIENCY @ slot.terms.per_kw.clip(max=0)
+    return duties, costs
 
 
 def make_table(

@@ -3,6 +3,10 @@
 A solve is kept as one row of *values*: the heads at some nodes, then each zone's supply, then each
 kept pump's power. These vary smoothly with the split, so they are what is interpolated. The lifts
 do not: they have a kink wherever the critical junction changes.
+
+A split can lack a setpoint in two ways. It is *blocked* where EPANET balances it only with an
+absurd head, as when water is forced through a shut valve: no pumps can serve it. It is *unbalanced*
+where EPANET found no solution, and then nothing is known of it.
 """
 
 from dataclasses import dataclass, fields
@@ -10,9 +14,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from psdesign.jit import Floats, Ints, kernel
+from psdesign.jit import Flags, Floats, Ints, kernel
 
 HAZEN_WILLIAMS_EXPONENT = 1.852
+BLOCKING_HEAD = 1  # the column in which a blocked split's row, otherwise NaN, has its absurd head
+_BEYOND_PUMPS_M = 2_000.0  # a blocking head that scales to less may be within some pump's reach
 
 
 class Columns(NamedTuple):
@@ -45,6 +51,11 @@ class Setpoints:
     critical: Ints  # the junction that sets each station's lift
     kept_kw: Floats
     breach_m: Floats  # above 0, a pressure limit is broken that no lift can mend
+
+    @property
+    def unknown(self) -> Flags:
+        """The rows with no setpoint that are not blocked. A blocked row has a finite breach."""
+        return np.asarray(self.breach_m == np.inf)
 
     def arrays(self) -> dict[str, np.ndarray]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
@@ -109,6 +120,8 @@ def _reduce(
     for row in range(rows):
         own = values[row]
         if np.isnan(own[0]):
+            if loss_scale * own[BLOCKING_HEAD] > _BEYOND_PUMPS_M:
+                breach[row] = loss_scale * own[BLOCKING_HEAD]
             continue
         breach[row] = settle_heads(own, columns, loss_scale, shift, rise, worst)
         for s in range(stations):

@@ -15,14 +15,19 @@ from psdesign.hydraulics.network import Network
 from psdesign.hydraulics.pool import borrowed
 from psdesign.hydraulics.scenarios import State
 from psdesign.hydraulics.setpoint import Columns
-from psdesign.hydraulics.sites import Layout
-from psdesign.hydraulics.split_solves import Plan, solve_splits
+from psdesign.hydraulics.sites import ONE_WAY, Layout
+from psdesign.hydraulics.split_solves import Plan, restart, solve_splits
 from psdesign.inputs.inp import Namer
-from psdesign.jit import Floats, Ints
+from psdesign.jit import Flags, Floats, Ints
 from psdesign.units import Units
 
 _ACCURACY = 1e-4
 
+_KINDS = {
+    en.CVPIPE: "check valve", en.PIPE: "pipe", en.PUMP: "pump", en.PRV: "PRV", en.PSV: "PSV",
+    en.FCV: "FCV",
+}  # fmt: skip
+_AT_SETTING = 2  # the status of a valve that is not fixed open or closed
 _FAR_BELOW = -10_000  # an inlet at this elevation draws its full flow under pressure-driven demand
 
 
@@ -97,6 +102,18 @@ def setpoint_model(
     )
 
 
+class Links(NamedTuple):
+    """The links of a setpoint model in one state, without those to its adjustable reservoirs."""
+
+    ids: tuple[str, ...]
+    ends: Ints  # the columns of each link's start and end
+    kinds: tuple[str, ...]  # "pipe", "check valve", "pump", "PRV", "FCV" and so on
+    one_way: Flags
+    closed: Flags  # by the model or by the clock, and so at any pressure
+    max_flow_lps: Floats  # an FCV's setting; infinite for other links
+    held_pressure_m: Floats  # a PRV's or PSV's setting; NaN for other links
+
+
 class Session(ExitStack):
     """Projects held by one task, so that only its first solve in each starts cold."""
 
@@ -134,6 +151,38 @@ class StateSolver:
         with borrowed(self.model.content, self.model.encoding) as project:
             self._solve(shares[None], project)
             return read_states(project, self.model.switched)
+
+    def links(self) -> Links:
+        """What each link can pass in this state, whatever the split."""
+        model, size = self.model, self.model.units.size
+        with borrowed(model.content, model.encoding) as project:
+            plan = self._plan(project, 1.0, False)
+            restart(project.address, plan, en.INITFLOW)
+            count = project.count(en.LINKCOUNT)
+            real = np.setdiff1d(np.arange(count), plan.anchor_link - 1)
+            ids = np.array(project.names("link", count))[real]
+            types = project.integers("getlinktype", count)[real, 0]
+            ends = project.integers("getlinknodes", count, 2)[real] - 1
+            status, setting = (project.links(which)[real] for which in (en.STATUS, en.SETTING))
+        settled = ~np.isin(ids, model.switched) & (types != en.PUMP)  # patterns can start pumps
+        regulating = settled & (status == _AT_SETTING)
+        return Links(
+            ids=tuple(ids.tolist()),
+            ends=ends,
+            kinds=tuple(_KINDS.get(kind, "valve") for kind in types.tolist()),
+            one_way=np.isin(types, (en.CVPIPE, en.PUMP)) | (regulating & np.isin(types, ONE_WAY)),
+            closed=settled & (status == 0),
+            max_flow_lps=np.where(regulating & (types == en.FCV), setting * size("flow"), np.inf),
+            held_pressure_m=np.where(
+                regulating & np.isin(types, (en.PRV, en.PSV)), setting * size("pressure"), np.nan
+            ),
+        )
+
+    def last_heads_m(self, shares: Floats) -> Floats:
+        """Every node's head after the last solve for one split, even where that is blocked."""
+        with borrowed(self.model.content, self.model.encoding) as project:
+            self._solve(shares[None], project)
+            return project.nodes(en.HEAD) * self.model.units.size("length")
 
     def _solve(self, shares: Floats, project: Project, warm: bool = False) -> tuple[Floats, int]:
         model, units = self.model, self.model.units

@@ -20,6 +20,7 @@ from psdesign.hydraulics.library import (
     set_node,
     set_time,
 )
+from psdesign.hydraulics.setpoint import BLOCKING_HEAD
 from psdesign.jit import Floats, Ints, kernel
 
 _BASE_DEMAND, _LEVEL, _HEAD = en.BASEDEMAND, en.ELEVATION, en.HEAD
@@ -33,6 +34,9 @@ _ABSURD_M = 10_000.0  # water forced through a shut valve shows as a head far be
 _MOST_RISE_M = 1_000.0
 _QUICK_STEPS, _MOST_STEPS = 6, 80
 _UNRESPONSIVE = 0.05  # metres at a junction for each metre at the reference
+# The attempts at a split, in order. The last is for root-finding alone: a PRV that is shut at a
+# high trial head, and so blocks an inflow, may be open at the setpoint.
+_FROM_LAST, _COLD, _OTHER_REFERENCE, _LOW_HEAD = range(4)
 
 
 class Plan(NamedTuple):
@@ -62,7 +66,8 @@ class Plan(NamedTuple):
 
 
 @kernel
-def _restart(project: int, plan: Plan, flag: int) -> None:
+def restart(project: int, plan: Plan, flag: int) -> None:
+    """Put the clock and every link as the plan's state has them, before any solve."""
     init_hydraulics(project, flag)
     set_time(project, _TIME, plan.time_s)
     for i in range(len(plan.link)):
@@ -81,10 +86,14 @@ def _link_value(project: int, link: int, which: int, scratch: Floats) -> float:
 @kernel
 def _solve(
     project: int, plan: Plan, shares: Floats, reference: Ints, state: Floats, heads: Floats
-) -> bool:
-    """One solve at the head and supply in rows 0 and 1 of `state`. Row 2 gets the real supply."""
+) -> float:
+    """One solve at the head and supply in rows 0 and 1 of `state`. Row 2 gets the real supply.
+
+    Returns 0 for a good solve, infinity for one that did not balance, and for a blocked one the
+    absurd difference of head that it took to force the flows through.
+    """
     if plan.reset_links:
-        _restart(project, plan, 0)
+        restart(project, plan, 0)
     state[2] = 0.0
     for s in range(len(shares)):
         zone = plan.station_zone[s]
@@ -100,17 +109,16 @@ def _solve(
     for zone in range(len(reference)):
         state[2, zone] += _link_value(project, plan.anchor_link[reference[zone]], _FLOW, scratch)
     get_statistic(project, _ERROR, scratch.ctypes.data)
-    if code >= 100 or not scratch[0] <= plan.accuracy:
-        return False
+    if code >= 100 or not scratch[0] <= plan.accuracy or np.isnan(heads.sum()):
+        return np.inf
+    spread = 0.0
     for node in range(len(heads)):
         zone = plan.node_zone[node]
-        judged = plan.least_head[node] > -np.inf
-        if judged and zone >= 0 and not abs(heads[node] - state[0, zone]) * plan.metres < _ABSURD_M:
-            return False
+        if plan.least_head[node] > -np.inf and zone >= 0:
+            spread = max(spread, abs(heads[node] - state[0, zone]))
     for s in range(len(shares)):
-        if not abs(heads[plan.outlet[s] - 1] - heads[plan.inlet[s] - 1]) * plan.metres < _ABSURD_M:
-            return False
-    return True
+        spread = max(spread, abs(heads[plan.outlet[s] - 1] - heads[plan.inlet[s] - 1]))
+    return spread if spread * plan.metres >= _ABSURD_M else 0.0
 
 
 @kernel
@@ -135,9 +143,10 @@ def _needed_rise(plan: Plan, zone: int, heads: Floats, slopes: Floats) -> tuple[
 @kernel
 def _find_setpoint(
     project: int, plan: Plan, shares: Floats, reference: Ints, state: Floats, heads: Floats
-) -> tuple[bool, int]:
-    """Adjust supply, and head where no shift is exact, until both hold. Returns (found, solves).
+) -> tuple[float, int]:
+    """Adjust supply, and head where no shift is exact, until both hold.
 
+    Returns the failure as `_solve` gives it, which is 0 for none, and the number of solves.
     The first steps move both at once. If those do not settle, the head moves only once the supply
     has, by secant steps inside a bracket.
     """
@@ -148,8 +157,9 @@ def _find_setpoint(
     low, high = np.full(zones, -np.inf), np.full(zones, np.inf)
     stride = np.full(zones, 10.0 / plan.metres)
     for step in range(1, _MOST_STEPS + 1):
-        if not _solve(project, plan, shares, reference, state, heads):
-            return False, step
+        failure = _solve(project, plan, shares, reference, state, heads)
+        if failure:
+            return failure, step
         done = True
         for zone in range(zones):
             head, error = state[0, zone], state[2, zone] - state[1, zone]
@@ -195,29 +205,41 @@ def _find_setpoint(
                     target = (low[zone] + high[zone]) / 2
             done, state[0, zone], state[1, zone], last[1, zone] = False, target, new_supply, np.nan
         if done:
-            return True, step
-    return False, _MOST_STEPS
+            return 0.0, step
+    return np.inf, _MOST_STEPS
 
 
 @kernel
 def _choose_references(plan: Plan, shares: Floats, attempt: int, reference: Ints) -> None:
     """The supplying station furthest upstream, since a PRV's flow cannot be forced from above it.
 
-    The last attempt takes the next in line.
+    One attempt takes the next in line.
     """
     rank = np.where(shares > 0, plan.reach + shares, -1.0)
     for zone in range(len(reference)):
         own = np.where(plan.station_zone == zone, rank, -2.0)
         reference[zone] = np.argmax(own)
         own[reference[zone]] = -2.0
-        if attempt == 2 and own.max() > 0:
+        if attempt == _OTHER_REFERENCE and own.max() > 0:
             reference[zone] = np.argmax(own)
 
 
 @kernel
-def solve_splits(project: int, plan: Plan, shares: Floats, values: Floats) -> int:
-    """Fill a row of `values` for each split, or NaN. Returns the number of EPANET solves.
+def _lowest_heads(plan: Plan) -> Floats:
+    """For each zone, the lowest head that any of its junctions requires."""
+    lowest = plan.start_head.copy()
+    for node in range(len(plan.least_head)):
+        zone = plan.node_zone[node]
+        if zone >= 0 and plan.least_head[node] > -np.inf:
+            lowest[zone] = min(lowest[zone], plan.least_head[node])
+    return lowest
 
+
+@kernel
+def solve_splits(project: int, plan: Plan, shares: Floats, values: Floats) -> int:
+    """Fill a row of `values` for each split. Returns the number of EPANET solves.
+
+    A split with no setpoint gets a row of NaN, but for the column BLOCKING_HEAD if it is blocked.
     Unless the plan is warm, the first split starts cold. Each later one starts from the last, so
     the results do not depend on what another task left in the project.
     """
@@ -227,19 +249,25 @@ def solve_splits(project: int, plan: Plan, shares: Floats, values: Floats) -> in
     solves, found = 0, False
     for row in range(len(shares)):
         heads = values[row, :nodes]
-        for attempt in range(0 if found else 1, 3):
+        blocking = np.inf
+        for attempt in range(_FROM_LAST if found else _COLD, _LOW_HEAD + plan.find_root):
             _choose_references(plan, shares[row], attempt, reference)
-            if attempt > 0:
-                _restart(project, plan, 0 if plan.warm and not solves else _FRESH_FLOWS)
-                state[0], state[1] = plan.start_head, plan.start_supply
+            if attempt != _FROM_LAST:
+                restart(project, plan, 0 if plan.warm and not solves else _FRESH_FLOWS)
+                state[0] = _lowest_heads(plan) if attempt == _LOW_HEAD else plan.start_head
+                state[1] = plan.start_supply
             elif plan.find_root:
                 for zone in range(zones):
                     head = values[row - 1, plan.outlet[reference[zone]] - 1]
                     state[0, zone] = min(head, plan.start_head[zone] + 200 / plan.metres)
-            found, used = _find_setpoint(project, plan, shares[row], reference, state, heads)
-            solves += used
+            failure, used = _find_setpoint(project, plan, shares[row], reference, state, heads)
+            found, solves = failure == 0, solves + used
             if found:
                 break
+            if attempt in (_COLD, _OTHER_REFERENCE):
+                blocking = min(blocking, failure)
+            elif attempt == _LOW_HEAD and failure == np.inf:
+                blocking = np.inf  # what happens at a lower head is not known
         values[row, nodes : nodes + zones] = state[1]
         for k in range(len(plan.kept_pump)):
             values[row, nodes + zones + k] = _link_value(
@@ -247,4 +275,5 @@ def solve_splits(project: int, plan: Plan, shares: Floats, values: Floats) -> in
             )
         if not found:
             values[row] = np.nan
+            values[row, BLOCKING_HEAD] = blocking if blocking < np.inf else np.nan
     return solves

@@ -13,6 +13,7 @@ import numpy as np
 
 from psdesign.files import make_folder
 from psdesign.hydraulics.scenarios import Scenario
+from psdesign.hydraulics.solver import StateSolver
 from psdesign.hydraulics.system import Group, System
 from psdesign.inputs import limits
 from psdesign.jit import Floats, Ints
@@ -25,6 +26,8 @@ from psdesign.work import OutOfTime, Work
 
 # Solving every split is chosen up to this many nodes × solves, which is about two core-seconds.
 _CHEAP = 8_000_000
+# Where interpolation fails, this many are worth spending: about fifteen core-seconds.
+AFFORDABLE = 60_000_000
 _ROOT_SOLVES = 4  # what a setpoint costs where it must be searched for
 _VALUES_PER_TASK = 2_000_000
 _SPLITS_PER_TASK = 512
@@ -162,19 +165,25 @@ def _build(
     return Maps(splits, steps, complete, joined, solves + resumed), solves
 
 
+def split_effort(solver: StateSolver) -> int:
+    """What one split costs to solve, in nodes × solves, which does not depend on the machine."""
+    return len(solver.columns.node) * (_ROOT_SOLVES if solver.model.find_root else 1)
+
+
 def _run(task: _Task, shares: Floats) -> Part:
     return task.function(task.group, shares, *task.arguments)
 
 
 def _tasks(groups: list[Group], splits: Ints, rough: bool) -> list[_Task]:
     """The tasks depend on the problem alone, so any number of workers gives the same maps."""
-    columns, model = groups[0].solver.columns, groups[0].solver.model
+    columns = groups[0].solver.columns
     nodes, freedom = len(columns.node), splits.shape[1] - columns.zones
-    cost = nodes * len(splits) * len(groups) * (_ROOT_SOLVES if model.find_root else 1)
+    cost = split_effort(groups[0].solver) * len(splits) * len(groups)
     # One group can afford many more samples than two dozen can.
     most_samples = freedom * int(np.clip(1500 / len(groups), 56, 300) / (3 if rough else 1))
     if cost > _CHEAP and len(splits) > most_samples > 0:
-        return [_Task(sample_and_interpolate, g, slice(None), (most_samples,)) for g in groups]
+        arguments = most_samples, cost <= AFFORDABLE and not rough
+        return [_Task(sample_and_interpolate, g, slice(None), arguments) for g in groups]
     size = int(np.clip(_VALUES_PER_TASK // nodes, 8, _SPLITS_PER_TASK))
     starts = range(0, len(splits), size)
     return [_Task(solve_all, g, slice(start, start + size)) for g in groups for start in starts]

@@ -14,7 +14,7 @@ from psdesign.hydraulics.setpoint import (
 from psdesign.hydraulics.system import Group
 from psdesign.jit import Floats, Ints
 from psdesign.maps.splits import sobol_shares
-from psdesign.maps.state_map import StateMap, disagreement_m, highest_lift_m
+from psdesign.maps.state_map import MAX_TRUSTED_ERROR_M, StateMap, disagreement_m, highest_lift_m
 from psdesign.maps.surface import distances, free_coordinates, interpolate, spread_out
 
 _AIM_M = 0.05  # sampling stops once fresh solves find no greater error than this
@@ -35,11 +35,14 @@ def solve_all(group: Group, shares: Floats) -> Part:
     return Part([StateMap.exact(points) for points in group.setpoints(values, shares)], solves)
 
 
-def sample_and_interpolate(group: Group, shares: Floats, most_samples: int) -> Part:
+def sample_and_interpolate(
+    group: Group, shares: Floats, most_samples: int, can_solve_all: bool
+) -> Part:
     """Solve a Sobol sample, then add solves in rounds where they are furthest from any other.
 
     Each round is predicted before it is solved, and that measures the error. The rounds lean
-    towards low lifts, and towards the boundary of the splits that have a solution.
+    towards low lifts, and towards the boundary of the splits that have a solution. With
+    `can_solve_all`, every split is solved after all if the error is too great to trust.
     """
     zones = group.solver.columns.station_zone
     coordinates = free_coordinates(shares, zones)
@@ -75,6 +78,10 @@ def sample_and_interpolate(group: Group, shares: Floats, most_samples: int) -> P
     for member, points in enumerate(samples.estimate(np.arange(len(shares)))):
         points[samples.rows] = Setpoints.join([truths[member] for truths in samples.truths])
         maps.append(StateMap(points, solved.copy(), errors[member]))
+    useful_m = highest_lift_m(maps[lead].points).clip(0).min() + _USEFUL_LIFT_M
+    if can_solve_all and maps[lead].measured_error_m(useful_m) > MAX_TRUSTED_ERROR_M:
+        whole = solve_all(group, shares)
+        return Part(whole.maps, samples.solves + whole.solves)
     return Part(maps, samples.solves)
 
 

@@ -8,6 +8,9 @@ import numpy as np
 from psdesign.hydraulics.setpoint import Setpoints
 from psdesign.jit import Flags, Floats, Ints
 
+# An interpolation error that is a tenth of a usual lift says too little of which pumps would do.
+MAX_TRUSTED_ERROR_M = 5.0
+
 
 @dataclass(frozen=True)
 class StateMap:
@@ -37,8 +40,8 @@ class StateMap:
         return float(self.error_m[checked[lifts <= near]].max(initial=0))
 
     def confirm(self, rows: Ints, truth: Setpoints) -> None:
-        """Put solved setpoints in place of interpolated ones."""
-        fresh = np.flatnonzero(~self.solved[rows])
+        """Put solved setpoints in place of those that were interpolated or unknown."""
+        fresh = np.flatnonzero(~self.solved[rows] | self.points.unknown[rows])
         self.error_m[rows[fresh]] = disagreement_m(self.points[rows[fresh]], truth[fresh])
         self.points[rows[fresh]] = truth[fresh]
         self.solved[rows] = True
@@ -68,4 +71,6 @@ def disagreement_m(estimate: Setpoints, truth: Setpoints) -> Floats:
     lifts = np.where(truth.flow_lps > 0, np.abs(estimate.lift_m - truth.lift_m), 0).max(axis=1)
     limited = np.isfinite(estimate.breach_m) & np.isfinite(truth.breach_m)
     breach = np.abs(np.where(limited, estimate.breach_m, 0) - np.where(limited, truth.breach_m, 0))
-    return np.where(np.isnan(truth.lift_m[:, 0]), np.nan, np.maximum(lifts, breach))
+    return np.where(
+        np.isnan(truth.lift_m[:, 0] + estimate.lift_m[:, 0]), np.nan, np.maximum(lifts, breach)
+    )

@@ -23,7 +23,7 @@ _ABOUT = {
     "suction_m": "the head at each station's inlet",
     "critical": "the junction that sets the lift, counted from 0 in the network's order",
     "kept_kw": "each kept pump's shaft power",
-    "breach_m": "above 0, a pressure limit is broken that no lift can mend",
+    "breach_m": "above 0, no lift can hold the pressures; infinite where that is not known",
     "solved": "true where EPANET solved the split, false where it is interpolated",
     "error_m": "the interpolation error where a solve measured it, else NaN",
 }

@@ -40,9 +40,10 @@ def operation(result: DesignResult, day: str, scale: Scale) -> Picture:
     axes[1].set_ylabel("Running\n(pumps)")
     axes[1].yaxis.set_major_locator(MaxNLocator(4, integer=True))
     axes[2].set_ylabel(f"Tariff\n({canvas.short(result.currency, 6)}/kWh)")
-    axes[2].set_ylim(
-        0, 1.15 * max((s.periods[i].price for s in result.stations for i in rows), default=0) or 1
-    )
+    prices = [0.0, *(station.periods[i].price for station in result.stations for i in rows)]
+    axes[2].set_ylim(1.15 * min(prices), 1.15 * max(prices) or -0.15 * min(prices) or 1)
+    if min(prices) < 0:
+        axes[2].axhline(0, color=MUTED, linewidth=0.6)
     canvas.time_axis(axes, edges_s[0], edges_s[-1])
     canvas.legend(figure, handles, [canvas.short(station.id) for _, station in used])
     return canvas.picture(
@@ -77,8 +78,8 @@ def regions(result: DesignResult, scale: Scale) -> Picture:
         ["Bounded search region", "Least flow", "Greatest flow", "Chosen"],
     )
     caption = (
-        f"Infeasibility maps at the peak, {shown[0].when}. No split outside the region can be "
-        "served."
+        f"Infeasibility maps at the peak, {shown[0].when}. No mapped split outside the region "
+        "can be served."
     )
     return canvas.picture(figure, "maps", caption)
 
@@ -155,7 +156,7 @@ def alternatives(result: DesignResult, others: list[Alternative]) -> Picture:
     bars = axes.barh(range(len(others)), extra, 0.62, color=colours)
     axes.bar_label(
         bars,
-        [f"{cost / result.annual_cost:+.1%}" if result.annual_cost else "" for cost in extra],
+        [f"{cost / abs(result.annual_cost):+.1%}" if result.annual_cost else "" for cost in extra],
         padding=3,
     )
     names = ["Baseline" if other is result.baseline else other.description for other in others]
@@ -200,13 +201,13 @@ def sensitivity(result: DesignResult) -> Picture:
     line = axes.axvline(result.annual_cost, color=INK, linewidth=0.8)
     for place in places[np.isnan(own)]:
         axes.annotate(
-            "does not work",
+            rows[place].status,
             (result.annual_cost, place),
             (-5, 0),
             textcoords="offset points",
             ha="right",
             va="center",
-            color=ALARM,
+            color=ALARM if rows[place].status == "infeasible" else INK,
         )
     axes.set_yticks(places, [shift_name(row) for row in rows])
     axes.set(

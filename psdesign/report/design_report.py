@@ -25,6 +25,12 @@ from psdesign.report.schedule_figures import levels
 from psdesign.report.station_section import station_section
 from psdesign.results.design import Choice, DesignResult
 
+_STATUSES = {
+    "infeasible": "Infeasible: it was shown that the criteria cannot be met.",
+    "none found": "None found: a search found no way to meet the criteria, but there may be one.",
+    "not assessed": "Not assessed: the run ended before this was worked out.",
+}
+
 
 def design_report(result: DesignResult, model: InpText) -> Document:
     scale = Scale(result.network.units)
@@ -61,7 +67,7 @@ def _recommendation(result: DesignResult, scale: Scale) -> Section:
         ("Annual cost", Number(result.annual_cost), f"{money} a year"),
     ]
     if (baseline := result.baseline) and baseline.annual_cost:
-        fraction = baseline.extra_cost / baseline.annual_cost
+        fraction = baseline.extra_cost / abs(baseline.annual_cost)
         headlines.append(
             (
                 "Saving over the baseline",
@@ -184,6 +190,10 @@ def _pumps(stations: Sequence[Choice]) -> str:
     )
 
 
+def _pumps_beside(stations: Sequence[Choice], chosen: Sequence[Choice]) -> str:
+    return "the same" if _pumps(stations) == _pumps(chosen) else _pumps(stations)
+
+
 def _options(result: DesignResult) -> Section:
     money = result.currency
     others = [
@@ -221,16 +231,15 @@ def _options(result: DesignResult) -> Section:
     if result.ruled_out:
         blocks.append(Text(f"No feasible design was found {some(result.ruled_out)}."))
     if result.sensitivity:
-        own = _pumps(result.stations)
         rows = [
             [
                 figures.shift_name(row),
-                "does not work" if row.annual_cost is None else Number(row.annual_cost),
-                "none found" if row.best_cost is None else Number(row.best_cost),
-                share(row.annual_cost / row.best_cost - 1, 1, signed=True)
+                row.status if row.annual_cost is None else Number(row.annual_cost),
+                row.best_status if row.best_cost is None else Number(row.best_cost),
+                share((row.annual_cost - row.best_cost) / abs(row.best_cost), 1, signed=True)
                 if row.annual_cost and row.best_cost
                 else "",
-                "the same" if _pumps(row.best_stations) == own else _pumps(row.best_stations),
+                "" if row.best_cost is None else _pumps_beside(row.best_stations, result.stations),
             ]
             for row in result.sensitivity
         ]
@@ -242,6 +251,9 @@ def _options(result: DesignResult) -> Section:
             "Pumps of the best",
         ]
         blocks += [Table("Sensitivity", headers, rows), figures.sensitivity(result)]
+        shown = {status for row in result.sensitivity for status in (row.status, row.best_status)}
+        if meanings := [text for status, text in _STATUSES.items() if status in shown]:
+            blocks.append(Text(" ".join(meanings), "note"))
     return Section("Alternatives and sensitivity", blocks, new_page=True)
 
 
