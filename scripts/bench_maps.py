@@ -16,12 +16,12 @@ import psdesign
 from psdesign.design.pga import PENALTY
 from psdesign.work import Work
 
-OPTIMA = {"pescara": 238_117, "modena": 221_319}
+OPTIMA = {"pescara": 238_117, "modena": 221_319, "balerma": 648_403}
 SEEDS = 30
 
 
 def experiment(folder: Path) -> None:
-    figure = Figure((9, 3.4), layout="constrained")
+    figure = Figure((12, 3.4), layout="constrained")
     header(
         "study",
         "maps",
@@ -31,7 +31,7 @@ def experiment(folder: Path) -> None:
         "periods a run",
         "EPANET solves, all runs",
     )
-    for axes, (name, optimum) in zip(figure.subplots(1, 2), OPTIMA.items(), strict=True):
+    for axes, (name, optimum) in zip(figure.subplots(1, len(OPTIMA)), OPTIMA.items(), strict=True):
         genetic = Genetic.of(shared(f"cases/{name}.toml"), folder)
         for use_maps, colour in ((True, "#0072b2"), (False, "#e69f00")):
             code = genetic.code(use_maps)
@@ -72,6 +72,7 @@ def experiment(folder: Path) -> None:
         *axes.get_legend_handles_labels(), loc="outside upper center", ncols=2, frameon=False
     )
     figure.savefig("convergence.png", dpi=100)
+    genetic = Genetic.of(shared("cases/modena.toml"), folder)
     compiled = min(timed(genetic.run, genetic.code(True), seed)[1] for seed in range(3)) / 100_000
     slow = genetic.seconds_each(folder, 500)
     header("Modena, evaluations a second, compiled", "calling EPANET", "ratio")

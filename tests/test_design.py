@@ -1,3 +1,4 @@
+import itertools
 import math
 from dataclasses import replace
 
@@ -23,6 +24,9 @@ from support import (
 
 import psdesign
 from psdesign.design import search
+from psdesign.design.problem import Problem
+from psdesign.report import canvas, design_figures
+from psdesign.report.content import Scale
 
 
 def test_one_station_matches_a_hand_calculation(tmp_path):
@@ -80,6 +84,59 @@ def test_the_proof_matches_brute_force_whichever_kind_of_station_wins(tmp_path):
         assert chosen(result) == best
         winners |= {(fixed > 0, variable > 0) for _, fixed, variable in best}
     assert len(winners) == 4  # unbuilt, fixed, variable and mixed
+
+
+def least_cost_at_any_price(sources, demands, prices, max_duty):
+    """Every design at every split in tenths. Each station draws the least power that it can."""
+    counts = [(d - n, n) for d in range(1, max_duty + 1) for n in range(d + 1)]
+    options = [(None, 0, 0)] + [(pump, *count) for pump in PUMPS for count in counts]
+    splits = [s for s in itertools.product(range(11), repeat=len(sources)) if sum(s) == 10]
+    flows = np.multiply.outer(demands, splits) / 10  # [period, split, station]
+    power = [
+        [
+            np.vectorize(lambda q, o=o, s=s: by_hand.electric_kw(*o, q, by_hand.lift(s, q)))(q)
+            for o in options
+        ]
+        for s, q in zip(sources, np.moveaxis(flows, 2, 0), strict=True)
+    ]
+    least = math.inf
+    for picks in itertools.product(range(len(options)), repeat=len(sources)):
+        kw = sum(table[pick] for table, pick in zip(power, picks, strict=True))
+        energy = np.where(np.isinf(kw), np.inf, kw.clip(max=1e9) * prices[:, None] * 2920)
+        capital = sum(by_hand.capex(*options[pick]) for pick in picks if pick)
+        least = min(least, by_hand.ANNUITY * capital + energy.min(axis=1).sum())
+    return least
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_proof_matches_brute_force_at_negative_prices(tmp_path, monkeypatch, seed):
+    rng = np.random.default_rng(seed)
+    sources, max_duty = (TWO_SOURCES, 3) if seed % 2 else ((*TWO_SOURCES, (96, 900, 150)), 1)
+    pattern, demand = rng.uniform(0.4, 1, 3).round(2), rng.integers(50, 90)
+    prices = np.array([-rng.uniform(0.02, 0.6), *rng.uniform(-0.1, 0.3, 2)]).round(2)
+    monkeypatch.setattr(
+        Problem,
+        "prices",
+        lambda _, day, period: ([prices[period.start_s // 28800 % 3]] * len(sources), []),
+    )
+    if seed % 3:  # the bounds of large problems, which keep no matrix of costs
+        monkeypatch.setattr("psdesign.design.exact._MOST_STORED", 0)
+    monkeypatch.setattr(search.Designer, "_local_search", lambda *_: [])  # the proof does it all
+    keys = f"[pumps]\nmax_duty = {max_duty}"
+    result = design(tmp_path, star(sources, demand, pattern), keys, method="exact", flow_step=0.1)
+    cost = least_cost_at_any_price(sources, demand * pattern, prices, max_duty)
+    assert result.annual_cost == pytest.approx(cost, abs=10)
+    assert result.proof.lower_bound == result.proof.grid_cost == pytest.approx(cost, abs=10)
+    assert result.baseline is None or result.baseline.extra_cost >= 0
+
+
+def test_the_report_shows_negative_prices(tmp_path, monkeypatch):
+    monkeypatch.setattr(Problem, "prices", lambda _, day, p: ([0.2 if p.start_s else -0.1], []))
+    result = design(tmp_path, star())
+    monkeypatch.setattr(canvas, "picture", lambda figure, *_: figure)
+    figure = design_figures.operation(result, "Design day", Scale(result.network.units))
+    low, high = figure.axes[2].get_ylim()
+    assert low < -0.1 < 0.2 < high
 
 
 def test_a_proof_cut_short_still_gives_a_valid_bound(tmp_path, monkeypatch):

@@ -12,6 +12,7 @@ from psdesign.jit import Flags, Floats
 _WHOLE = 2**28  # the demand in whole units, which SciPy's maximum flow needs, with room in 32 bits
 _SHORT_SHARE = 1e-4  # a lack under this share of the demand is within EPANET's accuracy
 _STEEP_M = 500.0  # a link that loses this much is what holds the water back
+_ALIKE = 0.02  # links in parallel differ in their absurd losses by no more than ordinary heads
 _SHUT_M_PER_LPS = 1e8 * 0.3048 / 28.317  # EPANET lets 1 ft³/s through a shut link for 10⁸ ft
 
 
@@ -96,12 +97,15 @@ def explain_blockage(system: System, state: int, shares: Floats) -> str:
     link = int(np.abs(drops).argmax())
     if links.kinds[link] == "pipe" and not links.closed[link]:
         return (
-            f"pipe {links.ids[link]} cannot carry its flow: it would lose "
-            f"{show(abs(drops[link]), 'length')} of head. Check its diameter and its status."
+            f"pipe {links.ids[link]} cannot carry its flow: it would lose more head than any pump "
+            "gives. Check its diameter and its length."
         )
-    parallel = np.flatnonzero(np.isclose(np.abs(drops), abs(drops[link]), rtol=1e-3))
+    parallel = np.flatnonzero(np.isclose(np.abs(drops), abs(drops[link]), rtol=_ALIKE))
     passed = links.max_flow_lps[parallel[(drops[parallel] > 0) & ~links.closed[parallel]]]
-    needed = passed[np.isfinite(passed)].sum() + np.abs(drops[parallel]).sum() / _SHUT_M_PER_LPS
+    # The shut links to the stations' adjustable reservoirs, the last nodes, leak in the same way.
+    leaks = np.abs(heads[solver.columns.outlet] - heads[-len(shares) :])
+    forced = len(parallel) + np.isclose(leaks, abs(drops[link]), rtol=_ALIKE).sum()
+    needed = passed[np.isfinite(passed)].sum() + forced * abs(drops[link]) / _SHUT_M_PER_LPS
     causes = some(_limit(system, links, k, drops[k] < 0) for k in parallel.tolist())
     # A PRV or PSV passes some flow at a lower head, so what is forced is not all that it needs.
     regulated = np.isfinite(links.held_pressure_m[parallel[drops[parallel] > 0]]).any()

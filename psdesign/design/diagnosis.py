@@ -29,8 +29,9 @@ from psdesign.maps.state_map import highest_lift_m
 from psdesign.station.duty import Duty
 from psdesign.work import Clock
 
-_MOST_TRIED = 400
-_FIRE_SPLITS = 12  # the nearest to feasible, on which the available fire flow is searched for
+# The available fire flow is searched for on this many splits that are nearest to feasible, and as
+# many again from all over the maps, since a smaller fire may be best shared in another way.
+_FIRE_SPLITS = 24
 
 
 def explain_infeasible(grid: Grid, clock: Clock, *, searched_all: bool) -> InfeasibleError:
@@ -75,9 +76,7 @@ def _tried(grid: Grid, clock: Clock) -> str:
         f"flow splits in steps of {100 / steps:.3g}%" if steps else "a sample of the flow splits"
     )
     if clock.expired:
-        return (
-            f"The search was stopped while it tried {tried}, so it may have missed one that works."
-        )
+        return f"The search, on {tried}, was stopped before it ended."
     unbalanced = grid.unknown_splits()[0]
     return (
         f"The search tried {tried}, and others between them. That does not rule out every split."
@@ -189,7 +188,10 @@ def _fire_flow_with_pumps(grid: Grid, slot: Slot, domain: Domain) -> str:
     gaps = shortfalls(problem, eased, grid.maps.states[slot.state].points, domain)
     if gaps.min() <= 0:
         return ""
-    splits = grid.maps.shares[np.argsort(gaps, kind="stable")[:_FIRE_SPLITS]]
+    ranked = np.argsort(gaps, kind="stable")
+    splits = grid.maps.shares[
+        np.union1d(ranked[:_FIRE_SPLITS], ranked[:: len(gaps) // _FIRE_SPLITS + 1])
+    ]
     flow = available_fire_flow_lps(
         problem.system, slot.state, splits, lambda p: shortfalls(problem, eased, p, domain) <= 0
     )
@@ -211,16 +213,8 @@ def _fire_flow(system: System, state: int, flow_lps: float | None, given: str) -
 
 
 def _nearest_miss(problem: Problem, slot: Slot, points: Setpoints, domain: Domain) -> str:
-    pumped = (points.flow_lps > 0) & (points.lift_m > 0)
-    unbuilt = np.array([not own.any() for own in domain])
-    points = points[
-        np.lexsort((highest_lift_m(points), (pumped & unbuilt).sum(axis=1)))[:_MOST_TRIED]
-    ]
-    pumped = (points.flow_lps > 0) & (points.lift_m > 0)
-    capacity = np.array(
-        [capacity_lps(problem, slot, own, points.lift_m[:, s]) for s, own in enumerate(domain)]
-    ).T
-    row = int(np.argmin((pumped * (points.flow_lps - capacity).clip(0)).sum(axis=1).round(6)))
+    row = int(shortfalls(problem, slot, points, domain).argmin())
+    pumped = (points.flow_lps[row] > 0) & (points.lift_m[row] > 0)
     units, kit = problem.system.network.units, problem.kit
     duties = cells_of(slot, points[row : row + 1])[0][:, 0]
 
@@ -230,6 +224,7 @@ def _nearest_miss(problem: Problem, slot: Slot, points: Setpoints, domain: Domai
 
     s = next((s for s in range(len(domain)) if not can(s, Duty(*duties[s]))), 0)
     duty, name = Duty(*duties[s]), problem.options.stations[s]
+    (capacity,) = capacity_lps(problem, slot, domain[s], np.array([duty.lift_m]))
     models = [
         problem.options.catalog.models[m] for m in np.unique(kit.model[domain[s][domain[s] > 0]])
     ]
@@ -242,9 +237,9 @@ def _nearest_miss(problem: Problem, slot: Slot, points: Setpoints, domain: Domai
             f"({strongest.name}). Add stronger models, lower min_pressure, or check the suction "
             "level."
         )
-    elif duty.flow_lps > capacity[row, s]:
+    elif duty.flow_lps > capacity:
         offer = (
-            f"At that lift the pumps on offer give at most {units.show(capacity[row, s], 'flow')} "
+            f"At that lift the pumps on offer give at most {units.show(capacity, 'flow')} "
             "together. Add larger models, or more duty pumps (max_duty)."
         )
     elif can(s, duty._replace(npsh_m=math.inf)):
@@ -259,7 +254,7 @@ def _nearest_miss(problem: Problem, slot: Slot, points: Setpoints, domain: Domai
             f"No pump on offer runs there within {rules.least_flow:.0%} to {rules.most_flow:.0%} "
             "of its best-efficiency flow. Add smaller models, widen flow_range, or lower min_speed."
         )
-    split = f" at the nearest split ({_duties(problem, duties)})" if pumped[row].sum() > 1 else ""
+    split = f" at the nearest split ({_duties(problem, duties)})" if pumped.sum() > 1 else ""
     return (
         f"station {name} must lift {units.show(duty.flow_lps, 'flow')} by "
         f"{units.show(duty.lift_m, 'length')} to hold the pressure at junction "

@@ -20,6 +20,7 @@ from psdesign.design.problem import less_by
 from psdesign.design.shortlist import Shortlist
 from psdesign.design.table import Table, cheapest, take_cells
 from psdesign.jit import Flags, Floats, Ints
+from psdesign.station.options import NOT_BUILT
 from psdesign.work import Work
 
 GAP = 1e-6  # energy matrices are single precision, which is good to a tenth of this
@@ -152,20 +153,28 @@ class _Search:
         return True
 
     def _branch(self, node: _Node, bounds: list[Floats]) -> list[_Node]:
-        """Try the node's likeliest design, then halve the station with the most options."""
+        """Try the node's likeliest design, then divide one station's options in two."""
         picks = [int(own.argmin()) for own in bounds]
         if not node.stored or self._cost(node, picks) < self._list.cutoff:
             self._list.offer(
                 tuple(int(o[pick]) for o, pick in zip(node.options, picks, strict=True))
             )
-        station = int(np.argmax([len(options) for options in node.options]))
-        options = node.options[station]
-        if len(options) == 1:
+        sizes = np.array([len(options) for options in node.options])
+        if sizes.max() == 1:
             return []
-        # Options of like cost are alike in size, and a set of like options has tight floors.
-        ranked = np.argsort(self._kit.yearly[station, options], kind="stable")
+        # A site that may be unbuilt pays no capital while idle, so its floors are the weakest.
+        undecided = (sizes > 1) & [NOT_BUILT in options for options in node.options]
+        undecided &= self._list.least_cost < math.inf  # until then, the aim is any design at all
+        station = int(np.argmax(sizes * undecided if undecided.any() else sizes))
+        options = node.options[station]
+        if undecided.any():
+            halves = [np.flatnonzero(options == NOT_BUILT), np.flatnonzero(options != NOT_BUILT)]
+        else:  # options of like cost are alike in size, and a set of like options has tight floors
+            halves = np.array_split(
+                np.argsort(self._kit.yearly[station, options], kind="stable"), 2
+            )
         children = []
-        for half in np.array_split(ranked, 2):
+        for half in halves:
             bound = max(node.bound, float(bounds[station][half].min()))
             children.append(
                 (bounds[station][half].min(), replace(node, bound=bound, changed=station))

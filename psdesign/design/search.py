@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -24,7 +25,7 @@ from psdesign.maps.build import AFFORDABLE
 from psdesign.maps.state_map import MAX_TRUSTED_ERROR_M, Maps
 from psdesign.results.design import Proof
 from psdesign.station.options import NOT_BUILT
-from psdesign.work import Work
+from psdesign.work import Clock, Work
 
 _DISTINCT = 4  # the best design, and three with other models
 _FEWER_SITES = 3
@@ -170,14 +171,18 @@ class Designer:
         limit = less_by(annual_cost(kit, table, outcome.best.design), -_NEAR_ON_GRID)
         return self.operate([d for d in fresh if annual_cost(kit, table, d) < limit])
 
-    def best_in(self, domain: Domain, starts: Sequence[Design], size: int = 1) -> list[Design]:
+    def best_in(
+        self, domain: Domain, starts: Sequence[Design], size: int = 1, clock: Clock | None = None
+    ) -> list[Design]:
         """The best designs in a domain, by a search of limited effort. Safe to call in threads.
 
         It works on a thinned table, and then on one that has the first answers' best cells too.
+        `clock` takes the place of the job's.
         """
         if not all(map(len, domain)):
             return []
-        problem, whole, clock = self.problem, open_to(self.grid.table, domain), self._work.clock
+        work = replace(self._work, clock=clock or self._work.clock)
+        problem, whole, clock = self.problem, open_to(self.grid.table, domain), work.clock
         designs = list(starts)
         for last in (False, True):
             table = thinned(problem.kit, whole, designs[:2]) if designs or not last else whole
@@ -186,20 +191,17 @@ class Designer:
             if not (last and shortlist.designs) and (guess := shortlist.first_guess()):
                 shortlist.improve([guess], clock)
             if not shortlist.designs or ((last or size > 1) and self._settings.method != "pga"):
-                branch_and_bound(shortlist, self._work, _SIDE_EFFORT)
+                branch_and_bound(shortlist, work, _SIDE_EFFORT)
             designs = shortlist.designs
         return designs
 
     def _search_maps(self, outcome: Outcome, starts: list[Design], proving: bool) -> bool:
         """Add the best designs on the maps. Returns whether every design was accounted for."""
         self._work.tell("Improving")
-        domain = whole_domain(self.problem)
-        designs = self.best_in(domain, starts, _DISTINCT)
-        self._fewer_sites = FewerSites(
-            self.problem, self.best_in, self._work
-        )  # the maps may be new
-        if fewer := self._fewer_sites.cheaper_than(next(iter(designs), None), self.grid.table):
-            designs = self.best_in(domain, [fewer, *designs], _DISTINCT)
+        clock = self._work.clock
+        designs = self._local_search(starts, clock)
+        if not designs and clock.expired and not clock.interrupted:
+            designs = self._local_search([], Clock())  # its effort is limited, and late beats never
         if not proving:
             return self._confirm(outcome, designs)
         self._work.tell("Proving")
@@ -213,6 +215,13 @@ class Designer:
         if rough or any(self.grid.unknown_splits()):
             outcome.proof = None
         return closed
+
+    def _local_search(self, starts: list[Design], clock: Clock) -> list[Design]:
+        domain, search = whole_domain(self.problem), partial(self.best_in, clock=clock)
+        designs = search(domain, starts, _DISTINCT)
+        self._fewer_sites = FewerSites(self.problem, search, replace(self._work, clock=clock))
+        fewer = self._fewer_sites.cheaper_than(next(iter(designs), None), self.grid.table)
+        return search(domain, [fewer, *designs], _DISTINCT) if fewer else designs
 
     def _genetic(self, use_maps: bool) -> list[Run]:
         table = self.grid.table

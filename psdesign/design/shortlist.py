@@ -7,6 +7,7 @@ import numpy as np
 
 from psdesign.design.bounds import cheapest_first, option_bounds, peak_shares, station_floors
 from psdesign.design.problem import Design, Problem, less_by
+from psdesign.design.repair import repaired
 from psdesign.design.table import Table, add_energy_costs, annual_cost, cell_costs, cheapest
 from psdesign.jit import Floats, Ints
 from psdesign.work import Clock
@@ -90,13 +91,20 @@ class Shortlist:
                 station, unchanged = (station + 1) % len(design), 1 if change else unchanged + 1
 
     def first_guess(self) -> Design | None:
-        """Fix the stations in turn, each to its best option against the rest's floors."""
-        costs, design = self.table.side_cost.copy(), []
+        """Fix the stations in turn, each to its best option against the rest's floors.
+
+        The floors may count on different pumps in each slot. A design that fails so is repaired.
+        """
+        costs = self.table.side_cost.copy()
+        design: list[int] = []
         for station, options in enumerate(self.domain):
             others = costs + sum(map(self.floors, range(station + 1, len(self.domain))))
             bounds = self._bounds(station, others, math.inf)
             if np.isinf(bounds).all():
-                return None
+                if not design:  # not even the floors meet every slot
+                    return None
+                rest = [int(offered[0]) for offered in self.domain[station:]]
+                return repaired(self.problem.kit, self.table, list(self.domain), (*design, *rest))
             design.append(int(options[bounds.argmin()]))
             add_energy_costs(self.problem.kit, self.table, station, design[-1], costs)
         return tuple(design)
