@@ -7,20 +7,18 @@ from typing import Any
 
 from psdesign.commands.advice import system_warnings
 from psdesign.design import describe
-from psdesign.design.baseline import conventional
+from psdesign.design.comparisons import compare
 from psdesign.design.diagnosis import explain_design
 from psdesign.design.operation import Operation
 from psdesign.design.problem import Design, Problem, Solution
 from psdesign.design.search import Designer, Outcome
-from psdesign.design.sensitivity import Shift, sensitivity
 from psdesign.design.verification import verify
-from psdesign.errors import InfeasibleError
 from psdesign.hydraulics.scenarios import Scenario
 from psdesign.hydraulics.system import System
 from psdesign.maps.build import get_maps
 from psdesign.maps.state_map import Maps
 from psdesign.station.options import Options
-from psdesign.work import OutOfTime, Work
+from psdesign.work import Work
 
 
 @dataclass(frozen=True)
@@ -55,11 +53,10 @@ class _Job:
         designer = Designer(problem, self._maps(problem.scenarios), work)
         with work.keeping_best():
             own = self._own(designer)
-            outcome = designer.search(use_maps=self._request.use_maps)
-            outcome.add([own] if own else [])
+            outcome = designer.search(use_maps=self._request.use_maps, known=[own] if own else [])
+            wanted = self._request.sensitivity and self._request.use_maps
+            compared = compare(designer, outcome, own, self._maps if wanted else None, work)
             chosen = own or outcome.best
-            baseline, solves = conventional(problem, outcome.best, work)
-            shifts = self._sensitivity(designer, [chosen, *outcome.solutions])
             cut_short = work.clock.expired
             operation = Operation(problem, chosen)
             verified = verify(operation, work)
@@ -69,17 +66,14 @@ class _Job:
                 f"{cause} stopped the search. This is the best design found by then, and the "
                 "alternatives and the sensitivity may be incomplete."
             )
-        if baseline is None:
-            self._warnings.append(
-                "There is no baseline: no pumps can hold a constant head all day."
-            )
+        self._warnings += compared.warnings
         fields = describe.describe_operation(operation, verified.pump_ids)
-        fields |= self._comparisons(designer, outcome, chosen, baseline)
+        fields |= self._comparisons(designer, outcome, chosen, compared.baseline)
         fields |= {
             "verification": verified.verification,
-            "sensitivity": describe.sensitivity_rows(problem, shifts),
+            "sensitivity": describe.sensitivity_rows(problem, compared.shifts),
             "regions": describe.regions(designer.grid, chosen),
-            "hydraulic_solves": sum(self._solves) + solves + designer.solves,
+            "hydraulic_solves": sum(self._solves) + compared.solves + designer.solves,
         }
         return Designed(fields, verified.files, self._warnings + verified.warnings)
 
@@ -96,17 +90,7 @@ class _Job:
         self._work.tell("Running your pumps")
         if found := designer.operate([design]) or designer.operate_between(design):
             return found[0]
-        raise InfeasibleError(explain_design(designer.grid, design))
-
-    def _sensitivity(self, designer: Designer, known: list[Solution]) -> list[Shift]:
-        if not (self._request.sensitivity and self._request.use_maps):
-            return []
-        try:
-            shifts, solves = sensitivity(designer, known, self._maps, self._work)
-        except OutOfTime:
-            return []
-        self._solves.append(solves)
-        return shifts
+        raise explain_design(designer.grid, design, self._work.clock)
 
     def _comparisons(
         self, designer: Designer, outcome: Outcome, chosen: Solution, baseline: Solution | None
