@@ -12,12 +12,12 @@ from psdesign.audit.failures import describe_failures, replaced_warning
 from psdesign.commands.advice import system_warnings
 from psdesign.commands.folder import UNCONFIRMED_FILE
 from psdesign.design import describe
-from psdesign.design.baseline import conventional
+from psdesign.design.comparisons import compare
 from psdesign.design.diagnosis import explain_design
 from psdesign.design.operation import Operation
 from psdesign.design.problem import Design, Problem, Solution
 from psdesign.design.search import Designer, Outcome
-from psdesign.design.sensitivity import Shift, sensitivity
+from psdesign.design.sensitivity import Shift
 from psdesign.design.verification import Verified, verify
 from psdesign.errors import InfeasibleError
 from psdesign.files import write_file
@@ -26,7 +26,7 @@ from psdesign.hydraulics.system import System
 from psdesign.maps.build import get_maps
 from psdesign.maps.state_map import Maps
 from psdesign.station.options import NOT_BUILT, Options
-from psdesign.work import OutOfTime, Work
+from psdesign.work import Work
 
 _MOST_AUDITED = 4
 
@@ -64,25 +64,22 @@ class _Job:
         designer = Designer(problem, self._maps(problem.scenarios), work)
         with work.keeping_best():
             own = self._own(designer)
-            outcome = designer.search(use_maps=self._request.use_maps)
-            outcome.add([own] if own else [])
+            outcome = designer.search(use_maps=self._request.use_maps, known=[own] if own else [])
             self._drop_idle_stations(outcome)
-            baseline, solves = conventional(problem, outcome.best, work)
-            operation, verified = self._confirmed(outcome, own)
-            chosen = operation.solution
-            if baseline and baseline.cost < outcome.best.cost:  # its pumps have failed the audit
-                baseline = None
-            shifts = self._sensitivity(designer, [chosen, *outcome.solutions])
+            wanted = self._request.sensitivity and self._request.use_maps
+            compared = compare(designer, outcome, own, self._maps if wanted else None, work)
             cut_short = work.clock.expired
+            operation, verified = self._confirmed(outcome, own)
+        chosen, baseline, shifts = operation.solution, compared.baseline, compared.shifts
+        self._solves.append(compared.solves)
+        self._warnings += compared.warnings
+        if self._replaced:  # both were worked out for the design that failed
+            baseline, shifts = None, [Shift(shift.parameter, shift.change) for shift in shifts]
         if cut_short:
             cause = "Ctrl-C" if work.clock.interrupted else "The time limit"
             self._warnings.append(
                 f"{cause} stopped the search. This is the best design found by then, and the "
                 "alternatives and the sensitivity may be incomplete."
-            )
-        if baseline is None:
-            self._warnings.append(
-                "There is no baseline: no pumps were found that hold a constant head all day."
             )
         fields = describe.describe_operation(operation, verified.pump_ids)
         fields |= self._comparisons(designer, outcome, chosen, baseline)
@@ -90,7 +87,7 @@ class _Job:
             "verification": verified.verification,
             "sensitivity": describe.sensitivity_rows(problem, shifts),
             "regions": describe.regions(designer.grid, chosen),
-            "hydraulic_solves": sum(self._solves) + solves + designer.solves,
+            "hydraulic_solves": sum(self._solves) + designer.solves,
         }
         return Designed(fields, verified.files, self._warnings + verified.warnings)
 
@@ -107,7 +104,7 @@ class _Job:
         self._work.tell("Running your pumps")
         if found := designer.operate([design]) or designer.operate_between(design):
             return found[0]
-        raise InfeasibleError(explain_design(designer.grid, design))
+        raise explain_design(designer.grid, design, self._work.clock)
 
     def _drop_idle_stations(self, outcome: Outcome) -> None:
         """A search that was cut short may have built a station that it never uses."""
@@ -143,16 +140,6 @@ class _Job:
             f"'{audit.criteria.scenario}', {'; '.join(describe_failures(audit, units)[:3])}. The "
             f"model is in {path}. Control valves that work against each other are the usual cause."
         )
-
-    def _sensitivity(self, designer: Designer, known: list[Solution]) -> list[Shift]:
-        if not (self._request.sensitivity and self._request.use_maps):
-            return []
-        try:
-            shifts, solves = sensitivity(designer, known, self._maps, self._work)
-        except OutOfTime:
-            return []
-        self._solves.append(solves)
-        return shifts
 
     def _comparisons(
         self, designer: Designer, outcome: Outcome, chosen: Solution, baseline: Solution | None

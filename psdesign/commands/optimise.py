@@ -186,7 +186,8 @@ def _by_its_route(
         partitioned = any(
             np.ptp(layout.site_reach[layout.site_zone == z]) for z in range(layout.zones)
         )
-        if not partitioned or source.study.keys.search.method != "auto" or work.clock.expired:
+        settled = error.status == "infeasible" or work.clock.expired
+        if settled or not partitioned or source.study.keys.search.method != "auto":
             raise
         try:
             designed = design_with_storage(source, layout, options, request, work)
@@ -210,7 +211,7 @@ def _directly(
         return confirmed(system)
     except InfeasibleError as error:
         throttling = [network.link_ids[k] for k in network.sustained_m if k not in system.held_open]
-        if not throttling or work.clock.expired:
+        if not throttling or error.status == "infeasible" or work.clock.expired:
             raise
         try:
             designed = confirmed(System(source.study, network, layout, open_psvs=True))

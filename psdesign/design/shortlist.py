@@ -6,7 +6,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from psdesign.design.bounds import cheapest_first, option_bounds, peak_shares, station_floors
-from psdesign.design.problem import Design, Problem
+from psdesign.design.problem import Design, Problem, less_by
+from psdesign.design.repair import repaired
 from psdesign.design.table import Table, add_energy_costs, annual_cost, cell_costs, cheapest
 from psdesign.jit import Floats, Ints
 from psdesign.work import Clock
@@ -90,13 +91,20 @@ class Shortlist:
                 station, unchanged = (station + 1) % len(design), 1 if change else unchanged + 1
 
     def first_guess(self) -> Design | None:
-        """Fix the stations in turn, each to its best option against the rest's floors."""
-        costs, design = self.table.side_cost.copy(), []
+        """Fix the stations in turn, each to its best option against the rest's floors.
+
+        The floors may count on different pumps in each slot. A design that fails so is repaired.
+        """
+        costs = self.table.side_cost.copy()
+        design: list[int] = []
         for station, options in enumerate(self.domain):
             others = costs + sum(map(self.floors, range(station + 1, len(self.domain))))
             bounds = self._bounds(station, others, math.inf)
             if np.isinf(bounds).all():
-                return None
+                if not design:  # not even the floors meet every slot
+                    return None
+                rest = [int(offered[0]) for offered in self.domain[station:]]
+                return repaired(self.problem.kit, self.table, list(self.domain), (*design, *rest))
             design.append(int(options[bounds.argmin()]))
             add_energy_costs(self.problem.kit, self.table, station, design[-1], costs)
         return tuple(design)
@@ -112,13 +120,13 @@ class Shortlist:
         self._explored.add((station, with_option(0)))
         options, rest = self.domain[station], self.problem.capital_cost(with_option(0))
         others = cell_costs(self.problem.kit, self.table, design, without=station)
-        limit = max(cost, min(self.cutoff, 1.02 * self.least_cost))
+        limit = max(cost, min(self.cutoff, less_by(self.least_cost, -0.02)))
         costs = rest + self._bounds(station, others, limit - rest)
         ranked = np.argsort(costs, kind="stable")
         for place in ranked[costs[ranked] < math.inf][: 30 * self.size]:
             self.offer(with_option(options[place]), float(costs[place]))
         best = ranked[0]
-        better = costs[best] < cost * (1 - _LEAST_GAIN)
+        better = costs[best] < less_by(cost, _LEAST_GAIN)
         return (with_option(options[best]), float(costs[best])) if better else None
 
     def _bounds(self, station: int, others: Floats, cutoff: float) -> Floats:
@@ -126,7 +134,7 @@ class Shortlist:
         kit, table, options = self.problem.kit, self.table, self.domain[station]
         totals = others + self.floors(station)
         order, root = cheapest_first(table, totals), cheapest(totals, table.start)[0].sum() + 1
-        for limit in sorted({min(cutoff, root * (1 + gap)) for gap in (0.03, 0.12, math.inf)}):
+        for limit in sorted({cutoff, *(min(cutoff, less_by(root, -gap)) for gap in (0.03, 0.12))}):
             charges = self.charges(station)
             bounds = option_bounds(
                 kit, table, station, options, charges, others, totals, order, limit
