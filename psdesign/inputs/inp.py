@@ -41,7 +41,9 @@ def parse_line(text: str, number: int = 0) -> Line:
 
 def join_fields(fields: Iterable[Field]) -> str:
     words = [f if isinstance(f, str) else f"{f:.10g}" for f in fields]
-    return " " + "  ".join(f'"{word}"' if " " in word else word for word in words)
+    return " " + "  ".join(
+        f'"{word}"' if not word or " " in word or "\t" in word else word for word in words
+    )
 
 
 def starts_with(tokens: Tokens, *keywords: str) -> bool:
