@@ -9,20 +9,14 @@ from typing import TYPE_CHECKING, Any
 from psdesign._version import __version__
 from psdesign.errors import InfeasibleError, InputError, PsdesignError
 
-# Two subpackages share their names with functions. Importing them now, and dropping the names,
-# keeps a later import of their modules from putting them in the functions' places.
-for _name in ("report", "schedule"):
-    importlib.import_module(f"psdesign.{_name}")
-    del globals()[_name]
-
 if TYPE_CHECKING:
-    from psdesign.commands.build_maps import build_maps
-    from psdesign.commands.check import check
-    from psdesign.commands.optimise import evaluate, optimise
-    from psdesign.commands.rank import rank
-    from psdesign.commands.report import report
-    from psdesign.commands.schedule import schedule
-    from psdesign.commands.starters import example, init
+    from psdesign.api.build_maps import build_maps
+    from psdesign.api.check import check
+    from psdesign.api.optimise import evaluate, optimise
+    from psdesign.api.rank import rank
+    from psdesign.api.report import report
+    from psdesign.api.schedule import schedule
+    from psdesign.api.starters import example, init
     from psdesign.results.design import DesignResult
     from psdesign.results.inspection import CheckResult, MapsResult
     from psdesign.results.schedule import ScheduleResult
@@ -48,19 +42,19 @@ __all__ = [
 ]
 
 _HOMES = {
-    "build_maps": "commands.build_maps",
-    "check": "commands.check",
-    "evaluate": "commands.optimise",
-    "optimise": "commands.optimise",
-    "rank": "commands.rank",
-    "report": "commands.report",
-    "schedule": "commands.schedule",
+    "build_maps": "api.build_maps",
+    "check": "api.check",
+    "evaluate": "api.optimise",
+    "optimise": "api.optimise",
+    "rank": "api.rank",
+    "report": "api.report",
+    "schedule": "api.schedule",
     "DesignResult": "results.design",
     "ScheduleResult": "results.schedule",
     "MapsResult": "results.inspection",
     "CheckResult": "results.inspection",
-    "example": "commands.starters",
-    "init": "commands.starters",
+    "example": "api.starters",
+    "init": "api.starters",
 }
 
 

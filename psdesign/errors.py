@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import Literal
 
-MOST_LISTED = 20
+MAX_LISTED = 20
 
 
 class PsdesignError(Exception):
@@ -19,8 +19,8 @@ class InputError(PsdesignError):
         self.problems = problems
 
     def __str__(self) -> str:
-        more = len(self.problems) - MOST_LISTED
-        return "\n".join([*self.problems[:MOST_LISTED], *[f"... and {more} more."] * (more > 0)])
+        more = len(self.problems) - MAX_LISTED
+        return "\n".join([*self.problems[:MAX_LISTED], *[f"... and {more} more."] * (more > 0)])
 
 
 class InfeasibleError(PsdesignError):

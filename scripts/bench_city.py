@@ -18,7 +18,7 @@ import numpy as np
 import psutil
 from bench_common import TIME_OF_USE, header, row, run_parts, timed
 from make_catalog import catalog
-from make_network import CITY, TOWN, Plan, network
+from make_network import CITY, TOWN, NetworkSpec, network
 from paper_way import Genetic
 
 LEAN = ("--no-report", "--no-sensitivity")
@@ -33,9 +33,9 @@ class Job:
     out: Path
 
 
-def study_for(folder: Path, plan: Plan, models: int = 67) -> Path:
+def study_for(folder: Path, spec: NetworkSpec, models: int = 67) -> Path:
     own = Path(tempfile.mkdtemp(dir=folder))
-    (own / "city.inp").write_text(network(plan))
+    (own / "city.inp").write_text(network(spec))
     (own / "pumps.csv").write_text(catalog(models))
     (own / "study.toml").write_text(f'network = "city.inp"\ncatalog = "pumps.csv"\n{TIME_OF_USE}')
     return own / "study.toml"
@@ -117,7 +117,7 @@ def speed(folder: Path) -> None:
 
 def _solve_ms(study: Path) -> float:
     genetic = Genetic.of(study, study.parent)
-    solver = genetic.problem.system.solver(genetic.problem.slots[0].state)
+    solver = genetic.problem.system.solver(genetic.problem.rep_periods[0].state)
     shares = genetic.grid.maps.shares[:: max(len(genetic.grid.maps.splits) // 20, 1)]
     return 1000 * min(timed(solver.solve, shares)[1] for _ in range(3)) / len(shares)
 
@@ -127,10 +127,10 @@ def growth(folder: Path) -> None:
     header("case", "design (s)", "memory (MB)", "one solve (ms)", "proof", "verified")
     large = replace(CITY, junctions=10 * CITY.junctions, pipes=10 * CITY.pipes, main_every=35)
     cases = [("the city", CITY, 67), ("ten times the nodes", large, 67), ("670 pumps", CITY, 670)]
-    for name, plan, models in cases + [
+    for name, spec, models in cases + [
         (f"{n} stations", replace(CITY, sources=n), 67) for n in (2, 4, 6, 8)
     ]:
-        study = study_for(folder, plan, models)
+        study = study_for(folder, spec, models)
         own = job(study, *LEAN, "--time-limit", "120")
         proof = own.result["proof"]
         said = (
@@ -139,7 +139,7 @@ def growth(folder: Path) -> None:
             else f"{proof['flow_step']:.1%} grid, gap "
             f"{1 - proof['lower_bound'] / proof['grid_cost']:.1%}"
         )
-        solve = f"{_solve_ms(study):.1f}" if plan in (CITY, large) and models == 67 else ""
+        solve = f"{_solve_ms(study):.1f}" if spec in (CITY, large) and models == 67 else ""
         row(
             name,
             f"{own.seconds:.1f}",

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from paper_way import Genetic
 
 import psdesign
-from psdesign.design.pga import PENALTY
+from psdesign.design.direct.optimisers.pga import PENALTY
 from psdesign.work import Work
 
 OPTIMA = {"pescara": 238_117, "modena": 221_319, "balerma": 648_403}

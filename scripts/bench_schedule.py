@@ -12,19 +12,19 @@ from bench_common import TIME_OF_USE, header, row, run_parts, shared, study_of, 
 from epanet_run import run_epanet
 
 import psdesign
-from psdesign.commands.opening import open_source
-from psdesign.hydraulics import stepping
-from psdesign.hydraulics.library import C_LONG, init_hydraulics, next_hydraulics, run_hydraulics
-from psdesign.hydraulics.pool import borrowed
+from psdesign.engine.library import C_LONG, init_hydraulics, next_hydraulics, run_hydraulics
+from psdesign.engine.pool import borrowed
 from psdesign.jit import kernel
-from psdesign.schedule.day import Day, Scored
-from psdesign.schedule.existing import as_it_stands, with_pumps_freed
-from psdesign.schedule.levelling import stored_m3
-from psdesign.schedule.model import Model
-from psdesign.schedule.nchba import honey_badgers
-from psdesign.schedule.rigging import first_day
-from psdesign.schedule.run import Run
-from psdesign.schedule.search import Effort, search, simple_plans
+from psdesign.network.source import open_source
+from psdesign.scheduling.day import DayProblem, ScoredTimetable
+from psdesign.scheduling.existing_pumps import as_it_stands, with_pumps_freed
+from psdesign.scheduling.levelling import stored_m3
+from psdesign.scheduling.model import ScheduleModel
+from psdesign.scheduling.optimisers.nchba import honey_badgers
+from psdesign.scheduling.optimisers.search import Effort, search, simple_timetables
+from psdesign.scheduling.simulated_run import SimulatedRun
+from psdesign.scheduling.simulation_inputs import first_day
+from psdesign.simulation import stepping
 from psdesign.work import Clock, Work
 
 CASES = ("van_zyl_hourly", "van_zyl_duty_cycles", "van_zyl_speeds", "anytown_modified")
@@ -62,18 +62,18 @@ def towns(folder: Path) -> None:
         )
 
 
-def opened(study: Path) -> tuple[Model, Day]:
+def opened(study: Path) -> tuple[ScheduleModel, DayProblem]:
     source = open_source(study)
     stands = as_it_stands(source.study, source.network)
     model, _ = with_pumps_freed(stands, list(stands.tariffs))
     return model, first_day(model)
 
 
-def _solved(day: Day, method: str, seed: int, budget: int) -> Scored:
+def _solved(day: DayProblem, method: str, seed: int, budget: int) -> ScoredTimetable:
     if method != "nchba as published":
         return search(day, [], Effort(method, (seed,), 1, budget, None), Work(), "").best
     with day.opened() as evaluator:
-        start, rng = evaluator.score(simple_plans(day)[0]), np.random.default_rng(seed)
+        start, rng = evaluator.score(simple_timetables(day)[0]), np.random.default_rng(seed)
         return honey_badgers(evaluator, start, budget, rng, Clock(), as_published=True)
 
 
@@ -108,10 +108,14 @@ def _bare_runs(project: int, count: int) -> None:
 
 @kernel
 def _whole_runs(
-    project: int, rig: stepping.Rig, plan: stepping.Plan, first: np.ndarray, count: int
+    project: int,
+    inputs: stepping.SimulationInputs,
+    timetable: stepping.Timetable,
+    first: np.ndarray,
+    count: int,
 ) -> None:
     for _ in range(count):
-        stepping.run_plan(project, rig, plan, first)
+        stepping.run_timetable(project, inputs, timetable, first)
 
 
 def evaluator(folder: Path) -> None:
@@ -119,8 +123,8 @@ def evaluator(folder: Path) -> None:
     import wntr
 
     model, day = opened(shared("cases/van_zyl_hourly.toml"))
-    plan = _solved(day, "auto", 0, 5000).plan
-    content = model.with_plan(plan).to_bytes()
+    timetable = _solved(day, "auto", 0, 5000).timetable
+    content = model.with_timetable(timetable).to_bytes()
     (folder / "plan.inp").write_bytes(content)
     with warnings.catch_warnings(action="ignore"):
         theirs = wntr.network.WaterNetworkModel(str(folder / "plan.inp"))
@@ -129,8 +133,8 @@ def evaluator(folder: Path) -> None:
         for _ in range(8):
             times.append(
                 [
-                    timed(lambda: [own.score(plan) for _ in range(500)])[1] / 500,
-                    timed(_whole_runs, own.project, day.rig, plan, day.first, 500)[1] / 500,
+                    timed(lambda: [own.score(timetable) for _ in range(500)])[1] / 500,
+                    timed(_whole_runs, own.project, day.inputs, timetable, day.first, 500)[1] / 500,
                     timed(_bare_runs, bare.address, 500)[1] / 500,
                     timed(
                         lambda: [
@@ -151,7 +155,7 @@ def evaluator(folder: Path) -> None:
     )
 
 
-def _cma(day: Day, budget: int) -> Scored:
+def _cma(day: DayProblem, budget: int) -> ScoredTimetable:
     """Plain CMA-ES on the hourly speeds, where under half speed is off."""
     import cma
 
@@ -160,11 +164,11 @@ def _cma(day: Day, budget: int) -> Scored:
         [0.85] * size, 0.15, {"seed": 1, "verbose": -9, "popsize": 60}
     )
     with day.opened() as own:
-        best = own.score(simple_plans(day)[0])
+        best = own.score(simple_timetables(day)[0])
         while strategy.countevals < budget:
             asked = np.array(strategy.ask())
             speeds = np.where(asked < 0.5, 0, asked.clip(max=1)).reshape(-1, day.hours, day.pumps)
-            scored = [own.score(day.plan(table)) for table in speeds]
+            scored = [own.score(day.timetable(table)) for table in speeds]
             outside = 50 * ((asked - asked.clip(0.3, 1)) ** 2).sum(axis=1)
             merits = [one.cost + 40 * min(one.violation, 100) for one in scored] + outside
             strategy.tell(list(asked), merits.tolist())
@@ -172,13 +176,13 @@ def _cma(day: Day, budget: int) -> Scored:
     return best
 
 
-def _loosely(day: Day, water_checked: bool) -> Scored:
-    heads, pumps = day.rig.tank_heads.copy(), day.rig.pump_limits.copy()
+def _loosely(day: DayProblem, water_checked: bool) -> ScoredTimetable:
+    heads, pumps = day.inputs.tank_heads.copy(), day.inputs.pump_limits.copy()
     heads[:, [stepping.EARLY_LOW, stepping.LOW]] = -np.inf
-    pumps[:, [stepping.LEAST_SCALED, stepping.LEAST_FLOW]] = -1
+    pumps[:, [stepping.MIN_SCALED, stepping.MIN_FLOW]] = -1
     if not water_checked:
         heads[:, stepping.AREA] = np.inf
-    loose = replace(day, rig=day.rig._replace(tank_heads=heads, pump_limits=pumps))
+    loose = replace(day, inputs=day.inputs._replace(tank_heads=heads, pump_limits=pumps))
     if day.rules.variable.any():
         return _cma(loose, 190_000)
     return _solved(loose, "auto", 1, 190_000)
@@ -190,7 +194,7 @@ def free_water(folder: Path) -> None:
     for name in CASES[:3]:
         model, day = opened(shared(f"cases/{name}.toml"))
         free, checked = Work(2).map(_loosely, [(day, False), (day, True)])
-        run = Run(model, free.plan, "")
+        run = SimulatedRun(model, free.timetable, "")
         pumped_m3 = 3.6 * run.hours @ -run.trace.inflow_lps(run.trace.model.reservoirs).sum(axis=1)
         made_up_m3 = model.supply_m3 + stored_m3(run).sum() - pumped_m3
         row(name, f"{free.cost:.2f}", f"{made_up_m3:z.0f}", f"{checked.cost:.2f}")

@@ -16,13 +16,13 @@ from pymoo.problems import get_problem
 from scipy.stats import wilcoxon
 
 import psdesign
-from psdesign.hydraulics.stepping import Plan
-from psdesign.schedule.encodings import Encoding
-from psdesign.schedule.evolution import MultiNchba, generations
-from psdesign.schedule.front import FrontSearch, minimised
-from psdesign.schedule.objectives import Gauge, service_pressures
-from psdesign.schedule.rigging import first_day
-from psdesign.schedule.search import Effort, search
+from psdesign.scheduling.optimisers.search import Effort, search
+from psdesign.scheduling.simulation_inputs import first_day
+from psdesign.scheduling.tradeoffs.encodings import Encoding
+from psdesign.scheduling.tradeoffs.evolution import MultiNchba, generations
+from psdesign.scheduling.tradeoffs.front import FrontSearch, minimised
+from psdesign.scheduling.tradeoffs.objectives import Gauge, service_pressures
+from psdesign.simulation.stepping import Timetable
 from psdesign.work import Work
 
 ENCODINGS = ("bin", "int", "int_r", "int_at", "int_rt", "moves")
@@ -32,7 +32,7 @@ ZDT_SEEDS, ZDT_BUDGET = 3, 25_000
 D_TOWN = "".join(f'[[tank]]\nid = "T{n}"\nend_level = 0.3\n' for n in range(1, 8))
 
 
-def _front(study: Path, encoding: str, seed: int, starts: list[Plan]) -> np.ndarray:
+def _front(study: Path, encoding: str, seed: int, starts: list[Timetable]) -> np.ndarray:
     """Water age is over a single day, as in the paper."""
     model = opened(study)[0]
     names, way = ("cost", "age"), {"method" if encoding == "nchba" else "encoding": encoding}
@@ -56,10 +56,10 @@ def seeded(folder: Path) -> None:
     """As the product runs: from the least-cost schedule."""
     study = shared("cases/van_zyl_hourly.toml")
     cheapest = search(opened(study)[1], [], Effort("auto", (0,), 2, 40_000, None), Work(2), "").best
-    _compare(study, ("moves", "int", "bin", "nchba"), "moves", [cheapest.plan])
+    _compare(study, ("moves", "int", "bin", "nchba"), "moves", [cheapest.timetable])
 
 
-def _compare(study: Path, names: tuple[str, ...], against: str, starts: list[Plan]) -> None:
+def _compare(study: Path, names: tuple[str, ...], against: str, starts: list[Timetable]) -> None:
     fronts = {
         name: Parallel(2)(delayed(_front)(study, name, seed, starts) for seed in range(SEEDS))
         for name in names

@@ -26,7 +26,7 @@ class Run:
     balanced: bool  # every step, within the trials
 
     @property
-    def least_pressure(self) -> float:
+    def min_pressure(self) -> float:
         return min(self.pressure[name].min() for name in self.consumers)
 
     def at(self, series: np.ndarray, hours: np.ndarray) -> np.ndarray:

@@ -20,7 +20,7 @@ SOURCE_NAMES = ("River", "Wells", "Spring")
 
 
 @dataclass(frozen=True)
-class Plan:
+class NetworkSpec:
     junctions: int
     pipes: int
     mean_lps: float
@@ -33,20 +33,20 @@ class Plan:
     seed: int = 3
 
 
-TOWN = Plan(junctions=140, pipes=186, mean_lps=85, width_m=3600, main_every=4)
+TOWN = NetworkSpec(junctions=140, pipes=186, mean_lps=85, width_m=3600, main_every=4)
 TOWER = replace(TOWN, junctions=60, pipes=76, mean_lps=45, width_m=2400, sources=1, tower=True)
-CITY = Plan(junctions=7627, pipes=8359, mean_lps=260, width_m=7500, main_every=11)
+CITY = NetworkSpec(junctions=7627, pipes=8359, mean_lps=260, width_m=7500, main_every=11)
 
 
-def network(plan: Plan) -> str:
-    rng = np.random.default_rng(plan.seed)
-    place, cell, streets = _streets(plan, rng)
-    east, north = (place / plan.width_m).T
+def network(spec: NetworkSpec) -> str:
+    rng = np.random.default_rng(spec.seed)
+    place, cell, streets = _streets(spec, rng)
+    east, north = (place / spec.width_m).T
     ground = 110 + 13 * east + 9 * north + 3.5 * np.sin(5 * east + 1) * np.cos(4 * north)
     demand = rng.gamma(3, size=len(place)) * np.exp(-3 * (east**2 + north**2))
-    demand *= plan.mean_lps / demand.sum()
-    on_main = (cell % plan.main_every == 0).any(axis=1)
-    angles = 3.6 + 2 * np.pi * np.arange(plan.sources) / plan.sources
+    demand *= spec.mean_lps / demand.sum()
+    on_main = (cell % spec.main_every == 0).any(axis=1)
+    angles = 3.6 + 2 * np.pi * np.arange(spec.sources) / spec.sources
     towards = np.column_stack([np.cos(angles), np.sin(angles)])
     feeds = np.where(on_main[:, None], place @ towards.T, -np.inf).argmax(axis=0)
     lengths = np.linalg.norm(place[streets[:, 0]] - place[streets[:, 1]], axis=1)
@@ -57,7 +57,7 @@ def network(plan: Plan) -> str:
     rank = np.where(
         forest, -2, np.where(on_main[streets].all(axis=1), -1, rng.random(len(streets)))
     )
-    laid = np.sort(np.argsort(rank, kind="stable")[: plan.pipes - plan.sources])
+    laid = np.sort(np.argsort(rank, kind="stable")[: spec.pipes - spec.sources])
     streets, lengths, effort = streets[laid], lengths[laid], effort[laid]
     alone = [_flows(streets, effort, [feed], demand) for feed in feeds]
     design_lps = np.maximum(
@@ -66,8 +66,8 @@ def network(plan: Plan) -> str:
     diameters = _diameters(design_lps, 1.0)
 
     names = [f"J{i + 1}" for i in range(len(place))]
-    sources = SOURCE_NAMES if plan.sources == 3 else [f"S{i + 1}" for i in range(plan.sources)]
-    zone = (np.arctan2(north, east) % (2 * np.pi) / (2 * np.pi) * plan.zones).astype(int)
+    sources = SOURCE_NAMES if spec.sources == 3 else [f"S{i + 1}" for i in range(spec.sources)]
+    zone = (np.arctan2(north, east) % (2 * np.pi) / (2 * np.pi) * spec.zones).astype(int)
     sections = {
         "TITLE": ["Synthetic network made by scripts/make_network.py. It is no real place."],
         "JUNCTIONS": [
@@ -87,26 +87,26 @@ def network(plan: Plan) -> str:
         ]
         + [
             f"{name}_main {name} {names[feed]} {(450, 300, 800)[i % 3]} "
-            f"{_diameters(plan.mean_lps * 2.6 / plan.sources, 1.2)} 130"
+            f"{_diameters(spec.mean_lps * 2.6 / spec.sources, 1.2)} 130"
             for i, (name, feed) in enumerate(zip(sources, feeds, strict=True))
         ],
         "PUMPS": [],
         "VALVES": [],
-        "PATTERNS": [line for k in range(plan.zones) for line in _pattern(k)],
+        "PATTERNS": [line for k in range(spec.zones) for line in _pattern(k)],
         "TIMES": ["Duration 24:00", "Hydraulic Timestep 1:00", "Pattern Timestep 1:00"],
         "OPTIONS": ["Units LPS", "Headloss H-W"],
         "COORDINATES": [
             f"{name} {x:.0f} {y:.0f}"
             for name, (x, y) in zip(
                 [*names, *sources],
-                [*place, *(place[feeds] + 0.09 * plan.width_m * towards)],
+                [*place, *(place[feeds] + 0.09 * spec.width_m * towards)],
                 strict=True,
             )
         ],
     }
-    if plan.valves:
+    if spec.valves:
         _add_valves(sections, names, ground, demand, place)
-    if plan.tower:
+    if spec.tower:
         _add_tower(sections, ground, place, feeds[0])
     body = "".join(
         f"[{name}]\n" + "".join(f" {row}\n" for row in rows) + "\n"
@@ -116,16 +116,18 @@ def network(plan: Plan) -> str:
     return body + "[END]\n"
 
 
-def _streets(plan: Plan, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _streets(
+    spec: NetworkSpec, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The crossings nearest the centre of a bent grid, and the streets between neighbours."""
-    half = int(np.sqrt(plan.junctions))
+    half = int(np.sqrt(spec.junctions))
     cell = np.mgrid[-half : half + 1, -half : half + 1].reshape(2, -1).T
     angle = np.arctan2(cell[:, 1], cell[:, 0])
     reach = np.hypot(cell[:, 0], 1.15 * cell[:, 1]) * (1 + 0.08 * np.sin(3 * angle + 1))
-    cell = cell[np.sort(np.argsort(reach, kind="stable")[: plan.junctions])]
-    block_m = plan.width_m / np.ptp(cell[:, 0])
+    cell = cell[np.sort(np.argsort(reach, kind="stable")[: spec.junctions])]
+    block_m = spec.width_m / np.ptp(cell[:, 0])
     place = block_m * (cell + rng.uniform(-0.2, 0.2, cell.shape))
-    place += 0.03 * plan.width_m * np.sin(5 * place[:, ::-1] / plan.width_m)
+    place += 0.03 * spec.width_m * np.sin(5 * place[:, ::-1] / spec.width_m)
     index = {tuple(at): i for i, at in enumerate(cell.tolist())}
     streets = [
         (i, index[to])

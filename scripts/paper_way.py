@@ -8,17 +8,17 @@ from pathlib import Path
 import numpy as np
 from epanet import toolkit as en
 
-from psdesign.commands.opening import open_source
-from psdesign.design.decoder import Code, decode, make_code
-from psdesign.design.grid import Grid
-from psdesign.design.pga import Run, breed, evaluate, run_pga, survive
-from psdesign.design.problem import Problem
-from psdesign.hydraulics.sites import find_layout
-from psdesign.hydraulics.system import System
-from psdesign.maps.build import get_maps
+from psdesign.design.direct.grid import SplitGrid
+from psdesign.design.direct.maps.build import get_maps
+from psdesign.design.direct.optimisers.decoder import GeneLayout, decode, make_code
+from psdesign.design.direct.optimisers.pga import GeneticRun, breed, evaluate, run_pga, survive
+from psdesign.design.direct.problem import DirectProblem
+from psdesign.network.sites import find_layout
+from psdesign.network.source import open_source
+from psdesign.pumps.curve import PumpCurve
+from psdesign.simulation.direct_system import DirectSystem
 from psdesign.station.duty import Duty, meet_duty
 from psdesign.station.options import station_options
-from psdesign.station.pump import Curve
 from psdesign.work import Clock, Work
 
 
@@ -26,20 +26,22 @@ from psdesign.work import Clock, Work
 class Genetic:
     """The bare genetic search on one study, with no polish. For networks in L/s with one zone."""
 
-    problem: Problem
-    grid: Grid
+    problem: DirectProblem
+    grid: SplitGrid
 
     @classmethod
     def of(cls, study: Path, folder: Path, catalog: Path | None = None) -> "Genetic":
         source = open_source(study)
-        system = System(source.study, source.network, find_layout(source.network, source.study))
+        system = DirectSystem(
+            source.study, source.network, find_layout(source.network, source.study)
+        )
         options = station_options(
             source.study, source.study.read_catalog(catalog), system.layout.ids
         )
-        problem = Problem(system, options, system.scenarios, source.study.keys.economics)
+        problem = DirectProblem(system, options, system.scenarios, source.study.keys.economics)
         return cls(
             problem,
-            Grid(
+            SplitGrid(
                 problem,
                 get_maps(system, system.scenarios, folder, Work(2)).maps,
                 Work(),
@@ -47,16 +49,16 @@ class Genetic:
             ),
         )
 
-    def code(self, use_maps: bool) -> Code:
+    def code(self, use_maps: bool) -> GeneLayout:
         return make_code(self.problem, self.grid.maps, self.grid.table, use_maps=use_maps)
 
-    def run(self, code: Code, seed: int) -> Run:
+    def run(self, code: GeneLayout, seed: int) -> GeneticRun:
         search = self.problem.system.study.keys.search.model_copy(update={"seed": seed})
-        return run_pga(code, self.problem.kit, self.grid.table, search, 0, Clock())
+        return run_pga(code, self.problem.arrays, self.grid.table, search, 0, Clock())
 
-    def sample(self, code: Code, count: int) -> np.ndarray:
+    def sample(self, code: GeneLayout, count: int) -> np.ndarray:
         """Genomes spread evenly over a whole run, so that they stop early as often as its do."""
-        rng, kit, table = np.random.default_rng(0), self.problem.kit, self.grid.table
+        rng, arrays, table = np.random.default_rng(0), self.problem.arrays, self.grid.table
         population, fitness = (
             rng.integers(code.values, size=(100, len(code.values))),
             np.full(100, np.inf),
@@ -64,7 +66,7 @@ class Genetic:
         picked, theirs = [], np.empty(100)
         for _ in range(1000):
             children = breed(population, code.values, 0.9, 0.05, rng)
-            evaluate(code, kit, table, children, theirs)
+            evaluate(code, arrays, table, children, theirs)
             survive(population, fitness, children, theirs)
             picked.append(children[0])
         return np.array(picked[:: 1000 // count])
@@ -72,8 +74,8 @@ class Genetic:
     def seconds_each(self, folder: Path, count: int) -> float:
         """The time of one evaluation that calls EPANET, as a mean over about `count` of them."""
         problem, code, table = self.problem, self.code(True), self.grid.table
-        system, kit = problem.system, problem.kit
-        model = system.solver(problem.slots[0].state).model
+        system, arrays = problem.system, problem.arrays
+        model = system.solver(problem.rep_periods[0].state).model
         (folder / "paper.inp").write_bytes(model.content)
         ph = en.createproject()
         en.open(ph, str(folder / "paper.inp"), str(folder / "paper.rpt"), "")
@@ -87,11 +89,11 @@ class Genetic:
         genomes = self.sample(code, count)
         started = time.perf_counter()
         for genes in genomes:
-            decode(code, kit, table, genes, design, cells)
-            for slot, cell in zip(problem.slots, cells, strict=True):
+            decode(code, arrays, table, genes, design, cells)
+            for rep_period, cell in zip(problem.rep_periods, cells, strict=True):
                 flows = table.duties[:, cell, 0]
                 en.initH(ph, 0)
-                en.settimeparam(ph, en.HTIME, slot.period.start_s)
+                en.settimeparam(ph, en.HTIME, rep_period.period.start_s)
                 for s, flow in enumerate(flows):
                     en.setnodevalue(
                         ph, outlets[s], en.BASEDEMAND, 0.0 if s == flows.argmax() else -flow
@@ -104,14 +106,20 @@ class Genetic:
                 )
                 power = 0.0
                 for s, option in enumerate(design):
-                    suction = self.grid.maps.states[slot.state].points.suction_m[table.row[cell], s]
+                    suction = self.grid.maps.states[rep_period.state].points.suction_m[
+                        table.row[cell], s
+                    ]
                     duty = Duty(
                         flows[s], en.getnodevalue(ph, outlets[s], en.HEAD) + rise - suction, np.inf
                     )
                     assert not flows[s] or abs(duty.lift_m - table.duties[s, cell, 1]) < 2
-                    curve = Curve(*kit.curves[kit.model[option]])
+                    curve = PumpCurve(*arrays.curves[arrays.model[option]])
                     power += meet_duty(
-                        curve, slot.terms.rules, kit.fixed[option], kit.variable[option], duty
+                        curve,
+                        rep_period.terms.rules,
+                        arrays.fixed[option],
+                        arrays.variable[option],
+                        duty,
                     ).electric_kw
                 if power == np.inf:
                     break

@@ -9,8 +9,8 @@ import pytest
 from epanet_run import run_epanet
 
 import psdesign
-from psdesign.commands.opening import open_source
-from psdesign.schedule.existing import as_it_stands, with_pumps_freed
+from psdesign.network.source import open_source
+from psdesign.scheduling.existing_pumps import as_it_stands, with_pumps_freed
 
 ROOT = Path(__file__).parent.parent
 SHARED = Path(os.environ.get("PSDESIGN_SHARED", ROOT.parent / "shared"))
@@ -126,7 +126,7 @@ def stated_kwh(result):
 
 def assert_holds(result, path, least_m=20):
     run = run_epanet(path)
-    assert run.least_pressure > least_m - 0.1
+    assert run.min_pressure > least_m - 0.1
     assert run.kwh == pytest.approx(stated_kwh(result), rel=0.01)
     return run
 

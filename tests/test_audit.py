@@ -12,8 +12,8 @@ import psdesign
 from psdesign.audit.export_audit import Audit
 from psdesign.audit.sense import sense_checks
 from psdesign.audit.simulation import simulate
-from psdesign.design import verification
-from psdesign.inputs.inp import InpText
+from psdesign.design.direct import verification
+from psdesign.inputs.inp.text import InpText
 
 EXTRAS = """
 [JUNCTIONS]
@@ -228,7 +228,7 @@ def test_a_schedule_is_never_dearer_than_controls_that_work(tmp_path):
 
 
 def test_demand_rows_that_there_was_no_time_for_are_not_assessed(tmp_path, monkeypatch):
-    from psdesign.storage import comparisons
+    from psdesign.design.tanks import comparisons
 
     moved = comparisons.with_demand_moved
 

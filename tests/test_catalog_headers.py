@@ -6,8 +6,8 @@ from test_tables import EXPECTED, numbers, read
 
 import psdesign
 from psdesign import InputError
-from psdesign.inputs.headers import parse_header
-from psdesign.inputs.study import load_study
+from psdesign.inputs.catalog.headers import parse_header
+from psdesign.inputs.study.reader import load_study
 
 # The pump gives 40 L/s at 45 m and 77%: 22.9246 kW or 31.1688 CV at the shaft. A motor of 90%
 # then draws 25.4718 kW, for 69.3% overall.

@@ -52,7 +52,7 @@ def test_a_peak_day_needs_pumps_but_costs_no_energy(run, tmp_path):
     assert best != chosen(run(star()))
     run(star(), '[[case]]\nname = "Peak"\nfactor = 2.2')
     peak = run_epanet(tmp_path / "out/design-peak.inp")
-    assert (peak.flow["PA"].max(), peak.least_pressure) == pytest.approx((88, 20), abs=0.05)
+    assert (peak.flow["PA"].max(), peak.min_pressure) == pytest.approx((88, 20), abs=0.05)
 
 
 def test_fire_flow_is_met_at_its_own_residual_pressure(run, tmp_path):
@@ -72,7 +72,7 @@ def test_an_outage_makes_the_other_station_carry_everything(run, tmp_path):
     for out, other in ("AB", "BA"):
         cut = run_epanet(tmp_path / f"out/design-cut-{out.lower()}-out.inp")
         assert cut.flow[f"P{other}"].max() == pytest.approx(20, abs=0.01)
-        assert cut.least_pressure > 19.9
+        assert cut.min_pressure > 19.9
 
 
 def test_single_junctions_have_limits_of_their_own(run):

@@ -23,10 +23,11 @@ from support import (
 )
 
 import psdesign
-from psdesign.design import search
-from psdesign.design.problem import Problem
-from psdesign.report import canvas, design_figures
-from psdesign.report.content import Scale
+from psdesign.design.direct import search
+from psdesign.design.direct.problem import DirectProblem
+from psdesign.reports.content import Scale
+from psdesign.reports.figures import canvas
+from psdesign.reports.figures import design as design_figures
 
 
 def test_one_station_matches_a_hand_calculation(tmp_path):
@@ -115,13 +116,15 @@ def test_the_proof_matches_brute_force_at_negative_prices(tmp_path, monkeypatch,
     pattern, demand = rng.uniform(0.4, 1, 3).round(2), rng.integers(50, 90)
     prices = np.array([-rng.uniform(0.02, 0.6), *rng.uniform(-0.1, 0.3, 2)]).round(2)
     monkeypatch.setattr(
-        Problem,
+        DirectProblem,
         "prices",
         lambda _, day, period: ([prices[period.start_s // 28800 % 3]] * len(sources), []),
     )
     if seed % 3:  # the bounds of large problems, which keep no matrix of costs
-        monkeypatch.setattr("psdesign.design.exact._MOST_STORED", 0)
-    monkeypatch.setattr(search.Designer, "_local_search", lambda *_: [])  # the proof does it all
+        monkeypatch.setattr("psdesign.design.direct.optimisers.exact._MAX_STORED", 0)
+    monkeypatch.setattr(
+        search.DirectSearch, "_local_search", lambda *_: []
+    )  # the proof does it all
     keys = f"[pumps]\nmax_duty = {max_duty}"
     result = design(tmp_path, star(sources, demand, pattern), keys, method="exact", flow_step=0.1)
     cost = least_cost_at_any_price(sources, demand * pattern, prices, max_duty)
@@ -131,7 +134,9 @@ def test_the_proof_matches_brute_force_at_negative_prices(tmp_path, monkeypatch,
 
 
 def test_the_report_shows_negative_prices(tmp_path, monkeypatch):
-    monkeypatch.setattr(Problem, "prices", lambda _, day, p: ([0.2 if p.start_s else -0.1], []))
+    monkeypatch.setattr(
+        DirectProblem, "prices", lambda _, day, p: ([0.2 if p.start_s else -0.1], [])
+    )
     result = design(tmp_path, star())
     monkeypatch.setattr(canvas, "picture", lambda figure, *_: figure)
     figure = design_figures.operation(result, "Design day", Scale(result.network.units))

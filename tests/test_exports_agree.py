@@ -40,7 +40,7 @@ def test_a_design_keeps_the_rest_of_the_model(tmp_path, seed):
     for version in (2.2, 2.3):
         export = run_epanet(tmp_path / "out/design.inp", version)
         assert_same_away_from_the_station(model, reference, export)
-        assert export.balanced and export.least_pressure > 19.9
+        assert export.balanced and export.min_pressure > 19.9
         assert export.kwh == pytest.approx(stated_kwh(result), rel=0.01)
 
 
@@ -77,7 +77,7 @@ def test_a_schedule_keeps_the_rest_of_the_model(tmp_path, seed):
     for version in (2.2, 2.3):
         export = run_epanet(tmp_path / "out/schedule.inp", version)
         assert_same_away_from_the_station(model, reference, export)
-        assert export.balanced and export.least_pressure > 19.9
+        assert export.balanced and export.min_pressure > 19.9
         assert export.pressure["T"][-1] > 2.99
         assert export.cost == pytest.approx(result.daily_cost, rel=0.002)
         assert reference.cost == pytest.approx(result.daily_cost, rel=0.01)

@@ -17,9 +17,9 @@ from support import (
 )
 
 import psdesign
-from psdesign.design import comparisons, grid, search
-from psdesign.hydraulics.solver import StateSolver
-from psdesign.maps import build, sampling
+from psdesign.design.direct import comparisons, grid, search
+from psdesign.design.direct.maps import build, sampling
+from psdesign.simulation.setpoint_solver import StateSolver
 
 THREE = (*TWO_SOURCES, (96, 900, 150))
 ONE_PUMP = "[pumps]\nmax_duty = 1\n"
@@ -51,7 +51,7 @@ def fcvs(a, b):
     return behind_valves("[VALVES]", f"V1 VA J 200 FCV {a} 0", f"V2 VB J 200 FCV {b} 0")
 
 
-def most_flow(source, pump):
+def max_flow(source, pump):
     """What one pump at full speed delivers to J at 20 m."""
     flows = np.arange(1, 1.5 * pump[1], 0.001)
     return flows[pump[2] * (4 - (flows / pump[1]) ** 2) / 3 >= by_hand.lift(source, flows)].max()
@@ -59,7 +59,7 @@ def most_flow(source, pump):
 
 @pytest.mark.parametrize("method", ["auto", "pga", "exact"])
 def test_a_region_thinner_than_the_grid_is_found(tmp_path, method):
-    most = [most_flow(source, PUMPS[3]) for source in THREE]
+    most = [max_flow(source, PUMPS[3]) for source in THREE]
     network = star(THREE, round(0.995 * sum(most), 2), [1])
     result = design(
         tmp_path, network, ONE_PUMP, catalog_text(PUMPS[3:4]), method=method, flow_step=0.25
@@ -82,7 +82,7 @@ def test_limits_that_leave_almost_one_split_are_met(tmp_path, network, keys):
 
 
 def test_a_search_that_fails_says_none_found_and_what_it_tried(tmp_path):
-    demand = 1.02 * sum(most_flow(source, PUMPS[3]) for source in TWO_SOURCES)
+    demand = 1.02 * sum(max_flow(source, PUMPS[3]) for source in TWO_SOURCES)
     network = star(TWO_SOURCES, demand, [1])
     status, said = refusal(tmp_path, network, ONE_PUMP, catalog_text(PUMPS[3:4]), flow_step=0.1)
     assert status == "none found"
@@ -137,7 +137,7 @@ def test_the_users_pumps_are_tried_between_the_splits_and_not_condemned_unshown(
     (tmp_path / "mine.toml").write_text(
         "".join(f'[[station]]\nid = "{n}"\nmodel = "T40"\nfixed_speed = 1\n' for n in "AB")
     )
-    most = sum(most_flow(source, PUMPS[3]) for source in TWO_SOURCES)
+    most = sum(max_flow(source, PUMPS[3]) for source in TWO_SOURCES)
 
     def evaluate(share):
         study = write_study(tmp_path, star(TWO_SOURCES, share * most, [1]))
@@ -214,7 +214,7 @@ def test_a_split_that_is_absurd_at_the_peak_is_still_offered_at_night(tmp_path):
 
 def test_sensitivity_rows_say_what_is_known(tmp_path, monkeypatch):
     def statuses(sources, share, **arguments):
-        demand = share * sum(most_flow(source, PUMPS[3]) for source in sources)
+        demand = share * sum(max_flow(source, PUMPS[3]) for source in sources)
         result = design(
             tmp_path, star(sources, demand, [1]), ONE_PUMP, catalog_text(PUMPS[3:4]),
             sensitivity=True, **arguments,
@@ -253,10 +253,10 @@ def test_a_range_of_demand_that_takes_two_sizes_of_pump_is_met_even_with_no_time
 
 @pytest.mark.parametrize("rival", ["baseline", "sensitivity"])
 def test_a_cheaper_design_among_the_comparisons_is_recommended(tmp_path, monkeypatch, rival):
-    def poor_search(designer, **_):
-        return search.Outcome(designer.operate([(designer.problem.options.index[4, 3, 0],)]))
+    def poor_search(self, **_):
+        return search.SearchResult(self.operate([(self.problem.options.index[4, 3, 0],)]))
 
-    monkeypatch.setattr(search.Designer, "search", poor_search)
+    monkeypatch.setattr(search.DirectSearch, "run", poor_search)
     if rival == "sensitivity":
         monkeypatch.setattr(comparisons, "conventional", lambda *_: (None, 0))
     result = design(tmp_path, star(), sensitivity=rival == "sensitivity")

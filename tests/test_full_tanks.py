@@ -5,9 +5,9 @@ import pytest
 from epanet_run import run_epanet
 from support import freed, tower
 
-from psdesign.commands.opening import open_source
-from psdesign.hydraulics import stepping
-from psdesign.schedule.rigging import first_day
+from psdesign.network.source import open_source
+from psdesign.scheduling.simulation_inputs import first_day
+from psdesign.simulation import stepping
 
 
 def floating(tank):
@@ -21,15 +21,17 @@ def floating(tank):
 def test_a_run_resumed_at_a_full_or_empty_tank_goes_on_as_the_whole_run(tmp_path, tank):
     model = freed(tmp_path, floating(tank))
     day = first_day(model)
-    whole = day.score(day.plan(np.array([[1, 1], [0, 0], [1, 0]])))
-    (tmp_path / "plan.inp").write_bytes(model.with_plan(whole.plan).to_bytes())
+    whole = day.score(day.timetable(np.array([[1, 1], [0, 0], [1, 0]])))
+    (tmp_path / "plan.inp").write_bytes(model.with_timetable(whole.timetable).to_bytes())
     assert whole.cost == pytest.approx(run_epanet(tmp_path / "plan.inp").cost, rel=1e-6)
-    for end in day.rig.tank_heads[0, [stepping.LOWEST, stepping.HIGHEST]]:
+    for end in day.inputs.tank_heads[0, [stepping.LOWEST, stepping.HIGHEST]]:
         assert np.isclose(whole.states[:, stepping.TALLIES], end, rtol=0).any()
     with day.opened() as own:
         for hour in range(24):
-            states, scratch = whole.states.copy(), stepping.start(own.project, day.rig)
-            stepping.run_hours(own.project, day.rig, whole.plan, hour, states, 0.0, np.inf, scratch)
+            states, scratch = whole.states.copy(), stepping.start(own.project, day.inputs)
+            stepping.run_hours(
+                own.project, day.inputs, whole.timetable, hour, states, 0.0, np.inf, scratch
+            )
             assert states == pytest.approx(whole.states, abs=0.01)
 
 

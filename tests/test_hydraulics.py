@@ -48,7 +48,7 @@ FEATURES = {
 def test_the_design_holds_in_epanet_and_wastes_no_pressure(tmp_path, feature):
     result = design(tmp_path, star(TWO_SOURCES, extra=FEATURES[feature]), flow_step=0.1)
     run = assert_holds(result, tmp_path / "out/design.inp")
-    assert run.least_pressure < 20.1
+    assert run.min_pressure < 20.1
     if feature != "leakage":  # which only 2.3 has
         assert_runs_in_epanet_22_and_wntr(tmp_path / "out/design.inp")
 

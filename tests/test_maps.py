@@ -9,11 +9,11 @@ from make_network import TOWN, network
 from support import TWO_SOURCES, assert_holds, optimise, star, write_study
 
 import psdesign
-from psdesign.commands.opening import open_source
-from psdesign.hydraulics.sites import find_layout
-from psdesign.hydraulics.system import System
-from psdesign.maps import build
-from psdesign.maps.region import within_reach
+from psdesign.design.direct.maps import build
+from psdesign.design.direct.maps.region import within_reach
+from psdesign.network.sites import find_layout
+from psdesign.network.source import open_source
+from psdesign.simulation.direct_system import DirectSystem
 from psdesign.work import Work
 
 THREE = (*TWO_SOURCES, (96, 900, 150))
@@ -21,7 +21,7 @@ THREE = (*TWO_SOURCES, (96, 900, 150))
 
 def maps_of(study, folder, **flags):
     source = open_source(study, **flags)
-    system = System(source.study, source.network, find_layout(source.network, source.study))
+    system = DirectSystem(source.study, source.network, find_layout(source.network, source.study))
     return system, build.get_maps(system, system.scenarios, folder, Work()).maps
 
 

@@ -46,7 +46,7 @@ def test_a_fire_finds_the_valves_as_the_clock_has_set_them(tmp_path):
     text = star(extra=BRANCH + "[CONTROLS]\nLINK V 0 AT TIME 6\nLINK V OPEN AT TIME 20")
     design(tmp_path, text, '[[case]]\nname = "F"\nfire_flow = 5\njunctions = ["K"]')
     run = run_epanet(tmp_path / "out/design-f-at-k.inp")
-    assert run.flow["V"] == pytest.approx(0, abs=1e-3) and run.least_pressure > 13.9
+    assert run.flow["V"] == pytest.approx(0, abs=1e-3) and run.min_pressure > 13.9
 
 
 def test_a_fire_with_tanks_keeps_the_controls_that_act_while_it_burns(tmp_path):

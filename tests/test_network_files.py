@@ -10,7 +10,7 @@ from support import SHARED, catalog_text, needs_shared, optimise, star
 
 import psdesign
 from psdesign.inputs import limits
-from psdesign.inputs.inp import InpText
+from psdesign.inputs.inp.text import InpText
 
 BOOSTED = star(
     extra="[JUNCTIONS]\nH 135 6 day\n[PUMPS]\nBoost J H HEAD c\n[CURVES]\nc 6 30\n"

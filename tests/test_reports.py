@@ -9,7 +9,7 @@ import pytest
 from support import TWO_SOURCES, assert_holds, catalog_text, design, star
 
 import psdesign
-from psdesign.report.tables import csv_bytes
+from psdesign.reports.tables import csv_bytes
 
 NAME = "=1+1<i>#x$"
 

@@ -17,17 +17,17 @@ from support import (
 )
 
 import psdesign
-from psdesign.schedule import beam
-from psdesign.schedule.menus import menu_for
-from psdesign.schedule.rigging import first_day
-from psdesign.schedule.run import Run
+from psdesign.scheduling.optimisers import beam
+from psdesign.scheduling.optimisers.neighbourhoods import neighbourhood_for
+from psdesign.scheduling.simulated_run import SimulatedRun
+from psdesign.scheduling.simulation_inputs import first_day
 from psdesign.work import Clock
 
 
 def exported(folder, result, name="schedule.inp"):
     """The separate run, after checking all that every schedule promises."""
     run = run_epanet(folder / "out" / name)
-    assert run.least_pressure > 19.95
+    assert run.min_pressure > 19.95
     assert all(run.pressure[tank][-1] > run.pressure[tank][0] - 1e-3 for tank in run.tanks)
     if name == "schedule.inp":
         assert run.cost == pytest.approx(result.daily_energy_cost * result.days, rel=1e-6)
@@ -202,7 +202,7 @@ def test_free_water_from_an_empty_tank_is_caught(tmp_path):
     # A quarter of a millimetre is under half a second of water, so EPANET lets it last an hour.
     text = tower(demand=200, controls="").replace("T 140 3 0 6 20", "T 140 0.00025 0 6 10")
     model = freed(tmp_path, text)
-    run = Run(model, first_day(model).plan(np.zeros((1, 2))), "")
+    run = SimulatedRun(model, first_day(model).timetable(np.zeros((1, 2))), "")
     assert run.pressure_m[0].min() > 20
     assert "Water from an empty tank" in [check.criterion for check in run.audit.failures]
 
@@ -236,10 +236,10 @@ def test_the_beam_stops_within_a_block_when_the_clock_runs_out(tmp_path, monkeyp
     day, looks = first_day(model), itertools.count()
     monkeypatch.setattr(beam, "_SPELL_S", 0)
     monkeypatch.setattr(Clock, "expired", property(lambda _: next(looks) >= 1))
-    best, rng = day.score(day.plan(np.ones((1, 2)))), np.random.default_rng(0)
+    best, rng = day.score(day.timetable(np.ones((1, 2)))), np.random.default_rng(0)
     with day.opened() as evaluator:
-        menu = menu_for(day, best, [0], 24, rng)
-        assert beam.improve(evaluator, best, menu, 50, rng, Clock()) is best
+        neighbourhood = neighbourhood_for(day, best, [0], 24, rng)
+        assert beam.improve(evaluator, best, neighbourhood, 50, rng, Clock()) is best
     assert evaluator.solves == 1  # of the three that the first block takes
 
 

@@ -102,8 +102,7 @@ def test_cases_and_station_limits_hold_with_storage(tmp_path):
     peak, fire = (run_epanet(tmp_path / f"out/design-{name}.inp") for name in ("peak", "fire-at-j"))
     assert peak.lengths_h @ peak.flow["Main"] / 24 > 59.9 and peak.flow["Main"].max() < 66.1
     assert (
-        fire.flow["Feed"].max() == pytest.approx(30 * 1.4 + 40, abs=0.1)
-        and fire.least_pressure > 14
+        fire.flow["Feed"].max() == pytest.approx(30 * 1.4 + 40, abs=0.1) and fire.min_pressure > 14
     )
     assert result.annual_water_cost == pytest.approx(
         0.1 * 365 * 3.6 * run.lengths_h @ run.flow["Main"], rel=1e-3

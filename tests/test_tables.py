@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from support import star, write_study
 
 from psdesign import InputError
-from psdesign.inputs.catalog import read_catalog
+from psdesign.inputs.catalog.reader import read_catalog
 from psdesign.inputs.numbers import parse_number
-from psdesign.inputs.study import load_study
+from psdesign.inputs.study.reader import load_study
 
 # Every form is the one pump with H = 60 − 0.009375·q², 77% at 40 L/s, at a price of 5,400.5.
 EXPECTED = (60, 0.009375, 0.0385, 0.00048125, 5400.5)
@@ -195,7 +195,7 @@ def test_mutated_files_give_a_value_or_a_clear_error(tmp_path, catalog, tariff, 
         (
             "pumps.csv",
             lambda: all(
-                0 < m.best_efficiency <= 1 for m in read(tmp_path, mutated(catalog, edits)).models
+                0 < m.bep_efficiency <= 1 for m in read(tmp_path, mutated(catalog, edits)).models
             ),
         ),
         ("tariff", lambda: all(map(math.isfinite, hourly(tmp_path, "tariff.csv")))),

@@ -35,7 +35,7 @@ import psdesign
 from psdesign import InputError
 from psdesign.inputs.prices import price_doubts
 from psdesign.inputs.series import Tariff
-from psdesign.inputs.study import load_study
+from psdesign.inputs.study.reader import load_study
 
 SHUFFLED = [
     "two days",

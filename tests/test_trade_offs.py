@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 from support import schedule, tower
 
 import psdesign
-from psdesign.commands.rank import _model
-from psdesign.schedule import ranking
-from psdesign.schedule.encodings import encoding_of
-from psdesign.schedule.leakage import leaking
-from psdesign.schedule.reopening import plan_of
+from psdesign.api.rank import _model
+from psdesign.scheduling.tradeoffs import ranking_methods as ranking
+from psdesign.scheduling.tradeoffs.encodings import encoding_of
+from psdesign.scheduling.tradeoffs.leakage import leaking
+from psdesign.scheduling.tradeoffs.stored_front import timetable_of
 
 ENCODINGS = ["bin", "int", "int_r", "int_at", "int_rt"]
 ALL = "cost,age,pressure,quality_risk,pressure_deficit,tank_deficit,switches,uniformity,resilience"
@@ -116,7 +116,7 @@ def test_the_front_is_feasible_and_non_dominated(tmp_path, keys, arguments):
     psdesign.rank(tmp_path / "out", export=[len(rows)])
     run = run_epanet(tmp_path / f"out/schedule-{len(rows)}.inp")
     assert run.cost == pytest.approx(costs[-1], rel=1e-5)
-    assert run.pressure["T"][-1] > 2.999 and run.least_pressure > 20
+    assert run.pressure["T"][-1] > 2.999 and run.min_pressure > 20
 
 
 def test_a_front_can_be_traced_against_the_clock(tmp_path):
@@ -245,7 +245,7 @@ def test_a_leak_level_is_a_share_of_the_demand(tmp_path, units):
     pressure = run_epanet(tmp_path / "out/schedule.inp").pressure["J"][0]
     leaky = leaking(model, np.array([0]), 0.1, np.full(2, pressure), np.full(2, 3.0))
     (tmp_path / "leaky.inp").write_bytes(
-        leaky.with_plan(plan_of(model, result.trade_offs.front[0])).to_bytes()
+        leaky.with_timetable(timetable_of(model, result.trade_offs.front[0])).to_bytes()
     )
     run = run_epanet(tmp_path / "leaky.inp")
     assert run.flow["Feed"][0] == pytest.approx(

@@ -7,10 +7,10 @@ import numpy as np
 from psdesign.audit.definition import Definition
 from psdesign.audit.drivers import CLOSED, OPEN
 from psdesign.audit.intent import Finding, Intent, fault, intended
+from psdesign.engine.library import en
+from psdesign.engine.project import Project
 from psdesign.errors import some
-from psdesign.hydraulics.engine import Project
-from psdesign.hydraulics.library import en
-from psdesign.inputs.inp import InpText
+from psdesign.inputs.inp.text import InpText
 
 _LISTED = {
     "scheduled": "Pump {} follows the schedule, in place of its own controls.",

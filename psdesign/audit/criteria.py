@@ -14,9 +14,10 @@ from psdesign.audit.checks import (
     Criterion,
 )
 from psdesign.audit.simulation import IDLE_LPS, Trace
-from psdesign.inputs.pump_model import PumpModel
-from psdesign.inputs.study_keys import Pumps, Schedule
+from psdesign.inputs.study.keys import PumpsKeys
+from psdesign.inputs.study.schedule_keys import ScheduleKeys
 from psdesign.jit import Flags, Floats, Ints
+from psdesign.pumps.model import PumpModel
 from psdesign.results.common import Check
 from psdesign.units import DAY_S, HOUR_S
 
@@ -91,11 +92,11 @@ class Criteria:
     scenario: str
     moment: Callable[[int], str]  # a time in the run, in words
     junctions: JunctionLimits
-    pump_rules: Pumps
+    pump_rules: PumpsKeys
     is_day: bool = True  # and not a case, in which the preferred region does not count
     tanks: TankLimits | None = None
     pumps: Sequence[PumpLimits] = ()
-    switching: Schedule | None = None
+    switching: ScheduleKeys | None = None
     stations: Sequence[StationLimits] = ()
 
     @property
@@ -175,7 +176,7 @@ def _pump_flow_checks(
 
 
 def _switching_checks(
-    trace: Trace, checker: Checker, pumps: Sequence[str], rules: Schedule
+    trace: Trace, checker: Checker, pumps: Sequence[str], rules: ScheduleKeys
 ) -> Iterator[Check]:
     repeats = trace.model.timing.duration_s == DAY_S
     running = (trace.speed(pumps)[:-1] > 0).T
@@ -223,7 +224,7 @@ def _station_pump_checks(
         return
     name, pumps, rules = station.id, station.pumps, criteria.pump_rules
     speed = _running_speeds(trace, pumps)
-    share = trace.flow_lps(pumps) / speed / station.model.best_flow_lps
+    share = trace.flow_lps(pumps) / speed / station.model.bep_flow_lps
     yield from checker.within(_ALLOWED.at(name), rules.flow_range, share, FLOW_TOLERANCE, pumps)
     if criteria.is_day:
         daily = np.where(trace.length_s[:, None] > 0, share, np.nan)
@@ -242,7 +243,7 @@ def _station_pump_checks(
 def npsh_margin_m(trace: Trace, station: StationLimits) -> Floats:
     """For each step and pump; NaN where it is off, or the catalog or the study lacks the data."""
     speed = _running_speeds(trace, station.pumps)
-    if not (station.model and station.model.npsh) or station.npsh_datum_m is None:
+    if not (station.model and station.model.has_npsh) or station.npsh_datum_m is None:
         return np.full(speed.shape, np.nan)
-    required_m = speed**2 * station.model.npsh_m(trace.flow_lps(station.pumps) / speed)
+    required_m = speed**2 * station.model.npsh_required_m(trace.flow_lps(station.pumps) / speed)
     return np.asarray(trace.head_m([station.inlet]) - station.npsh_datum_m - required_m)

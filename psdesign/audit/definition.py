@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from psdesign.audit.drivers import CLOSED, OPEN, Driver, read_drivers
-from psdesign.hydraulics.engine import Project
-from psdesign.hydraulics.library import en
-from psdesign.inputs.inp import InpText, starts_with
+from psdesign.engine.library import en
+from psdesign.engine.project import Project
+from psdesign.inputs.inp.text import InpText, starts_with
 from psdesign.jit import Floats, Ints
 from psdesign.units import FLOW_UNITS, HORSEPOWER_KW, Units
 

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from psdesign.hydraulics.engine import Project
-from psdesign.hydraulics.library import en
+from psdesign.engine.library import en
+from psdesign.engine.project import Project
 from psdesign.jit import Ints
 
 OPEN, CLOSED = math.inf, -math.inf

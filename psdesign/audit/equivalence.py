@@ -7,8 +7,8 @@ import numpy as np
 
 from psdesign.audit.definition import Definition, Points, PumpData
 from psdesign.audit.intent import Finding, Intent, fault, intended
+from psdesign.engine.library import en
 from psdesign.errors import some
-from psdesign.hydraulics.library import en
 from psdesign.jit import Flags, Floats
 from psdesign.units import DAY_S, GRAVITY, clock
 

@@ -14,8 +14,8 @@ from psdesign.audit.equivalence import network_findings
 from psdesign.audit.intent import Finding, Intent
 from psdesign.audit.physics import physics_checks, power_by_curves_kw
 from psdesign.audit.simulation import Trace
-from psdesign.hydraulics.engine import Project, epanet_version
-from psdesign.inputs.inp import InpText
+from psdesign.engine.project import Project, epanet_version
+from psdesign.inputs.inp.text import InpText
 from psdesign.jit import Floats
 from psdesign.results.common import Check, Difference, Verification
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from psdesign.inputs.fields import Pattern
 from psdesign.inputs.series import Tariff
+from psdesign.inputs.study.fields import Pattern
 
 
 class StationSite(NamedTuple):

@@ -8,8 +8,8 @@ import numpy as np
 from psdesign.audit.checks import ENERGY_TOLERANCE, Checker, Criterion
 from psdesign.audit.definition import Points, PumpData, interpolate
 from psdesign.audit.simulation import IDLE_LPS, Trace
-from psdesign.inputs.pump_model import PumpModel
 from psdesign.jit import Floats
+from psdesign.pumps.model import PumpModel
 from psdesign.results.common import Check
 from psdesign.units import DAY_S, GRAVITY, HOUR_S
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from psdesign.audit.definition import Definition, read_definition
-from psdesign.hydraulics.engine import Project
-from psdesign.hydraulics.library import en
-from psdesign.inputs.inp import InpText
+from psdesign.engine.library import en
+from psdesign.engine.project import Project
+from psdesign.inputs.inp.text import InpText
 from psdesign.jit import Flags, Floats, Ints
 from psdesign.units import HOUR_S
 

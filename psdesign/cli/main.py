@@ -11,7 +11,7 @@ import click
 
 import psdesign
 from psdesign.errors import InfeasibleError, InputError, PsdesignError
-from psdesign.inputs.objectives import OBJECTIVES
+from psdesign.inputs.study.objectives import OBJECTIVES
 
 NO_ANSWER, BAD_INPUT, INTERRUPTED = 1, 2, 130
 _PATH = click.Path(path_type=Path, readable=False)

@@ -10,7 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from psdesign.errors import some
-from psdesign.inputs.objectives import OBJECTIVES
+from psdesign.inputs.study.objectives import OBJECTIVES
 from psdesign.results.design import DesignResult
 from psdesign.results.inspection import CheckResult, MapsResult
 from psdesign.results.schedule import ScheduleResult

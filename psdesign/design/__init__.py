@@ -1,1 +1,1 @@
-"""The search for the least-cost stations: genetic algorithm, exact solver and refinement."""
+"""Designing stations: one problem, audit and result, with a search for each kind of network."""

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 from psdesign.audit.criteria import StationLimits
 from psdesign.audit.intent import Intent, StationSite
-from psdesign.hydraulics.network import Network
-from psdesign.hydraulics.scenarios import Scenario
-from psdesign.hydraulics.sites import Layout
-from psdesign.hydraulics.timeline import pattern_step_s
-from psdesign.inputs.study import Study
+from psdesign.inputs.study.reader import Study
+from psdesign.network.model import Network
+from psdesign.network.scenarios import Scenario
+from psdesign.network.sites import Layout
+from psdesign.network.timeline import pattern_step_s
 from psdesign.station.motor import npsh_datum_m
-from psdesign.station.options import NOT_BUILT, Options
+from psdesign.station.options import NOT_BUILT, StationOptions
 
 
 def design_intent(study: Study, network: Network, layout: Layout, scenario: Scenario) -> Intent:
@@ -37,7 +37,7 @@ def design_intent(study: Study, network: Network, layout: Layout, scenario: Scen
 
 
 def station_limits(
-    options: Options,
+    options: StationOptions,
     station: int,
     option: int,
     *,

@@ -2,10 +2,9 @@
 
 import math
 
-from psdesign.inputs.pump_model import PumpModel
-from psdesign.inputs.study import Study
-from psdesign.inputs.study_keys import Pumps
-from psdesign.station.pump import Curve, shaft_kw
+from psdesign.inputs.study.keys import PumpsKeys
+from psdesign.inputs.study.reader import Study
+from psdesign.pumps.model import PumpModel
 from psdesign.units import HORSEPOWER_KW
 
 _IEC_KW = (
@@ -20,23 +19,9 @@ _SIZES_KW = {"iec": _IEC_KW, "nema": tuple(hp * HORSEPOWER_KW for hp in _NEMA_HP
 _VAPOUR_HEAD_M = 0.24  # water at 20 °C
 
 
-def greatest_shaft_kw(model: PumpModel, pumps: Pumps, specific_gravity: float) -> float:
-    """The most that the pump takes at full speed anywhere in its allowed range.
-
-    Power goes as (H0 − A·q²)/(E − F·q), so it peaks at an end of the range or where that is flat.
-    """
-    low, high = (end * model.best_flow_lps for end in pumps.flow_range)
-    high = min(high, 0.999 * math.sqrt(model.h0 / model.a), 1.9 * model.best_flow_lps)
-    flows = [max(low, 1e-6 * high), high]
-    if (square := (model.e / model.f) ** 2 - model.h0 / model.a) > 0:
-        flows.append(min(max(model.e / model.f - math.sqrt(square), flows[0]), high))
-    powers = (shaft_kw(Curve.of(model), flow, 1.0, specific_gravity) for flow in flows)
-    return max(power for power in powers if math.isfinite(power))
-
-
-def motor_kw(model: PumpModel, pumps: Pumps, specific_gravity: float) -> float:
+def motor_kw(model: PumpModel, pumps: PumpsKeys, specific_gravity: float) -> float:
     """The least standard motor that covers the range with the margin; above those, by 100 kW."""
-    needed = greatest_shaft_kw(model, pumps, specific_gravity) * (1 + pumps.motor_margin)
+    needed = model.max_shaft_kw(pumps.flow_range, specific_gravity) * (1 + pumps.motor_margin)
     standard = (size for size in _SIZES_KW[pumps.motor_sizes] if size >= needed)
     return float(next(standard, 100 * math.ceil(needed / 100)))
 
@@ -53,7 +38,7 @@ def npsh_datum_m(pump_elevation_m: float, specific_gravity: float) -> float:
     return float(pump_elevation_m - (air_m - _VAPOUR_HEAD_M) / specific_gravity)
 
 
-def least_suction_datum_m(study: Study, station: str) -> float:
+def min_suction_datum_m(study: Study, station: str) -> float:
     """The datum raised by the margin; −∞ where the study does not give the pumps' elevation."""
     level = study.station(station).pump_elevation
     if level is None:

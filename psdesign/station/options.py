@@ -2,25 +2,32 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from psdesign.errors import InputError, suggestion
-from psdesign.inputs.catalog import Catalog
-from psdesign.inputs.study import Study
-from psdesign.inputs.study_keys import Economics
+from psdesign.inputs.catalog.reader import Catalog
+from psdesign.inputs.study.keys import EconomicsKeys
+from psdesign.inputs.study.reader import Study
 from psdesign.jit import Flags, Floats, Ints
-from psdesign.station.bill import Item, drive_price, drives, without_drives
-from psdesign.station.duty import Duty, Rules, Running, meet_duty
+from psdesign.pumps.curve import PumpCurve
+from psdesign.pumps.model import PumpModel, curve_table
+from psdesign.results.design import Choice
+from psdesign.station.bill import Item, bill_of_quantities, drive_price, items_without_drives
+from psdesign.station.duty import Duty, OperatingLimits, OperatingPoint, meet_duty
 from psdesign.station.economics import annuity_factor
+from psdesign.station.groups import PumpGroup
 from psdesign.station.motor import motor_kw
-from psdesign.station.pump import Curve
 
 NOT_BUILT = 0
 
+Design = tuple[int, ...]
+"""An option for each station."""
+
 
 @dataclass(frozen=True)
-class Options:
+class StationOptions:
     """Option 0 is the site left unbuilt. The others are each model with each count of pumps."""
 
     study: Study
@@ -35,6 +42,16 @@ class Options:
     capex: Floats  # for each station and option
     allowed: Flags
 
+    @cached_property
+    def shutoff_head_m(self) -> Floats:
+        """For each model."""
+        return np.array([model.shutoff_head_m for model in self.catalog.models])
+
+    @cached_property
+    def bep_flow_lps(self) -> Floats:
+        """For each model."""
+        return np.array([model.bep_flow_lps for model in self.catalog.models])
+
     @property
     def installed_kw(self) -> Floats:
         """The motors of each option, standby included."""
@@ -43,16 +60,44 @@ class Options:
             duty > 0, (duty + self.study.keys.pumps.standby) * self.motor_kw[self.model], 0
         )
 
-    def yearly_cost(self, economics: Economics) -> Floats:
+    def yearly_cost(self, economics: EconomicsKeys) -> Floats:
         """What each station's options cost a year before any water is pumped."""
         share = annuity_factor(economics.interest_rate, economics.lifetime_years)
         charge = economics.capacity_charge * self.installed_kw
         return (share + economics.maintenance) * self.capex + charge
 
-    def curve(self, option: int) -> Curve:
-        return Curve(*self.curves[self.model[option]])
+    def curve(self, option: int) -> PumpCurve:
+        return PumpCurve(*self.curves[self.model[option]])
 
-    def meet(self, option: int, rules: Rules, duty: Duty) -> Running:
+    def groups(self, option: int) -> list[PumpGroup]:
+        """The pumps of a station that takes this option; none where it is not built."""
+        if option == NOT_BUILT:
+            return []
+        counts = int(self.fixed[option]), int(self.variable[option]), self.study.keys.pumps.standby
+        return [PumpGroup(self.catalog.models[self.model[option]], *counts)]
+
+    def pump_model(self, option: int) -> PumpModel | None:
+        """The model of an option's first group."""
+        return next((group.model for group in self.groups(option)), None)
+
+    def choices(self, design: Sequence[int]) -> list[Choice]:
+        """A design as a result names it."""
+        return [
+            Choice(
+                id=name,
+                model=groups[0].model.name if groups else None,
+                fixed_speed=sum(group.fixed for group in groups),
+                variable_speed=sum(group.variable for group in groups),
+                standby=sum(group.standby for group in groups),
+            )
+            for name, groups in zip(self.stations, map(self.groups, design), strict=True)
+        ]
+
+    def flows_at_heads(self, head_m: Floats) -> Floats:
+        """One pump's flow at full speed, for each model (rows) and head (columns)."""
+        return np.array([model.flow_at_head(head_m) for model in self.catalog.models])
+
+    def meet(self, option: int, rules: OperatingLimits, duty: Duty) -> OperatingPoint:
         """How an option's pumps best meet a duty."""
         return meet_duty(self.curve(option), rules, self.fixed[option], self.variable[option], duty)
 
@@ -61,30 +106,23 @@ class Options:
         return tuple(int(self.model[option]) if option else -1 for option in design)
 
     def bill(self, station: int, option: int) -> list[Item]:
-        if option == NOT_BUILT:
-            return []
-        keys, model = self.study.keys, self.catalog.models[self.model[option]]
-        fixed, variable = int(self.fixed[option]), int(self.variable[option])
-        items = without_drives(model, fixed + variable, keys.pumps.standby, keys.costs)
-        price = drive_price(model, keys.costs, self.study.units.specific_gravity)
-        items.insert(
-            2, Item("Variable-speed drive", drives(variable, keys.pumps.standby), "", price)
-        )
-        items.append(Item("Site", 1, "", self.study.station(self.stations[station]).site_cost))
-        return [item for item in items if item.cost or item.dn or item.name == "Pump"]
+        """The bill of quantities of one station that takes this option."""
+        site_cost = self.study.station(self.stations[station]).site_cost
+        costs, gravity = self.study.keys.costs, self.study.units.specific_gravity
+        return bill_of_quantities(self.groups(option), site_cost, costs, gravity)
 
 
-def pump_rules(study: Study, *, everyday: bool) -> Rules:
+def operating_limits(study: Study, *, everyday: bool) -> OperatingLimits:
     """The preferred region, where it is required, holds on demand days and not in emergencies."""
     pumps = study.keys.pumps
     low, high = pumps.flow_range
     if everyday and pumps.require_preferred:
         low, high = max(low, pumps.preferred_range[0]), min(high, pumps.preferred_range[1])
     efficiencies = pumps.motor_efficiency, pumps.drive_efficiency
-    return Rules(low, high, pumps.min_speed, *efficiencies, study.units.specific_gravity)
+    return OperatingLimits(low, high, pumps.min_speed, *efficiencies, study.units.specific_gravity)
 
 
-def station_options(study: Study, catalog: Catalog, stations: list[str]) -> Options:
+def station_options(study: Study, catalog: Catalog, stations: list[str]) -> StationOptions:
     pumps, costs, gravity = study.keys.pumps, study.keys.costs, study.units.specific_gravity
     models, most = catalog.models, pumps.max_duty
     counts = [(duty - n, n) for duty in range(1, most + 1) for n in range(duty + 1)]
@@ -93,28 +131,24 @@ def station_options(study: Study, catalog: Catalog, stations: list[str]) -> Opti
     index = np.zeros((len(models), most + 1, most + 1), np.int64)
     index[model, fixed, variable] = np.arange(len(rows))
 
-    bare = np.array(
-        [
-            [0.0]
-            + [
-                sum(i.cost for i in without_drives(m, d, pumps.standby, costs))
-                for d in range(1, most + 1)
-            ]
-            for m in models
-        ]
-    )
-    each_drive = np.array([drive_price(m, costs, gravity) for m in models])
-    number = np.array([drives(n, pumps.standby) for n in range(most + 1)])
+    capex = np.zeros(len(rows))
+    for m, pump in enumerate(models):
+        each_drive = drive_price(pump, costs, gravity)
+        for duty in range(1, most + 1):
+            items = items_without_drives([PumpGroup(pump, duty, 0, pumps.standby)], costs)
+            bare = sum(item.cost for item in items)
+            for n in range(duty + 1):
+                drives = PumpGroup(pump, duty - n, n, pumps.standby).drives
+                capex[index[m, duty - n, n]] = bare + drives * each_drive
     built = np.arange(len(rows)) != NOT_BUILT
-    capex = bare[model, fixed + variable] + number[variable] * each_drive[model]
     sites = np.array([study.station(name).site_cost for name in stations])
     allowed = np.array([_allowed_models(study, catalog, name)[model] for name in stations])
     allowed[:, NOT_BUILT] = [not study.station(name).must_build for name in stations]
-    return Options(
+    return StationOptions(
         study=study,
         catalog=catalog,
         stations=tuple(stations),
-        curves=np.array([Curve.of(m) for m in models]),
+        curves=curve_table(models),
         motor_kw=np.array([motor_kw(m, pumps, gravity) for m in models]),
         model=model,
         fixed=fixed,

@@ -8,9 +8,7 @@ import numpy as np
 from psdesign.jit import Floats
 from psdesign.results.design import BillItem, Choice, PumpInfo, PumpRules, Station, StationPeriod
 from psdesign.station.economics import annuity_factor
-from psdesign.station.motor import greatest_shaft_kw
-from psdesign.station.options import NOT_BUILT, Options
-from psdesign.station.pump import Curve, head_m
+from psdesign.station.options import NOT_BUILT, StationOptions
 from psdesign.units import HOUR_S
 
 
@@ -23,8 +21,8 @@ class Usage(NamedTuple):
 
 
 def describe_station(
-    options: Options, station: int, option: int, choice: Choice, periods: list[StationPeriod],
-    hours: Floats, levelising: float, place: Mapping[str, Any],
+    options: StationOptions, station: int, option: int, choice: Choice,
+    periods: list[StationPeriod], hours: Floats, levelising: float, place: Mapping[str, Any],
 ) -> Station:  # fmt: skip
     kwh = hours * [period.electric_kw for period in periods]
     pump = _pump_info(options, option)
@@ -52,26 +50,16 @@ def describe_station(
     )
 
 
-def _pump_info(options: Options, option: int) -> PumpInfo | None:
+def _pump_info(options: StationOptions, option: int) -> PumpInfo | None:
     if option == NOT_BUILT:
         return None
     model, study = options.catalog.models[options.model[option]], options.study
-    return PumpInfo(
-        h0=model.h0,
-        a=model.a,
-        e=model.e,
-        f=model.f,
-        price=model.price,
-        best_flow_lps=model.best_flow_lps,
-        best_head_m=head_m(Curve.of(model), model.best_flow_lps, 1.0),
-        best_efficiency=model.best_efficiency,
-        greatest_shaft_kw=greatest_shaft_kw(model, study.keys.pumps, study.units.specific_gravity),
-        motor_kw=options.motor_kw[options.model[option]],
-    )
+    shaft_kw = model.max_shaft_kw(study.keys.pumps.flow_range, study.units.specific_gravity)
+    return model.to_record(shaft_kw, options.motor_kw[options.model[option]])
 
 
 def _preferred_share(
-    options: Options, pump: PumpInfo | None, periods: list[StationPeriod], hours: Floats
+    options: StationOptions, pump: PumpInfo | None, periods: list[StationPeriod], hours: Floats
 ) -> float | None:
     loads = [
         (count * own_hours, flow / speed)
@@ -90,7 +78,7 @@ def _preferred_share(
 
 
 def totals(
-    options: Options, design: Sequence[int], stations: Sequence[Station], usage: Usage
+    options: StationOptions, design: Sequence[int], stations: Sequence[Station], usage: Usage
 ) -> dict[str, Any]:
     """The headline figures, added up from the stations as they are reported."""
     study = options.study

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from psdesign.inputs.timeseries.grid import Grid, period_label
+from psdesign.inputs.timeseries.grid import CellGrid, period_label
 from psdesign.inputs.timeseries.periods import period_length_s, period_starts
 from psdesign.inputs.timeseries.time_columns import Kind, TimeColumn
 from psdesign.inputs.timeseries.timestamps import Timestamp, make_date, parse_range, zone_in
@@ -37,7 +37,7 @@ class AxisReader:
     """Reads the times. `used` collects the columns that it took them from."""
 
     def __init__(
-        self, grid: Grid, columns: list[TimeColumn], time_zone: str | None, notes: list[str]
+        self, grid: CellGrid, columns: list[TimeColumn], time_zone: str | None, notes: list[str]
     ) -> None:
         self._grid, self._columns, self._time_zone, self._notes = grid, columns, time_zone, notes
         self.used = {column.index for column in columns if column.kind == "day"}

@@ -30,7 +30,7 @@ _MIN_NUMBERS_ACROSS = 23  # the hours of the shortest day
 
 
 @dataclass(frozen=True)
-class Grid:
+class CellGrid:
     """A table whose times run down its rows."""
 
     place: str
@@ -90,7 +90,7 @@ def _is_data(cell: Cell) -> bool:
     return is_value(cell) or is_time(cell)
 
 
-def read_grid(path: Path, notes: list[str]) -> Grid:
+def read_grid(path: Path, notes: list[str]) -> CellGrid:
     """The one table in a file. What was left out of it is added to `notes`."""
     sheet = _only_sheet(path, notes)
     grid = _times_across(sheet) or _times_down(sheet.place, _upright(list(sheet.rows)), notes)
@@ -128,7 +128,7 @@ def _time_headers(row: Row) -> list[int]:
     return list(labels) if counts_up and len(numbers) >= _MIN_NUMBERS_ACROSS else []
 
 
-def _times_across(sheet: Sheet) -> Grid | None:
+def _times_across(sheet: Sheet) -> CellGrid | None:
     """A table with a day in each row and times across, rewritten with one time in each row."""
     for index, header in enumerate(sheet.rows[:-1][:50]):
         if times := _time_headers(header):
@@ -160,7 +160,7 @@ def _times_across(sheet: Sheet) -> Grid | None:
     ]
     time_header = time_header if time_word(time_header) else "period"
     headers += [time_header, value_header]
-    return Grid(sheet.place, tuple(titles), tuple(headers), tuple(rows), len(headers) - 1)
+    return CellGrid(sheet.place, tuple(titles), tuple(headers), tuple(rows), len(headers) - 1)
 
 
 def _upright(rows: list[Row]) -> list[Row]:
@@ -203,7 +203,7 @@ def _first_row(rows: list[Row]) -> int:
     return first
 
 
-def _times_down(place: str, rows: list[Row], notes: list[str]) -> Grid:
+def _times_down(place: str, rows: list[Row], notes: list[str]) -> CellGrid:
     first = _first_row(rows)
     above, body = rows[:first], rows[first:]
     header_rows = [above.pop()] if above else []
@@ -224,7 +224,7 @@ def _times_down(place: str, rows: list[Row], notes: list[str]) -> Grid:
     lone_header = len(header_rows) == 1 and sum(header != "" for header in headers) == 1
     if lone_header and headers[0] and len(_data_columns(body[0])) > 1:
         above, headers = above + header_rows, [""] * width  # a title, over a table without headers
-    return Grid(place, tuple(map(_line, above + footnotes)), tuple(headers), tuple(body))
+    return CellGrid(place, tuple(map(_line, above + footnotes)), tuple(headers), tuple(body))
 
 
 def _is_unit_row(row: Row) -> bool:
@@ -245,7 +245,7 @@ def _is_summary(row: Row, first: Row) -> bool:
     return is_time(first.at(column)) and not any(map(is_value, row.cells)) and label[0].isalpha()
 
 
-def _days_across(grid: Grid) -> Grid | None:
+def _days_across(grid: CellGrid) -> CellGrid | None:
     """A table with a column for each day, rewritten with the days one under another."""
     stamps = [parse_timestamp(header) for header in grid.headers]
     days = [

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from psdesign.errors import InputError, some
 from psdesign.inputs.series import from_bands
 from psdesign.inputs.timeseries.axis import MIN_HOURLY_ROWS, Axis
-from psdesign.inputs.timeseries.grid import Grid
+from psdesign.inputs.timeseries.grid import CellGrid
 from psdesign.inputs.timeseries.options import TableOptions
 from psdesign.inputs.timeseries.timestamps import Timestamp, time_zone
 from psdesign.units import DAY_S, HOUR_S, clock
@@ -40,7 +40,7 @@ def _ends_intervals(axis: Axis, notes: list[str]) -> bool:
 
 
 def undated_intervals(
-    grid: Grid, axis: Axis, values: Sequence[float | None], notes: list[str]
+    grid: CellGrid, axis: Axis, values: Sequence[float | None], notes: list[str]
 ) -> list[Interval]:
     """Clock times without dates. Where they all come round again, those are further days."""
     ending = _ends_intervals(axis, notes)
@@ -99,7 +99,7 @@ def _is_repeated_hour(times_s: Sequence[int], ending: bool) -> bool:
     return len(hours) == 1 and hours.pop() % 24 in _REPEATED_HOURS
 
 
-def _check_steps(grid: Grid, times: list[int], ending: bool, notes: list[str]) -> None:
+def _check_steps(grid: CellGrid, times: list[int], ending: bool, notes: list[str]) -> None:
     """A value holds until the next time. Among even steps, a long one is a row that was lost."""
     steps = [after - before for before, after in pairwise([*times, times[0] + DAY_S])]
     step_s, count = Counter(steps).most_common(1)[0]
@@ -124,7 +124,7 @@ class _Reading(NamedTuple):
 
 
 def dated_intervals(
-    grid: Grid, axis: Axis, values: Sequence[float | None], day_first: bool,
+    grid: CellGrid, axis: Axis, values: Sequence[float | None], day_first: bool,
     options: TableOptions, notes: list[str],
 ) -> list[Interval]:  # fmt: skip
     """Rows with dates, in any order. `day_first` settles dates such as 01/02/2024."""
@@ -166,7 +166,7 @@ def dated_intervals(
 
 
 def _reading(
-    grid: Grid, axis: Axis, index: int, value: float | None, day_first: bool, local: str | None
+    grid: CellGrid, axis: Axis, index: int, value: float | None, day_first: bool, local: str | None
 ) -> _Reading:
     time, end = axis.spans[index]
 
@@ -209,7 +209,7 @@ def _offset_s(wall_s: int, zone: str) -> int:
 
 
 def _without_copies(
-    grid: Grid, readings: list[_Reading], ending: bool, notes: list[str]
+    grid: CellGrid, readings: list[_Reading], ending: bool, notes: list[str]
 ) -> list[_Reading]:
     """Rows that repeat another are dropped. Two values for one time must be a repeated hour."""
     by_time: dict[int, dict[float | None, _Reading]] = defaultdict(dict)

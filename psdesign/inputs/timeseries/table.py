@@ -7,7 +7,7 @@ from pathlib import Path
 
 from psdesign.errors import InputError, some
 from psdesign.inputs.timeseries.axis import Axis, AxisReader, Span
-from psdesign.inputs.timeseries.grid import Grid, is_value, read_grid
+from psdesign.inputs.timeseries.grid import CellGrid, is_value, read_grid
 from psdesign.inputs.timeseries.intervals import dated_intervals, undated_intervals
 from psdesign.inputs.timeseries.mean_day import Record, average_days
 from psdesign.inputs.timeseries.options import TableOptions
@@ -27,7 +27,7 @@ _SHORTEST_MONTH_DAYS = 28
 class TimeTable:
     """A table's values, with the time of each where it gives times."""
 
-    grid: Grid
+    grid: CellGrid
     values: Values
     axis: Axis | None
     options: TableOptions
@@ -157,7 +157,7 @@ def read_table(
     return TimeTable(grid, values, axis, options, unused)
 
 
-def _may_matter(grid: Grid, column: int) -> bool:
+def _may_matter(grid: CellGrid, column: int) -> bool:
     """False for an empty column, and for one that only repeats a name, such as the price zone's."""
     texts, header = set(grid.texts(column)) - {""}, grid.headers[column]
     if len(texts) != 1:
@@ -168,7 +168,7 @@ def _may_matter(grid: Grid, column: int) -> bool:
     return not flag and bool(odd or says(UNIT, header) or time_word(header))
 
 
-def _refuse_unread_times(grid: Grid, unused: tuple[int, ...]) -> None:
+def _refuse_unread_times(grid: CellGrid, unused: tuple[int, ...]) -> None:
     """Values must not be taken in the order of their rows beside times that were not understood."""
     for column in unused:
         texts = grid.sample(column)
@@ -182,7 +182,7 @@ def _refuse_unread_times(grid: Grid, unused: tuple[int, ...]) -> None:
 
 
 def _refuse_several_series(
-    grid: Grid, axis: Axis, values: Values, unused: tuple[int, ...], options: TableOptions
+    grid: CellGrid, axis: Axis, values: Values, unused: tuple[int, ...], options: TableOptions
 ) -> None:
     """Prices of several zones, or of summer and winter, must not be averaged into one."""
     days = [c for c, header in enumerate(grid.headers) if time_word(header) == "day"]
@@ -205,7 +205,7 @@ def _refuse_several_series(
             )
 
 
-def _times_within_dates(grid: Grid, axis: Axis, notes: list[str]) -> Axis:
+def _times_within_dates(grid: CellGrid, axis: Axis, notes: list[str]) -> Axis:
     """Dates without times: each date's rows fill it in even steps from midnight."""
     counts = Counter(span.time for span in axis.spans)
     seen: dict[Timestamp, int] = defaultdict(int)

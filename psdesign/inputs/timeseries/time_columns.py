@@ -8,7 +8,7 @@ from typing import Literal
 
 from psdesign.inputs.sheets import Row, text_of
 from psdesign.inputs.text import split_words
-from psdesign.inputs.timeseries.grid import ELAPSED, Grid, is_time, is_value, period_label
+from psdesign.inputs.timeseries.grid import ELAPSED, CellGrid, is_time, is_value, period_label
 from psdesign.inputs.timeseries.timestamps import (
     Timestamp,
     is_weekday,
@@ -46,7 +46,7 @@ class TimeColumn:
     parse: Parser = parse_timestamp
 
 
-def find_time_columns(grid: Grid) -> list[TimeColumn]:
+def find_time_columns(grid: CellGrid) -> list[TimeColumn]:
     columns = [c for c in range(len(grid.headers)) if c != grid.value_column and grid.sample(c)]
     found = [column for c in columns if (column := _classify(grid, c))]
     numeric = [column for column in columns if mostly(is_value, grid.sample(column))]
@@ -76,7 +76,7 @@ def _counts_up(texts: list[str]) -> bool:
     return long_enough and numbers == list(range(min(numbers[0], 1), numbers[-1] + 1))
 
 
-def _classify(grid: Grid, index: int) -> TimeColumn | None:
+def _classify(grid: CellGrid, index: int) -> TimeColumn | None:
     header, texts = grid.headers[index], grid.sample(index)
     word, side = time_word(header), edge(header)
     labels = [label for text in texts if (label := period_label(text))]
@@ -121,7 +121,7 @@ def _kind_of_times(texts: list[str]) -> Kind:
     return "date" if stamps and all(stamp.seconds is None for stamp in stamps) else "time"
 
 
-def _kind_of_numbers(grid: Grid, index: int) -> tuple[Kind | None, Parser]:
+def _kind_of_numbers(grid: CellGrid, index: int) -> tuple[Kind | None, Parser]:
     """What plain numbers under a header such as 'Hour' or 'Date' stand for, and their parser."""
     word = time_word(grid.headers[index])
     texts = [text for text in grid.texts(index) if _number(text) is not None]
@@ -197,7 +197,7 @@ def _since(epoch: datetime.datetime, unit_s: float, zone: str) -> Parser:
     return parse
 
 
-def filled_down(grid: Grid, columns: list[TimeColumn]) -> tuple[Row, ...]:
+def filled_down(grid: CellGrid, columns: list[TimeColumn]) -> tuple[Row, ...]:
     """The rows, with each empty date taken from the row above, as merged cells leave them."""
     dates = {c.index for c in columns if c.kind in ("date", "day", "month", "year")}
     rows = list(grid.rows)

@@ -10,7 +10,7 @@ from psdesign.inputs.numbers import decimal_mark, parse_number
 from psdesign.inputs.prices import PriceUnit, currencies_in, price_unit
 from psdesign.inputs.sheets import Cell, text_of
 from psdesign.inputs.text import fold
-from psdesign.inputs.timeseries.grid import Grid, is_value, signed
+from psdesign.inputs.timeseries.grid import CellGrid, is_value, signed
 from psdesign.inputs.timeseries.options import TableOptions
 from psdesign.inputs.timeseries.time_columns import mostly
 from psdesign.inputs.timeseries.vocabulary import (
@@ -43,7 +43,7 @@ class Values:
     water_unit: str = ""  # where demands are flows or volumes, and not factors
 
 
-def select_series(grid: Grid, options: TableOptions) -> Grid:
+def select_series(grid: CellGrid, options: TableOptions) -> CellGrid:
     """The column, or the rows, that the study names with `series`."""
     for name in options.series:
         headers = [fold(header) for header in grid.headers]
@@ -68,7 +68,7 @@ class ValueReader:
     """Reads the prices of a tariff, or the demands of a pattern."""
 
     def __init__(
-        self, grid: Grid, time_columns: Collection[int], options: TableOptions,
+        self, grid: CellGrid, time_columns: Collection[int], options: TableOptions,
         currency: str | None, notes: list[str],
     ) -> None:  # fmt: skip
         """`currency` is the study's, for a tariff; None for a demand pattern."""

@@ -1,0 +1,1 @@
+"""The public functions, each a short script of steps from the packages below."""

@@ -1,0 +1,286 @@
+"""The `check` command: how the inputs were understood, and every problem at once."""
+
+import contextlib
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from psdesign.api.advice import price_warnings, site_warnings, system_warnings
+from psdesign.api.provenance import network_info
+from psdesign.design.direct.diagnosis.explain import explain_violation
+from psdesign.design.direct.maps.build import grid_steps
+from psdesign.design.direct.maps.splits import normalised
+from psdesign.engine.library import en
+from psdesign.engine.pool import release_projects
+from psdesign.errors import InputError, some
+from psdesign.inputs.catalog.columns import Column
+from psdesign.inputs.catalog.reader import Catalog, read_catalog
+from psdesign.inputs.study.fields import relative_path
+from psdesign.inputs.study.keys import CatalogKeys
+from psdesign.inputs.study.toml_file import read_toml
+from psdesign.network.pressures import pressure_limits
+from psdesign.network.scenarios import Scenarios
+from psdesign.network.sites import Layout, find_layout
+from psdesign.network.source import PathLike, Source, open_source, storage
+from psdesign.network.tariffs import DEFAULT_TARIFF, station_tariff
+from psdesign.results.inspection import CatalogFit, CheckResult
+from psdesign.scheduling.existing_pumps import check_pump_names
+from psdesign.scheduling.tank_bands import tank_bands
+from psdesign.simulation.direct_system import DirectSystem
+from psdesign.station.options import station_options
+from psdesign.units import clock
+from psdesign.work import Progress
+
+_TARIFF_CHARACTERS = 600  # enough for a price at every hour
+
+
+def check(
+    source: PathLike,
+    *,
+    catalog: PathLike | None = None,
+    flow_step: float | None = None,
+    min_pressure: float | str | None = None,
+    suction: str | None = None,
+    tanks: str | None = None,
+    progress: Progress | None = None,
+) -> CheckResult:
+    """Say how a network or study is understood. Nothing is written.
+
+    Raises InputError only where the network cannot be read. Faults of the study, the catalog and
+    other tables are returned as `problems`.
+    """
+    if progress:
+        progress("Reading", 0, 0)
+    path, checker = Path(source), _Checker()
+    named = _named_files(path)
+    catalog_path = Path(catalog) if catalog is not None else named.get("catalog")
+    flags = {
+        "flow_step": flow_step,
+        "min_pressure": min_pressure,
+        "suction": suction,
+        "tanks": tanks,
+    }
+    opened = checker.open(path, named.get("network", path), catalog_path, flags)
+    try:
+        return checker.run(opened)
+    finally:
+        release_projects()
+
+
+def _named_files(path: Path) -> dict[str, Path]:
+    """A study's network and catalog, which can be checked even where its other keys are wrong."""
+    data = read_toml(path).data if path.suffix.lower() == ".toml" else {}
+    names = {key: data.get(key) for key in ("network", "catalog")}
+    return {
+        key: relative_path(path.parent, n) for key, n in names.items() if n and isinstance(n, str)
+    }
+
+
+def _named_columns(path: Path) -> tuple[Column, ...]:
+    """A study's [columns], which can be used even where its other keys are wrong."""
+    if path.suffix.lower() != ".toml":
+        return ()
+    file = read_toml(path)
+    only_columns = replace(file, data={"columns": file.data.get("columns", {})})
+    return only_columns.validate(CatalogKeys).columns
+
+
+class _Checker:
+    def __init__(self) -> None:
+        self.catalog: Catalog | None = None
+        self._facts: dict[str, str] = {}
+        self._problems: list[str] = []
+        self._warnings: list[str] = []
+        self._network: Path | None = None
+
+    @contextlib.contextmanager
+    def collecting(self) -> Iterator[None]:
+        """What stops a design of a network that can be read is a warning; the rest are problems."""
+        try:
+            yield
+        except InputError as error:
+            for problem in error.problems:
+                of_network = self._network and problem.startswith(f"{self._network}:")
+                (self._warnings if of_network else self._problems).append(problem)
+
+    def open(
+        self, path: Path, network: Path, catalog: Path | None, flags: dict[str, Any]
+    ) -> Source:
+        """Read the study and its catalog; or, where the study has faults, what can be read."""
+        with self.collecting():
+            source = open_source(path, **flags)
+            if catalog:
+                with self.collecting():
+                    self.catalog = source.study.read_catalog(catalog)
+            return source
+        if catalog:
+            with self.collecting():
+                self.catalog = read_catalog(catalog, _named_columns(path))
+        with self.collecting():
+            bare = open_source(network)
+            self._warnings.append("The study has faults, so the network is shown with defaults.")
+            return bare
+        raise InputError(*dict.fromkeys(self._problems))
+
+    def run(self, source: Source) -> CheckResult:
+        study, network, catalog = source.study, source.network, self.catalog
+        self._network = network.text.path
+        self._warnings += study.warnings
+        self._describe_network(source)
+        layout = None
+        with self.collecting():
+            pressure_limits(network, study)
+        with self.collecting():
+            tank_bands(network, study)
+        with self.collecting():
+            check_pump_names(study, network)
+        with self.collecting():
+            layout = find_layout(network, study)
+        if layout:
+            self._describe_stations(source, layout)
+            with self.collecting():
+                self._describe_periods(source, layout)
+                self._describe_route(source, layout)
+        if catalog:
+            self._describe_catalog(source, catalog)
+        if catalog and layout:
+            self._warnings += price_warnings(study, network, layout, catalog)
+            with self.collecting():
+                station_options(study, catalog, layout.ids)
+        return CheckResult(
+            network=network_info(source),
+            route=layout and ("storage" if storage(network, layout) else "direct"),
+            stations=layout.ids if layout else [],
+            facts=self._facts,
+            fits=[
+                CatalogFit(
+                    model=model.name,
+                    points=model.fit.points,
+                    head_error=model.fit.head_error,
+                    efficiency_error=model.fit.efficiency_error,
+                )
+                for model in (catalog.models if catalog else ())
+                if model.fit
+            ],
+            problems=list(dict.fromkeys(self._problems)),
+            warnings=list(dict.fromkeys(self._warnings)),
+        )
+
+    def _describe_network(self, source: Source) -> None:
+        network, keys, units = source.network, source.study.keys, source.study.units
+        kinds = Counter(network.link_types.tolist())
+        counts = {
+            "junctions": network.junctions,
+            "reservoirs": len(network.reservoirs),
+            "tanks": len(network.tanks),
+            "pipes": kinds[en.PIPE] + kinds[en.CVPIPE],
+            "pumps": kinds[en.PUMP],
+            "valves": sum(count for kind, count in kinds.items() if kind > en.PUMP),
+        }
+        labels = ", ".join(
+            f"{kind} in {units.label(kind)}" for kind in ("flow", "length", "pressure")
+        )
+        self._facts["Network"] = f"{network.text.path.name}: " + ", ".join(
+            f"{name} {n:,}" for name, n in counts.items()
+        )
+        self._facts["Units"] = f"{labels}; {network.headloss} head loss"
+        self._facts["Least pressure"] = (
+            f"{units.show(keys.min_pressure, 'pressure')}, at the {network.consumers.sum():,} "
+            "junctions with a demand"
+        )
+        if not network.consumers.any():
+            self._warnings.append("No junction has a demand.")
+
+    def _describe_stations(self, source: Source, layout: Layout) -> None:
+        study, network = source.study, source.network
+        with self.collecting():
+            self._warnings += site_warnings(study, network, layout)
+
+        for site in layout.sites:
+            parts = ["in-line booster"]
+            if site.reservoirs:
+                level = site.suction_level_m
+                level = network.elevation_m[site.reservoirs[0]] if level is None else level
+                parts = [f"suction level {study.units.show(level, 'length')}"]
+            if site.pumps:
+                parts.append(f"replaces {some(network.link_ids[k] for k in site.pumps)}")
+            self._facts[f"Station {site.id}"] = "; ".join(parts)
+        if layout.kept_pumps:
+            self._facts["Pumps kept"] = some(network.link_ids[k] for k in layout.kept_pumps)
+        for day in study.keys.day or [None]:
+            users: dict[str, list[str]] = {}
+            for site in layout.sites:
+                tariff = station_tariff(study, network, site, day.tariff if day else None)
+                text = f"{tariff}"[:_TARIFF_CHARACTERS] + (
+                    " (the default)" if tariff is DEFAULT_TARIFF else ""
+                )
+                users.setdefault(text, []).append(site.id)
+            for text, names in users.items():
+                label = (
+                    "Tariff"
+                    + (f", {day.name}" if day else "")
+                    + (f", {some(names, 2)}" if len(users) > 1 else "")
+                )
+                self._facts[label] = f"{study.keys.economics.currency} a kWh: {text}"
+
+    def _describe_periods(self, source: Source, layout: Layout) -> None:
+        network, show = source.network, source.study.units.show
+        for scenario in Scenarios(network, layout, source.study).of_study():
+            periods = scenario.periods
+            demands = [period.demand_lps for period in periods]
+            self._facts[f"{'Day' if scenario.is_day else 'Case'} '{scenario.name}'"] = (
+                f"{len(periods)} period{'s' if len(periods) > 1 else ''} over "
+                f"{clock(sum(period.duration_s for period in periods))} h, from "
+                f"{clock(network.times.clock_start_s + periods[0].start_s)}; demand "
+                f"{show(min(demands), 'flow')} to {show(max(demands), 'flow')}"
+            )
+
+    def _describe_route(self, source: Source, layout: Layout) -> None:
+        if reason := storage(source.network, layout):
+            self._facts["Route"] = (
+                f"storage, since {reason}: pumps and schedule are searched together, with no proof"
+            )
+            return
+        system = DirectSystem(source.study, source.network, layout)
+        self._warnings += system_warnings(system)
+        causes, steps = system.pressure_dependence, grid_steps(system)
+        how = f"setpoints by root-finding, for {some(causes)}" if causes else "one solve a setpoint"
+        proof = (
+            f"proof on splits in steps of {100 / steps:.3g}%"
+            if steps
+            else "too many stations for a proof"
+        )
+        self._facts["Route"] = (
+            f"direct supply; {how}; {proof if len(layout.sites) > layout.zones else 'proof'}"
+        )
+        self._probe(system)
+
+    def _probe(self, system: DirectSystem) -> None:
+        """Solve a few splits at the peak, to find limits that no pump could meet."""
+        periods = (period for scenario in system.scenarios for period in scenario.periods)
+        state, zones = max(periods, key=lambda p: p.demand_lps).state, system.layout.site_zone
+        shares = normalised(np.vstack([np.ones(len(zones)), np.eye(len(zones))]), zones)
+        (group,) = system.groups([state])
+        (points,) = group.setpoints(group.solver.solve(shares)[0], shares)
+        if points.violation_m.min() == np.inf:
+            self._warnings.append(
+                "At the peak, EPANET has no solution with even shares, or from any one source."
+            )
+        elif points.violation_m.min() > 0:
+            reason = explain_violation(system, state, shares[points.violation_m.argmin()])
+            self._warnings.append(f"At the peak, in the few splits tried, {reason}")
+
+    def _describe_catalog(self, source: Source, catalog: Catalog) -> None:
+        show, models = source.study.units.show, catalog.models
+        flows, heads = [m.bep_flow_lps for m in models], [m.shutoff_head_m for m in models]
+        self._warnings += catalog.warnings
+        self._facts["Catalog"] = (
+            f"{catalog.path.name}: {len(models)} models; best-efficiency flow "
+            f"{show(min(flows), 'flow')} to {show(max(flows), 'flow')}; shut-off head "
+            f"{show(min(heads), 'length')} to {show(max(heads), 'length')}; price "
+            f"{min(m.price for m in models):,.2f} to {max(m.price for m in models):,.2f}"
+        )

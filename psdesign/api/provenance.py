@@ -1,0 +1,194 @@
+"""Where a result came from: versions, hashes, and every default that stood in for an input."""
+
+import platform
+import textwrap
+from collections.abc import Iterable, Iterator
+from importlib.metadata import version
+from typing import Any
+
+from pydantic import BaseModel
+
+from psdesign._version import __version__
+from psdesign.engine.project import epanet_version
+from psdesign.errors import some
+from psdesign.inputs.catalog.reader import Catalog
+from psdesign.inputs.series import Tariff
+from psdesign.inputs.study.reader import Study
+from psdesign.network.scenarios import RESIDUAL_PRESSURE_M
+from psdesign.network.sites import Layout
+from psdesign.network.source import Source
+from psdesign.network.tariffs import DEFAULT_TARIFF, station_tariff
+from psdesign.results.common import Assumption, NetworkInfo, ProjectInfo
+from psdesign.scheduling.model import ScheduleModel
+from psdesign.units import Kind
+
+_KINDS: dict[str, Kind] = {
+    "min_pressure": "pressure", "npsh_margin": "length", "max_velocity": "length",
+}  # fmt: skip
+_TOLD_ELSEWHERE = ("format_version", "network", "catalog", "project")
+_LONGEST_VALUE = 600
+_INDICATIVE = ("costs.", "economics.emission_factor")
+_NO_PRICES = ("max_velocity", "header_length", "pump_spacing", "branch_length", "pipework_factor")
+
+
+def network_info(source: Source) -> NetworkInfo:
+    network, units = source.network, source.study.units
+    return NetworkInfo(
+        file=network.text.path.name,
+        encoding=network.text.encoding,
+        flow_units=units.flow,
+        pressure_units=units.pressure,
+        specific_gravity=units.specific_gravity,
+        nodes=len(network.node_ids),
+        links=len(network.link_ids),
+    )
+
+
+def provenance(source: Source, catalog: Catalog | None = None) -> dict[str, Any]:
+    """The fields that every result takes from its inputs."""
+    keys = source.study.keys
+    return {
+        "seed": keys.search.seed,
+        "versions": {
+            "psdesign": __version__,
+            "epanet": epanet_version(),
+            "python": platform.python_version(),
+            **{name: version(name) for name in ("numpy", "numba", "scipy")},
+        },
+        "input_hashes": source.study.hashes()
+        | ({catalog.path.name: catalog.sha256} if catalog else {}),
+        "given": dict(_given(source.study.file.data)),
+        "project": ProjectInfo(**keys.project.model_dump()),
+        "network": network_info(source),
+        "currency": keys.economics.currency,
+    }
+
+
+def _given(data: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    for name, value in data.items():
+        if name in _TOLD_ELSEWHERE:
+            continue
+        tables = value if isinstance(value, list) else [value]
+        if name.startswith("node_") or not (tables and all(isinstance(t, dict) for t in tables)):
+            yield name, _typed(value)
+        elif isinstance(value, list):
+            for table in tables:
+                rest = {key: own for key, own in table.items() if key not in ("id", "name")}
+                yield f"{name} {table.get('id') or table.get('name')}", _typed(rest) or "listed"
+        else:
+            yield from ((f"{name}.{key}", _typed(own)) for key, own in value.items())
+
+
+def _typed(value: Any, inner: bool = False) -> str:
+    if isinstance(value, dict):
+        text = "; ".join(f"{key} = {_typed(own, True)}" for key, own in value.items())
+    elif isinstance(value, list | tuple):
+        text = ", ".join(_typed(own, True) for own in value)
+    else:
+        return str(value).lower() if isinstance(value, bool) else str(value)
+    return textwrap.shorten(f"({text})" if inner else text, _LONGEST_VALUE, placeholder=" …")
+
+
+def defaults_used(
+    study: Study, wanted: Iterable[str], unused: Iterable[str] = ()
+) -> list[Assumption]:
+    """The keys under `wanted` that the study left out, with the values that they took."""
+    assumptions = []
+    for key, value in _defaults(study.keys, ""):
+        if key.startswith(tuple(wanted)) and not key.startswith(tuple(unused)):
+            name = key.rpartition(".")[2]
+            shown = study.units.show(value, _KINDS[name]) if name in _KINDS else _shown(value)
+            indicative = key.startswith(_INDICATIVE) and name not in _NO_PRICES
+            shown += "/s" if name == "max_velocity" else ""
+            assumptions.append(Assumption(key=key, value=shown, indicative=indicative))
+    return assumptions
+
+
+def _defaults(table: BaseModel, prefix: str) -> Iterator[tuple[str, Any]]:
+    for name, value in table:
+        if isinstance(value, BaseModel):
+            yield from _defaults(value, f"{prefix}{name}.")
+        elif name not in table.model_fields_set and value not in (None, "", (), {}):
+            yield prefix + name, value
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(_shown, value))}]"
+    return (
+        f"{value:g}"
+        if isinstance(value, float)
+        else str(value).lower()
+        if isinstance(value, bool)
+        else str(value)
+    )
+
+
+def design_assumptions(source: Source, layout: Layout, catalog: Catalog) -> list[Assumption]:
+    study, network, keys = source.study, source.network, source.study.keys
+    unused = ["search.seed"] + ["costs.pipework."] * (keys.costs.pipework_factor == 0)
+    if keys.search.method == "exact":
+        unused.append("search.")
+    if not any(station.pump_elevation is not None for station in keys.station):
+        unused.append("pumps.npsh_margin")
+    wanted = (
+        "min_pressure",
+        "demand.",
+        "economics.",
+        "pumps.",
+        "costs.",
+        "search.",
+        "sensitivity.",
+    )
+    assumptions = defaults_used(study, wanted, unused)
+    if catalog.synthetic:
+        assumptions.insert(
+            0, Assumption(key="catalog", value="synthetic pumps and prices", indicative=True)
+        )
+    if not keys.station:
+        assumptions.append(
+            Assumption(key="station", value="every reservoir: " + ", ".join(layout.ids))
+        )
+    for site in layout.sites:
+        station = study.station(site.id)
+        if site.reservoirs and station.suction_level is None:
+            level = site.suction_level_m
+            origin = "the reservoir's head" if level is None else "the ground"
+            level = network.elevation_m[site.reservoirs[0]] if level is None else level
+            value = f"{study.units.show(level, 'length')}, {origin}"
+            assumptions.append(Assumption(key=f"station {site.id}: suction_level", value=value))
+        if not (
+            station.tariff
+            or keys.economics.tariff
+            or (keys.day and all(d.tariff for d in keys.day))
+        ):
+            tariff = station_tariff(study, network, site, None)
+            assumptions.append(_tariff_taken(f"station {site.id}", tariff))
+    for case in keys.case:
+        if case.junctions and case.residual_pressure is None:
+            value = study.units.show(RESIDUAL_PRESSURE_M, "pressure")
+            assumptions.append(Assumption(key=f"case {case.name}: residual_pressure", value=value))
+    return assumptions
+
+
+def schedule_assumptions(model: ScheduleModel) -> list[Assumption]:
+    study, settings = model.study, model.study.keys.schedule
+    wanted = ["min_pressure", "demand.", "economics.currency", "schedule."]
+    wanted += ["pumps.min_speed"] * any(pump.variable for pump in model.pumps)
+    assumptions = defaults_used(
+        study,
+        wanted,
+        ["schedule.carry_over"] * (settings.days == 1)
+        + ["schedule.encoding"] * (not settings.trades_off),
+    )
+    users: dict[Tariff, list[str]] = {}
+    for name, tariff in model.tariffs.items():
+        if not (study.pump(name).tariff or study.keys.economics.tariff):
+            users.setdefault(tariff, []).append(name)
+    return assumptions + [_tariff_taken(f"pump {some(names)}", t) for t, names in users.items()]
+
+
+def _tariff_taken(owner: str, tariff: Tariff) -> Assumption:
+    is_default = tariff is DEFAULT_TARIFF
+    value = f"{tariff}"[:300] + " a kWh" + ("" if is_default else ", from [ENERGY]")
+    return Assumption(key=f"{owner}: tariff", value=value, indicative=is_default)

@@ -1,0 +1,173 @@
+"""The `rank` command."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from pydantic import ConfigDict, Field
+
+from psdesign.api.report import write_reports
+from psdesign.api.run_folder import RESULT_FILE, load_result, save_run
+from psdesign.api.schedule_files import schedule_files
+from psdesign.audit.export_audit import UserModel, verification
+from psdesign.engine.pool import release_projects
+from psdesign.errors import InputError
+from psdesign.files import write_file
+from psdesign.inputs.study.fields import KeyTable
+from psdesign.inputs.study.schedule_keys import RankKeys
+from psdesign.inputs.study.toml_file import TomlFile, read_toml
+from psdesign.network.source import PathLike, open_source
+from psdesign.results.schedule import ScheduleResult, TradeOffs
+from psdesign.scheduling import describe
+from psdesign.scheduling.model import ScheduleModel
+from psdesign.scheduling.simulated_run import SimulatedRun
+from psdesign.scheduling.tradeoffs.rank_front import rank_front
+from psdesign.scheduling.tradeoffs.stored_front import reopened, timetable_of
+from psdesign.work import Progress, start_work
+
+
+class _RankOnlyStudy(KeyTable):
+    model_config = ConfigDict(extra="ignore")  # the rest of a study plays no part
+
+    rank: RankKeys = Field(default_factory=RankKeys)
+
+
+def rank(
+    folder: PathLike,
+    *,
+    study: PathLike | None = None,
+    weights: str | Mapping[str, float] | None = None,
+    judgements: str | Mapping[str, float] | None = None,
+    leakage: Sequence[str] = (),
+    leak_levels: str | Sequence[float] | None = None,
+    export: Sequence[int] = (),
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    report: bool = True,
+    progress: Progress | None = None,
+) -> ScheduleResult:
+    """Rank the front in a run's folder, and make the first its schedule.inp.
+
+    Settings come from the [rank] table of `study`, and the other arguments override those. Each of
+    `leakage` is one scenario's zone. `export` writes schedule-ID.inp for each of those schedules;
+    given alone, it leaves the ranking as it is.
+    """
+    path = Path(folder).parent if Path(folder).name == RESULT_FILE else Path(folder)
+    result = load_result(path)
+    if not isinstance(result, ScheduleResult) or not (front := result.trade_offs):
+        raise InputError(
+            f"{path}: there is no front to rank here. Run `psdesign schedule` with --objectives "
+            "cost,age or the like."
+        )
+    if wrong := [number for number in export if not 1 <= number <= len(front.front)]:
+        raise InputError(
+            f"--export: there is no schedule {wrong[0]}. Give an id from 1 to {len(front.front)}."
+        )
+    settings, place = _settings(study, weights, judgements, leakage, leak_levels)
+    with start_work(jobs, scheduler, progress) as work:
+        try:
+            model = _model(path, result, front)
+            timetables = [timetable_of(model, point) for point in front.front]
+            exports = {
+                f"schedule-{n}.inp": SimulatedRun(model, timetables[n - 1], f"Schedule {n}")
+                for n in export
+            }
+            if not export or study or settings.model_fields_set:
+                rankings, doubts = rank_front(model, front, timetables, settings, place, work)
+                ranked = front.model_copy(update={"rankings": rankings, "ranking_warnings": doubts})
+                run = SimulatedRun(model, timetables[ranked.chosen - 1], "Schedule")
+                result = _choosing(result, ranked, run)
+                save_run(
+                    path, result, schedule_files({"schedule.inp": run}, ranked), (), same_front=True
+                )
+                if report:
+                    write_reports(path, result, work)
+        finally:
+            release_projects()
+    for name, content in schedule_files(exports, None).items():
+        write_file(path / name, content)
+    return result
+
+
+def _settings(
+    study: PathLike | None, weights: Any, judgements: Any, leakage: Sequence[str], levels: Any
+) -> tuple[RankKeys, str]:
+    file = read_toml(Path(study)) if study else TomlFile(Path("rank"), "", {})
+    table = file.data.setdefault("rank", {})
+    if levels is not None and not leakage:
+        raise InputError("--leak-levels needs a zone. Give --leakage too.")
+    scenarios = [
+        {"zone": zone} | ({} if levels is None else {"levels": levels}) for zone in leakage
+    ]
+    given = {"weights": weights, "judgements": judgements, "leakage": scenarios}
+    given = {
+        key: dict(value) if isinstance(value, Mapping) else value
+        for key, value in given.items()
+        if value
+    }
+    if isinstance(table, dict):
+        for key in ("weights", "judgements") if weights or judgements else ():
+            table.pop(key, None)
+        table |= given
+    flags = {("rank", key): f"--{key}" for key in given}
+    return file.validate(_RankOnlyStudy, flags=flags).rank, " and ".join(
+        flags.values()
+    ) or file.place("rank")
+
+
+def _model(path: Path, result: ScheduleResult, front: TradeOffs) -> ScheduleModel:
+    source = open_source(path / "schedule.inp", encoding=result.network.encoding)
+    network, limits = source.network, front.limits
+    if (
+        network.junctions != len(limits.least_pressure_m)
+        or not set(limits.top_speeds) <= set(network.link_ids)
+        or len(network.tanks) != len(limits.tank_levels_m)
+    ):
+        raise InputError(
+            f"{path / 'schedule.inp'}: this is not the model of {RESULT_FILE}. Run `psdesign "
+            "schedule` again."
+        )
+    return reopened(source.study, network, limits)
+
+
+def _choosing(result: ScheduleResult, ranked: TradeOffs, run: SimulatedRun) -> ScheduleResult:
+    """The result with another of the front's schedules as its own."""
+    assert result.trade_offs
+    planned = ranked.front[ranked.chosen - 1].values["daily_cost"]
+    audit = run.full_audit(UserModel(run.model.study.network.original), planned)
+    if audit.failures:
+        raise InputError(
+            f"{run.text.path}: schedule {ranked.chosen} does not hold in this model, which has "
+            "been changed. Run `psdesign schedule` again."
+        )
+    fields, fragile = describe.schedule_fields(run), describe.fine_step_warnings(run)
+    fields["pumps"] = [
+        new.model_copy(update={"group": old.group})
+        for new, old in zip(fields["pumps"], result.pumps, strict=True)
+    ]
+    stale = [
+        *result.trade_offs.ranking_warnings,
+        *(w for w in result.warnings if w.startswith((describe.FINE_STEP, describe.SPILL))),
+    ]
+    if (own := result.own_controls) and own.saving is not None:
+        theirs, ours = own.levelled_daily_cost, fields["levelled_daily_cost"]
+        fields["own_controls"] = own.model_copy(
+            update={"saving": None if ours is None else theirs - ours}
+        )
+    return ScheduleResult(
+        **dict(result)
+        | fields
+        | {
+            "trade_offs": ranked,
+            "holds_at_five_minutes": not fragile,
+            "warnings": [
+                *(w for w in result.warnings if w not in stale),
+                *ranked.ranking_warnings,
+                *describe.spill_warnings({"schedule.inp": run}),
+                *fragile,
+            ],
+            "verification": verification({"schedule.inp": audit}, run.kwh_by_curves).model_copy(
+                update={"differences": result.verification.differences}  # from the user's own file
+            ),
+        }
+    )

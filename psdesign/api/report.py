@@ -1,0 +1,38 @@
+"""The `report` command, which is also the last step of every run."""
+
+import importlib
+import threading
+from pathlib import Path
+
+from psdesign.api.run_folder import load_result
+from psdesign.files import write_file
+from psdesign.inputs import limits
+from psdesign.inputs.inp.text import InpText
+from psdesign.inputs.text import decode, read_bytes
+from psdesign.network.source import PathLike
+from psdesign.results.common import Result
+from psdesign.work import Progress, Work, start_work
+
+
+def report(folder: PathLike, *, progress: Progress | None = None) -> Result:
+    """Write a finished run's reports again from its result.json, with no new search."""
+    path = Path(folder)
+    result = load_result(path)
+    with start_work(progress=progress) as work:
+        write_reports(path if path.is_dir() else path.parent, result, work)
+    return result
+
+
+def preload_reports() -> None:
+    """Import the drawing libraries while the search, which leaves the GIL free, is running."""
+    threading.Thread(target=importlib.import_module, args=("psdesign.reports.render",)).start()
+
+
+def write_reports(folder: Path, result: Result, work: Work) -> None:
+    from psdesign.reports.render import render
+
+    work.tell("Writing reports")
+    path = folder / Path(next(iter(result.verification.files.values()))).name
+    text = decode(read_bytes(path, limits.NETWORK_BYTES), path, result.network.encoding)
+    for name, content in render(result, InpText.parse(text.content, path), work).items():
+        write_file(folder / name, content, durable=False)

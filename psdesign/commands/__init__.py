@@ -1,1 +1,0 @@
-"""The functions behind the commands, which join the layers into whole jobs."""

@@ -1,0 +1,1 @@
+"""The search for networks that the stations supply directly, with no tanks."""

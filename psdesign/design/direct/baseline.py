@@ -1,0 +1,63 @@
+"""The conventional design, to set beside the optimum: constant head, sized for the peak."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from psdesign.design.direct.maps.sampling import solve_all
+from psdesign.design.direct.optimisers.bounds import energy_matrix
+from psdesign.design.direct.optimisers.shortlist import whole_domain
+from psdesign.design.direct.problem import DirectProblem, Solution
+from psdesign.design.direct.split_table import annual_cost, cells_of, fixed_table
+from psdesign.simulation.setpoint import Setpoints
+from psdesign.work import Work
+
+
+def conventional(problem: DirectProblem, best: Solution, work: Work) -> tuple[Solution | None, int]:
+    """The baseline, if any pumps can run that way; and the solves that it took.
+
+    Each station keeps its share of the peak all day, and holds the discharge head that its hardest
+    period needs. It gets the cheapest pumps for that way of running, so the saving is not
+    flattered.
+    """
+    rep_periods = problem.rep_periods
+    daily = np.array([rep_period.hours > 0 for rep_period in rep_periods])
+    peak = int(np.argmax(daily * [rep_period.period.demand_lps for rep_period in rep_periods]))
+    groups = problem.system.groups(
+        {rep_period.state: 0 for rep_period in rep_periods if rep_period.hours > 0}
+    )
+    parts = work.map(solve_all, [(group, best.shares[peak : peak + 1]) for group in groups])
+    by_state = {
+        member.state: found.points
+        for group, part in zip(groups, parts, strict=True)
+        for member, found in zip(group.members, part.maps, strict=True)
+    }
+    shares, points = best.shares.copy(), best.points[np.arange(len(rep_periods))]
+    for index in np.flatnonzero(daily):
+        steady = by_state[rep_periods[index].state]
+        if np.isfinite(
+            cells_of(rep_periods[index], steady)[1][0]
+        ):  # else that split breaks a limit
+            shares[index], points[index : index + 1] = best.shares[peak], steady
+    solves = sum(part.solves for part in parts)
+    held = _held(problem, daily, shares, points) or _held(problem, daily, best.shares, best.points)
+    return held, solves
+
+
+def _held(
+    problem: DirectProblem, daily: np.ndarray, shares: np.ndarray, points: Setpoints
+) -> Solution | None:
+    rep_periods, arrays = problem.rep_periods, problem.arrays
+    supplying = daily[:, None] & (points.flow_lps > 0)
+    head_m = np.where(supplying, points.lift_m + points.suction_m, -np.inf).max(axis=0)
+    points = replace(points, lift_m=np.where(supplying, head_m - points.suction_m, points.lift_m))
+    table = fixed_table(rep_periods, points)
+    design = tuple(
+        int(
+            own[np.argmin(energy_matrix(arrays, table, s, own).sum(axis=1) + arrays.yearly[s, own])]
+        )
+        for s, own in enumerate(whole_domain(problem))
+    )
+    cost = annual_cost(arrays, table, design)
+    return Solution(design, shares, points, cost) if cost < math.inf else None

@@ -1,0 +1,281 @@
+"""Why no design is feasible, or why none was found, in an engineer's words."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from psdesign.design.direct.diagnosis.available_flow import available_fire_flow_lps, settled_heads_m
+from psdesign.design.direct.diagnosis.bottleneck import explain_blockage, find_bottleneck
+from psdesign.design.direct.diagnosis.impossibility import (
+    capacity_lps,
+    failing_periods,
+    find_impossibility,
+    outage_reason,
+    worst_first,
+)
+from psdesign.design.direct.diagnosis.pressure_faults import explain_pressures
+from psdesign.design.direct.grid import SplitGrid
+from psdesign.design.direct.maps.build import grid_steps
+from psdesign.design.direct.maps.state_map import highest_lift_m
+from psdesign.design.direct.optimisers.shortfall import shortfalls
+from psdesign.design.direct.optimisers.shortlist import Domain, Shortlist, whole_domain
+from psdesign.design.direct.problem import DirectProblem, RepresentativePeriod
+from psdesign.design.direct.split_table import cells_of, cheapest
+from psdesign.errors import InfeasibleError, some
+from psdesign.jit import Flags, Floats
+from psdesign.simulation.direct_system import DirectSystem
+from psdesign.simulation.setpoint import Setpoints
+from psdesign.station.duty import Duty
+from psdesign.station.options import Design
+from psdesign.work import Clock
+
+# The available fire flow is searched for on this many splits that are nearest to feasible, and as
+# many again from all over the maps, since a smaller fire may be best shared in another way.
+_FIRE_SPLITS = 24
+
+
+def explain_infeasible(grid: SplitGrid, clock: Clock, *, searched_all: bool) -> InfeasibleError:
+    """The error to raise where there is no design. `searched_all` is of the designs on the maps."""
+    domain = whole_domain(grid.problem)
+    failing = failing_periods(grid, domain)
+    if shown := find_impossibility(grid, domain, failing):
+        why = (
+            _at(grid, shown.rep_period, failing, domain, shown.reason)
+            if shown.rep_period
+            else _no_cover(grid)
+        )
+        return InfeasibleError(f"No design is feasible. {why}", "infeasible")
+    if failing.any():
+        why = _at(grid, worst_first(grid.problem, failing)[0], failing, domain)
+    elif searched_all:
+        why = _no_cover(grid)
+    else:
+        cure = "Allow more time" if clock.expired else "Use --method exact"
+        why = f"Every period can be met by some pumps, but not every design was tried. {cure}."
+    return InfeasibleError(
+        f"No feasible design was found. {why} {_tried(grid, clock)}", "none found"
+    )
+
+
+def explain_design(grid: SplitGrid, design: Design, clock: Clock) -> InfeasibleError:
+    """The error to raise where no way was found to run the user's own pumps."""
+    domain = [np.array([option]) for option in design]
+    failing = failing_periods(grid, domain)
+    if (shown := find_impossibility(grid, domain, failing)) and shown.rep_period:
+        why = _at(grid, shown.rep_period, failing, domain, shown.reason)
+        return InfeasibleError(f"These pumps cannot do the job. {why}", "infeasible")
+    parts = ["No way was found for these pumps to do the job."]
+    parts += [
+        _at(grid, rep_period, failing, domain)
+        for rep_period in worst_first(grid.problem, failing)[:1]
+    ]
+    return InfeasibleError(" ".join([*parts, _tried(grid, clock)]), "none found")
+
+
+def _tried(grid: SplitGrid, clock: Clock) -> str:
+    """What was searched, where that does not show that nothing is feasible."""
+    if len(grid.maps.splits) == 1:
+        return "That does not show that there is no solution."
+    steps = grid_steps(grid.problem.system)
+    tried = (
+        f"flow splits in steps of {100 / steps:.3g}%" if steps else "a sample of the flow splits"
+    )
+    if clock.expired:
+        return f"The search, on {tried}, was stopped before it ended."
+    unbalanced = grid.unknown_splits()[0]
+    return (
+        f"The search tried {tried}, and others between them. That does not rule out every split."
+        + (f" EPANET could not balance {unbalanced:,} of those tried." if unbalanced else "")
+    )
+
+
+def _no_cover(grid: SplitGrid) -> str:
+    problem, table = grid.problem, grid.table
+    floors = map(
+        Shortlist(problem, table, whole_domain(problem), 1).floors, range(problem.stations)
+    )
+    cells = cheapest(sum(floors, table.side_cost), table.start)[1]
+    power = (table.duties[:, cells, 0] * table.duties[:, cells, 1].clip(0)).sum(axis=0)
+    ends = [
+        f"{problem.when(problem.rep_periods[i])} needs "
+        f"{_duties(problem, table.duties[:, cells[i]])}"
+        for i in (power.argmax(), np.where(power > 0, power, np.inf).argmin())
+    ]
+    among = "" if len(grid.maps.splits) == 1 else " at the splits tried"
+    return (
+        f"Each period can be met by some pumps, but{among} no one set covers them all: {ends[0]}, "
+        f"and {ends[1]}. Raise max_duty, widen flow_range, lower min_speed, or add models to the "
+        "catalog."
+    )
+
+
+def _duties(problem: DirectProblem, duties: Floats) -> str:
+    units = problem.system.network.units
+    return some(
+        f"{units.show(flow, 'flow')} at {units.show(lift, 'length')} from {name}"
+        for name, (flow, lift, _) in zip(problem.options.stations, duties, strict=True)
+        if flow > 0
+    )
+
+
+def _at(
+    grid: SplitGrid,
+    rep_period: RepresentativePeriod,
+    failing: Flags,
+    domain: Domain,
+    reason: str | None = None,
+) -> str:
+    """A failing slot, and why it fails: for `reason`, or as its nearest split shows."""
+    problem, count = grid.problem, int(failing.sum())
+    others = f" (the worst of {count} such periods)" if count > 1 else ""
+    demand = problem.system.network.units.show(rep_period.period.demand_lps, "flow")
+    why = reason or _nearest_split(grid, rep_period, domain)
+    if rep_period.scenario.fire:
+        why += _fire_flow_with_pumps(grid, rep_period, domain)
+    return f"At {problem.when(rep_period)}{others}, with a demand of {demand}, {why}"
+
+
+def _nearest_split(grid: SplitGrid, rep_period: RepresentativePeriod, domain: Domain) -> str:
+    problem, state = grid.problem, grid.maps.states[rep_period.state]
+    points, out = state.points, rep_period.scenario.out_of_service
+    possible = ~points.unknown
+    if out is not None:
+        if (points.violation_m <= 0).any() and not (
+            points.violation_m[grid.maps.splits[:, out] == 0] <= 0
+        ).any():
+            return outage_reason(problem.options.stations[out])
+        possible &= grid.maps.splits[:, out] == 0
+    if not possible.any():
+        return (
+            "EPANET does not settle on a solution. Look for control valves or pressure switches "
+            "that work against each other, and run the model in EPANET."
+        )
+    if not (points.violation_m[possible] <= 0).any():
+        lifts = highest_lift_m(points)
+        row = np.lexsort((lifts, np.round(points.violation_m, 1), ~state.solved, ~possible))[0]
+        return _explain_split(problem.system, rep_period.state, grid.maps.shares[row])
+    rows = np.flatnonzero(np.isfinite(cells_of(rep_period, points)[1]))
+    if len(rows):
+        return _nearest_miss(problem, rep_period, points[rows], domain)
+    units, terms = problem.system.network.units, rep_period.terms
+    limits = some(
+        f"{name} {units.show(low, 'flow')} to "
+        + (units.show(high, "flow") if high < math.inf else "any")
+        for s, (name, low, high) in enumerate(
+            zip(problem.options.stations, terms.min_flow, terms.max_flow, strict=True)
+        )
+        if s != out and (low > 0 or high < math.inf)
+    )
+    return (
+        f"no split that was found to hold the pressures keeps within the stations' flow limits "
+        f"({limits}). Widen min_flow or max_flow, or add a source."
+    )
+
+
+def explain_violation(system: DirectSystem, state: int, shares: Floats) -> str:
+    """Which link or pressure limit stops this split, whatever the pumps are."""
+    everywhere = np.ones(len(shares), bool)
+    why = find_bottleneck(system, state, everywhere) or _explain_split(system, state, shares)
+    if system.library.states[state].fire:
+        flow = available_fire_flow_lps(system, state, shares[None], lambda p: p.violation_m <= 0)
+        why += _fire_flow(system, state, flow, "with pumps strong enough")
+    return why
+
+
+def _explain_split(system: DirectSystem, state: int, shares: Floats) -> str:
+    if settled := settled_heads_m(system.solver(state), shares):
+        return explain_pressures(system, state, shares, *settled)
+    (group,) = system.groups([state])
+    if group.setpoints(group.solver.solve(shares[None])[0], shares[None])[0].unknown[0]:
+        return "EPANET does not settle on a solution. Look for valves that work against each other."
+    return explain_blockage(system, state, shares)
+
+
+def _fire_flow_with_pumps(grid: SplitGrid, rep_period: RepresentativePeriod, domain: Domain) -> str:
+    problem = grid.problem
+    # A smaller fire is no reason for a pump to run under its least flow, so only capacity counts.
+    rules = rep_period.terms.rules._replace(min_flow=0.0)
+    terms = rep_period.terms._replace(rules=rules, min_flow=np.zeros(problem.stations))
+    eased = replace(rep_period, terms=terms)
+    gaps = shortfalls(problem, eased, grid.maps.states[rep_period.state].points, domain)
+    if gaps.min() <= 0:
+        return ""
+    ranked = np.argsort(gaps, kind="stable")
+    splits = grid.maps.shares[
+        np.union1d(ranked[:_FIRE_SPLITS], ranked[:: len(gaps) // _FIRE_SPLITS + 1])
+    ]
+    flow = available_fire_flow_lps(
+        problem.system,
+        rep_period.state,
+        splits,
+        lambda p: shortfalls(problem, eased, p, domain) <= 0,
+    )
+    at_splits = ", at the splits tried" if len(splits) > 1 else ""
+    return _fire_flow(problem.system, rep_period.state, flow, f"from the pumps on offer{at_splits}")
+
+
+def _fire_flow(system: DirectSystem, state: int, flow_lps: float | None, given: str) -> str:
+    fire, show = system.library.states[state].fire, system.network.units.show
+    assert fire is not None
+    name = system.network.node_ids[fire.junction]
+    if flow_lps is None:
+        return f" This case fails even with no fire flow at {name}."
+    return (
+        f" The fire flow available at {name} is {show(flow_lps, 'flow')} of the "
+        f"{show(fire.flow_lps, 'flow')} required, with {show(fire.residual_m, 'pressure')} left "
+        f"there, {given}."
+    )
+
+
+def _nearest_miss(
+    problem: DirectProblem, rep_period: RepresentativePeriod, points: Setpoints, domain: Domain
+) -> str:
+    row = int(shortfalls(problem, rep_period, points, domain).argmin())
+    pumped = (points.flow_lps[row] > 0) & (points.lift_m[row] > 0)
+    units, arrays = problem.system.network.units, problem.arrays
+    duties = cells_of(rep_period, points[row : row + 1])[0][:, 0]
+
+    def can(station: int, duty: Duty) -> bool:
+        runs = (problem.options.meet(o, rep_period.terms.rules, duty) for o in domain[station])
+        return any(run.electric_kw < math.inf for run in runs)
+
+    s = next((s for s in range(len(domain)) if not can(s, Duty(*duties[s]))), 0)
+    duty, name = Duty(*duties[s]), problem.options.stations[s]
+    (capacity,) = capacity_lps(problem, rep_period, domain[s], np.array([duty.lift_m]))
+    models = [
+        problem.options.catalog.models[m] for m in np.unique(arrays.model[domain[s][domain[s] > 0]])
+    ]
+    strongest = max(models, key=lambda model: model.shutoff_head_m, default=None)
+    if strongest is None:
+        offer = "That site is not built. Give it pumps."
+    elif duty.lift_m >= strongest.shutoff_head_m:
+        offer = (
+            "The highest shut-off head on offer there is "
+            f"{units.show(strongest.shutoff_head_m, 'length')} "
+            f"({strongest.name}). Add stronger models, lower min_pressure, or check the suction "
+            "level."
+        )
+    elif duty.flow_lps > capacity:
+        offer = (
+            f"At that lift the pumps on offer give at most {units.show(capacity, 'flow')} "
+            "together. Add larger models, or more duty pumps (max_duty)."
+        )
+    elif can(s, duty._replace(npsh_m=math.inf)):
+        offer = (
+            "Every pump on offer that can do so needs more NPSH than the "
+            f"{units.show(duty.npsh_m, 'length')} left after the margin. Lower pump_elevation, or "
+            "add models that need less."
+        )
+    else:
+        rules = rep_period.terms.rules
+        offer = (
+            f"No pump on offer runs there within {rules.min_flow:.0%} to {rules.max_flow:.0%} "
+            "of its best-efficiency flow. Add smaller models, widen flow_range, or lower min_speed."
+        )
+    split = f" at the nearest split ({_duties(problem, duties)})" if pumped.sum() > 1 else ""
+    return (
+        f"station {name} must lift {units.show(duty.flow_lps, 'flow')} by "
+        f"{units.show(duty.lift_m, 'length')} to hold the pressure at junction "
+        f"{problem.system.network.node_ids[points.critical[row, s]]}{split}. {offer}"
+    )

@@ -1,0 +1,224 @@
+"""A problem's table of mapped splits, and the true solves that confirm what was interpolated."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from psdesign.design.direct.maps.build import AFFORDABLE, split_effort
+from psdesign.design.direct.maps.region import within_reach
+from psdesign.design.direct.maps.sampling import solve_all
+from psdesign.design.direct.maps.state_map import MAX_TRUSTED_ERROR_M, Maps, highest_lift_m
+from psdesign.design.direct.problem import DirectProblem, Solution
+from psdesign.design.direct.split_table import (
+    SplitTable,
+    cell_costs,
+    cells_of,
+    cheapest,
+    cheapest_of_each_period,
+    make_table,
+)
+from psdesign.jit import Flags, Floats, Ints
+from psdesign.simulation.direct_system import StateGroup
+from psdesign.simulation.setpoint import Setpoints
+from psdesign.station.options import Design
+from psdesign.work import Work
+
+_SPLITS_PER_TASK = 48
+_ERRORS_ALLOWED = 2  # a rough map's greatest error may be well above the greatest one measured
+
+
+class SplitGrid:
+    """With `cautious`, each interpolated lift is lowered by the greatest error measured, so that
+    no split is passed over, and no bound is too high, because of interpolation."""
+
+    def __init__(self, problem: DirectProblem, maps: Maps, work: Work, *, cautious: bool) -> None:
+        self.problem, self.maps, self._work, self._cautious = problem, maps, work, cautious
+        options = problem.options
+        heads = np.where(
+            options.fixed + options.variable > 0, options.shutoff_head_m[options.model], 0
+        )
+        self.top_lift_m: Floats = np.array([heads[mask].max(initial=0) for mask in options.allowed])
+        self._shares = maps.shares
+        self._groups = problem.system.groups(maps.states)
+        self.rebuild()
+        self.solves = 0
+
+    @property
+    def interpolation_error_m(self) -> float | None:
+        """The greatest measured; None where every split was solved."""
+        errors = self._errors_m()
+        unsolved = [index for index, state in self.maps.states.items() if not state.solved.all()]
+        return max((errors[index] for index in unsolved), default=None)
+
+    def unknown_splits(self) -> tuple[int, int]:
+        """How many splits within the flow limits have no known setpoint, over all demand states.
+
+        The first count is of those that EPANET could not balance, the second of those not tried.
+        """
+        unbalanced = untried = 0
+        for index, state in self.maps.states.items():
+            if state.points.unknown.any():
+                unknown = state.points.unknown & self._allowed(index)
+                unbalanced += int((unknown & state.solved).sum())
+                untried += int((unknown & ~state.solved).sum())
+        return unbalanced, untried
+
+    def solve_promising(self) -> None:
+        """Where interpolation is too rough to trust, solve the splits that may be within reach."""
+        effort = float(AFFORDABLE)
+        while effort > 0:
+            wanted = {}
+            for index, error_m in self._errors_m().items():
+                if error_m > MAX_TRUSTED_ERROR_M:
+                    state = self.maps.states[index]
+                    near = within_reach(state, self.top_lift_m, _ERRORS_ALLOWED * error_m)
+                    wanted[index] = near & ~state.solved
+            if not (spent := self._solve_lowest_first(wanted, effort)):
+                return
+            effort -= spent
+
+    def solve_doubtful(self, effort: float, max_error_m: float = MAX_TRUSTED_ERROR_M) -> bool:
+        """Solve every split that is unknown, or interpolated with an error above `max_error_m`.
+
+        `effort` is in nodes × solves. Returns whether any was solved.
+        """
+        errors, wanted = self._errors_m(), {}
+        for index, state in self.maps.states.items():
+            rough = errors[index] > max_error_m
+            wanted[index] = ~state.solved & (state.points.unknown | rough)
+        spent = self._solve_lowest_first(wanted, effort)
+        # A split that failed at its group's greatest demand may have a solution at a lower one.
+        failed = {
+            index: state.solved & state.points.unknown for index, state in self.maps.states.items()
+        }
+        return bool(spent + self._solve_lowest_first(failed, effort - spent, alone=True))
+
+    def solutions(self, designs: Sequence[Design]) -> list[Solution]:
+        """Each feasible design at its cheapest splits, which are solved here if they were not."""
+        pending, found, batch = list(dict.fromkeys(designs)), {}, 3 if self._cautious else 1
+        while pending:
+            doubts: list[Ints] = []
+            for design in list(pending):
+                costs = cell_costs(self.problem.arrays, self.table, design)
+                unsolved = self._unsolved()
+                least, cells = cheapest(np.where(unsolved, np.inf, costs), self.table.start)
+                hopeless = np.isinf(cheapest(costs, self.table.start)[0]).any()
+                if self._work.clock.expired:  # settle for any solved split
+                    costs = np.where(np.isinf(least)[self.table.rep_period], costs, np.inf)
+                better = np.where(unsolved & (costs < least[self.table.rep_period]), costs, np.inf)
+                if better.min(initial=np.inf) < np.inf and not hopeless:
+                    doubts.append(cheapest_of_each_period(self.table, better, batch))
+                    continue
+                pending.remove(design)
+                if not hopeless:
+                    found[design] = self._solution(design, cells, float(least.sum()))
+            if doubts:
+                self._confirm(np.concatenate(doubts))
+            batch *= 2
+        return sorted(found.values(), key=lambda solution: (solution.cost, solution.design))
+
+    def _solution(self, design: Design, cells: Ints, running_cost: float) -> Solution:
+        rows = self.table.row[cells]
+        points = [
+            self.maps.states[rep_period.state].points[rows[i : i + 1]]
+            for i, rep_period in enumerate(self.problem.rep_periods)
+        ]
+        cost = running_cost + self.problem.capital_cost(design)
+        return Solution(design, self._shares[rows], Setpoints.join(points), cost)
+
+    def _errors_m(self) -> dict[int, float]:
+        top = self.top_lift_m.max()
+        return {index: state.measured_error_m(top) for index, state in self.maps.states.items()}
+
+    def _build(self) -> SplitTable:
+        rows, cells = [], []
+        for rep_period in self.problem.rep_periods:
+            state, allowance = (
+                self.maps.states[rep_period.state],
+                self._allowance_m[rep_period.state],
+            )
+            rows.append(np.flatnonzero(within_reach(state, self.top_lift_m, allowance)))
+            slack = ~state.solved[rows[-1]] * allowance * self._cautious
+            cells.append(cells_of(rep_period, state.points[rows[-1]], slack))
+        return make_table(self.problem.rep_periods, rows, cells)
+
+    def _unsolved(self) -> np.ndarray:
+        by_period = np.split(self.table.row, self.table.start[1:-1])
+        states = (self.maps.states[rep_period.state] for rep_period in self.problem.rep_periods)
+        return ~np.concatenate([s.solved[rows] for s, rows in zip(states, by_period, strict=True)])
+
+    def _allowed(self, state: int) -> Flags:
+        """The splits that give no share to a station which is out in every slot of this state."""
+        outages = [s.terms.max_flow <= 0 for s in self.problem.rep_periods if s.state == state]
+        return np.asarray(np.any([~self._shares[:, out].any(axis=1) for out in outages], axis=0))
+
+    def _solve_lowest_first(
+        self, wanted: dict[int, Flags], effort: float, *, alone: bool = False
+    ) -> int:
+        """Solve these splits of each state, as far as the effort goes. Returns the effort spent.
+
+        With `alone`, each state is solved at its own demand, and not scaled from its group's.
+        """
+        system, states = self.problem.system, self.maps.states
+        wanted = {s: mask & self._allowed(s) for s, mask in wanted.items() if mask.any()}
+        groups = [system.groups([s])[0] for s in wanted] if alone else self._groups
+        queues = []
+        for group in groups:
+            if members := [m.state for m in group.members if m.state in wanted]:
+                rows = np.flatnonzero(np.any([wanted[s] for s in members], axis=0))
+                lifts = highest_lift_m(states[members[0]].points[rows])
+                queues.append((group, rows[np.argsort(lifts, kind="stable")]))
+        each, total = split_effort(self._groups[0].solver), sum(len(rows) for _, rows in queues)
+        if not total or effort <= 0 or self._work.clock.expired:
+            return 0
+        share = min(effort / (each * total), 1.0)
+        chosen = [(group, np.sort(rows[: math.ceil(share * len(rows))])) for group, rows in queues]
+        self._solve(chosen, until_expired=True)
+        self.rebuild()
+        return each * sum(len(rows) for _, rows in chosen)
+
+    def _solve(self, rows_by_group: list[tuple[StateGroup, Ints]], *, until_expired: bool) -> None:
+        tasks = [
+            (group, rows[i : i + _SPLITS_PER_TASK])
+            for group, rows in rows_by_group
+            for i in range(0, len(rows), _SPLITS_PER_TASK)
+        ]
+        parts = self._work.each(solve_all, [(group, self._shares[rows]) for group, rows in tasks])
+        for (group, rows), part in zip(tasks, parts, strict=True):
+            self.solves += part.solves
+            for member, truth in zip(group.members, part.maps, strict=True):
+                self.maps.states[member.state].confirm(rows, truth.points)
+            if until_expired and self._work.clock.expired:
+                return
+
+    def _confirm(self, cells: Ints) -> None:
+        states = np.array([rep_period.state for rep_period in self.problem.rep_periods])[
+            self.table.rep_period[cells]
+        ]
+        rows_by_group = []
+        for group in self._groups:
+            wanted = np.isin(states, [member.state for member in group.members])
+            rows_by_group.append((group, np.unique(self.table.row[cells[wanted]])))
+        self._solve(rows_by_group, until_expired=False)
+        errors = self._errors_m()
+        if self._cautious and any(errors[s] > self._allowance_m[s] for s in errors):
+            self.rebuild()
+        else:
+            self.refresh()
+
+    def rebuild(self) -> None:
+        """Make the table anew, with the splits that solves have since brought within reach."""
+        self._allowance_m = self._errors_m()
+        self.table = self._build()
+
+    def refresh(self) -> None:
+        """Bring the solved cells up to date, as another grid may have solved some."""
+        table, solved = self.table, ~self._unsolved()
+        for index, rep_period in enumerate(self.problem.rep_periods):
+            cells = table.start[index] + np.flatnonzero(
+                solved[table.start[index] : table.start[index + 1]]
+            )
+            points = self.maps.states[rep_period.state].points[table.row[cells]]
+            duties, table.side_cost[cells] = cells_of(rep_period, points)
+            table.duties[:, cells] = np.nan_to_num(duties, posinf=np.inf)

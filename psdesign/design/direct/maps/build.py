@@ -1,0 +1,189 @@
+"""Getting the maps for a system: from the cache, or by building them in resumable tasks."""
+
+import hashlib
+import re
+import shutil
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from psdesign.design.direct.maps import scatter
+from psdesign.design.direct.maps.sampling import GroupMap, sample_and_interpolate, solve_all
+from psdesign.design.direct.maps.splits import choose_steps, full_grid, grid_size
+from psdesign.design.direct.maps.state_map import Maps, StateMap
+from psdesign.design.direct.maps.store import load_maps, save_maps
+from psdesign.files import make_folder
+from psdesign.inputs import limits
+from psdesign.jit import Floats, Ints
+from psdesign.network.scenarios import Scenario
+from psdesign.simulation.direct_system import DirectSystem, StateGroup
+from psdesign.simulation.setpoint_solver import StateSolver
+from psdesign.work import OutOfTime, Work
+
+# Solving every split is chosen up to this many nodes × solves, which is about two core-seconds.
+_CHEAP = 8_000_000
+# Where interpolation fails, this many are worth spending: about fifteen core-seconds.
+AFFORDABLE = 60_000_000
+_ROOT_SOLVES = 4  # what a setpoint costs where it must be searched for
+_VALUES_PER_TASK = 2_000_000
+_SPLITS_PER_TASK = 512
+_FINE = 100
+_SAVE_AFTER_S = 1.0  # a build shorter than this is not worth resuming
+
+
+@dataclass(frozen=True)
+class CachedMaps:
+    maps: Maps
+    path: Path
+    reused: bool
+    solves: int  # made now
+
+
+class _Task(NamedTuple):
+    function: Callable[..., GroupMap]
+    group: StateGroup
+    rows: slice
+    arguments: tuple[int, ...] = ()
+
+
+def states_of(scenarios: Sequence[Scenario]) -> list[int]:
+    periods = (p for s in scenarios for p in (*s.periods, s.closing) if p)
+    return list(dict.fromkeys(period.state for period in periods))
+
+
+def grid_steps(system: DirectSystem) -> int | None:
+    """The steps in a whole share, or None where the splits are to be sampled."""
+    search, zones = system.study.keys.search, system.layout.site_zone
+    states = len(states_of(system.scenarios))
+    if search.flow_step is None:
+        steps = choose_steps(zones, states, any_grid=search.method == "exact")
+    else:
+        steps = round(1 / search.flow_step)
+    if steps is not None:
+        place, cure = system.study.file.path, "Give a larger --flow-step, or none."
+        limits.within(grid_size(zones, steps), limits.SPLITS, "splits", place, cure)
+        values = grid_size(zones, steps) * states * len(zones)
+        limits.within(values, limits.MAP_VALUES, "lifts in the maps", place, cure)
+    return steps
+
+
+def get_maps(
+    system: DirectSystem,
+    scenarios: Sequence[Scenario],
+    folder: Path,
+    work: Work,
+    beside: Maps | None = None,
+) -> CachedMaps:
+    """With `beside`, the maps are for a side study of the run that made those.
+
+    They then take fewer samples, and raise OutOfTime if the clock runs out.
+    """
+    states, steps = states_of(scenarios), grid_steps(system)
+    if beside and steps and steps >= _FINE and system.study.keys.search.method == "auto":
+        steps //= 2  # refinement makes up for it
+    key = hashlib.sha256(
+        f"{system.fingerprint(states)} {steps} {bool(beside)}".encode()
+    ).hexdigest()
+    stem = re.sub(r"[^\w-]", "_", system.network.text.path.stem)[:40]
+    # The name is for people. The key alone decides, so a renamed network keeps its maps.
+    for path in sorted(folder.glob(f"*-{key[:16]}.h5")):
+        if maps := load_maps(path, key, states):
+            return CachedMaps(maps, path, True, 0)
+    make_folder(folder)
+    path, parts = folder / f"{stem}-{key[:16]}.h5", folder / f"unfinished-{key[:16]}"
+    maps, solves = _build(system, states, steps, work, parts, key, beside)
+    about = {
+        "network": system.network.text.path.name,
+        "stations": system.layout.ids,
+        "kept_pumps": [system.network.link_ids[pump] for pump in system.layout.kept_pumps],
+        "axes": ["state", "split", "station"],
+        "periods": [
+            {"scenario": s.name, "start_s": p.start_s, "state": states.index(p.state)}
+            for s in scenarios
+            for p in s.periods
+        ],
+    }
+    save_maps(path, key, maps, about)
+    shutil.rmtree(parts, ignore_errors=True)
+    return CachedMaps(maps, path, False, solves)
+
+
+def _build(
+    system: DirectSystem,
+    states: list[int],
+    steps: int | None,
+    work: Work,
+    parts: Path,
+    key: str,
+    beside: Maps | None,
+) -> tuple[Maps, int]:
+    work.tell("Mapping")
+    groups = system.groups(states)
+    solves = 0
+    if steps is None and beside:
+        splits = beside.splits
+    elif steps is None:
+        peak = max(groups, key=lambda group: group.solver.supply_lps.sum())
+        splits, solves = scatter.scattered_splits(peak, work)
+    else:
+        splits = full_grid(system.layout.site_zone, steps)
+    complete, steps = steps is not None, steps or scatter.STEPS
+    tasks = _tasks(groups, splits, bool(beside))
+
+    def part_file(number: int) -> tuple[Path, str]:
+        return parts / f"{number}.h5", f"{key} part {number} of {len(tasks)}"
+
+    members = [[member.state for member in task.group.members] for task in tasks]
+    done = {n: load_maps(*part_file(n), members[n]) for n in range(len(tasks))}
+    left = [number for number, part in done.items() if part is None]
+    resumed = sum(part.solves for part in done.values() if part)
+    calls = [(tasks[n], splits[tasks[n].rows] / steps) for n in left]
+    started, unsaved = time.monotonic(), {}
+    try:
+        for n, part in zip(left, work.each(_run, calls, "Mapping", remote=True), strict=True):
+            by_state = dict(zip(members[n], part.maps, strict=True))
+            done[n] = unsaved[n] = Maps(splits[tasks[n].rows], steps, False, by_state, part.solves)
+            solves += part.solves
+            while unsaved and time.monotonic() - started > _SAVE_AFTER_S:
+                number, finished = unsaved.popitem()
+                save_maps(*part_file(number), finished, {})
+            if beside and work.clock.expired:
+                raise OutOfTime
+    except KeyboardInterrupt:
+        for number, finished in unsaved.items():
+            save_maps(*part_file(number), finished, {})
+        raise
+    pieces: dict[int, list[StateMap]] = {state: [] for state in states}
+    for maps in filter(None, done.values()):
+        for state, piece in maps.states.items():
+            pieces[state].append(piece)
+    joined = {state: StateMap.join(pieces[state]) for state in states}
+    return Maps(splits, steps, complete, joined, solves + resumed), solves
+
+
+def split_effort(solver: StateSolver) -> int:
+    """What one split costs to solve, in nodes × solves, which does not depend on the machine."""
+    return len(solver.columns.node) * (_ROOT_SOLVES if solver.model.find_root else 1)
+
+
+def _run(task: _Task, shares: Floats) -> GroupMap:
+    return task.function(task.group, shares, *task.arguments)
+
+
+def _tasks(groups: list[StateGroup], splits: Ints, rough: bool) -> list[_Task]:
+    """The tasks depend on the problem alone, so any number of workers gives the same maps."""
+    columns = groups[0].solver.columns
+    nodes, freedom = len(columns.node), splits.shape[1] - columns.zones
+    cost = split_effort(groups[0].solver) * len(splits) * len(groups)
+    # One group can afford many more samples than two dozen can.
+    max_samples = freedom * int(np.clip(1500 / len(groups), 56, 300) / (3 if rough else 1))
+    if cost > _CHEAP and len(splits) > max_samples > 0:
+        arguments = max_samples, cost <= AFFORDABLE and not rough
+        return [_Task(sample_and_interpolate, g, slice(None), arguments) for g in groups]
+    size = int(np.clip(_VALUES_PER_TASK // nodes, 8, _SPLITS_PER_TASK))
+    starts = range(0, len(splits), size)
+    return [_Task(solve_all, g, slice(start, start + size)) for g in groups for start in starts]

@@ -1,0 +1,72 @@
+"""Flow splits as whole steps: the full grid of them, and Sobol samples."""
+
+import math
+from itertools import combinations
+
+import numpy as np
+
+from psdesign.jit import Floats, Ints
+
+_GRIDS = (100, 50, 40, 25, 20, 10, 8, 5, 4, 2, 1)
+_COARSEST_USEFUL = 20
+_MAX_SPLITS = 12_500
+_MAX_CELLS = 1_500_000  # splits × states
+_MAX_FORCED = 25_000
+
+
+def grid_size(station_zone: Ints, steps: int) -> int:
+    """How many splits there are. Each zone's stations share that zone's supply.
+
+    >>> grid_size(np.array([0, 0, 0]), 100)
+    5151
+    """
+    return math.prod(math.comb(steps + n - 1, steps) for n in np.bincount(station_zone).tolist())
+
+
+def choose_steps(station_zone: Ints, states: int, *, any_grid: bool) -> int | None:
+    """The finest grid that is quick to search, or None where only a very coarse one would be."""
+    for steps in _GRIDS:
+        size = grid_size(station_zone, steps)
+        if steps < _COARSEST_USEFUL:
+            if any_grid and size <= _MAX_FORCED:
+                return steps
+        elif size <= _MAX_SPLITS and size * states <= _MAX_CELLS:
+            return steps
+    return 1 if any_grid else None
+
+
+def full_grid(station_zone: Ints, steps: int) -> Ints:
+    """Every split, in lexicographic order."""
+    grid = np.zeros((1, len(station_zone)), np.int64)
+    for zone, count in enumerate(np.bincount(station_zone).tolist()):
+        cuts = np.array(list(combinations(range(steps + count - 1), count - 1)), np.int64)
+        parts = np.diff(cuts, prepend=-1, append=steps + count - 1, axis=1) - 1
+        grid = np.repeat(grid, len(parts), axis=0)
+        grid[:, station_zone == zone] = np.tile(parts, (len(grid) // len(parts), 1))
+    return np.unique(grid, axis=0)
+
+
+def normalised(weights: Floats, station_zone: Ints) -> Floats:
+    """Shares in proportion to `weights`, adding up to 1 in each zone."""
+    weights = weights.clip(0)
+    same_zone = (station_zone[:, None] == station_zone).astype(float)
+    weights = np.where(weights @ same_zone > 0, weights, 1.0)
+    return np.asarray(weights / (weights @ same_zone))
+
+
+def to_steps(shares: Floats, station_zone: Ints, steps: int) -> Ints:
+    """The nearest split on the grid. A share of 0 stays 0."""
+    split = np.zeros(shares.shape, np.int64)
+    for zone in np.unique(station_zone):
+        running = np.rint(shares[:, station_zone == zone].cumsum(axis=1) * steps)
+        split[:, station_zone == zone] = np.diff(running, prepend=0, axis=1)
+    return split
+
+
+def sobol_shares(station_zone: Ints, count: int) -> Floats:
+    """Scrambled Sobol samples of the splits, stretched so that some have stations at rest."""
+    from scipy.stats import qmc  # slow to import, and small networks never sample
+
+    points = qmc.Sobol(len(station_zone), rng=0).random_base2(math.ceil(math.log2(count)))[:count]
+    even = normalised(-np.log1p(-points), station_zone)
+    return normalised(even - 0.15 / np.bincount(station_zone)[station_zone], station_zone)

@@ -1,0 +1,78 @@
+"""What a map holds: for each demand state, the setpoints at every split."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from psdesign.jit import Flags, Floats, Ints
+from psdesign.simulation.setpoint import Setpoints
+
+# An interpolation error that is a tenth of a usual lift says too little of which pumps would do.
+MAX_TRUSTED_ERROR_M = 5.0
+
+
+@dataclass(frozen=True)
+class StateMap:
+    points: Setpoints
+    solved: Flags  # by EPANET; the other rows are interpolated
+    error_m: Floats  # where a solve checked an interpolated row, how far out that was; else NaN
+
+    @classmethod
+    def exact(cls, points: Setpoints) -> Self:
+        rows = len(points.violation_m)
+        return cls(points, np.ones(rows, bool), np.full(rows, np.nan))
+
+    @classmethod
+    def join(cls, parts: list[Self]) -> Self:
+        return cls(
+            Setpoints.join([part.points for part in parts]),
+            np.concatenate([part.solved for part in parts]),
+            np.concatenate([part.error_m for part in parts]),
+        )
+
+    def measured_error_m(self, top_lift_m: float) -> float:
+        """The greatest error found, among the splits that a pump of this head could serve."""
+        checked = np.flatnonzero(~np.isnan(self.error_m))
+        lifts = highest_lift_m(self.points[checked])
+        # Where few are within reach, the nearest ones stand in for them.
+        near = max(top_lift_m, np.sort(lifts)[:4].max(initial=0))
+        return float(self.error_m[checked[lifts <= near]].max(initial=0))
+
+    def confirm(self, rows: Ints, truth: Setpoints) -> None:
+        """Put solved setpoints in place of those that were interpolated or unknown."""
+        fresh = np.flatnonzero(~self.solved[rows] | self.points.unknown[rows])
+        self.error_m[rows[fresh]] = disagreement_m(self.points[rows[fresh]], truth[fresh])
+        self.points[rows[fresh]] = truth[fresh]
+        self.solved[rows] = True
+
+
+@dataclass(frozen=True)
+class Maps:
+    splits: Ints  # a row for each split, in steps; in lexicographic order
+    steps: int
+    complete: bool  # every split of the grid is here, and not a sample
+    states: dict[int, StateMap]
+    solves: int  # that it took to build
+
+    @property
+    def shares(self) -> Floats:
+        return self.splits / self.steps
+
+
+def highest_lift_m(points: Setpoints) -> Floats:
+    """The greatest lift among the supplying stations; infinite where there is no solution."""
+    lifts = np.where(points.flow_lps > 0, points.lift_m, -np.inf).max(axis=1)
+    return np.where(np.isnan(points.lift_m[:, 0]), np.inf, lifts)
+
+
+def disagreement_m(estimate: Setpoints, truth: Setpoints) -> Floats:
+    """The greatest difference in a supplying station's lift, or in a limit's breach."""
+    lifts = np.where(truth.flow_lps > 0, np.abs(estimate.lift_m - truth.lift_m), 0).max(axis=1)
+    limited = np.isfinite(estimate.violation_m) & np.isfinite(truth.violation_m)
+    violation = np.abs(
+        np.where(limited, estimate.violation_m, 0) - np.where(limited, truth.violation_m, 0)
+    )
+    return np.where(
+        np.isnan(truth.lift_m[:, 0] + estimate.lift_m[:, 0]), np.nan, np.maximum(lifts, violation)
+    )

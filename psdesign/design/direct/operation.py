@@ -1,0 +1,52 @@
+"""A solution spelt out: what runs at each station in each period."""
+
+from psdesign.design.direct.export import Equipment, Setting
+from psdesign.design.direct.problem import DirectProblem, Solution
+from psdesign.design.direct.split_table import cells_of
+from psdesign.network.scenarios import Scenario
+from psdesign.network.tariffs import station_tariff
+from psdesign.station.bill import header_diameter, nominal_diameter
+from psdesign.station.duty import Duty, OperatingPoint
+
+
+class Operation:
+    def __init__(self, problem: DirectProblem, solution: Solution) -> None:
+        self.problem, self.solution = problem, solution
+        design = solution.design
+        self.models = [problem.options.pump_model(option) for option in design]
+        self.duties: list[list[Duty]] = []  # by slot and station
+        self.running: list[list[OperatingPoint]] = []
+        for index, rep_period in enumerate(problem.rep_periods):
+            cells = cells_of(rep_period, solution.points[index : index + 1])[0][:, 0]
+            self.duties.append([Duty(*duty) for duty in cells.tolist()])
+            pairs = zip(design, self.duties[-1], strict=True)
+            self.running.append(
+                [problem.options.meet(o, rep_period.terms.rules, duty) for o, duty in pairs]
+            )
+
+    def settings(self, rep_period: int) -> list[Setting]:
+        return [
+            Setting(
+                duty.flow_lps,
+                run.fixed,
+                run.variable,
+                min(run.speed, 1.0),
+                run.head_m - duty.lift_m,
+            )
+            for duty, run in zip(self.duties[rep_period], self.running[rep_period], strict=True)
+        ]
+
+    def equipment(self, scenario: Scenario) -> list[Equipment]:
+        system, options = self.problem.system, self.problem.options
+        velocity = system.study.keys.costs.pipework.max_velocity
+        equipment = []
+        for s, (site, option) in enumerate(
+            zip(system.layout.sites, self.solution.design, strict=True)
+        ):
+            if groups := options.groups(option):
+                header_mm = header_diameter(groups, velocity)
+            else:
+                header_mm = nominal_diameter(self.solution.points.flow_lps[:, s].max(), velocity)
+            tariff = station_tariff(system.study, system.network, site, scenario.tariff)
+            equipment.append(Equipment(groups, header_mm, tariff))
+        return equipment

@@ -1,0 +1,1 @@
+"""The algorithms that choose pumps and flow splits for direct supply."""

@@ -1,0 +1,221 @@
+"""The search for feasible splits between those of the maps, before anything is given up.
+
+A feasible region can be thinner than the grid's step: two sources that must each give nearly all
+that they can, say. Every split here is solved in EPANET.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from psdesign.design.direct.grid import SplitGrid
+from psdesign.design.direct.maps.build import AFFORDABLE, split_effort
+from psdesign.design.direct.maps.sampling import solve_all
+from psdesign.design.direct.maps.splits import full_grid, grid_size, normalised, to_steps
+from psdesign.design.direct.maps.state_map import Maps, StateMap
+from psdesign.design.direct.optimisers.local_model import neighbours
+from psdesign.design.direct.optimisers.shortfall import shortfalls
+from psdesign.design.direct.optimisers.shortlist import Domain
+from psdesign.design.direct.problem import DirectProblem, RepresentativePeriod, Solution
+from psdesign.design.direct.split_table import (
+    annual_cost,
+    cell_costs,
+    cells_of,
+    cheapest,
+    fixed_table,
+    make_table,
+)
+from psdesign.jit import Flags, Floats, Ints
+from psdesign.simulation.setpoint import Setpoints, setpoints
+from psdesign.station.options import Design
+from psdesign.work import Work
+
+_STARTS = 4  # mapped splits that are solved to choose where to begin
+_MAX_ROUNDS = 40
+_MIN_RADIUS = 2e-4  # EPANET's flows are no more exact than this share of the supply
+_ROOM = 0.02  # a search stops once every limit is met by this share, so that similar pumps do too
+_HOPELESS_RADII = 20  # it gives up if this many times the effect of a step would not close the gap
+_FINE_STEPS = 2**36  # parts of a grid's step, so that a flow put on a limit stays within 1e-9 L/s
+_FINER_GRID_SPLITS = 3_000  # as many as can be searched in about a second
+
+
+@dataclass(frozen=True)
+class OffGridEffort:
+    """The splits that were solved for one slot."""
+
+    shares: Floats
+    points: Setpoints
+    solves: int
+    promising: bool  # some split has no shortfall
+
+
+def search_period(
+    grid: SplitGrid, rep_period: RepresentativePeriod, domain: Domain, work: Work
+) -> OffGridEffort:
+    """A pattern search that lowers the shortfall, from the mapped split with the least."""
+    problem, solver = grid.problem, grid.problem.system.solver(rep_period.state)
+    zones = problem.system.layout.site_zone
+    shares: list[Floats] = []
+    points: list[Setpoints] = []
+    solves = 0
+
+    def attempt(splits: Floats) -> Floats:
+        nonlocal solves
+        values, used = solver.solve(splits)
+        shares.append(splits)
+        points.append(setpoints(values, splits, solver.columns, shift=not solver.model.find_root))
+        solves += used
+        return shortfalls(problem, rep_period, points[-1], domain)
+
+    mapped = shortfalls(problem, rep_period, grid.maps.states[rep_period.state].points, domain)
+    in_service = rep_period.terms.max_flow > 0
+    starts = grid.maps.shares[np.argsort(mapped, kind="stable")[:_STARTS]]
+    found = attempt(normalised(starts * in_service, zones))
+    best, least = shares[-1][found.argmin()], found.min()
+    radius = max(1 / grid.maps.steps, 0.02)
+    for _ in range(_MAX_ROUNDS):
+        if least < -_ROOM or radius < _MIN_RADIUS or work.clock.expired:
+            break
+        moves = _moves(rep_period, best, in_service, zones, radius, solver.supply_lps[zones])
+        if not len(moves):
+            break
+        found = attempt(moves)
+        if found.min() < least:
+            best, least = moves[found.argmin()], found.min()
+        elif least == np.inf or least > _HOPELESS_RADII * (found.max() - least):
+            break
+        else:
+            radius /= 2
+    return OffGridEffort(np.vstack(shares), Setpoints.join(points), solves, bool(least <= 1e-9))
+
+
+def _moves(
+    rep_period: RepresentativePeriod,
+    centre: Floats,
+    in_service: Flags,
+    zones: Ints,
+    radius: float,
+    supply_lps: Floats,
+) -> Floats:
+    """Splits near `centre`: flow passed between each two stations, and among them all at random.
+
+    A transfer stops at a station's flow limit, where the feasible region often ends.
+    """
+    low, high = (
+        flow / supply_lps.clip(1e-9)
+        for flow in (rep_period.terms.min_flow, rep_period.terms.max_flow)
+    )
+    free = np.flatnonzero(in_service & (np.bincount(zones, in_service)[zones] > 1))
+    moves = []
+    for giver in free[centre[free] > 0]:
+        for taker in free[(zones[free] == zones[giver]) & (free != giver)]:
+            to_limits = [centre[giver] - limit[giver] for limit in (low, high)]
+            to_limits += [limit[taker] - centre[taker] for limit in (low, high)]
+            stops = [amount for amount in to_limits if 0 < amount < radius]
+            for amount in {min(radius, centre[giver]), *stops}:
+                moves.append(centre.copy())
+                moves[-1][[giver, taker]] += -amount, amount
+    if len(free) > 2:  # two limits can meet in a ridge that no single transfer follows
+        moves += list(neighbours(centre, free, zones, 2 * radius, 3 * len(free))[1:])
+    return np.array(moves)
+
+
+def _by_demand(problem: DirectProblem, failing: Flags) -> list[int]:
+    """The failing slots, the heaviest first: it is the likeliest to end the search."""
+    return sorted(
+        np.flatnonzero(failing).tolist(), key=lambda i: -problem.rep_periods[i].period.demand_lps
+    )
+
+
+def operate_off_grid(grid: SplitGrid, design: Design, work: Work) -> tuple[Solution | None, int]:
+    """A feasible operation of a design that no mapped split suits in some slots; and the solves.
+
+    The other slots begin from their mapped splits too, which are solved on the way.
+    """
+    problem, arrays, solves = grid.problem, grid.problem.arrays, 0
+    domain = [np.array([option]) for option in design]
+    cells = cheapest(cell_costs(arrays, grid.table, design), grid.table.start)[1]
+    chosen: dict[int, tuple[Floats, Setpoints]] = {}
+    for index in _by_demand(problem, cells < 0) + _by_demand(problem, cells >= 0):
+        rep_period, pick = problem.rep_periods[index], None
+        if cells[index] >= 0:
+            split = grid.maps.shares[grid.table.row[cells[index : index + 1]]]
+            part = solve_all(problem.system.groups([rep_period.state])[0], split)
+            tried, solves = OffGridEffort(split, part.maps[0].points, 0, True), solves + part.solves
+            pick = _cheapest_tried(problem, rep_period, design, tried)
+        if pick is None:
+            tried = search_period(grid, rep_period, domain, work)
+            pick, solves = (
+                _cheapest_tried(problem, rep_period, design, tried),
+                solves + tried.solves,
+            )
+        if pick is None:
+            return None, solves
+        chosen[index] = tried.shares[pick], tried.points[pick : pick + 1]
+    shares, by_period = zip(*(chosen[index] for index in sorted(chosen)), strict=True)
+    points = Setpoints.join(list(by_period))
+    cost = annual_cost(arrays, fixed_table(problem.rep_periods, points), design)
+    return Solution(design, np.array(shares), points, cost), solves
+
+
+def _cheapest_tried(
+    problem: DirectProblem, rep_period: RepresentativePeriod, design: Design, tried: OffGridEffort
+) -> int | None:
+    table = make_table(
+        [rep_period], [np.arange(len(tried.shares))], [cells_of(rep_period, tried.points)]
+    )
+    (cell,) = cheapest(cell_costs(problem.arrays, table, design), table.start)[1]
+    return int(table.row[cell]) if cell >= 0 else None
+
+
+def finer_maps(
+    grid: SplitGrid, failing: Flags, domain: Domain, work: Work
+) -> tuple[Maps | None, int]:
+    """The maps with more splits, and the solves that they took.
+
+    The new splits are those that a search finds for the `failing` slots, and a finer grid where
+    that is affordable. There are no maps where the search leaves a slot without a feasible split.
+    """
+    problem, maps, solves = grid.problem, grid.maps, 0
+    zones, steps = problem.system.layout.site_zone, maps.steps * _FINE_STEPS
+    added: list[tuple[int, Ints, Setpoints]] = []
+    for index in _by_demand(problem, failing):
+        tried = search_period(grid, problem.rep_periods[index], domain, work)
+        solves += tried.solves
+        if not tried.promising:
+            return None, solves
+        added.append(
+            (problem.rep_periods[index].state, to_steps(tried.shares, zones, steps), tried.points)
+        )
+    groups = problem.system.groups(maps.states)
+    most = min(_FINER_GRID_SPLITS, AFFORDABLE // (split_effort(groups[0].solver) * len(groups)))
+    parts = 1
+    while parts < _FINER_GRID_SPLITS and grid_size(zones, 2 * parts * maps.steps) <= most:
+        parts *= 2
+    if parts > 1 and not work.clock.expired:
+        finer = full_grid(zones, parts * maps.steps)
+        solved = work.map(solve_all, [(group, finer / (parts * maps.steps)) for group in groups])
+        for group, part in zip(groups, solved, strict=True):
+            solves += part.solves
+            for member, found in zip(group.members, part.maps, strict=True):
+                added.append((member.state, finer * (_FINE_STEPS // parts), found.points))
+    return (_extended(maps, steps, added) if added else None), solves
+
+
+def _extended(maps: Maps, steps: int, added: list[tuple[int, Ints, Setpoints]]) -> Maps:
+    """The maps with these solved splits too. Each is unknown in every state but its own."""
+    batches = [maps.splits * (steps // maps.steps), *(splits for _, splits, _ in added)]
+    splits, places = np.unique(np.vstack(batches), axis=0, return_inverse=True)
+    old_rows, *new_rows = np.split(places.ravel(), np.cumsum([len(b) for b in batches])[:-1])
+    states = {}
+    for index, old in maps.states.items():
+        points = old.points[np.zeros(len(splits), np.int64)]
+        points.lift_m[:], points.violation_m[:] = np.nan, np.inf
+        states[index] = state = StateMap(
+            points, np.zeros(len(splits), bool), np.full(len(splits), np.nan)
+        )
+        state.points[old_rows], state.solved[old_rows] = old.points, old.solved
+        state.error_m[old_rows] = old.error_m
+    for (index, _, points), rows in zip(added, new_rows, strict=True):
+        states[index].points[rows], states[index].solved[rows] = points, True
+    return Maps(splits, steps, False, states, maps.solves)

@@ -1,0 +1,93 @@
+"""How far a split is from being feasible: the measure that leads a search towards one that is.
+
+A shortfall is the worst of the limits' violations, each as a share of the limit's size. It is
+negative where every limit is met with room to spare. It takes running pumps to share the flow
+equally, so it only guides: whether pumps can meet a duty is always left to `meet_duty`.
+"""
+
+import math
+
+import numpy as np
+
+from psdesign.design.direct.optimisers.shortlist import Domain
+from psdesign.design.direct.problem import DirectProblem, RepresentativePeriod
+from psdesign.design.direct.split_table import cells_of, duty_at
+from psdesign.jit import Flags, Floats, Ints, kernel
+from psdesign.pumps.curve import PumpCurve, curve_at, head_m, npsh_required_m, speed_for_duty
+from psdesign.simulation.setpoint import Setpoints
+from psdesign.station.duty import Duty, OperatingLimits, needs_pumping
+
+_USUAL_HEAD_M = 50.0  # the size by which a violation in metres becomes a share
+_BLOCKED = 1e6  # worse than any split that has a setpoint
+
+
+@kernel
+def _pump_shortfall(curve: PumpCurve, rules: OperatingLimits, has_drive: bool, each: Duty) -> float:
+    """For one running pump, whose duty is `each`."""
+    flow, lift, speed = each.flow_lps, each.lift_m, 1.0
+    overload = flow / (rules.max_flow * curve.bep_flow)
+    if has_drive:
+        speed = speed_for_duty(curve, flow, lift)
+        speed = min(max(speed, rules.min_speed, overload), 1.0)
+    return max(
+        (lift - head_m(curve, flow, 1.0)) / _USUAL_HEAD_M,
+        overload - 1,
+        rules.min_flow - flow / (curve.bep_flow * speed) if rules.min_flow else -math.inf,
+        (npsh_required_m(curve, flow, speed) - each.npsh_m) / _USUAL_HEAD_M,
+    )
+
+
+@kernel
+def _station_shortfalls(
+    curves: Floats,
+    counts: Ints,
+    drives: Flags,
+    rules: OperatingLimits,
+    duties: Floats,
+    total_lps: float,
+) -> Floats:
+    """The least over the models, each with up to `counts` pumps running, for each duty."""
+    shortfalls = np.full(len(duties), -math.inf)
+    for row in range(len(duties)):
+        duty = duty_at(duties, row)
+        if not needs_pumping(duty):
+            continue
+        least = math.inf
+        for model in range(len(curves)):
+            for count in range(1, counts[model] + 1):
+                each = Duty(duty.flow_lps / count, duty.lift_m, duty.npsh_m)
+                curve = curve_at(curves, model)
+                least = min(least, _pump_shortfall(curve, rules, drives[model], each))
+        if least == math.inf:  # the site is not built, so its flow or its lift must go
+            least = min(duty.flow_lps / total_lps, duty.lift_m / _USUAL_HEAD_M)
+        shortfalls[row] = least
+    return shortfalls
+
+
+def max_duty_pumps(problem: DirectProblem, options: Ints) -> Ints:
+    """For each model, the most duty pumps that any of these options has."""
+    arrays = problem.arrays
+    counts = np.zeros(len(arrays.curves), np.int64)
+    np.maximum.at(counts, arrays.model[options], arrays.fixed[options] + arrays.variable[options])
+    return counts
+
+
+def shortfalls(
+    problem: DirectProblem, rep_period: RepresentativePeriod, points: Setpoints, domain: Domain
+) -> Floats:
+    """Each row's shortfall with the pumps of the domain that suit it best; infinite if unknown."""
+    arrays, terms, flows = problem.arrays, rep_period.terms, points.flow_lps
+    total = max(rep_period.period.demand_lps, 1e-9)
+    limited = np.where(flows > 0, np.maximum(flows - terms.max_flow, terms.min_flow - flows), -1)
+    binding = (terms.min_flow > 0) | np.isfinite(terms.max_flow)
+    parts = [points.violation_m / _USUAL_HEAD_M, *(limited / total).T[binding]]
+    for options, duties in zip(domain, cells_of(rep_period, points)[0], strict=True):
+        drives = np.isin(
+            np.arange(len(arrays.curves)), arrays.model[options[arrays.variable[options] > 0]]
+        )
+        counts = max_duty_pumps(problem, options)
+        duties = np.ascontiguousarray(duties)
+        parts.append(_station_shortfalls(arrays.curves, counts, drives, terms.rules, duties, total))
+    return np.where(
+        np.isnan(points.lift_m[:, 0]), _BLOCKED + points.violation_m, np.max(parts, axis=0)
+    )

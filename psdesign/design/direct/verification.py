@@ -1,0 +1,175 @@
+"""Exporting each scenario of a design for direct supply, and putting it to the audit."""
+
+import re
+from dataclasses import dataclass, replace
+from itertools import chain
+
+import numpy as np
+
+from psdesign.audit.criteria import Criteria, JunctionLimits
+from psdesign.audit.export_audit import Audit, UserModel, verification
+from psdesign.audit.simulation import simulate
+from psdesign.design.direct.export import ACCURACIES, export_scenario
+from psdesign.design.direct.operation import Operation
+from psdesign.jit import Flags, Ints
+from psdesign.network.controls.link_states import LinkState
+from psdesign.network.controls.reading import reacting_links
+from psdesign.network.scenarios import when
+from psdesign.network.tariffs import pump_tariff
+from psdesign.results.common import Verification
+from psdesign.station.audit_terms import design_intent, station_limits
+from psdesign.work import Work
+
+
+@dataclass(frozen=True)
+class Verified:
+    verification: Verification
+    audits: dict[str, Audit]  # by the name of the file
+    files: dict[str, bytes]
+    pump_ids: list[list[str]]
+    warnings: list[str]
+
+
+def verify(operation: Operation, user: UserModel, work: Work) -> Verified:
+    scenarios = operation.problem.scenarios
+    tasks = [(operation, user, index) for index in range(len(scenarios))]
+    runs = list(work.each(_run, tasks, "Verifying in EPANET"))
+    names = file_names("design", [scenario.name for scenario in scenarios])
+    days = [run for run, scenario in zip(runs, scenarios, strict=True) if scenario.is_day]
+    warnings = []
+    if gone := list(dict.fromkeys(control for run in days for control in run.exported.set_aside)):
+        warnings.append(f"The exported model does without these controls: {'; '.join(gone)}.")
+    if any(run.by_clock for run in runs):
+        warnings.append(
+            "The model's controls that react to pressure or flow would upset the design as they "
+            "stand, so the exported model switches those links by the clock instead."
+        )
+    if any(run.unsupplied(run.audit.trace.time_s).any() for run in runs):
+        warnings.append("Where there is no demand no pump runs, and pressure is not checked then.")
+    audits = {name: run.audit for name, run in zip(names, runs, strict=True)}
+    return Verified(
+        verification(audits, runs[0].stated_kwh),
+        audits,
+        {name: run.exported.text.to_bytes() for name, run in zip(names, runs, strict=True)},
+        [station.pumps for station in runs[0].exported.stations],
+        warnings,
+    )
+
+
+def file_names(stem: str, scenarios: list[str]) -> list[str]:
+    names = [f"{stem}.inp"]
+    for number, scenario in enumerate(scenarios[1:], 2):
+        name = f"{stem}-" + re.sub(r"[^a-z0-9]+", "-", scenario.lower()).strip("-")[:50]
+        names.append(f"{name}-{number}.inp" if f"{name}.inp" in names else f"{name}.inp")
+    return names
+
+
+def _run(operation: Operation, user: UserModel, index: int) -> "_Run":
+    """The first way of exporting a scenario that passes the audit; or else the first tried."""
+    first = _Run(operation, user, index, ACCURACIES[0], by_clock=[])
+    reacting = reacting_links(first.exported.text)
+    ways = [
+        (accuracy, links)
+        for links in ([], reacting)[: 1 + bool(reacting)]
+        for accuracy in ACCURACIES
+    ]
+    runs = chain(
+        [first], (_Run(operation, user, index, a, by_clock=links) for a, links in ways[1:])
+    )
+    return next((run for run in runs if not run.audit.failures), first)
+
+
+class _Run:
+    """One scenario's exported model, and its audit.
+
+    The links in `by_clock` lose their controls, and are set by the clock as the design expects.
+    """
+
+    def __init__(
+        self, operation: Operation, user: UserModel, index: int, accuracy: float, *,
+        by_clock: list[str],
+    ) -> None:  # fmt: skip
+        problem = operation.problem
+        self._operation, self._system, self.by_clock = operation, problem.system, by_clock
+        self._scenario, self._rep_periods = problem.scenarios[index], problem.rep_periods_of[index]
+        scenario, network, layout = self._scenario, problem.system.network, problem.system.layout
+        self._periods = [period for period in (*scenario.periods, scenario.closing) if period]
+        equipment = operation.equipment(scenario)
+        self.exported = export_scenario(
+            problem.system,
+            scenario,
+            equipment,
+            [operation.settings(rep_period) for rep_period in self._rep_periods],
+            accuracy,
+            [self._link_states(rep_period) for rep_period in self._rep_periods]
+            if by_clock
+            else None,
+        )
+        study = problem.system.study
+        tariffs = {
+            network.link_ids[pump]: pump_tariff(study, network, pump, scenario.tariff)
+            for pump in layout.kept_pumps
+        }
+        for station, installed in zip(equipment, self.exported.stations, strict=True):
+            tariffs |= dict.fromkeys(installed.pumps, station.tariff)
+        intent = design_intent(study, network, layout, scenario)
+        audit = Audit.of(simulate(self.exported.text), self._criteria())
+        audit = audit.compared_with(user, replace(intent, by_clock=by_clock, tariffs=tariffs))
+
+        shaft_kw = np.array([[run.shaft_kw for run in row] for row in operation.running])
+        stated_kw = np.hstack([shaft_kw, operation.solution.points.kept_kw]).sum(axis=1)
+        self.stated_kwh = float(audit.hours @ stated_kw[self._rep_periods_at(audit.trace.time_s)])
+        self.audit = audit.against_plan("Shaft energy", self.stated_kwh, audit.epanet_kwh)
+
+    def unsupplied(self, time_s: Ints) -> Flags:
+        """For each time and junction, whether its zone has no demand, so that no pump runs."""
+        layout = self._system.layout
+        planned = self._operation.solution.points.flow_lps[self._rep_periods_at(time_s)]
+        supply = planned @ (layout.site_zone[:, None] == np.arange(layout.zones))
+        zones = layout.node_zone[: self._system.network.junctions]
+        return np.pad(supply <= 0, ((0, 0), (0, 1)))[:, zones]
+
+    def _criteria(self) -> Criteria:
+        system, scenario, options = self._system, self._scenario, self._operation.problem.options
+        network, state = system.network, system.library.states[self._periods[0].state]
+        junctions = JunctionLimits(
+            network.node_ids[: network.junctions],
+            system.least_pressure_m(state),
+            system.limits.max_m,
+            system.limits.suction_m,
+            network.consumers[: network.junctions],
+            self.unsupplied,
+        )
+        stations = [
+            station_limits(
+                options,
+                s,
+                self._operation.solution.design[s],
+                meter=installed.pipework.meter,
+                inlet=installed.pipework.pump_ports.inlet,
+                pumps=installed.pumps,
+                out_of_service=s == scenario.out_of_service,
+            )
+            for s, installed in enumerate(self.exported.stations)
+        ]
+        rules = system.study.keys.pumps
+        return Criteria(
+            scenario.name, self._moment, junctions, rules, scenario.is_day, stations=stations
+        )
+
+    def _periods_at(self, time_s: Ints) -> Ints:
+        starts_s = [period.start_s - self._periods[0].start_s for period in self._periods]
+        return np.searchsorted(starts_s, time_s, side="right") - 1
+
+    def _rep_periods_at(self, time_s: Ints) -> Ints:
+        return np.array(self._rep_periods)[self._periods_at(time_s)]
+
+    def _moment(self, time_s: int) -> str:
+        period = self._periods[self._periods_at(np.array([time_s]))[0]]
+        return when(self._system.network, self._scenario, period, named=False)
+
+    def _link_states(self, rep_period: int) -> tuple[LinkState, ...]:
+        solver = self._system.solver(self._operation.problem.rep_periods[rep_period].state)
+        switched = solver.switched_states(self._operation.solution.shares[rep_period])
+        states = {state.link: state for state in (*solver.state.links, *switched)}
+        return tuple(state for link, state in states.items() if link in self.by_clock)

@@ -1,0 +1,159 @@
+"""The designs that the search starts from."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from psdesign.design.tanks.baseline import as_today, by_duty_point, flow_today_lps
+from psdesign.design.tanks.envelope import STORED_SHARE
+from psdesign.design.tanks.problem import CandidateEvaluator, InitialSolution, TankDesignProblem
+from psdesign.design.tanks.scenario_models import fit
+from psdesign.jit import Floats
+from psdesign.network.sites import Layout
+from psdesign.results.design import Envelope
+from psdesign.scheduling.describe import serves
+from psdesign.scheduling.simulated_run import SimulatedRun
+from psdesign.scheduling.simulation_inputs import first_day
+from psdesign.simulation.stepping import END, TALLIES
+from psdesign.station.duty import Duty
+from psdesign.station.options import NOT_BUILT, Design, operating_limits
+from psdesign.units import HOUR_S
+from psdesign.work import Clock
+
+_ENLARGEMENT, _ENLARGEMENTS = 1.15, 6
+
+
+def initial_solutions(
+    problem: TankDesignProblem, layout: Layout
+) -> tuple[TankDesignProblem, list[Design], list[InitialSolution]]:
+    """The designs of the usual rule, and every start.
+
+    With no tanks, the model as it stands shows what each source gives and at what head. That is
+    then the usual duty point, and pumps that copy it hour by hour make a start that works.
+    """
+    starts, network = [], problem.scenarios[0].model.network
+    runs = [] if network.tanks else [as_today(scenario, layout) for scenario in problem.scenarios]
+    if runs and all(map(serves, runs)):
+        duties = [[_duties(run, layout, s) for run in runs] for s in range(len(layout.sites))]
+        copies = [_copying(problem, s, own) for s, own in enumerate(duties)]
+        starts.append(
+            InitialSolution(
+                tuple(option for option, _ in copies), dict(enumerate(hours for _, hours in copies))
+            )
+        )
+        peaks = [own[0][own[0][:, 0].argmax()] for own in duties]
+        envelopes = [
+            envelope.model_copy(update={"duty_flow_lps": flow, "duty_lift_m": lift})
+            for envelope, (flow, lift) in zip(
+                problem.envelopes, np.array(peaks).tolist(), strict=True
+            )
+        ]
+        problem = replace(problem, envelopes=envelopes)
+    if network.tanks:
+        problem = _enlarged(problem)
+    usual = list(dict.fromkeys(by_duty_point(problem, drives=drives) for drives in (False, True)))
+    designs = list(usual)
+    if any(envelope.by_gravity for envelope in problem.envelopes):
+        designs.append(
+            tuple(
+                NOT_BUILT if own[NOT_BUILT] else option
+                for own, option in zip(problem.serving, usual[0], strict=True)
+            )
+        )
+    starts += [InitialSolution(design) for design in dict.fromkeys(designs)]
+    evaluator = CandidateEvaluator(problem, np.random.default_rng(0), Clock())
+    timetable = evaluator.start(starts[0].design, None, starts[0].hours).scored[0].timetable
+    remedy = evaluator.fitted(starts[0].design)[0][0].model.damping_for(timetable)
+    return replace(problem, solver_options=remedy).with_scenarios(problem.scenarios), usual, starts
+
+
+def _enlarged(problem: TankDesignProblem) -> TankDesignProblem:
+    """Raise the duty of a station that, running all day, would still let its tanks fall.
+
+    The rule's user would do so too, and without it the baseline is cheap because it does not work.
+    """
+    larger = problem
+    for _ in range(_ENLARGEMENTS):
+        design = by_duty_point(larger, drives=False)
+        day = first_day(fit(problem.scenarios[0], problem.options, design).model)
+        states, heads = (
+            day.score(day.timetable(np.ones((1, day.pumps)))).states,
+            day.inputs.tank_heads,
+        )
+        falls = (states[-1, TALLIES : TALLIES + len(heads)] < heads[:, END]) & (
+            len(states) > day.hours
+        )
+        weak = [
+            option != NOT_BUILT and (falls & (np.array(own.tank_shares) > STORED_SHARE)).any()
+            for own, option in zip(larger.envelopes, design, strict=True)
+        ]
+        if not any(weak):
+            return larger
+        larger = replace(
+            larger,
+            envelopes=[
+                _raised(own) if short else own
+                for own, short in zip(larger.envelopes, weak, strict=True)
+            ],
+        )
+    return problem  # the fault lies elsewhere
+
+
+def _raised(envelope: Envelope) -> Envelope:
+    flow = envelope.duty_flow_lps * _ENLARGEMENT
+    lift = max(
+        float(np.interp(flow, envelope.typical_flow_lps, envelope.lift_m)), envelope.duty_lift_m
+    )
+    return envelope.model_copy(update={"duty_flow_lps": flow, "duty_lift_m": lift})
+
+
+def _duties(run: SimulatedRun, layout: Layout, station: int) -> Floats:
+    """A station's flow and lift in each hour's busiest step, from its new suction level.
+
+    Any pressure that is lacking then is added to the lift.
+    """
+    site, network = layout.sites[station], run.model.network
+    inlet, outlet = run.trace.head_m(
+        network.node_ids[n] for n in (site.inlets[0], site.outlets[0])
+    ).T
+    flow, outlet = flow_today_lps(run, site), outlet if site.pumps else inlet
+    if site.suction_level_m is not None:
+        inlet = inlet - network.elevation_m[site.reservoirs[0]] + site.suction_level_m
+    hour = run.trace.time_s // HOUR_S
+    steps = [
+        np.where(hour == h, flow, -np.inf).argmax() for h in range(run.model.duration_s // HOUR_S)
+    ]
+    lack = (run.model.least_m - run.pressure_m).max(axis=1).clip(0)
+    more_m = [lack[hour == h].max() for h in range(len(steps))]
+    return np.column_stack([flow.clip(0)[steps], (outlet - inlet)[steps] + more_m])
+
+
+def _copying(
+    problem: TankDesignProblem, station: int, duties: list[Floats]
+) -> tuple[int, list[Floats]]:
+    """The cheapest pumps, all with drives, that miss the fewest of these duties; and their plan."""
+    options = problem.options
+    rules, rows = operating_limits(options.study, everyday=True), np.vstack(duties)
+    price = np.mean(problem.scenarios[0].connections[station].tariff.prices) * 365 * 24 / len(rows)
+
+    def tried(option: int) -> tuple[int, float, int, Floats]:
+
+        runs = [options.meet(option, rules, Duty(q, lift, np.inf)) for q, lift in rows.tolist()]
+        power = np.array([run.electric_kw for run in runs])
+        missed = np.isinf(power) | (
+            np.array([run.head_m for run in runs]) > rows[:, 1].clip(0) + 0.5
+        )
+        table = np.array([(0, run.variable, run.speed) for run in runs])
+        return (
+            int(missed.sum()),
+            problem.yearly[station, option] + price * power[~missed].sum(),
+            option,
+            table,
+        )
+
+    offered = np.flatnonzero(problem.serving[station] & (options.fixed == 0))
+    *_, option, table = min(
+        map(tried, offered.tolist() or [int(np.argmax(problem.serving[station]))]),
+        key=lambda own: own[:3],
+    )
+    return option, np.split(table, np.cumsum([len(own) for own in duties])[:-1])

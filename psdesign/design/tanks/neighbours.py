@@ -1,0 +1,44 @@
+"""Pumps much like a design's own, to be run as it is run. The estimate can misjudge these."""
+
+import numpy as np
+
+from psdesign.design.tanks.problem import Candidate, TankDesignProblem
+from psdesign.jit import Floats, Ints
+from psdesign.station.options import NOT_BUILT
+
+_PER_PUMP, _PER_DRIVE = 0.25, 0.1  # one more or fewer is as far as these shares of flow or head
+
+
+def nearest_options(problem: TankDesignProblem, station: int, option: int) -> Ints:
+    """The other options that can serve there, the most alike first."""
+    options, models = problem.options, problem.options.catalog.models
+    others = np.setdiff1d(np.flatnonzero(problem.serving[station]), [NOT_BUILT, option])
+    duty = options.fixed + options.variable
+    flow = np.array([model.bep_flow_lps for model in models])[options.model] * duty
+    head = np.array([model.shutoff_head_m for model in models])[options.model]
+    distance = (
+        np.abs(np.log(flow[others] / flow[option]))
+        + np.abs(np.log(head[others] / head[option]))
+        + _PER_PUMP * np.abs(duty[others] - duty[option])
+        + _PER_DRIVE * np.abs(options.variable[others] - options.variable[option])
+    )
+    return others[np.argsort(distance, kind="stable")]
+
+
+def copied_hours(
+    problem: TankDesignProblem, candidate: Candidate, station: int, option: int
+) -> list[Floats]:
+    """For each scene, the same share of the pumps running, with the drives at the same head."""
+    options, models, tables = problem.options, problem.options.catalog.models, []
+    heads = [
+        models[options.model[own]].shutoff_head_m for own in (candidate.design[station], option)
+    ]
+    for scored, columns in zip(candidate.scored, candidate.columns, strict=True):
+        speeds = scored.timetable.speeds[:, columns[station]]
+        on = (speeds > 0).sum(axis=1)
+        duty = options.fixed[option] + options.variable[option]
+        running = np.ceil(on * duty / max(speeds.shape[1], 1))
+        variable = np.minimum(running, options.variable[option])
+        speed = speeds.sum(axis=1) / on.clip(1) * np.sqrt(heads[0] / heads[1])
+        tables.append(np.column_stack([running - variable, variable, speed]))
+    return tables

@@ -1,0 +1,179 @@
+"""The problem of a network with storage, and a design put to the test in every scene."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from psdesign.design.tanks.reach import Reach
+from psdesign.design.tanks.scenario_models import Fitted, ScenarioModel, fit, levelising
+from psdesign.jit import Flags, Floats
+from psdesign.results.design import Envelope
+from psdesign.scheduling.day import DayProblem, ScoredTimetable
+from psdesign.scheduling.optimisers.neighbourhoods import descend
+from psdesign.scheduling.optimisers.search import improve, simple_timetables
+from psdesign.scheduling.simulation_inputs import first_day
+from psdesign.station.options import Design, StationOptions
+from psdesign.work import Clock
+
+
+class InitialSolution(NamedTuple):
+    """A design to start from, with any tables that `CandidateEvaluator.start` takes for it."""
+
+    design: Design
+    hours: Mapping[int, list[Floats]] | None = None
+
+
+@dataclass(frozen=True)
+class TankDesignProblem:
+    options: StationOptions
+    scenarios: list[ScenarioModel]
+    reach: list[Reach]
+    envelopes: list[Envelope]
+    serving: list[Flags]  # each station's options that its envelope leaves
+    solver_options: Mapping[str, float] = field(default_factory=dict)
+
+    def with_scenarios(self, scenarios: list[ScenarioModel]) -> "TankDesignProblem":
+        steadied = [
+            replace(own, model=own.model.with_solver_options(self.solver_options))
+            for own in scenarios
+        ]
+        return replace(self, scenarios=steadied)
+
+    @cached_property
+    def yearly(self) -> Floats:
+        return self.options.yearly_cost(self.options.study.keys.economics)
+
+    @cached_property
+    def weights(self) -> Floats:
+        """From each scene's daily cost to a year's."""
+        return levelising(self.options.study) * np.array(
+            [scenario.days for scenario in self.scenarios]
+        )
+
+    def capital_cost(self, design: Design) -> float:
+        return float(self.yearly[range(len(design)), design].sum())
+
+
+@dataclass
+class Candidate:
+    """A design with the best plan so far for each scene."""
+
+    design: Design
+    scored: list[ScoredTimetable]
+    columns: list[list[slice]]  # for each scene, each station's pumps in its plan
+    cost: float  # a year
+    effort: float = 0.0
+
+    @property
+    def violation(self) -> float:
+        return sum(own.violation for own in self.scored)
+
+    def rank(self) -> tuple[float, float]:
+        return self.violation, self.cost
+
+    def promise(self, scale: float) -> float:
+        """What it might cost with more effort: a small violation is usually mended for little."""
+        return self.cost + scale * (
+            0.004 * (self.violation > 0) + 0.01 * self.violation - 0.3 / math.sqrt(self.effort + 30)
+        )
+
+
+class CandidateEvaluator:
+    """Makes and improves trials, and counts the effort in runs of a day."""
+
+    def __init__(self, problem: TankDesignProblem, rng: np.random.Generator, clock: Clock) -> None:
+        self.problem, self.rng, self.clock = problem, rng, clock
+        self.candidates: dict[Design, Candidate] = {}
+        self.effort = 0.0
+        self.solves = 0.0
+        self._fitted: dict[Design, list[tuple[Fitted, DayProblem]]] = {}
+
+    @property
+    def best(self) -> Candidate:
+        return min(self.candidates.values(), key=Candidate.rank)
+
+    def fitted(self, design: Design) -> list[tuple[Fitted, DayProblem]]:
+        if design not in self._fitted:
+            while len(self._fitted) > 8:
+                del self._fitted[next(iter(self._fitted))]
+            models = [
+                fit(scenario, self.problem.options, design) for scenario in self.problem.scenarios
+            ]
+            self._fitted[design] = [(own, first_day(own.model)) for own in models]
+            self.effort += 3 * len(models)
+        return self._fitted[design]
+
+    def start(
+        self,
+        design: Design,
+        like: Candidate | None = None,
+        hours: Mapping[int, list[Floats]] | None = None,
+    ) -> Candidate:
+        """Run a design as `like` is run, but with the stations in `hours` as those tables say.
+
+        Such a table has, for each scene and hour, the fixed and variable pumps and the speed.
+        """
+        options, scored = self.problem.options, []
+        for index, (fitted, day) in enumerate(self.fitted(design)):
+            speeds, kept = np.ones((day.hours, day.pumps)), fitted.columns[0].start
+            if like:
+                speeds[:, :kept] = like.scored[index].timetable.speeds[:, :kept]
+            for s, own in enumerate(fitted.columns):
+                if hours and s in hours and own.stop > own.start:
+                    speeds[:, own] = _speeds(hours[s][index], options, design[s])
+                elif like and design[s] == like.design[s]:
+                    speeds[:, own] = like.scored[index].timetable.speeds[:, like.columns[index][s]]
+            timetables = [day.timetable(speeds)] if like or hours else simple_timetables(day)[:2]
+            with day.opened() as evaluator:
+                scored.append(min(map(evaluator.score, timetables), key=day.rank))
+            self.count(evaluator.solves, day)
+        candidate = Candidate(
+            design, scored, [fitted.columns for fitted, _ in self.fitted(design)], 0.0
+        )
+        self._price(candidate)
+        return candidate
+
+    def improve(
+        self, candidate: Candidate, effort: float, stations: list[int] | None = None
+    ) -> None:
+        """Schedule it further, at these stations or at all. A case is left once it is met."""
+        for index, (fitted, day) in enumerate(self.fitted(candidate.design)):
+            best, groups = candidate.scored[index], day.rules.group
+            focus = (
+                sorted({int(g) for s in stations or () for g in groups[fitted.columns[s]]}) or None
+            )
+            with day.opened() as evaluator:
+                if not self.problem.weights[index]:
+                    for _ in range(4):
+                        if not best.feasible:
+                            best = descend(evaluator, best, effort / 3, self.rng, self.clock)
+                elif focus or not len(day.inputs.tank) or effort < 100:
+                    best = descend(evaluator, best, effort, self.rng, self.clock, focus)
+                else:
+                    best = improve(evaluator, best, effort, self.rng, self.clock)
+            candidate.scored[index] = best
+            self.count(evaluator.solves, day)
+        candidate.effort += effort
+        self.effort += 1
+        self._price(candidate)
+
+    def count(self, solves: float, day: DayProblem) -> None:
+        self.solves += solves
+        self.effort += solves / day.solves * day.hours / 24
+
+    def _price(self, candidate: Candidate) -> None:
+        running = self.problem.weights @ [own.cost for own in candidate.scored]
+        candidate.cost = self.problem.capital_cost(candidate.design) + float(running)
+        known = self.candidates.get(candidate.design)
+        if known is None or candidate.rank() <= known.rank():
+            self.candidates[candidate.design] = candidate
+
+
+def _speeds(table: Floats, options: StationOptions, option: int) -> Floats:
+    fixed = np.arange(options.fixed[option]) < table[:, [0]]
+    speed = (np.ceil(table[:, [2]] * 1e4) / 1e4).clip(options.study.keys.pumps.min_speed, 1)
+    return np.hstack([fixed, (np.arange(options.variable[option]) < table[:, [1]]) * speed])

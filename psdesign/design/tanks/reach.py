@@ -1,0 +1,45 @@
+"""Which demand and which tanks each station can feed, from the network's layout alone."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from psdesign.jit import Flags
+from psdesign.network.graph import reached
+from psdesign.network.model import Network
+from psdesign.network.sites import ONE_WAY, Layout, usable_links
+from psdesign.units import DAY_S, HOUR_S
+
+
+class Reach(NamedTuple):
+    """Flows are means over the first day."""
+
+    all_lps: float
+    alone_lps: float  # what nothing else can supply
+    share_lps: float  # where sources meet, an equal part for each
+    tanks: Flags
+
+
+def reaches(network: Network, layout: Layout) -> list[Reach]:
+    nodes, ends = len(network.node_ids), network.link_nodes
+    demand = np.mean([network.demand_lps(time_s) for time_s in range(0, DAY_S, HOUR_S)], axis=0)
+    drawn, inflow = demand.clip(0), -demand.clip(max=0).sum()
+    one_way = np.isin(network.link_types, ONE_WAY)
+
+    def fed(starts: list[int], without: tuple[int, ...] = ()) -> Flags:
+        present = usable_links(network)
+        present[list(without)] = False
+        return reached(nodes, ends[present], one_way[present], starts)
+
+    feeds = [fed(list(site.outlets), site.bypasses) for site in layout.sites]
+    sources = [own for own, site in zip(feeds, layout.sites, strict=True) if site.reservoirs]
+    rivals = np.sum([*sources, *(fed([r]) for r in layout.other_reservoirs)], axis=0).clip(1)
+    found = []
+    for site, own in zip(layout.sites, feeds, strict=True):
+        links = (*site.pumps, *site.bypasses) or tuple(
+            np.flatnonzero(np.isin(ends, site.reservoirs).any(axis=1))
+        )
+        alone = max(drawn[own & ~fed(network.reservoirs, links)].sum() - inflow, 0.0)
+        share = (drawn / rivals)[own].sum() if site.reservoirs else alone or drawn[own].sum() / 2
+        found.append(Reach(drawn[own].sum(), alone, max(share, alone), own[network.tanks]))
+    return found

@@ -1,1 +1,0 @@
-"""Everything that calls EPANET: engine, setpoints, simulation and export."""

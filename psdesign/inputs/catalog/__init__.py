@@ -1,0 +1,1 @@
+"""Pump catalogs, from spreadsheets and delimited text."""

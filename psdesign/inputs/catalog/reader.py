@@ -1,0 +1,206 @@
+"""Reading a pump catalog in any of its three forms."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from psdesign.errors import InputError, some, suggestion
+from psdesign.inputs import limits
+from psdesign.inputs.catalog.columns import Column
+from psdesign.inputs.catalog.headers import RATED_POWER_RANK, price_currencies
+from psdesign.inputs.catalog.layout import COEFFICIENTS, FORMS, HeaderRow, find_header_row
+from psdesign.inputs.catalog.table import CatalogTable, Entry
+from psdesign.inputs.prices import currency_warnings
+from psdesign.inputs.sheets import read_book, text_of
+from psdesign.pumps.fitting import from_bep, from_coefficients, from_points, with_npsh
+from psdesign.pumps.model import PumpModel
+from psdesign.units import GRAVITY
+
+POOR_HEAD_FIT = 0.03
+POOR_EFFICIENCY_FIT = 0.03
+MOTOR_EFFICIENCY = 0.94  # unless the study gives another
+_WITH_MOTOR = ("overall efficiency", "input power")
+
+
+@dataclass(frozen=True)
+class Catalog:
+    path: Path
+    models: tuple[PumpModel, ...]
+    synthetic: bool  # the file says so itself
+    sha256: str
+    warnings: tuple[str, ...]
+
+
+def read_catalog(
+    path: Path,
+    columns: Sequence[Column] = (),
+    motor_efficiency: float = MOTOR_EFFICIENCY,
+    currency: str = "",
+) -> Catalog:
+    """Read the pumps of every sheet that has headers.
+
+    `columns` names headers that would not be recognised. `motor_efficiency` is used only where the
+    catalog gives no figure for the pump alone. Prices in other than `currency` draw a warning.
+    """
+    book = read_book(path)
+    models: list[PumpModel] = []
+    warnings: list[str] = []
+    problems: list[str] = []
+    seen: dict[str, str] = {}
+    found = [(sheet, find_header_row(sheet, columns)) for sheet in book.sheets]
+    _check_named_headers(path, columns, [header for _, header in found])
+    if not any(header.is_catalog for _, header in found):
+        unknown = found[0][1].not_understood()
+        raise InputError(f"{path}: no row of headers was found.{unknown} {FORMS}")
+    for sheet, header in found:
+        if not header.is_catalog:
+            warnings.append(f"{sheet.place} has no catalog headers, and was left out.")
+            continue
+        table = CatalogTable(sheet, header, warnings, problems)
+        groups = table.by_model()
+        for entries in groups:
+            place = f"{sheet.place}, row {entries[0].row}"
+            name = entries[0].name
+            if name.casefold() in seen:
+                problems.append(
+                    f"{place}: model '{name}' is already in {seen[name.casefold()]}. Rename or "
+                    "delete one."
+                )
+            seen[name.casefold()] = place
+            try:
+                models.append(_model(entries, table.coefficients, motor_efficiency))
+            except ValueError as error:
+                problems.append(f"{place}, model '{name}': {error}.")
+        warnings += _motor_warnings(table, groups, motor_efficiency)
+        for currencies in sorted(set(map(price_currencies, table.price_units)), key=sorted):
+            warnings += currency_warnings(path.name, currencies, currency)
+    if problems or not models:
+        raise InputError(*problems or [f"{path}: there are no pumps under the headers. Add some."])
+    limits.within(len(models), limits.MODELS, "models", path, "Keep those that might serve.")
+    words = " ".join(text_of(c) for s in book.sheets for r in s.rows[:10] for c in r.cells)
+    synthetic = "synthetic" in f"{words} {path.name}".lower()
+    if book.doubtful_encoding and not all(model.name.isascii() for model in models):
+        warnings.append(
+            f"{path.name} was read as {book.doubtful_encoding}. If its names look wrong, save it "
+            "as UTF-8."
+        )
+    warnings += _fit_warnings(path, models)
+    return Catalog(path, tuple(models), synthetic, book.sha256, tuple(dict.fromkeys(warnings)))
+
+
+def _check_named_headers(path: Path, columns: Sequence[Column], rows: list[HeaderRow]) -> None:
+    """A header in [columns] that is in no sheet is a slip, and another must not stand in for it."""
+    cells = [text_of(cell) for found in rows for cell in found.row.cells if cell != ""]
+    problems = [
+        f"{path}: no column is headed '{column.header}', which [columns] gives for {column.field}."
+        + (suggestion(column.header, cells) or f" Give one of {some(map(repr, cells), 30)}.")
+        for column in columns
+        if column.header and not any(map(column.read, cells))
+    ]
+    if problems:
+        raise InputError(*problems)
+
+
+def _motor_warnings(
+    table: CatalogTable, groups: list[list[Entry]], motor_efficiency: float
+) -> list[str]:
+    """Where the efficiencies come from a column that is, or may be, not of the pump alone."""
+    for field in set(_WITH_MOTOR) & set(table.fields):
+        taken = f"a motor efficiency of {motor_efficiency:.0%} (motor_efficiency under [pumps])"
+        if "motor efficiency" in table.fields:
+            taken = f"'{table.title('motor efficiency')}', or {motor_efficiency:.0%} where empty"
+        return [
+            f"{table.place}: '{table.title(field)}' includes the motor's losses, so each pump's "
+            f"efficiency was worked out with {taken}. Give the pump's efficiency, or its shaft "
+            "power P2, for a surer figure."
+        ]
+    if "power" not in table.fields:
+        return []
+    level = any(len(g) > 2 and len({entry.values["power"] for entry in g}) == 1 for g in groups)
+    if level or table.headers["power"].rank == RATED_POWER_RANK:
+        return [
+            f"{table.place}: '{table.title('power')}' was taken as the power at the shaft, but may "
+            "be the size of the motor. If it is, the efficiencies are too low: give them instead."
+        ]
+    return []
+
+
+def _model(entries: list[Entry], coefficients: bool, motor_efficiency: float) -> PumpModel:
+    columns = {f: np.array([e.values[f] for e in entries]) for f in entries[0].values}
+    absent = np.full(len(entries), math.nan)
+    prices = set(columns["price"][~np.isnan(columns["price"])].tolist())
+    if not prices:
+        raise ValueError("the price is missing. Give one, or delete the model")
+    if len(prices) > 1:
+        rows = some(str(entry.row) for entry in entries)
+        raise ValueError(f"it has different prices in rows {rows}. Give each model its own name")
+    for field, values in columns.items():
+        needed = field in (COEFFICIENTS if coefficients else ("flow", "head"))
+        for entry, value in zip(entries, values, strict=True):
+            if value < 0 or (needed and math.isnan(value)):
+                cause = "is negative" if value < 0 else "is missing"
+                raise ValueError(f"{field} in row {entry.row} {cause}. Give a positive number")
+    name, price, npsh = entries[0].name, prices.pop(), columns.get("npsh", absent)
+    if coefficients:
+        model = from_coefficients(name, price, *(float(columns[f][0]) for f in COEFFICIENTS))
+        return with_npsh(model, np.zeros(1), npsh)
+    flows, heads = columns["flow"], columns["head"]
+    efficiency = _efficiencies(entries, columns, motor_efficiency)
+    if len(entries) == 1:
+        if not min(flows[0], heads[0]) > 1e-6 or not efficiency[0] > 0:
+            raise ValueError("its flow, head and efficiency must all be above zero")
+        shutoff = entries[0].values.get("H0", math.nan)
+        bep = float(flows[0]), float(heads[0]), float(efficiency[0])
+        model = from_bep(name, price, bep, None if math.isnan(shutoff) else shutoff)
+    elif len(set(flows)) < max(3, len(flows)) or not heads.max() > 0:
+        rows = some(str(entry.row) for entry in entries)
+        raise ValueError(
+            f"it is in rows {rows}, which is a duplicate and no curve. Give one "
+            "best-efficiency point, or three or more points at different flows"
+        )
+    else:
+        model = from_points(name, price, flows, heads, efficiency)
+    return with_npsh(model, flows, npsh)
+
+
+def _efficiencies(
+    entries: list[Entry], columns: dict[str, np.ndarray], motor_efficiency: float
+) -> np.ndarray:
+    """The pump's efficiency at each point. Figures that include the motor have it taken out."""
+    efficiency = columns.get("efficiency", columns.get("overall efficiency"))
+    if efficiency is None:
+        power = columns["power" if "power" in columns else "input power"]
+        water_kw = GRAVITY * columns["flow"] / 1000 * columns["head"]
+        efficiency = water_kw / np.where(power > 0, power, math.nan)
+    if set(_WITH_MOTOR) & set(columns):
+        given = columns.get("motor efficiency", np.zeros(1))
+        known = given[given > 0]
+        efficiency = efficiency / np.where(
+            given > 0, given, known.mean() if known.size else motor_efficiency
+        )
+    for entry, value in zip(entries, efficiency, strict=True):
+        if value > 1:
+            raise ValueError(
+                f"row {entry.row} gives an efficiency of {value:.0%}, which is over 100%. Check "
+                "the value and its unit"
+            )
+    return efficiency
+
+
+def _fit_warnings(path: Path, models: list[PumpModel]) -> list[str]:
+    poor = [
+        f"{m.name} (head {m.fit.head_error:.1%}, efficiency {100 * m.fit.efficiency_error:.1f} "
+        "points)"
+        for m in models
+        if m.fit
+        and (m.fit.head_error > POOR_HEAD_FIT or m.fit.efficiency_error > POOR_EFFICIENCY_FIT)
+    ]
+    if not poor:
+        return []
+    return [
+        f"{path.name}: the fitted curves follow the points poorly for {some(poor)}. Keep only the "
+        "points in the working range."
+    ]

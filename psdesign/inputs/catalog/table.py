@@ -1,0 +1,226 @@
+"""The rows of one sheet of a catalog, as numbers in SI units."""
+
+import math
+import re
+from dataclasses import dataclass
+
+from psdesign.errors import some
+from psdesign.inputs import limits
+from psdesign.inputs.catalog.headers import (
+    EFFICIENCIES,
+    KINDS,
+    PERCENT,
+    is_unit,
+    parse_header,
+    price_currencies,
+    price_scale,
+)
+from psdesign.inputs.catalog.layout import COEFFICIENTS, HeaderRow, choose_columns
+from psdesign.inputs.numbers import decimal_mark, is_numeric, parse_number
+from psdesign.inputs.sheets import Row, Sheet, text_of
+from psdesign.inputs.text import split_words
+from psdesign.inputs.timeseries.vocabulary import UNIT, says
+from psdesign.units import EXAMPLES, unit_size
+
+_COEFFICIENT_UNITS = "{} has other units, and H0, A, E and F must be in L/s and m. Convert them"
+_OTHER_UNITS = re.compile(r"m\^?[356]|m³|gpm|gal|cfs|mgd|ft|psi|bar|min|\bh\b", re.IGNORECASE)
+_TOTALS = ("total", "totals", "totale", "sum", "suma", "soma", "somme", "summe", "gesamt")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One row in SI units. A value that the row does not give is NaN."""
+
+    row: int
+    name: str
+    values: dict[str, float]
+
+
+def _gives_unit(text: str, field: str) -> bool:
+    return bool(price_currencies(text)) if field == "price" else is_unit(text, field)
+
+
+class CatalogTable:
+    """The rows under one sheet's headers. Faults are added to `problems`, so all are told."""
+
+    def __init__(
+        self, sheet: Sheet, found: HeaderRow, warnings: list[str], problems: list[str]
+    ) -> None:
+        self.place, self.warnings, self.problems = sheet.place, warnings, problems
+        self._faulty: dict[int, set[str]] = {}  # by row
+        self.header, self.rows = found.row, list(sheet.rows[found.index + 1 :])
+        limits.within(len(self.rows), limits.CATALOG_ROWS, "rows", self.place, "Shorten it.")
+        self.columns = choose_columns(self.place, found)
+        self.coefficients = set(COEFFICIENTS) <= set(self.columns)
+        self.headers = {field: found.headers[column] for field, column in self.columns.items()}
+        self.units = {field: header.unit for field, header in self.headers.items()}
+        self.fields = [field for field in self.columns if field != "model"]
+        if self.rows and self._is_unit_row(self.rows[0]):
+            below = self.rows.pop(0)
+            for field, column in self.columns.items():
+                self.units[field] = self.units[field] or text_of(below.at(column)).strip("()[]")
+        self._unit_columns = self._find_unit_columns(found)
+        self._row_units: dict[str, str] = {}  # from those columns; a blank repeats the one above
+        self.price_units = {self.units["price"]}
+        cells = {f: [row.at(self.columns[f]) for row in self.rows] for f in self.fields}
+        shared = decimal_mark(cell for column in cells.values() for cell in column)
+        self.marks = {field: decimal_mark(cells[field]) or shared for field in self.fields}
+        self._in_percent = {
+            field
+            for field in set(EFFICIENCIES) & set(self.fields)
+            if self.units[field] in PERCENT
+            or any(
+                is_numeric(cell) and (n := parse_number(cell, ".")).value > 1.5 and not n.unit
+                for cell in cells[field]
+            )
+        }
+
+    def title(self, field: str) -> str:
+        """The header of a field's column, as it is written."""
+        return text_of(self.header.at(self.columns[field]))
+
+    def _find_unit_columns(self, found: HeaderRow) -> dict[str, int]:
+        """The column that gives a field's unit row by row. One that fits no field is warned of."""
+        chosen: dict[str, int] = {}
+        for column, cell in enumerate(self.header.cells):
+            if column in self.columns.values():
+                continue
+            title = text_of(cell)
+            texts = {text_of(row.at(column)) for row in self.rows} - {"", title}
+            is_headed = says(UNIT, title) and column not in found.headers
+            fits = [f for f in self.fields if texts and any(_gives_unit(t, f) for t in texts)]
+            if not is_headed:
+                fits = [f for f in fits if all(_gives_unit(text, f) for text in texts)]
+            named = parse_header(UNIT.sub(" ", " ".join(split_words(title)))) if is_headed else None
+            if named:
+                fits = [field for field in fits if field == named.field]
+            elif beside := [field for field in fits if self.columns[field] == column - 1]:
+                fits = beside
+            elif column - 1 not in self.columns.values():  # it may be the impeller's, or the like
+                fits = [field for field in fits if not self.units[field]]
+            if not is_headed:
+                fits = [field for field in fits if not self.units[field]]
+            chosen |= {field: column for field in fits if field not in chosen}
+            is_unit_like = is_headed or all(
+                any(_gives_unit(text, field) for field in self.fields) for text in texts
+            )
+            if texts and is_unit_like and column not in chosen.values():
+                self.warnings.append(
+                    f"{self.place}: column '{title}' may hold units ({some(sorted(texts), 3)}), "
+                    "but was not used. If it does, head it as in 'flow unit'."
+                )
+        return chosen
+
+    def _is_unit_row(self, row: Row) -> bool:
+        cells = {field: text_of(row.at(self.columns[field])).strip("()[]") for field in self.fields}
+        named = any(unit_size(cells[field], KINDS[field]) for field in cells if field in KINDS)
+        return named and not any(map(is_numeric, cells.values()))
+
+    def by_model(self) -> list[list[Entry]]:
+        """The entries, with the points of one curve together."""
+        groups: dict[str, list[Entry]] = {}
+        singles: list[list[Entry]] = []
+        name = ""
+
+        for row in self.rows:
+            if self._is_remark(row):
+                continue
+            # A blank name continues a curve, as merged cells do.
+            name = text_of(row.at(self.columns["model"])) or ("" if self.coefficients else name)
+            if not name:
+                self._fault(row, "the model has no name. Give it one")
+            values = {field: self._value(row, field) for field in self.fields}
+            self._check_width(row)
+            entry = Entry(row.number, name, values)
+            singles.append([entry])
+            groups.setdefault(name, []).append(entry)
+        if self.header.number in self._faulty:
+            return []
+        bad = {entry.name for (entry,) in singles if entry.row in self._faulty}
+        singles = [single for single in singles if single[0].name not in bad]
+        groups = {key: group for key, group in groups.items() if key not in bad}
+        return singles if self.coefficients else list(groups.values())
+
+    def _is_remark(self, row: Row) -> bool:
+        filled = [cell for cell in row.cells if cell != ""]
+        if row.cells == self.header.cells:
+            return True
+        first = text_of(filled[0])
+        lone = len(filled) == 1 and not is_numeric(filled[0])
+        total = first.lower().rstrip(":") in _TOTALS
+        if lone or total or (first.startswith("#") and not any(map(is_numeric, filled))):
+            self.warnings.append(
+                f"{self.place}, row {row.number}: '{first[:60]}' is no pump, and was read as a "
+                "remark."
+            )
+            return True
+        return False
+
+    def _check_width(self, row: Row) -> None:
+        extra = row.cells[len(self.header.cells) :]
+        if any(map(is_numeric, extra)):
+            self._fault(
+                row,
+                "it has more numbers than there are headers, so a comma may have split one. Put "
+                "such numbers in quotation marks, or separate columns with semicolons",
+            )
+
+    def _value(self, row: Row, field: str) -> float:
+        cell = row.at(self.columns[field])
+        if field == "price":
+            self.price_units.add(re.sub(r"[\d.,]", "", text_of(cell)))
+        if text_of(cell).lower() in ("", "-", "–", "n/a", "na"):
+            return math.nan
+        try:
+            number = parse_number(cell, self.marks[field])
+            return number.value * self._size(field, number.unit, self._unit(row, field))
+        except ValueError as error:
+            self._fault(row, f"{field}: {error}")
+            return math.nan
+
+    def _unit(self, row: Row, field: str) -> str:
+        """A field's unit in this row: from its column of units, or else from its header."""
+        if beside := text_of(row.at(self._unit_columns.get(field))):
+            self._row_units[field] = beside
+        unit, headed = self._row_units.get(field, ""), self.units[field]
+        if field == "price":
+            self.price_units.add(unit)
+            return f"{headed} {unit}".strip()
+        if field in KINDS and unit:
+            size, headed_size = (unit_size(text, KINDS[field]) for text in (unit, headed))
+            if size is None:
+                raise ValueError(f"'{unit[:20]}' is not one of {EXAMPLES[KINDS[field]]}")
+            if headed_size not in (None, size):
+                raise ValueError(f"its header says {headed}, but the row says {unit}. Keep one")
+        return unit or headed
+
+    def _size(self, field: str, cell_unit: str, column_unit: str) -> float:
+        """What a value is multiplied by, given the unit in its cell or else in its column."""
+        unit = cell_unit or column_unit
+        if field in EFFICIENCIES and cell_unit in ("", "%"):
+            return 0.01 if unit == "%" or field in self._in_percent else 1.0
+        if field in ("A", "E", "F") and _OTHER_UNITS.search(unit):
+            self._fault(self.header, _COEFFICIENT_UNITS.format(field))
+        if field not in KINDS:
+            if cell_unit:
+                raise ValueError(f"'{cell_unit[:20]}' follows the number. Remove it")
+            return price_scale(unit) if field == "price" else 1.0
+        if self.coefficients and not unit:
+            return 1.0
+        size = unit_size(unit, KINDS[field])
+        if size is None and cell_unit:
+            raise ValueError(f"'{cell_unit[:20]}' is not one of {EXAMPLES[KINDS[field]]}")
+        if size is None:
+            cause = f"has the unknown unit '{unit}'" if unit else "has no unit"
+            cure = (
+                f"Give one of {EXAMPLES[KINDS[field]]} in brackets, or under [columns] in the study"
+            )
+            self._fault(self.header, f"column '{self.title(field)}' {cause}. {cure}")
+        elif self.coefficients and field == "H0" and size != 1:
+            self._fault(self.header, _COEFFICIENT_UNITS.format(field))
+        return size or 1.0
+
+    def _fault(self, row: Row, what: str) -> None:
+        if what not in self._faulty.setdefault(row.number, set()):
+            self._faulty[row.number].add(what)
+            self.problems.append(f"{self.place}, row {row.number}: {what}.")

@@ -1,0 +1,1 @@
+"""An EPANET input file as editable text, mended where its meaning is clear."""

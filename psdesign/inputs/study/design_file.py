@@ -1,0 +1,47 @@
+"""The user's own choice of pumps: a small TOML file, or a result.json."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import ConfigDict, Field
+
+from psdesign.errors import InputError
+from psdesign.inputs import limits
+from psdesign.inputs.study.fields import Count, KeyTable, Name
+from psdesign.inputs.study.toml_file import TomlFile, read_toml
+from psdesign.inputs.text import decode, read_bytes
+
+_Pumps = Annotated[Count, Field(ge=0)]
+
+
+class ChosenStation(KeyTable):
+    id: Name
+    model: Name | None = None
+    fixed_speed: _Pumps = 0
+    variable_speed: _Pumps = 0
+    standby: _Pumps | None = None
+
+
+class _DesignKeys(KeyTable):
+    model_config = ConfigDict(extra="forbid")
+
+    format_version: Annotated[Count, Field(le=1)] = 1
+    station: tuple[ChosenStation, ...]
+
+
+def read_design_file(path: Path) -> tuple[TomlFile, tuple[ChosenStation, ...]]:
+    if path.suffix.lower() == ".json":
+        try:
+            listed = json.loads(decode(read_bytes(path, limits.RESULT_BYTES), path).content)[
+                "stations"
+            ]
+            rows = [
+                {k: v for k, v in row.items() if k in ChosenStation.model_fields} for row in listed
+            ]
+        except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+            raise InputError(f"{path}: it has no list of stations. Give a result.json.") from None
+        file = TomlFile(path, "", {"station": rows})
+    else:
+        file = read_toml(path)
+    return file, file.validate(_DesignKeys).station

@@ -1,0 +1,170 @@
+"""The kinds of value that a study holds, checked and turned into L/s and m."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    ValidationError,
+    ValidationInfo,
+)
+
+from psdesign.errors import some, suggestion
+from psdesign.inputs import limits
+from psdesign.inputs.numbers import parse_number
+from psdesign.inputs.series import Pattern, Tariff, from_bands, from_values
+from psdesign.inputs.timeseries.options import TableOptions
+from psdesign.inputs.timeseries.reader import read_pattern, read_tariff
+from psdesign.inputs.timeseries.timestamps import parse_band
+from psdesign.units import EXAMPLES, Kind, Units, unit_size
+
+
+@dataclass
+class Context:
+    """What validation needs to know, and the tables that it read on the way."""
+
+    folder: Path
+    units: Units
+    currency: str = ""
+    has_demand_step: bool = False  # the study gives step_hours
+    tables: list[Path] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # of how those tables were read
+
+
+def relative_path(folder: Path, text: str) -> Path:
+    """A path as a study gives it, with either kind of slash."""
+    return folder / Path(text.replace("\\", "/")).expanduser()
+
+
+def plain_number(value: Any) -> float:
+    if isinstance(value, str):
+        number = parse_number(value.strip(), "." if "," not in value else None)
+        if number.unit not in ("", "%"):
+            raise ValueError(f"'{value}' is not a plain number. Remove '{number.unit}'")
+        return number.value / (100 if number.unit else 1)
+    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e15:
+        raise ValueError(f"{value!r} is not a usable number. Give one, such as 20 or 0.5")
+    return float(value)
+
+
+def _quantity(kind: Kind) -> BeforeValidator:
+    def to_si(value: Any, info: ValidationInfo) -> float:
+        units = _context(info).units
+        if not isinstance(value, str):
+            return plain_number(value) * units.size(kind)
+        number = parse_number(value.strip(), "." if "," not in value else None)
+        size = unit_size(number.unit, kind, units.specific_gravity)
+        if number.unit and size is None:
+            raise ValueError(f"'{number.unit}' is no unit of {kind}. Use {EXAMPLES[kind]}")
+        return number.value * (size or units.size(kind))
+
+    return BeforeValidator(to_si)
+
+
+def _context(info: ValidationInfo) -> Context:
+    return info.context or Context(Path(), Units())
+
+
+def _table(value: str | dict[str, Any], context: Context) -> tuple[Path, TableOptions]:
+    """A table's file, named alone or with its options."""
+    keys = {"file": value} if isinstance(value, str) else value
+    for key in set(keys) - set(known := TableOptions.model_fields):
+        hint = suggestion(key, known) or f" The keys beside a file are {some(list(known)[1:])}."
+        raise ValueError(f"the key '{key}' is unknown.{hint}")
+    try:
+        options = TableOptions.model_validate(keys)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        cause = fault["msg"].removeprefix("Value error, ").replace("Input should", "it must")
+        raise ValueError(f"{fault['loc'][0]}: {cause}") from None
+    context.tables.append(relative_path(context.folder, options.file))
+    return context.tables[-1], options
+
+
+def _names_table(value: Any) -> bool:
+    return isinstance(value, dict) and "file" in value
+
+
+def _tariff(value: Any, info: ValidationInfo) -> Tariff:
+    if _names_table(value) or (isinstance(value, str) and any(char.isalpha() for char in value)):
+        context = _context(info)
+        tariff, warnings = read_tariff(*_table(value, context), context.currency)
+        context.warnings += warnings
+        return tariff
+    if not isinstance(value, dict):
+        return from_values([plain_number(price) for price in _listed(value)])
+    bands = []
+    for texts, price in value.items():
+        for text in texts.split(","):
+            if (band := parse_band(text)) is None:
+                raise ValueError(f"'{text}' is no clock band. Write it as \"22:00-06:00\"")
+            bands.append((*band, plain_number(price)))
+    return from_bands(bands)
+
+
+def _pattern(value: Any, info: ValidationInfo) -> Pattern:
+    if _names_table(value) or isinstance(value, str):
+        context = _context(info)
+        path, options = _table(value, context)
+        pattern, warnings = read_pattern(path, options, context.units, context.has_demand_step)
+        context.warnings += warnings
+    elif isinstance(value, list):
+        pattern = Pattern(tuple(map(plain_number, value)))
+    else:
+        raise ValueError("give a list of factors, or the name of a table")
+    if len(pattern.values) > limits.PERIODS:
+        raise ValueError(f"it is over the limit of {limits.PERIODS:,} periods. Use longer steps")
+    if not pattern.values or min(pattern.values) < 0 or max(pattern.values) <= 0:
+        raise ValueError("give factors of 0 or more, with one above 0")
+    return pattern
+
+
+def _name(value: Any) -> Any:
+    return str(value) if isinstance(value, int) and not isinstance(value, bool) else value
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _rising(pair: tuple[float, float]) -> tuple[float, float]:
+    if not 0 <= pair[0] < pair[1] <= 2:
+        raise ValueError("give a lower and a higher multiple of best-efficiency flow, up to 2")
+    return pair
+
+
+def _divides_one(step: float) -> float:
+    if abs(round(1 / step) * step - 1) > 1e-3:
+        raise ValueError(f"{step:g} does not divide the whole. Use 0.01, 0.02, 0.05 or the like")
+    return 1 / round(1 / step)
+
+
+Number = Annotated[float, BeforeValidator(plain_number)]
+Amount = Annotated[Number, Field(ge=0)]
+Positive = Annotated[Number, Field(gt=0)]
+Share = Annotated[Number, Field(ge=0, le=1)]
+Efficiency = Annotated[Number, Field(gt=0.1, le=1)]
+Factor = Annotated[Number, Field(gt=0, le=1000)]
+
+FlowStep = Annotated[Number, Field(ge=1e-4, le=1), AfterValidator(_divides_one)]
+Count = Annotated[int, Field(strict=True)]
+SignedPressure = Annotated[float, _quantity("pressure")]
+Pressure = Annotated[SignedPressure, Field(ge=0)]
+Level = Annotated[float, _quantity("length")]
+Flow = Annotated[float, _quantity("flow"), Field(ge=0)]
+Name = Annotated[str, BeforeValidator(_name), Field(min_length=1, max_length=200)]
+Names = Annotated[tuple[Name, ...], BeforeValidator(_listed)]
+Prices = Annotated[Tariff, PlainValidator(_tariff)]
+Factors = Annotated[Pattern, PlainValidator(_pattern)]
+FlowRange = Annotated[tuple[Number, Number], AfterValidator(_rising)]
+Polynomial = Annotated[tuple[Amount, ...], BeforeValidator(_listed), Field(min_length=1)]
+
+
+class KeyTable(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)

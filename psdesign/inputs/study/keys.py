@@ -1,0 +1,183 @@
+"""The keys of a study file, with their defaults. Validated values are in L/s and m."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, PlainValidator
+
+from psdesign.inputs.catalog.columns import Column, parse_columns
+from psdesign.inputs.catalog.reader import MOTOR_EFFICIENCY
+from psdesign.inputs.study.fields import (
+    Amount,
+    Count,
+    Efficiency,
+    Factor,
+    Factors,
+    Flow,
+    FlowRange,
+    FlowStep,
+    KeyTable,
+    Level,
+    Name,
+    Names,
+    Number,
+    Polynomial,
+    Positive,
+    Pressure,
+    Prices,
+    Share,
+    SignedPressure,
+)
+from psdesign.inputs.study.schedule_keys import ExistingPumpKeys, RankKeys, ScheduleKeys, TankKeys
+
+STUDY_FORMAT = 1
+CURRENCY = "EUR"
+Columns = Annotated[tuple[Column, ...], PlainValidator(parse_columns)]
+
+
+class ProjectKeys(KeyTable):
+    name: str = ""
+    client: str = ""
+    author: str = ""
+
+
+class DemandKeys(KeyTable):
+    pattern: Factors | None = None
+    step_hours: Annotated[Number, Field(ge=1 / 60, le=24)] | None = None
+    factor: Factor = 1.0
+
+
+class DayKeys(KeyTable):
+    name: Name
+    days: Positive
+    factor: Factor = 1.0
+    pattern: Factors | None = None
+    tariff: Prices | None = None
+
+
+class CaseKeys(KeyTable):
+    name: Name
+    factor: Factor = 1.0
+    pattern: Factors | None = None
+    min_pressure: Pressure | None = None
+    fire_flow: Annotated[Flow, Field(gt=0)] | None = None
+    junctions: Names = ()
+    residual_pressure: Pressure | None = None
+    out_of_service: Names = ()
+
+
+class EconomicsKeys(KeyTable):
+    currency: Annotated[str, Field(max_length=20)] = CURRENCY
+    interest_rate: Annotated[Number, Field(ge=0, lt=1)] = 0.05
+    lifetime_years: Annotated[Number, Field(ge=1, le=200)] = 20
+    tariff: Prices | None = None
+    maintenance: Share = 0.0
+    capacity_charge: Amount = 0.0
+    energy_escalation: Annotated[Number, Field(gt=-0.5, lt=0.5)] = 0.0
+    emission_factor: Annotated[Number, Field(ge=0, le=5)] = 0.3
+
+
+class PumpsKeys(KeyTable):
+    max_duty: Annotated[Count, Field(ge=1, le=12)] = 6
+    standby: Annotated[Count, Field(ge=0, le=6)] = 1
+    min_speed: Annotated[Number, Field(ge=0.1, le=1)] = 0.6
+    flow_range: FlowRange = (0.25, 1.5)
+    preferred_range: FlowRange = (0.7, 1.2)
+    require_preferred: bool = False
+    motor_efficiency: Efficiency = MOTOR_EFFICIENCY
+    drive_efficiency: Efficiency = 0.97
+    motor_sizes: Literal["iec", "nema"] = "iec"
+    motor_margin: Share = 0.1
+    npsh_margin: Annotated[Level, Field(ge=0)] = 0.5
+
+
+class PipeworkKeys(KeyTable):
+    """Lengths are multiples of DN. Prices are polynomials in DN (mm), lowest power first."""
+
+    max_velocity: Annotated[Level, Field(gt=0)] = 2.0
+    header_length: Amount = 10
+    pump_spacing: Amount = 5
+    branch_length: Amount = 15
+    pipe: Polynomial = (15, 0.35, 0.0009)
+    elbow: Polynomial = (25, 0.3, 0.004)
+    tee: Polynomial = (40, 0.45, 0.006)
+    isolation_valve: Polynomial = (70, 1.0, 0.011)
+    check_valve: Polynomial = (90, 1.6, 0.016)
+    flowmeter: Polynomial = (1400, 6.0, 0.014)
+
+
+class CostKeys(KeyTable):
+    building: Amount = 60000
+    control: Amount = 6000
+    per_pump: Amount = 3500
+    drive: tuple[Amount, Amount] = (900, 110)
+    pipework_factor: Amount = 1.0
+    pipework: PipeworkKeys = Field(default_factory=PipeworkKeys)
+
+
+class SearchKeys(KeyTable):
+    method: Literal["auto", "pga", "exact"] = "auto"
+    flow_step: FlowStep | None = None
+    seed: Annotated[Count, Field(ge=0)] = 0
+    time_limit: Positive | None = None
+    population: Annotated[Count, Field(ge=4, le=10_000)] = 100
+    crossover: Share = 0.9
+    mutation: Share = 0.05
+    evaluations: Annotated[Count, Field(ge=4, le=10**9)] = 100_000
+    runs: Annotated[Count, Field(ge=1, le=1000)] = 2
+
+
+class SensitivityKeys(KeyTable):
+    """How far each input is moved, down and up. 0 leaves it out."""
+
+    energy_price: Annotated[Number, Field(ge=0, lt=1)] = 0.25
+    demand: Annotated[Number, Field(ge=0, lt=1)] = 0.1
+    interest_rate: Annotated[Number, Field(ge=0, lt=1)] = 0.02
+
+
+class StationKeys(KeyTable):
+    id: Name
+    suction_level: Level | None = None
+    pump_elevation: Level | None = None
+    min_suction_pressure: SignedPressure | None = None
+    tariff: Prices | None = None
+    min_flow: Flow = 0.0
+    max_flow: Flow | None = None
+    water_cost: Amount = 0.0
+    site_cost: Amount = 0.0
+    models: Annotated[Names, Field(min_length=1)] | None = None
+    must_build: bool = False
+
+
+class StudyKeys(KeyTable):
+    format_version: Count = STUDY_FORMAT
+    network: str
+    catalog: str | None = None
+    columns: Columns = ()
+    encoding: str | None = None
+    min_pressure: Pressure = 20.0
+    max_pressure: Pressure | None = None
+    node_min_pressure: dict[str, Pressure] = Field(default_factory=dict)
+    node_max_pressure: dict[str, Pressure] = Field(default_factory=dict)
+    ignore_junctions: Names = ()
+    suction: Literal["reservoir", "ground"] = "reservoir"
+    tanks: Literal["open", "closed"] = "open"
+    project: ProjectKeys = Field(default_factory=ProjectKeys)
+    demand: DemandKeys = Field(default_factory=DemandKeys)
+    economics: EconomicsKeys = Field(default_factory=EconomicsKeys)
+    pumps: PumpsKeys = Field(default_factory=PumpsKeys)
+    costs: CostKeys = Field(default_factory=CostKeys)
+    search: SearchKeys = Field(default_factory=SearchKeys)
+    sensitivity: SensitivityKeys = Field(default_factory=SensitivityKeys)
+    schedule: ScheduleKeys = Field(default_factory=ScheduleKeys)
+    rank: RankKeys = Field(default_factory=RankKeys)
+    pump: tuple[ExistingPumpKeys, ...] = ()
+    tank: tuple[TankKeys, ...] = ()
+    day: tuple[DayKeys, ...] = ()
+    case: tuple[CaseKeys, ...] = ()
+    station: tuple[StationKeys, ...] = ()
+
+
+class CatalogKeys(KeyTable):
+    """The keys that a catalog is read by, which can be checked where a study's others are wrong."""
+
+    columns: Columns = ()

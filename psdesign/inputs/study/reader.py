@@ -1,0 +1,185 @@
+"""Loading a study, or a bare network as a study of defaults."""
+
+import hashlib
+import os
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from psdesign.errors import InputError
+from psdesign.inputs.catalog.reader import Catalog, read_catalog
+from psdesign.inputs.inp.network_file import NetworkFile, read_network_file
+from psdesign.inputs.study.fields import Context, relative_path
+from psdesign.inputs.study.keys import CURRENCY, STUDY_FORMAT, CaseKeys, StationKeys, StudyKeys
+from psdesign.inputs.study.schedule_keys import ExistingPumpKeys
+from psdesign.inputs.study.toml_file import TomlFile, read_toml
+from psdesign.units import Units
+
+# The keys that a flag or an argument may override.
+_OVERRIDES = {
+    "min_pressure": ("min_pressure",),
+    "suction": ("suction",),
+    "tanks": ("tanks",),
+    "method": ("search", "method"),
+    "flow_step": ("search", "flow_step"),
+    "seed": ("search", "seed"),
+    "time_limit": ("search", "time_limit"),
+    "schedule_method": ("schedule", "method"),
+    "days": ("schedule", "days"),
+    "objectives": ("schedule", "objectives"),
+    "genes": ("schedule", "encoding"),
+    "warm_up_days": ("schedule", "warm_up_days"),
+    "encoding": ("encoding",),
+    "evaluations": ("schedule", "evaluations"),
+}
+
+
+@dataclass(frozen=True)
+class Study:
+    keys: StudyKeys
+    file: TomlFile  # without content where the source is a bare network
+    network: NetworkFile
+    tables: tuple[Path, ...]  # tariffs and patterns in files of their own
+    table_warnings: tuple[str, ...] = ()
+
+    @property
+    def units(self) -> Units:
+        return self.network.units
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What the user should know about how the network and the study's tables were read."""
+        return self.network.warnings + self.table_warnings
+
+    @property
+    def catalog_path(self) -> Path | None:
+        name = self.keys.catalog
+        return relative_path(self.file.path.parent, name) if name else None
+
+    def read_catalog(self, path: str | os.PathLike[str] | None = None) -> Catalog:
+        """The catalog at `path`, or else the one that the study names, read by the study's keys."""
+        chosen = Path(path) if path is not None else self.catalog_path
+        if chosen is None:
+            raise InputError(
+                f"{self.file.path}: there is no pump catalog. Give --catalog pumps.csv, or name "
+                "one in a study. `psdesign example DIR` writes a sample."
+            )
+        keys = self.keys
+        return read_catalog(
+            chosen, keys.columns, keys.pumps.motor_efficiency, keys.economics.currency
+        )
+
+    @property
+    def paths(self) -> list[Path]:
+        return list(dict.fromkeys([self.file.path, self.network.text.path, *self.tables]))
+
+    def hashes(self) -> dict[str, str]:
+        others = [path for path in self.paths if path != self.network.text.path]
+        hashes = {path.name: hashlib.sha256(path.read_bytes()).hexdigest() for path in others}
+        return hashes | {self.network.text.path.name: self.network.sha256}
+
+    def scheduled_with(self, **changes: Any) -> "Study":
+        """A copy with other values under [schedule]."""
+        settings = self.keys.schedule.model_copy(update=changes)
+        return replace(self, keys=self.keys.model_copy(update={"schedule": settings}))
+
+    def pump(self, name: str) -> ExistingPumpKeys:
+        return next((p for p in self.keys.pump if p.id == name), None) or ExistingPumpKeys(id=name)
+
+    def station(self, name: str) -> StationKeys:
+        return next((s for s in self.keys.station if s.id == name), None) or StationKeys(id=name)
+
+
+def load_study(source: Path, overrides: Mapping[str, Any] | None = None) -> Study:
+    is_study = source.suffix.lower() == ".toml"
+    file = read_toml(source) if is_study else TomlFile(source, "", {"network": source.name})
+    version, name = file.data.get("format_version", 1), file.data.get("network")
+    if isinstance(version, int) and version > STUDY_FORMAT:
+        raise InputError(f"{source}: a later psdesign wrote this study. Upgrade psdesign.")
+    if not isinstance(name, str) or not name:
+        raise InputError(f'{source}: it names no network. Start it with network = "model.inp".')
+    encoding = (overrides or {}).get("encoding") or file.data.get("encoding")
+    path = relative_path(source.parent, name) if is_study else source
+    network = read_network_file(path, encoding if isinstance(encoding, str) else None)
+
+    flags = {}
+    for argument, value in (overrides or {}).items():
+        if value is not None:
+            *tables, key = _OVERRIDES[argument]
+            table = file.data.setdefault(tables[0], {}) if tables else file.data
+            if isinstance(table, dict):
+                table[key] = value
+            flags[_OVERRIDES[argument]] = "--" + key.replace("_", "-")
+    currency = str(_given(file, "economics", "currency") or CURRENCY)
+    has_step = _given(file, "demand", "step_hours") is not None
+    context = Context(source.parent, network.units, currency, has_step)
+    keys = file.validate(StudyKeys, context, flags)
+    if problems := [f"{file.place(*key)}: {what}" for key, what in _contradictions(keys)]:
+        raise InputError(*problems)
+    warnings = tuple(dict.fromkeys(context.warnings))
+    return Study(_with_peak_cases(keys), file, network, tuple(context.tables), warnings)
+
+
+def _given(file: TomlFile, table: str, key: str) -> Any:
+    """A key as it is written, for the tables that are read before all the keys are checked."""
+    keys = file.data.get(table)
+    return keys.get(key) if isinstance(keys, dict) else None
+
+
+def _with_peak_cases(keys: StudyKeys) -> StudyKeys:
+    """Where a pattern is the mean of a record, add the record's heaviest days as cases.
+
+    A case that is itself given such a record is held to those days, and not to their mean.
+    """
+    cases, added = [], []
+    for case in keys.case:
+        days = case.pattern.peak_days if case.pattern else ()
+        cases.append(case.model_copy(update={"pattern": days[0][1]}) if days else case)
+        added += [
+            case.model_copy(update={"name": f"{case.name} {date}", "pattern": pattern})
+            for date, pattern in days[1:]
+        ]
+    kinds = [(f"{d.name} peak", d.pattern or keys.demand.pattern, d.factor) for d in keys.day]
+    for name, mean, factor in kinds or [("Peak", keys.demand.pattern, 1.0)]:
+        added += [
+            CaseKeys(name=f"{name[:180]} {date}", factor=factor).model_copy(
+                update={"pattern": pattern}
+            )
+            for date, pattern in (mean.peak_days if mean else ())
+        ]
+    return (
+        keys.model_copy(update={"case": (*cases, *added)})
+        if (*cases, *added) != keys.case
+        else keys
+    )
+
+
+def _contradictions(keys: StudyKeys) -> Iterator[tuple[tuple[str | int, ...], str]]:
+    names = [item.name for item in keys.day] + [item.name for item in keys.case]
+    ids = {
+        table: [item.id for item in getattr(keys, table)] for table in ("station", "pump", "tank")
+    }
+    for table, listed in (ids | {"day": names}).items():
+        for name, count in Counter(listed).items():
+            if count > 1:
+                yield (table,), f"'{name}' is given {count} times. Give each its own name."
+    days = sum(day.days for day in keys.day)
+    if keys.day and not 364 <= days <= 366:
+        yield ("day",), f"the days add up to {days:g}. Make them a year, 365."
+    if keys.max_pressure is not None and keys.max_pressure <= keys.min_pressure:
+        yield ("max_pressure",), "it is not above min_pressure. Raise it."
+    allowed, preferred = keys.pumps.flow_range, keys.pumps.preferred_range
+    if max(allowed[0], preferred[0]) >= min(allowed[1], preferred[1]):
+        yield ("pumps", "preferred_range"), "it lies outside flow_range. Make them overlap."
+    if keys.search.evaluations < keys.search.population:
+        yield ("search", "evaluations"), "it is less than the population. Raise it."
+    for index, station in enumerate(keys.station):
+        if station.max_flow is not None and station.max_flow < station.min_flow:
+            yield ("station", index, "max_flow"), "it is less than min_flow. Raise it."
+    for index, case in enumerate(keys.case):
+        if (case.fire_flow is None) == bool(case.junctions):
+            yield ("case", index), "a fire case needs both fire_flow and junctions. Add the other."
+        if case.residual_pressure is not None and not case.junctions:
+            yield ("case", index, "residual_pressure"), "this is no fire case. Use min_pressure."

@@ -1,0 +1,135 @@
+"""The study's keys for schedules, trade-offs and their ranking."""
+
+import math
+from typing import Annotated, Any, Literal
+
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PlainValidator,
+)
+
+from psdesign.inputs import limits
+from psdesign.inputs.study.fields import (
+    Amount,
+    Count,
+    Flow,
+    KeyTable,
+    Level,
+    Name,
+    Names,
+    Number,
+    Pressure,
+    Prices,
+    plain_number,
+)
+from psdesign.inputs.study.objectives import objective_name
+
+
+def _words(value: Any) -> Any:
+    """A flag gives a list as one text with commas."""
+    return [word.strip() for word in value.split(",")] if isinstance(value, str) else value
+
+
+def _objectives(value: Any) -> Any:
+    words = _words(value)
+    if not isinstance(words, list | tuple):
+        return words
+    return list(dict.fromkeys(objective_name(str(word)) for word in words))
+
+
+def _assignments(value: Any) -> Any:
+    if isinstance(value, str) and "=" in value:
+        return dict(word.partition("=")[::2] for word in _words(value))
+    return _words(value)
+
+
+def _weights(value: Any) -> Any:
+    given = _assignments(value)
+    numbers = [
+        plain_number(own)
+        for own in (
+            given.values()
+            if isinstance(given, dict)
+            else given
+            if isinstance(given, list | tuple)
+            else [given]
+        )
+    ]
+    if min(numbers, default=0) < 0:
+        raise ValueError("a weight is negative. Give 0 or more")
+    return (
+        dict(zip(map(objective_name, given), numbers, strict=True))
+        if isinstance(given, dict)
+        else numbers
+    )
+
+
+def _judgements(value: Any) -> dict[tuple[str, str], float]:
+    given, judgements = _assignments(value), {}
+    if not isinstance(given, dict) or any(pair.count("/") != 1 for pair in given):
+        raise ValueError('write each as "cost/age" = 3, for cost three times as important as age')
+    for pair, number in given.items():
+        first, second = map(objective_name, pair.split("/"))
+        above, _, below = str(number).partition("/")
+        ratio = plain_number(above) / (plain_number(below or 1) or math.inf)
+        if first == second or not 0.11 <= ratio <= 9:
+            raise ValueError(f"{pair} is {number}. Compare two criteria, on a scale from 1/9 to 9")
+        judgements[first, second] = ratio
+    return judgements
+
+
+class ScheduleKeys(KeyTable):
+    speeds: Literal["fixed", "variable"] = "fixed"
+    timing: Literal["hourly", "continuous"] = "hourly"
+    max_starts: Annotated[Count, Field(ge=0, le=1000)] | None = None
+    min_run_hours: Annotated[Number, Field(ge=0, le=24)] = 0.0
+    min_rest_hours: Annotated[Number, Field(ge=0, le=24)] = 0.0
+    tanks_may_fill: bool = True
+    pumps: Names | None = None
+    demand_charge: Amount | None = None
+    days: Annotated[Count, Field(ge=1, le=limits.DAYS)] = 1
+    carry_over: Literal["cheaper", "reserve", "restore"] = "cheaper"
+    method: Literal["auto", "beam", "anneal", "smart-dls", "nchba", "nsga2"] = "auto"
+    evaluations: Annotated[Count, Field(ge=10, le=10**9)] | None = None
+    objectives: Annotated[tuple[str, ...], BeforeValidator(_objectives), Field(min_length=1)] = (
+        "cost",
+    )
+    encoding: Literal["moves", "bin", "int", "int_r", "int_at", "int_rt"] = "moves"
+    warm_up_days: Annotated[Count, Field(ge=0, le=100)] | None = None
+    service_pressure: Pressure | None = None
+
+    @property
+    def trades_off(self) -> bool:
+        return self.objectives != ("cost",) or self.method == "nsga2"
+
+
+class ExistingPumpKeys(KeyTable):
+    id: Name
+    min_flow: Flow | None = None
+    max_flow: Annotated[Flow, Field(gt=0)] | None = None
+    speeds: Literal["fixed", "variable"] | None = None
+    tariff: Prices | None = None
+
+
+class TankKeys(KeyTable):
+    id: Name
+    min_level: Level | None = None
+    max_level: Level | None = None
+    end_level: Level | None = None
+
+
+class LeakageKeys(KeyTable):
+    name: str = ""
+    zone: Annotated[Names, BeforeValidator(_words), Field(min_length=1)]
+    levels: Annotated[
+        tuple[Annotated[Number, Field(ge=0, le=5)], ...],
+        BeforeValidator(_words),
+        Field(min_length=1, max_length=20),
+    ] = (0.05, 0.1, 0.2)
+
+
+class RankKeys(KeyTable):
+    weights: Annotated[dict[str, float] | list[float], PlainValidator(_weights)] | None = None
+    judgements: Annotated[dict[tuple[str, str], float], PlainValidator(_judgements)] | None = None
+    leakage: tuple[LeakageKeys, ...] = ()

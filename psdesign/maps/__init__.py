@@ -1,1 +1,0 @@
-"""Infeasibility maps: sampling of flow splits, bounded regions and the HDF5 store."""

@@ -1,0 +1,1 @@
+"""What a model means: its sites, zones, limits, scenarios and controls, and edits to its text."""

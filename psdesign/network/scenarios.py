@@ -1,0 +1,212 @@
+"""The demand days and must-meet cases of a study, as periods over shared hydraulic states."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from psdesign.errors import InputError, suggestion
+from psdesign.inputs import limits
+from psdesign.inputs.series import Tariff
+from psdesign.inputs.study.fields import Pattern
+from psdesign.inputs.study.keys import CaseKeys, DayKeys
+from psdesign.inputs.study.reader import Study
+from psdesign.network.controls.link_states import LinkState
+from psdesign.network.edits import with_inflows_held
+from psdesign.network.model import Network
+from psdesign.network.sites import Layout
+from psdesign.network.timeline import Timeline, find_timeline, head_and_speed_patterns
+from psdesign.units import YEAR_H, clock
+
+RESIDUAL_PRESSURE_M = 14.0  # 20 psi
+
+
+@dataclass(frozen=True)
+class Fire:
+    junction: int
+    flow_lps: float
+    residual_m: float
+
+
+@dataclass(frozen=True)
+class State:
+    """All that a setpoint depends on, but the split."""
+
+    timeline: int
+    time_s: int
+    factor: float
+    links: tuple[LinkState, ...]
+    fire: Fire | None
+    min_pressure_m: float | None  # a case's own
+
+
+@dataclass(frozen=True)
+class Period:
+    start_s: int  # from the start of the model's run
+    duration_s: int  # 0 for the instant at which the run ends
+    hours_per_year: float  # 0 in a must-meet case
+    state: int
+    demand_lps: float
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    is_day: bool
+    timeline: int
+    factor: float
+    periods: tuple[Period, ...]
+    closing: Period | None  # EPANET solves once more at the end; None for a single instant
+    tariff: Tariff | None = None
+    out_of_service: int | None = None
+    fire: Fire | None = None
+    min_pressure_m: float | None = None
+    pattern: Pattern | None = None  # the study's, where it replaces the model's own
+
+
+class Scenarios:
+    """Lays out a study's scenarios. Periods with equal hydraulics get the same state."""
+
+    def __init__(self, network: Network, layout: Layout, study: Study) -> None:
+        self._network, self._layout, self._study = network, layout, study
+        self._timelines: dict[tuple[Pattern | None, float], int] = {}
+        self._states: dict[object, int] = {}
+        self.timelines: list[Timeline] = []
+        self.states: list[State] = []
+
+    def of_study(self, demand_factor: float = 1.0) -> tuple[Scenario, ...]:
+        """The days, then the cases. `demand_factor` moves the demand of them all."""
+        keys = self._study.keys
+        factor = demand_factor * keys.demand.factor
+        days = keys.day or (DayKeys(name="Design day", days=365),)
+        year = sum(day.days for day in days)
+        scenarios = [
+            self._whole_run(day.name, day.pattern, factor * day.factor, day.days / year, None)
+            for day in days
+        ]
+        scenarios = [replace(s, tariff=day.tariff) for s, day in zip(scenarios, days, strict=True)]
+        peaks = [max(period.demand_lps for period in day.periods) for day in scenarios]
+        heaviest = days[int(np.argmax(peaks))]
+        for index, case in enumerate(keys.case):
+            # A case that says nothing of demand happens on the heaviest day.
+            own = case if case.model_fields_set & {"factor", "pattern"} else heaviest
+            pattern = case.pattern or heaviest.pattern
+            scenarios += self._cases(index, case, pattern, factor * own.factor)
+        count = sum(len(scenario.periods) for scenario in scenarios)
+        cure = "Use fewer days and cases."
+        limits.within(count, limits.PERIODS, "periods in all", self._study.file.path, cure)
+        return tuple(scenarios)
+
+    def _cases(
+        self, index: int, case: CaseKeys, pattern: Pattern | None, factor: float
+    ) -> Iterator[Scenario]:
+        ids = self._layout.ids
+        outages: list[str] = ids if case.out_of_service == ("each",) else list(case.out_of_service)
+        for name in outages:
+            if name not in ids:
+                raise InputError(
+                    f"{self._study.file.place('case', index, 'out_of_service')}: '{name}' is no "
+                    f"station.{suggestion(name, [*ids, 'each']) or ' Give station IDs, or each.'}"
+                )
+
+        runs = (
+            [self._fire(case, pattern, factor, junction) for junction in case.junctions]
+            or [self._whole_run(case.name, pattern, factor, 0.0, case.min_pressure)]
+        )  # fmt: skip
+        for run in runs:
+            yield from [
+                replace(run, name=f"{run.name}, {name} out", out_of_service=ids.index(name))
+                for name in outages
+            ] or [run]
+
+    def _fire(
+        self, case: CaseKeys, pattern: Pattern | None, factor: float, junction: str
+    ) -> Scenario:
+        which = self._timeline(pattern, factor)
+        timeline = self.timelines[which]
+        peak = int(
+            np.argmax([timeline.network.demand_lps(t).sum() for t in timeline.starts_s[:-1]])
+        )
+        residual = RESIDUAL_PRESSURE_M if case.residual_pressure is None else case.residual_pressure
+        fire = Fire(self._network.node_index[junction], case.fire_flow or 0.0, residual)
+        elsewhere = residual if case.min_pressure is None else case.min_pressure
+        start, end = timeline.starts_s[peak : peak + 2]
+        state = State(which, start, factor, timeline.links[peak], fire, elsewhere)
+        period = self._period(state, end - start, 0.0)
+        name = f"{case.name} at {junction}"
+        return Scenario(
+            name, False, which, factor, (period,), None,
+            fire=fire, min_pressure_m=elsewhere, pattern=timeline.pattern,
+        )  # fmt: skip
+
+    def _whole_run(
+        self, name: str, pattern: Pattern | None, factor: float, share: float, least: float | None
+    ) -> Scenario:
+        which = self._timeline(pattern, factor)
+        timeline = self.timelines[which]
+        starts = timeline.starts_s
+        *periods, closing = (
+            self._period(
+                State(which, start, factor, links, None, least),
+                end - start,
+                share * YEAR_H * (end - start) / starts[-1],
+            )
+            for (start, end), links in zip(
+                pairwise([*starts, starts[-1]]), timeline.links, strict=True
+            )
+        )
+        return Scenario(
+            name, share > 0, which, factor, tuple(periods), closing,
+            min_pressure_m=least, pattern=timeline.pattern,
+        )  # fmt: skip
+
+    def _timeline(self, pattern: Pattern | None, factor: float) -> int:
+        """Factors share a timeline, unless the network has inflows that they must not move."""
+        pattern = pattern or self._study.keys.demand.pattern
+        key = pattern, factor if self._network.has_inflows else 1.0
+        if key not in self._timelines:
+            self._timelines[key] = len(self.timelines)
+            network = with_inflows_held(self._network, key[1])
+            self.timelines.append(find_timeline(network, self._layout, self._study, pattern))
+        return self._timelines[key]
+
+    def _period(self, state: State, duration_s: int, hours: float) -> Period:
+        size, *shape = self.signature(state)
+        key = (size, *shape, state.min_pressure_m)
+        if key not in self._states:
+            self._states[key] = len(self.states)
+            self.states.append(state)
+        return Period(
+            state.time_s, duration_s, hours, self._states[key], self.demand_lps(state).sum()
+        )
+
+    def signature(self, state: State) -> tuple[float, object, object]:
+        """The size of a state's demand, its shape, and everything else that the flows depend on."""
+        network = self.timelines[state.timeline].network
+        factors = network.factors(state.time_s)
+        demand = factors[np.unique(network.demands.pattern)] * state.factor
+        size = float(np.abs(demand).max(initial=0))
+        shape = np.round(demand / size, 12) if size else np.ones_like(demand)
+        others = factors[head_and_speed_patterns(network, self._layout)]
+        rest = (tuple(others), state.links, state.fire)
+        origin = state.timeline if network.has_inflows else network is self._network
+        return round(size, 12), (origin, *shape), rest
+
+    def demand_lps(self, state: State) -> np.ndarray:
+        """Each node's full demand, with any fire flow."""
+        demand = self.timelines[state.timeline].network.demand_lps(state.time_s) * state.factor
+        if state.fire:
+            demand[state.fire.junction] += state.fire.flow_lps
+        return demand
+
+
+def when(network: Network, scenario: Scenario, period: Period, *, named: bool) -> str:
+    """A period in words, by the clock."""
+    start = network.times.clock_start_s + period.start_s
+    day, since = divmod(start, 24 * 3600)
+    long = scenario.closing is not None and scenario.closing.start_s > 24 * 3600
+    span = clock(since) + (f"–{clock(since + period.duration_s)}" if period.duration_s else "")
+    return (
+        span + (f" of day {day + 1}" if long else "") + (f" in '{scenario.name}'" if named else "")
+    )

@@ -1,0 +1,222 @@
+"""Finding the station sites, the pumps that they replace, and the zones that they feed."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from psdesign.engine.library import en
+from psdesign.errors import InputError, some, suggestion
+from psdesign.inputs import limits
+from psdesign.inputs.study.reader import Study
+from psdesign.jit import Flags, Ints
+from psdesign.network.graph import components, reached
+from psdesign.network.model import Network
+
+# Pipes from a reservoir to a pump are suction pipes while they serve less than this share of the
+# demand. With more they are a zone fed by gravity, and the pump is a booster.
+_SUCTION_DEMAND = 0.05
+ONE_WAY = (en.CVPIPE, en.PUMP, en.PRV, en.PSV)
+
+
+@dataclass(frozen=True)
+class Site:
+    """A station lifts water from its inlets to its outlets. Nodes and links are indices."""
+
+    id: str
+    reservoirs: tuple[int, ...]  # none for an in-line booster
+    inlets: tuple[int, ...]
+    outlets: tuple[int, ...]
+    pumps: tuple[int, ...] = ()  # those replaced; with none, it takes over the reservoir's links
+    bypasses: tuple[int, ...] = ()
+    suction_level_m: float | None = None  # where it is not the reservoir's own head
+
+
+@dataclass(frozen=True)
+class Layout:
+    sites: tuple[Site, ...]
+    kept_pumps: tuple[int, ...]
+    other_reservoirs: tuple[int, ...]
+    node_zone: Ints  # -1 where a reservoir or a tank sets the head
+    site_zone: Ints  # -1 where the station shares its zone with such a node
+    node_reservoir: Ints  # the only reservoir that sets a node's head, or -1
+    site_reach: Ints  # how many nodes each station can feed
+
+    @property
+    def zones(self) -> int:
+        return int(self.site_zone.max(initial=-1)) + 1
+
+    @property
+    def ids(self) -> list[str]:
+        return [site.id for site in self.sites]
+
+
+def find_layout(network: Network, study: Study) -> Layout:
+    usable, groups = usable_links(network), pump_groups(network)
+    sources = _source_sites(network, usable, groups)
+    if study.keys.station:
+        sites = _named_sites(network, study, sources, groups)
+    else:
+        sites = _default_sites(network, sources)
+    if not sites:
+        raise InputError(
+            f"{network.text.path}: no reservoir feeds the network, so there is no site for a "
+            "station. Add each source as a reservoir."
+        )
+    limits.within(
+        len(sites), limits.STATIONS, "stations", study.file.path, "List fewer under [[station]]."
+    )
+    sites = [replace(site, suction_level_m=_suction_level(network, study, site)) for site in sites]
+    return _zones(network, usable, sites)
+
+
+def usable_links(network: Network) -> Flags:
+    return network.link_open | network.link_controlled | (network.link_types == en.PUMP)
+
+
+def pump_groups(network: Network) -> list[Site]:
+    """Pumps in parallel, with any check valve or open pipe that bypasses them."""
+    usable = usable_links(network)
+    nodes, ends, kinds = len(network.node_ids), network.link_nodes, network.link_types
+    plain = network.link_open & ~np.isin(kinds, ONE_WAY)
+    strict = components(nodes, ends[plain])
+    pump_sides = {tuple(strict[ends[pump]]) for pump in network.pumps}
+    checks = np.flatnonzero(
+        usable & ((kinds == en.CVPIPE) | ~network.link_open) & (kinds != en.PUMP)
+    )
+    bypasses = [
+        link
+        for link in checks.tolist()
+        if (sides := tuple(strict[ends[link]]))[0] != sides[1]
+        and (sides in pump_sides or (kinds[link] != en.CVPIPE and sides[::-1] in pump_sides))
+    ]
+    joining = usable & ~np.isin(kinds, (en.PUMP, en.PRV, en.PSV))
+    joining[bypasses] = False
+    tiers = components(nodes, ends[joining])
+    parallel: dict[tuple[int, ...], list[int]] = {}
+    for pump in network.pumps:
+        inlet, outlet = tiers[ends[pump]].tolist()
+        # In a loop every pump has both ends in one tier, which does not make them parallel.
+        key = (inlet, outlet) if inlet != outlet else (-1, *ends[pump].tolist())
+        parallel.setdefault(key, []).append(pump)
+    drawn = np.bincount(network.demands.node, network.demands.base_lps.clip(0), nodes)
+    groups = []
+    for key, pumps in parallel.items():
+        inlets, outlets = (tuple(dict.fromkeys(side)) for side in ends[pumps].T.tolist())
+        side = tiers == key[0]
+        suction = (
+            drawn[side].sum() <= _SUCTION_DEMAND * drawn.sum() and not side[network.tanks].any()
+        )
+        fed_by = [r for r in network.reservoirs if r in inlets or (suction and side[r])]
+        around = [b for b in bypasses if set(tiers[ends[b]].tolist()) == set(key)]
+        name = network.link_ids[pumps[0]]
+        groups.append(Site(name, tuple(fed_by), inlets, outlets, tuple(pumps), tuple(around)))
+    return groups
+
+
+def _source_sites(network: Network, usable: Flags, groups: list[Site]) -> list[Site]:
+    sites = []
+    for reservoir in network.reservoirs:
+        name = network.node_ids[reservoir]
+        drawing = [group for group in groups if reservoir in group.reservoirs]
+        own = [group for group in drawing if group.reservoirs[0] == reservoir]
+        # A second set of pumps, to another zone, is a station named for its first pump.
+        sites += [replace(group, id=name) for group in own[:1]] + own[1:]
+        ends = network.link_nodes[usable & (network.link_nodes == reservoir).any(axis=1)]
+        if not drawing and len(ends):
+            fed = tuple(dict.fromkeys(ends[ends != reservoir].tolist()))
+            sites.append(Site(name, (reservoir,), (reservoir,), fed))
+    return sites
+
+
+def _default_sites(network: Network, sources: list[Site]) -> list[Site]:
+    """All of them, but a tank of no diameter that no pump draws from: it was meant as a tank."""
+    tanks = network.text.ids("TANKS")
+    return [site for site in sources if site.pumps or site.id not in tanks] or sources
+
+
+def _named_sites(
+    network: Network, study: Study, sources: list[Site], groups: list[Site]
+) -> list[Site]:
+    by_name = {network.link_ids[pump]: site for site in groups + sources for pump in site.pumps}
+    by_name |= {network.node_ids[r]: site for site in reversed(sources) for r in site.reservoirs}
+    sites: list[Site] = []
+    problems = []
+    for index, station in enumerate(study.keys.station):
+        place, site = study.file.place("station", index, "id"), by_name.get(station.id)
+        if site is None:
+            hint = suggestion(station.id, by_name) or f" Use one of {some(by_name)}."
+            problems.append(f"{place}: '{station.id}' is no connected reservoir or pump.{hint}")
+        elif twin := [s.id for s in sites if (s.inlets, s.outlets) == (site.inlets, site.outlets)]:
+            problems.append(f"{place}: '{station.id}' is the station '{twin[0]}' again. Keep one.")
+        elif station.suction_level is not None and not site.reservoirs:
+            problems.append(f"{place}: a booster has no suction_level of its own. Remove that.")
+        elif station.min_suction_pressure is not None and site.reservoirs:
+            problems.append(
+                f"{place}: min_suction_pressure is for a booster, and this station draws from a "
+                "reservoir. Give pump_elevation, to check its NPSH."
+            )
+        else:
+            sites.append(replace(site, id=station.id))
+    if problems:
+        raise InputError(*problems)
+    return sites
+
+
+def ground_level_m(network: Network, site: Site) -> float:
+    """The lowest elevation among the junctions that a site's reservoirs feed."""
+    ends = network.link_nodes[np.isin(network.link_nodes, site.reservoirs).any(axis=1)]
+    fed = ends[ends < network.junctions]
+    return float(network.elevation_m[fed if len(fed) else list(site.inlets)].min())
+
+
+def _suction_level(network: Network, study: Study, site: Site) -> float | None:
+    level = study.station(site.id).suction_level
+    if level is None and site.reservoirs and study.keys.suction == "ground":
+        return ground_level_m(network, site)
+    return level
+
+
+def _zones(network: Network, usable: Flags, sites: list[Site]) -> Layout:
+    nodes = len(network.node_ids)
+    ends, present = network.link_nodes.copy(), usable.copy()
+    outlet_ties, inlet_ties = [], []
+    for outlet, site in enumerate(sites, nodes):  # each station's outlet is one more node
+        present[[*site.pumps, *site.bypasses]] = False
+        if site.pumps:
+            outlet_ties += [(outlet, node) for node in site.outlets]
+            inlet_ties += [(site.inlets[0], node) for node in site.inlets]
+        else:
+            ends[ends == site.reservoirs[0]] = outlet
+    ties = np.array(outlet_ties + inlet_ties, np.int64).reshape(-1, 2)
+    edges, total = np.vstack([ends[present], ties]), nodes + len(sites)
+    one_way = np.append(np.isin(network.link_types[present], ONE_WAY), np.zeros(len(ties), bool))
+    labels = components(total, edges)
+
+    stores = [*network.reservoirs, *network.tanks]
+    held = labels[stores].tolist()
+    zone_of, reservoir_of = np.full(total, -1), np.full(total, -1)
+    for zone, label in enumerate(
+        dict.fromkeys(x for x in labels[nodes:].tolist() if x not in held)
+    ):
+        zone_of[label] = zone
+    for store, label in zip(stores, held, strict=True):
+        reservoir_of[label] = store if held.count(label) == 1 else -1
+    cut_off = network.consumers & ~np.isin(labels[:nodes], [*held, *labels[nodes:]])
+    if cut_off.any():
+        names = some(network.node_ids[node] for node in np.flatnonzero(cut_off))
+        raise InputError(
+            f"{network.text.path}: no open pipe joins {names} to any source, yet they have demand. "
+            "Connect them, or set their demand to 0."
+        )
+    replaced = {pump for site in sites for pump in site.pumps}
+    used = {reservoir for site in sites for reservoir in site.reservoirs}
+    reach = [reached(total, edges, one_way, [outlet]).sum() for outlet in range(nodes, total)]
+    return Layout(
+        sites=tuple(sites),
+        kept_pumps=tuple(pump for pump in network.pumps if pump not in replaced),
+        other_reservoirs=tuple(r for r in network.reservoirs if r not in used),
+        node_zone=zone_of[labels[:nodes]],
+        site_zone=zone_of[labels[nodes:]],
+        node_reservoir=reservoir_of[labels[:nodes]],
+        site_reach=np.array(reach, np.int64),
+    )

@@ -1,1 +1,0 @@
-"""Figures, tables and templates of the HTML, PDF and Excel reports."""

@@ -1,0 +1,273 @@
+"""The content of a design's report."""
+
+from collections import Counter
+from collections.abc import Sequence
+from itertools import groupby
+
+from psdesign.errors import some
+from psdesign.inputs.inp.text import InpText
+from psdesign.reports.common_sections import document, tank_table, warning_blocks
+from psdesign.reports.content import (
+    Block,
+    Cell,
+    Document,
+    Headlines,
+    Number,
+    Scale,
+    Section,
+    Table,
+    Text,
+    share,
+)
+from psdesign.reports.figures import design as figures
+from psdesign.reports.figures.network import pressure_map
+from psdesign.reports.figures.schedule import levels
+from psdesign.reports.station_section import station_section
+from psdesign.results.design import Choice, DesignResult
+
+_STATUSES = {
+    "infeasible": "Infeasible: it was shown that the criteria cannot be met.",
+    "none found": "None found: a search found no way to meet the criteria, but there may be one.",
+    "not assessed": "Not assessed: the run ended before this was worked out.",
+}
+
+
+def design_report(result: DesignResult, model: InpText) -> Document:
+    scale = Scale(result.network.units)
+    used = [s for s in result.stations if s.model or any(p.flow_lps for p in s.periods)]
+    sections = [
+        _recommendation(result, scale),
+        _operation(result, model, scale),
+        *(station_section(result, station, scale) for station in used),
+        _options(result),
+        _search(result, scale),
+    ]
+    return document(result, "Pumping station design", [s for s in sections if s.blocks])
+
+
+def _recommendation(result: DesignResult, scale: Scale) -> Section:
+    money, built = result.currency, [station for station in result.stations if station.model]
+    names = some(station.id for station in built)
+    if result.optimum:
+        extra = -result.optimum.extra_cost
+        lead = (
+            f"These pumps meet every criterion, and cost {extra:z,.0f} {money} a year more than "
+            "the least-cost design."
+        )
+    elif built:
+        idle = [
+            s.id for s in result.stations if not s.model and not any(p.flow_lps for p in s.periods)
+        ]
+        lead = f"Build {len(built)} pumping station{'s' * (len(built) > 1)}, at {names}."
+        lead += f" Leave {some(idle)} unbuilt." * bool(idle)
+    else:
+        lead = "Build no pumping station: gravity alone meets every criterion."
+    headlines = [
+        ("Capital cost", Number(result.capex), money),
+        ("Annual cost", Number(result.annual_cost), f"{money} a year"),
+    ]
+    if (baseline := result.baseline) and baseline.annual_cost:
+        fraction = baseline.extra_cost / abs(baseline.annual_cost)
+        headlines.append(
+            (
+                "Saving over the baseline",
+                Number(baseline.extra_cost),
+                f"{money} a year, {fraction:z.1%}",
+            )
+        )
+    rows: list[list[Cell]] = []
+    for station in result.stations:
+        peak = max(station.periods, key=lambda period: period.flow_lps)
+        duty = (
+            [scale(peak.flow_lps, "flow"), scale(peak.lift_m, "length")]
+            if peak.flow_lps
+            else ["", ""]
+        )
+        pumps = "by gravity" if peak.flow_lps and not station.model else station.pumps
+        rows.append(
+            [
+                station.id,
+                pumps,
+                Number(station.standby),
+                *duty,
+                Number(station.capex),
+                Number(station.annual_energy_cost),
+            ]
+        )
+    headers = [
+        "Station", "Duty pumps", "Standby", scale.title("Peak flow", "flow"),
+        scale.title("Lift then", "length"), f"Capital ({money})", f"Energy ({money}/year)",
+    ]  # fmt: skip
+    blocks: list[Block] = [
+        Text(lead, "lead"),
+        Headlines(headlines),
+        Table("Stations", headers, rows),
+        Text(f"{result.claim} EPANET confirms every criterion on the exported model."),
+        *(Text(own.summary(money)) for own in [result.storage and result.storage.keeping] if own),
+        *warning_blocks(result),
+        _costs(result, scale),
+    ]
+    return Section("Evaluation" if result.optimum else "Recommendation", blocks)
+
+
+def _costs(result: DesignResult, scale: Scale) -> Table:
+    money = result.currency
+    terms = f"{100 * result.interest_rate:g}% over {result.lifetime_years:g} years"
+    levelised = f", levelised for prices that change by {result.energy_escalation:+.1%} a year"
+    parts = {
+        f"Capital, at {terms}": result.annual_capital_cost,
+        "Energy" + levelised * bool(result.energy_escalation): result.annual_energy_cost,
+        "Maintenance": result.annual_maintenance_cost,
+        "Charge for installed power": result.annual_capacity_charge,
+        "Water": result.annual_water_cost,
+    }
+    rows: list[list[Cell]] = [
+        [name, Number(cost), f"{money}/year"] for name, cost in parts.items() if cost
+    ]
+    rows += [
+        ["Life-cycle cost, as a present value", Number(result.life_cycle_cost), money],
+        ["Electricity", Number(result.annual_energy_kwh), "kWh/year"],
+        ["Specific energy", Number(result.kwh_per_m3 or 0, 3), "kWh/m³"],
+        ["Emissions", Number(result.annual_co2_t, 1), "t CO2/year"],
+    ]
+    return Table("Costs and energy", ["Item", "Value", "Unit"], rows)
+
+
+def _operation(result: DesignResult, model: InpText, scale: Scale) -> Section:
+    days = dict.fromkeys(period.scenario for period in result.periods)
+    critical = Counter(
+        p.critical_junction for s in result.stations for p in s.periods if p.flow_lps
+    )
+    stations = {
+        station.id: (station.node, station.model is not None) for station in result.stations
+    }
+    blocks: list[Block] = [figures.operation(result, day, scale) for day in days]
+    if (
+        sum(bool(station.annual_volume_m3) for station in result.stations) > 1
+        and not result.storage
+    ):
+        blocks.append(
+            Text(
+                "In each zone, let the station with the greatest flow hold its discharge head, and "
+                "the others their flows. Each station's controller table gives both."
+            )
+        )
+    for scenario, own in groupby(
+        result.storage.tanks if result.storage else (), lambda tank: tank.scenario
+    ):
+        tanks = list(own)
+        if scenario in days:
+            blocks += levels(tanks, result.periods[0].clock_s, scale)
+        blocks.append(tank_table(tanks, scale))
+    ranked = [name for name, _ in critical.most_common() if name]
+    blocks.append(
+        pressure_map(model, result.verification.lowest_pressure_m, stations, ranked, scale)
+    )
+    if result.kept_pumps:
+        hours = [period.hours_per_year for period in result.periods]
+        rows: list[list[Cell]] = [
+            [
+                pump.id,
+                Number(max(period.shaft_kw for period in pump.periods), 1),
+                Number(sum(p.electric_kw * h for p, h in zip(pump.periods, hours, strict=True))),
+            ]
+            for pump in result.kept_pumps
+        ]
+        blocks.append(
+            Table(
+                "Pumps that are kept",
+                ["Pump", "Greatest shaft power (kW)", "Energy (kWh/year)"],
+                rows,
+            )
+        )
+    return Section("Operation", blocks, new_page=True)
+
+
+def _pumps(stations: Sequence[Choice]) -> str:
+    return (
+        "\n".join(f"{station.id}: {station.pumps}" for station in stations if station.model)
+        or "none"
+    )
+
+
+def _pumps_beside(stations: Sequence[Choice], chosen: Sequence[Choice]) -> str:
+    return "the same" if _pumps(stations) == _pumps(chosen) else _pumps(stations)
+
+
+def _options(result: DesignResult) -> Section:
+    money = result.currency
+    others = [
+        *filter(None, [result.optimum]),
+        *result.alternatives,
+        *filter(None, [result.baseline]),
+    ]
+    blocks: list[Block] = []
+    if others:
+        rows: list[list[Cell]] = [
+            [
+                f"{chr(65 + index)}. "
+                + "Baseline: " * (other is result.baseline)
+                + other.description,
+                _pumps(other.stations),
+                Number(other.capex),
+                Number(other.annual_cost),
+                Number(other.extra_cost, signed=True),
+            ]
+            for index, other in enumerate(others)
+        ]
+        headers = [
+            "Option",
+            "Duty pumps",
+            f"Capital ({money})",
+            f"Cost ({money}/year)",
+            f"Extra ({money}/year)",
+        ]
+        blocks += [Table("Other options", headers, rows), figures.alternatives(result, others)]
+        blocks.append(
+            Text(
+                "These are the best found of each kind. They are priced, but not exported.", "note"
+            )
+        )
+    if result.ruled_out:
+        blocks.append(Text(f"No feasible design was found {some(result.ruled_out)}."))
+    if result.sensitivity:
+        rows = [
+            [
+                figures.shift_name(row),
+                row.status if row.annual_cost is None else Number(row.annual_cost),
+                row.best_status if row.best_cost is None else Number(row.best_cost),
+                share((row.annual_cost - row.best_cost) / abs(row.best_cost), 1, signed=True)
+                if row.annual_cost and row.best_cost
+                else "",
+                "" if row.best_cost is None else _pumps_beside(row.best_stations, result.stations),
+            ]
+            for row in result.sensitivity
+        ]
+        headers = [
+            "Change",
+            f"This design ({money}/year)",
+            f"Best found ({money}/year)",
+            "Above the best (%)",
+            "Pumps of the best",
+        ]
+        blocks += [Table("Sensitivity", headers, rows), figures.sensitivity(result)]
+        shown = {status for row in result.sensitivity for status in (row.status, row.best_status)}
+        if meanings := [text for status, text in _STATUSES.items() if status in shown]:
+            blocks.append(Text(" ".join(meanings), "note"))
+    return Section("Alternatives and sensitivity", blocks, new_page=True)
+
+
+def _search(result: DesignResult, scale: Scale) -> Section:
+    blocks: list[Block] = []
+    said = result.claim
+    if storage := result.storage:
+        said += (
+            f" The envelopes left {storage.options_kept:,} of the {storage.options_offered:,} ways "
+            "to equip the stations."
+        )
+        blocks.append(figures.envelopes(result, storage.envelopes, scale))
+    if result.regions:
+        blocks.append(figures.regions(result, scale))
+    if any(run.costs for run in result.convergence):
+        blocks.append(figures.convergence(result))
+    return Section("The search", [*blocks, Text(said)])

@@ -1,0 +1,190 @@
+"""One station's figures: its layout, and its pump curves with every duty point."""
+
+import re
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle, Polygon, Rectangle
+
+from psdesign.pumps.curve import efficiency, head_m
+from psdesign.pumps.model import PumpModel
+from psdesign.reports.content import Picture, Scale
+from psdesign.reports.figures import canvas
+from psdesign.reports.figures.canvas import ACCENT, ALARM, INK, MUTED
+from psdesign.results.design import DesignResult, Station, StationPeriod
+
+_MAX_CURVES = 10
+
+
+def _stem(kind: str, station: Station) -> str:
+    return f"{kind}-{re.sub(r'[^A-Za-z0-9]+', '-', station.id).strip('-')}".rstrip("-")
+
+
+def schematic(station: Station) -> Picture:
+    kinds = ["Fixed"] * station.fixed_speed + ["Variable"] * station.variable_speed
+    kinds += ["Standby"] * station.standby
+    sizes = {item.item: item.dn for item in station.bill}
+    rows = len(kinds)
+    figure = Figure((canvas.WIDTH_IN, 0.35 * (1.15 * rows + 2.1)))
+    axes = figure.add_axes((0, 0, 1, 1), xlim=(0, 20), ylim=(-1.15 * rows - 0.9, 1.2))
+    axes.set_axis_off()
+    levels = -1.15 * np.arange(rows)
+    pipe: dict[str, Any] = {"color": INK, "solid_capstyle": "projecting", "zorder": 1}
+    axes.plot([0.6, 4.5, 4.5], [0, 0, levels[-1]], linewidth=2.4, **pipe)
+    axes.plot([19.4, 14.5, 14.5], [0, 0, levels[-1]], linewidth=2.4, **pipe)
+    for y, kind in zip(levels, kinds, strict=True):
+        axes.plot([4.5, 14.5], [y, y], linewidth=1.2, **pipe)
+        _valve(axes, 5.7, y)
+        _check_valve(axes, 12, y)
+        _valve(axes, 13.4, y)
+        fill = "white" if kind == "Standby" else ACCENT
+        axes.add_patch(Circle((7.6, y), 0.4, facecolor=fill, edgecolor=INK, zorder=2))
+        corners = [(7.42, y - 0.22), (7.42, y + 0.22), (7.88, y)]
+        axes.add_patch(Polygon(corners, facecolor=INK if fill == "white" else "white", zorder=3))
+        driven = kind == "Variable" or (kind == "Standby" and station.variable_speed)
+        label = {"Standby": "Standby, with drive" if driven else "Standby"}.get(
+            kind, f"{kind} speed"
+        )
+        axes.text(8.2, y + 0.14, label, fontsize=7.5)
+    _valve(axes, 3, 0)
+    axes.add_patch(Rectangle((15.7, -0.3), 0.9, 0.6, facecolor="white", edgecolor=INK, zorder=2))
+    axes.text(16.15, -0.02, "FM", ha="center", va="center", fontsize=6.5)
+    _valve(axes, 17.7, 0)
+    axes.text(0.6, 0.55, f"Suction, DN {sizes['Suction header']}")
+    axes.text(19.4, 0.55, f"To the network, DN {sizes['Discharge header']}", ha="right")
+    y = levels[-1] - 1.3
+    axes.text(0.6, y, f"Branches DN {sizes['Branch pipe']}", va="center", color=MUTED)
+    for x, draw, name in ((6.5, _valve, "isolation valve"), (11, _check_valve, "check valve")):
+        draw(axes, x, y)
+        axes.text(x + 0.5, y, name, va="center", color=MUTED)
+    axes.text(15, y, "FM  flowmeter", va="center", color=MUTED)
+    return canvas.picture(
+        figure, _stem("layout", station), f"Layout of {station.id}, not to scale."
+    )
+
+
+def _valve(axes: Axes, x: float, y: float) -> None:
+    corners = [(x - 0.3, y - 0.22), (x + 0.3, y + 0.22), (x + 0.3, y - 0.22), (x - 0.3, y + 0.22)]
+    axes.add_patch(Polygon(corners, facecolor="white", edgecolor=INK, zorder=2))
+
+
+def _check_valve(axes: Axes, x: float, y: float) -> None:
+    corners = [(-0.25, -0.22), (-0.25, 0.22), (0.25, 0), (0.25, 0.24), (0.25, -0.24), (0.25, 0)]
+    axes.add_patch(Polygon(np.add(corners, (x, y)), facecolor=INK, edgecolor=INK, zorder=2))
+
+
+def pump_curves(result: DesignResult, station: Station, scale: Scale) -> Picture:
+    assert station.pump
+    pump, units = station.pump, scale.units
+    model = PumpModel.from_record(pump)
+    curve = model.curve
+    flow_unit, length_unit = units.size("flow"), units.size("length")
+    days = [period for period in station.periods if period.shaft_kw > 0]
+    cases = [p for case in result.cases for p in case.stations[station.id] if p.shaft_kw > 0]
+    figure, (left, right) = canvas.panels([2.3], 2, left_in=0.65, top_in=0.75)
+
+    for count in range(1, station.fixed_speed + station.variable_speed + 1):
+        (full,) = left.plot(
+            *_combined(model, count, 0, 1.0, result, scale), color=MUTED, linewidth=1
+        )
+    handles: list[Any] = [full]
+    labels = ["Pumps at full speed"]
+    settings = sorted(
+        {(p.fixed_running, p.variable_running, round(p.speed, 2)) for p in days if p.speed}
+    )
+    for pick in (
+        np.unique(np.linspace(0, len(settings) - 1, _MAX_CURVES).round().astype(int))
+        if settings
+        else ()
+    ):
+        (slower,) = left.plot(
+            *_combined(model, *settings[pick], result, scale), color="#9cc7e4", linewidth=0.8
+        )
+        handles[1:], labels[1:] = [slower], ["Pumps at speeds used"]
+
+    def mark(axes: Axes, x: list[float], y: list[float], label: str, **style: Any) -> None:
+        if x:
+            (line,) = axes.plot(
+                np.divide(x, flow_unit), y, **{"linestyle": "", "markersize": 4, **style}
+            )
+            if label not in labels:
+                handles.append(line)
+                labels.append(label)
+
+    ordered = sorted([] if result.storage else days, key=lambda period: period.flow_lps)
+    lifts = [period.lift_m / length_unit for period in ordered]
+    mark(
+        left,
+        [p.flow_lps for p in ordered],
+        lifts,
+        "Setpoint curve",
+        color=ALARM,
+        linestyle="-",
+        linewidth=1,
+        marker="_",
+    )
+    for periods, label, style in (
+        (cases, "Must-meet cases", {"color": canvas.colour(1), "marker": "x"}),
+        (days, "Duty points", {"color": ACCENT, "marker": "o"}),
+    ):
+        mark(
+            left,
+            [p.flow_lps for p in periods],
+            [p.pump_head_m / length_unit for p in periods],
+            label,
+            **style,
+        )
+        loads = [load for period in periods for load in _loads(period)]
+        etas = [100 * efficiency(curve, flow, speed) for flow, speed in loads]
+        mark(right, [flow / speed for flow, speed in loads], etas, label, **style)
+    left.set(
+        xlabel=scale.title("Station flow", "flow"),
+        ylabel=scale.title("Head", "length"),
+        title="Station",
+    )
+    left.set_xlim(left=0)
+    left.set_ylim(bottom=0)
+
+    flows = np.linspace(*result.rules.flow_range, 40) * pump.best_flow_lps
+    right.plot(
+        flows / flow_unit,
+        [100 * efficiency(curve, q, 1.0) for q in flows],
+        color=MUTED,
+        linewidth=1,
+        zorder=1,
+    )
+    low, high = (end * pump.best_flow_lps / flow_unit for end in result.rules.preferred_range)
+    handles.append(right.axvspan(low, high, color=canvas.colour(2), alpha=0.12, linewidth=0))
+    right.set(
+        xlabel=scale.title("Flow ÷ speed", "flow"), ylabel="Efficiency (%)", title="Each pump"
+    )
+    for axes in (left, right):
+        axes.locator_params("x", nbins=5)
+    canvas.legend(figure, handles, [*labels, "Preferred region"], 3)
+    caption = f"Pump curves of {station.id}. "
+    caption += (
+        "Each duty point is an hour's mean."
+        if result.storage
+        else "A duty point above the setpoint curve is throttled."
+    )
+    return canvas.picture(figure, _stem("curves", station), caption)
+
+
+def _loads(period: StationPeriod) -> list[tuple[float, float]]:
+    """The flow and speed of each kind of pump that runs."""
+    loads = [(period.fixed_flow_lps, 1.0), (period.variable_flow_lps, period.speed or 1.0)]
+    return [load for load in loads if load[0] > 0]
+
+
+def _combined(
+    model: PumpModel, fixed: int, variable: int, speed: float, result: DesignResult, scale: Scale
+) -> tuple[np.ndarray, np.ndarray]:
+    """Flow and head of pumps in parallel, down to the end of their allowed range."""
+    lead = speed if variable and not fixed else 1.0
+    end = head_m(model.curve, result.rules.flow_range[1] * model.bep_flow_lps * lead, lead)
+    shutoff = lead**2 * model.shutoff_head_m
+    heads = np.linspace(0, 1, 50) ** 2 * (max(end, 0) - shutoff) + shutoff
+    flows = fixed * model.flow_at_head(heads) + variable * model.flow_at_head(heads, speed)
+    return np.asarray(flows) / scale.units.size("flow"), heads / scale.units.size("length")

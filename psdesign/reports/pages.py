@@ -1,0 +1,60 @@
+"""A document as one HTML file that works offline, as a PDF, and its figures as PNG."""
+
+import base64
+import json
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import matplotlib as mpl
+import typst
+from jinja2 import Environment
+
+from psdesign.reports.content import Document
+
+_TEMPLATES = Path(__file__).with_name("templates")
+_FONTS = Path(mpl.get_data_path()) / "fonts" / "ttf"
+_PNG_PPI = 150
+_FIGURE_PAGES = """
+#set page(width: auto, height: auto, margin: 0pt, fill: white)
+#for stem in json("content.json").stems { page(image(stem + ".svg")) }
+"""
+
+
+def html(document: Document) -> bytes:
+    environment = Environment(autoescape=True, trim_blocks=True)
+    template = environment.from_string((_TEMPLATES / "report.html.j2").read_text("utf-8"))
+    pictures = {stem: base64.b64encode(p.svg).decode() for stem, p in document.pictures.items()}
+    return template.render(**document.as_text(), pictures=pictures).encode()
+
+
+def pdf(document: Document, paper: str) -> bytes:
+    with _typesetter(document, (_TEMPLATES / "report.typ").read_text("utf-8"), paper) as compiler:
+        return bytes(compiler.compile(format="pdf"))  # type: ignore[arg-type]
+
+
+def pngs(document: Document) -> dict[str, bytes]:
+    """Typst draws them from the SVGs, which is quicker than a second pass through matplotlib."""
+    with _typesetter(document, _FIGURE_PAGES, "") as compiler:
+        pages = compiler.compile(format="png", ppi=_PNG_PPI) or []
+    return dict(
+        zip(document.pictures, [pages] if isinstance(pages, bytes) else pages, strict=False)
+    )
+
+
+@contextmanager
+def _typesetter(document: Document, source: str, paper: str) -> Iterator[typst.Compiler]:
+    content = document.as_text() | {"paper": paper, "stems": list(document.pictures)}
+    text = json.dumps(content, ensure_ascii=False)
+    with tempfile.TemporaryDirectory(prefix="psdesign", ignore_cleanup_errors=True) as name:
+        folder = Path(name)
+        (folder / "content.json").write_text(text, "utf-8")
+        (folder / "report.typ").write_text(source, "utf-8")
+        for stem, picture in document.pictures.items():
+            (folder / f"{stem}.svg").write_bytes(picture.svg)
+        # The machine's fonts are slow to list, and needed only for scripts that DejaVu lacks.
+        covered = all(char < "\u0600" or "\u2000" <= char < "\u2c00" for char in set(text))
+        yield typst.Compiler(
+            str(folder / "report.typ"), font_paths=[str(_FONTS)], ignore_system_fonts=covered
+        )

@@ -1,0 +1,36 @@
+"""Every report file of a result."""
+
+from collections.abc import Callable
+from typing import Any
+
+from psdesign.inputs.inp.text import InpText
+from psdesign.reports import pages, workbook
+from psdesign.reports.content import Document
+from psdesign.reports.design_report import design_report
+from psdesign.reports.figures.canvas import house_style
+from psdesign.reports.schedule_report import schedule_report
+from psdesign.results.common import Result
+from psdesign.results.design import DesignResult
+from psdesign.results.schedule import ScheduleResult
+from psdesign.work import Work
+
+_CONTENT: dict[type, Callable[[Any, InpText], Document]] = {
+    DesignResult: design_report,
+    ScheduleResult: schedule_report,
+}
+
+
+def render(result: Result, model: InpText, work: Work) -> dict[str, bytes]:
+    """The files, by their paths in the run's folder."""
+    with house_style():
+        document = _CONTENT[type(result)](result, model)
+    paper = "us-letter" if result.network.units.us else "a4"
+    makers: list[Callable[[], dict[str, bytes]]] = [
+        lambda: {f"figures/{stem}.png": png for stem, png in pages.pngs(document).items()},
+        lambda: {"report.pdf": pages.pdf(document, paper)},
+        lambda: {"report.html": pages.html(document), "report.xlsx": workbook.xlsx(document)},
+    ]
+    files = {f"figures/{stem}.svg": picture.svg for stem, picture in document.pictures.items()}
+    for made in work.map(lambda make: make(), [(make,) for make in makers]):
+        files |= made
+    return files

@@ -1,0 +1,142 @@
+"""One station's pages: datasheet, layout, curves, bill of quantities and controller table."""
+
+from psdesign.pumps.model import PumpModel
+from psdesign.reports.content import Block, Cell, Number, Scale, Section, Table, Text, share
+from psdesign.reports.figures.station import pump_curves, schematic
+from psdesign.results.design import DesignResult, PeriodInfo, Station
+from psdesign.units import DAY_S, clock
+
+
+def station_section(result: DesignResult, station: Station, scale: Scale) -> Section:
+    blocks: list[Block]
+    if station.pump:
+        blocks = [
+            _datasheet(result, station, scale),
+            schematic(station),
+            pump_curves(result, station, scale),
+            _bill(result, station, scale),
+        ]
+    else:
+        blocks = [
+            Text("This source needs no pumps. It supplies by gravity, through a throttle valve.")
+        ]
+    days = list(dict.fromkeys(period.scenario for period in result.periods))
+    blocks += [_controller(result, station, day, scale, named=len(days) > 1) for day in days]
+    return Section(f"Station {station.id}", blocks, new_page=station.pump is not None)
+
+
+def _datasheet(result: DesignResult, station: Station, scale: Scale) -> Table:
+    pump, label = station.pump, scale.units.label
+    assert pump
+    periods = station.periods + [p for case in result.cases for p in case.stations[station.id]]
+    pumping = [period for period in periods if period.shaft_kw > 0]
+    speeds = [period.speed for period in pumping if period.speed]
+    margins = [p.npsh_margin_m for p in pumping if p.npsh_margin_m is not None]
+    low, high = result.rules.preferred_range
+    rows: list[list[Cell]] = [
+        ["Pump model", station.model or "", ""],
+        ["Duty pumps, fixed speed", Number(station.fixed_speed), ""],
+        ["Duty pumps, variable speed", Number(station.variable_speed), ""],
+        ["Standby pumps", Number(station.standby), ""],
+        ["Best-efficiency flow", scale(pump.best_flow_lps, "flow"), label("flow")],
+        ["Head at that flow", scale(pump.best_head_m, "length"), label("length")],
+        ["Best efficiency", share(pump.best_efficiency, 1), ""],
+        [
+            "Shut-off head",
+            scale(PumpModel.from_record(pump).shutoff_head_m, "length"),
+            label("length"),
+        ],
+        ["Greatest shaft power in the allowed range", Number(pump.greatest_shaft_kw, 1), "kW"],
+        ["Motor, each pump", Number(pump.motor_kw, 1), "kW"],
+        [
+            "Greatest station flow, cases included",
+            scale(max((p.flow_lps for p in pumping), default=None), "flow"),
+            label("flow"),
+        ],
+        [
+            "Greatest lift, cases included",
+            scale(max((p.lift_m for p in pumping), default=None), "length"),
+            label("length"),
+        ],
+        ["Lowest speed", share(min(speeds, default=None), 1), ""],
+        [
+            f"Running hours within {low:.0%}–{high:.0%} of best-efficiency flow",
+            share(station.preferred_share),
+            "",
+        ],
+        [
+            "Least NPSH margin",
+            *((scale(min(margins), "length"), label("length")) if margins else ("not checked", "")),
+        ],
+        ["Water a year", *scale.volume(station.annual_volume_m3)],
+        ["Energy a year", Number(station.annual_energy_kwh), "kWh"],
+    ]
+    known = [row for row in rows if row[1] != ""]
+    return Table("Datasheet", ["Item", "Value", "Unit"], known, sheet=f"Datasheet {station.id}")
+
+
+def _bill(result: DesignResult, station: Station, scale: Scale) -> Table:
+    rows: list[list[Cell]] = []
+    for item in station.bill:
+        size = scale.units.size("length") if item.unit else 1.0
+        rows.append(
+            [
+                item.item,
+                Number(item.dn) if item.dn else "",
+                Number(item.quantity / size, 2 if item.unit else 0),
+                scale.units.label("length") if item.unit else "no.",
+                Number(item.unit_price * size),
+                Number(item.cost),
+            ]
+        )
+    money = result.currency
+    headers = ["Item", "DN (mm)", "Quantity", "Unit", f"Unit price ({money})", f"Cost ({money})"]
+    rows.append(["Capital cost", "", "", "", "", Number(station.capex)])
+    return Table("Bill of quantities", headers, rows, sheet=f"Bill {station.id}", total=True)
+
+
+def period_name(period: PeriodInfo, *, long: bool) -> str:
+    day, since = divmod(period.clock_s, DAY_S)
+    return f"Day\xa0{day + 1},\xa0" * long + clock(since)
+
+
+def _controller(
+    result: DesignResult, station: Station, day: str, scale: Scale, *, named: bool
+) -> Table:
+    pairs = [
+        pair
+        for pair in zip(result.periods, station.periods, strict=True)
+        if pair[0].scenario == day
+    ]
+    rows: list[list[Cell]] = []
+    for info, own in pairs:
+        row: list[Cell] = [
+            period_name(info, long=pairs[-1][0].start_s >= DAY_S),
+            scale(own.flow_lps, "flow"),
+        ]
+        if own.flow_lps > 0:
+            row += [
+                scale(own.discharge_head_m, "length"),
+                scale(own.lift_m, "length"),
+                Number(own.fixed_running),
+                Number(own.variable_running),
+                share(own.speed, 1),
+                scale(own.pump_head_m - own.lift_m, "length"),
+                share(own.efficiency, 1),
+                Number(own.electric_kw, 1),
+            ]
+        rows.append(row + [""] * (10 - len(row)))
+    headers = [
+        "From",
+        scale.title("Flow", "flow"),
+        scale.title("Discharge head", "length"),
+        scale.title("Lift", "length"),
+        "Fixed running",
+        "Variable running",
+        "Speed (%)",
+        scale.title("Throttled", "length"),
+        "Efficiency (%)",
+        "Electric (kW)",
+    ]
+    suffix = f", {day}" * named
+    return Table(f"Controller table{suffix}", headers, rows, sheet=f"Control {station.id}{suffix}")

@@ -1,1 +1,0 @@
-"""Running pumps through a day: the evaluator's problem, optimisers, objectives and ranking."""

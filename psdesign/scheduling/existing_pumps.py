@@ -1,0 +1,152 @@
+"""The model for scheduling a network's own pumps, and the same network under its own controls."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from psdesign.audit.intent import Intent
+from psdesign.audit.simulation import IDLE_LPS
+from psdesign.errors import InputError, some, suggestion
+from psdesign.inputs import limits
+from psdesign.inputs.inp.text import Namer, Tokens, starts_with
+from psdesign.inputs.study.reader import Study
+from psdesign.network.controls.edits import set_aside
+from psdesign.network.controls.interlocks import release_interlocks
+from psdesign.network.edits import with_inflows_held
+from psdesign.network.model import Network
+from psdesign.network.pressures import pressure_limits
+from psdesign.network.run_settings import add_tariffs
+from psdesign.network.sites import pump_groups
+from psdesign.network.tariffs import pump_tariff, repriced_pumps
+from psdesign.network.timeline import pattern_step_s, with_pattern
+from psdesign.scheduling.model import (
+    ScheduledPump,
+    ScheduleModel,
+    daily_demand_m3,
+    fitted_to,
+    timed_text,
+)
+from psdesign.scheduling.tank_bands import tank_bands
+from psdesign.units import DAY_S
+
+DELIVERS = 0.02  # of its best-efficiency flow; a pump that gives less is pumping against a wall
+
+
+def as_it_stands(study: Study, network: Network) -> ScheduleModel:
+    """The user's model with the study's demand and prices. No pump is scheduled in it."""
+    keys = study.keys
+    check_pump_names(study, network)
+    tariffs = {network.link_ids[k]: pump_tariff(study, network, k, None) for k in network.pumps}
+    ours = repriced_pumps(study, network, network.pumps, None)
+    network = with_inflows_held(network, keys.demand.factor)
+    network = fitted_to(with_pattern(network, study, keys.demand.pattern), ours.values())
+    duration_s = keys.schedule.days * DAY_S
+    text = timed_text(network, 0, duration_s, keys.demand.factor)
+    add_tariffs(text, Namer(text), network, ours, 0, duration_s)
+    charge = keys.schedule.demand_charge
+    if charge is not None:
+        text.set_option("ENERGY", "Demand Charge", charge)
+    pressures, pattern = pressure_limits(network, study), keys.demand.pattern
+    intent = Intent(
+        demand_factor=keys.demand.factor,
+        demand_pattern=(pattern, pattern_step_s(study, pattern)) if pattern else None,
+        tanks_closed=keys.tanks == "closed",
+    )
+    return ScheduleModel(
+        study, network, text, 0, duration_s, (), tariffs, pressures.least_m, pressures.max_m,
+        pressures.suction_m, tank_bands(network, study),
+        daily_demand_m3(network) * keys.demand.factor,
+        network.demand_charge if charge is None else charge, intent=intent,
+    )  # fmt: skip
+
+
+def check_pump_names(study: Study, network: Network) -> None:
+    known = [network.link_ids[pump] for pump in network.pumps]
+    named: list[tuple[tuple[str | int, ...], str]] = [
+        (("pump", i, "id"), p.id) for i, p in enumerate(study.keys.pump)
+    ]
+    named += [(("schedule", "pumps"), name) for name in study.keys.schedule.pumps or ()]
+    if problems := [
+        f"{study.file.place(*key)}: '{name}' is no pump of {network.text.path.name}."
+        + (suggestion(name, known) or f" Its pumps are {some(known) or 'none'}.")
+        for key, name in named
+        if name not in known
+    ]:
+        raise InputError(*problems)
+
+
+def with_pumps_freed(model: ScheduleModel, names: list[str]) -> tuple[ScheduleModel, list[str]]:
+    """Put the network's own pumps `names` under the plan too. Also returns what drove them."""
+    network, text = model.network, model.text.copy()
+    limits.within(
+        len(names), limits.SCHEDULED_PUMPS, "pumps", text.path, "List fewer under [schedule] pumps."
+    )
+    gone = set_aside(text, {*names, *release_interlocks(text, network, names)})
+
+    def undriven(tokens: Tokens) -> list[str] | None:
+        pairs = list(zip(tokens[3::2], tokens[4::2], strict=False))
+        driving = [pair for pair in pairs if pair[0].upper().startswith(("PATT", "SPEE"))]
+        if tokens[0] not in names or not driving:
+            return None
+        patterns = (pair for pair in driving if starts_with(pair, "PATT"))
+        gone.extend(f"PUMP {tokens[0]} {' '.join(pair)}" for pair in patterns)
+        return [*tokens[:3], *(word for pair in pairs if pair not in driving for word in pair)]
+
+    text.rewrite("PUMPS", undriven)
+    text.drop("STATUS", lambda tokens: tokens[0] in names)
+    for name in names:
+        text.add("STATUS", name, "Closed")
+    parallel = {
+        network.link_ids[k]: i for i, site in enumerate(pump_groups(network)) for k in site.pumps
+    }
+    groups: dict[object, int] = {}
+    pumps, taken = list(model.pumps), len({pump.group for pump in model.pumps})
+    for name in names:
+        pump = _limits(model.study, network, name)
+        alike = (
+            parallel[name],
+            network.pump_data[network.link_index[name]],
+            model.tariffs[name],
+            pump[2:],
+        )
+        pumps.append(pump._replace(group=taken + groups.setdefault(alike, len(groups))))
+    intent = replace(model.intent, scheduled=names)
+    return replace(model, text=text, intent=intent).scheduling(pumps, model.tariffs), gone
+
+
+def _limits(study: Study, network: Network, name: str) -> ScheduledPump:
+    link, own, rules = network.link_index[name], study.pump(name), study.keys.pumps
+    data, variable = (
+        network.pump_data[link],
+        (own.speeds or study.keys.schedule.speeds) == "variable",
+    )
+    best, most = data.best_flow_lps or 0.0, data.most_flow_lps
+    least = max(DELIVERS * best, 2 * IDLE_LPS)
+    if "flow_range" in rules.model_fields_set and best:
+        least, most = max(least, rules.flow_range[0] * best), min(most, rules.flow_range[1] * best)
+    top = max(data.speed, 1.0) if variable else data.speed
+    return ScheduledPump(
+        name,
+        0,
+        variable,
+        (top * least, top * most),
+        (own.min_flow or 0.0, own.max_flow or math.inf),
+        top,
+    )
+
+
+def eased(model: ScheduleModel, lowest_m: np.ndarray) -> tuple[ScheduleModel, list[str]]:
+    """Where the default pressure is more than a junction gets today, ask for what it gets today.
+
+    `lowest_m` is each junction's lowest under the model's own controls. A pressure that the user
+    gave is never eased, nor is any where those controls fail outright.
+    """
+    keys, network = model.study.keys, model.network
+    judged = np.isfinite(model.least_m)
+    if "min_pressure" in keys.model_fields_set or (lowest_m[judged] <= 0).any():
+        return model, []
+    short = lowest_m < model.least_m
+    short[[network.node_index[name] for name in keys.node_min_pressure]] = False
+    names = [network.node_ids[node] for node in np.flatnonzero(short)]
+    return replace(model, least_m=np.where(short, np.floor(lowest_m), model.least_m)), names

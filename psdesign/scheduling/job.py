@@ -1,0 +1,256 @@
+"""The whole scheduling job, from the model's own run to a verified result."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from psdesign.api.advice import (
+    efficiency_warnings,
+    supply_warnings,
+    tariff_warnings,
+    unscheduled_warnings,
+)
+from psdesign.api.provenance import provenance, schedule_assumptions
+from psdesign.api.run_folder import UNCONFIRMED_FILE
+from psdesign.api.schedule_files import schedule_files
+from psdesign.audit.export_audit import Audit, UserModel, verification
+from psdesign.audit.failures import dry_tanks, replaced_warning
+from psdesign.errors import InfeasibleError, InputError, some
+from psdesign.files import write_file
+from psdesign.network.source import Source
+from psdesign.network.tariffs import DEFAULT_TARIFF
+from psdesign.results.schedule import OtherSchedule, ScheduleResult
+from psdesign.scheduling import describe
+from psdesign.scheduling.existing_pumps import as_it_stands, eased, with_pumps_freed
+from psdesign.scheduling.levelling import starved_reservoirs
+from psdesign.scheduling.nearest_miss import explain
+from psdesign.scheduling.optimisers.search import Effort, simple_timetables
+from psdesign.scheduling.planning import Planned, cheapest, fewest_starts
+from psdesign.scheduling.simulated_run import SimulatedRun
+from psdesign.scheduling.simulation_inputs import first_day
+from psdesign.scheduling.switching import pump_switching
+from psdesign.scheduling.tank_bands import tank_bands, with_headroom
+from psdesign.scheduling.tradeoffs.leakage import zone_nodes
+from psdesign.scheduling.tradeoffs.rank_front import weights_of
+from psdesign.simulation.stepping import Timetable
+from psdesign.units import DAY_S
+from psdesign.work import Work
+
+_LEAST_COST_SHARE = 0.35  # of the effort, where a front follows
+_SHORTEST_SPELL_S = 600  # controls that start or stop a motor sooner than this are not copied
+_MAIN, _FEWEST = "schedule.inp", "schedule-fewest-starts.inp"
+
+
+class ScheduleJob:
+    def __init__(self, source: Source, work: Work, folder: Path) -> None:
+        self._source, self._work, self._folder = source, work, folder
+        self._study, self._warnings = source.study, list(source.study.warnings)
+        self._user = UserModel(source.study.network.original)
+        self._own = self._under_own_controls()
+        listed = self._study.keys.schedule.pumps
+        names = list(dict.fromkeys(self._own.model.tariffs if listed is None else listed))
+        if not names:
+            raise InputError(
+                f"{self._study.file.path}: there are no pumps to schedule. To choose new ones, use "
+                "`psdesign optimise`."
+            )
+        model, self._set_aside = with_pumps_freed(self._own.model, names)
+        self._hint = describe.timetable_of_controls(self._own, names)
+        trial = self._hint or simple_timetables(first_day(model))[0]
+        self._model = model.with_solver_options(model.damping_for(trial))
+
+    def run(self) -> tuple[ScheduleResult, dict[str, bytes]]:
+        """The result, and the files that go beside it."""
+        work, settings = self._work, self._study.keys.schedule
+        with work.keeping_best():
+            effort = self._effort()
+            best = calm = self._cheapest(effort)
+            fields: dict[str, Any] = {
+                "evaluations": round(best.evaluations),
+                "history": best.days[0].history,
+            }
+            if best.feasible and not work.clock.expired:
+                calm = fewest_starts(self._model, best, effort, work)
+            run, audit = self._confirmed(sorted([best, calm], key=Planned.rank))
+            if settings.trades_off:
+                from psdesign.scheduling.tradeoffs.job import trace_front  # pymoo is slow to import
+
+                starts = [min(best, calm, key=Planned.rank).timetable, calm.timetable]
+                front, timetable, more = trace_front(self._model, starts, work, self._warnings)
+                run = SimulatedRun(self._model, timetable, "Schedule")
+                planned_cost = front.front[front.chosen - 1].values["daily_cost"]
+                runs = {_MAIN: (run, run.full_audit(self._user, planned_cost))}
+                fields |= {"trade_offs": front, "evaluations": fields["evaluations"] + more}
+            else:
+                runs = {_MAIN: self._as_today_if_cheaper(run) or (run, audit)}
+                calmest = SimulatedRun(self._model, calm.timetable, "Fewest starts")
+                fields["fewest_starts"] = _calmest(
+                    calmest, calmest.full_audit(self._user, None), runs
+                )
+        result = self._result(runs, fields)
+        files = schedule_files({name: run for name, (run, _) in runs.items()}, result.trade_offs)
+        return result, files
+
+    def _under_own_controls(self) -> SimulatedRun:
+        study = self._study
+        own = SimulatedRun(as_it_stands(study, self._source.network), None, "Own controls")
+        if describe.serves(own):
+            own.model, low = eased(own.model, own.pressure_m.min(axis=0))
+            if low:
+                usual = study.units.show(study.keys.min_pressure, "pressure")
+                self._warnings.append(
+                    f"Under the model's own controls, junction {some(low)} gets less than the "
+                    f"default {usual}. Each is held to what it gets there, rounded down to a "
+                    "metre. Give min_pressure to set one limit for all."
+                )
+        return own
+
+    def _effort(self) -> Effort:
+        keys, place = self._study.keys, self._study.file.place
+        search, settings = keys.search, keys.schedule
+        left = self._work.clock.seconds_left
+        effort = Effort(settings.method, (search.seed,), search.runs, settings.evaluations, left)
+        if not settings.trades_off:
+            return effort
+        # A fault under [rank] should be told before the search, and not after it.
+        weights_of(keys.rank, settings.objectives, place("rank"))
+        for leakage in keys.rank.leakage:
+            zone_nodes(self._model.network, leakage, place("rank", "leakage"))
+        return replace(effort.part(_LEAST_COST_SHARE), method="auto")
+
+    def _cheapest(self, effort: Effort) -> Planned:
+        """As last resorts, tanks that begin full may end a little lower, then tanks may empty."""
+        network, study, resorts = self._model.network, self._study, []
+        best = cheapest(self._model, self._hint, effort, self._work)
+        if best.feasible:
+            return best
+        study, warning = with_headroom(network, study) or (study, None)
+        if warning:
+            resorts.append(tank_bands(network, study))
+        if network.tanks and study.keys.schedule.tanks_may_fill:
+            resorts.append(tank_bands(network, study, may_empty=True))
+        for bands in resorts:
+            looser = replace(self._model, bands=bands)
+            if (
+                found := cheapest(looser, best.timetable, effort.part(0.6, 3), self._work)
+            ).feasible:
+                self._model = looser
+                self._warnings += filter(None, [warning])
+                return found
+        return best
+
+    def _confirmed(self, candidates: list[Planned]) -> tuple[SimulatedRun, Audit]:
+        """The first whose exported file passes the audit, which has the last word."""
+        self._work.tell("Verifying in EPANET")
+        first = None
+        for planned in candidates:
+            model = self._model
+            if len(planned.days) < model.days:
+                model = model.cut_to(len(planned.days) * DAY_S)
+            run = SimulatedRun(model, planned.timetable, "Schedule")
+            audit = run.full_audit(self._user, planned.cost / model.days)
+            if not audit.failures and model is self._model:
+                if first:
+                    self._warnings.append(replaced_warning("schedule", first[1], self._study.units))
+                return run, audit
+            first = first or (run, audit)
+        if self._work.clock.interrupted:
+            raise KeyboardInterrupt
+        assert first
+        if as_today := self._as_today_if_cheaper(None):
+            return as_today
+        path = self._folder / UNCONFIRMED_FILE
+        write_file(path, first[0].text.to_bytes())
+        raise InfeasibleError(
+            f"No feasible schedule was found in {candidates[0].evaluations:,.0f} evaluations, "
+            f"which does not show that there is none. {explain(*first)} That model is in {path}. "
+            "Ease the limits, or allow more time."
+        )
+
+    def _as_today_if_cheaper(self, best: SimulatedRun | None) -> tuple[SimulatedRun, Audit] | None:
+        """What the model's own controls do, as a schedule, if that passes and beats `best`."""
+        today, pumps = self._own, self._model.pumps
+        dearer = best is not None and today.daily_cost >= best.daily_cost
+        if dearer or today.audit.failures or self._study.keys.schedule.trades_off:
+            return None
+        speeds = today.trace.speed(p.id for p in pumps)[:-1] / [p.top_speed for p in pumps]
+        spells_s = [pump_switching(today.trace.time_s, column, True)[1:] for column in speeds.T]
+        if np.min(spells_s) < _SHORTEST_SPELL_S:
+            return None
+        run = SimulatedRun(self._model, Timetable(today.trace.time_s, speeds), "Schedule")
+        audit = run.full_audit(self._user, today.daily_cost)
+        if audit.failures or (best and run.daily_cost >= best.daily_cost):
+            return None
+        self._warnings.append(
+            "The search found nothing better than the model's own controls, so this schedule "
+            "switches the pumps when they do, and not on the hour."
+        )
+        return run, audit
+
+    def _result(
+        self, audited: dict[str, tuple[SimulatedRun, Audit]], fields: dict[str, Any]
+    ) -> ScheduleResult:
+        runs = {name: run for name, (run, _) in audited.items()}
+        run, model, settings = runs[_MAIN], self._model, self._study.keys.schedule
+        fields, fragile = fields | describe.schedule_fields(run), describe.fine_step_warnings(run)
+        what = "first in the ranking of the front" if settings.trades_off else "cheapest schedule"
+        return ScheduleResult(
+            **provenance(self._source),
+            **fields,
+            method=settings.method,
+            claim=f"Not proven optimal: this is the {what} that the search found.",
+            interrupted=self._work.clock.interrupted,
+            assumptions=schedule_assumptions(model),
+            warnings=[
+                *self._warnings,
+                *self._remarks(run),
+                *describe.spill_warnings(runs),
+                *fragile,
+            ],
+            holds_at_five_minutes=not fragile,
+            verification=verification(
+                {name: audit for name, (_, audit) in audited.items()}, run.kwh_by_curves
+            ),
+            set_aside=self._set_aside,
+            own_controls=describe.own_controls(self._own, run),
+        )
+
+    def _remarks(self, run: SimulatedRun) -> Iterator[str]:
+        if any(tariff is DEFAULT_TARIFF for tariff in run.model.tariffs.values()):
+            yield (
+                f"No price was given, so a kWh costs {DEFAULT_TARIFF}. Set tariff under "
+                "[economics]."
+            )
+        yield from tariff_warnings(self._study, run.model.tariffs.values())
+        yield from supply_warnings(self._study, run.model.network)
+        yield from efficiency_warnings(run.model.network, run.model.network.pumps)
+        yield from unscheduled_warnings(run.model)
+
+        if self._study.keys.day or self._study.keys.case:
+            yield "[[day]] and [[case]] are for designs, and play no part in a schedule."
+        if starved := starved_reservoirs(self._own, run):
+            yield (
+                f"The model's own controls fill reservoir {some(starved)}, and this schedule gives "
+                "it less, since nothing limits a reservoir. So no saving is given. Model it as a "
+                "tank."
+            )
+        if dry := dry_tanks(run.audit):
+            yield (
+                "No schedule was found that keeps water in every tank. The pressures hold, but "
+                f"{some(dry)}."
+            )
+        if self._work.clock.interrupted:
+            yield "Ctrl-C stopped the search. This is the best schedule found by then."
+
+
+def _calmest(
+    other: SimulatedRun, audit: Audit, runs: dict[str, tuple[SimulatedRun, Audit]]
+) -> OtherSchedule:
+    """`other` joins the runs if it holds, and has fewer starts than the cheapest."""
+    file, starts = _MAIN, sum(describe.starts_seen(runs[_MAIN][0]))
+    if not audit.failures and (fewer := sum(describe.starts_seen(other))) < starts:
+        file, starts, runs[_FEWEST] = _FEWEST, fewer, (other, audit)
+    return OtherSchedule(file=file, daily_cost=runs[file][0].daily_cost, starts=starts)

@@ -1,0 +1,191 @@
+"""A network made ready to take a schedule: its text, its pumps, their prices, and the limits."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from psdesign.audit.criteria import StationLimits
+from psdesign.audit.intent import Intent
+from psdesign.engine.solver_damping import damping_options, with_options
+from psdesign.inputs import limits
+from psdesign.inputs.inp.text import InpText
+from psdesign.inputs.series import Tariff
+from psdesign.inputs.study.reader import Study
+from psdesign.jit import Floats, Ints
+from psdesign.network.controls.edits import add_timed
+from psdesign.network.controls.link_states import LinkState
+from psdesign.network.edits import keep_rule_step, set_pattern_step
+from psdesign.network.model import Network, read_network
+from psdesign.network.run_settings import set_run
+from psdesign.pumps.model import PumpModel
+from psdesign.scheduling.tank_bands import TankBands
+from psdesign.simulation.stepping import Timetable
+from psdesign.units import DAY_S, HOUR_S, clock
+
+SCHEDULE_MARK = "psdesign: the pumps' schedule"
+_LOOSEST_ACCURACY = 1e-3
+_SHORTEST_PRICE_STEP_S = 300
+
+
+class ScheduledPump(NamedTuple):
+    """A pump that the plan runs. The plan's speeds are shares of `top_speed`."""
+
+    id: str
+    group: int
+    variable: bool
+    scaled_lps: tuple[float, float]  # its least and greatest flow, which go with its speed
+    flow_lps: tuple[float, float] = (0.0, math.inf)
+    top_speed: float = 1.0
+    model: PumpModel | None = None  # a new pump's, for its required NPSH
+    npsh_datum_m: float = -math.inf  # NPSH to spare is the inlet's head less this
+
+
+class Meter(NamedTuple):
+    link: str
+    min_lps: float  # while it carries any
+    max_lps: float
+    price: float  # of a m³
+
+
+@dataclass(frozen=True)
+class ScheduleModel:
+    study: Study
+    network: Network  # before any station or schedule was put in
+    text: InpText
+    begin_s: int  # where, in the network's own run, this one begins
+    duration_s: int
+    pumps: tuple[ScheduledPump, ...]
+    tariffs: Mapping[str, Tariff]  # for every pump, the scheduled ones first
+    least_m: Floats  # for each of the network's junctions
+    max_m: Floats
+    suction_m: Floats
+    bands: TankBands
+    supply_m3: float  # a day
+    demand_charge: float = 0.0
+    losses: Mapping[str, float] | None = None  # electric power over EPANET's, where not 1
+    meters: tuple[Meter, ...] = ()
+    outlets: Mapping[str, int] | None = None  # for each new pump, the network's node that it feeds
+    stations: tuple[StationLimits, ...] = ()  # those of a design
+    is_day: bool = True  # and not a must-meet case
+    intent: Intent = field(default_factory=Intent)
+
+    @property
+    def days(self) -> int:
+        return math.ceil(self.duration_s / DAY_S)
+
+    @property
+    def clock_s(self) -> int:
+        """The time of day at which the run begins."""
+        return (self.network.times.clock_start_s + self.begin_s) % DAY_S
+
+    @property
+    def price_offset_s(self) -> int:
+        times = self.network.times
+        return (times.pattern_start_s + self.begin_s) % times.pattern_step_s
+
+    def scheduling(
+        self, pumps: Sequence[ScheduledPump], tariffs: Mapping[str, Tariff]
+    ) -> "ScheduleModel":
+        ordered = {name: tariffs[name] for name in [*(pump.id for pump in pumps), *tariffs]}
+        return replace(self, pumps=tuple(pumps), tariffs=ordered)
+
+    def prices(self) -> Floats:
+        """Each pump's price of a kWh in each pattern step, which is how EPANET has prices."""
+        step_s = self.network.times.pattern_step_s
+        first_s = self.network.times.clock_start_s + self.begin_s - self.price_offset_s
+        starts = range(first_s, first_s + self.price_offset_s + self.duration_s + step_s, step_s)
+        means = {t: [t.mean(s, s + step_s) for s in starts] for t in set(self.tariffs.values())}
+        columns = [means[tariff] for tariff in self.tariffs.values()]
+        return np.array(columns).reshape(-1, len(starts)).T.copy()
+
+    def prices_at(self, time_s: Ints) -> Floats:
+        return self.prices()[(time_s + self.price_offset_s) // self.network.times.pattern_step_s]
+
+    def loss_factors(self) -> Floats:
+        return np.array([(self.losses or {}).get(pump, 1.0) for pump in self.tariffs])
+
+    def when(self, time_s: int) -> str:
+        """A time in the run, by the clock."""
+        shown = clock((self.clock_s + time_s) % DAY_S)
+        if self.days > 1:
+            return f"{shown} on day {min(time_s // DAY_S + 1, self.days)}"
+        return f"{shown}, the end" if time_s == self.duration_s else shown
+
+    def cut_to(self, duration_s: int) -> "ScheduleModel":
+        text = self.text.copy()
+        text.set_option("TIMES", "Duration", clock(duration_s))
+        return replace(self, text=text, duration_s=duration_s)
+
+    def with_solver_options(self, options: Mapping[str, float]) -> "ScheduleModel":
+        return replace(self, text=with_options(self.text, options))
+
+    def damping_for(self, timetable: Timetable) -> Mapping[str, float]:
+        """The solver options with which EPANET best balances this timetable; often none."""
+        network = self.network
+        return damping_options(self.with_timetable(timetable), len(network.link_ids), network.units)
+
+    def with_timetable(self, timetable: Timetable) -> InpText:
+        def state(pump: ScheduledPump, share: float) -> LinkState:
+            speed = round(share * pump.top_speed, 8)
+            return LinkState(pump.id, speed > 0, None if speed in (0, 1) else speed)
+
+        text = self.text.copy()
+        changes = np.flatnonzero(np.diff(timetable.speeds, axis=0, prepend=-1).any(axis=1))
+        text.add("CONTROLS", comment=SCHEDULE_MARK)
+        add_timed(
+            text,
+            [
+                (
+                    int(timetable.edges_s[row]),
+                    map(state, self.pumps, timetable.speeds[row].tolist()),
+                )
+                for row in changes
+            ],
+        )
+        return text
+
+
+def fitted_to(network: Network, tariffs: Iterable[Tariff]) -> Network:
+    """The network with a pattern step short enough that no price changes within one."""
+    times = network.times
+    changes = [
+        edge - times.clock_start_s + times.pattern_start_s
+        for tariff in tariffs
+        for i, edge in enumerate(tariff.edges_s[:-1])
+        if tariff.prices[i] != tariff.prices[i - 1]
+    ]
+    step_s = math.gcd(times.pattern_step_s, *changes)
+    if step_s < _SHORTEST_PRICE_STEP_S:  # then the price is a mean over a few minutes
+        step_s = math.gcd(times.pattern_step_s, _SHORTEST_PRICE_STEP_S)
+    if step_s == times.pattern_step_s:
+        return network
+    text = network.text.copy()
+    set_pattern_step(text, network, step_s)
+    return read_network(text, network.units)
+
+
+def timed_text(network: Network, begin_s: int, duration_s: int, factor: float) -> InpText:
+    """A copy that runs for this time, at this demand, and takes a step on every hour."""
+    text, times = network.text.copy(), network.times
+    cure = "Lengthen the time steps under [TIMES]."
+    limits.within(DAY_S / times.hydraulic_step_s, limits.PERIODS, "steps a day", text.path, cure)
+    set_run(text, network, begin_s, duration_s, min(network.accuracy, _LOOSEST_ACCURACY))
+    # EPANET cuts a step at a report time, but with a pattern start not always at a pattern's step.
+    report_s = math.gcd(
+        times.report_step_s, times.pattern_step_s, times.pattern_start_s + begin_s, HOUR_S
+    )
+    if report_s != times.report_step_s:
+        text.set_option("TIMES", "Report Timestep", clock(report_s if report_s >= 60 else HOUR_S))
+        keep_rule_step(text, network)
+    if factor != 1:
+        text.set_option("OPTIONS", "Demand Multiplier", network.multiplier * factor)
+    return text
+
+
+def daily_demand_m3(network: Network, day: int = 0) -> float:
+    step_s = math.gcd(network.times.pattern_step_s, HOUR_S)
+    flows = network.drawn_lps(range(day * DAY_S, (day + 1) * DAY_S, max(step_s, 300)))
+    return float(flows.mean() * DAY_S / 1000)

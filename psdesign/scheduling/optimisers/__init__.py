@@ -1,0 +1,1 @@
+"""The searches for a day's cheapest timetable."""

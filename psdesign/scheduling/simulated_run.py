@@ -1,0 +1,106 @@
+"""A model's own text run in EPANET: what it cost, and its audit."""
+
+from dataclasses import replace
+from functools import cached_property
+
+from psdesign.audit.criteria import Criteria, JunctionLimits, PumpLimits, TankLimits
+from psdesign.audit.export_audit import Audit, UserModel
+from psdesign.audit.simulation import simulate
+from psdesign.inputs.inp.text import InpText
+from psdesign.jit import Floats
+from psdesign.scheduling.model import ScheduleModel
+from psdesign.scheduling.tank_bands import RECOVERY_S
+from psdesign.simulation.stepping import Timetable
+from psdesign.units import HOUR_S
+
+
+class SimulatedRun:
+    """Tables have a row for each of EPANET's steps. Pumps are ordered as the model's tariffs.
+
+    A schedule is priced at EPANET's power. A design states its own, from the pumps' curves.
+    """
+
+    def __init__(
+        self,
+        model: ScheduleModel,
+        timetable: Timetable | None,
+        name: str,
+        *,
+        step_s: int | None = None,
+    ) -> None:
+        network = model.network
+        self.model, self.timetable, self.name = model, timetable, name
+        self.text: InpText = model.with_timetable(timetable) if timetable else model.text
+        self.tanks = [network.node_ids[node] for node in network.tank_data]
+        self.trace = trace = simulate(self.text, step_s)
+        self.audit = Audit.of(trace, self._criteria())
+        self.level_m = trace.pressure_m(self.tanks)
+        self.flow_lps = trace.flow_lps(model.tariffs)
+        self.metered_lps = trace.flow_lps(meter.link for meter in model.meters)
+        source = self.audit.power_by_curves_kw if model.stations else trace.power_kw
+        self.power_kw = source(model.tariffs)
+        self.hours, self.price = trace.hours, model.prices_at(trace.time_s)
+
+    def full_audit(self, user: UserModel, planned_cost: float | None) -> Audit:
+        """With the comparisons that an export needs: to the user's model, and to the plan."""
+        intent = replace(self.model.intent, tariffs=self.model.tariffs)
+        audit = self.audit.compared_with(user, intent)
+        if planned_cost is None:
+            return audit
+        return audit.against_plan("Cost", planned_cost, self.daily_cost)
+
+    @property
+    def kwh_by_curves(self) -> float:
+        return float(self.hours @ self.audit.power_by_curves_kw(self.model.tariffs).sum(axis=1))
+
+    @cached_property
+    def pressure_m(self) -> Floats:
+        return self.trace.pressure_m(self.audit.criteria.junctions.ids)
+
+    @cached_property
+    def electric_kw(self) -> Floats:
+        return self.power_kw * self.model.loss_factors()
+
+    @cached_property
+    def energy_costs(self) -> Floats:
+        """For each pump, over the whole run."""
+        return self.hours @ (self.electric_kw * self.price)
+
+    @property
+    def peak_kw(self) -> float:
+        return float(self.power_kw[self.hours > 0].sum(axis=1).max(initial=0))
+
+    @property
+    def water_cost(self) -> float:
+        prices = [meter.price for meter in self.model.meters]
+        return float(self.hours @ self.metered_lps.clip(0) @ prices * HOUR_S / 1000)
+
+    @property
+    def daily_cost(self) -> float:
+        running = (self.energy_costs.sum() + self.water_cost) / self.model.days
+        return float(running + self.model.demand_charge * self.peak_kw)
+
+    def _criteria(self) -> Criteria:
+        model, network, bands = self.model, self.model.network, self.model.bands
+        count = network.junctions
+        return Criteria(
+            scenario=self.name,
+            moment=model.when,
+            junctions=JunctionLimits(
+                network.node_ids[:count], model.least_m, model.max_m, model.suction_m,
+                network.consumers[:count],
+            ),
+            pump_rules=model.study.keys.pumps,
+            is_day=model.is_day,
+            tanks=TankLimits(self.tanks, bands.low_m, bands.high_m, bands.end_m, RECOVERY_S),
+            pumps=[
+                PumpLimits(
+                    pump.id,
+                    (pump.scaled_lps[0] / pump.top_speed, pump.scaled_lps[1] / pump.top_speed),
+                    pump.flow_lps,
+                )
+                for pump in model.pumps
+            ],
+            switching=model.study.keys.schedule,
+            stations=model.stations,
+        )  # fmt: skip

@@ -1,0 +1,94 @@
+"""The levels that each tank must keep, and end a day with."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from psdesign.errors import InputError, some, suggestion
+from psdesign.inputs.study.reader import Study
+from psdesign.inputs.study.schedule_keys import TankKeys
+from psdesign.jit import Floats
+from psdesign.network.model import Network
+from psdesign.units import HOUR_S
+
+TOUCH_M = 0.002  # a level this near its top or bottom touches it
+RECOVERY_S = 12 * HOUR_S  # for a tank that begins a day outside its band
+_RESERVE, _HEADROOM = 0.1, 0.05  # shares of a tank's range
+
+
+@dataclass(frozen=True)
+class TankBands:
+    """Levels in metres, for each tank. An infinite limit is none."""
+
+    initial_m: Floats
+    low_m: Floats
+    high_m: Floats
+    end_m: Floats  # at the end of the run
+    reserve_m: Floats  # at the end of a day that another follows
+
+    def early(self, opening_m: Floats) -> tuple[Floats, Floats]:
+        """Until it has had time to recover, a tank need only get no worse than it began."""
+        return np.minimum(self.low_m, opening_m - 1e-4), np.maximum(self.high_m, opening_m + 1e-4)
+
+
+def tank_bands(
+    network: Network, study: Study, *, may_empty: bool = False, restored: bool = True
+) -> TankBands:
+    """`restored` is false in an emergency, which may use the reserves and need not refill them."""
+    names = [network.node_ids[node] for node in network.tank_data]
+    initial, lowest, highest = (
+        np.array([t[:3] for t in network.tank_data.values()]).reshape(-1, 3).T
+    )
+    low = np.where(may_empty, -np.inf, lowest + TOUCH_M)
+    high = np.full(len(names), np.inf) if study.keys.schedule.tanks_may_fill else highest - TOUCH_M
+    end, problems = initial.copy(), []
+    for index, own in enumerate(study.keys.tank):
+        place = study.file.place("tank", index)
+        if own.id not in names:
+            hint = suggestion(own.id, names) or " Check its ID."
+            problems.append(f"{place}: '{own.id}' is no tank of {network.text.path.name}.{hint}")
+            continue
+        i = names.index(own.id)
+        low[i] = max(low[i], -np.inf if own.min_level is None or not restored else own.min_level)
+        end[i] = end[i] if own.end_level is None else own.end_level
+        high[i] = min(high[i], np.inf if own.max_level is None else own.max_level)
+        if max(low[i], lowest[i]) >= min(high[i], highest[i]):
+            ends = (study.units.show(level, "length") for level in (lowest[i], highest[i]))
+            problems.append(
+                f"{place}: this leaves no room. Give levels above the tank's floor, between "
+                f"{' and '.join(ends)}."
+            )
+    if problems:
+        raise InputError(*problems)
+    low[highest - lowest < 2 * TOUCH_M] = -np.inf  # such a tank is a fixed head
+    floor = np.maximum(low, lowest)
+    top = np.minimum(high, highest)
+    # A tank that begins above its band could otherwise end only exactly on the band's edge.
+    end = np.where(end >= high, top - _HEADROOM * (top - floor), end)
+    return TankBands(
+        initial,
+        low,
+        high,
+        end if restored else np.full(len(names), -np.inf),
+        floor + _RESERVE * (top - floor),
+    )
+
+
+def with_headroom(network: Network, study: Study) -> tuple[Study, str] | None:
+    """For tanks that begin full: a study that lets them end a little lower, and a warning of that.
+
+    A pump cannot deliver into a full tank, so where it has nowhere else to go, the tank would have
+    to fill at the very last second.
+    """
+    given, eased = {own.id: own for own in study.keys.tank}, {}
+    for node, tank in network.tank_data.items():
+        own = given.get(name := network.node_ids[node], TankKeys(id=name))
+        level = tank.highest_m - _HEADROOM * tank.range_m
+        if own.end_level is None and tank.initial_m > level:
+            eased[name] = own.model_copy(update={"end_level": level})
+    keys = study.keys.model_copy(update={"tank": tuple((given | eased).values())})
+    warning = (
+        f"Tank {some(eased)} begins full, and no way was found to end it so. It may end up to "
+        f"{_HEADROOM:.0%} lower. Give end_level under [[tank]] to choose that."
+    )
+    return (replace(study, keys=keys), warning) if eased else None

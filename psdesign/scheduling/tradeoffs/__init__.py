@@ -1,0 +1,1 @@
+"""Schedules compared on several objectives: the Pareto front and its ranking."""

@@ -1,0 +1,64 @@
+"""Keeping a front in a result, and making its model again from the run's folder alone."""
+
+import numpy as np
+
+from psdesign.audit.intent import Intent
+from psdesign.inputs.series import Tariff
+from psdesign.inputs.study.reader import Study
+from psdesign.network.model import Network
+from psdesign.network.suction import min_suction_pressures_m
+from psdesign.results.schedule import FrontPoint, Limits
+from psdesign.scheduling.model import SCHEDULE_MARK, ScheduledPump, ScheduleModel, daily_demand_m3
+from psdesign.scheduling.tank_bands import TankBands
+from psdesign.simulation.stepping import Timetable
+from psdesign.units import DAY_S, HOUR_S
+
+_SWITCHING = {"max_starts", "min_run_hours", "min_rest_hours"}
+
+
+def limits_of(model: ScheduleModel) -> Limits:
+    bands = model.bands
+    return Limits(
+        least_pressure_m=model.least_m.tolist(),
+        greatest_pressure_m=model.max_m.tolist(),
+        tank_levels_m=np.column_stack(
+            [bands.initial_m, bands.low_m, bands.high_m, bands.end_m]
+        ).tolist(),
+        pump_flows_lps={pump.id: (*pump.scaled_lps, *pump.flow_lps) for pump in model.pumps},
+        top_speeds={pump.id: pump.top_speed for pump in model.pumps},
+        **model.study.keys.schedule.model_dump(include=_SWITCHING),
+    )
+
+
+def reopened(study: Study, network: Network, limits: Limits) -> ScheduleModel:
+    """`network` is that of the exported schedule.inp, whose last controls are the chosen plan."""
+    text = network.text.copy()
+    for section in text.sections:
+        marks = [i for i, line in enumerate(section.lines) if SCHEDULE_MARK in line.comment]
+        if section.name == "CONTROLS" and marks:
+            section.lines[marks[-1] :] = [
+                line for line in section.lines[marks[-1] :] if not line.text
+            ]
+    study = study.scheduled_with(**limits.model_dump(include=_SWITCHING))
+    free = Tariff.even([0.0], DAY_S)
+    tariffs = {network.link_ids[k]: network.pump_tariffs.get(k, free) for k in network.pumps}
+    pumps = [
+        ScheduledPump(name, group, True, flows[:2], flows[2:], limits.top_speeds[name])
+        for group, (name, flows) in enumerate(limits.pump_flows_lps.items())
+    ]
+    initial, low, high, end = np.reshape(limits.tank_levels_m, (-1, 4)).T
+    return ScheduleModel(
+        study, network, text, 0, DAY_S, (), tariffs, np.array(limits.least_pressure_m),
+        np.array(limits.greatest_pressure_m), min_suction_pressures_m(network, study),
+        TankBands(initial, low, high, end, end),
+        daily_demand_m3(network), network.demand_charge,
+        intent=Intent(scheduled=list(limits.top_speeds)),
+    ).scheduling(pumps, tariffs)  # fmt: skip
+
+
+def timetable_of(model: ScheduleModel, point: FrontPoint) -> Timetable:
+    speeds = np.zeros((DAY_S // HOUR_S, len(model.pumps)))
+    for column, pump in enumerate(model.pumps):
+        for run in point.runs[pump.id]:
+            speeds[run.start_s // HOUR_S : run.end_s // HOUR_S, column] = run.speed / pump.top_speed
+    return Timetable(np.arange(0, DAY_S + 1, HOUR_S), speeds)

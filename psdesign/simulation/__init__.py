@@ -1,0 +1,1 @@
+"""Solving a network many times over: setpoints for direct supply, and runs through time."""

@@ -1,0 +1,167 @@
+"""What a schedule does to pressures, tanks and water age, summed over EPANET's own steps."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from psdesign.engine.library import (
+    en,
+    get_link,
+    get_nodes,
+    init_quality,
+    next_quality,
+    run_quality,
+    set_time,
+)
+from psdesign.engine.project import MAX_EXTRA_STEPS
+from psdesign.jit import Floats, Ints, kernel
+from psdesign.simulation.stepping import (
+    HOPELESS,
+    TALLIES,
+    Scratch,
+    SimulationInputs,
+    Timetable,
+    move_on,
+    resume,
+    row_at,
+    solve,
+    start,
+)
+
+(
+    COST,
+    EXCESS,
+    DEFICIT,
+    TANK_DEFICIT,
+    UNIFORMITY,
+    SURPLUS,
+    AVAILABLE,
+    AGED,
+    FRESH,
+    SUPPLIED,
+    WANTED,
+) = range(11)
+_SUPPLY, _FULL_DEMAND, _OUTFLOW, _AGE, _FLOW = (
+    en.DEMANDFLOW,
+    en.FULLDEMAND,
+    en.DEMAND,
+    en.QUALITY,
+    en.FLOW,
+)
+_TIME, _QUALITY_TIME, _QUALITY_STEP = en.HTIME, en.QTIME, en.QUALSTEP
+
+
+class Gauges(NamedTuple):
+    ground: Floats  # for each junction
+    service: Floats  # the pressure that it should have; NaN for none
+    outlet: Ints  # for each pump
+    reservoir: Ints
+    warm_up_days: int
+    quality_step_s: int  # 0 leaves water age out
+
+
+@kernel
+def _hydraulic(
+    project: int,
+    inputs: SimulationInputs,
+    gauges: Gauges,
+    first: Floats,
+    scratch: Scratch,
+    nodes: Floats,
+    now: Floats,
+) -> None:
+    heads, count, total, squares = scratch.heads, 0, 0.0, 0.0
+    get_nodes(project, _OUTFLOW, nodes.ctypes.data)
+    for node in gauges.reservoir:
+        now[AVAILABLE] -= nodes[node - 1] * heads[node - 1]
+    get_nodes(project, _SUPPLY, nodes.ctypes.data)
+    for node in range(len(gauges.ground)):
+        pressure, service = max(heads[node] - gauges.ground[node], 0.0), gauges.service[node]
+        if not np.isnan(service):
+            count, total, squares = count + 1, total + pressure, squares + pressure**2
+            now[EXCESS] += max(pressure - service, 0.0) ** 2
+            now[DEFICIT] += max(service - pressure, 0.0)
+            now[UNIFORMITY] += (pressure - service) / max(service, 1 / inputs.metres)
+        service = 0.0 if np.isnan(service) else service
+        if nodes[node] > 0:
+            now[SURPLUS] += nodes[node] * (pressure - service)
+            now[AVAILABLE] -= nodes[node] * (gauges.ground[node] + service)
+        else:  # water that enters here brings its energy with it
+            now[AVAILABLE] -= nodes[node] * (gauges.ground[node] + pressure)
+    count = max(count, 1)
+    spread = np.sqrt(max(squares / count - (total / count) ** 2, 0.0)) / max(total / count, 1e-6)
+    now[EXCESS], now[UNIFORMITY] = now[EXCESS] / count, now[UNIFORMITY] / count + spread
+    for p in range(len(inputs.pump)):
+        get_link(project, inputs.pump[p], _FLOW, scratch.value.ctypes.data)
+        now[AVAILABLE] += scratch.value[0] * abs(
+            heads[gauges.outlet[p] - 1] - heads[inputs.inlet[p] - 1]
+        )
+    for i in range(len(inputs.tank)):
+        now[TANK_DEFICIT] += max(first[TALLIES + i] - heads[inputs.tank[i] - 1], 0.0)
+
+
+@kernel
+def freshness(age_h: float) -> float:
+    """1 up to 6 h, falling to 0.5 just under 10 h, and 0 from then on.
+
+    >>> freshness(5.0), freshness(8.0), freshness(10.0)
+    (1.0, 0.75, 0.0)
+    """
+    return 0.0 if age_h >= 10 else min(1 - 0.125 * (age_h - 6), 1.0)
+
+
+@kernel
+def _quality(project: int, junctions: int, nodes: Floats, now: Floats) -> None:
+    get_nodes(project, _AGE, nodes[0].ctypes.data)
+    get_nodes(project, _SUPPLY, nodes[1].ctypes.data)
+    get_nodes(project, _FULL_DEMAND, nodes[2].ctypes.data)
+    for node in range(junctions):
+        age, supplied = nodes[0, node], max(nodes[1, node], 0.0)
+        now[AGED] += supplied * age
+        now[FRESH] += supplied * freshness(age)
+        now[SUPPLIED] += supplied
+        now[WANTED] += max(nodes[2, node], 0.0)
+
+
+@kernel
+def measure(
+    project: int, inputs: SimulationInputs, timetable: Timetable, first: Floats, gauges: Gauges
+) -> Floats:
+    """Sums over a day, each instant weighted by its hours; NaN if EPANET cannot finish.
+
+    For water age the day is run again and again, with the tanks as it left them. The hydraulic
+    sums are the first day's, and those of age the last day's.
+    """
+    sums, now = np.zeros(WANTED + 1), np.zeros(WANTED + 1)
+    nodes, scratch, peak_kw = np.empty((3, len(inputs.min_head))), start(project, inputs), 0.0
+    resume(project, inputs, first, 0, scratch)
+    ageing = gauges.quality_step_s > 0
+    last = gauges.warm_up_days if ageing else 0
+    if ageing:
+        init_quality(project, 0)
+    for day in range(last + 1):
+        set_time(project, _TIME, 0)
+        set_time(project, _QUALITY_TIME, 0)
+        time_s, steps_left = 0, inputs.end_s // inputs.step_s + 24 * MAX_EXTRA_STEPS // 4
+        while time_s < inputs.end_s:
+            row, change_s = row_at(timetable, time_s, inputs.end_s)
+            rate, power, violation = solve(project, inputs, timetable.speeds[row], time_s, scratch)
+            now[:] = 0.0
+            if day == 0:
+                now[COST], peak_kw = rate, max(peak_kw, power)
+                _hydraulic(project, inputs, gauges, first, scratch, nodes[0], now)
+            if ageing:
+                run_quality(project, scratch.time.ctypes.data)
+            if ageing and day == last:
+                _quality(project, len(gauges.ground), nodes, now)
+            length_s = move_on(project, inputs, time_s, change_s, scratch)
+            if ageing:
+                set_time(project, _QUALITY_STEP, gauges.quality_step_s)  # a short step cuts it too
+                next_quality(project, scratch.time.ctypes.data)
+            for k in range(len(sums)):
+                sums[k] += now[k] * length_s / 3600
+            time_s, steps_left = time_s + length_s, steps_left - 1
+            if violation >= HOPELESS or length_s <= 0 or steps_left < 0:
+                return np.full(len(sums), np.nan)
+    sums[COST] += inputs.demand_charge * peak_kw
+    return sums

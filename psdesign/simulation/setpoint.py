@@ -1,0 +1,177 @@
+"""From the heads of a solve to the least lifts that give every junction its pressure.
+
+A solve is kept as one row of *values*: the heads at some nodes, then each zone's supply, then each
+kept pump's power. These vary smoothly with the split, so they are what is interpolated. The lifts
+do not: they have a kink wherever the critical junction changes.
+
+A split can lack a setpoint in two ways. It is *blocked* where EPANET balances it only with an
+absurd head, as when water is forced through a shut valve: no pumps can serve it. It is *unbalanced*
+where EPANET found no solution, and then nothing is known of it.
+"""
+
+from dataclasses import dataclass, fields
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from psdesign.jit import Flags, Floats, Ints, kernel
+
+HAZEN_WILLIAMS_EXPONENT = 1.852
+BLOCKING_HEAD = 1  # the column in which a blocked split's row, otherwise NaN, has its absurd head
+_BEYOND_PUMPS_M = 2_000.0  # a blocking head that scales to less may be within some pump's reach
+
+
+class Columns(NamedTuple):
+    """What the heads in a row of values are."""
+
+    node: Ints
+    min_head_m: Floats
+    max_head_m: Floats
+    zone: Ints  # -1 where a reservoir sets the head
+    datum_m: Floats  # that reservoir's head, else 0
+    inlet: Ints  # for each station, a column
+    outlet: Ints
+    station_zone: Ints
+    zones: int
+
+    def subset(self, wanted: Ints) -> tuple["Columns", Ints]:
+        """Only these columns and the stations' own; and where they were."""
+        kept = np.unique(np.concatenate([wanted, self.inlet, self.outlet]))
+        ports = (np.searchsorted(kept, columns) for columns in (self.inlet, self.outlet))
+        return Columns(*(array[kept] for array in self[:5]), *ports, *self[7:]), kept  # type: ignore[call-arg]
+
+
+@dataclass(frozen=True)
+class Setpoints:
+    """One state's setpoints, a row for each split. Lifts are NaN where there is no solution."""
+
+    lift_m: Floats
+    flow_lps: Floats
+    suction_m: Floats  # the head at each station's inlet
+    critical: Ints  # the junction that sets each station's lift
+    kept_kw: Floats
+    violation_m: Floats  # above 0, a pressure limit is broken that no lift can mend
+
+    @property
+    def unknown(self) -> Flags:
+        """The rows with no setpoint that are not blocked. A blocked row has a finite breach."""
+        return np.asarray(self.violation_m == np.inf)
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def __getitem__(self, rows: Ints | slice) -> Self:
+        return type(self)(**{name: array[rows] for name, array in self.arrays().items()})
+
+    def __setitem__(self, rows: Ints | slice, other: Self) -> None:
+        for name, array in self.arrays().items():
+            array[rows] = getattr(other, name)
+
+    @classmethod
+    def join(cls, parts: list[Self]) -> Self:
+        names = parts[0].arrays()
+        return cls(**{name: np.concatenate([getattr(p, name) for p in parts]) for name in names})
+
+
+@kernel
+def settle_heads(
+    values: Floats, columns: Columns, loss_scale: float, shift: bool, rise: Floats, worst: Ints
+) -> float:
+    """Fill in each zone's `rise` and `worst` column, and return the breach of the other limits.
+
+    Head losses are first multiplied by `loss_scale`. Without `shift` the heads stay as they are.
+    """
+    rise[:] = -np.inf
+    worst[:] = 0
+    for column in range(len(columns.zone)):
+        zone = columns.zone[column]
+        lack = columns.min_head_m[column] - loss_scale * values[column]
+        if zone >= 0 and lack > rise[zone]:
+            rise[zone], worst[zone] = lack, column
+    violation = -np.inf
+    if not shift:
+        violation = rise.max() - 0.01  # the root was found to within that, unless there is none
+        violation = violation if violation > 0 else -np.inf
+        rise[:] = 0.0
+    for column in range(len(columns.zone)):
+        head = head_at(values, columns, column, loss_scale, rise)
+        violation = max(violation, head - columns.max_head_m[column])
+        if columns.zone[column] < 0:
+            violation = max(violation, columns.min_head_m[column] - head)
+    return violation
+
+
+@kernel
+def head_at(
+    values: Floats, columns: Columns, column: int, loss_scale: float, rise: Floats
+) -> float:
+    zone, datum = columns.zone[column], columns.datum_m[column]
+    return float(datum + loss_scale * (values[column] - datum) + (rise[zone] if zone >= 0 else 0.0))
+
+
+@kernel
+def _reduce(
+    values: Floats, columns: Columns, loss_scale: float, shift: bool
+) -> tuple[Floats, Floats, Ints, Floats]:
+    rows, stations = len(values), len(columns.inlet)
+    lift, suction = np.full((rows, stations), np.nan), np.full((rows, stations), np.nan)
+    critical, violation = np.zeros((rows, stations), np.int64), np.full(rows, np.inf)
+    rise, worst = np.empty(columns.zones), np.empty(columns.zones, np.int64)
+    for row in range(rows):
+        own = values[row]
+        if np.isnan(own[0]):
+            if loss_scale * own[BLOCKING_HEAD] > _BEYOND_PUMPS_M:
+                violation[row] = loss_scale * own[BLOCKING_HEAD]
+            continue
+        violation[row] = settle_heads(own, columns, loss_scale, shift, rise, worst)
+        for s in range(stations):
+            suction[row, s] = head_at(own, columns, columns.inlet[s], loss_scale, rise)
+            lift[row, s] = (
+                head_at(own, columns, columns.outlet[s], loss_scale, rise) - suction[row, s]
+            )
+            critical[row, s] = columns.node[worst[columns.station_zone[s]]]
+    return lift, suction, critical, violation
+
+
+def setpoints(
+    values: Floats, shares: Floats, columns: Columns, scale: float = 1.0, *, shift: bool
+) -> Setpoints:
+    """The setpoints at `scale` times the demand at which `values` were solved."""
+    values = np.ascontiguousarray(values)
+    lift, suction, critical, violation = _reduce(
+        values, columns, scale**HAZEN_WILLIAMS_EXPONENT, shift
+    )
+    supply, kept = np.split(values[:, len(columns.node) :], [columns.zones], axis=1)
+    flow = shares * np.nan_to_num(supply[:, columns.station_zone]).clip(0) * scale
+    return Setpoints(lift, flow, suction, critical, np.nan_to_num(kept).clip(0), violation)
+
+
+@kernel
+def mark_deciding(values: Floats, columns: Columns, loss_scale: float, marks: np.ndarray) -> None:
+    """Mark the columns that are nearest a pressure limit in any of these rows."""
+    for row in range(len(values)):
+        lack, excess = np.full(columns.zones + 1, -np.inf), np.full(columns.zones + 1, -np.inf)
+        lowest, highest = np.full(columns.zones + 1, -1), np.full(columns.zones + 1, -1)
+        for column in range(len(columns.zone)):
+            zone, datum = columns.zone[column], columns.datum_m[column]
+            head = datum + loss_scale * (values[row, column] - datum)
+            if columns.min_head_m[column] - head > lack[zone]:
+                lack[zone], lowest[zone] = columns.min_head_m[column] - head, column
+            if head - columns.max_head_m[column] > excess[zone]:
+                excess[zone], highest[zone] = head - columns.max_head_m[column], column
+        for zone in range(columns.zones + 1):
+            for column in (lowest[zone], highest[zone]):
+                if column >= 0:
+                    marks[column] = True
+
+
+def narrowed(values: Floats, kept: Ints, columns: Columns) -> Floats:
+    """Rows with only the `kept` heads, measured from the mean of their zone's station outlets.
+
+    That removes the choice of reference station, which would otherwise be a jump.
+    """
+    heads = values[:, kept]
+    for zone in range(columns.zones):
+        outlets = values[:, columns.outlet[columns.station_zone == zone]]
+        heads[:, columns.zone[kept] == zone] -= outlets.mean(axis=1, keepdims=True)
+    return np.hstack([heads, values[:, len(columns.node) :]])

@@ -1,0 +1,253 @@
+"""The setpoint model of a network, and what solves it in one state."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from psdesign.engine.library import en
+from psdesign.engine.pool import borrowed
+from psdesign.engine.project import Project
+from psdesign.inputs.inp.text import Namer
+from psdesign.jit import Flags, Floats, Ints
+from psdesign.network.controls.edits import set_aside
+from psdesign.network.controls.link_states import LinkState, read_states, with_readable_settings
+from psdesign.network.controls.reading import switched_links
+from psdesign.network.edits import add_tie, clear_sites, set_accuracy
+from psdesign.network.model import Network
+from psdesign.network.scenarios import State
+from psdesign.network.sites import ONE_WAY, Layout
+from psdesign.simulation.setpoint import Columns
+from psdesign.simulation.split_solves import SplitInputs, restart, solve_splits
+from psdesign.units import Units
+
+_ACCURACY = 1e-4
+
+_KINDS = {
+    en.CVPIPE: "check valve", en.PIPE: "pipe", en.PUMP: "pump", en.PRV: "PRV", en.PSV: "PSV",
+    en.FCV: "FCV",
+}  # fmt: skip
+_AT_SETTING = 2  # the status of a valve that is not fixed open or closed
+_FAR_BELOW = -10_000  # an inlet at this elevation draws its full flow under pressure-driven demand
+
+
+class _Names(NamedTuple):
+    inlet: str
+    outlet: str
+    anchor: str
+    anchor_link: str
+
+
+@dataclass(frozen=True)
+class SetpointModel:
+    """The user's network with each station as an inflow and an adjustable reservoir.
+
+    Its nodes are the user's junctions, each station's inlet and outlet, the user's reservoirs, and
+    the adjustable ones. It holds all that a worker needs, so workers share no disk.
+    """
+
+    content: bytes
+    encoding: str
+    units: Units
+    names: tuple[_Names, ...]
+    steady_pattern: str
+    kept_pumps: tuple[str, ...]
+    switched: tuple[str, ...]
+    open_psvs: tuple[str, ...]
+
+    reach: Ints
+    multiplier: float
+    find_root: bool
+
+
+def setpoint_model(
+    network: Network, layout: Layout, find_root: bool, open_psvs: list[int]
+) -> SetpointModel:
+    """`open_psvs` are fixed open, so that a trial head under their setting still has a solution."""
+    text = with_readable_settings(network.text)
+    held = tuple(network.link_ids[k] for k in open_psvs)
+    set_aside(text, set(held) - set(switched_links(text)))  # each state says how time has set them
+    for valve, name in zip(open_psvs, held, strict=True):
+        if np.isfinite(network.sustained_m[valve]):
+            text.add("STATUS", name, "Open")
+
+    set_accuracy(text, _ACCURACY)
+    text.set_option("OPTIONS", "Unbalanced", "STOP")
+    namer = Namer(text)
+    ports, _ = clear_sites(text, network, layout.sites, namer, own_nodes=True)
+    text.add_pattern(steady := namer("steady"), [1.0])
+    levels = {port.inlet: float(_FAR_BELOW) for port in ports}
+    ours = {node for port in ports for node in (port.inlet, port.outlet)}
+    text.rewrite(
+        "JUNCTIONS", lambda t: [t[0], levels.get(t[0], t[1]), 0, steady] if t[0] in ours else None
+    )
+    names = []
+    for port in ports:
+        anchor, link = namer("anchor"), namer("anchor_link")
+        text.add("RESERVOIRS", anchor, 0)
+        add_tie(text, network.units, link, anchor, port.outlet, "")
+        names.append(_Names(port.inlet, port.outlet, anchor, link))
+    return SetpointModel(
+        content=text.to_bytes(),
+        encoding=text.encoding,
+        units=network.units,
+        names=tuple(names),
+        steady_pattern=steady,
+        kept_pumps=tuple(network.link_ids[pump] for pump in layout.kept_pumps),
+        switched=tuple(switched_links(text)),
+        open_psvs=held,
+        reach=layout.site_reach,
+        multiplier=network.multiplier,
+        find_root=find_root,
+    )
+
+
+class Links(NamedTuple):
+    """The links of a setpoint model in one state, without those to its adjustable reservoirs."""
+
+    ids: tuple[str, ...]
+    ends: Ints  # the columns of each link's start and end
+    kinds: tuple[str, ...]  # "pipe", "check valve", "pump", "PRV", "FCV" and so on
+    one_way: Flags
+    closed: Flags  # by the model or by the clock, and so at any pressure
+    max_flow_lps: Floats  # an FCV's setting; infinite for other links
+    held_pressure_m: Floats  # a PRV's or PSV's setting; NaN for other links
+
+
+class Session(ExitStack):
+    """Projects held by one task, so that only its first solve in each starts cold."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._held: dict[bytes, Project] = {}
+
+    def project(self, model: SetpointModel) -> tuple[Project, bool]:
+        warm = model.content in self._held
+        if not warm:
+            self._held[model.content] = self.enter_context(borrowed(model.content, model.encoding))
+        return self._held[model.content], warm and not model.find_root
+
+
+@dataclass(frozen=True)
+class StateSolver:
+    """Solves splits in one state. It can be pickled, and called from any thread."""
+
+    model: SetpointModel
+    state: State
+    columns: Columns  # one for each node of the model
+    supply_lps: Floats  # each zone's full demand
+    session: Session | None = None
+
+    def solve(self, shares: Floats) -> tuple[Floats, int]:
+        """A row of values for each split, in SI units; and the number of EPANET solves."""
+        if self.session:
+            return self._solve(shares, *self.session.project(self.model))
+
+        with borrowed(self.model.content, self.model.encoding) as project:
+            return self._solve(shares, project)
+
+    def switched_states(self, shares: Floats) -> tuple[LinkState, ...]:
+        """How the pressure switches stand at one split's setpoint."""
+        with borrowed(self.model.content, self.model.encoding) as project:
+            self._solve(shares[None], project)
+            return read_states(project, self.model.switched)
+
+    def links(self) -> Links:
+        """What each link can pass in this state, whatever the split."""
+        model, size = self.model, self.model.units.size
+        with borrowed(model.content, model.encoding) as project:
+            inputs = self._inputs(project, 1.0, False)
+            restart(project.address, inputs, en.INITFLOW)
+            count = project.count(en.LINKCOUNT)
+            real = np.setdiff1d(np.arange(count), inputs.anchor_link - 1)
+            ids = np.array(project.names("link", count))[real]
+            types = project.integers("getlinktype", count)[real, 0]
+            ends = project.integers("getlinknodes", count, 2)[real] - 1
+            status, setting = (project.links(which)[real] for which in (en.STATUS, en.SETTING))
+        settled = ~np.isin(ids, model.switched) & (types != en.PUMP)  # patterns can start pumps
+        regulating = settled & (status == _AT_SETTING)
+        return Links(
+            ids=tuple(ids.tolist()),
+            ends=ends,
+            kinds=tuple(_KINDS.get(kind, "valve") for kind in types.tolist()),
+            one_way=np.isin(types, (en.CVPIPE, en.PUMP)) | (regulating & np.isin(types, ONE_WAY)),
+            closed=settled & (status == 0),
+            max_flow_lps=np.where(regulating & (types == en.FCV), setting * size("flow"), np.inf),
+            held_pressure_m=np.where(
+                regulating & np.isin(types, (en.PRV, en.PSV)), setting * size("pressure"), np.nan
+            ),
+        )
+
+    def last_heads_m(self, shares: Floats) -> Floats:
+        """Every node's head after the last solve for one split, even where that is blocked."""
+        with borrowed(self.model.content, self.model.encoding) as project:
+            self._solve(shares[None], project)
+            return project.nodes(en.HEAD) * self.model.units.size("length")
+
+    def _solve(self, shares: Floats, project: Project, warm: bool = False) -> tuple[Floats, int]:
+        model, units = self.model, self.model.units
+        nodes, zones = len(self.columns.node), self.columns.zones
+        values = np.empty((len(shares), nodes + zones + len(model.kept_pumps)))
+        multiplier = model.multiplier * self.state.factor
+        project.call("setoption", en.DEMANDMULT, multiplier)
+        with self._fire(project, multiplier):
+            inputs = self._inputs(project, multiplier, warm)
+            solves = solve_splits(project.address, inputs, np.ascontiguousarray(shares), values)
+        if units.us:
+            values[:, :nodes] *= units.size("length")
+        values[:, nodes : nodes + zones] *= units.size("flow")
+        return values, solves
+
+    def _inputs(self, project: Project, multiplier: float, warm: bool) -> SplitInputs:
+        model, columns, links = self.model, self.columns, self.state.links
+        metres = model.units.size("length")
+        least = columns.min_head_m
+
+        def indices(names: list[str]) -> Ints:
+            return np.array([project.link(name) + 1 for name in names], np.int64)
+
+        top = [
+            least.max(where=columns.zone == z, initial=-np.inf) + 20 for z in range(columns.zones)
+        ]
+        return SplitInputs(
+            time_s=self.state.time_s,
+            accuracy=_ACCURACY,
+            trials=project.option(en.TRIALS),
+            metres=metres,
+            multiplier=multiplier,
+            find_root=model.find_root,
+            reset_links=bool(model.switched),
+            warm=warm,
+            inlet=columns.inlet + 1,
+            outlet=columns.outlet + 1,
+            anchor=np.array([project.node(names.anchor) + 1 for names in model.names], np.int64),
+            anchor_link=indices([names.anchor_link for names in model.names]),
+            station_zone=columns.station_zone,
+            reach=model.reach,
+            start_head=np.array(top) / metres,
+            start_supply=self.supply_lps / model.units.size("flow"),
+            min_head=least / metres,
+            node_zone=columns.zone,
+            link=indices([link.link for link in links]),
+            link_open=np.array([link.open for link in links], float),
+            link_setting=np.array(
+                [None if own.link in model.open_psvs else own.setting for own in links], float
+            ),
+            kept_pump=indices(list(model.kept_pumps)),
+        )
+
+    @contextmanager
+    def _fire(self, project: Project, multiplier: float) -> Iterator[None]:
+        fire = self.state.fire
+        if fire is None:
+            yield
+            return
+        node, demand_model = fire.junction + 1, project.get("getdemandmodel", "iddd")
+        base = fire.flow_lps / self.model.units.size("flow") / multiplier
+        project.call("adddemand", node, base, self.model.steady_pattern, "")
+        project.call("setdemandmodel", en.DDA, *demand_model[1:])
+        yield
+        project.call("deletedemand", node, project.get("getnumdemands", "i", node))
+        project.call("setdemandmodel", *demand_model)

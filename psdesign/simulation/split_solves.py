@@ -1,0 +1,288 @@
+"""The compiled loop that solves flow splits in EPANET, with root-finding where it is needed.
+
+In each zone one station, the reference, is joined to a reservoir of adjustable head, and the others
+inject their shares. Indices here are EPANET's, from 1, and values are in the network's units.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from psdesign.engine.library import (
+    C_LONG,
+    en,
+    get_link,
+    get_nodes,
+    get_statistic,
+    init_hydraulics,
+    run_hydraulics,
+    set_link,
+    set_node,
+    set_time,
+)
+from psdesign.jit import Floats, Ints, kernel
+from psdesign.simulation.setpoint import BLOCKING_HEAD
+
+_BASE_DEMAND, _LEVEL, _HEAD = en.BASEDEMAND, en.ELEVATION, en.HEAD
+_STATUS, _SETTING, _FLOW, _ENERGY = en.STATUS, en.SETTING, en.FLOW, en.ENERGY
+_TIME, _ERROR, _FRESH_FLOWS = en.HTIME, en.RELATIVEERROR, en.INITFLOW
+_ITERATIONS = en.ITERATIONS
+_LONG = np.dtype(C_LONG).type
+
+_HEAD_TOLERANCE_M = 0.002
+_FLOW_TOLERANCE = 3e-4
+_ABSURD_M = 10_000.0  # water forced through a shut valve shows as a head far beyond this
+_MAX_RISE_M = 1_000.0
+_QUICK_STEPS, _MAX_STEPS = 6, 80
+_UNRESPONSIVE = 0.05  # metres at a junction for each metre at the reference
+# The attempts at a split, in order. The last is for root-finding alone: a PRV that is shut at a
+# high trial head, and so blocks an inflow, may be open at the setpoint.
+_FROM_LAST, _COLD, _OTHER_REFERENCE, _LOW_HEAD = range(4)
+
+
+class SplitInputs(NamedTuple):
+    """One state of one open project."""
+
+    time_s: int
+    accuracy: float
+    trials: float
+    metres: float  # in one unit of length
+    multiplier: float
+    find_root: bool
+    reset_links: bool  # pressure switches must start each solve afresh
+    warm: bool  # the flows of the project's last solve are a known start
+    inlet: Ints  # for each station
+    outlet: Ints
+    anchor: Ints  # its adjustable reservoir
+    anchor_link: Ints
+    station_zone: Ints
+    reach: Ints
+    start_head: Floats  # for each zone
+    start_supply: Floats
+    min_head: Floats  # for each node
+    node_zone: Ints
+    link: Ints  # those that the controls have set
+    link_open: Floats
+    link_setting: Floats  # NaN for none
+    kept_pump: Ints
+
+
+@kernel
+def restart(project: int, inputs: SplitInputs, flag: int) -> None:
+    """Put the clock and every link as the plan's state has them, before any solve."""
+    init_hydraulics(project, flag)
+    set_time(project, _TIME, inputs.time_s)
+    for i in range(len(inputs.link)):
+        if np.isnan(inputs.link_setting[i]):
+            set_link(project, inputs.link[i], _STATUS, inputs.link_open[i])
+        else:
+            set_link(project, inputs.link[i], _SETTING, inputs.link_setting[i])
+
+
+@kernel
+def _link_value(project: int, link: int, which: int, scratch: Floats) -> float:
+    get_link(project, link, which, scratch.ctypes.data)
+    return float(scratch[0])
+
+
+@kernel
+def _solve(
+    project: int, inputs: SplitInputs, shares: Floats, reference: Ints, state: Floats, heads: Floats
+) -> float:
+    """One solve at the head and supply in rows 0 and 1 of `state`. Row 2 gets the real supply.
+
+    Returns 0 for a good solve, infinity for one that did not balance, and for a blocked one the
+    absurd difference of head that it took to force the flows through.
+    """
+    if inputs.reset_links:
+        restart(project, inputs, 0)
+    state[2] = 0.0
+    for s in range(len(shares)):
+        zone = inputs.station_zone[s]
+        flow, leads = shares[s] * state[1, zone], s == reference[zone]
+        set_node(project, inputs.inlet[s], _BASE_DEMAND, flow / inputs.multiplier)
+        set_node(
+            project, inputs.outlet[s], _BASE_DEMAND, 0.0 if leads else -flow / inputs.multiplier
+        )
+        set_node(project, inputs.anchor[s], _LEVEL, state[0, zone])
+        set_link(project, inputs.anchor_link[s], _STATUS, 1.0 if leads else 0.0)
+        state[2, zone] += 0.0 if leads else flow
+    time, scratch = np.zeros(1, _LONG), np.zeros(1)
+    code = run_hydraulics(project, time.ctypes.data)
+    get_nodes(project, _HEAD, heads.ctypes.data)
+    for zone in range(len(reference)):
+        state[2, zone] += _link_value(project, inputs.anchor_link[reference[zone]], _FLOW, scratch)
+    get_statistic(project, _ERROR, scratch.ctypes.data)
+    if code >= 100 or not scratch[0] <= inputs.accuracy or np.isnan(heads.sum()):
+        return np.inf
+    get_statistic(project, _ITERATIONS, scratch.ctypes.data)
+    if scratch[0] > inputs.trials:  # some link never settled open or shut
+        return np.inf
+    spread = 0.0
+    for node in range(len(heads)):
+        zone = inputs.node_zone[node]
+        if inputs.min_head[node] > -np.inf and zone >= 0:
+            spread = max(spread, abs(heads[node] - state[0, zone]))
+    for s in range(len(shares)):
+        spread = max(spread, abs(heads[inputs.outlet[s] - 1] - heads[inputs.inlet[s] - 1]))
+    return spread if spread * inputs.metres >= _ABSURD_M else 0.0
+
+
+@kernel
+def _needed_rise(
+    inputs: SplitInputs, zone: int, heads: Floats, slopes: Floats
+) -> tuple[float, float]:
+    """A zone's least pressure margin, and the rise at its reference that should make that 0.
+
+    A junction behind an active PRV does not follow the reference, and so asks for nothing while it
+    has its pressure, and for an endless rise while it has not.
+    """
+    margin, rise = np.inf, -np.inf
+    for node in range(len(heads)):
+        if inputs.node_zone[node] == zone and inputs.min_head[node] > -np.inf:
+            own = heads[node] - inputs.min_head[node]
+            margin = min(margin, own)
+            if slopes[node] > _UNRESPONSIVE:
+                rise = max(rise, -own / slopes[node])
+            elif own * inputs.metres < -_HEAD_TOLERANCE_M:
+                rise = np.inf
+    return margin, rise
+
+
+@kernel
+def _find_setpoint(
+    project: int, inputs: SplitInputs, shares: Floats, reference: Ints, state: Floats, heads: Floats
+) -> tuple[float, int]:
+    """Adjust supply, and head where no shift is exact, until both hold.
+
+    Returns the failure as `_solve` gives it, which is 0 for none, and the number of solves.
+    The first steps move both at once. If those do not settle, the head moves only once the supply
+    has, by secant steps inside a bracket.
+    """
+    zones, tolerance = len(reference), _HEAD_TOLERANCE_M / inputs.metres
+    size = len(heads) if inputs.find_root else 0
+    slopes, before = np.ones(size), np.empty(size)
+    last = np.full((3, zones), np.nan)  # the last head with a settled supply; supply; its error
+    low, high = np.full(zones, -np.inf), np.full(zones, np.inf)
+    stride = np.full(zones, 10.0 / inputs.metres)
+    for step in range(1, _MAX_STEPS + 1):
+        failure = _solve(project, inputs, shares, reference, state, heads)
+        if failure:
+            return failure, step
+        done = True
+        for zone in range(zones):
+            head, error = state[0, zone], state[2, zone] - state[1, zone]
+            scale = abs(state[1, zone]) + 1e-3 * inputs.start_supply.max()
+            settled = abs(error) <= _FLOW_TOLERANCE * scale + 1e-7
+            new_supply = state[2, zone]
+            if step > _QUICK_STEPS and not settled and np.isfinite(last[1, zone]):
+                gain = (last[2, zone] - error) / (state[1, zone] - last[1, zone])
+                new_supply = state[1, zone] + error / min(max(gain, 0.1), 10.0)
+            last[1, zone], last[2, zone] = state[1, zone], error
+            if not settled:
+                done, state[1, zone] = False, new_supply
+            if not inputs.find_root or (step > _QUICK_STEPS and not settled):
+                continue
+            if settled:
+                moved = head - last[0, zone]
+                for node in range(size):
+                    if inputs.node_zone[node] == zone:
+                        if abs(moved) > 5 * tolerance:
+                            slopes[node] = min((heads[node] - before[node]) / moved, 1.5)
+                        before[node] = heads[node]
+                last[0, zone] = head
+            margin, rise = _needed_rise(inputs, zone, heads, slopes)
+            enough = margin >= -tolerance
+            if settled:
+                high[zone] = head if enough else high[zone]
+                low[zone] = low[zone] if enough else head
+            if enough and (abs(rise) <= tolerance or high[zone] - low[zone] <= 2 * tolerance):
+                continue
+            if not enough and (head - inputs.start_head[zone]) * inputs.metres > _MAX_RISE_M:
+                continue  # no head will do; the heads show which junction is short
+            if not enough and high[zone] - low[zone] <= 2 * tolerance:
+                target = high[zone]
+            else:
+                if abs(rise) > max(stride[zone], abs(margin)):
+                    rise, stride[zone] = (
+                        np.sign(rise) * max(stride[zone], abs(margin)),
+                        4 * stride[zone],
+                    )
+                target = head + rise
+                bracketed = np.isfinite(high[zone] - low[zone])
+                if bracketed and (not low[zone] < target < high[zone] or step % 8 == 0):
+                    target = (low[zone] + high[zone]) / 2
+            done, state[0, zone], state[1, zone], last[1, zone] = False, target, new_supply, np.nan
+        if done:
+            return 0.0, step
+    return np.inf, _MAX_STEPS
+
+
+@kernel
+def _choose_references(inputs: SplitInputs, shares: Floats, attempt: int, reference: Ints) -> None:
+    """The supplying station furthest upstream, since a PRV's flow cannot be forced from above it.
+
+    One attempt takes the next in line.
+    """
+    rank = np.where(shares > 0, inputs.reach + shares, -1.0)
+    for zone in range(len(reference)):
+        own = np.where(inputs.station_zone == zone, rank, -2.0)
+        reference[zone] = np.argmax(own)
+        own[reference[zone]] = -2.0
+        if attempt == _OTHER_REFERENCE and own.max() > 0:
+            reference[zone] = np.argmax(own)
+
+
+@kernel
+def _lowest_heads(inputs: SplitInputs) -> Floats:
+    """For each zone, the lowest head that any of its junctions requires."""
+    lowest = inputs.start_head.copy()
+    for node in range(len(inputs.min_head)):
+        zone = inputs.node_zone[node]
+        if zone >= 0 and inputs.min_head[node] > -np.inf:
+            lowest[zone] = min(lowest[zone], inputs.min_head[node])
+    return lowest
+
+
+@kernel
+def solve_splits(project: int, inputs: SplitInputs, shares: Floats, values: Floats) -> int:
+    """Fill a row of `values` for each split. Returns the number of EPANET solves.
+
+    A split with no setpoint gets a row of NaN, but for the column BLOCKING_HEAD if it is blocked.
+    Unless the plan is warm, the first split starts cold. Each later one starts from the last, so
+    the results do not depend on what another task left in the project.
+    """
+    nodes, zones = len(inputs.min_head), len(inputs.start_head)
+    state, reference = np.empty((3, zones)), np.empty(zones, np.int64)
+    scratch = np.zeros(1)
+    solves, found = 0, False
+    for row in range(len(shares)):
+        heads = values[row, :nodes]
+        blocking = np.inf
+        for attempt in range(_FROM_LAST if found else _COLD, _LOW_HEAD + inputs.find_root):
+            _choose_references(inputs, shares[row], attempt, reference)
+            if attempt != _FROM_LAST:
+                restart(project, inputs, 0 if inputs.warm and not solves else _FRESH_FLOWS)
+                state[0] = _lowest_heads(inputs) if attempt == _LOW_HEAD else inputs.start_head
+                state[1] = inputs.start_supply
+            elif inputs.find_root:
+                for zone in range(zones):
+                    head = values[row - 1, inputs.outlet[reference[zone]] - 1]
+                    state[0, zone] = min(head, inputs.start_head[zone] + 200 / inputs.metres)
+            failure, used = _find_setpoint(project, inputs, shares[row], reference, state, heads)
+            found, solves = failure == 0, solves + used
+            if found:
+                break
+            if attempt in (_COLD, _OTHER_REFERENCE):
+                blocking = min(blocking, failure)
+            elif attempt == _LOW_HEAD and failure == np.inf:
+                blocking = np.inf  # what happens at a lower head is not known
+        values[row, nodes : nodes + zones] = state[1]
+        for k in range(len(inputs.kept_pump)):
+            values[row, nodes + zones + k] = _link_value(
+                project, inputs.kept_pump[k], _ENERGY, scratch
+            )
+        if not found:
+            values[row] = np.nan
+            values[row, BLOCKING_HEAD] = blocking if blocking < np.inf else np.nan
+    return solves

@@ -1,0 +1,40 @@
+"""A pump group: identical pumps in parallel. A station is a list of groups."""
+
+from typing import Literal, NamedTuple
+
+from psdesign.pumps.model import PumpModel
+
+Role = Literal["fixed speed", "variable speed", "standby"]
+
+
+class PumpGroup(NamedTuple):
+    """Pumps of one model, counted by their role."""
+
+    model: PumpModel
+    fixed: int
+    variable: int
+    standby: int
+
+    @property
+    def duty(self) -> int:
+        """The pumps that may run together."""
+        return self.fixed + self.variable
+
+    @property
+    def installed(self) -> int:
+        return self.duty + self.standby
+
+    @property
+    def drives(self) -> int:
+        """Variable-speed drives. The standby pumps have them if any duty pump has."""
+        return self.variable + self.standby if self.variable else 0
+
+    @property
+    def roles(self) -> list[Role]:
+        """Each pump's role, in the order in which an exported model lists the pumps."""
+        counts: dict[Role, int] = {
+            "fixed speed": self.fixed,
+            "variable speed": self.variable,
+            "standby": self.standby,
+        }
+        return [role for role, count in counts.items() for _ in range(count)]

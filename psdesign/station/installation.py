@@ -1,0 +1,125 @@
+"""Putting a station into a model's text: its header, outlet, bypass and pumps.
+
+inlet ──┬── pumps ───┬── header ── meter or throttle ── outlet
+        └── bypass ──┘
+"""
+
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from psdesign.inputs.inp.text import InpText, Namer
+from psdesign.network.edits import TIE_DIAMETER_MM, Ports, add_tie, floor_level_m
+from psdesign.network.model import Network
+from psdesign.network.sites import Site
+from psdesign.pumps.model import PumpModel
+from psdesign.station.groups import PumpGroup, Role
+
+Bypass = Literal["switched", "check valve", "closed"]
+"""How water passes a station by gravity: when controls open the way, whenever it can, or never.
+
+A closed bypass keeps the inlet joined to the network while the site has no pumps.
+"""
+
+_SMOOTH = {"H-W": 140, "D-W": 0.01, "C-M": 0.01}  # a roughness, by head-loss formula
+
+
+class Pipework(NamedTuple):
+    """The IDs of a station's pipework in a model."""
+
+    pump_ports: Ports  # the inlet and the header
+    meter: str  # the link that carries the station's whole flow
+    bypass: str | None
+
+
+class InstalledPump(NamedTuple):
+    id: str
+    model: PumpModel
+    role: Role
+
+
+def add_pipework(
+    text: InpText,
+    namer: Namer,
+    network: Network,
+    site: Site,
+    ports: Ports,
+    *,
+    bypass: Bypass | None,
+    throttle_mm: float | None = None,
+) -> Pipework:
+    """Add all of a station but its pumps, at a site that `clear_sites` has emptied.
+
+    With `throttle_mm`, the flow leaves through a throttle valve of that diameter.
+    """
+    units, header = network.units, namer(site.id, "_header")
+    floor = floor_level_m(network, site) / units.size("length")
+    text.add("JUNCTIONS", header, floor, 0, comment=f"station {site.id}, after the pumps")
+    if throttle_mm is None:
+        add_tie(text, units, meter := namer(site.id, "_meter"), header, ports.outlet, "flowmeter")
+    else:
+        meter, diameter = namer(site.id, "_throttle"), throttle_mm / units.diameter_mm
+        text.add("VALVES", meter, header, ports.outlet, diameter, "TCV", 0, 0, comment="throttle")
+    link = bypass and namer(site.id, "_shut" if bypass == "closed" else "_gravity")
+    if bypass == "check valve":
+        size = [1, round(TIE_DIAMETER_MM / units.diameter_mm), _SMOOTH[network.headloss], 0]
+        text.add("PIPES", str(link), ports.inlet, header, *size, "CV", comment="flow by gravity")
+    elif link:
+        purpose = "no bypass" if bypass == "closed" else "flow by gravity"
+        add_tie(text, units, link, ports.inlet, header, purpose)
+        text.add("STATUS", link, "Closed")
+    _place_nodes(text, network, site, [ports.inlet, header, ports.outlet])
+    return Pipework(Ports(ports.inlet, header), meter, link)
+
+
+def add_pumps(
+    text: InpText,
+    namer: Namer,
+    network: Network,
+    station: str,
+    groups: Sequence[PumpGroup],
+    ports: Ports,
+) -> list[InstalledPump]:
+    """Add each group's curves and pumps, closed, in parallel between `ports`."""
+    flow, length = network.units.size("flow"), network.units.size("length")
+    pumps: list[InstalledPump] = []
+    for group in groups:
+        model, heads, efficiencies = group.model, namer(station, "_head"), namer(station, "_eff")
+        text.add("CURVES", comment=f"PUMP: {model.name}")
+        for flow_lps, head_m in model.epanet_head_points():
+            text.add("CURVES", heads, flow_lps / flow, head_m / length)
+        text.add("CURVES", comment=f"EFFICIENCY: {model.name}")
+        for flow_lps, percent in model.epanet_efficiency_points():
+            text.add("CURVES", efficiencies, flow_lps / flow, percent)
+        for role in group.roles:
+            number = 1 + sum(pump.role == role for pump in pumps)
+            name = namer(station, f"_{role[0].upper()}{number}")
+            text.add(
+                "PUMPS",
+                name,
+                ports.inlet,
+                ports.outlet,
+                "HEAD",
+                heads,
+                comment=f"{model.name}, {role}",
+            )
+            text.add("STATUS", name, "Closed")
+            text.add("ENERGY", "Pump", name, "Efficiency", efficiencies)
+            pumps.append(InstalledPump(name, model, role))
+    return pumps
+
+
+def _place_nodes(text: InpText, network: Network, site: Site, nodes: list[str]) -> None:
+    """Draw a station's new junctions on the line from its inlet to its outlet."""
+    ends = [network.node_ids[site.inlets[0]], network.node_ids[site.outlets[0]]]
+    known = {
+        row.tokens[0]: row.tokens[1:3] for row in text.rows("COORDINATES") if row.tokens[0] in ends
+    }
+    try:
+        start, end = (np.array(known[name], float) for name in ends)
+    except (KeyError, ValueError):
+        return
+    for place, node in enumerate(nodes, 1):
+        if node not in network.node_index:
+            text.add("COORDINATES", node, *(start + (end - start) * place / 6).tolist())

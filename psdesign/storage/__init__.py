@@ -1,1 +1,0 @@
-"""Designing stations for networks with storage: the pumps and their schedule together."""
