@@ -7,7 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from psdesign._version import __version__
-from psdesign.errors import InfeasibleError, InputError, PsdesignError
+from psdesign.errors import CancelledError, InfeasibleError, InputError, PsdesignError
 
 if TYPE_CHECKING:
     from psdesign.api.build_maps import build_maps
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from psdesign.results.schedule import ScheduleResult
 
 __all__ = [
+    "CancelledError",
     "CheckResult",
     "DesignResult",
     "InfeasibleError",

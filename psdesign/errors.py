@@ -20,7 +20,12 @@ class InputError(PsdesignError):
 
     def __str__(self) -> str:
         more = len(self.problems) - MAX_LISTED
-        return "\n".join([*self.problems[:MAX_LISTED], *[f"... and {more} more."] * (more > 0)])
+        rest = [f"... and {more} more."] if more > 0 else []
+        return "\n".join([*self.problems[:MAX_LISTED], *rest])
+
+
+class UnsuitableNetworkError(InputError):
+    """The network can be read, but something in it stands in the way of this job."""
 
 
 class InfeasibleError(PsdesignError):
@@ -35,6 +40,10 @@ class InfeasibleError(PsdesignError):
     ) -> None:
         super().__init__(message)
         self.status = status
+
+
+class CancelledError(PsdesignError):
+    """The caller set `cancel` before the job had any answer to keep."""
 
 
 def suggestion(word: str, known: Iterable[str], closeness: float = 0.6) -> str:

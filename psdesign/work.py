@@ -1,20 +1,23 @@
-"""Running a job: its workers, its clock, Ctrl-C and progress."""
+"""Running a job: its workers, its clock, cancelling and progress."""
 
+import logging
 import math
 import signal
 import threading
 import time
 import warnings
+from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, TypeVar
 
 import joblib
 from threadpoolctl import threadpool_limits
 
-from psdesign.errors import InputError
+from psdesign.errors import CancelledError, InputError
 from psdesign.jit import seconds_compiling
 
 Progress = Callable[[str, int, int], None]
@@ -23,6 +26,9 @@ Progress = Callable[[str, int, int], None]
 _Result = TypeVar("_Result")
 _CONNECT_S = 10
 _SHORT_S = 100
+_SEARCH_SHARE = 0.85
+_POLL_S = 0.25  # between reports of the progress of tasks in other threads
+_log = logging.getLogger(__name__)
 
 
 class OutOfTime(Exception):
@@ -34,19 +40,20 @@ class Clock:
     """Says when a search must stop. Wall time, so that it means the same on a cluster's workers."""
 
     deadline: float = math.inf
-    interrupted: bool = False
+    stop_asked: bool = False  # by Ctrl-C
     outer: "Clock | None" = None
     compiled_s: float | None = None  # if set, compiling beyond this much stops the clock
+    cancel: threading.Event | None = None  # the caller's
 
-    @classmethod
-    def for_search(cls, time_limit: float | None, started: float) -> "Clock":
-        """It leaves time to export and verify. Compiling would use a short limit up."""
+    def limited(self, time_limit: float | None, started: float) -> "Clock":
+        """The clock for a job's search, which leaves a part of the limit to export and audit.
+
+        Time spent compiling does not count against a short limit, which it would use up.
+        """
         if time_limit is None:
-            return cls()
-        return cls(
-            started + 0.85 * time_limit,
-            compiled_s=seconds_compiling() if time_limit < _SHORT_S else None,
-        )
+            return self
+        compiled_s = seconds_compiling() if time_limit < _SHORT_S else None
+        return replace(self, deadline=started + _SEARCH_SHARE * time_limit, compiled_s=compiled_s)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Clock, (self._end, self.interrupted, self.outer)
@@ -58,6 +65,26 @@ class Clock:
         )
 
     @property
+    def cancelled(self) -> bool:
+        if self.outer is not None:
+            return self.outer.cancelled
+        return self.cancel is not None and self.cancel.is_set()
+
+    @property
+    def interrupted(self) -> bool:
+        """Whether the user has asked to stop, by Ctrl-C or by `cancel`."""
+        return (
+            self.stop_asked or self.cancelled or (self.outer is not None and self.outer.interrupted)
+        )
+
+    @property
+    def stopped_by(self) -> str:
+        """What ended the search early, as the subject of a sentence."""
+        if self.cancelled:
+            return "A request to cancel"
+        return "Ctrl-C" if self.interrupted else "The time limit"
+
+    @property
     def expired(self) -> bool:
         ended = self.interrupted or time.time() >= self._end
         return ended or (self.outer is not None and self.outer.expired)
@@ -67,25 +94,64 @@ class Clock:
         return max(self._end - time.time(), 0.01) if self.deadline < math.inf else None
 
     def within(self, seconds: float | None) -> "Clock":
-        """A clock for a part of the job."""
+        """A clock that ends with this one, or after `seconds` if that is sooner and not zero."""
         deadline = min(self._end, time.time() + (seconds or math.inf))
         return Clock(
             deadline, False, self, None if self.compiled_s is None else seconds_compiling()
         )
 
 
+class TaskProgress:
+    """Lets one of several long tasks say how far it has come. On a cluster it says nothing."""
+
+    def __init__(self, report: Callable[[float], None] | None = None) -> None:
+        self._report = report
+
+    def __call__(self, share_done: float) -> None:
+        if self._report:
+            self._report(min(share_done, 1.0))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return TaskProgress, ()
+
+
 @dataclass
 class Work:
-    """Where a job's tasks run, and how long it has."""
+    """Where a job's tasks run, how long it has, and who hears of its progress."""
 
     jobs: int = 1
     on_cluster: bool = False
     progress: Progress | None = None
     clock: Clock = field(default_factory=Clock)
+    _searching: bool = False  # from here on, a cancelled job ends with its best answer
+    _caller: threading.Thread = field(default_factory=threading.current_thread)
+    _latest: tuple[str, int, int] = ("", 0, 0)
 
     def tell(self, stage: str, done: int = 0, total: int = 0) -> None:
-        if self.progress:
-            self.progress(stage, done, total)
+        """Report progress. The callback only ever runs in the thread that began the job."""
+        if stage != self._latest[0]:
+            _log.info("%s", stage)
+        self._latest = stage, done, total
+        if threading.current_thread() is self._caller:
+            if self.progress:
+                self.progress(stage, done, total)
+            if not self._searching:
+                self.abort_if_interrupted()
+
+    def task_progress(self, stage: str, count: int) -> list[TaskProgress]:
+        """One for each of `count` tasks that together make up a stage."""
+        shares = [0.0] * count
+
+        def report(task: int, share_done: float) -> None:
+            shares[task] = max(shares[task], share_done)
+            self.tell(stage, round(100 * sum(shares) / count), 100)
+
+        return [TaskProgress(partial(report, task)) for task in range(count)]
+
+    def abort_if_interrupted(self) -> None:
+        """For where there is no answer to keep. `start_work` makes a cancel a CancelledError."""
+        if self.clock.interrupted:
+            raise KeyboardInterrupt
 
     def each(
         self,
@@ -105,11 +171,8 @@ class Work:
             results = _on_cluster(function, tasks)
         elif self.jobs == 1 or len(tasks) < 2:
             results = (function(*task) for task in tasks)
-        elif remote:
-            parallel = joblib.Parallel(self.jobs, "threading", return_as="generator")
-            results = parallel(joblib.delayed(function)(*task) for task in tasks)
         else:
-            results = _in_threads(function, tasks, self.jobs)
+            results = self._in_threads(function, tasks)
         try:
             for done, result in enumerate(results, 1):
                 if stage:
@@ -121,36 +184,42 @@ class Work:
                 results.close()
 
     def map(self, function: Callable[..., _Result], tasks: Sequence[Any]) -> list[_Result]:
+        """`each`, as a list and with no stage of its own."""
         return list(self.each(function, tasks))
+
+    def _in_threads(
+        self, function: Callable[..., _Result], tasks: Sequence[tuple[Any, ...]]
+    ) -> Generator[_Result]:
+        pool, reported = ThreadPoolExecutor(min(self.jobs, len(tasks))), self._latest
+        try:
+            futures = deque(pool.submit(function, *task) for task in tasks)
+            while futures:
+                if wait([futures[0]], _POLL_S).done:
+                    yield futures.popleft().result()
+                    reported = self._latest
+                elif self._latest != reported:
+                    self.tell(*(reported := self._latest))
+        finally:
+            pool.shutdown(cancel_futures=True)
 
     @contextmanager
     def keeping_best(self) -> Iterator[None]:
         """Inside, a first Ctrl-C stops the clock so that the search returns; a second aborts."""
+        self._searching = True
         if threading.current_thread() is not threading.main_thread():
             yield
             return
 
         def stop(*_: object) -> None:
-            if self.clock.interrupted:
+            if self.clock.stop_asked:
                 raise KeyboardInterrupt
-            self.clock.interrupted = True
+            self.clock.stop_asked = True
 
         previous = signal.signal(signal.SIGINT, stop)
         try:
             yield
         finally:
             signal.signal(signal.SIGINT, previous)
-
-
-def _in_threads(
-    function: Callable[..., _Result], tasks: Sequence[tuple[Any, ...]], jobs: int
-) -> Generator[_Result]:
-    # joblib polls for results every 10 ms, which is longer than the short tasks take.
-    pool = ThreadPoolExecutor(min(jobs, len(tasks)))
-    try:
-        yield from pool.map(lambda task: function(*task), tasks)
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def _on_cluster(
@@ -172,7 +241,10 @@ def _on_cluster(
 
 @contextmanager
 def start_work(
-    jobs: int | None = None, scheduler: str | None = None, progress: Progress | None = None
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+    cancel: threading.Event | None = None,
 ) -> Iterator[Work]:
     """Set up the workers for one job."""
     if jobs is not None and jobs < 1 and jobs != -1:
@@ -183,7 +255,13 @@ def start_work(
         if scheduler:
             stack.enter_context(_connect(scheduler))
         cores = jobs if jobs and jobs > 0 else joblib.cpu_count()
-        yield Work(cores, bool(scheduler), progress)
+        work = Work(cores, bool(scheduler), progress, Clock(cancel=cancel))
+        try:
+            yield work
+        except KeyboardInterrupt:
+            if work.clock.cancelled:
+                raise CancelledError("Cancelled before there was an answer.") from None
+            raise
 
 
 @contextmanager

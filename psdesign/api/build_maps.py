@@ -2,13 +2,13 @@
 
 import json
 from pathlib import Path
+from threading import Event
 from typing import Any
 
 import numpy as np
 
-from psdesign.api.advice import site_warnings, system_warnings
 from psdesign.api.provenance import network_info
-from psdesign.design.direct.describe import period_info
+from psdesign.design.direct.describe import period_info, system_notices
 from psdesign.design.direct.maps.build import get_maps
 from psdesign.design.direct.maps.state_map import StateMap, highest_lift_m
 from psdesign.design.tanks.envelope import get_envelopes
@@ -17,8 +17,10 @@ from psdesign.design.tanks.scenario_models import scenario_models
 from psdesign.engine.pool import release_projects
 from psdesign.errors import InputError
 from psdesign.files import write_file
+from psdesign.network.advice import site_warnings
 from psdesign.network.sites import Layout, find_layout
 from psdesign.network.source import PathLike, Source, open_source, storage
+from psdesign.results.common import Notice, notices_of
 from psdesign.results.inspection import MapsResult
 from psdesign.simulation.direct_system import DirectSystem
 from psdesign.work import Progress, Work, start_work
@@ -39,8 +41,32 @@ def build_maps(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
+    cancel: Event | None = None,
 ) -> MapsResult:
-    """Build and cache the infeasibility maps of a network or study. No catalog is needed."""
+    """Build and cache the infeasibility maps of a network or study. No catalog is needed.
+
+    An argument that is not None overrides the study.
+
+    Args:
+        source: An EPANET .inp file, or a study .toml file that names one.
+        maps: The folder that caches the maps.
+        flow_step: The step of the grid of flow splits, as a share such as 0.01.
+        min_pressure: The least pressure at consumers: in the network's units, or as "20 m".
+        suction: "reservoir" to lift from each reservoir's head, or "ground".
+        tanks: "closed" to study the network as direct supply, or "open".
+        jobs: The cores to use; all of them by default.
+        scheduler: The address of a Dask scheduler to send the work to.
+        progress: Called in this thread with a stage's name, the steps done and the steps in all
+            (0 where that is unknown).
+        cancel: Set it from any thread to stop. A later call resumes from the parts that were built.
+
+    Returns:
+        The maps' file, and each station's setpoint curve or, with storage, its envelope.
+
+    Raises:
+        InputError: A file or an argument is wrong.
+        CancelledError: `cancel` was set.
+    """
     flags = {
         "flow_step": flow_step,
         "min_pressure": min_pressure,
@@ -50,7 +76,7 @@ def build_maps(
     opened = open_source(source, **flags)
     layout = find_layout(opened.network, opened.study)
     build = _envelopes if storage(opened.network, layout) else _splits
-    with start_work(jobs, scheduler, progress) as work:
+    with start_work(jobs, scheduler, progress, cancel) as work:
         try:
             result = build(opened, layout, Path(maps), work)
         finally:
@@ -69,8 +95,8 @@ def _envelopes(opened: Source, layout: Layout, folder: Path, work: Work) -> Maps
         reused=not solves,
         hydraulic_solves=solves,
         envelopes=envelopes,
-        warnings=[
-            *opened.study.warnings,
+        notices=[
+            *notices_of("input", opened.study.warnings),
             *site_warnings(opened.study, opened.network, layout),
         ],
     )
@@ -87,6 +113,11 @@ def _splits(opened: Source, layout: Layout, folder: Path, work: Work) -> MapsRes
         for state in built.states.values()
         if not state.solved.all()
     ]
+
+    notices = list(system_notices(system))
+    if None in rows.values():
+        message = "In some periods no split holds the pressures. `optimise` will say why."
+        notices.append(Notice("supply", message))
 
     def setpoint(state: int, station: int) -> tuple[float, float] | None:
         points, row = built.states[state].points, rows[state]
@@ -107,20 +138,18 @@ def _splits(opened: Source, layout: Layout, folder: Path, work: Work) -> MapsRes
             name: [setpoint(period.state, s) for _, period in periods]
             for s, name in enumerate(system.layout.ids)
         },
-        warnings=[
-            *system_warnings(system),
-            *["In some periods no split holds the pressures. `optimise` will say why."]
-            * (None in rows.values()),
-        ],
+        notices=notices,
     )
 
 
 def _min_lift_row(state: StateMap) -> int | None:
+    """The feasible split that needs the least lift; None where no split is feasible."""
     lifts = np.where(state.points.violation_m <= 0, highest_lift_m(state.points), np.inf)
     return int(lifts.argmin()) if lifts.min() < np.inf else None
 
 
 def remember(folder: Path, source: Path, flags: dict[str, Any]) -> None:
+    """Note the source and flags of the latest maps, for an `optimise` that names no source."""
     last = {"format_version": _LAST_FORMAT, "source": str(source.resolve()), "flags": flags}
     write_file(folder / _LAST, json.dumps(last, indent=1))
 

@@ -9,24 +9,27 @@ from typing import Any
 
 import numpy as np
 
-from psdesign.api.advice import price_warnings, site_warnings, system_warnings
 from psdesign.api.provenance import network_info
+from psdesign.design.advice import price_warnings
+from psdesign.design.direct.describe import system_notices
 from psdesign.design.direct.diagnosis.explain import explain_violation
 from psdesign.design.direct.maps.build import grid_steps
 from psdesign.design.direct.maps.splits import normalised
 from psdesign.engine.library import en
 from psdesign.engine.pool import release_projects
-from psdesign.errors import InputError, some
+from psdesign.errors import InputError, UnsuitableNetworkError, some
 from psdesign.inputs.catalog.columns import Column
 from psdesign.inputs.catalog.reader import Catalog, read_catalog
 from psdesign.inputs.study.fields import relative_path
 from psdesign.inputs.study.keys import CatalogKeys
 from psdesign.inputs.study.toml_file import read_toml
+from psdesign.network.advice import site_warnings
 from psdesign.network.pressures import pressure_limits
 from psdesign.network.scenarios import Scenarios
 from psdesign.network.sites import Layout, find_layout
 from psdesign.network.source import PathLike, Source, open_source, storage
 from psdesign.network.tariffs import DEFAULT_TARIFF, station_tariff
+from psdesign.results.common import Notice, notices_of
 from psdesign.results.inspection import CatalogFit, CheckResult
 from psdesign.scheduling.existing_pumps import check_pump_names
 from psdesign.scheduling.tank_bands import tank_bands
@@ -48,10 +51,25 @@ def check(
     tanks: str | None = None,
     progress: Progress | None = None,
 ) -> CheckResult:
-    """Say how a network or study is understood. Nothing is written.
+    """Say how a network or study is understood, and all that is wrong with it. Nothing is written.
 
-    Raises InputError only where the network cannot be read. Faults of the study, the catalog and
-    other tables are returned as `problems`.
+    An argument that is not None overrides the study.
+
+    Args:
+        source: An EPANET .inp file, or a study .toml file that names one.
+        catalog: The pump catalog, in place of the study's.
+        flow_step: The step of the grid of flow splits, as a share such as 0.01.
+        min_pressure: The least pressure at consumers: in the network's units, or as "20 m".
+        suction: "reservoir" to lift from each reservoir's head, or "ground".
+        tanks: "closed" to study the network as direct supply, or "open".
+        progress: Called in this thread with a stage's name, the steps done and the steps in all
+            (0 where that is unknown).
+
+    Returns:
+        Facts for people, warnings, and the faults of the study and its tables as `problems`.
+
+    Raises:
+        InputError: The network itself cannot be read.
     """
     if progress:
         progress("Reading", 0, 0)
@@ -90,22 +108,23 @@ def _named_columns(path: Path) -> tuple[Column, ...]:
 
 
 class _Checker:
+    """Gathers the facts, notices and problems of one source, going on past each fault."""
+
     def __init__(self) -> None:
         self.catalog: Catalog | None = None
         self._facts: dict[str, str] = {}
         self._problems: list[str] = []
-        self._warnings: list[str] = []
-        self._network: Path | None = None
+        self._notices: list[Notice] = []
 
     @contextlib.contextmanager
     def collecting(self) -> Iterator[None]:
         """What stops a design of a network that can be read is a warning; the rest are problems."""
         try:
             yield
+        except UnsuitableNetworkError as error:
+            self._notices += notices_of("site", error.problems)
         except InputError as error:
-            for problem in error.problems:
-                of_network = self._network and problem.startswith(f"{self._network}:")
-                (self._warnings if of_network else self._problems).append(problem)
+            self._problems += error.problems
 
     def open(
         self, path: Path, network: Path, catalog: Path | None, flags: dict[str, Any]
@@ -122,14 +141,15 @@ class _Checker:
                 self.catalog = read_catalog(catalog, _named_columns(path))
         with self.collecting():
             bare = open_source(network)
-            self._warnings.append("The study has faults, so the network is shown with defaults.")
+            self._notices.append(
+                Notice("input", "The study has faults, so the network is shown with defaults.")
+            )
             return bare
         raise InputError(*dict.fromkeys(self._problems))
 
     def run(self, source: Source) -> CheckResult:
         study, network, catalog = source.study, source.network, self.catalog
-        self._network = network.text.path
-        self._warnings += study.warnings
+        self._notices += notices_of("input", study.warnings)
         self._describe_network(source)
         layout = None
         with self.collecting():
@@ -148,7 +168,7 @@ class _Checker:
         if catalog:
             self._describe_catalog(source, catalog)
         if catalog and layout:
-            self._warnings += price_warnings(study, network, layout, catalog)
+            self._notices += price_warnings(study, network, layout, catalog)
             with self.collecting():
                 station_options(study, catalog, layout.ids)
         return CheckResult(
@@ -167,7 +187,7 @@ class _Checker:
                 if model.fit
             ],
             problems=list(dict.fromkeys(self._problems)),
-            warnings=list(dict.fromkeys(self._warnings)),
+            notices=self._notices,
         )
 
     def _describe_network(self, source: Source) -> None:
@@ -193,12 +213,12 @@ class _Checker:
             "junctions with a demand"
         )
         if not network.consumers.any():
-            self._warnings.append("No junction has a demand.")
+            self._notices.append(Notice("demand", "No junction has a demand."))
 
     def _describe_stations(self, source: Source, layout: Layout) -> None:
         study, network = source.study, source.network
         with self.collecting():
-            self._warnings += site_warnings(study, network, layout)
+            self._notices += site_warnings(study, network, layout)
 
         for site in layout.sites:
             parts = ["in-line booster"]
@@ -246,7 +266,7 @@ class _Checker:
             )
             return
         system = DirectSystem(source.study, source.network, layout)
-        self._warnings += system_warnings(system)
+        self._notices += system_notices(system)
         causes, steps = system.pressure_dependence, grid_steps(system)
         how = f"setpoints by root-finding, for {some(causes)}" if causes else "one solve a setpoint"
         proof = (
@@ -267,17 +287,22 @@ class _Checker:
         (group,) = system.groups([state])
         (points,) = group.setpoints(group.solver.solve(shares)[0], shares)
         if points.violation_m.min() == np.inf:
-            self._warnings.append(
-                "At the peak, EPANET has no solution with even shares, or from any one source."
+            self._notices.append(
+                Notice(
+                    "supply",
+                    "At the peak, EPANET has no solution with even shares, or from any one source.",
+                )
             )
         elif points.violation_m.min() > 0:
             reason = explain_violation(system, state, shares[points.violation_m.argmin()])
-            self._warnings.append(f"At the peak, in the few splits tried, {reason}")
+            self._notices.append(
+                Notice("supply", f"At the peak, in the few splits tried, {reason}")
+            )
 
     def _describe_catalog(self, source: Source, catalog: Catalog) -> None:
         show, models = source.study.units.show, catalog.models
         flows, heads = [m.bep_flow_lps for m in models], [m.shutoff_head_m for m in models]
-        self._warnings += catalog.warnings
+        self._notices += notices_of("catalog", catalog.warnings)
         self._facts["Catalog"] = (
             f"{catalog.path.name}: {len(models)} models; best-efficiency flow "
             f"{show(min(flows), 'flow')} to {show(max(flows), 'flow')}; shut-off head "

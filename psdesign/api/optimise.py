@@ -3,32 +3,31 @@
 import time
 from dataclasses import dataclass
 from pathlib import Path
+from threading import Event
 from typing import Any
 
-import numpy as np
-
-from psdesign.api.advice import design_warnings, price_warnings, require_demand
 from psdesign.api.build_maps import last_source, remember
 from psdesign.api.provenance import design_assumptions, provenance
 from psdesign.api.report import preload_reports, write_reports
 from psdesign.api.run_folder import claim_folder, save_run
-from psdesign.audit.sense import idle_stations, sense_checks
-from psdesign.design.direct.job import Designed, Request, design_direct
-from psdesign.design.tanks.job import design_with_storage
+from psdesign.design.advice import design_warnings, price_warnings, require_demand
+from psdesign.design.job import design_stations, with_sense_checks
+from psdesign.design.problem import DesignProblem
 from psdesign.design.user_design import user_design
 from psdesign.engine.pool import release_projects
-from psdesign.errors import InfeasibleError, InputError, some
-from psdesign.inputs.study.reader import Study
-from psdesign.network.sites import Layout, find_layout
-from psdesign.network.source import PathLike, Source, open_source, storage
+from psdesign.errors import InputError
+from psdesign.network.sites import find_layout
+from psdesign.network.source import PathLike, open_source
+from psdesign.results.common import notices_of
 from psdesign.results.design import DesignResult
-from psdesign.simulation.direct_system import DirectSystem
-from psdesign.station.options import StationOptions, station_options
-from psdesign.work import Clock, Progress, Work, start_work
+from psdesign.station.options import station_options
+from psdesign.work import Progress, start_work
 
 
 @dataclass(frozen=True)
 class _Call:
+    """The arguments that say how to run the job, and do not change the study."""
+
     catalog: PathLike | None
     out: PathLike
     maps: PathLike
@@ -37,6 +36,7 @@ class _Call:
     report: bool
     sensitivity: bool
     progress: Progress | None
+    cancel: Event | None
     use_maps: bool = True
     design: Path | None = None
 
@@ -60,13 +60,43 @@ def optimise(
     report: bool = True,
     sensitivity: bool = True,
     progress: Progress | None = None,
+    cancel: Event | None = None,
 ) -> DesignResult:
-    """Design the stations at the least annual cost, and write the run's files to `out`.
+    """Design the pumping stations at the least annual cost, and write the run to `out`.
 
-    `source` is a network or a study; without one, it is the one whose maps were last built in
-    `maps`. An argument that is not None overrides the study. Raises InputError for bad input, and
-    InfeasibleError where no design holds in EPANET. Ctrl-C during the search returns the best
-    design so far, marked `interrupted`.
+    An argument that is not None overrides the study.
+
+    Args:
+        source: An EPANET .inp file, or a study .toml file that names one. Without it, the source
+            whose maps were last built in `maps`.
+        catalog: The pump catalog, in place of the study's.
+        out: The folder for result.json, the exported models and the reports.
+        maps: The folder that caches the maps.
+        method: "pga" for the genetic search, "exact" for the proof, or "auto" for both and then
+            refinement. A network with tanks has one search, and ignores this.
+        use_maps: False lets the genetic search roam the whole space, for comparison.
+        flow_step: The step of the grid of flow splits, as a share such as 0.01.
+        min_pressure: The least pressure at consumers: in the network's units, or as "20 m".
+        suction: "reservoir" to lift from each reservoir's head, or "ground".
+        tanks: "closed" to study the network as direct supply, or "open".
+        seed: The seed of the search.
+        jobs: The cores to use; all of them by default.
+        time_limit: Seconds after which the job ends with its best answer.
+        scheduler: The address of a Dask scheduler to send the work to.
+        report: Whether to write the HTML, PDF and Excel reports.
+        sensitivity: Whether to study other demands, energy prices and interest rates.
+        progress: Called in this thread with a stage's name, the steps done and the steps in all
+            (0 where that is unknown).
+        cancel: Set it from any thread to stop the search. The best answer so far is then audited
+            and returned, marked `interrupted`. Ctrl-C does the same.
+
+    Returns:
+        The design, its costs and operation, the audit, and what it was compared with.
+
+    Raises:
+        InputError: A file or an argument is wrong.
+        InfeasibleError: There is no design, or none was found. Its `status` says which.
+        CancelledError: `cancel` was set before there was an answer.
     """
     if not use_maps and method not in (None, "pga"):
         raise InputError("--no-maps is for the genetic search. Use it with --method pga.")
@@ -86,7 +116,9 @@ def optimise(
             f"No network was named, so this is for {source.name}, whose maps were built last."
         )
     searching = {"method": method if use_maps else "pga", "seed": seed, "time_limit": time_limit}
-    call = _Call(catalog, out, maps, jobs, scheduler, report, sensitivity, progress, use_maps)
+    call = _Call(
+        catalog, out, maps, jobs, scheduler, report, sensitivity, progress, cancel, use_maps
+    )
     return _design(Path(source), call, shaping, searching, notes)
 
 
@@ -109,10 +141,42 @@ def evaluate(
     report: bool = True,
     sensitivity: bool = True,
     progress: Progress | None = None,
+    cancel: Event | None = None,
 ) -> DesignResult:
-    """Price and check the pumps in the `design` file, run at their best, beside the optimum.
+    """Price and check your own choice of pumps, run at their best, beside the optimum.
 
-    The other arguments are those of `optimise`.
+    An argument that is not None overrides the study.
+
+    Args:
+        source: An EPANET .inp file, or a study .toml file that names one.
+        design: A TOML file with your pumps at each station, or a result.json.
+        catalog: The pump catalog, in place of the study's.
+        out: The folder for result.json, the exported models and the reports.
+        maps: The folder that caches the maps.
+        method: "pga" for the genetic search, "exact" for the proof, or "auto" for both and then
+            refinement. A network with tanks has one search, and ignores this.
+        flow_step: The step of the grid of flow splits, as a share such as 0.01.
+        min_pressure: The least pressure at consumers: in the network's units, or as "20 m".
+        suction: "reservoir" to lift from each reservoir's head, or "ground".
+        tanks: "closed" to study the network as direct supply, or "open".
+        seed: The seed of the search.
+        jobs: The cores to use; all of them by default.
+        time_limit: Seconds after which the job ends with its best answer.
+        scheduler: The address of a Dask scheduler to send the work to.
+        report: Whether to write the HTML, PDF and Excel reports.
+        sensitivity: Whether to study other demands, energy prices and interest rates.
+        progress: Called in this thread with a stage's name, the steps done and the steps in all
+            (0 where that is unknown).
+        cancel: Set it from any thread to stop the search. The best answer so far is then audited
+            and returned, marked `interrupted`. Ctrl-C does the same.
+
+    Returns:
+        The same as `optimise`, for your pumps. Its `optimum` is the least-cost design.
+
+    Raises:
+        InputError: A file or an argument is wrong.
+        InfeasibleError: The pumps cannot serve, or no way was found. Its `status` says which.
+        CancelledError: `cancel` was set before there was an answer.
     """
     shaping = {
         "flow_step": flow_step,
@@ -122,7 +186,16 @@ def evaluate(
     }
     searching = {"method": method, "seed": seed, "time_limit": time_limit}
     call = _Call(
-        catalog, out, maps, jobs, scheduler, report, sensitivity, progress, design=Path(design)
+        catalog,
+        out,
+        maps,
+        jobs,
+        scheduler,
+        report,
+        sensitivity,
+        progress,
+        cancel,
+        design=Path(design),
     )
     return _design(Path(source), call, shaping, searching, [])
 
@@ -130,120 +203,50 @@ def evaluate(
 def _design(
     path: Path, call: _Call, shaping: dict[str, Any], searching: dict[str, Any], notes: list[str]
 ) -> DesignResult:
+    """The whole job. `shaping` overrides the keys that the maps depend on, `searching` the rest."""
     started, out = time.time(), Path(call.out)
-    with start_work(call.jobs, call.scheduler, call.progress) as work:
+    with start_work(call.jobs, call.scheduler, call.progress, call.cancel) as work:
         work.tell("Reading")
         source = open_source(path, **shaping, **searching)
-        study, catalog = source.study, source.study.read_catalog(call.catalog)
-        require_demand(study, source.network)
-        layout = find_layout(source.network, study)
+        study, network = source.study, source.network
+        catalog = study.read_catalog(call.catalog)
+        require_demand(study, network)
+        layout = find_layout(network, study)
         options = station_options(study, catalog, layout.ids)
-        own = user_design(call.design, options) if call.design else None
+        problem = DesignProblem(
+            study, network, layout, options, Path(call.maps),
+            user_design=user_design(call.design, options) if call.design else None,
+            use_maps=call.use_maps,
+            with_sensitivity=call.sensitivity,
+        )  # fmt: skip
         inputs = [*study.paths, catalog.path, *filter(None, [call.design])]
         claim_folder(out, inputs, "design")
-        work.clock = Clock.for_search(study.keys.search.time_limit, started)
+
+        work.clock = work.clock.limited(study.keys.search.time_limit, started)
         if call.report:
             preload_reports()
-        request = Request(Path(call.maps), out, call.use_maps, call.sensitivity, own)
         try:
-            designed = _by_its_route(source, layout, options, request, work)
+            output = design_stations(problem, out, work)
         finally:
             release_projects()
-        remember(request.maps, path, shaping)
+        remember(problem.maps_folder, path, shaping)
 
-        result = DesignResult(
-            **provenance(source, catalog),
-            **designed.fields,
-            kind="evaluation" if own else "design",
-            method=study.keys.search.method,
-            interrupted=work.clock.interrupted,
-            assumptions=design_assumptions(source, layout, catalog),
-            warnings=[
-                *notes,
-                *design_warnings(study, catalog, designed.fields["stations"]),
-                *designed.warnings,
-                *price_warnings(study, source.network, layout, catalog),
-                *catalog.warnings,
+        fields = provenance(source, catalog) | output.fields
+        fields |= {
+            "kind": "evaluation" if call.design else "design",
+            "method": study.keys.search.method,
+            "interrupted": work.clock.interrupted,
+            "assumptions": design_assumptions(source, layout, catalog),
+            "notices": [
+                *notices_of("input", notes),
+                *design_warnings(study, catalog, output.fields["stations"]),
+                *output.notices,
+                *price_warnings(study, network, layout, catalog),
+                *notices_of("catalog", catalog.warnings),
             ],
-        )
-        result = _sensible(result, study)
-        save_run(out, result, designed.files, inputs)
+        }
+        result = with_sense_checks(DesignResult(**fields), study)
+        save_run(out, result, output.files, inputs)
         if call.report and not result.interrupted:
             write_reports(out, result, work)
     return result
-
-
-def _by_its_route(
-    source: Source, layout: Layout, options: StationOptions, request: Request, work: Work
-) -> Designed:
-    if storage(source.network, layout):
-        return design_with_storage(source, layout, options, request, work)
-    try:
-        designed = _directly(source, layout, options, request, work)
-
-    except InfeasibleError as error:
-        # Where one-way valves share the demand out, the splits that work may all lie off the grid.
-        partitioned = any(
-            np.ptp(layout.site_reach[layout.site_zone == z]) for z in range(layout.zones)
-        )
-        settled = error.status == "infeasible" or work.clock.expired
-        if settled or not partitioned or source.study.keys.search.method != "auto":
-            raise
-        try:
-            designed = design_with_storage(source, layout, options, request, work)
-        except InfeasibleError:
-            raise error from None
-        designed.warnings.append(
-            "Valves fix how the sources share the demand, so this design was found by simulation, "
-            "as with storage."
-        )
-    return designed
-
-
-def _directly(
-    source: Source, layout: Layout, options: StationOptions, request: Request, work: Work
-) -> Designed:
-    def confirmed(system: DirectSystem) -> Designed:
-        return design_direct(system, options, request, work)
-
-    network, system = source.network, DirectSystem(source.study, source.network, layout)
-    try:
-        return confirmed(system)
-    except InfeasibleError as error:
-        throttling = [network.link_ids[k] for k in network.sustained_m if k not in system.held_open]
-        if not throttling or error.status == "infeasible" or work.clock.expired:
-            raise
-        try:
-            designed = confirmed(DirectSystem(source.study, network, layout, open_psvs=True))
-        except InfeasibleError:
-            raise error from None
-    designed.warnings.append(
-        f"EPANET confirmed no design in which PSV {some(throttling)} throttles. So this "
-        "design, and "
-        "any proof, keeps the pressure upstream above the setting."
-    )
-    return designed
-
-
-def _sensible(result: DesignResult, study: Study) -> DesignResult:
-    """The result with the audit's checks of its sense. No result that fails them is given."""
-    ordered = [s.id for s in result.stations if result.optimum or study.station(s.id).must_build]
-    checks, warnings = list(sense_checks(result, ordered)), list(result.warnings)
-    for check in checks:
-        if check.passed is False:
-            raise InfeasibleError(
-                f"The best design found fails the audit, so it is not given. {check.criterion}: "
-                f"{check.show(check.value, study.units)} ({check.where}). Allow more time, or try "
-                "another --seed."
-            )
-    if idle := idle_stations(result):
-        warnings.insert(
-            0,
-            f"Station {some(idle)} is built as you asked, but never pumps in any day or case, so "
-            "its pumps are sized for no duty. Add a [[case]] that needs it, such as another "
-            "station out_of_service, or leave it unbuilt.",
-        )
-    verification = result.verification.model_copy(
-        update={"checks": [*result.verification.checks, *checks]}
-    )
-    return result.model_copy(update={"verification": verification, "warnings": warnings})

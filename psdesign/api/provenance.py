@@ -57,33 +57,34 @@ def provenance(source: Source, catalog: Catalog | None = None) -> dict[str, Any]
         },
         "input_hashes": source.study.hashes()
         | ({catalog.path.name: catalog.sha256} if catalog else {}),
-        "given": dict(_given(source.study.file.data)),
+        "given": dict(_given_values(source.study.file.data)),
         "project": ProjectInfo(**keys.project.model_dump()),
         "network": network_info(source),
         "currency": keys.economics.currency,
     }
 
 
-def _given(data: dict[str, Any]) -> Iterator[tuple[str, str]]:
+def _given_values(data: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    """Each key that the study or a flag sets, with its value as text."""
     for name, value in data.items():
         if name in _TOLD_ELSEWHERE:
             continue
         tables = value if isinstance(value, list) else [value]
         if name.startswith("node_") or not (tables and all(isinstance(t, dict) for t in tables)):
-            yield name, _typed(value)
+            yield name, _as_typed(value)
         elif isinstance(value, list):
             for table in tables:
-                rest = {key: own for key, own in table.items() if key not in ("id", "name")}
-                yield f"{name} {table.get('id') or table.get('name')}", _typed(rest) or "listed"
+                rest = {key: item for key, item in table.items() if key not in ("id", "name")}
+                yield f"{name} {table.get('id') or table.get('name')}", _as_typed(rest) or "listed"
         else:
-            yield from ((f"{name}.{key}", _typed(own)) for key, own in value.items())
+            yield from ((f"{name}.{key}", _as_typed(item)) for key, item in value.items())
 
 
-def _typed(value: Any, inner: bool = False) -> str:
+def _as_typed(value: Any, inner: bool = False) -> str:
     if isinstance(value, dict):
-        text = "; ".join(f"{key} = {_typed(own, True)}" for key, own in value.items())
+        text = "; ".join(f"{key} = {_as_typed(item, True)}" for key, item in value.items())
     elif isinstance(value, list | tuple):
-        text = ", ".join(_typed(own, True) for own in value)
+        text = ", ".join(_as_typed(item, True) for item in value)
     else:
         return str(value).lower() if isinstance(value, bool) else str(value)
     return textwrap.shorten(f"({text})" if inner else text, _LONGEST_VALUE, placeholder=" …")
@@ -97,7 +98,7 @@ def defaults_used(
     for key, value in _defaults(study.keys, ""):
         if key.startswith(tuple(wanted)) and not key.startswith(tuple(unused)):
             name = key.rpartition(".")[2]
-            shown = study.units.show(value, _KINDS[name]) if name in _KINDS else _shown(value)
+            shown = study.units.show(value, _KINDS[name]) if name in _KINDS else _as_toml(value)
             indicative = key.startswith(_INDICATIVE) and name not in _NO_PRICES
             shown += "/s" if name == "max_velocity" else ""
             assumptions.append(Assumption(key=key, value=shown, indicative=indicative))
@@ -112,9 +113,9 @@ def _defaults(table: BaseModel, prefix: str) -> Iterator[tuple[str, Any]]:
             yield prefix + name, value
 
 
-def _shown(value: Any) -> str:
+def _as_toml(value: Any) -> str:
     if isinstance(value, tuple):
-        return f"[{', '.join(map(_shown, value))}]"
+        return f"[{', '.join(map(_as_toml, value))}]"
     return (
         f"{value:g}"
         if isinstance(value, float)
@@ -125,8 +126,11 @@ def _shown(value: Any) -> str:
 
 
 def design_assumptions(source: Source, layout: Layout, catalog: Catalog) -> list[Assumption]:
+    """Every default that a design rests on."""
     study, network, keys = source.study, source.network, source.study.keys
-    unused = ["search.seed"] + ["costs.pipework."] * (keys.costs.pipework_factor == 0)
+    unused = ["search.seed"]
+    if keys.costs.pipework_factor == 0:
+        unused.append("costs.pipework.")
     if keys.search.method == "exact":
         unused.append("search.")
     if not any(station.pump_elevation is not None for station in keys.station):
@@ -172,15 +176,15 @@ def design_assumptions(source: Source, layout: Layout, catalog: Catalog) -> list
 
 
 def schedule_assumptions(model: ScheduleModel) -> list[Assumption]:
+    """Every default that a schedule rests on."""
     study, settings = model.study, model.study.keys.schedule
     wanted = ["min_pressure", "demand.", "economics.currency", "schedule."]
-    wanted += ["pumps.min_speed"] * any(pump.variable for pump in model.pumps)
-    assumptions = defaults_used(
-        study,
-        wanted,
-        ["schedule.carry_over"] * (settings.days == 1)
-        + ["schedule.encoding"] * (not settings.trades_off),
-    )
+    if any(pump.variable for pump in model.pumps):
+        wanted.append("pumps.min_speed")
+    unused = ["schedule.carry_over"] if settings.days == 1 else []
+    if not settings.trades_off:
+        unused.append("schedule.encoding")
+    assumptions = defaults_used(study, wanted, unused)
     users: dict[Tariff, list[str]] = {}
     for name, tariff in model.tariffs.items():
         if not (study.pump(name).tariff or study.keys.economics.tariff):

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from threading import Event
 from typing import Any
 
 from pydantic import ConfigDict, Field
@@ -17,6 +18,7 @@ from psdesign.inputs.study.fields import KeyTable
 from psdesign.inputs.study.schedule_keys import RankKeys
 from psdesign.inputs.study.toml_file import TomlFile, read_toml
 from psdesign.network.source import PathLike, open_source
+from psdesign.results.common import notices_of
 from psdesign.results.schedule import ScheduleResult, TradeOffs
 from psdesign.scheduling import describe
 from psdesign.scheduling.model import ScheduleModel
@@ -24,6 +26,8 @@ from psdesign.scheduling.simulated_run import SimulatedRun
 from psdesign.scheduling.tradeoffs.rank_front import rank_front
 from psdesign.scheduling.tradeoffs.stored_front import reopened, timetable_of
 from psdesign.work import Progress, start_work
+
+_OF_THE_CHOSEN = ("ranking", "time_step", "overflow")  # notices that another first choice outdates
 
 
 class _RankOnlyStudy(KeyTable):
@@ -45,12 +49,31 @@ def rank(
     scheduler: str | None = None,
     report: bool = True,
     progress: Progress | None = None,
+    cancel: Event | None = None,
 ) -> ScheduleResult:
     """Rank the front in a run's folder, and make the first its schedule.inp.
 
-    Settings come from the [rank] table of `study`, and the other arguments override those. Each of
-    `leakage` is one scenario's zone. `export` writes schedule-ID.inp for each of those schedules;
-    given alone, it leaves the ranking as it is.
+    Args:
+        folder: The folder of a `schedule` run with several objectives.
+        study: A TOML file with a [rank] table. The other arguments override it.
+        weights: Each objective's weight, as "cost=2,age=1" or a mapping. They are equal by default.
+        judgements: Pairwise judgements for AHP, as "cost/age=3" or a mapping, in place of weights.
+        leakage: A zone for each leakage scenario: demand patterns, tags or junctions, or "all".
+        leak_levels: The leaks, as shares of the zone's demand.
+        export: Schedules to write as schedule-ID.inp. Given alone, it leaves the ranking as it is.
+        jobs: The cores to use; all of them by default.
+        scheduler: The address of a Dask scheduler to send the work to.
+        report: Whether to write the HTML, PDF and Excel reports.
+        progress: Called in this thread with a stage's name, the steps done and the steps in all
+            (0 where that is unknown).
+        cancel: Set it from any thread to stop. The folder is left as it was, or wholly ranked.
+
+    Returns:
+        The run's result, rewritten for the schedule that is now first.
+
+    Raises:
+        InputError: A file or an argument is wrong.
+        CancelledError: `cancel` was set before there was an answer.
     """
     path = Path(folder).parent if Path(folder).name == RESULT_FILE else Path(folder)
     result = load_result(path)
@@ -59,14 +82,14 @@ def rank(
             f"{path}: there is no front to rank here. Run `psdesign schedule` with --objectives "
             "cost,age or the like."
         )
-    if wrong := [number for number in export if not 1 <= number <= len(front.front)]:
+    if unknown := [number for number in export if not 1 <= number <= len(front.front)]:
         raise InputError(
-            f"--export: there is no schedule {wrong[0]}. Give an id from 1 to {len(front.front)}."
+            f"--export: there is no schedule {unknown[0]}. Give an id from 1 to {len(front.front)}."
         )
     settings, place = _settings(study, weights, judgements, leakage, leak_levels)
-    with start_work(jobs, scheduler, progress) as work:
+    with start_work(jobs, scheduler, progress, cancel) as work:
         try:
-            model = _model(path, result, front)
+            model = _exported_model(path, result, front)
             timetables = [timetable_of(model, point) for point in front.front]
             exports = {
                 f"schedule-{n}.inp": SimulatedRun(model, timetables[n - 1], f"Schedule {n}")
@@ -76,7 +99,8 @@ def rank(
                 rankings, doubts = rank_front(model, front, timetables, settings, place, work)
                 ranked = front.model_copy(update={"rankings": rankings, "ranking_warnings": doubts})
                 run = SimulatedRun(model, timetables[ranked.chosen - 1], "Schedule")
-                result = _choosing(result, ranked, run)
+                work.abort_if_interrupted()
+                result = _with_first_choice(result, ranked, run)
                 save_run(
                     path, result, schedule_files({"schedule.inp": run}, ranked), (), same_front=True
                 )
@@ -92,6 +116,7 @@ def rank(
 def _settings(
     study: PathLike | None, weights: Any, judgements: Any, leakage: Sequence[str], levels: Any
 ) -> tuple[RankKeys, str]:
+    """The study's [rank] table with the arguments laid over it, and its place for messages."""
     file = read_toml(Path(study)) if study else TomlFile(Path("rank"), "", {})
     table = file.data.setdefault("rank", {})
     if levels is not None and not leakage:
@@ -115,7 +140,8 @@ def _settings(
     ) or file.place("rank")
 
 
-def _model(path: Path, result: ScheduleResult, front: TradeOffs) -> ScheduleModel:
+def _exported_model(path: Path, result: ScheduleResult, front: TradeOffs) -> ScheduleModel:
+    """The scheduling model, made again from the folder's schedule.inp and the stored limits."""
     source = open_source(path / "schedule.inp", encoding=result.network.encoding)
     network, limits = source.network, front.limits
     if (
@@ -130,8 +156,10 @@ def _model(path: Path, result: ScheduleResult, front: TradeOffs) -> ScheduleMode
     return reopened(source.study, network, limits)
 
 
-def _choosing(result: ScheduleResult, ranked: TradeOffs, run: SimulatedRun) -> ScheduleResult:
-    """The result with another of the front's schedules as its own."""
+def _with_first_choice(
+    result: ScheduleResult, ranked: TradeOffs, run: SimulatedRun
+) -> ScheduleResult:
+    """The result rewritten for `run`, the schedule that is now first in the ranking."""
     assert result.trade_offs
     planned = ranked.front[ranked.chosen - 1].values["daily_cost"]
     audit = run.full_audit(UserModel(run.model.study.network.original), planned)
@@ -145,29 +173,19 @@ def _choosing(result: ScheduleResult, ranked: TradeOffs, run: SimulatedRun) -> S
         new.model_copy(update={"group": old.group})
         for new, old in zip(fields["pumps"], result.pumps, strict=True)
     ]
-    stale = [
-        *result.trade_offs.ranking_warnings,
-        *(w for w in result.warnings if w.startswith((describe.FINE_STEP, describe.SPILL))),
-    ]
-    if (own := result.own_controls) and own.saving is not None:
-        theirs, ours = own.levelled_daily_cost, fields["levelled_daily_cost"]
-        fields["own_controls"] = own.model_copy(
-            update={"saving": None if ours is None else theirs - ours}
+    if (today := result.own_controls) and today.saving is not None:
+        today_cost, new_cost = today.levelled_daily_cost, fields["levelled_daily_cost"]
+        fields["own_controls"] = today.model_copy(
+            update={"saving": None if new_cost is None else today_cost - new_cost}
         )
-    return ScheduleResult(
-        **dict(result)
-        | fields
-        | {
-            "trade_offs": ranked,
-            "holds_at_five_minutes": not fragile,
-            "warnings": [
-                *(w for w in result.warnings if w not in stale),
-                *ranked.ranking_warnings,
-                *describe.spill_warnings({"schedule.inp": run}),
-                *fragile,
-            ],
-            "verification": verification({"schedule.inp": audit}, run.kwh_by_curves).model_copy(
-                update={"differences": result.verification.differences}  # from the user's own file
-            ),
-        }
-    )
+    notices = [
+        *(notice for notice in result.notices if notice.kind not in _OF_THE_CHOSEN),
+        *notices_of("ranking", ranked.ranking_warnings),
+        *describe.spill_warnings({"schedule.inp": run}),
+        *fragile,
+    ]
+    audited = verification({"schedule.inp": audit}, run.kwh_by_curves)
+    # The differences that matter are from the user's own file, which is no longer at hand.
+    audited = audited.model_copy(update={"differences": result.verification.differences})
+    fields |= {"trade_offs": ranked, "holds_at_five_minutes": not fragile, "verification": audited}
+    return ScheduleResult(**dict(result) | fields).with_notices(notices)

@@ -15,7 +15,19 @@ from psdesign.work import Progress, Work, start_work
 
 
 def report(folder: PathLike, *, progress: Progress | None = None) -> Result:
-    """Write a finished run's reports again from its result.json, with no new search."""
+    """Write a finished run's reports again from its result.json, with no new search.
+
+    Args:
+        folder: The run's folder, or its result.json.
+        progress: Called in this thread with a stage's name, the steps done and the steps in all
+            (0 where that is unknown).
+
+    Returns:
+        The stored result.
+
+    Raises:
+        InputError: The folder holds no result that can be read.
+    """
     path = Path(folder)
     result = load_result(path)
     with start_work(progress=progress) as work:
@@ -29,6 +41,7 @@ def preload_reports() -> None:
 
 
 def write_reports(folder: Path, result: Result, work: Work) -> None:
+    """Write the HTML, PDF and Excel reports and their figures beside the exported models."""
     from psdesign.reports.render import render
 
     work.tell("Writing reports")

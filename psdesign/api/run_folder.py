@@ -8,6 +8,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
+from psdesign.audit.acceptance import UNCONFIRMED_FILE
 from psdesign.errors import InputError
 from psdesign.files import make_folder, protect, write_file
 from psdesign.inputs import limits
@@ -17,7 +18,6 @@ from psdesign.results.design import DesignResult
 from psdesign.results.schedule import ScheduleResult
 
 RESULT_FILE = "result.json"
-UNCONFIRMED_FILE = "unconfirmed.inp"  # the nearest miss, kept to be looked into
 REPORT_FILES = ("report.html", "report.pdf", "report.xlsx")
 _EXPORT = re.compile(r"schedule-\d+\.(inp|csv)")
 _KINDS: dict[str, type[Result]] = {
@@ -44,7 +44,10 @@ def save_run(
     *,
     same_front: bool = False,
 ) -> None:
-    """Write the run, and clear what an earlier one left that would now contradict it."""
+    """Write the run, and clear what an earlier one left that would now contradict it.
+
+    With `same_front`, the schedules that `rank --export` wrote are still good, and stay.
+    """
     protect(inputs, [folder / name for name in files])
     stale = [
         path
@@ -60,6 +63,7 @@ def save_run(
 
 
 def _earlier_files(folder: Path) -> list[Path]:
+    """The files of the run that is in the folder now, going by its result.json."""
     try:
         earlier = json.loads((folder / RESULT_FILE).read_bytes())
         names = [*earlier["verification"]["files"].values(), *REPORT_FILES]
@@ -78,6 +82,7 @@ def _earlier_files(folder: Path) -> list[Path]:
 
 
 def load_result(path: Path) -> Result:
+    """The result stored in a run's folder, or at the path of a result.json."""
     path = path / RESULT_FILE if path.is_dir() else path
     cure = "Give the folder of a finished run, or run the search again."
     try:

@@ -11,6 +11,7 @@ from psdesign.units import DAY_S, HOUR_S, clock
 
 
 def schedule_files(runs: Mapping[str, SimulatedRun], front: TradeOffs | None) -> dict[str, bytes]:
+    """Each run's model and its table of switch times, and the front's two tables, by file name."""
     files = {}
     for name, run in runs.items():
         files[name] = run.text.to_bytes()
@@ -34,13 +35,13 @@ def _rankings(front: TradeOffs) -> bytes:
         [
             ranking.scenario,
             place,
-            own.id,
-            own.score,
-            ranking.wins.get(own.id, 0),
-            *(x for three in own.values.values() for x in three),
+            ranked.id,
+            ranked.score,
+            ranking.wins.get(ranked.id, 0),
+            *(x for three in ranked.values.values() for x in three),
         ]
         for ranking in front.rankings
-        for place, own in enumerate(ranking.order, 1)
+        for place, ranked in enumerate(ranking.order, 1)
     ]
     return csv_bytes(["scenario", "rank", "id", "score", "share_first", *columns], rows)
 
@@ -51,13 +52,13 @@ def _switch_times(run: SimulatedRun) -> bytes:
     rows: list[list[str | float]] = [
         [
             pump.id,
-            own.start_s // DAY_S + 1,
-            *(clock((model.clock_s + time_s) % DAY_S) for time_s in (own.start_s, own.end_s)),
-            own.speed,
-            own.start_s / HOUR_S,
-            own.end_s / HOUR_S,
+            spell.start_s // DAY_S + 1,
+            *(clock((model.clock_s + time_s) % DAY_S) for time_s in (spell.start_s, spell.end_s)),
+            spell.speed,
+            spell.start_s / HOUR_S,
+            spell.end_s / HOUR_S,
         ]
         for pump, speeds in zip(model.pumps, speeds_seen(run).T, strict=False)
-        for own in pump_runs(run.trace.time_s, speeds)
+        for spell in pump_runs(run.trace.time_s, speeds)
     ]
     return csv_bytes(["pump", "day", "from", "until", "speed", "from_run_h", "until_run_h"], rows)

@@ -20,9 +20,16 @@ _EXAMPLE = {
 
 
 def example(folder: PathLike) -> Path:
-    """Copy two synthetic towns, their studies and a catalog into `folder`.
+    """Copy two synthetic towns, their studies and a catalog into a folder.
 
-    Returns the path of the first study. The second, tower.toml, has pumps and a tank.
+    Args:
+        folder: Where to put them. It is made if need be.
+
+    Returns:
+        The path of the first study. The second, tower.toml, has pumps and a tank.
+
+    Raises:
+        InputError: A file of the same name is there, and differs.
     """
     # A wheel carries the examples inside the package; a checkout has them beside it.
     root = _PACKAGE / "examples" if (_PACKAGE / "examples").is_dir() else _PACKAGE.parent
@@ -47,10 +54,22 @@ def example(folder: PathLike) -> Path:
 def init(
     network: PathLike, *, out: PathLike = "study.toml", catalog: PathLike | None = None
 ) -> Path:
-    """Write a commented study for `network`, with the stations found in it. Returns its path."""
+    """Write a commented study for a network, with the stations found in it.
+
+    Args:
+        network: An EPANET .inp file.
+        out: The study to write, or a folder for study.toml.
+        catalog: The pump catalog for the study to name.
+
+    Returns:
+        The study's path.
+
+    Raises:
+        InputError: The network cannot be read, or the study exists already.
+    """
     from jinja2 import Template
 
-    from psdesign.api.advice import site_warnings
+    from psdesign.network.advice import site_warnings
     from psdesign.network.sites import find_layout, ground_level_m
     from psdesign.network.source import open_source
 
@@ -94,7 +113,7 @@ def init(
         units={kind: units.label(kind) for kind in ("flow", "length", "pressure")},
         min_pressure=f"{source.study.keys.min_pressure / units.size('pressure'):.4g}",
         stations=stations,
-        remarks=list(site_warnings(source.study, model, layout)),
+        remarks=[notice.message for notice in site_warnings(source.study, model, layout)],
     )
     write_file(path, text)
     return path

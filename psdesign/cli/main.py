@@ -42,6 +42,7 @@ _catalog = click.option("--catalog", type=_PATH, metavar="FILE", help="The pump 
 _output = _together(
     click.option("--quiet", is_flag=True, help="Print only warnings and errors."),
     click.option("--json", "as_json", is_flag=True, help="Print the result as JSON."),
+    click.option("--verbose", is_flag=True, help="Log each step, with its time."),
 )
 _workers = _together(
     click.option("--jobs", type=int, metavar="N", help="Cores to use.  [default: all]"),
@@ -119,11 +120,18 @@ def cli() -> None:
     """
 
 
-def _call(function: str, quiet: bool = False, as_json: bool = False, **arguments: Any) -> None:
-    from psdesign.cli.progress import progress_bar
+def _call(
+    function: str,
+    quiet: bool = False,
+    as_json: bool = False,
+    verbose: bool = False,
+    **arguments: Any,
+) -> None:
+    """Call a public function, print its warnings and result, and set the exit status."""
+    from psdesign.cli.progress import log_to_stderr, progress_bar
     from psdesign.cli.summary import show
 
-    with progress_bar(quiet) as progress:
+    with log_to_stderr(verbose), progress_bar(quiet or verbose) as progress:
         result = getattr(psdesign, function)(**arguments, progress=progress)
     for warning in result.warnings:
         click.echo(f"Warning: {warning}", err=True)

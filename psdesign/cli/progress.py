@@ -1,12 +1,30 @@
-"""Progress on standard error: a bar on a terminal, and a line for each stage in a log."""
+"""Progress on standard error: a bar on a terminal, a line for each stage in a file, or the log."""
 
+import logging
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 
 @contextmanager
+def log_to_stderr(verbose: bool) -> Iterator[None]:
+    """With `verbose`, show psdesign's own log, and not that of its libraries."""
+    logger, handler = logging.getLogger("psdesign"), logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("%(asctime)s.%(msecs)03d %(message)s", "%H:%M:%S"))
+    level = logger.level
+    if verbose:
+        logger.addHandler(handler)
+        logger.setLevel(logging.DEBUG)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+
+
+@contextmanager
 def progress_bar(quiet: bool) -> Iterator[Callable[[str, int, int], None] | None]:
+    """A function to give as `progress`, or None where nothing is to be shown."""
     if quiet:
         yield None
     elif not sys.stderr.isatty():

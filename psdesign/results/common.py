@@ -1,8 +1,10 @@
 """The parts that all results share."""
 
-from typing import TYPE_CHECKING, Any, Literal
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, model_validator
 
 from psdesign.units import Units
 
@@ -11,15 +13,68 @@ if TYPE_CHECKING:
 
 RESULT_FORMAT = 1
 
+NoticeKind = Literal[
+    "input", "catalog", "price", "demand", "site", "supply", "efficiency", "operating_range",
+    "eased_limit", "controls", "tank", "overflow", "time_step", "method", "audit", "baseline",
+    "ranking", "stopped", "other",
+]  # fmt: skip
+
 
 class Record(BaseModel):
     model_config = ConfigDict(frozen=True, defer_build=True)
 
 
+@dataclass(frozen=True)
+class Notice:
+    """A warning. Programs go by its kind, which docs/formats.md lists; the wording may change."""
+
+    kind: NoticeKind
+    message: str
+
+
+def notices_of(kind: NoticeKind, messages: Iterable[str]) -> list[Notice]:
+    return [Notice(kind, message) for message in messages]
+
+
+def _notices_of_0_1_0(fields: dict[str, Any]) -> list[Notice]:
+    """Kinds for the warnings that `rank` must replace, from that release's fixed wording."""
+    front = fields.get("trade_offs")
+    of_ranking = front.get("ranking_warnings", []) if isinstance(front, dict) else []
+
+    def kind(message: str) -> NoticeKind:
+        if message.startswith("At a five-minute step"):
+            return "time_step"
+        if message.startswith("Water is lost: in "):
+            return "overflow"
+        return "ranking" if message in of_ranking else "other"
+
+    return [Notice(kind(message), message) for message in map(str, fields["warnings"])]
+
+
 class Answer(Record):
     """What a command returns."""
 
-    warnings: list[str]
+    warnings: list[str] = []  # the messages of the notices
+    notices: list[Notice] = []
+
+    @model_validator(mode="before")
+    @classmethod
+    def _complete_warnings(cls, fields: Any) -> Any:
+        """Either list implies the other. A result from 0.1.0 has the messages alone."""
+        if not isinstance(fields, dict):
+            return fields
+        if "warnings" not in fields and "notices" in fields:
+            notices = list(dict.fromkeys(fields["notices"]))
+            return fields | {"notices": notices, "warnings": [n.message for n in notices]}
+        if "notices" not in fields and isinstance(fields.get("warnings"), list):
+            return fields | {"notices": _notices_of_0_1_0(fields)}
+        return fields
+
+    def with_notices(self, notices: list[Notice]) -> Self:
+        """A copy with these notices, and their messages as its warnings."""
+        return self.model_copy(
+            update={"notices": notices, "warnings": [notice.message for notice in notices]}
+        )
 
     def to_json(self) -> str:
         return self.model_dump_json(indent=1)

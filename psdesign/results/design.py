@@ -285,9 +285,9 @@ class DesignResult(Result):
         """A row for each station in each period."""
         return frame(
             [
-                {"station": station.id, **period.model_dump(), **own.model_dump()}
+                {"station": station.id, **period.model_dump(), **operation.model_dump()}
                 for station in self.stations
-                for period, own in zip(self.periods, station.periods, strict=True)
+                for period, operation in zip(self.periods, station.periods, strict=True)
             ]
         )
 

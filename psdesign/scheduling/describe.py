@@ -1,6 +1,6 @@
 """From runs in EPANET to the records of result.json, and to words."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
@@ -8,20 +8,22 @@ import numpy as np
 
 from psdesign.audit.criteria import CUT_OFF_M
 from psdesign.audit.failures import daily_overflows_m3, describe_failures
+from psdesign.errors import some
 from psdesign.jit import Floats, Ints
-from psdesign.results.common import TankLevels
+from psdesign.results.common import Notice, TankLevels
 from psdesign.results.schedule import OwnControls, PumpRun, PumpSchedule
 from psdesign.scheduling.levelling import levelled_cost, starved_reservoirs
+from psdesign.scheduling.model import ScheduleModel
 from psdesign.scheduling.simulated_run import SimulatedRun
 from psdesign.scheduling.switching import pump_switching
 from psdesign.simulation.stepping import Timetable
 from psdesign.units import DAY_S
 
-FINE_STEP, SPILL = "At a five-minute step", "Water is lost: in "
 _FINE_STEP_S = 300
 
 
 def pump_runs(edges_s: Ints, speeds: Floats) -> list[PumpRun]:
+    """The spells in which one pump runs at one speed. `speeds` hold from each edge to the next."""
     runs, row = [], 0
     for speed, alike in groupby(speeds.round(8).tolist()):
         first, row = row, row + len(list(alike))
@@ -36,9 +38,10 @@ def speeds_seen(run: SimulatedRun) -> Floats:
 
 
 def starts_seen(run: SimulatedRun) -> list[int]:
+    """How often each pump starts. A run of one day is taken to repeat."""
     speeds, repeats = speeds_seen(run), run.model.duration_s == DAY_S
     return [
-        pump_switching(run.trace.time_s, own, repeats)[0] if len(own) else 0 for own in speeds.T
+        pump_switching(run.trace.time_s, pump, repeats)[0] if len(pump) else 0 for pump in speeds.T
     ]
 
 
@@ -53,6 +56,7 @@ def timetable_of_controls(run: SimulatedRun, names: Sequence[str]) -> Timetable 
 
 
 def tank_levels(run: SimulatedRun) -> list[TankLevels]:
+    """Each tank's level at each step, with the range that it may use."""
     bands, tanks = run.model.bands, run.model.network.tank_data.values()
     return [
         TankLevels(
@@ -109,16 +113,19 @@ def serves(run: SimulatedRun) -> bool:
     return run.trace.complete and bool((run.pressure_m[:, consumers] > -CUT_OFF_M).all())
 
 
-def own_controls(own: SimulatedRun, run: SimulatedRun) -> OwnControls:
-    theirs, ours = levelled_cost(own) if serves(own) else None, levelled_cost(run)
-    alike = theirs is not None and ours is not None and not starved_reservoirs(own, run)
+def own_controls(today: SimulatedRun, run: SimulatedRun) -> OwnControls:
+    """The model under its own controls (`today`), and what the schedule saves on that."""
+    today_cost, new_cost = levelled_cost(today) if serves(today) else None, levelled_cost(run)
+    saving = None
+    if today_cost is not None and new_cost is not None and not starved_reservoirs(today, run):
+        saving = today_cost - new_cost
     return OwnControls(
-        daily_cost=own.daily_cost,
-        levelled_daily_cost=theirs,
-        saving=(theirs or 0) - (ours or 0) if alike else None,
-        starts=sum(starts_seen(own)),
-        end_level_m=dict(zip(own.tanks, own.level_m[-1].round(4).tolist(), strict=True)),
-        failures=faults(own),
+        daily_cost=today.daily_cost,
+        levelled_daily_cost=today_cost,
+        saving=saving,
+        starts=sum(starts_seen(today)),
+        end_level_m=dict(zip(today.tanks, today.level_m[-1].round(4).tolist(), strict=True)),
+        failures=faults(today),
     )
 
 
@@ -127,21 +134,38 @@ def faults(run: SimulatedRun, ignoring: Sequence[str] = ()) -> list[str]:
     return describe_failures(run.audit, run.model.network.units, ignoring)
 
 
-def fine_step_warnings(run: SimulatedRun) -> list[str]:
-    """Run it again in short steps, and say so if it then fails."""
-    found = faults(SimulatedRun(run.model, run.timetable, run.name, step_s=_FINE_STEP_S))
-    return [
-        f"{FINE_STEP} {'; '.join(found[:3])}. The schedule leans on the model's longer step: set "
-        "Hydraulic Timestep to 0:05 under [TIMES], and plan again."
-    ] * bool(found)
+def fine_step_warnings(run: SimulatedRun) -> list[Notice]:
+    """Run it again in five-minute steps, and say so if it then fails."""
+    broken = faults(SimulatedRun(run.model, run.timetable, run.name, step_s=_FINE_STEP_S))
+    if not broken:
+        return []
+    message = (
+        f"At a five-minute step {'; '.join(broken[:3])}. The schedule leans on the model's longer "
+        "step: set Hydraulic Timestep to 0:05 under [TIMES], and plan again."
+    )
+    return [Notice("time_step", message)]
 
 
-def spill_warnings(runs: dict[str, SimulatedRun]) -> list[str]:
-    """`runs` are by the names of their files."""
+def spill_warnings(runs: Mapping[str, SimulatedRun]) -> list[Notice]:
+    """Tanks that overflow. `runs` are by the names of their files."""
     return [
-        f"{SPILL}{file}, tank {tank} overflows by {volume:,.0f} m³ a day. To forbid that, "
-        "give it a "
-        "max_level under [[tank]]."
+        Notice(
+            "overflow",
+            f"Water is lost: in {file}, tank {tank} overflows by {volume:,.0f} m³ a day. To forbid "
+            "that, give it a max_level under [[tank]].",
+        )
         for file, run in runs.items()
         for tank, volume in daily_overflows_m3(run.audit).items()
     ]
+
+
+def unscheduled_warnings(model: ScheduleModel) -> Iterator[Notice]:
+    """Pumps that the study gives limits to, but does not schedule."""
+    scheduled = {pump.id for pump in model.pumps}
+    limited = (p.id for p in model.study.keys.pump if p.model_fields_set - {"id", "tariff"})
+    if idle := [name for name in limited if name not in scheduled]:
+        yield Notice(
+            "input",
+            f"Pump {some(idle)} is not scheduled, so its limits and speeds under [[pump]] play no "
+            "part.",
+        )

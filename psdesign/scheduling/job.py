@@ -1,31 +1,25 @@
 """The whole scheduling job, from the model's own run to a verified result."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from psdesign.api.advice import (
-    efficiency_warnings,
-    supply_warnings,
-    tariff_warnings,
-    unscheduled_warnings,
-)
-from psdesign.api.provenance import provenance, schedule_assumptions
-from psdesign.api.run_folder import UNCONFIRMED_FILE
-from psdesign.api.schedule_files import schedule_files
+from psdesign.audit.acceptance import Export, first_passing, keep_nearest_miss
 from psdesign.audit.export_audit import Audit, UserModel, verification
 from psdesign.audit.failures import dry_tanks, replaced_warning
 from psdesign.errors import InfeasibleError, InputError, some
-from psdesign.files import write_file
+from psdesign.network.advice import efficiency_warnings, supply_warnings, tariff_warnings
 from psdesign.network.source import Source
 from psdesign.network.tariffs import DEFAULT_TARIFF
-from psdesign.results.schedule import OtherSchedule, ScheduleResult
+from psdesign.results.common import Notice, notices_of
+from psdesign.results.schedule import OtherSchedule
 from psdesign.scheduling import describe
 from psdesign.scheduling.existing_pumps import as_it_stands, eased, with_pumps_freed
 from psdesign.scheduling.levelling import starved_reservoirs
+from psdesign.scheduling.model import ScheduleModel
 from psdesign.scheduling.nearest_miss import explain
 from psdesign.scheduling.optimisers.search import Effort, simple_timetables
 from psdesign.scheduling.planning import Planned, cheapest, fewest_starts
@@ -44,71 +38,94 @@ _SHORTEST_SPELL_S = 600  # controls that start or stop a motor sooner than this 
 _MAIN, _FEWEST = "schedule.inp", "schedule-fewest-starts.inp"
 
 
+@dataclass(frozen=True)
+class ScheduleOutput:
+    """A finished schedule, but for where it came from."""
+
+    fields: dict[str, Any]  # of a ScheduleResult
+    runs: dict[str, SimulatedRun]  # by the name of the file that each is exported to
+    model: ScheduleModel
+
+
+class _Audited(NamedTuple):
+    run: SimulatedRun
+    audit: Audit
+
+    def exports(self) -> dict[str, Export]:
+        return {_MAIN: Export(self.run.text, self.audit)}
+
+
 class ScheduleJob:
+    """Finds a schedule for a network's own pumps. Where none passes the audit, it raises
+    InfeasibleError and leaves the nearest miss in `folder`."""
+
     def __init__(self, source: Source, work: Work, folder: Path) -> None:
         self._source, self._work, self._folder = source, work, folder
-        self._study, self._warnings = source.study, list(source.study.warnings)
+        self._study, self._notices = source.study, notices_of("input", source.study.warnings)
         self._user = UserModel(source.study.network.original)
-        self._own = self._under_own_controls()
+        self._today = self._under_own_controls()
         listed = self._study.keys.schedule.pumps
-        names = list(dict.fromkeys(self._own.model.tariffs if listed is None else listed))
+        names = list(dict.fromkeys(self._today.model.tariffs if listed is None else listed))
         if not names:
             raise InputError(
                 f"{self._study.file.path}: there are no pumps to schedule. To choose new ones, use "
                 "`psdesign optimise`."
             )
-        model, self._set_aside = with_pumps_freed(self._own.model, names)
-        self._hint = describe.timetable_of_controls(self._own, names)
-        trial = self._hint or simple_timetables(first_day(model))[0]
-        self._model = model.with_solver_options(model.damping_for(trial))
+        model, self._set_aside = with_pumps_freed(self._today.model, names)
+        self._hint = describe.timetable_of_controls(self._today, names)
+        typical = self._hint or simple_timetables(first_day(model))[0]
+        self._model = model.with_solver_options(model.damping_for(typical))
 
-    def run(self) -> tuple[ScheduleResult, dict[str, bytes]]:
-        """The result, and the files that go beside it."""
+    def run(self) -> ScheduleOutput:
+        """Search, audit, and describe the cheapest schedule or the first of a ranked front."""
         work, settings = self._work, self._study.keys.schedule
         with work.keeping_best():
             effort = self._effort()
-            best = calm = self._cheapest(effort)
+            best = fewest = self._cheapest(effort)
             fields: dict[str, Any] = {
                 "evaluations": round(best.evaluations),
                 "history": best.days[0].history,
             }
             if best.feasible and not work.clock.expired:
-                calm = fewest_starts(self._model, best, effort, work)
-            run, audit = self._confirmed(sorted([best, calm], key=Planned.rank))
+                fewest = fewest_starts(self._model, best, effort, work)
+            run, audit = self._confirmed(sorted([best, fewest], key=Planned.rank))
             if settings.trades_off:
                 from psdesign.scheduling.tradeoffs.job import trace_front  # pymoo is slow to import
 
-                starts = [min(best, calm, key=Planned.rank).timetable, calm.timetable]
-                front, timetable, more = trace_front(self._model, starts, work, self._warnings)
+                starts = [min(best, fewest, key=Planned.rank).timetable, fewest.timetable]
+                front, timetable, more = trace_front(self._model, starts, work, self._notices)
                 run = SimulatedRun(self._model, timetable, "Schedule")
                 planned_cost = front.front[front.chosen - 1].values["daily_cost"]
-                runs = {_MAIN: (run, run.full_audit(self._user, planned_cost))}
+                runs = {_MAIN: _Audited(run, run.full_audit(self._user, planned_cost))}
                 fields |= {"trade_offs": front, "evaluations": fields["evaluations"] + more}
             else:
-                runs = {_MAIN: self._as_today_if_cheaper(run) or (run, audit)}
-                calmest = SimulatedRun(self._model, calm.timetable, "Fewest starts")
-                fields["fewest_starts"] = _calmest(
-                    calmest, calmest.full_audit(self._user, None), runs
+                runs = {_MAIN: self._as_today_if_cheaper(run) or _Audited(run, audit)}
+                fewest_run = SimulatedRun(self._model, fewest.timetable, "Fewest starts")
+                fields["fewest_starts"] = _fewest_starts_record(
+                    fewest_run, fewest_run.full_audit(self._user, None), runs
                 )
-        result = self._result(runs, fields)
-        files = schedule_files({name: run for name, (run, _) in runs.items()}, result.trade_offs)
-        return result, files
+        return self._output(runs, fields)
 
     def _under_own_controls(self) -> SimulatedRun:
+        """The model as it stands. Junctions under the default pressure there get lower limits."""
         study = self._study
-        own = SimulatedRun(as_it_stands(study, self._source.network), None, "Own controls")
-        if describe.serves(own):
-            own.model, low = eased(own.model, own.pressure_m.min(axis=0))
+        today = SimulatedRun(as_it_stands(study, self._source.network), None, "Own controls")
+        if describe.serves(today):
+            today.model, low = eased(today.model, today.pressure_m.min(axis=0))
             if low:
                 usual = study.units.show(study.keys.min_pressure, "pressure")
-                self._warnings.append(
-                    f"Under the model's own controls, junction {some(low)} gets less than the "
-                    f"default {usual}. Each is held to what it gets there, rounded down to a "
-                    "metre. Give min_pressure to set one limit for all."
+                self._notices.append(
+                    Notice(
+                        "eased_limit",
+                        f"Under the model's own controls, junction {some(low)} gets less than the "
+                        f"default {usual}. Each is held to what it gets there, rounded down to a "
+                        "metre. Give min_pressure to set one limit for all.",
+                    )
                 )
-        return own
+        return today
 
     def _effort(self) -> Effort:
+        """The budget for the least-cost search, which is only a part where a front follows."""
         keys, place = self._study.keys, self._study.file.place
         search, settings = keys.search, keys.schedule
         left = self._work.clock.seconds_left
@@ -138,41 +155,43 @@ class ScheduleJob:
                 found := cheapest(looser, best.timetable, effort.part(0.6, 3), self._work)
             ).feasible:
                 self._model = looser
-                self._warnings += filter(None, [warning])
+                self._notices += filter(None, [warning])
                 return found
         return best
 
-    def _confirmed(self, candidates: list[Planned]) -> tuple[SimulatedRun, Audit]:
+    def _confirmed(self, candidates: list[Planned]) -> _Audited:
         """The first whose exported file passes the audit, which has the last word."""
         self._work.tell("Verifying in EPANET")
-        first = None
-        for planned in candidates:
-            model = self._model
-            if len(planned.days) < model.days:
-                model = model.cut_to(len(planned.days) * DAY_S)
-            run = SimulatedRun(model, planned.timetable, "Schedule")
-            audit = run.full_audit(self._user, planned.cost / model.days)
-            if not audit.failures and model is self._model:
-                if first:
-                    self._warnings.append(replaced_warning("schedule", first[1], self._study.units))
-                return run, audit
-            first = first or (run, audit)
-        if self._work.clock.interrupted:
-            raise KeyboardInterrupt
-        assert first
+        audited = (self._audited(planned) for planned in candidates)
+        chosen, refused = first_passing(audited, lambda each: each.exports())
+        if chosen and chosen.run.model is self._model:
+            if refused:
+                message = replaced_warning("schedule", refused.audit, self._study.units)
+                self._notices.append(Notice("audit", message))
+            return chosen
+        self._work.abort_if_interrupted()
         if as_today := self._as_today_if_cheaper(None):
             return as_today
-        path = self._folder / UNCONFIRMED_FILE
-        write_file(path, first[0].text.to_bytes())
+        nearest = refused or chosen
+        assert nearest
+        path = keep_nearest_miss(self._folder, nearest.exports()[_MAIN])
         raise InfeasibleError(
             f"No feasible schedule was found in {candidates[0].evaluations:,.0f} evaluations, "
-            f"which does not show that there is none. {explain(*first)} That model is in {path}. "
+            f"which does not show that there is none. {explain(*nearest)} That model is in {path}. "
             "Ease the limits, or allow more time."
         )
 
-    def _as_today_if_cheaper(self, best: SimulatedRun | None) -> tuple[SimulatedRun, Audit] | None:
+    def _audited(self, planned: Planned) -> _Audited:
+        """A search that failed on some day is run up to the end of that day."""
+        model = self._model
+        if len(planned.days) < model.days:
+            model = model.cut_to(len(planned.days) * DAY_S)
+        run = SimulatedRun(model, planned.timetable, "Schedule")
+        return _Audited(run, run.full_audit(self._user, planned.cost / model.days))
+
+    def _as_today_if_cheaper(self, best: SimulatedRun | None) -> _Audited | None:
         """What the model's own controls do, as a schedule, if that passes and beats `best`."""
-        today, pumps = self._own, self._model.pumps
+        today, pumps = self._today, self._model.pumps
         dearer = best is not None and today.daily_cost >= best.daily_cost
         if dearer or today.audit.failures or self._study.keys.schedule.trades_off:
             return None
@@ -184,73 +203,80 @@ class ScheduleJob:
         audit = run.full_audit(self._user, today.daily_cost)
         if audit.failures or (best and run.daily_cost >= best.daily_cost):
             return None
-        self._warnings.append(
-            "The search found nothing better than the model's own controls, so this schedule "
-            "switches the pumps when they do, and not on the hour."
+        self._notices.append(
+            Notice(
+                "method",
+                "The search found nothing better than the model's own controls, so this schedule "
+                "switches the pumps when they do, and not on the hour.",
+            )
         )
-        return run, audit
+        return _Audited(run, audit)
 
-    def _result(
-        self, audited: dict[str, tuple[SimulatedRun, Audit]], fields: dict[str, Any]
-    ) -> ScheduleResult:
+    def _output(self, audited: dict[str, _Audited], fields: dict[str, Any]) -> ScheduleOutput:
         runs = {name: run for name, (run, _) in audited.items()}
         run, model, settings = runs[_MAIN], self._model, self._study.keys.schedule
         fields, fragile = fields | describe.schedule_fields(run), describe.fine_step_warnings(run)
         what = "first in the ranking of the front" if settings.trades_off else "cheapest schedule"
-        return ScheduleResult(
-            **provenance(self._source),
-            **fields,
-            method=settings.method,
-            claim=f"Not proven optimal: this is the {what} that the search found.",
-            interrupted=self._work.clock.interrupted,
-            assumptions=schedule_assumptions(model),
-            warnings=[
-                *self._warnings,
+        audits = {name: audit for name, (_, audit) in audited.items()}
+        fields |= {
+            "method": settings.method,
+            "claim": f"Not proven optimal: this is the {what} that the search found.",
+            "interrupted": self._work.clock.interrupted,
+            "notices": [
+                *self._notices,
                 *self._remarks(run),
                 *describe.spill_warnings(runs),
                 *fragile,
             ],
-            holds_at_five_minutes=not fragile,
-            verification=verification(
-                {name: audit for name, (_, audit) in audited.items()}, run.kwh_by_curves
-            ),
-            set_aside=self._set_aside,
-            own_controls=describe.own_controls(self._own, run),
-        )
+            "holds_at_five_minutes": not fragile,
+            "verification": verification(audits, run.kwh_by_curves),
+            "set_aside": self._set_aside,
+            "own_controls": describe.own_controls(self._today, run),
+        }
+        return ScheduleOutput(fields, runs, model)
 
-    def _remarks(self, run: SimulatedRun) -> Iterator[str]:
+    def _remarks(self, run: SimulatedRun) -> Iterator[Notice]:
         if any(tariff is DEFAULT_TARIFF for tariff in run.model.tariffs.values()):
-            yield (
+            yield Notice(
+                "price",
                 f"No price was given, so a kWh costs {DEFAULT_TARIFF}. Set tariff under "
-                "[economics]."
+                "[economics].",
             )
         yield from tariff_warnings(self._study, run.model.tariffs.values())
         yield from supply_warnings(self._study, run.model.network)
         yield from efficiency_warnings(run.model.network, run.model.network.pumps)
-        yield from unscheduled_warnings(run.model)
+        yield from describe.unscheduled_warnings(run.model)
 
         if self._study.keys.day or self._study.keys.case:
-            yield "[[day]] and [[case]] are for designs, and play no part in a schedule."
-        if starved := starved_reservoirs(self._own, run):
-            yield (
+            yield Notice(
+                "input", "[[day]] and [[case]] are for designs, and play no part in a schedule."
+            )
+        if starved := starved_reservoirs(self._today, run):
+            yield Notice(
+                "baseline",
                 f"The model's own controls fill reservoir {some(starved)}, and this schedule gives "
                 "it less, since nothing limits a reservoir. So no saving is given. Model it as a "
-                "tank."
+                "tank.",
             )
         if dry := dry_tanks(run.audit):
-            yield (
+            yield Notice(
+                "tank",
                 "No schedule was found that keeps water in every tank. The pressures hold, but "
-                f"{some(dry)}."
+                f"{some(dry)}.",
             )
         if self._work.clock.interrupted:
-            yield "Ctrl-C stopped the search. This is the best schedule found by then."
+            yield Notice(
+                "stopped",
+                f"{self._work.clock.stopped_by} stopped the search. This is the best schedule "
+                "found by then.",
+            )
 
 
-def _calmest(
-    other: SimulatedRun, audit: Audit, runs: dict[str, tuple[SimulatedRun, Audit]]
+def _fewest_starts_record(
+    other: SimulatedRun, audit: Audit, runs: dict[str, _Audited]
 ) -> OtherSchedule:
     """`other` joins the runs if it holds, and has fewer starts than the cheapest."""
     file, starts = _MAIN, sum(describe.starts_seen(runs[_MAIN][0]))
     if not audit.failures and (fewer := sum(describe.starts_seen(other))) < starts:
-        file, starts, runs[_FEWEST] = _FEWEST, fewer, (other, audit)
+        file, starts, runs[_FEWEST] = _FEWEST, fewer, _Audited(other, audit)
     return OtherSchedule(file=file, daily_cost=runs[file][0].daily_cost, starts=starts)

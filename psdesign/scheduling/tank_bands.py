@@ -9,6 +9,7 @@ from psdesign.inputs.study.reader import Study
 from psdesign.inputs.study.schedule_keys import TankKeys
 from psdesign.jit import Floats
 from psdesign.network.model import Network
+from psdesign.results.common import Notice
 from psdesign.units import HOUR_S
 
 TOUCH_M = 0.002  # a level this near its top or bottom touches it
@@ -42,16 +43,18 @@ def tank_bands(
     low = np.where(may_empty, -np.inf, lowest + TOUCH_M)
     high = np.full(len(names), np.inf) if study.keys.schedule.tanks_may_fill else highest - TOUCH_M
     end, problems = initial.copy(), []
-    for index, own in enumerate(study.keys.tank):
+    for index, given in enumerate(study.keys.tank):
         place = study.file.place("tank", index)
-        if own.id not in names:
-            hint = suggestion(own.id, names) or " Check its ID."
-            problems.append(f"{place}: '{own.id}' is no tank of {network.text.path.name}.{hint}")
+        if given.id not in names:
+            hint = suggestion(given.id, names) or " Check its ID."
+            problems.append(f"{place}: '{given.id}' is no tank of {network.text.path.name}.{hint}")
             continue
-        i = names.index(own.id)
-        low[i] = max(low[i], -np.inf if own.min_level is None or not restored else own.min_level)
-        end[i] = end[i] if own.end_level is None else own.end_level
-        high[i] = min(high[i], np.inf if own.max_level is None else own.max_level)
+        i = names.index(given.id)
+        low[i] = max(
+            low[i], -np.inf if given.min_level is None or not restored else given.min_level
+        )
+        end[i] = end[i] if given.end_level is None else given.end_level
+        high[i] = min(high[i], np.inf if given.max_level is None else given.max_level)
         if max(low[i], lowest[i]) >= min(high[i], highest[i]):
             ends = (study.units.show(level, "length") for level in (lowest[i], highest[i]))
             problems.append(
@@ -74,21 +77,21 @@ def tank_bands(
     )
 
 
-def with_headroom(network: Network, study: Study) -> tuple[Study, str] | None:
+def with_headroom(network: Network, study: Study) -> tuple[Study, Notice] | None:
     """For tanks that begin full: a study that lets them end a little lower, and a warning of that.
 
     A pump cannot deliver into a full tank, so where it has nowhere else to go, the tank would have
     to fill at the very last second.
     """
-    given, eased = {own.id: own for own in study.keys.tank}, {}
+    given, eased = {limits.id: limits for limits in study.keys.tank}, {}
     for node, tank in network.tank_data.items():
-        own = given.get(name := network.node_ids[node], TankKeys(id=name))
+        limits = given.get(name := network.node_ids[node], TankKeys(id=name))
         level = tank.highest_m - _HEADROOM * tank.range_m
-        if own.end_level is None and tank.initial_m > level:
-            eased[name] = own.model_copy(update={"end_level": level})
+        if limits.end_level is None and tank.initial_m > level:
+            eased[name] = limits.model_copy(update={"end_level": level})
     keys = study.keys.model_copy(update={"tank": tuple((given | eased).values())})
     warning = (
         f"Tank {some(eased)} begins full, and no way was found to end it so. It may end up to "
         f"{_HEADROOM:.0%} lower. Give end_level under [[tank]] to choose that."
     )
-    return (replace(study, keys=keys), warning) if eased else None
+    return (replace(study, keys=keys), Notice("eased_limit", warning)) if eased else None

@@ -24,6 +24,10 @@ def describe_station(
     options: StationOptions, station: int, option: int, choice: Choice,
     periods: list[StationPeriod], hours: Floats, levelising: float, place: Mapping[str, Any],
 ) -> Station:  # fmt: skip
+    """One station's record. `hours` are each period's in a year.
+
+    `levelising` scales its energy cost. `place` holds the fields that say where it is.
+    """
     kwh = hours * [period.electric_kw for period in periods]
     pump = _pump_info(options, option)
     return Station(
@@ -61,9 +65,10 @@ def _pump_info(options: StationOptions, option: int) -> PumpInfo | None:
 def _preferred_share(
     options: StationOptions, pump: PumpInfo | None, periods: list[StationPeriod], hours: Floats
 ) -> float | None:
+    """The share of the pump-hours that are spent in the preferred region."""
     loads = [
-        (count * own_hours, flow / speed)
-        for period, own_hours in zip(periods, hours, strict=True)
+        (count * period_hours, flow / speed)
+        for period, period_hours in zip(periods, hours, strict=True)
         for count, flow, speed in (
             (period.fixed_running, period.fixed_flow_lps, 1.0),
             (period.variable_running, period.variable_flow_lps, period.speed or 1.0),

@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 from psdesign.design.direct.baseline import conventional
 from psdesign.design.direct.problem import Solution
 from psdesign.design.direct.search import DirectSearch, SearchResult
-from psdesign.design.direct.sensitivity import MapSource, Shift, repriced, sensitivity
+from psdesign.design.direct.sensitivity import MapSource, repriced, sensitivity
+from psdesign.design.sensitivity import Assessment
+from psdesign.results.common import Notice
 from psdesign.work import Work
 
 _ROUNDING = 1e-6  # a share of a cost that is within EPANET's accuracy
@@ -13,67 +15,72 @@ _ROUNDING = 1e-6  # a share of a cost that is within EPANET's accuracy
 
 @dataclass
 class Comparisons:
+    """The baseline, if there is one, and the sensitivity rows."""
+
     baseline: Solution | None = None
-    shifts: list[Shift] = field(default_factory=list)
+    assessments: list[Assessment] = field(default_factory=list)
     solves: int = 0
-    warnings: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
 
 
 def compare(
     search: DirectSearch,
-    outcome: SearchResult,
+    result: SearchResult,
     users: Solution | None,
     get_maps: MapSource | None,
     work: Work,
 ) -> Comparisons:
-    """Compare the best design, and replace it in `outcome` by any cheaper one that turns up.
+    """Compare the best design, and replace it in `result` by any cheaper one that turns up.
 
     Both comparisons are then made again, for the new best. The sensitivity is of `users`, the
     user's own pumps, where there are any. Without `get_maps` there is no sensitivity.
     """
-    found = Comparisons()
+    comparisons = Comparisons()
     while True:
-        best = outcome.best
-        found.baseline, solves = conventional(search.problem, best, work)
-        found.solves += solves
-        if found.baseline:
-            search.challenge(outcome, _baseline_rivals(search, outcome, found.baseline))
-        if outcome.best is best and get_maps:
-            known = [users or best, *outcome.solutions]
-            found.shifts, solves = sensitivity(search, known, get_maps, work)
-            found.solves += solves
-            search.challenge(outcome, _shift_rivals(search, outcome, found.shifts))
-        if outcome.best is best:
+        best = result.best
+        comparisons.baseline, solves = conventional(search.problem, best, work)
+        comparisons.solves += solves
+        if comparisons.baseline:
+            search.challenge(result, _baseline_rivals(search, result, comparisons.baseline))
+        if result.best is best and get_maps:
+            known = [users or best, *result.solutions]
+            comparisons.assessments, solves = sensitivity(search, known, get_maps, work)
+            comparisons.solves += solves
+            search.challenge(result, _sensitivity_rivals(search, result, comparisons.assessments))
+        if result.best is best:
             break
-    if found.baseline is None:
-        found.warnings.append("There is no baseline: no pumps can hold a constant head all day.")
-    elif best.cost - found.baseline.cost > _ROUNDING * abs(best.cost):
-        found.warnings.append(
+    if comparisons.baseline is None:
+        message = "There is no baseline: no pumps can hold a constant head all day."
+        comparisons.notices.append(Notice("baseline", message))
+    elif best.cost - comparisons.baseline.cost > _ROUNDING * abs(best.cost):
+        message = (
             "There is no baseline. Pumping to a constant head, higher than the consumers need, is "
-            f"estimated to cost {best.cost - found.baseline.cost:,.0f} a year less, as it can with "
-            "negative prices. That was not checked in EPANET: designs keep to the least head."
+            f"estimated to cost {best.cost - comparisons.baseline.cost:,.0f} a year less, as it "
+            "can with negative prices. That was not checked in EPANET: designs keep to the least "
+            "head."
         )
-        found.baseline = None
-    return found
+        comparisons.notices.append(Notice("baseline", message))
+        comparisons.baseline = None
+    return comparisons
 
 
 def _baseline_rivals(
-    search: DirectSearch, outcome: SearchResult, baseline: Solution
+    search: DirectSearch, result: SearchResult, baseline: Solution
 ) -> list[Solution]:
     """The baseline's pumps, run at the least head: on the best splits, and on the baseline's."""
-    rivals = search.rivals(outcome, [baseline.design])
-    if baseline.cost < outcome.best.cost:
+    rivals = search.rivals(result, [baseline.design])
+    if baseline.cost < result.best.cost:
         rivals += search.operate_near(baseline) or search.operate([baseline.design])
     return rivals
 
 
-def _shift_rivals(
-    search: DirectSearch, outcome: SearchResult, shifts: list[Shift]
+def _sensitivity_rivals(
+    search: DirectSearch, result: SearchResult, assessments: list[Assessment]
 ) -> list[Solution]:
     """The best design for each moved input, at the study's own inputs."""
-    bests = [(shift.parameter, shift.best) for shift in shifts if shift.best]
+    bests = [(a.change.parameter, a.best) for a in assessments if isinstance(a.best, Solution)]
     same_flows = [repriced(search.problem, best) for name, best in bests if name != "demand"]
     others = [best.design for name, best in bests if name == "demand"]
-    gain = _ROUNDING * abs(outcome.best.cost)  # repricing the best itself must not displace it
-    cheaper = [rival for rival in same_flows if rival.cost < outcome.best.cost - gain]
-    return cheaper + search.rivals(outcome, others)
+    gain = _ROUNDING * abs(result.best.cost)  # repricing the best itself must not displace it
+    cheaper = [rival for rival in same_flows if rival.cost < result.best.cost - gain]
+    return cheaper + search.rivals(result, others)

@@ -1,7 +1,6 @@
-"""From solutions to the records of result.json."""
+"""From a solution for direct supply to the records of result.json, and to words."""
 
-from collections.abc import Sequence
-from typing import Any, Protocol
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -10,47 +9,22 @@ from psdesign.design.direct.maps.build import grid_steps
 from psdesign.design.direct.maps.region import flow_bounds
 from psdesign.design.direct.operation import Operation
 from psdesign.design.direct.optimisers.pga import PENALTY, GeneticRun
-from psdesign.design.direct.problem import DirectProblem, Solution, less_by
-from psdesign.design.direct.sensitivity import Shift
-from psdesign.errors import some
-from psdesign.network.edits import floor_level_m
+from psdesign.design.direct.problem import Solution, less_by
+from psdesign.design.search import ScenarioOperation
+from psdesign.network.advice import site_warnings
 from psdesign.network.model import Network
 from psdesign.network.scenarios import Period, Scenario
-from psdesign.network.sites import Site
 from psdesign.pumps.curve import npsh_required_m, water_kw
+from psdesign.results.common import Notice, notices_of
 from psdesign.results.design import (
-    Alternative,
-    CaseResult,
     Convergence,
-    KeptPeriod,
-    KeptPump,
     PeriodInfo,
     Proof,
     Region,
-    SensitivityRow,
-    Station,
     StationPeriod,
 )
-from psdesign.station.options import NOT_BUILT, StationOptions
-from psdesign.station.summary import Usage, describe_station, totals
-
-
-class Priced(Protocol):
-    """A design and its annual cost."""
-
-    @property
-    def design(self) -> tuple[int, ...]: ...
-
-    @property
-    def cost(self) -> float: ...
-
-
-def station_place(network: Network, site: Site, pump_ids: list[str]) -> dict[str, Any]:
-    return {
-        "outlet_elevation_m": floor_level_m(network, site),
-        "node": network.node_ids[site.inlets[0]],
-        "pump_ids": pump_ids,
-    }
+from psdesign.simulation.direct_system import DirectSystem
+from psdesign.units import DAY_S, HOUR_S, clock
 
 
 def period_info(network: Network, scenario: Scenario, period: Period) -> PeriodInfo:
@@ -65,6 +39,7 @@ def period_info(network: Network, scenario: Scenario, period: Period) -> PeriodI
 
 
 def _station_period(operation: Operation, s: int, rep_period: int, price: float) -> StationPeriod:
+    """How station `s` runs in a representative period, where a kWh costs `price`."""
     system, points = operation.problem.system, operation.solution.points
     duty, run, model = (
         operation.duties[rep_period][s],
@@ -98,123 +73,67 @@ def _station_period(operation: Operation, s: int, rep_period: int, price: float)
     )
 
 
-def describe_operation(operation: Operation, pump_ids: list[list[str]]) -> dict[str, Any]:
-    """The fields of a DesignResult that follow from how its stations run."""
-    problem, solution = operation.problem, operation.solution
-    system, options = problem.system, problem.options
-    network, motor = system.network, system.study.keys.pumps.motor_efficiency
-    periods: list[PeriodInfo] = []
-    by_station: list[list[StationPeriod]] = [[] for _ in options.stations]
-    kept_kw, kept_prices, cases = [], [], []
-    for scenario, rep_periods in zip(problem.scenarios, problem.rep_periods_of, strict=True):
-        infos = [period_info(network, scenario, period) for period in scenario.periods]
-        prices = [problem.prices(scenario, period) for period in scenario.periods]
-        rows = [
-            [
-                _station_period(operation, s, rep_period, own[0][s])
-                for rep_period, own in zip(rep_periods, prices, strict=False)
-            ]
-            for s in range(problem.stations)
-        ]
-        if scenario.is_day:
-            periods += infos
-            by_station = [before + more for before, more in zip(by_station, rows, strict=True)]
-            kept_kw += solution.points.kept_kw[rep_periods[: len(infos)]].tolist()
-            kept_prices += [own[1] for own in prices]
-        else:
-            by_name = dict(zip(options.stations, rows, strict=True))
-            cases.append(CaseResult(name=scenario.name, periods=infos, stations=by_name))
+def system_notices(system: DirectSystem) -> Iterator[Notice]:
+    """The notices about the inputs, with those on how the demand makes up a year."""
+    study, network = system.study, system.network
+    yield from notices_of("input", study.warnings)
+    yield from site_warnings(study, network, system.layout)
+    if any(timeline.constant for timeline in system.library.timelines):
+        yield Notice(
+            "demand",
+            "The model has no duration and no pattern, so it is taken as a day of constant demand. "
+            "Give a pattern under [demand] in a study.",
+        )
+    patterns = [study.keys.demand.pattern, *(day.pattern for day in study.keys.day)]
+    if network.times.clock_start_s and any(p and not p.by_clock for p in patterns):
+        yield Notice(
+            "demand",
+            f"The model starts at {clock(network.times.clock_start_s)}, so the study's demand "
+            "pattern does too. Tariffs count from midnight.",
+        )
+    for scenario in system.scenarios:
+        if scenario.is_day and scenario.closing and (length_s := scenario.closing.start_s) % DAY_S:
+            yield Notice(
+                "demand",
+                f"The run lasts {length_s / HOUR_S:g} h, which is no whole number of days, yet it "
+                "stands for the year. Some hours of the day weigh more than others.",
+            )
+            break
 
-    hours = np.array([period.hours_per_year for period in periods])
-    stations: list[Station] = []
-    for s, (site, choice) in enumerate(
-        zip(system.layout.sites, options.choices(solution.design), strict=True)
-    ):
-        place = station_place(network, site, pump_ids[s])
-        stations.append(
-            describe_station(
-                options,
-                s,
-                solution.design[s],
-                choice,
-                by_station[s],
-                hours,
-                problem.levelising,
-                place,
+
+def scenario_operations(operation: Operation) -> list[ScenarioOperation]:
+    """How a solution runs in each period of each scenario."""
+    problem, kept_kw = operation.problem, operation.solution.points.kept_kw
+    network, motor_efficiency = (
+        problem.system.network,
+        problem.options.study.keys.pumps.motor_efficiency,
+    )
+    operations = []
+    for scenario, rep_periods in zip(problem.scenarios, problem.rep_periods_of, strict=True):
+        rep_periods = rep_periods[: len(scenario.periods)]  # without the closing instant
+        prices, kept_prices = zip(
+            *(problem.prices(scenario, p) for p in scenario.periods), strict=True
+        )
+        stations = [
+            [
+                _station_period(operation, station, rep_period, price[station])
+                for rep_period, price in zip(rep_periods, prices, strict=True)
+            ]
+            for station in range(problem.stations)
+        ]
+        electric_kw = kept_kw[rep_periods] / motor_efficiency
+        operations.append(
+            ScenarioOperation(
+                name=scenario.name,
+                is_day=scenario.is_day,
+                periods=[period_info(network, scenario, period) for period in scenario.periods],
+                stations=stations,
+                kept_shaft_kw=kept_kw[rep_periods],
+                kept_electric_kw=electric_kw,
+                kept_hourly_cost=electric_kw * kept_prices,
             )
         )
-    kept = [
-        KeptPump(
-            id=network.link_ids[pump],
-            periods=[KeptPeriod(shaft_kw=row[k], electric_kw=row[k] / motor) for row in kept_kw],
-        )
-        for k, pump in enumerate(system.layout.kept_pumps)
-    ]
-    kept_kwh = hours[:, None] * np.array(kept_kw) / motor
-    sources = [bool(site.reservoirs) for site in system.layout.sites]
-    usage = Usage(
-        float(kept_kwh.sum()), float((kept_kwh * kept_prices).sum()) * problem.levelising, sources
-    )
-    fields = {"periods": periods, "stations": stations, "kept_pumps": kept, "cases": cases}
-    return fields | totals(options, solution.design, stations, usage)
-
-
-def alternative(
-    options: StationOptions, solution: Priced, against: Priced, description: str = ""
-) -> Alternative:
-    design = solution.design
-    return Alternative(
-        description=description or _difference(options, design, against.design),
-        annual_cost=solution.cost,
-        capex=options.capex[range(len(design)), design].sum(),
-        extra_cost=solution.cost - against.cost,
-        stations=options.choices(design),
-    )
-
-
-def alternatives(options: StationOptions, solutions: Sequence[Priced]) -> list[Alternative]:
-    """The cheapest three with other models, and the cheapest of each other kind."""
-    best = solutions[0]
-    by_models: dict[object, Priced] = {}
-    for solution in solutions:
-        has_drives = options.variable[list(solution.design)].any()
-        by_models.setdefault((options.models_of(solution.design), has_drives), solution)
-    kinds: dict[str, list[Alternative]] = {}
-    for solution in list(by_models.values())[1:]:
-        found = alternative(options, solution, best)
-        kinds.setdefault(
-            "models" if found.description.startswith("Other") else found.description, []
-        ).append(found)
-    chosen = [found for kind, own in kinds.items() for found in own[: 3 if kind == "models" else 1]]
-    return sorted(chosen, key=lambda found: found.annual_cost)
-
-
-def _difference(options: StationOptions, design: tuple[int, ...], best: tuple[int, ...]) -> str:
-    rows = list(zip(options.stations, design, best, strict=True))
-    if options.variable[list(best)].any() and not options.variable[list(design)].any():
-        return "No drives"
-    closed = [name for name, own, theirs in rows if own == NOT_BUILT != theirs]
-    opened = [name for name, own, theirs in rows if theirs == NOT_BUILT != own]
-    if closed:
-        return f"Without {some(closed)}" + (f", with {some(opened)}" if opened else "")
-    if opened:
-        return f"With {some(opened)}"
-    return f"Other pumps at {some(name for name, own, theirs in rows if own != theirs)}"
-
-
-def sensitivity_rows(problem: DirectProblem, shifts: Sequence[Shift]) -> list[SensitivityRow]:
-    return [
-        SensitivityRow(
-            parameter=shift.parameter,
-            change=shift.change,
-            annual_cost=shift.chosen_cost,
-            best_cost=shift.best.cost if shift.best else None,
-            best_stations=problem.options.choices(shift.best.design) if shift.best else [],
-            status=shift.status,
-            best_status=shift.best_status,
-        )
-        for shift in shifts
-    ]
+    return operations
 
 
 def regions(grid: SplitGrid, solution: Solution) -> list[Region]:
@@ -234,30 +153,31 @@ def regions(grid: SplitGrid, solution: Solution) -> list[Region]:
         table.row[cells[np.isfinite(table.side_cost[cells])]]
     ]
     chosen = solution.points[peak : peak + 1]
-    found = []
+    listed = []
     for s, zone in enumerate(zones):
         reference = int(np.argmax(np.where(zones == zone, chosen.flow_lps[0], -1)))
         if s != reference and len(mapped.violation_m):
-            edges, least, most = flow_bounds(
+            edges, min_lps, max_lps = flow_bounds(
                 (mapped.lift_m + mapped.suction_m)[:, reference], mapped.flow_lps[:, s]
             )
-            found.append(
+            listed.append(
                 Region(
                     station=names[s],
                     reference=names[reference],
                     when=problem.when(problem.rep_periods[peak]),
                     head_edges_m=edges.tolist(),
-                    least_flow_lps=[None if np.isnan(q) else q for q in least.tolist()],
-                    most_flow_lps=[None if np.isnan(q) else q for q in most.tolist()],
+                    least_flow_lps=[None if np.isnan(q) else q for q in min_lps.tolist()],
+                    most_flow_lps=[None if np.isnan(q) else q for q in max_lps.tolist()],
                     total_flow_lps=chosen.flow_lps[0, zones == zone].sum(),
                     chosen_flow_lps=chosen.flow_lps[0, s],
                     chosen_head_m=(chosen.lift_m + chosen.suction_m)[0, reference],
                 )
             )
-    return found
+    return listed
 
 
 def convergence(runs: Sequence[GeneticRun], population: int) -> list[Convergence]:
+    """Each genetic run's best feasible cost, at generations spaced evenly on a log scale."""
     curves = []
     for run in runs[:20]:
         feasible = np.flatnonzero(run.history < PENALTY)
@@ -274,6 +194,7 @@ def convergence(runs: Sequence[GeneticRun], population: int) -> list[Convergence
 
 
 def _why_unproven(grid: SplitGrid) -> str:
+    """The clause that follows "Not proven optimal:"."""
     system, (unbalanced, untried) = grid.problem.system, grid.unknown_splits()
     if (steps := grid_steps(system)) and not grid.maps.complete:
         return (

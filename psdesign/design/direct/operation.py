@@ -10,11 +10,13 @@ from psdesign.station.duty import Duty, OperatingPoint
 
 
 class Operation:
+    """Each station's duty and operating point in each representative period of a solution."""
+
     def __init__(self, problem: DirectProblem, solution: Solution) -> None:
         self.problem, self.solution = problem, solution
         design = solution.design
         self.models = [problem.options.pump_model(option) for option in design]
-        self.duties: list[list[Duty]] = []  # by slot and station
+        self.duties: list[list[Duty]] = []  # by representative period and station
         self.running: list[list[OperatingPoint]] = []
         for index, rep_period in enumerate(problem.rep_periods):
             cells = cells_of(rep_period, solution.points[index : index + 1])[0][:, 0]
@@ -25,6 +27,7 @@ class Operation:
             )
 
     def settings(self, rep_period: int) -> list[Setting]:
+        """What each station's controller does in one representative period."""
         return [
             Setting(
                 duty.flow_lps,
@@ -37,6 +40,7 @@ class Operation:
         ]
 
     def equipment(self, scenario: Scenario) -> list[Equipment]:
+        """Each station's pumps, header and tariff. A bypass alone is sized on its flow."""
         system, options = self.problem.system, self.problem.options
         velocity = system.study.keys.costs.pipework.max_velocity
         equipment = []

@@ -1,85 +1,76 @@
 """Exporting each scenario of a design for direct supply, and putting it to the audit."""
 
-import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
 
+from psdesign.audit.acceptance import Export, export_names
 from psdesign.audit.criteria import Criteria, JunctionLimits
-from psdesign.audit.export_audit import Audit, UserModel, verification
+from psdesign.audit.export_audit import Audit, UserModel
 from psdesign.audit.simulation import simulate
+from psdesign.design.direct.describe import scenario_operations
 from psdesign.design.direct.export import ACCURACIES, export_scenario
 from psdesign.design.direct.operation import Operation
+from psdesign.design.search import AuditedDesign
 from psdesign.jit import Flags, Ints
 from psdesign.network.controls.link_states import LinkState
 from psdesign.network.controls.reading import reacting_links
 from psdesign.network.scenarios import when
 from psdesign.network.tariffs import pump_tariff
-from psdesign.results.common import Verification
+from psdesign.results.common import Notice
 from psdesign.station.audit_terms import design_intent, station_limits
 from psdesign.work import Work
 
 
-@dataclass(frozen=True)
-class Verified:
-    verification: Verification
-    audits: dict[str, Audit]  # by the name of the file
-    files: dict[str, bytes]
-    pump_ids: list[list[str]]
-    warnings: list[str]
-
-
-def verify(operation: Operation, user: UserModel, work: Work) -> Verified:
+def export_and_audit(
+    operation: Operation, user: UserModel, work: Work
+) -> tuple[AuditedDesign, list[Notice]]:
+    """The design with a model for each scenario, and notices of what those models leave out."""
     scenarios = operation.problem.scenarios
     tasks = [(operation, user, index) for index in range(len(scenarios))]
-    runs = list(work.each(_run, tasks, "Verifying in EPANET"))
-    names = file_names("design", [scenario.name for scenario in scenarios])
+    runs = list(work.each(_best_export, tasks, "Verifying in EPANET"))
     days = [run for run, scenario in zip(runs, scenarios, strict=True) if scenario.is_day]
-    warnings = []
-    if gone := list(dict.fromkeys(control for run in days for control in run.exported.set_aside)):
-        warnings.append(f"The exported model does without these controls: {'; '.join(gone)}.")
+    notices = []
+    if set_aside := dict.fromkeys(control for run in days for control in run.exported.set_aside):
+        message = f"The exported model does without these controls: {'; '.join(set_aside)}."
+        notices.append(Notice("controls", message))
     if any(run.by_clock for run in runs):
-        warnings.append(
+        message = (
             "The model's controls that react to pressure or flow would upset the design as they "
             "stand, so the exported model switches those links by the clock instead."
         )
+        notices.append(Notice("controls", message))
     if any(run.unsupplied(run.audit.trace.time_s).any() for run in runs):
-        warnings.append("Where there is no demand no pump runs, and pressure is not checked then.")
-    audits = {name: run.audit for name, run in zip(names, runs, strict=True)}
-    return Verified(
-        verification(audits, runs[0].stated_kwh),
-        audits,
-        {name: run.exported.text.to_bytes() for name, run in zip(names, runs, strict=True)},
-        [station.pumps for station in runs[0].exported.stations],
-        warnings,
+        message = "Where there is no demand no pump runs, and pressure is not checked then."
+        notices.append(Notice("demand", message))
+    names = export_names("design", [scenario.name for scenario in scenarios])
+    audited = AuditedDesign(
+        design=operation.solution.design,
+        exports={
+            n: Export(run.exported.text, run.audit) for n, run in zip(names, runs, strict=True)
+        },
+        scenarios=scenario_operations(operation),
+        pump_ids=[station.pumps for station in runs[0].exported.stations],
+        stated_kwh=runs[0].stated_kwh,
     )
+    return audited, notices
 
 
-def file_names(stem: str, scenarios: list[str]) -> list[str]:
-    names = [f"{stem}.inp"]
-    for number, scenario in enumerate(scenarios[1:], 2):
-        name = f"{stem}-" + re.sub(r"[^a-z0-9]+", "-", scenario.lower()).strip("-")[:50]
-        names.append(f"{name}-{number}.inp" if f"{name}.inp" in names else f"{name}.inp")
-    return names
-
-
-def _run(operation: Operation, user: UserModel, index: int) -> "_Run":
+def _best_export(operation: Operation, user: UserModel, index: int) -> "_ScenarioExport":
     """The first way of exporting a scenario that passes the audit; or else the first tried."""
-    first = _Run(operation, user, index, ACCURACIES[0], by_clock=[])
+    first = _ScenarioExport(operation, user, index, ACCURACIES[0], by_clock=[])
     reacting = reacting_links(first.exported.text)
-    ways = [
-        (accuracy, links)
-        for links in ([], reacting)[: 1 + bool(reacting)]
-        for accuracy in ACCURACIES
-    ]
+    by_clock = [[], reacting] if reacting else [[]]
+    ways = [(accuracy, links) for links in by_clock for accuracy in ACCURACIES]
     runs = chain(
-        [first], (_Run(operation, user, index, a, by_clock=links) for a, links in ways[1:])
+        [first],
+        (_ScenarioExport(operation, user, index, a, by_clock=links) for a, links in ways[1:]),
     )
     return next((run for run in runs if not run.audit.failures), first)
 
 
-class _Run:
+class _ScenarioExport:
     """One scenario's exported model, and its audit.
 
     The links in `by_clock` lose their controls, and are set by the clock as the design expects.

@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from psdesign.design.direct.describe import Priced, alternative
+from psdesign.design.alternatives import Priced, alternative
+from psdesign.design.problem import energy_factor
+from psdesign.design.sensitivity import Assessment, Change, changes
 from psdesign.design.tanks.baseline import as_today, flow_today_lps, on_level_switches
 from psdesign.design.tanks.problem import Candidate, InitialSolution, TankDesignProblem
-from psdesign.design.tanks.scenario_models import levelising, scenario_models
+from psdesign.design.tanks.scenario_models import scenario_models
 from psdesign.design.tanks.search import operate, run_search
 from psdesign.network.model import Network
 from psdesign.network.sites import Layout
@@ -150,37 +152,24 @@ def repriced(
     of it.
     """
     options, study = problem.options, problem.options.study
-    economics, spans = study.keys.economics, study.keys.sensitivity
-    moves: list[tuple[Literal["energy_price", "interest_rate"], float]] = [
-        ("energy_price", sign * spans.energy_price) for sign in (-1, 1)
-    ]
-    moves += [
-        ("interest_rate", max(sign * spans.interest_rate, -economics.interest_rate))
-        for sign in (-1, 1)
-    ]
     rows = []
-    for name, change in (move for move in moves if move[1]):
-        rate = economics.interest_rate + change * (name == "interest_rate")
-        yearly = options.yearly_cost(economics.model_copy(update={"interest_rate": rate}))
+    for change in (change for change in changes(study) if change.parameter != "demand"):
+        economics = change.applied_to(study.keys.economics)
+        yearly = options.yearly_cost(economics)
         factor = levelising_factor(
-            rate, economics.energy_escalation, economics.lifetime_years
-        ) / levelising(study)
-        factor *= 1 + change * (name == "energy_price")
+            economics.interest_rate, economics.energy_escalation, economics.lifetime_years
+        ) / energy_factor(study)
+        factor *= change.price_factor
         costs = {
             candidate.design: yearly[range(len(candidate.design)), candidate.design].sum()
-            + own
-            + factor * (candidate.cost - problem.capital_cost(candidate.design) - own)
-            for candidate, own in zip(rivals, water, strict=True)
+            + water_cost
+            + factor * (candidate.cost - problem.capital_cost(candidate.design) - water_cost)
+            for candidate, water_cost in zip(rivals, water, strict=True)
         }
-        best = min(costs, key=costs.__getitem__)
+        best = min(rivals, key=lambda candidate: costs[candidate.design])
+        best = replace(best, cost=costs[best.design])
         rows.append(
-            SensitivityRow(
-                parameter=name,
-                change=change,
-                annual_cost=costs[chosen.design],
-                best_cost=costs[best],
-                best_stations=options.choices(best),
-            )
+            Assessment(change, costs[chosen.design], best, "feasible", "feasible").row(options)
         )
     return rows
 
@@ -195,14 +184,13 @@ def with_demand_moved(
 ) -> list[SensitivityRow]:
     study, clock = problem.options.study, work.clock
 
-    def moved(change: float) -> SensitivityRow:
+    def moved(change: Change) -> SensitivityRow:
         if clock.expired:
-            return SensitivityRow(
-                parameter="demand", change=change, annual_cost=None, best_cost=None,
-                best_stations=[], status="not assessed", best_status="not assessed",
-            )  # fmt: skip
+            return Assessment(change).row(problem.options)
         gravity = [envelope.by_gravity for envelope in problem.envelopes]
-        other = problem.with_scenarios(scenario_models(study, network, layout, 1 + change, gravity))
+        other = problem.with_scenarios(
+            scenario_models(study, network, layout, change.demand_factor, gravity)
+        )
         seed = (study.keys.search.seed, 9)
         own = operate(
             other,
@@ -221,15 +209,12 @@ def with_demand_moved(
         )
         own = best if best.design == own.design else own
         given_up: Feasibility = "not assessed" if clock.expired or hurried.expired else "none found"
-        return SensitivityRow(
-            parameter="demand",
-            change=change,
-            annual_cost=None if own.violation else own.cost,
-            best_cost=None if best.violation else best.cost,
-            best_stations=[] if best.violation else problem.options.choices(best.design),
+        return Assessment(
+            change,
+            chosen_cost=None if own.violation else own.cost,
+            best=None if best.violation else best,
             status=given_up if own.violation else "feasible",
             best_status=given_up if best.violation else "feasible",
-        )
+        ).row(problem.options)
 
-    span = study.keys.sensitivity.demand
-    return work.map(moved, [(-span,), (span,)]) if span else []
+    return work.map(moved, [(change,) for change in changes(study) if change.parameter == "demand"])

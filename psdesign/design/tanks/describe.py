@@ -1,22 +1,18 @@
 """From a design's runs in EPANET to the records of result.json. Periods are hours."""
 
-from collections.abc import Sequence
-from typing import Any
-
 import numpy as np
 
 from psdesign.audit.criteria import npsh_margin_m
 from psdesign.audit.export_audit import Audit, UserModel
 from psdesign.audit.simulation import IDLE_LPS
-from psdesign.design.direct.describe import station_place
+from psdesign.design.search import ScenarioOperation
 from psdesign.design.tanks.problem import Candidate, TankDesignProblem
-from psdesign.design.tanks.scenario_models import fit, levelising
+from psdesign.design.tanks.scenario_models import fit
 from psdesign.jit import Floats
 from psdesign.network.sites import Layout
 from psdesign.pumps.curve import water_kw
-from psdesign.results.design import CaseResult, KeptPeriod, KeptPump, PeriodInfo, StationPeriod
+from psdesign.results.design import PeriodInfo, StationPeriod
 from psdesign.scheduling.simulated_run import SimulatedRun
-from psdesign.station.summary import Usage, describe_station, totals
 from psdesign.units import HOUR_S
 
 
@@ -51,6 +47,21 @@ class Operated:
 
     def hourly(self, values: Floats) -> Floats:
         return np.asarray(self._weights @ values)
+
+    def operation(self, layout: Layout) -> ScenarioOperation:
+        run = self.run
+        kept = [
+            list(run.model.tariffs).index(run.model.network.link_ids[k]) for k in layout.kept_pumps
+        ]
+        return ScenarioOperation(
+            name=self.scenario.name,
+            is_day=self.scenario.days > 0,
+            periods=self.periods(),
+            stations=[self.station_periods(s) for s in range(len(layout.sites))],
+            kept_shaft_kw=self.hourly(run.power_kw[:, kept]),
+            kept_electric_kw=self.hourly(run.electric_kw[:, kept]),
+            kept_hourly_cost=self.hourly((run.electric_kw * run.price)[:, kept]),
+        )
 
     def periods(self) -> list[PeriodInfo]:
         model = self.run.model
@@ -129,53 +140,3 @@ class Operated:
                 )
             )
         return periods
-
-
-def design_fields(
-    problem: TankDesignProblem, layout: Layout, candidate: Candidate, scenarios: Sequence[Operated]
-) -> dict[str, Any]:
-    """The fields of a DesignResult that follow from how its stations run."""
-    options, days = problem.options, [own for own in scenarios if own.scenario.days]
-    network, factor = days[0].run.model.network, levelising(options.study)
-    periods = [period for own in days for period in own.periods()]
-    hours = np.array([period.hours_per_year for period in periods])
-    stations = [
-        describe_station(
-            options,
-            s,
-            candidate.design[s],
-            choice,
-            [p for own in days for p in own.station_periods(s)],
-            hours,
-            factor,
-            station_place(network, site, days[0].fitted.installed[s]),
-        )
-        for s, (site, choice) in enumerate(
-            zip(layout.sites, options.choices(candidate.design), strict=True)
-        )
-    ]
-    kept, kwh, cost = [], 0.0, 0.0
-    for name in (network.link_ids[pump] for pump in layout.kept_pumps):
-        rows = []
-        for own in days:
-            run, at = own.run, list(own.run.model.tariffs).index(name)
-            rows += own.hourly(
-                np.column_stack([run.power_kw[:, at], run.electric_kw[:, at]])
-            ).tolist()
-            kwh += own.scenario.days * float(run.hours @ run.electric_kw[:, at])
-            cost += own.scenario.days * run.energy_costs[at] * factor
-        kept.append(
-            KeptPump(id=name, periods=[KeptPeriod(shaft_kw=a, electric_kw=b) for a, b in rows])
-        )
-    cases = [
-        CaseResult(
-            name=own.scenario.name,
-            periods=own.periods(),
-            stations={n: own.station_periods(s) for s, n in enumerate(options.stations)},
-        )
-        for own in scenarios
-        if not own.scenario.days
-    ]
-    usage = Usage(kwh, cost, [bool(site.reservoirs) for site in layout.sites])
-    fields = {"periods": periods, "stations": stations, "kept_pumps": kept, "cases": cases}
-    return fields | totals(options, candidate.design, stations, usage)

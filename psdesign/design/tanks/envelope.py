@@ -5,13 +5,13 @@ other stations running. The other has the greatest demand, its tanks low and the
 """
 
 import hashlib
-import re
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 from pydantic import ValidationError
 
+from psdesign.design.cache import CacheEntry
 from psdesign.design.tanks.probe import Probe, tank_shares
 from psdesign.design.tanks.reach import Reach
 from psdesign.design.tanks.scenario_models import ScenarioModel
@@ -55,14 +55,10 @@ def get_envelopes(
         if np.isfinite(model.suction_m).any():
             digest.update(model.suction_m.tobytes())
         digest.update(repr([meter[:3] for meter in model.meters]).encode())
-    key, stem = digest.hexdigest(), re.sub(r"[^\w-]", "_", scenarios[0].model.text.path.stem)[:40]
-    for path in sorted(folder.glob(f"*-{key[:16]}.json")):
-        try:
-            stored = _Stored.model_validate_json(path.read_bytes())
-        except (OSError, ValidationError):
-            continue
-        if (stored.format_version, stored.key) == (ENVELOPES_FORMAT, key):
-            return stored.envelopes, path, 0
+    key = digest.hexdigest()
+    entry = CacheEntry(folder, scenarios[0].model.text.path, key, ".json")
+    if stored := entry.load(lambda path: _read_envelopes(path, key)):
+        return *stored, 0
     work.tell("Mapping")
     probes = [Probe(scenario, scenario.model, reach) for scenario in scenarios]
     design_day = max(
@@ -94,13 +90,24 @@ def get_envelopes(
         )
         for s, ((duty, curve), (least, most)) in enumerate(zip(duties, bounds, strict=True))
     ]
-    path = folder / f"{stem}-{key[:16]}.json"
+    path = entry.path
     write_file(
         path,
         _Stored(format_version=ENVELOPES_FORMAT, key=key, envelopes=envelopes).model_dump_json(),
         durable=False,
     )
     return envelopes, path, sum(probe.solves for probe in probes)
+
+
+def _read_envelopes(path: Path, key: str) -> list[Envelope] | None:
+    """None where the file is damaged, or for other hydraulics."""
+    try:
+        stored = _Stored.model_validate_json(path.read_bytes())
+    except (OSError, ValidationError):
+        return None
+    return (
+        stored.envelopes if (stored.format_version, stored.key) == (ENVELOPES_FORMAT, key) else None
+    )
 
 
 def _net_of_gravity(

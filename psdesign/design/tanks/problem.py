@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from psdesign.design.problem import energy_factor
 from psdesign.design.tanks.reach import Reach
-from psdesign.design.tanks.scenario_models import Fitted, ScenarioModel, fit, levelising
+from psdesign.design.tanks.scenario_models import Fitted, ScenarioModel, fit
 from psdesign.jit import Flags, Floats
 from psdesign.results.design import Envelope
 from psdesign.scheduling.day import DayProblem, ScoredTimetable
@@ -50,7 +51,7 @@ class TankDesignProblem:
     @cached_property
     def weights(self) -> Floats:
         """From each scene's daily cost to a year's."""
-        return levelising(self.options.study) * np.array(
+        return energy_factor(self.options.study) * np.array(
             [scenario.days for scenario in self.scenarios]
         )
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from psdesign.design.problem import energy_factor
 from psdesign.inputs.inp.text import Namer
 from psdesign.inputs.series import Tariff
 from psdesign.inputs.study.reader import Study
@@ -29,7 +30,6 @@ from psdesign.scheduling.model import (
 )
 from psdesign.scheduling.tank_bands import tank_bands
 from psdesign.station.audit_terms import design_intent, station_limits
-from psdesign.station.economics import levelising_factor
 from psdesign.station.installation import add_pipework, add_pumps
 from psdesign.station.motor import min_suction_datum_m
 from psdesign.station.options import StationOptions, operating_limits
@@ -55,13 +55,6 @@ class ScenarioModel:
     model: ScheduleModel  # its meters are the stations', in order
     connections: tuple[Connection, ...]
     set_aside: tuple[str, ...]
-
-
-def levelising(study: Study) -> float:
-    economics = study.keys.economics
-    return levelising_factor(
-        economics.interest_rate, economics.energy_escalation, economics.lifetime_years
-    )
 
 
 def scenario_models(
@@ -109,7 +102,9 @@ def _scenario_model(
         connections.append(Connection(pipework.pump_ports, tariffs[s], site.outlets[0]))
         # A day's cost is later multiplied by the factor for energy, which water does not share.
         most = math.inf if own.max_flow is None else own.max_flow
-        meters.append(Meter(pipework.meter, own.min_flow, most, own.water_cost / levelising(study)))
+        meters.append(
+            Meter(pipework.meter, own.min_flow, most, own.water_cost / energy_factor(study))
+        )
     limits = pressure_limits(network, study)
     least_m = limits.in_case(
         scenario.min_pressure_m, (fire.junction, fire.residual_m) if fire else None

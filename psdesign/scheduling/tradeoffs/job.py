@@ -7,6 +7,7 @@ import numpy as np
 
 from psdesign.errors import InfeasibleError
 from psdesign.inputs.study.objectives import OBJECTIVES
+from psdesign.results.common import Notice, notices_of
 from psdesign.results.schedule import FrontPoint, TradeOffs
 from psdesign.scheduling.describe import pump_runs
 from psdesign.scheduling.model import ScheduleModel
@@ -24,9 +25,9 @@ _USEFUL = 30_000
 
 
 def trace_front(
-    model: ScheduleModel, starts: Sequence[Timetable], work: Work, warnings: list[str]
+    model: ScheduleModel, starts: Sequence[Timetable], work: Work, notices: list[Notice]
 ) -> tuple[TradeOffs, Timetable, int]:
-    """The ranked front, its chosen plan, and the evaluations that it took."""
+    """The ranked front, its first timetable, and the evaluations spent. It adds to `notices`."""
     keys, service_m, warm_up = model.study.keys, service_pressures(model), warm_up_days(model)
     names, day = keys.schedule.objectives, first_day(model)
     gauge = Gauge.of(model, names, service_m, warm_up)
@@ -60,8 +61,8 @@ def trace_front(
                 id=number,
                 values={OBJECTIVES[name].column: member.values[name] for name in columns},
                 runs={
-                    pump.id: pump_runs(member.timetable.edges_s, own * pump.top_speed)
-                    for pump, own in zip(model.pumps, member.timetable.speeds.T, strict=True)
+                    pump.id: pump_runs(member.timetable.edges_s, speeds * pump.top_speed)
+                    for pump, speeds in zip(model.pumps, member.timetable.speeds.T, strict=True)
                 },
             )
             for number, member in enumerate(members, 1)
@@ -69,14 +70,17 @@ def trace_front(
         rankings=[],
     )
     if "pressure_deficit" in names and not any(m.values["pressure_deficit"] for m in members):
-        warnings.append(
-            "Every feasible schedule has its pressure, so the deficit is 0. To trade it off, set "
-            "service_pressure above min_pressure under [schedule]."
+        notices.append(
+            Notice(
+                "input",
+                "Every feasible schedule has its pressure, so the deficit is 0. To trade it off, "
+                "set service_pressure above min_pressure under [schedule].",
+            )
         )
     timetables = [member.timetable for member in members]
     rankings, doubts = rank_front(
         model, front, timetables, keys.rank, model.study.file.place("rank"), work
     )
     front = front.model_copy(update={"rankings": rankings, "ranking_warnings": doubts})
-    warnings += doubts
+    notices += notices_of("ranking", doubts)
     return front, timetables[front.chosen - 1], search.evaluations

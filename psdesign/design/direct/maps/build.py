@@ -1,7 +1,6 @@
 """Getting the maps for a system: from the cache, or by building them in resumable tasks."""
 
 import hashlib
-import re
 import shutil
 import time
 from collections.abc import Callable, Sequence
@@ -11,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from psdesign.design.cache import CacheEntry
 from psdesign.design.direct.maps import scatter
 from psdesign.design.direct.maps.sampling import GroupMap, sample_and_interpolate, solve_all
 from psdesign.design.direct.maps.splits import choose_steps, full_grid, grid_size
@@ -37,6 +37,8 @@ _SAVE_AFTER_S = 1.0  # a build shorter than this is not worth resuming
 
 @dataclass(frozen=True)
 class CachedMaps:
+    """Maps with their file, and whether that was there already."""
+
     maps: Maps
     path: Path
     reused: bool
@@ -44,6 +46,8 @@ class CachedMaps:
 
 
 class _Task(NamedTuple):
+    """One piece of a build: some rows of the splits, for one group of states."""
+
     function: Callable[..., GroupMap]
     group: StateGroup
     rows: slice
@@ -51,6 +55,7 @@ class _Task(NamedTuple):
 
 
 def states_of(scenarios: Sequence[Scenario]) -> list[int]:
+    """The distinct hydraulic states that these scenarios pass through."""
     periods = (p for s in scenarios for p in (*s.periods, s.closing) if p)
     return list(dict.fromkeys(period.state for period in periods))
 
@@ -78,9 +83,10 @@ def get_maps(
     work: Work,
     beside: Maps | None = None,
 ) -> CachedMaps:
-    """With `beside`, the maps are for a side study of the run that made those.
+    """The maps of these scenarios, from the cache in `folder` or else built and stored there.
 
-    They then take fewer samples, and raise OutOfTime if the clock runs out.
+    `beside` are the design's own maps, where these are only for a sensitivity row. They then take
+    fewer samples, and raise OutOfTime if the clock runs out.
     """
     states, steps = states_of(scenarios), grid_steps(system)
     if beside and steps and steps >= _FINE and system.study.keys.search.method == "auto":
@@ -88,13 +94,11 @@ def get_maps(
     key = hashlib.sha256(
         f"{system.fingerprint(states)} {steps} {bool(beside)}".encode()
     ).hexdigest()
-    stem = re.sub(r"[^\w-]", "_", system.network.text.path.stem)[:40]
-    # The name is for people. The key alone decides, so a renamed network keeps its maps.
-    for path in sorted(folder.glob(f"*-{key[:16]}.h5")):
-        if maps := load_maps(path, key, states):
-            return CachedMaps(maps, path, True, 0)
+    entry = CacheEntry(folder, system.network.text.path, key, ".h5")
+    if stored := entry.load(lambda path: load_maps(path, key, states)):
+        return CachedMaps(*stored, reused=True, solves=0)
     make_folder(folder)
-    path, parts = folder / f"{stem}-{key[:16]}.h5", folder / f"unfinished-{key[:16]}"
+    path, parts = entry.path, folder / f"unfinished-{key[:16]}"
     maps, solves = _build(system, states, steps, work, parts, key, beside)
     about = {
         "network": system.network.text.path.name,
@@ -121,6 +125,7 @@ def _build(
     key: str,
     beside: Maps | None,
 ) -> tuple[Maps, int]:
+    """The maps, and the solves made now. Finished tasks are kept in `parts`, to resume from."""
     work.tell("Mapping")
     groups = system.groups(states)
     solves = 0

@@ -1,23 +1,23 @@
-"""The whole design job for a network with storage, from envelopes to a verified result."""
+"""The route to a design with storage: envelopes, the joint search, comparisons and export."""
 
-import contextlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from psdesign.api.advice import drawdown_warnings, storage_warnings, unscheduled_warnings
-from psdesign.api.run_folder import UNCONFIRMED_FILE
-from psdesign.audit.export_audit import Audit, UserModel, verification
-from psdesign.audit.failures import replaced_warning
-from psdesign.design.direct.describe import alternative, alternatives
-from psdesign.design.direct.job import Designed, Request
-from psdesign.design.direct.verification import file_names
+from psdesign.audit.acceptance import Export, export_names, first_failure
+from psdesign.audit.export_audit import Audit, UserModel
+from psdesign.design.alternatives import alternative, alternatives
+from psdesign.design.problem import DesignProblem
+from psdesign.design.result import design_fields
+from psdesign.design.search import AuditedDesign, Findings
 from psdesign.design.tanks import comparisons
+from psdesign.design.tanks.advice import drawdown_warnings, storage_warnings
 from psdesign.design.tanks.bound import lower_bound
 from psdesign.design.tanks.comparisons import Baseline
-from psdesign.design.tanks.describe import Operated, design_fields
+from psdesign.design.tanks.describe import Operated
 from psdesign.design.tanks.envelope import can_serve, get_envelopes
 from psdesign.design.tanks.initial_solutions import initial_solutions
 from psdesign.design.tanks.problem import (
@@ -30,20 +30,18 @@ from psdesign.design.tanks.reach import reaches
 from psdesign.design.tanks.scenario_models import fit, scenario_models
 from psdesign.design.tanks.search import TankSearchRun, operate, run_search
 from psdesign.errors import InfeasibleError, some
-from psdesign.files import write_file
-from psdesign.network.sites import Layout
-from psdesign.network.source import Source
+from psdesign.results.common import Notice, notices_of
 from psdesign.results.design import Convergence, Envelope, SensitivityRow, Storage
 from psdesign.scheduling.describe import (
     fine_step_warnings,
     spill_warnings,
     tank_levels,
+    unscheduled_warnings,
 )
 from psdesign.scheduling.model import ScheduleModel
 from psdesign.scheduling.nearest_miss import explain
 from psdesign.scheduling.simulated_run import SimulatedRun
 from psdesign.scheduling.simulation_inputs import first_day
-from psdesign.scheduling.tank_bands import with_headroom
 from psdesign.station.options import NOT_BUILT, Design, StationOptions
 from psdesign.work import Clock, Work
 
@@ -55,62 +53,39 @@ _MAX_RIVALS = 12
 _MAX_AUDITED = 5
 
 
-def design_with_storage(
-    source: Source, layout: Layout, options: StationOptions, request: Request, work: Work
-) -> Designed:
-    headroom, whole = with_headroom(source.network, source.study), work.clock
-    if not headroom:
-        return _Job(source, layout, options, request, work).run()
-    with contextlib.suppress(InfeasibleError):
-        work.clock = whole.within((whole.seconds_left or 0) / 2)
-        return _Job(source, layout, options, request, work).run()
-    work.clock, (study, warning) = whole, headroom
-    designed = _Job(replace(source, study=study), layout, options, request, work).run()
-    return replace(designed, warnings=[warning, *designed.warnings])
+class TankRoute:
+    """The DesignSearch for a network in which tanks, or other reservoirs, set heads too."""
 
-
-class _Audited(NamedTuple):
-    """A design's run and audit in each scene."""
-
-    candidate: Candidate
-    operated: list[Operated]
-    audits: list[Audit]
-
-    @property
-    def failed(self) -> tuple[SimulatedRun, Audit] | None:
-        pairs = zip(self.operated, self.audits, strict=True)
-        return next(((operated.run, audit) for operated, audit in pairs if audit.failures), None)
-
-
-class _Job:
-    def __init__(
-        self, source: Source, layout: Layout, options: StationOptions, request: Request, work: Work
-    ) -> None:
-        self._source, self._layout, self._request, self._work = source, layout, request, work
-        study = source.study.scheduled_with(timing="hourly")
-        scenarios = scenario_models(study, source.network, layout)
+    def __init__(self, request: DesignProblem, work: Work) -> None:
+        layout, options = request.layout, request.options
+        self._layout, self._request, self._work = layout, request, work
+        study = request.study.scheduled_with(timing="hourly")
+        scenarios = scenario_models(study, request.network, layout)
         reach = reaches(scenarios[0].model.network, layout)
-        envelopes, _, self._solves = get_envelopes(scenarios, reach, layout.ids, request.maps, work)
+        envelopes, _, self._solves = get_envelopes(
+            scenarios, reach, layout.ids, request.maps_folder, work
+        )
         serving = [can_serve(options, s, envelope) for s, envelope in enumerate(envelopes)]
         for envelope, own in zip(envelopes, serving, strict=True):
             if not own.any():
                 raise _beyond_catalog(options, envelope, scenarios[0].model)
         scenarios = scenario_models(
-            study, source.network, layout, gravity=[e.by_gravity for e in envelopes]
+            study, request.network, layout, gravity=[e.by_gravity for e in envelopes]
         )
         self._problem, self._usual, self._starts = initial_solutions(
             TankDesignProblem(options, scenarios, reach, envelopes, serving), layout
         )
         self._seed, self._budget = study.keys.search.seed, self._budget_of_a_run()
         self._refused: set[Design] = set()
-        self._user, self._tried = UserModel(source.study.network.original), 0
-        self._warnings = [
-            *storage_warnings(source.study, source.network, layout),
+        self._first_failure: tuple[SimulatedRun, Audit] | None = None
+        self._user, self._tried = UserModel(request.study.network.original), 0
+        self.notices = [
+            *storage_warnings(request.study, request.network, layout),
             *unscheduled_warnings(scenarios[0].model),
         ]
 
     def _budget_of_a_run(self) -> float:
-        problem, keys, left = self._problem, self._source.study.keys, self._work.clock.seconds_left
+        problem, keys, left = self._problem, self._request.study.keys, self._work.clock.seconds_left
         if keys.schedule.evaluations:
             return keys.schedule.evaluations / keys.search.runs
         day = first_day(fit(problem.scenarios[0], problem.options, self._usual[0]).model)
@@ -119,88 +94,105 @@ class _Job:
             return min(day.evaluations_in(2 * left), 3 * useful)
         return max(min(day.evaluations_in(_USUAL_S), useful), _LEAST)
 
-    def run(self) -> Designed:
-        work, problem = self._work, self._problem
-        with work.keeping_best():
-            own = self._own()
-            outcomes = self._search()
-            found = [candidate for outcome in outcomes for candidate in outcome.candidates]
-            found += self._without_idle_stations(sorted(found, key=Candidate.rank)[:_MAX_AUDITED])
-            found += [own] if own else []
-            candidates = {t.design: t for t in sorted(found, key=Candidate.rank, reverse=True)}
-            ranked = sorted(candidates.values(), key=Candidate.rank)
-            audited = self._confirmed([candidates[own.design]] if own else ranked[:_MAX_AUDITED])
-            baseline = comparisons.conventional(
-                problem, [candidates[d] for d in self._usual if d in candidates]
-            )
-            if baseline and not own:
-                audited = self._cheaper_baseline(baseline, audited) or audited
-            chosen = audited.candidate
-            fields = design_fields(problem, self._layout, chosen, audited.operated)
-            chosen.cost = fields["annual_cost"]
-            feasible = [
-                candidate
-                for candidate in ranked
-                if not candidate.violation
-                and candidate.design not in self._refused
-                and (own or candidate.cost >= chosen.cost)
-            ]
-            fields |= self._comparisons(chosen, feasible, baseline)
-            fields["sensitivity"] = self._sensitivity(chosen, feasible)
-        if work.clock.interrupted:
-            self._warnings.append(
-                "Ctrl-C stopped the search. This is the best design found by then."
-            )
-        return self._designed(fields, outcomes, audited, len(candidates))
+    def candidates(self) -> Iterator[AuditedDesign]:
+        """The user's own pumps if there are any, or else the best few designs."""
+        users = self._user_candidate()
+        if users and first_failure((audited := self._audited(users)).exports):
+            yield audited
+            return
+        self._outcomes = self._search()
+        found = [candidate for outcome in self._outcomes for candidate in outcome.candidates]
+        found += self._without_idle_stations(sorted(found, key=Candidate.rank)[:_MAX_AUDITED])
+        found += [users] if users else []
+        candidates = {t.design: t for t in sorted(found, key=Candidate.rank, reverse=True)}
+        self._ranked = sorted(candidates.values(), key=Candidate.rank)
+        self._work.tell("Verifying in EPANET")
+        self._baseline = comparisons.conventional(
+            self._problem, [candidates[d] for d in self._usual if d in candidates]
+        )
+        for candidate in [candidates[users.design]] if users else self._ranked[:_MAX_AUDITED]:
+            if self._refused and candidate.violation:
+                break
+            audited = self._audited(candidate)
+            if self._baseline and not users and not first_failure(audited.exports):
+                audited = self._cheaper_baseline(self._baseline) or audited
+            yield audited
+            self._refused.add(candidate.design)
 
-    def _designed(
-        self, fields: dict[str, Any], outcomes: list[TankSearchRun], audited: "_Audited", tried: int
-    ) -> Designed:
-        operated = audited.operated
-        names = file_names("design", [own.scenario.name for own in operated])
-        runs = {name: own.run for name, own in zip(names, operated, strict=True)}
-        days = [own.run for own in operated if own.scenario.days]
-        pumps = (*fields["stations"], *fields["kept_pumps"])
-        stated_kwh = sum(period.shaft_kw for own in pumps for period in own.periods[:24])
-        self._warnings += drawdown_warnings(days)
-        if gone := self._problem.scenarios[0].set_aside:
-            self._warnings.append(
-                f"The exported model does without these controls: {some(gone, 6)}."
+    def findings(self, chosen: AuditedDesign) -> Findings:
+        candidate, operated = self._last
+        fields, is_users = (
+            design_fields(self._request, chosen),
+            self._request.user_design is not None,
+        )
+        candidate.cost = fields["annual_cost"]
+        feasible = [
+            other
+            for other in self._ranked
+            if not other.violation
+            and other.design not in self._refused
+            and (is_users or other.cost >= candidate.cost)
+        ]
+        compared = self._comparisons(candidate, feasible, self._baseline)
+        sensitivity = self._sensitivity(candidate, feasible)
+        if self._work.clock.interrupted:
+            message = (
+                f"{self._work.clock.stopped_by} stopped the search. This is the best design found "
+                "by then."
             )
+            self.notices.append(Notice("stopped", message))
+        days = [each.run for each in operated if each.scenario.days]
+        self.notices += drawdown_warnings(days)
+        if set_aside := self._problem.scenarios[0].set_aside:
+            message = f"The exported model does without these controls: {some(set_aside, 6)}."
+            self.notices.append(Notice("controls", message))
         if not self._work.clock.expired and days[0].tanks:
-            self._warnings += fine_step_warnings(days[0])
-        self._warnings += spill_warnings(runs)
-
-        storage = self._storage(fields, outcomes, operated, tried)
-        fields |= {
-            "proof": None,
-            "verification": verification(dict(zip(names, audited.audits, strict=True)), stated_kwh),
-            "convergence": [
+            self.notices += fine_step_warnings(days[0])
+        self.notices += spill_warnings(
+            {n: each.run for n, each in zip(chosen.exports, operated, strict=True)}
+        )
+        storage = self._storage(fields, self._outcomes, operated, len(self._ranked))
+        return Findings(
+            claim=("These are your own pumps. " if is_users else "") + _claim(storage),
+            hydraulic_solves=self._solves + sum(outcome.solves for outcome in self._outcomes),
+            sensitivity=sensitivity,
+            convergence=[
                 Convergence(evaluations=[n for n, _ in o.history], costs=[c for _, c in o.history])
-                for o in outcomes
+                for o in self._outcomes
             ],
-            "hydraulic_solves": self._solves + sum(outcome.solves for outcome in outcomes),
-            "storage": storage,
-            "claim": "These are your own pumps. " * bool(self._request.design) + _claim(storage),
-        }
-        return Designed(
-            fields, {name: run.text.to_bytes() for name, run in runs.items()}, self._warnings
+            storage=storage,
+            **compared,
         )
 
-    def _own(self) -> Candidate | None:
-        if self._request.design is None:
+    def refusal(self, nearest_miss: AuditedDesign, path: Path) -> str:
+        assert self._first_failure
+        run, audit = self._first_failure
+        lead = (
+            f"No feasible design was found for '{run.name}' among the {self._tried} tried"
+            if self._request.user_design is None
+            else f"No way was found to run these pumps for '{run.name}'"
+        )
+        kept = [self._request.network.link_ids[pump] for pump in self._layout.kept_pumps]
+        more = (
+            f" (pump {some(kept)} is kept as it is unless a [[station]] names it)" if kept else ""
+        )
+        return (
+            f"{lead}, which does not show that there is none. {explain(run, audit)} That model is "
+            f"in {path}. Ease the limits, name more stations{more}, add models to the catalog, or "
+            "allow more time."
+        )
+
+    def _user_candidate(self) -> Candidate | None:
+        design = self._request.user_design
+        if design is None:
             return None
         self._work.tell("Running your pumps")
         clock = self._work.clock.within((self._work.clock.seconds_left or 0) / 4)
-        own = operate(
-            self._problem, self._request.design, None, self._budget / 4, (self._seed,), clock
-        )
-        self._confirmed([own])
-        return own
+        return operate(self._problem, design, None, self._budget / 4, (self._seed,), clock)
 
     def _search(self) -> list[TankSearchRun]:
-        work, runs = self._work, self._source.study.keys.search.runs
-        share = 1 - _SIDE_SHARE * self._request.sensitivity
+        work, runs = self._work, self._request.study.keys.search.runs
+        share = 1 - _SIDE_SHARE * self._request.with_sensitivity
         waves = 1 if work.on_cluster else -(-runs // work.jobs)
         seconds = share * (work.clock.seconds_left or 0) / waves
         tasks = [
@@ -235,58 +227,32 @@ class _Job:
 
     def _audited(
         self, candidate: Candidate, runs: Mapping[int, SimulatedRun] | None = None
-    ) -> "_Audited":
+    ) -> AuditedDesign:
         def audit(index: int) -> tuple[Operated, Audit]:
             operated = Operated(self._problem, candidate, index, (runs or {}).get(index))
             return operated, operated.audit(self._user)
 
-        scenarios = self._work.map(
-            audit, [(index,) for index in range(len(self._problem.scenarios))]
-        )
-        return _Audited(
-            candidate, [operated for operated, _ in scenarios], [audit for _, audit in scenarios]
-        )
-
-    def _confirmed(self, candidates: list[Candidate]) -> "_Audited":
-        """The first that passes the audit in every scene."""
-        self._work.tell("Verifying in EPANET")
-        first, units = None, self._source.study.units
-        for candidate in candidates:
-            if first and candidate.violation:
-                break
-            audited = self._audited(candidate)
-            if not audited.failed:
-                if first:
-                    self._warnings.append(replaced_warning("design", first[1], units))
-                return audited
-            first = first or audited.failed
-            self._refused.add(candidate.design)
-        if self._work.clock.interrupted:
-            raise KeyboardInterrupt
-        assert first
-        run, audit = first
-        path = self._request.out / UNCONFIRMED_FILE
-        write_file(path, run.text.to_bytes())
-        lead = (
-            f"No feasible design was found for '{run.name}' among the {self._tried} tried"
-            if self._request.design is None
-            else f"No way was found to run these pumps for '{run.name}'"
-        )
-        kept = [self._source.network.link_ids[pump] for pump in self._layout.kept_pumps]
-        more = (
-            f" (pump {some(kept)} is kept as it is unless a [[station]] names it)" if kept else ""
-        )
-        raise InfeasibleError(
-            f"{lead}, which does not show that there is none. {explain(run, audit)} That model is "
-            f"in {path}. Ease the limits, name more stations{more}, add models to the catalog, or "
-            "allow more time."
+        audited = self._work.map(audit, [(index,) for index in range(len(self._problem.scenarios))])
+        self._last = candidate, [operated for operated, _ in audited]
+        failures = ((operated.run, audit) for operated, audit in audited if audit.failures)
+        self._first_failure = self._first_failure or next(failures, None)
+        names = export_names("design", [operated.scenario.name for operated, _ in audited])
+        scenarios = [operated.operation(self._layout) for operated, _ in audited]
+        first = scenarios[0]
+        return AuditedDesign(
+            design=candidate.design,
+            exports={n: Export(o.run.text, a) for n, (o, a) in zip(names, audited, strict=True)},
+            scenarios=scenarios,
+            pump_ids=audited[0][0].fitted.installed,
+            stated_kwh=sum(p.shaft_kw for periods in first.stations for p in periods)
+            + first.kept_shaft_kw.sum(),
         )
 
-    def _cheaper_baseline(self, baseline: Baseline, best: "_Audited") -> "_Audited | None":
+    def _cheaper_baseline(self, baseline: Baseline) -> AuditedDesign | None:
         """The baseline as the design, if it passes the audit and the search found none as cheap."""
-        problem = self._problem
-        days = zip(problem.weights, best.operated, strict=True)
-        best_cost = problem.capital_cost(best.candidate.design) + sum(
+        problem, best = self._problem, self._last
+        days = zip(problem.weights, best[1], strict=True)
+        best_cost = problem.capital_cost(best[0].design) + sum(
             w * o.run.daily_cost for w, o in days
         )
         if (
@@ -294,12 +260,15 @@ class _Job:
             or comparisons.unlevelled_cost(problem, baseline) >= best_cost
         ):
             return None
-        if (audited := self._audited(replace(baseline.candidate), baseline.runs)).failed:
+        audited = self._audited(replace(baseline.candidate), baseline.runs)
+        if first_failure(audited.exports):
+            self._last = best
             return None
-        self._warnings.append(
+        message = (
             "The search found no timetable as cheap as the baseline, so the baseline's pumps and "
             "their level switches are the design."
         )
+        self.notices.append(Notice("method", message))
         return audited
 
     def _comparisons(
@@ -307,10 +276,10 @@ class _Job:
     ) -> dict[str, Any]:
         options = self._problem.options
         baseline, warnings = comparisons.describe_baseline(
-            self._problem, usual, chosen, is_rival=self._request.design is None
+            self._problem, usual, chosen, is_rival=self._request.user_design is None
         )
-        self._warnings += warnings
-        if self._request.design is None:
+        self.notices += notices_of("baseline", warnings)
+        if self._request.user_design is None:
             return {
                 "baseline": baseline,
                 "alternatives": alternatives(options, [chosen, *feasible]),
@@ -323,7 +292,7 @@ class _Job:
         }
 
     def _sensitivity(self, chosen: Candidate, feasible: list[Candidate]) -> list[SensitivityRow]:
-        if not self._request.sensitivity:
+        if not self._request.with_sensitivity:
             return []
         self._work.tell("Sensitivity")
         problem, rivals = self._problem, [chosen, *feasible[:_MAX_RIVALS]]
@@ -337,7 +306,7 @@ class _Job:
         rows = comparisons.repriced(problem, chosen, rivals, water)
         moved = comparisons.with_demand_moved(
             problem,
-            self._source.network,
+            self._request.network,
             self._layout,
             chosen,
             _SIDE_SHARE * self._budget,

@@ -1,0 +1,135 @@
+"""Notices about a design and its prices, and the refusal to design for no demand."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from psdesign.errors import UnsuitableNetworkError, some
+from psdesign.inputs.catalog.reader import POOR_EFFICIENCY_FIT, POOR_HEAD_FIT, Catalog
+from psdesign.inputs.study.reader import Study
+from psdesign.network.advice import efficiency_warnings, tariff_warnings
+from psdesign.network.model import Network
+from psdesign.network.sites import Layout
+from psdesign.network.tariffs import DEFAULT_TARIFF, pump_tariff, station_tariff
+from psdesign.results.common import Notice
+from psdesign.results.design import Station
+
+_WELL_PREFERRED = 0.75  # of its running hours in the preferred region, a station draws no notice
+
+
+def price_warnings(
+    study: Study, network: Network, layout: Layout, catalog: Catalog
+) -> Iterator[Notice]:
+    """Prices that are defaults, doubtful or left out, and so make the costs only indicative."""
+    keys = study.keys
+    days = [day.tariff for day in keys.day] or [None]
+    tariffs = [station_tariff(study, network, site, day) for site in layout.sites for day in days]
+    if catalog.synthetic:
+        yield Notice(
+            "catalog", "The catalog is synthetic: no maker sells these pumps at these prices."
+        )
+    if any(tariff is DEFAULT_TARIFF for tariff in tariffs):
+        yield Notice(
+            "price",
+            f"No tariff was given, so a kWh costs {DEFAULT_TARIFF}. Set tariff under [economics].",
+        )
+    kept = [pump_tariff(study, network, k, day) for k in layout.kept_pumps for day in days]
+    yield from tariff_warnings(study, [*tariffs, *kept])
+    yield from efficiency_warnings(network, layout.kept_pumps)
+    for site in layout.sites:
+        paid = station_tariff(study, network, site, None)
+        others = {pump_tariff(study, network, pump, None) for pump in site.pumps} - {paid}
+        if others and not study.station(site.id).tariff:
+            yield Notice(
+                "price",
+                f"Not all the pumps that {site.id} replaces pay the tariff that it is given "
+                f"({f'{paid}'[:80]}). Set tariff under its [[station]].",
+            )
+    charge = keys.schedule.demand_charge
+    charge = network.demand_charge if charge is None else charge
+    if charge and not keys.economics.capacity_charge:
+        yield Notice(
+            "price",
+            f"A design and its payback leave out the demand charge of {charge:g} a kW. Give "
+            "capacity_charge under [economics], for each kW of motor installed, each year.",
+        )
+    costs = keys.costs
+
+    defaulted = [
+        n for n in ("building", "control", "per_pump", "drive") if n not in costs.model_fields_set
+    ]
+    if costs.pipework_factor > 0 and not costs.pipework.model_fields_set:
+        defaulted.append("pipework")
+    if defaulted:
+        yield Notice(
+            "price",
+            f"Indicative default prices, in euros, stand for {some(defaulted)}. Set them under "
+            "[costs].",
+        )
+
+
+def design_warnings(
+    study: Study, catalog: Catalog, stations: Sequence[Station]
+) -> Iterator[Notice]:
+    """Chosen pumps that run far from their best, or on data that are poor or missing."""
+    low, high = study.keys.pumps.preferred_range
+    models = {model.name: model for model in catalog.models}
+    if not any(station.model for station in stations):
+        yield Notice(
+            "site",
+            "No station is needed: gravity alone holds the pressure. Check the suction levels.",
+        )
+    outside = [
+        f"{station.id} ({1 - station.preferred_share:.0%} of its running hours)"
+        for station in stations
+        if station.preferred_share is not None and station.preferred_share < _WELL_PREFERRED
+    ]
+    if outside:
+        yield Notice(
+            "operating_range",
+            f"Pumps run outside {low:.0%}–{high:.0%} of best-efficiency flow at {some(outside)}. "
+            "Set require_preferred under [pumps] to rule that out.",
+        )
+    for station in stations:
+        if station.model is None:
+            continue
+        model = models[station.model]
+        if study.station(station.id).pump_elevation is not None and not model.has_npsh:
+            yield Notice(
+                "catalog",
+                f"The catalog has no NPSH for {model.name}, so {station.id} is not checked for it.",
+            )
+        if fit := model.fit:
+            flows = [p.fixed_flow_lps for p in station.periods if p.fixed_running]
+            flows += [p.variable_flow_lps / p.speed for p in station.periods if p.speed]
+            if fit.head_error > POOR_HEAD_FIT or fit.efficiency_error > POOR_EFFICIENCY_FIT:
+                yield Notice(
+                    "catalog",
+                    f"{station.id} uses {model.name}, whose curves fit poorly. Check its duties.",
+                )
+            if (
+                flows
+                and not fit.flow_range_lps[0]
+                <= min(flows)
+                <= max(flows)
+                <= 1.001 * fit.flow_range_lps[1]
+            ):
+                yield Notice(
+                    "operating_range",
+                    f"{model.name} runs beyond its datasheet's points at {station.id}. Narrow "
+                    "flow_range, or add points.",
+                )
+
+
+def require_demand(study: Study, network: Network) -> None:
+    """Refuse to design where nothing takes water, since the cheapest station then pumps none."""
+    levels = {network.node_ids[node]: tank.initial_m for node, tank in network.tank_data.items()}
+    fills_a_tank = any((t.end_level or 0) > levels.get(t.id, np.inf) for t in study.keys.tank)
+    has_fire = any(case.fire_flow for case in study.keys.case)
+    if not (network.consumers.any() or network.outflow_by_pressure or fills_a_tank or has_fire):
+        raise UnsuitableNetworkError(
+            f"{network.text.path}: nothing asks for water, so there is no duty to size a pump for. "
+            "No junction has a demand, a reservoir never needs filling, and min_flow holds only "
+            "while a station runs. Give the junction that takes the water a demand, or model the "
+            "receiving reservoir as a tank and give its end_level under [[tank]]."
+        )

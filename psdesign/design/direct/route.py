@@ -1,0 +1,141 @@
+"""The route to a design for direct supply: maps, search, proof, comparisons and export."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from psdesign.audit.acceptance import first_failure
+from psdesign.audit.export_audit import UserModel
+from psdesign.audit.failures import describe_failures
+from psdesign.design.alternatives import alternative, alternatives
+from psdesign.design.direct import describe
+from psdesign.design.direct.comparisons import Comparisons, compare
+from psdesign.design.direct.diagnosis.explain import explain_design
+from psdesign.design.direct.maps.build import get_maps
+from psdesign.design.direct.maps.state_map import Maps
+from psdesign.design.direct.operation import Operation
+from psdesign.design.direct.problem import DirectProblem, Solution
+from psdesign.design.direct.search import DirectSearch, SearchResult
+from psdesign.design.direct.verification import export_and_audit
+from psdesign.design.problem import DesignProblem
+from psdesign.design.search import AuditedDesign, Findings
+from psdesign.design.sensitivity import Assessment
+from psdesign.network.scenarios import Scenario
+from psdesign.results.common import Notice
+from psdesign.simulation.direct_system import DirectSystem
+from psdesign.station.options import NOT_BUILT
+from psdesign.work import Work
+
+_MAX_AUDITED = 4  # designs; where this many fail, the model is at fault and not the pumps
+
+
+class DirectRoute:
+    """The DesignSearch for a network in which only the stations set the heads."""
+
+    def __init__(self, problem: DesignProblem, system: DirectSystem, work: Work) -> None:
+        self._request, self._system, self._work = problem, system, work
+        economics = problem.study.keys.economics
+        self._problem = DirectProblem(system, problem.options, system.scenarios, economics)
+        self.notices = list(describe.system_notices(system))
+        self._map_solves: list[int] = []
+        self._search = DirectSearch(self._problem, self._maps(system.scenarios), work)
+        self._result, self._comparisons = SearchResult([]), Comparisons()
+        self._stopped_early = False
+        self._last: tuple[Solution, list[Notice]] | None = None  # the latest candidate
+
+    def candidates(self) -> Iterator[AuditedDesign]:
+        """The user's own pumps if there are any, or else the cheapest few designs."""
+        request, search = self._request, self._search
+        users = self._user_solution()
+        self._result = search.run(use_maps=request.use_maps, known=[users] if users else [])
+        self._drop_idle_stations()
+        map_source = self._maps if request.with_sensitivity and request.use_maps else None
+        self._comparisons = compare(search, self._result, users, map_source, self._work)
+        self._stopped_early = self._work.clock.expired
+        user_model = UserModel(request.study.network.original)
+        for solution in [users] if users else self._result.solutions[:_MAX_AUDITED]:
+            operation = Operation(self._problem, solution)
+            audited, notices = export_and_audit(operation, user_model, self._work)
+            self._last = solution, notices
+            yield audited
+
+    def findings(self, chosen: AuditedDesign) -> Findings:
+        assert self._last
+        (solution, export_notices), result = self._last, self._result
+        options, comparisons, grid = self._problem.options, self._comparisons, self._search.grid
+        is_users = self._request.user_design is not None
+        findings = Findings(
+            claim=describe.claim(grid, result.proof, result.best.cost),
+            hydraulic_solves=sum(self._map_solves) + comparisons.solves + self._search.solves,
+            proof=result.proof,
+            ruled_out=result.ruled_out,
+            regions=describe.regions(grid, solution),
+            convergence=describe.convergence(result.runs, options.study.keys.search.population),
+        )
+        baseline, assessments = comparisons.baseline, comparisons.assessments
+        place = 0 if is_users else [s.design for s in result.solutions].index(chosen.design)
+        if place:  # the proof and the comparisons were for a design that failed the audit
+            baseline, assessments = None, [Assessment(each.change) for each in assessments]
+            findings.proof = None
+            findings.claim = (
+                "Not proven optimal: this is the cheapest design found that passes the audit."
+            )
+        findings.sensitivity = [assessment.row(options) for assessment in assessments]
+        if baseline:
+            name = "Constant discharge head, sized for the peak"
+            findings.baseline = alternative(options, baseline, solution, name)
+        if is_users:
+            findings.optimum = alternative(options, result.best, solution, "The least-cost design")
+            findings.proof = None
+            findings.claim = (
+                f"These are your own pumps. For the least-cost design beside them: {findings.claim}"
+            )
+        else:
+            findings.alternatives = alternatives(options, result.solutions[place:])
+        self.notices += comparisons.notices
+        if self._stopped_early:
+            message = (
+                f"{self._work.clock.stopped_by} stopped the search. This is the best design found "
+                "by then, and the alternatives and the sensitivity may be incomplete."
+            )
+            self.notices.append(Notice("stopped", message))
+        self.notices += export_notices
+        return findings
+
+    def refusal(self, nearest_miss: AuditedDesign, path: Path) -> str:
+        failure = first_failure(nearest_miss.exports)
+        assert failure
+        faults = describe_failures(failure.audit, self._request.study.units)
+        return (
+            "No design was found that passes the audit. For the best one, in "
+            f"'{failure.audit.criteria.scenario}', {'; '.join(faults[:3])}. The model is in "
+            f"{path}. Control valves that work against each other are the usual cause."
+        )
+
+    def _maps(self, scenarios: Sequence[Scenario], beside: Maps | None = None) -> Maps:
+        """The maps of these scenarios. With `beside`, rougher ones for a sensitivity row."""
+        work = replace(self._work, progress=None) if beside else self._work
+        cached = get_maps(self._system, scenarios, self._request.maps_folder, work, beside)
+        self._map_solves.append(cached.maps.solves)
+        return cached.maps
+
+    def _user_solution(self) -> Solution | None:
+        """The user's own pumps, run at their best. Raises InfeasibleError if they cannot serve."""
+        design, search = self._request.user_design, self._search
+        if design is None:
+            return None
+        self._work.tell("Running your pumps")
+        if solutions := search.operate([design]) or search.operate_between(design):
+            return solutions[0]
+        raise explain_design(search.grid, design, self._work.clock)
+
+    def _drop_idle_stations(self) -> None:
+        """Unbuild a station that never pumps, as a search that was cut short may have left one."""
+        best, optional = self._result.best, self._problem.options.allowed[:, NOT_BUILT]
+        pumps = ((best.points.flow_lps > 0) & (best.points.lift_m > 0)).any(axis=0)
+        design = tuple(np.where(optional & ~pumps, NOT_BUILT, best.design).tolist())
+        if design != best.design:
+            saving = self._problem.capital_cost(best.design) - self._problem.capital_cost(design)
+            self._result.add([replace(best, design=design, cost=best.cost - saving)])

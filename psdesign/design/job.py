@@ -1,0 +1,153 @@
+"""The design job: pick the search that suits the network, and accept only what the audit passes."""
+
+import logging
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from psdesign.audit.acceptance import first_failure, first_passing, keep_nearest_miss
+from psdesign.audit.failures import replaced_warning
+from psdesign.audit.sense import idle_stations, sense_checks
+from psdesign.design.direct.route import DirectRoute
+from psdesign.design.problem import DesignProblem
+from psdesign.design.result import design_fields
+from psdesign.design.search import DesignSearch
+from psdesign.design.tanks.route import TankRoute
+from psdesign.errors import InfeasibleError, some
+from psdesign.inputs.study.reader import Study
+from psdesign.network.source import storage
+from psdesign.results.common import Notice
+from psdesign.results.design import DesignResult
+from psdesign.scheduling.tank_bands import with_headroom
+from psdesign.simulation.direct_system import DirectSystem
+from psdesign.work import Work
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class DesignOutput:
+    """A finished design, but for where it came from."""
+
+    fields: dict[str, Any]  # of a DesignResult
+    files: dict[str, bytes]  # the exported models, by name
+    notices: list[Notice]
+
+
+def design_stations(problem: DesignProblem, folder: Path, work: Work) -> DesignOutput:
+    """The least-cost design found that passes the audit.
+
+    Where there is none, it raises InfeasibleError and leaves the nearest miss in `folder`.
+    """
+    if reason := storage(problem.network, problem.layout):
+        _log.info("Designing by simulation, since %s", reason)
+        return _with_tanks(problem, folder, work)
+    try:
+        return _directly(problem, folder, work)
+    except InfeasibleError as error:
+        # Where one-way valves share the demand out, the splits that work may all lie off the grid.
+        layout = problem.layout
+        partitioned = any(
+            np.ptp(layout.site_reach[layout.site_zone == zone]) for zone in range(layout.zones)
+        )
+        settled = error.status == "infeasible" or work.clock.expired
+        if settled or not partitioned or problem.study.keys.search.method != "auto":
+            raise
+        try:
+            output = _with_tanks(problem, folder, work)
+        except InfeasibleError:
+            raise error from None
+    output.notices.append(
+        Notice(
+            "method",
+            "Valves fix how the sources share the demand, so this design was found by simulation, "
+            "as with storage.",
+        )
+    )
+    return output
+
+
+def _directly(problem: DesignProblem, folder: Path, work: Work) -> DesignOutput:
+    """Direct supply; and if that finds nothing, again with the sustaining valves held open."""
+    study, network, layout = problem.study, problem.network, problem.layout
+    system = DirectSystem(study, network, layout)
+    try:
+        return _audited_best(problem, DirectRoute(problem, system, work), folder, work)
+    except InfeasibleError as error:
+        throttling = [network.link_ids[k] for k in network.sustained_m if k not in system.held_open]
+        if not throttling or error.status == "infeasible" or work.clock.expired:
+            raise
+        try:
+            system = DirectSystem(study, network, layout, open_psvs=True)
+            output = _audited_best(problem, DirectRoute(problem, system, work), folder, work)
+        except InfeasibleError:
+            raise error from None
+    output.notices.append(
+        Notice(
+            "method",
+            f"EPANET confirmed no design in which PSV {some(throttling)} throttles. So this "
+            "design, and any proof, keeps the pressure upstream above the setting.",
+        )
+    )
+    return output
+
+
+def _with_tanks(problem: DesignProblem, folder: Path, work: Work) -> DesignOutput:
+    """With storage; and if that finds nothing, again with full tanks free to end lower."""
+    headroom, whole = with_headroom(problem.network, problem.study), work.clock
+    try:
+        if headroom:
+            work.clock = whole.within((whole.seconds_left or 0) / 2)
+        return _audited_best(problem, TankRoute(problem, work), folder, work)
+    except InfeasibleError:
+        if not headroom:
+            raise
+    work.clock, (study, notice) = whole, headroom
+    eased = replace(problem, study=study)
+    output = _audited_best(eased, TankRoute(eased, work), folder, work)
+    return replace(output, notices=[notice, *output.notices])
+
+
+def _audited_best(
+    problem: DesignProblem, search: DesignSearch, folder: Path, work: Work
+) -> DesignOutput:
+    """Run a search, and describe the first of its candidates that passes the audit."""
+    with work.keeping_best():
+        chosen, refused = first_passing(search.candidates(), lambda audited: audited.exports)
+        failure = first_failure(refused.exports) if refused else None
+        if chosen is None:
+            work.abort_if_interrupted()
+            assert refused and failure
+            raise InfeasibleError(search.refusal(refused, keep_nearest_miss(folder, failure)))
+        if failure:
+            message = replaced_warning("design", failure.audit, problem.study.units)
+            search.notices.append(Notice("audit", message))
+        findings = search.findings(chosen)
+    files = {name: export.text.to_bytes() for name, export in chosen.exports.items()}
+    return DesignOutput(design_fields(problem, chosen) | vars(findings), files, search.notices)
+
+
+def with_sense_checks(result: DesignResult, study: Study) -> DesignResult:
+    """The result with the audit's checks of its sense. Raises InfeasibleError if it fails one."""
+    ordered = [s.id for s in result.stations if result.optimum or study.station(s.id).must_build]
+    checks, notices = list(sense_checks(result, ordered)), list(result.notices)
+    for check in checks:
+        if check.passed is False:
+            raise InfeasibleError(
+                f"The best design found fails the audit, so it is not given. {check.criterion}: "
+                f"{check.show(check.value, study.units)} ({check.where}). Allow more time, or try "
+                "another --seed."
+            )
+    if idle := idle_stations(result):
+        message = (
+            f"Station {some(idle)} is built as you asked, but never pumps in any day or case, so "
+            "its pumps are sized for no duty. Add a [[case]] that needs it, such as another "
+            "station out_of_service, or leave it unbuilt."
+        )
+        notices.insert(0, Notice("site", message))
+    verification = result.verification.model_copy(
+        update={"checks": [*result.verification.checks, *checks]}
+    )
+    return result.with_notices(notices).model_copy(update={"verification": verification})

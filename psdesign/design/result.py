@@ -1,0 +1,72 @@
+"""From an audited design to the fields of its DesignResult."""
+
+from typing import Any
+
+import numpy as np
+
+from psdesign.audit.export_audit import verification
+from psdesign.design.problem import DesignProblem, energy_factor
+from psdesign.design.search import AuditedDesign
+from psdesign.network.edits import floor_level_m
+from psdesign.results.design import CaseResult, KeptPeriod, KeptPump
+from psdesign.station.summary import Usage, describe_station, totals
+
+
+def design_fields(problem: DesignProblem, audited: AuditedDesign) -> dict[str, Any]:
+    """The stations, their operation, the totals that follow from those, and the audit's record."""
+    options, network, layout = problem.options, problem.network, problem.layout
+    days = [scenario for scenario in audited.scenarios if scenario.is_day]
+    periods = [period for day in days for period in day.periods]
+    hours = np.array([period.hours_per_year for period in periods])
+    factor, choices = energy_factor(problem.study), options.choices(audited.design)
+    stations = [
+        describe_station(
+            options,
+            index,
+            audited.design[index],
+            choices[index],
+            [period for day in days for period in day.stations[index]],
+            hours,
+            factor,
+            {
+                "outlet_elevation_m": floor_level_m(network, site),
+                "node": network.node_ids[site.inlets[0]],
+                "pump_ids": audited.pump_ids[index],
+            },
+        )
+        for index, site in enumerate(layout.sites)
+    ]
+    shaft_kw = np.vstack([day.kept_shaft_kw for day in days])
+    electric_kw = np.vstack([day.kept_electric_kw for day in days])
+    kept_pumps = [
+        KeptPump(
+            id=network.link_ids[pump],
+            periods=[
+                KeptPeriod(shaft_kw=shaft, electric_kw=electric)
+                for shaft, electric in zip(shaft_kw[:, k], electric_kw[:, k], strict=True)
+            ],
+        )
+        for k, pump in enumerate(layout.kept_pumps)
+    ]
+    usage = Usage(
+        kept_kwh=float((hours @ electric_kw).sum()),
+        kept_cost=factor * float((hours @ np.vstack([d.kept_hourly_cost for d in days])).sum()),
+        is_source=[bool(site.reservoirs) for site in layout.sites],
+    )
+    cases = [
+        CaseResult(
+            name=case.name,
+            periods=case.periods,
+            stations=dict(zip(options.stations, case.stations, strict=True)),
+        )
+        for case in audited.scenarios
+        if not case.is_day
+    ]
+    audits = {name: export.audit for name, export in audited.exports.items()}
+    return totals(options, audited.design, stations, usage) | {
+        "periods": periods,
+        "stations": stations,
+        "kept_pumps": kept_pumps,
+        "cases": cases,
+        "verification": verification(audits, audited.stated_kwh),
+    }

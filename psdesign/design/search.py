@@ -1,0 +1,77 @@
+"""What a search for a design hands back, whether the network has tanks or not."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Protocol
+
+from psdesign.audit.acceptance import Export
+from psdesign.jit import Floats
+from psdesign.results.common import Notice
+from psdesign.results.design import (
+    Alternative,
+    Convergence,
+    PeriodInfo,
+    Proof,
+    Region,
+    SensitivityRow,
+    StationPeriod,
+    Storage,
+)
+from psdesign.station.options import Design
+
+
+@dataclass(frozen=True)
+class ScenarioOperation:
+    """How the stations and the kept pumps run through one demand day or case."""
+
+    name: str
+    is_day: bool  # else a case, which must be met but costs no energy
+    periods: list[PeriodInfo]
+    stations: list[list[StationPeriod]]  # by station and period
+    kept_shaft_kw: Floats  # [period, kept pump]
+    kept_electric_kw: Floats
+    kept_hourly_cost: Floats  # at today's prices
+
+
+@dataclass(frozen=True)
+class AuditedDesign:
+    """A design with its exported models, each of which has been put to the audit."""
+
+    design: Design
+    exports: dict[str, Export]  # by file name; the first is design.inp
+    scenarios: list[ScenarioOperation]
+    pump_ids: list[list[str]]  # each station's pumps in the exported models
+    stated_kwh: float  # the shaft energy that the result gives for the first model's run
+
+
+@dataclass
+class Findings:
+    """What a search knows beside the chosen design. The fields are those of a DesignResult."""
+
+    claim: str
+    hydraulic_solves: int
+    proof: Proof | None = None
+    baseline: Alternative | None = None
+    optimum: Alternative | None = None
+    alternatives: list[Alternative] = field(default_factory=list)
+    ruled_out: list[str] = field(default_factory=list)
+    sensitivity: list[SensitivityRow] = field(default_factory=list)
+    regions: list[Region] = field(default_factory=list)
+    convergence: list[Convergence] = field(default_factory=list)
+    storage: Storage | None = None
+
+
+class DesignSearch(Protocol):
+    """A way to solve a DesignProblem. Making one builds its maps; `candidates` searches them."""
+
+    notices: list[Notice]
+
+    def candidates(self) -> Iterator[AuditedDesign]:
+        """Designs, the best first, each exported and audited only when it is asked for."""
+
+    def findings(self, chosen: AuditedDesign) -> Findings:
+        """The comparisons and claims for the first of the candidates that passed the audit."""
+
+    def refusal(self, nearest_miss: AuditedDesign, path: Path) -> str:
+        """The message for when none passed. The best one's failing model is at `path`."""
