@@ -234,7 +234,7 @@ def test_pumps_too_small_to_restore_a_tank_get_the_end_level_that_works(tmp_path
 def test_the_beam_stops_within_a_block_when_the_clock_runs_out(tmp_path, monkeypatch):
     model = freed(tmp_path, tower())
     day, looks = first_day(model), itertools.count()
-    monkeypatch.setattr(beam, "_SPELL_S", 0)
+    monkeypatch.setattr(beam, "_CLOCK_CHECK_S", 0)
     monkeypatch.setattr(Clock, "expired", property(lambda _: next(looks) >= 1))
     best, rng = day.score(day.timetable(np.ones((1, 2)))), np.random.default_rng(0)
     with day.opened() as evaluator:

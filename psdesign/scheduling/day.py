@@ -1,4 +1,4 @@
-"""One day's scheduling problem, complete enough to be sent to any worker, and its plans."""
+"""One day's scheduling problem, which can be sent to any worker, and its evaluator."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,16 +19,18 @@ from psdesign.simulation.stepping import (
 )
 from psdesign.units import HOUR_S
 
+_SOLVE_BASE_US, _SOLVE_PER_NODE_US = 10, 0.5  # the rough time of one hydraulic solve
+
 
 @dataclass(frozen=True)
 class ScoredTimetable:
-    """A plan, and what a whole run of it gave."""
+    """A timetable with the cost, constraint violation and pump starts of its simulation."""
 
     timetable: Timetable
     cost: float
     violation: float
     starts: int
-    states: Floats  # on each hour that it reached
+    states: Floats  # [hour, state column], for the hours that the simulation reached
 
     @property
     def feasible(self) -> bool:
@@ -37,16 +39,18 @@ class ScoredTimetable:
 
 @dataclass(frozen=True)
 class DayProblem:
-    content: bytes
+    """Everything needed to simulate and score the timetables of one day."""
+
+    content: bytes  # the EPANET input file
     encoding: str
     inputs: SimulationInputs
     rules: SwitchingLimits
     begin_s: int
     tick_s: int  # pumps switch at multiples of this
-    first: Floats  # the opening state
-    tank_m3: Floats  # in one unit of each tank's head
-    supply_m3: float
-    rough_cost: float
+    first: Floats  # the initial state
+    tank_m3: Floats  # each tank's volume per unit of head
+    supply_m3: float  # the day's demand
+    rough_cost: float  # of running every pump for half the day, at the mean price
 
     @property
     def hours(self) -> int:
@@ -63,30 +67,35 @@ class DayProblem:
 
     @property
     def solves(self) -> int:
-        """In a run that no event lengthens. Effort is counted in such runs."""
+        """Hydraulic solves in a run with no extra steps. One evaluation is this many solves."""
         return (self.inputs.end_s - self.begin_s) // self.inputs.step_s + 1
 
     def evaluations_in(self, seconds: float) -> float:
-        """About how many runs take this long on one core. It goes by size, so that it repeats."""
-        return seconds / (self.solves * (10 + 0.5 * len(self.inputs.min_head)) * 1e-6)
+        """About how many evaluations one core does in this time.
+
+        The estimate comes from the network's size and not from a clock, so searches are repeatable.
+        """
+        solve_us = _SOLVE_BASE_US + _SOLVE_PER_NODE_US * len(self.inputs.min_head)
+        return seconds / (self.solves * solve_us * 1e-6)
 
     def timetable(self, speeds: np.ndarray) -> Timetable:
-        """From rows of equal length that cover the day."""
+        """The timetable for `speeds`, [period, pump], whose equal periods cover the day."""
         edges = np.arange(self.begin_s, self.inputs.end_s + 1, self.tick_s)
         return Timetable(
             edges, np.repeat(speeds, (len(edges) - 1) // len(speeds), axis=0).astype(float)
         )
 
     def scale(self, best: ScoredTimetable) -> float:
-        """The size of a day's cost. That of an infeasible plan may be nothing like it."""
+        """A typical day's cost, to scale penalties by. An infeasible `best` may be far off it."""
         return max(abs(best.cost), self.rough_cost * (0.01 if best.feasible else 1))
 
     def rank(self, scored: ScoredTimetable) -> tuple[float, float]:
-        """Lower is better. Any feasible plan comes before any other."""
+        """The sort key: violation, then cost with the price of starts. Lower is better."""
         return scored.violation, scored.cost + self.rules.start_price * scored.starts
 
     @contextmanager
     def opened(self) -> Iterator["Evaluator"]:
+        """An evaluator on an EPANET project that is borrowed from the pool."""
         with borrowed(self.content, self.encoding) as project:
             yield Evaluator(self, project.address)
 
@@ -97,7 +106,7 @@ class DayProblem:
 
 @dataclass
 class Evaluator:
-    """A day with an open project, and the effort spent on it."""
+    """Simulates a day's timetables in an open EPANET project, and counts the solves spent."""
 
     day: DayProblem
     project: int
@@ -108,6 +117,7 @@ class Evaluator:
         return self.solves / self.day.solves
 
     def score(self, timetable: Timetable) -> ScoredTimetable:
+        """Simulate the whole day from its initial state, and check the switching limits."""
         states = run_timetable(self.project, self.day.inputs, timetable, self.day.first)
         end = states[-1]
         starts, violation = switching(timetable, self.day.rules)
@@ -117,10 +127,11 @@ class Evaluator:
         )
 
     def better(self, best: ScoredTimetable, timetable: Timetable) -> ScoredTimetable:
+        """The better of `best` and `timetable`, which is simulated to find out."""
         return min(best, self.score(timetable), key=self.day.rank)
 
 
 def resampled(timetable: Timetable, edges_s: np.ndarray) -> Timetable:
-    """The plan as it stands in the middle of each of these spans."""
+    """The timetable on new edges. Each period takes the speeds in force at its midpoint."""
     rows = np.searchsorted(timetable.edges_s, (edges_s[:-1] + edges_s[1:]) // 2, side="right") - 1
     return Timetable(edges_s, timetable.speeds[rows.clip(0, len(timetable.speeds) - 1)])

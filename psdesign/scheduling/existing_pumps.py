@@ -30,7 +30,7 @@ from psdesign.scheduling.model import (
 from psdesign.scheduling.tank_bands import tank_bands
 from psdesign.units import DAY_S
 
-DELIVERS = 0.02  # of its best-efficiency flow; a pump that gives less is pumping against a wall
+_MIN_DELIVERY = 0.02  # of the BEP flow; a pump that gives less is in effect dead-headed
 
 
 def as_it_stands(study: Study, network: Network) -> ScheduleModel:
@@ -38,12 +38,12 @@ def as_it_stands(study: Study, network: Network) -> ScheduleModel:
     keys = study.keys
     check_pump_names(study, network)
     tariffs = {network.link_ids[k]: pump_tariff(study, network, k, None) for k in network.pumps}
-    ours = repriced_pumps(study, network, network.pumps, None)
+    repriced = repriced_pumps(study, network, network.pumps, None)
     network = with_inflows_held(network, keys.demand.factor)
-    network = fitted_to(with_pattern(network, study, keys.demand.pattern), ours.values())
+    network = fitted_to(with_pattern(network, study, keys.demand.pattern), repriced.values())
     duration_s = keys.schedule.days * DAY_S
     text = timed_text(network, 0, duration_s, keys.demand.factor)
-    add_tariffs(text, Namer(text), network, ours, 0, duration_s)
+    add_tariffs(text, Namer(text), network, repriced, 0, duration_s)
     charge = keys.schedule.demand_charge
     if charge is not None:
         text.set_option("ENERGY", "Demand Charge", charge)
@@ -62,6 +62,7 @@ def as_it_stands(study: Study, network: Network) -> ScheduleModel:
 
 
 def check_pump_names(study: Study, network: Network) -> None:
+    """Raise an InputError if the study names a pump that the network lacks."""
     known = [network.link_ids[pump] for pump in network.pumps]
     named: list[tuple[tuple[str | int, ...], str]] = [
         (("pump", i, "id"), p.id) for i, p in enumerate(study.keys.pump)
@@ -77,23 +78,27 @@ def check_pump_names(study: Study, network: Network) -> None:
 
 
 def with_pumps_freed(model: ScheduleModel, names: list[str]) -> tuple[ScheduleModel, list[str]]:
-    """Put the network's own pumps `names` under the plan too. Also returns what drove them."""
+    """A copy in which the timetable also runs the network's pumps `names`.
+
+    Also returns the controls, rules and patterns that drove them, which are removed.
+    """
     network, text = model.network, model.text.copy()
     limits.within(
         len(names), limits.SCHEDULED_PUMPS, "pumps", text.path, "List fewer under [schedule] pumps."
     )
-    gone = set_aside(text, {*names, *release_interlocks(text, network, names)})
+    removed = set_aside(text, {*names, *release_interlocks(text, network, names)})
 
-    def undriven(tokens: Tokens) -> list[str] | None:
+    def without_speed(tokens: Tokens) -> list[str] | None:
+        """A [PUMPS] row without its speed and pattern; None to leave the row as it is."""
         pairs = list(zip(tokens[3::2], tokens[4::2], strict=False))
         driving = [pair for pair in pairs if pair[0].upper().startswith(("PATT", "SPEE"))]
         if tokens[0] not in names or not driving:
             return None
         patterns = (pair for pair in driving if starts_with(pair, "PATT"))
-        gone.extend(f"PUMP {tokens[0]} {' '.join(pair)}" for pair in patterns)
+        removed.extend(f"PUMP {tokens[0]} {' '.join(pair)}" for pair in patterns)
         return [*tokens[:3], *(word for pair in pairs if pair not in driving for word in pair)]
 
-    text.rewrite("PUMPS", undriven)
+    text.rewrite("PUMPS", without_speed)
     text.drop("STATUS", lambda tokens: tokens[0] in names)
     for name in names:
         text.add("STATUS", name, "Closed")
@@ -101,50 +106,58 @@ def with_pumps_freed(model: ScheduleModel, names: list[str]) -> tuple[ScheduleMo
         network.link_ids[k]: i for i, site in enumerate(pump_groups(network)) for k in site.pumps
     }
     groups: dict[object, int] = {}
-    pumps, taken = list(model.pumps), len({pump.group for pump in model.pumps})
+    pumps, existing_groups = list(model.pumps), len({pump.group for pump in model.pumps})
     for name in names:
-        pump = _limits(model.study, network, name)
-        alike = (
+        pump = _scheduled_pump(model.study, network, name)
+        group_key = (
             parallel[name],
             network.pump_data[network.link_index[name]],
             model.tariffs[name],
             pump[2:],
         )
-        pumps.append(pump._replace(group=taken + groups.setdefault(alike, len(groups))))
+        pumps.append(
+            pump._replace(group=existing_groups + groups.setdefault(group_key, len(groups)))
+        )
     intent = replace(model.intent, scheduled=names)
-    return replace(model, text=text, intent=intent).scheduling(pumps, model.tariffs), gone
+    return replace(model, text=text, intent=intent).scheduling(pumps, model.tariffs), removed
 
 
-def _limits(study: Study, network: Network, name: str) -> ScheduledPump:
-    link, own, rules = network.link_index[name], study.pump(name), study.keys.pumps
+def _scheduled_pump(study: Study, network: Network, name: str) -> ScheduledPump:
+    """An existing pump with its flow limits and top speed. The caller sets its group."""
+    link, pump_keys, limit_keys = network.link_index[name], study.pump(name), study.keys.pumps
     data, variable = (
         network.pump_data[link],
-        (own.speeds or study.keys.schedule.speeds) == "variable",
+        (pump_keys.speeds or study.keys.schedule.speeds) == "variable",
     )
-    best, most = data.best_flow_lps or 0.0, data.most_flow_lps
-    least = max(DELIVERS * best, 2 * IDLE_LPS)
-    if "flow_range" in rules.model_fields_set and best:
-        least, most = max(least, rules.flow_range[0] * best), min(most, rules.flow_range[1] * best)
-    top = max(data.speed, 1.0) if variable else data.speed
+    bep_lps, max_lps = data.best_flow_lps or 0.0, data.most_flow_lps
+    min_lps = max(_MIN_DELIVERY * bep_lps, 2 * IDLE_LPS)
+    if "flow_range" in limit_keys.model_fields_set and bep_lps:
+        min_lps, max_lps = (
+            max(min_lps, limit_keys.flow_range[0] * bep_lps),
+            min(max_lps, limit_keys.flow_range[1] * bep_lps),
+        )
+    top_speed = max(data.speed, 1.0) if variable else data.speed
     return ScheduledPump(
         name,
         0,
         variable,
-        (top * least, top * most),
-        (own.min_flow or 0.0, own.max_flow or math.inf),
-        top,
+        (top_speed * min_lps, top_speed * max_lps),
+        (pump_keys.min_flow or 0.0, pump_keys.max_flow or math.inf),
+        top_speed,
     )
 
 
 def eased(model: ScheduleModel, lowest_m: np.ndarray) -> tuple[ScheduleModel, list[str]]:
-    """Where the default pressure is more than a junction gets today, ask for what it gets today.
+    """Lower the default min pressure to what a junction gets today, where that is less.
+
+    Returns the new model and those junctions' IDs.
 
     `lowest_m` is each junction's lowest under the model's own controls. A pressure that the user
     gave is never eased, nor is any where those controls fail outright.
     """
     keys, network = model.study.keys, model.network
-    judged = np.isfinite(model.least_m)
-    if "min_pressure" in keys.model_fields_set or (lowest_m[judged] <= 0).any():
+    constrained = np.isfinite(model.least_m)
+    if "min_pressure" in keys.model_fields_set or (lowest_m[constrained] <= 0).any():
         return model, []
     short = lowest_m < model.least_m
     short[[network.node_index[name] for name in keys.node_min_pressure]] = False

@@ -26,24 +26,26 @@ from psdesign.simulation.stepping import Timetable
 from psdesign.units import DAY_S, HOUR_S, clock
 
 SCHEDULE_MARK = "psdesign: the pumps' schedule"
-_LOOSEST_ACCURACY = 1e-3
-_SHORTEST_PRICE_STEP_S = 300
+_MAX_ACCURACY_OPTION = 1e-3  # EPANET's default; a model's looser ACCURACY is tightened to it
+_MIN_PRICE_STEP_S = 300  # a shorter pattern step would add too many hydraulic steps
 
 
 class ScheduledPump(NamedTuple):
-    """A pump that the plan runs. The plan's speeds are shares of `top_speed`."""
+    """A pump that the timetable runs. The timetable's speeds are fractions of `top_speed`."""
 
     id: str
-    group: int
-    variable: bool
-    scaled_lps: tuple[float, float]  # its least and greatest flow, which go with its speed
-    flow_lps: tuple[float, float] = (0.0, math.inf)
+    group: int  # identical pumps in parallel share a group
+    variable: bool  # it has a variable-speed drive
+    scaled_lps: tuple[float, float]  # min and max flow at top speed; they scale with the speed
+    flow_lps: tuple[float, float] = (0.0, math.inf)  # min and max flow at any speed
     top_speed: float = 1.0
     model: PumpModel | None = None  # a new pump's, for its required NPSH
     npsh_datum_m: float = -math.inf  # NPSH to spare is the inlet's head less this
 
 
 class Meter(NamedTuple):
+    """A link whose flow is limited, or whose water has a price."""
+
     link: str
     min_lps: float  # while it carries any
     max_lps: float
@@ -52,24 +54,26 @@ class Meter(NamedTuple):
 
 @dataclass(frozen=True)
 class ScheduleModel:
+    """One scenario to schedule: the input file, its pumps, their tariffs and the limits."""
+
     study: Study
     network: Network  # before any station or schedule was put in
     text: InpText
-    begin_s: int  # where, in the network's own run, this one begins
+    begin_s: int  # the start of this run, as a time in the user's simulation
     duration_s: int
     pumps: tuple[ScheduledPump, ...]
     tariffs: Mapping[str, Tariff]  # for every pump, the scheduled ones first
-    least_m: Floats  # for each of the network's junctions
-    max_m: Floats
-    suction_m: Floats
+    least_m: Floats  # the min pressure at each of the network's junctions
+    max_m: Floats  # the max pressure, likewise
+    suction_m: Floats  # the min pressure where a junction is a pump's suction, likewise
     bands: TankBands
-    supply_m3: float  # a day
+    supply_m3: float  # the demand of one day
     demand_charge: float = 0.0
     losses: Mapping[str, float] | None = None  # electric power over EPANET's, where not 1
     meters: tuple[Meter, ...] = ()
     outlets: Mapping[str, int] | None = None  # for each new pump, the network's node that it feeds
     stations: tuple[StationLimits, ...] = ()  # those of a design
-    is_day: bool = True  # and not a must-meet case
+    is_day: bool = True  # a demand day, and not a must-meet case such as a fire
     intent: Intent = field(default_factory=Intent)
 
     @property
@@ -83,17 +87,19 @@ class ScheduleModel:
 
     @property
     def price_offset_s(self) -> int:
+        """How far into a pattern step the run begins."""
         times = self.network.times
         return (times.pattern_start_s + self.begin_s) % times.pattern_step_s
 
     def scheduling(
         self, pumps: Sequence[ScheduledPump], tariffs: Mapping[str, Tariff]
     ) -> "ScheduleModel":
+        """A copy that schedules these pumps, with their tariffs ordered first."""
         ordered = {name: tariffs[name] for name in [*(pump.id for pump in pumps), *tariffs]}
         return replace(self, pumps=tuple(pumps), tariffs=ordered)
 
     def prices(self) -> Floats:
-        """Each pump's price of a kWh in each pattern step, which is how EPANET has prices."""
+        """The price of a kWh, [pattern step, pump]. EPANET holds a price for a pattern step."""
         step_s = self.network.times.pattern_step_s
         first_s = self.network.times.clock_start_s + self.begin_s - self.price_offset_s
         starts = range(first_s, first_s + self.price_offset_s + self.duration_s + step_s, step_s)
@@ -102,19 +108,22 @@ class ScheduleModel:
         return np.array(columns).reshape(-1, len(starts)).T.copy()
 
     def prices_at(self, time_s: Ints) -> Floats:
+        """The price of a kWh at these times in the run, [time, pump]."""
         return self.prices()[(time_s + self.price_offset_s) // self.network.times.pattern_step_s]
 
     def loss_factors(self) -> Floats:
+        """Each pump's electric power over the power that EPANET reports."""
         return np.array([(self.losses or {}).get(pump, 1.0) for pump in self.tariffs])
 
     def when(self, time_s: int) -> str:
-        """A time in the run, by the clock."""
+        """A time in the run as the user reads it, such as "06:00 on day 2"."""
         shown = clock((self.clock_s + time_s) % DAY_S)
         if self.days > 1:
             return f"{shown} on day {min(time_s // DAY_S + 1, self.days)}"
         return f"{shown}, the end" if time_s == self.duration_s else shown
 
     def cut_to(self, duration_s: int) -> "ScheduleModel":
+        """A copy whose run lasts only `duration_s`."""
         text = self.text.copy()
         text.set_option("TIMES", "Duration", clock(duration_s))
         return replace(self, text=text, duration_s=duration_s)
@@ -128,8 +137,10 @@ class ScheduleModel:
         return damping_options(self.with_timetable(timetable), len(network.link_ids), network.units)
 
     def with_timetable(self, timetable: Timetable) -> InpText:
-        def state(pump: ScheduledPump, share: float) -> LinkState:
-            speed = round(share * pump.top_speed, 8)
+        """A copy of the input file with the timetable added as timed controls."""
+
+        def state(pump: ScheduledPump, relative_speed: float) -> LinkState:
+            speed = round(relative_speed * pump.top_speed, 8)
             return LinkState(pump.id, speed > 0, None if speed in (0, 1) else speed)
 
         text = self.text.copy()
@@ -158,8 +169,8 @@ def fitted_to(network: Network, tariffs: Iterable[Tariff]) -> Network:
         if tariff.prices[i] != tariff.prices[i - 1]
     ]
     step_s = math.gcd(times.pattern_step_s, *changes)
-    if step_s < _SHORTEST_PRICE_STEP_S:  # then the price is a mean over a few minutes
-        step_s = math.gcd(times.pattern_step_s, _SHORTEST_PRICE_STEP_S)
+    if step_s < _MIN_PRICE_STEP_S:  # then the price is a mean over a few minutes
+        step_s = math.gcd(times.pattern_step_s, _MIN_PRICE_STEP_S)
     if step_s == times.pattern_step_s:
         return network
     text = network.text.copy()
@@ -168,11 +179,14 @@ def fitted_to(network: Network, tariffs: Iterable[Tariff]) -> Network:
 
 
 def timed_text(network: Network, begin_s: int, duration_s: int, factor: float) -> InpText:
-    """A copy that runs for this time, at this demand, and takes a step on every hour."""
+    """A copy of the input file that runs from `begin_s` for `duration_s`.
+
+    Its demands are multiplied by `factor`, and EPANET takes a step on every hour.
+    """
     text, times = network.text.copy(), network.times
-    cure = "Lengthen the time steps under [TIMES]."
-    limits.within(DAY_S / times.hydraulic_step_s, limits.PERIODS, "steps a day", text.path, cure)
-    set_run(text, network, begin_s, duration_s, min(network.accuracy, _LOOSEST_ACCURACY))
+    remedy = "Lengthen the time steps under [TIMES]."
+    limits.within(DAY_S / times.hydraulic_step_s, limits.PERIODS, "steps a day", text.path, remedy)
+    set_run(text, network, begin_s, duration_s, min(network.accuracy, _MAX_ACCURACY_OPTION))
     # EPANET cuts a step at a report time, but with a pattern start not always at a pattern's step.
     report_s = math.gcd(
         times.report_step_s, times.pattern_step_s, times.pattern_start_s + begin_s, HOUR_S
@@ -186,6 +200,7 @@ def timed_text(network: Network, begin_s: int, duration_s: int, factor: float) -
 
 
 def daily_demand_m3(network: Network, day: int = 0) -> float:
+    """The volume that consumers draw on one day of the model's run, counted from 0."""
     step_s = math.gcd(network.times.pattern_step_s, HOUR_S)
     flows = network.drawn_lps(range(day * DAY_S, (day + 1) * DAY_S, max(step_s, 300)))
     return float(flows.mean() * DAY_S / 1000)

@@ -1,4 +1,4 @@
-"""What is wrong with the best plan of a search that found none that works, and what may cure it."""
+"""Why the best timetable of a failed search is infeasible, and what the user can change."""
 
 import json
 from dataclasses import replace
@@ -16,27 +16,39 @@ from psdesign.scheduling.simulated_run import SimulatedRun
 from psdesign.simulation.stepping import Timetable
 
 _NEGLIGIBLE_DEMAND = 0.02  # of the whole: junctions that draw more are not advised to be ignored
-_BISECTIONS = 9
-_SUPPLY_CODES = ("balance", "min_pressure", "suction", "cut_off", "tank_level", "water_made_up")
+_BISECTIONS = 9  # finds the available fire flow to 0.2% of that asked for
+_SUPPLY_FAILURE_CODES = (
+    "balance",
+    "min_pressure",
+    "suction",
+    "cut_off",
+    "tank_level",
+    "water_made_up",
+)
 
 
 def explain(run: SimulatedRun, audit: Audit) -> str:
-    """Sentences for an error message. `audit` is the run's full audit."""
-    found = describe_failures(audit, run.model.network.units)
-    cures = [_fire_cure(run) if run.model.intent.fire else _pressure_cure(run), _level_cure(run)]
-    wrong = "; ".join(found[:5]) or "a limit is broken by a hair"
-    return " ".join([f"In the nearest miss, {wrong}.", *filter(None, cures)])
+    """The run's failures and their remedies, for an error message. `audit` is its full audit."""
+    failures = describe_failures(audit, run.model.network.units)
+    advice = [
+        _fire_advice(run) if run.model.intent.fire else _pressure_advice(run),
+        _level_advice(run),
+    ]
+    summary = "; ".join(failures[:5]) or "a limit is broken by a hair"
+    return " ".join([f"In the nearest miss, {summary}.", *filter(None, advice)])
 
 
-def _pressure_cure(run: SimulatedRun) -> str | None:
-    """Where a few junctions of little demand fall short on an ordinary day."""
+def _pressure_advice(run: SimulatedRun) -> str | None:
+    """Advice for junctions under their min pressure; None if there are none, or supply fails."""
     model, network = run.model, run.model.network
     short = np.flatnonzero(run.pressure_m.min(axis=0) < model.least_m - HEAD_TOLERANCE_M)
     if not (len(short) and serves(run)):
         return None
     names = [network.node_ids[node] for node in short]
-    drawn = np.bincount(network.demands.node, network.demands.base_lps.clip(0), network.junctions)
-    share = drawn[short].sum() / max(drawn.sum(), 1e-9)
+    demand_lps = np.bincount(
+        network.demands.node, network.demands.base_lps.clip(0), network.junctions
+    )
+    share = demand_lps[short].sum() / max(demand_lps.sum(), 1e-9)
     if share > _NEGLIGIBLE_DEMAND or not model.is_day:
         return (
             f"Junction {some(names)}, with {share:.0%} of the demand, falls short of its pressure. "
@@ -50,21 +62,27 @@ def _pressure_cure(run: SimulatedRun) -> str | None:
     )
 
 
-def _fire_cure(run: SimulatedRun) -> str | None:
-    """The fire flow that these pumps can give, as they ran or with all of them on."""
+def _fire_advice(run: SimulatedRun) -> str | None:
+    """Advice that states the available fire flow; None unless supply fails in a fire.
+
+    The flow is found by bisection, with the pumps as they ran or with all of them on.
+    """
     model, timetable = run.model, run.timetable
     if not (model.intent.fire and timetable and _lacks_supply(run)):
         return None
     timetables = timetable, Timetable(timetable.edges_s, np.ones_like(timetable.speeds))
 
-    def holds(share: float) -> bool:
+    def can_supply(share: float) -> bool:
         smaller = replace(model, text=with_fire_scaled(model.text, share))
-        return any(not _lacks_supply(SimulatedRun(smaller, each, run.name)) for each in timetables)
+        return any(
+            not _lacks_supply(SimulatedRun(smaller, candidate, run.name))
+            for candidate in timetables
+        )
 
     low, high = 0.0, 1.0
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
-        low, high = (middle, high) if holds(middle) else (low, middle)
+        low, high = (middle, high) if can_supply(middle) else (low, middle)
     if not low:
         return "These pumps do not hold the pressures even with no fire."
     junction, flow_lps = model.intent.fire
@@ -76,19 +94,21 @@ def _fire_cure(run: SimulatedRun) -> str | None:
 
 
 def _lacks_supply(run: SimulatedRun) -> bool:
-    return any(check.code in _SUPPLY_CODES for check in run.audit.failures)
+    return any(check.code in _SUPPLY_FAILURE_CODES for check in run.audit.failures)
 
 
-def _level_cure(run: SimulatedRun) -> str | None:
-    """Where all that fails is the tanks' closing levels."""
+def _level_advice(run: SimulatedRun) -> str | None:
+    """Advice for a run that fails only on the tanks' closing levels; otherwise None."""
     if {check.code for check in run.audit.failures} != {"closing_level"}:
         return None
     model, closing = run.model, run.level_m[-1]
-    lack = -stored_m3(run).sum() / max(model.supply_m3 * model.days, 1)
-    said = [f"The supply falls {lack:.0%} short of the demand."] if lack >= 0.01 else []
+    shortfall = -stored_m3(run).sum() / max(model.supply_m3 * model.days, 1)
+    sentences = (
+        [f"The supply falls {shortfall:.0%} short of the demand."] if shortfall >= 0.01 else []
+    )
     if not model.stations:  # a station that lets its tanks fall every day is no design
         reached = np.floor(100 * closing / model.study.units.size("length")) / 100
         low = np.flatnonzero(closing < model.bands.end_m - LEVEL_TOLERANCE_M)
         levels = some(f"{reached[i]:g} for {run.tanks[i]}" for i in low)
-        said.append(f"If the tanks may end lower, give end_level under [[tank]]: {levels}.")
-    return " ".join(said)
+        sentences.append(f"If the tanks may end lower, give end_level under [[tank]]: {levels}.")
+    return " ".join(sentences)

@@ -1,4 +1,4 @@
-"""Planning a whole run, day after day: the cheapest plan, and the one with the fewest starts."""
+"""Scheduling a run day after day: the cheapest timetable, and that with the fewest starts."""
 
 from dataclasses import dataclass, replace
 
@@ -12,17 +12,18 @@ from psdesign.simulation.stepping import Timetable
 from psdesign.units import DAY_S
 from psdesign.work import Work
 
-_FEWEST_SHARE = 0.15
+_FEWEST_STARTS_SHARE = 0.15  # of the effort; that search begins from the cheapest timetable
 
 
 @dataclass(frozen=True)
 class Planned:
-    """The days up to the first that has no feasible plan."""
+    """Each day's search result, up to and including the first day with no feasible timetable."""
 
     days: list[Found]
     reserve: bool  # each day but the last leaves only a reserve
 
     def rank(self) -> tuple[float, float]:
+        """The sort key: the last day's violation, then the total cost. Lower is better."""
         return self.days[-1].best.violation, self.cost
 
     @property
@@ -39,6 +40,7 @@ class Planned:
 
     @property
     def timetable(self) -> Timetable:
+        """The days' best timetables, joined end to end."""
         timetables = [day.best.timetable for day in self.days]
         edges = np.concatenate(
             [timetables[0].edges_s[:1], *(timetable.edges_s[1:] for timetable in timetables)]
@@ -47,25 +49,35 @@ class Planned:
 
 
 def cheapest(model: ScheduleModel, hint: Timetable | None, effort: Effort, work: Work) -> Planned:
-    """Over several days, a day may leave only a reserve in the tanks, or restore them.
+    """The cheapest timetable found for the whole run. `hint` is an initial solution.
 
-    The first is Smart-DLS's rule. It is cheap today and may be dear tomorrow, so both are tried.
+    Each day but the last may leave only a reserve in the tanks (Smart-DLS's rule), or restore them.
+    The first is cheap today and may be dear tomorrow, so both are tried unless the study's
+    `carry_over` picks one.
     """
-    rule = model.study.keys.schedule.carry_over if model.days > 1 else "restore"
-    ways = [reserve for reserve in (False, True) if rule != ("restore" if reserve else "reserve")]
-    each = effort.part((1 - _FEWEST_SHARE) / len(ways))
+    carry_over = model.study.keys.schedule.carry_over if model.days > 1 else "restore"
+    reserve_choices = [
+        reserve for reserve in (False, True) if carry_over != ("restore" if reserve else "reserve")
+    ]
+    effort_each = effort.part((1 - _FEWEST_STARTS_SHARE) / len(reserve_choices))
     return min(
-        (_chain(model, hint, each, work, reserve, 0.0) for reserve in ways), key=Planned.rank
+        (
+            _schedule_days(model, hint, effort_each, work, reserve, 0.0)
+            for reserve in reserve_choices
+        ),
+        key=Planned.rank,
     )
 
 
 def fewest_starts(model: ScheduleModel, best: Planned, effort: Effort, work: Work) -> Planned:
-    """The same search, with a start priced above anything that it could save."""
+    """Search again from `best`, with a start priced above any saving that it could bring."""
     price = abs(best.cost) / model.days + 1e-6
-    return _chain(model, best.timetable, effort.part(_FEWEST_SHARE, 2), work, best.reserve, price)
+    return _schedule_days(
+        model, best.timetable, effort.part(_FEWEST_STARTS_SHARE, 2), work, best.reserve, price
+    )
 
 
-def _chain(
+def _schedule_days(
     model: ScheduleModel,
     hint: Timetable | None,
     effort: Effort,
@@ -73,23 +85,29 @@ def _chain(
     reserve: bool,
     start_price: float,
 ) -> Planned:
+    """Search each day in turn, from the state that the day before left.
+
+    With `reserve`, each day but the last need only leave a reserve in the tanks.
+    """
     days: list[Found] = []
     day = first_day(model, restore=not reserve)
     day = replace(day, rules=day.rules._replace(start_price=start_price))
     for number in range(1, model.days + 1):
         stage = "Seeking fewer starts" if start_price else "Scheduling"
-        stage += f", day {number}" * (model.days > 1)
-        starts = _starts(day, hint, days[-1].best if days else None)
-        days.append(search(day, starts, effort.part(1 / model.days, number), work, stage))
+        if model.days > 1:
+            stage += f", day {number}"
+        initial = _initial_timetables(day, hint, days[-1].best if days else None)
+        days.append(search(day, initial, effort.part(1 / model.days, number), work, stage))
         if number == model.days or not days[-1].best.feasible:
             break
         day = next_day(model, day, days[-1].best, restore=not reserve or number == model.days - 1)
     return Planned(days, reserve)
 
 
-def _starts(
+def _initial_timetables(
     day: DayProblem, hint: Timetable | None, yesterday: ScoredTimetable | None
 ) -> list[Timetable]:
+    """The hint and yesterday's timetable, where given, on this day's switching times."""
     edges = day.timetable(np.zeros((1, day.pumps))).edges_s
     timetables = [hint] if hint else []
     if yesterday:

@@ -1,4 +1,4 @@
-"""A model's own text run in EPANET: what it cost, and its audit."""
+"""A full EPANET simulation of a model's input file: what it cost, and its audit."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -15,9 +15,11 @@ from psdesign.units import HOUR_S
 
 
 class SimulatedRun:
-    """Tables have a row for each of EPANET's steps. Pumps are ordered as the model's tariffs.
+    """The results of a model under a timetable, or under its own controls if that is None.
 
-    A schedule is priced at EPANET's power. A design states its own, from the pumps' curves.
+    Tables have a row for each of EPANET's steps, and `hours` holds the steps' lengths. Pumps are
+    ordered as the model's tariffs. A schedule is priced at EPANET's power, and a design at the
+    power from its pumps' curves.
     """
 
     def __init__(
@@ -37,12 +39,12 @@ class SimulatedRun:
         self.level_m = trace.pressure_m(self.tanks)
         self.flow_lps = trace.flow_lps(model.tariffs)
         self.metered_lps = trace.flow_lps(meter.link for meter in model.meters)
-        source = self.audit.power_by_curves_kw if model.stations else trace.power_kw
-        self.power_kw = source(model.tariffs)
+        power_of = self.audit.power_by_curves_kw if model.stations else trace.power_kw
+        self.power_kw = power_of(model.tariffs)
         self.hours, self.price = trace.hours, model.prices_at(trace.time_s)
 
     def full_audit(self, user: UserModel, planned_cost: float | None) -> Audit:
-        """With the comparisons that an export needs: to the user's model, and to the plan."""
+        """The audit, plus checks against the user's model and the cost that the search found."""
         intent = replace(self.model.intent, tariffs=self.model.tariffs)
         audit = self.audit.compared_with(user, intent)
         if planned_cost is None:
@@ -51,19 +53,22 @@ class SimulatedRun:
 
     @property
     def kwh_by_curves(self) -> float:
+        """The whole run's energy, from the pumps' curves and not from EPANET's power."""
         return float(self.hours @ self.audit.power_by_curves_kw(self.model.tariffs).sum(axis=1))
 
     @cached_property
     def pressure_m(self) -> Floats:
+        """Pressures, [step, junction]."""
         return self.trace.pressure_m(self.audit.criteria.junctions.ids)
 
     @cached_property
     def electric_kw(self) -> Floats:
+        """Power with the losses that EPANET leaves out, [step, pump]."""
         return self.power_kw * self.model.loss_factors()
 
     @cached_property
     def energy_costs(self) -> Floats:
-        """For each pump, over the whole run."""
+        """Each pump's energy cost over the whole run."""
         return self.hours @ (self.electric_kw * self.price)
 
     @property
@@ -72,15 +77,18 @@ class SimulatedRun:
 
     @property
     def water_cost(self) -> float:
+        """The cost of the metered water over the whole run."""
         prices = [meter.price for meter in self.model.meters]
         return float(self.hours @ self.metered_lps.clip(0) @ prices * HOUR_S / 1000)
 
     @property
     def daily_cost(self) -> float:
+        """The mean cost of energy and water in a day, plus the demand charge."""
         running = (self.energy_costs.sum() + self.water_cost) / self.model.days
         return float(running + self.model.demand_charge * self.peak_kw)
 
     def _criteria(self) -> Criteria:
+        """The model's limits in the form that the audit checks."""
         model, network, bands = self.model, self.model.network, self.model.bands
         count = network.junctions
         return Criteria(

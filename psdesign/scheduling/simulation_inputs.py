@@ -1,4 +1,4 @@
-"""From a model to the days that the compiled evaluator takes."""
+"""Building each day's problem, and the compiled evaluator's inputs, from a schedule model."""
 
 from dataclasses import replace
 
@@ -18,14 +18,25 @@ from psdesign.scheduling.model import ScheduleModel
 from psdesign.scheduling.switching import UNLIMITED, SwitchingLimits
 from psdesign.scheduling.tank_bands import RECOVERY_S
 from psdesign.simulation import stepping
-from psdesign.simulation.stepping import PEAK_KW, TALLIES, SimulationInputs
+from psdesign.simulation.run_state import (
+    NO_SETTING,
+    PEAK_KW,
+    PUMP_SETTING,
+    TALLIES,
+    VALVE_SETTING,
+    SimulationInputs,
+)
 from psdesign.units import DAY_S, HOUR_S
 
-_ROUNDING_M = 5e-5
+_END_LEVEL_TOLERANCE_M = 5e-5  # so that a tank that ends on its limit does not fail by rounding
 
 
 def first_day(model: ScheduleModel, *, restore: bool = True) -> DayProblem:
-    """With `restore` the tanks end this day as the run must end; otherwise, with a reserve."""
+    """The problem of the model's first day.
+
+    With `restore` the tanks must end the day at the run's closing levels; otherwise they need only
+    keep their reserve.
+    """
     content, keys, network = (
         with_readable_settings(model.text).to_bytes(),
         model.study.keys,
@@ -33,20 +44,21 @@ def first_day(model: ScheduleModel, *, restore: bool = True) -> DayProblem:
     )
     metres, settings = network.units.size("length"), keys.schedule
     with borrowed(content, model.text.encoding) as project:
-        inputs = _inputs(model, project)
-        first = np.zeros(TALLIES + len(inputs.tank) + len(inputs.link))
+        inputs = _simulation_inputs(model, project)
+        initial_state = np.zeros(TALLIES + len(inputs.tank) + len(inputs.link))
         scratch = stepping.start(project.address, inputs)
-        stepping.save(project.address, inputs, first, scratch)
-        opening = inputs.tank_heads[:, stepping.FLOOR] + model.bands.initial_m / metres
-        first[TALLIES : TALLIES + len(inputs.tank)] = opening
-        stepping.resume(
-            project.address, inputs, first, 0, scratch
-        )  # it may hold another run's levels
-        full_kw = stepping.solve(project.address, inputs, np.ones(len(model.pumps)), 0, scratch)[1]
+        stepping.save(project.address, inputs, initial_state, scratch)
+        initial_heads = inputs.tank_heads[:, stepping.FLOOR] + model.bands.initial_m / metres
+        initial_state[TALLIES : TALLIES + len(inputs.tank)] = initial_heads
+        # A borrowed project may still hold another run's tank levels.
+        stepping.resume(project.address, inputs, initial_state, 0, scratch)
+        all_pumps_kw = stepping.solve(
+            project.address, inputs, np.ones(len(model.pumps)), 0, scratch
+        )[1]
     rough_cost = max(
-        12 * full_kw * float(np.abs(inputs.price).mean() if inputs.price.size else 0), 1e-6
+        12 * all_pumps_kw * float(np.abs(inputs.price).mean() if inputs.price.size else 0), 1e-6
     )
-    rules = SwitchingLimits(
+    switching_limits = SwitchingLimits(
         group=np.array([pump.group for pump in model.pumps], np.int64),
         variable=np.array([pump.variable for pump in model.pumps], bool),
         min_speed=float(keys.pumps.min_speed),
@@ -61,56 +73,66 @@ def first_day(model: ScheduleModel, *, restore: bool = True) -> DayProblem:
         content,
         model.text.encoding,
         inputs,
-        rules,
+        switching_limits,
         0,
         tick_s,
-        first,
+        initial_state,
         tank_m3,
         max(model.supply_m3, 1.0),
         rough_cost,
     )
-    return _from(model, day, 0, first, restore)
+    return _day_starting_at(model, day, 0, initial_state, restore)
 
 
 def next_day(
-    model: ScheduleModel, day: DayProblem, done: ScoredTimetable, *, restore: bool
+    model: ScheduleModel, day: DayProblem, chosen: ScoredTimetable, *, restore: bool
 ) -> DayProblem:
-    first = done.states[-1].copy()
-    first[:TALLIES], first[PEAK_KW] = 0.0, first[PEAK_KW]
-    return _from(model, day, day.inputs.end_s, first, restore)
+    """The problem of the day after `day`, from the state in which timetable `chosen` left it.
+
+    The peak power carries over, since the demand charge is paid once. `restore` is as in
+    `first_day`.
+    """
+    initial_state = chosen.states[-1].copy()
+    initial_state[:TALLIES], initial_state[PEAK_KW] = 0.0, initial_state[PEAK_KW]
+    return _day_starting_at(model, day, day.inputs.end_s, initial_state, restore)
 
 
-def _from(
-    model: ScheduleModel, day: DayProblem, begin_s: int, first: Floats, restore: bool
+def _day_starting_at(
+    model: ScheduleModel, day: DayProblem, begin_s: int, initial_state: Floats, restore: bool
 ) -> DayProblem:
+    """A copy of `day` that begins at this time and state, with the tank limits of that day."""
     bands, metres, heads = model.bands, day.inputs.metres, day.inputs.tank_heads.copy()
-    floor = heads[:, stepping.FLOOR]
-    opening_m = (first[TALLIES : TALLIES + len(floor)] - floor) * metres
+    bottom = heads[:, stepping.FLOOR]
+    initial_m = (initial_state[TALLIES : TALLIES + len(bottom)] - bottom) * metres
     end_m = bands.end_m if restore else bands.reserve_m
     if begin_s + DAY_S < model.duration_s:
         end_m = np.maximum(end_m, bands.reserve_m)
     levels = np.column_stack(
-        [*bands.early(opening_m), bands.low_m, bands.high_m, end_m - _ROUNDING_M]
+        [*bands.early(initial_m), bands.low_m, bands.high_m, end_m - _END_LEVEL_TOLERANCE_M]
     )
-    heads[:, stepping.EARLY_LOW :] = floor[:, None] + levels / metres
+    heads[:, stepping.EARLY_LOW :] = bottom[:, None] + levels / metres
     end_s = min(begin_s + DAY_S, model.duration_s)
     inputs = day.inputs._replace(end_s=end_s, early_until_s=begin_s + RECOVERY_S, tank_heads=heads)
-    return replace(day, inputs=inputs, begin_s=begin_s, first=first)
+    return replace(day, inputs=inputs, begin_s=begin_s, first=initial_state)
 
 
-def _inputs(model: ScheduleModel, project: Project) -> SimulationInputs:
+def _simulation_inputs(model: ScheduleModel, project: Project) -> SimulationInputs:
+    """The model's prices and limits as arrays, in EPANET's indices and the network's units.
+
+    The day's end and its tank limits are left for `_day_starting_at` to fill in.
+    """
     network = model.network
     metres, lps = network.units.size("length"), network.units.size("flow")
 
-    def links(names: list[str]) -> Ints:
+    def link_indices(names: list[str]) -> Ints:
         return np.array([project.link(name) + 1 for name in names], np.int64)
 
-    ground, nodes = network.elevation_m[: network.junctions], project.count(en.NODECOUNT)
+    ground, node_count = network.elevation_m[: network.junctions], project.count(en.NODECOUNT)
     connected_m = np.where(network.consumers[: len(ground)], -CUT_OFF_M, -np.inf)
-    least_m = np.max([model.least_m, model.suction_m, connected_m], axis=0)
-    least, most = np.full(nodes, -np.inf), np.full(nodes, np.inf)
-    least[: len(ground)], most[: len(ground)] = (
-        (ground + least_m) / metres,
+    min_pressure_m = np.max([model.least_m, model.suction_m, connected_m], axis=0)
+    min_head, max_head = np.full(node_count, -np.inf), np.full(node_count, np.inf)
+    min_head[: len(ground)], max_head[: len(ground)] = (
+        (ground + min_pressure_m) / metres,
         (ground + model.max_m) / metres,
     )
     tank_heads = np.zeros((len(network.tank_data), stepping.END + 1))
@@ -119,16 +141,18 @@ def _inputs(model: ScheduleModel, project: Project) -> SimulationInputs:
             network.elevation_m[node] + np.array([0, tank.lowest_m, tank.highest_m])
         ) / metres
         row[stepping.AREA] = max(tank.capacity_m3, 1e-3) / tank.range_m * metres * 1000 / lps
-    sizes = [1, lps, lps, lps, lps, metres]
-    limits = [(p.top_speed, *p.scaled_lps, *p.flow_lps, p.npsh_datum_m) for p in model.pumps]
+    unit_sizes = [1, lps, lps, lps, lps, metres]
+    pump_limits = [(p.top_speed, *p.scaled_lps, *p.flow_lps, p.npsh_datum_m) for p in model.pumps]
     meters = [
         (m.min_lps / lps, m.max_lps / lps, m.price * 3.6 * lps, IDLE_LPS / lps)
         for m in model.meters
     ]
     tanks = np.array([project.node(network.node_ids[n]) + 1 for n in network.tank_data], np.int64)
-    pumps = links(list(model.tariffs))
-    controlled = links(list(dict.fromkeys([*timed_links(model.text), *switched_links(model.text)])))
-    kinds = np.array([project.get("getlinktype", "i", link) for link in controlled], np.int64)
+    pumps = link_indices(list(model.tariffs))
+    controlled = link_indices(
+        list(dict.fromkeys([*timed_links(model.text), *switched_links(model.text)]))
+    )
+    link_types = np.array([project.get("getlinktype", "i", link) for link in controlled], np.int64)
     return SimulationInputs(
         end_s=0,
         early_until_s=0,
@@ -143,16 +167,20 @@ def _inputs(model: ScheduleModel, project: Project) -> SimulationInputs:
         demand_charge=float(model.demand_charge * model.days),
         pump=pumps,
         price=model.prices() * model.loss_factors(),
-        pump_limits=np.array(limits).reshape(-1, len(sizes)) / sizes,
+        pump_limits=np.array(pump_limits).reshape(-1, len(unit_sizes)) / unit_sizes,
         pump_curves=curve_table([pump.model for pump in model.pumps]),
         inlet=np.array([project.get("getlinknodes", "ii", k)[0] for k in pumps], np.int64),
-        meter=links([meter.link for meter in model.meters]),
+        meter=link_indices([meter.link for meter in model.meters]),
         meter_limits=np.array(meters).reshape(-1, 4),
-        min_head=least,
-        max_head=most,
+        min_head=min_head,
+        max_head=max_head,
         tank=tanks,
         tank_heads=tank_heads,
         overflows=project.nodes(en.CANOVERFLOW)[tanks - 1] > 0,
         link=controlled,
-        link_has_setting=(kinds == en.PUMP) + 2 * ((kinds > en.PUMP) & (kinds != en.GPV)),
+        link_has_setting=np.select(
+            [link_types == en.PUMP, (link_types > en.PUMP) & (link_types != en.GPV)],
+            [PUMP_SETTING, VALVE_SETTING],
+            NO_SETTING,
+        ).astype(np.int64),
     )

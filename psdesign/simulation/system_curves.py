@@ -7,24 +7,28 @@ from psdesign.jit import Floats, Ints, kernel
 from psdesign.simulation.stepping import HOPELESS, Scratch, SimulationInputs, resume, solve
 
 FLOW, LIFT, SUCTION, VIOLATION, RATE, SPEED, INFLOWS = range(7)
-"""The columns of a sweep. RATE is what an hour costs apart from the station's own power."""
+"""The columns of a sweep. RATE is what an hour costs apart from the station's own power.
+
+From INFLOWS on there is a column for each tank's net inflow.
+"""
 
 POINTS = 20
-_BISECTIONS = 6
+_BISECTIONS = 6  # to find the lowest speed that meets the limits, between two points
 _FLOW, _INFLOW = en.FLOW, en.DEMAND
 
 
 @kernel
-def _point(
+def _solve_point(
     project: int,
     inputs: SimulationInputs,
     speeds: Floats,
-    where: Ints,
+    indices: Ints,
     time_s: int,
     row: Floats,
     scratch: Scratch,
 ) -> None:
-    pilot, meter, outlet = where
+    """Solve the network with the pilot pump at `row[SPEED]`, and fill in the rest of `row`."""
+    pilot, meter, outlet = indices
     speeds[pilot] = row[SPEED]
     row[RATE], _, row[VIOLATION] = solve(project, inputs, speeds, time_s, scratch)
     value = scratch.value
@@ -43,30 +47,33 @@ def sweep(
     state: Floats,
     time_s: int,
     speeds: Floats,
-    where: Ints,
-    shutoff: float,
+    indices: Ints,
+    shutoff_head: float,
     scratch: Scratch,
 ) -> Floats:
-    """Rows from the pilot at rest up to full speed, in the network's units.
+    """The system curve, [POINTS + 1, column], in the network's units.
 
-    `where` holds the pilot's place among the pumps, the station's among the meters, and its outlet
-    node. One row lies where the limits are first met.
+    The rows run from the pilot at rest up to full speed. An extra last row lies at the lowest speed
+    at which the violation is least. `indices` holds the pilot's place among the pumps, the
+    station's among the meters, and its outlet node. `shutoff_head` is the pilot's at full speed.
     """
     rows = np.zeros((POINTS + 1, INFLOWS + len(inputs.tank)))
     resume(project, inputs, state, time_s, scratch)
-    _point(project, inputs, speeds, where, time_s, rows[0], scratch)
-    static = min(max(rows[0, LIFT] / shutoff, 0.0), 0.5) if rows[0, VIOLATION] < HOPELESS else 0.0
-    best = 0
+    _solve_point(project, inputs, speeds, indices, time_s, rows[0], scratch)
+    static_share = (
+        min(max(rows[0, LIFT] / shutoff_head, 0.0), 0.5) if rows[0, VIOLATION] < HOPELESS else 0.0
+    )
+    best_row = 0
     for j in range(1, POINTS):
-        rows[j, SPEED] = np.sqrt(static + (1 - static) * (j / (POINTS - 1)) ** 2)
-        _point(project, inputs, speeds, where, time_s, rows[j], scratch)
-        best = j if rows[j, VIOLATION] < rows[best, VIOLATION] - 1e-4 else best
-    low, high, extra = rows[max(best - 1, 0), SPEED], rows[best, SPEED], rows[POINTS]
-    for _ in range(_BISECTIONS if best else 0):
+        rows[j, SPEED] = np.sqrt(static_share + (1 - static_share) * (j / (POINTS - 1)) ** 2)
+        _solve_point(project, inputs, speeds, indices, time_s, rows[j], scratch)
+        best_row = j if rows[j, VIOLATION] < rows[best_row, VIOLATION] - 1e-4 else best_row
+    low, high, extra = rows[max(best_row - 1, 0), SPEED], rows[best_row, SPEED], rows[POINTS]
+    for _ in range(_BISECTIONS if best_row else 0):
         extra[SPEED] = (low + high) / 2
-        _point(project, inputs, speeds, where, time_s, extra, scratch)
-        met = extra[VIOLATION] <= rows[best, VIOLATION] + 1e-6
+        _solve_point(project, inputs, speeds, indices, time_s, extra, scratch)
+        met = extra[VIOLATION] <= rows[best_row, VIOLATION] + 1e-6
         low, high = (low, extra[SPEED]) if met else (extra[SPEED], high)
     extra[SPEED] = high
-    _point(project, inputs, speeds, where, time_s, extra, scratch)
+    _solve_point(project, inputs, speeds, indices, time_s, extra, scratch)
     return rows

@@ -13,11 +13,11 @@ from psdesign.pumps.curve import (
     speed_for_duty,
 )
 
-_SLACK = 1 + 1e-12  # so that a point put on a limit is not refused for rounding
+_ROUNDING_FACTOR = 1 + 1e-12  # so that a point put on a limit is not refused for rounding
 
 
 class OperatingLimits(NamedTuple):
-    """What holds for every running pump. Flows are multiples of the best-efficiency flow."""
+    """The limits and efficiencies of every running pump. Flows are multiples of the BEP flow."""
 
     min_flow: float
     max_flow: float
@@ -28,18 +28,20 @@ class OperatingLimits(NamedTuple):
 
 
 class Duty(NamedTuple):
+    """The flow and lift that a station must give, and the NPSH that it has."""
+
     flow_lps: float
     lift_m: float
     npsh_m: float  # available, less the margin
 
 
 class OperatingPoint(NamedTuple):
-    """An operating point. Flows are for each pump. The power is infinite where there is none."""
+    """How a station's pumps run. Flows are for each pump; infinite power means infeasible."""
 
     electric_kw: float
     shaft_kw: float
-    fixed: int
-    variable: int
+    fixed: int  # the fixed-speed pumps that run
+    variable: int  # the variable-speed pumps that run
     fixed_flow_lps: float
     variable_flow_lps: float
     speed: float
@@ -48,20 +50,23 @@ class OperatingPoint(NamedTuple):
 
 @kernel
 def _power_kw(
-    curve: PumpCurve, rules: OperatingLimits, flow_lps: float, speed: float, npsh_m: float
+    curve: PumpCurve, limits: OperatingLimits, flow_lps: float, speed: float, npsh_m: float
 ) -> float:
     """One pump's shaft power; infinite outside its allowed range."""
-    top = speed * curve.bep_flow
-    if not rules.min_flow * top <= flow_lps * _SLACK or flow_lps > rules.max_flow * top * _SLACK:
+    bep_lps = speed * curve.bep_flow
+    if (
+        not limits.min_flow * bep_lps <= flow_lps * _ROUNDING_FACTOR
+        or flow_lps > limits.max_flow * bep_lps * _ROUNDING_FACTOR
+    ):
         return math.inf
     if npsh_required_m(curve, flow_lps, speed) > npsh_m:
         return math.inf
-    return shaft_kw(curve, flow_lps, speed, rules.specific_gravity)
+    return shaft_kw(curve, flow_lps, speed, limits.specific_gravity)
 
 
 @kernel
 def run_pumps(
-    curve: PumpCurve, rules: OperatingLimits, fixed: int, variable: int, duty: Duty
+    curve: PumpCurve, limits: OperatingLimits, fixed: int, variable: int, duty: Duty
 ) -> OperatingPoint:
     """The operating point with exactly these pumps running, for a positive flow and lift.
 
@@ -69,49 +74,49 @@ def run_pumps(
     pumps alone take the lowest speed that reaches the lift within their limits. Together, all work
     at exactly the lift.
     """
-    none = OperatingPoint(math.inf, math.inf, fixed, variable, 0.0, 0.0, 0.0, 0.0)
+    infeasible = OperatingPoint(math.inf, math.inf, fixed, variable, 0.0, 0.0, 0.0, 0.0)
     flow, lift = duty.flow_lps, duty.lift_m
     if lift >= curve.shutoff_head:
-        return none
+        return infeasible
     fixed_flow = variable_flow = fixed_kw = variable_kw = speed = 0.0
     head = lift
     if variable == 0:
         fixed_flow = flow / fixed
         head = head_m(curve, fixed_flow, 1.0)
-        if head * _SLACK < lift:
-            return none
+        if head * _ROUNDING_FACTOR < lift:
+            return infeasible
     else:
         if fixed > 0:
             fixed_flow = flow_at_head(curve, lift)
         variable_flow = (flow - fixed * fixed_flow) / variable
         speed = speed_for_duty(curve, variable_flow, lift)
         if fixed == 0:
-            speed = max(speed, rules.min_speed, variable_flow / (rules.max_flow * curve.bep_flow))
+            speed = max(speed, limits.min_speed, variable_flow / (limits.max_flow * curve.bep_flow))
             head = head_m(curve, variable_flow, speed)
-        if variable_flow <= 0 or speed > _SLACK or speed < rules.min_speed:
-            return none
-        variable_kw = variable * _power_kw(curve, rules, variable_flow, speed, duty.npsh_m)
+        if variable_flow <= 0 or speed > _ROUNDING_FACTOR or speed < limits.min_speed:
+            return infeasible
+        variable_kw = variable * _power_kw(curve, limits, variable_flow, speed, duty.npsh_m)
     if fixed > 0:
-        fixed_kw = fixed * _power_kw(curve, rules, fixed_flow, 1.0, duty.npsh_m)
-    electric = (fixed_kw + variable_kw / rules.drive_efficiency) / rules.motor_efficiency
+        fixed_kw = fixed * _power_kw(curve, limits, fixed_flow, 1.0, duty.npsh_m)
+    electric = (fixed_kw + variable_kw / limits.drive_efficiency) / limits.motor_efficiency
     shaft = fixed_kw + variable_kw
     return OperatingPoint(electric, shaft, fixed, variable, fixed_flow, variable_flow, speed, head)
 
 
 @kernel
-def fewest_pumps(curve: PumpCurve, rules: OperatingLimits, duty: Duty) -> int:
+def fewest_pumps(curve: PumpCurve, limits: OperatingLimits, duty: Duty) -> int:
     """No fewer pumps than this can carry the flow at the lift. Huge where none can."""
     if duty.lift_m >= curve.shutoff_head:
         return 1_000_000
-    each = min(rules.max_flow * curve.bep_flow, flow_at_head(curve, duty.lift_m))
-    return max(1, math.ceil(min(duty.flow_lps / each / (1 + 1e-9), 1e6)))
+    max_pump_flow = min(limits.max_flow * curve.bep_flow, flow_at_head(curve, duty.lift_m))
+    return max(1, math.ceil(min(duty.flow_lps / max_pump_flow / (1 + 1e-9), 1e6)))
 
 
 @kernel
-def max_pumps(curve: PumpCurve, rules: OperatingLimits, duty: Duty) -> int:
-    """With more pumps running than this, one would be under its least flow."""
-    speed = max(rules.min_speed, speed_for_duty(curve, 0.0, duty.lift_m))
-    return int(min(duty.flow_lps * (1 + 1e-9) / (rules.min_flow * curve.bep_flow * speed), 1e6))
+def max_pumps(curve: PumpCurve, limits: OperatingLimits, duty: Duty) -> int:
+    """With more pumps running than this, one would be under its min flow."""
+    speed = max(limits.min_speed, speed_for_duty(curve, 0.0, duty.lift_m))
+    return int(min(duty.flow_lps * (1 + 1e-9) / (limits.min_flow * curve.bep_flow * speed), 1e6))
 
 
 @kernel
@@ -122,16 +127,16 @@ def needs_pumping(duty: Duty) -> bool:
 
 @kernel
 def meet_duty(
-    curve: PumpCurve, rules: OperatingLimits, fixed: int, variable: int, duty: Duty
+    curve: PumpCurve, limits: OperatingLimits, fixed: int, variable: int, duty: Duty
 ) -> OperatingPoint:
     """The allowed choice, among these installed pumps, that draws the least power."""
     if not needs_pumping(duty):
         return OperatingPoint(0.0, 0.0, 0, 0, 0.0, 0.0, 0.0, 0.0)
     best = OperatingPoint(math.inf, math.inf, 0, 0, 0.0, 0.0, 0.0, 0.0)
-    most = min(fixed + variable, max_pumps(curve, rules, duty))
-    for total in range(fewest_pumps(curve, rules, duty), most + 1):
-        for k in range(max(0, total - variable), min(fixed, total) + 1):
-            running = run_pumps(curve, rules, k, total - k, duty)
+    max_running = min(fixed + variable, max_pumps(curve, limits, duty))
+    for total in range(fewest_pumps(curve, limits, duty), max_running + 1):
+        for fixed_running in range(max(0, total - variable), min(fixed, total) + 1):
+            running = run_pumps(curve, limits, fixed_running, total - fixed_running, duty)
             if running.electric_kw < best.electric_kw:
                 best = running
     return best

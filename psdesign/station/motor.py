@@ -20,7 +20,10 @@ _VAPOUR_HEAD_M = 0.24  # water at 20 °C
 
 
 def motor_kw(model: PumpModel, pumps: PumpsKeys, specific_gravity: float) -> float:
-    """The least standard motor that covers the range with the margin; above those, by 100 kW."""
+    """The smallest standard motor that covers the flow range with the margin.
+
+    Above the standard sizes, the power is rounded up to 100 kW.
+    """
     needed = model.max_shaft_kw(pumps.flow_range, specific_gravity) * (1 + pumps.motor_margin)
     standard = (size for size in _SIZES_KW[pumps.motor_sizes] if size >= needed)
     return float(next(standard, 100 * math.ceil(needed / 100)))
@@ -39,7 +42,7 @@ def npsh_datum_m(pump_elevation_m: float, specific_gravity: float) -> float:
 
 
 def min_suction_datum_m(study: Study, station: str) -> float:
-    """The datum raised by the margin; −∞ where the study does not give the pumps' elevation."""
+    """A station's NPSH datum plus the margin; −∞ if the study gives no pump elevation."""
     level = study.station(station).pump_elevation
     if level is None:
         return -math.inf

@@ -28,33 +28,36 @@ Design = tuple[int, ...]
 
 @dataclass(frozen=True)
 class StationOptions:
-    """Option 0 is the site left unbuilt. The others are each model with each count of pumps."""
+    """The options for every station, as arrays.
+
+    Option 0 is the site left unbuilt. The others are each model with each count of pumps.
+    """
 
     study: Study
     catalog: Catalog
     stations: tuple[str, ...]
     curves: Floats  # a row for each model
-    motor_kw: Floats
-    model: Ints  # for each option
-    fixed: Ints
-    variable: Ints
+    motor_kw: Floats  # for each model
+    model: Ints  # each option's model
+    fixed: Ints  # each option's fixed-speed duty pumps
+    variable: Ints  # each option's variable-speed duty pumps
     index: Ints  # the option for [model, fixed, variable]
     capex: Floats  # for each station and option
-    allowed: Flags
+    allowed: Flags  # for each station and option
 
     @cached_property
     def shutoff_head_m(self) -> Floats:
-        """For each model."""
+        """Each model's shutoff head."""
         return np.array([model.shutoff_head_m for model in self.catalog.models])
 
     @cached_property
     def bep_flow_lps(self) -> Floats:
-        """For each model."""
+        """Each model's BEP flow."""
         return np.array([model.bep_flow_lps for model in self.catalog.models])
 
     @property
     def installed_kw(self) -> Floats:
-        """The motors of each option, standby included."""
+        """Each option's total motor rating, standby included."""
         duty = self.fixed + self.variable
         return np.where(
             duty > 0, (duty + self.study.keys.pumps.standby) * self.motor_kw[self.model], 0
@@ -81,7 +84,7 @@ class StationOptions:
         return next((group.model for group in self.groups(option)), None)
 
     def choices(self, design: Sequence[int]) -> list[Choice]:
-        """A design as a result names it."""
+        """Each station's model and pump counts, as the result records them."""
         return [
             Choice(
                 id=name,
@@ -97,9 +100,11 @@ class StationOptions:
         """One pump's flow at full speed, for each model (rows) and head (columns)."""
         return np.array([model.flow_at_head(head_m) for model in self.catalog.models])
 
-    def meet(self, option: int, rules: OperatingLimits, duty: Duty) -> OperatingPoint:
+    def meet(self, option: int, limits: OperatingLimits, duty: Duty) -> OperatingPoint:
         """How an option's pumps best meet a duty."""
-        return meet_duty(self.curve(option), rules, self.fixed[option], self.variable[option], duty)
+        return meet_duty(
+            self.curve(option), limits, self.fixed[option], self.variable[option], duty
+        )
 
     def models_of(self, design: Sequence[int]) -> tuple[int, ...]:
         """What makes designs distinct: the model at each site, or -1."""
@@ -113,7 +118,10 @@ class StationOptions:
 
 
 def operating_limits(study: Study, *, everyday: bool) -> OperatingLimits:
-    """The preferred region, where it is required, holds on demand days and not in emergencies."""
+    """The study's limits on a running pump.
+
+    A required preferred region holds only if `everyday`: on demand days and not in emergencies.
+    """
     pumps = study.keys.pumps
     low, high = pumps.flow_range
     if everyday and pumps.require_preferred:
@@ -123,25 +131,26 @@ def operating_limits(study: Study, *, everyday: bool) -> OperatingLimits:
 
 
 def station_options(study: Study, catalog: Catalog, stations: list[str]) -> StationOptions:
+    """Every option for these stations, with its capital cost and whether it is allowed."""
     pumps, costs, gravity = study.keys.pumps, study.keys.costs, study.units.specific_gravity
-    models, most = catalog.models, pumps.max_duty
-    counts = [(duty - n, n) for duty in range(1, most + 1) for n in range(duty + 1)]
+    models, max_duty = catalog.models, pumps.max_duty
+    counts = [(duty - n, n) for duty in range(1, max_duty + 1) for n in range(duty + 1)]
     rows = [(0, 0, 0)] + [(model, *count) for model in range(len(models)) for count in counts]
     model, fixed, variable = np.array(rows, np.int64).T.copy()
-    index = np.zeros((len(models), most + 1, most + 1), np.int64)
+    index = np.zeros((len(models), max_duty + 1, max_duty + 1), np.int64)
     index[model, fixed, variable] = np.arange(len(rows))
 
     capex = np.zeros(len(rows))
     for m, pump in enumerate(models):
         each_drive = drive_price(pump, costs, gravity)
-        for duty in range(1, most + 1):
+        for duty in range(1, max_duty + 1):
             items = items_without_drives([PumpGroup(pump, duty, 0, pumps.standby)], costs)
-            bare = sum(item.cost for item in items)
+            without_drives = sum(item.cost for item in items)
             for n in range(duty + 1):
                 drives = PumpGroup(pump, duty - n, n, pumps.standby).drives
-                capex[index[m, duty - n, n]] = bare + drives * each_drive
+                capex[index[m, duty - n, n]] = without_drives + drives * each_drive
     built = np.arange(len(rows)) != NOT_BUILT
-    sites = np.array([study.station(name).site_cost for name in stations])
+    site_costs = np.array([study.station(name).site_cost for name in stations])
     allowed = np.array([_allowed_models(study, catalog, name)[model] for name in stations])
     allowed[:, NOT_BUILT] = [not study.station(name).must_build for name in stations]
     return StationOptions(
@@ -154,12 +163,13 @@ def station_options(study: Study, catalog: Catalog, stations: list[str]) -> Stat
         fixed=fixed,
         variable=variable,
         index=index,
-        capex=capex + np.outer(sites, built),
+        capex=capex + np.outer(site_costs, built),
         allowed=allowed,
     )
 
 
 def _allowed_models(study: Study, catalog: Catalog, name: str) -> Flags:
+    """Whether the station `name` may use each of the catalogue's models."""
     station, names = study.station(name), [model.name for model in catalog.models]
     for wanted in station.models or ():
         if wanted not in names:

@@ -1,4 +1,4 @@
-"""What the beam may try: which groups of pumps are free in a pass, and their choices."""
+"""The beam search's neighbourhoods: which pump groups a pass may change, and their choices."""
 
 import math
 
@@ -9,13 +9,14 @@ from psdesign.scheduling.optimisers import beam
 from psdesign.units import HOUR_S
 from psdesign.work import Clock
 
-_MIN_WIDTH, _MAX_WIDTH = 12, 20_000
-_MAX_NODES = 400_000
-_SPEED_CHOICES = 5
+_MIN_WIDTH, _MAX_WIDTH = 12, 20_000  # partial timetables that the beam keeps
+_MAX_NODES = 400_000  # extensions in one block, which bounds the memory
+_SPEED_CHOICES = 5  # as now, faster, slower, one pump fewer, and a random count and speed
+_MIN_SPEED_STEP, _MAX_SPEED_STEP = 0.002, 0.08  # passes range from fine trims to coarse changes
 
 
-def choices(day: DayProblem) -> list[int]:
-    """How many entries each group has in a menu."""
+def _choice_counts(day: DayProblem) -> list[int]:
+    """How many choices each pump group has in one block of a neighbourhood."""
     group, variable = day.rules.group, day.rules.variable
     sizes = np.bincount(group).tolist()
     return [
@@ -26,43 +27,46 @@ def choices(day: DayProblem) -> list[int]:
 def neighbourhood_for(
     day: DayProblem, best: ScoredTimetable, free: list[int], blocks: int, rng: np.random.Generator
 ) -> beam.Neighbourhood:
-    """Every combination of the free groups' choices, the first being the plan as it stands."""
-    rules, groups = day.rules, len(choices(day))
+    """Every combination of the `free` groups' choices, in each of `blocks` parts of the day.
+
+    The first combination is `best` as it stands. The other groups are left unchanged.
+    """
+    limits, groups = day.rules, len(_choice_counts(day))
     ticks = len(best.timetable.speeds) // blocks
-    picks = np.indices([choices(day)[g] for g in free]).reshape(len(free), -1)
-    count = np.full((blocks, picks.shape[1], groups), beam.KEEP)
+    combinations = np.indices([_choice_counts(day)[g] for g in free]).reshape(len(free), -1)
+    count = np.full((blocks, combinations.shape[1], groups), beam.KEEP)
     speed = np.ones(count.shape)
-    stride = math.exp(rng.uniform(math.log(0.002), math.log(0.08)))
-    for g, pick in zip(free, picks, strict=True):
-        own = best.timetable.speeds[ticks // 2 :: ticks, rules.group == g]
-        running, size = (own > 0).sum(axis=1, keepdims=True), own.shape[1]
-        if not rules.variable[rules.group == g][0]:
-            count[:, :, g] = (running + pick) % (size + 1)
+    speed_step = math.exp(rng.uniform(math.log(_MIN_SPEED_STEP), math.log(_MAX_SPEED_STEP)))
+    for g, choice in zip(free, combinations, strict=True):
+        group_speeds = best.timetable.speeds[ticks // 2 :: ticks, limits.group == g]
+        running, group_size = (group_speeds > 0).sum(axis=1, keepdims=True), group_speeds.shape[1]
+        if not limits.variable[limits.group == g][0]:
+            count[:, :, g] = (running + choice) % (group_size + 1)
             continue
-        usual = np.median(own[own > 0]) if own.any() else 1.0
-        now = np.where(running > 0, own.max(axis=1, keepdims=True), usual)
-        steps = stride * rng.uniform(0.5, 1.5, (blocks, 2)) * [1, -1]
-        near, far = (
-            now + rng.normal(0, 0.05, (blocks, 2)),
-            rng.uniform(rules.min_speed, 1.1, (blocks, 1)),
+        median_speed = np.median(group_speeds[group_speeds > 0]) if group_speeds.any() else 1.0
+        current = np.where(running > 0, group_speeds.max(axis=1, keepdims=True), median_speed)
+        steps = speed_step * rng.uniform(0.5, 1.5, (blocks, 2)) * [1, -1]
+        nearby, anywhere = (
+            current + rng.normal(0, 0.05, (blocks, 2)),
+            rng.uniform(limits.min_speed, 1.1, (blocks, 1)),
         )
-        lit = np.maximum(running, 1)
+        at_least_one = np.maximum(running, 1)
         counts = np.hstack(
             [
                 running,
-                lit,
-                lit,
-                (running - 1) % (size + 1),
-                rng.integers(1, size + 1, (blocks, 1)),
-                (running + 1) % (size + 1),
+                at_least_one,
+                at_least_one,
+                (running - 1) % (group_size + 1),
+                rng.integers(1, group_size + 1, (blocks, 1)),
+                (running + 1) % (group_size + 1),
             ]
         )
-        speeds = np.hstack([now, now + steps, near[:, :1], far, near[:, 1:]]).clip(
-            rules.min_speed, 1
+        speeds = np.hstack([current, current + steps, nearby[:, :1], anywhere, nearby[:, 1:]]).clip(
+            limits.min_speed, 1
         )
         count[:, :, g], speed[:, :, g] = (
-            counts[:, pick],
-            speeds.round(4)[:, pick].clip(rules.min_speed),
+            counts[:, choice],
+            speeds.round(4)[:, choice].clip(limits.min_speed),
         )
     return beam.Neighbourhood(count, speed)
 
@@ -70,36 +74,51 @@ def neighbourhood_for(
 def descend(
     evaluator: Evaluator,
     best: ScoredTimetable,
-    effort: float,
+    budget: float,
     rng: np.random.Generator,
     clock: Clock,
     focus: list[int] | None = None,
 ) -> ScoredTimetable:
-    """Passes of the beam that take about `effort` runs in all, with every group free if it allows.
+    """Improve `best` by passes of beam search, in about `budget` evaluations.
 
-    Otherwise the groups take turns, those in `focus` first and most often.
+    If the budget allows, one pass frees every group. Otherwise each pass frees one group in turn,
+    from `focus` if that is given, and a random few others.
     """
-    day, stop = evaluator.day, evaluator.evaluations + effort
-    sizes, stores = choices(day), len(day.inputs.tank) > 0
-    if not sizes:
+    day, stop = evaluator.day, evaluator.evaluations + budget
+    choice_counts, has_tanks = _choice_counts(day), len(day.inputs.tank) > 0
+    if not choice_counts:
         return best
-    varied = day.rules.variable.any()
-    whole = not varied and math.prod(sizes) * (8 * _MIN_WIDTH if stores else 1) <= effort
-    share = effort if whole else effort / (len(focus or sizes) * (4 if varied else 1.5))
+    has_speeds = day.rules.variable.any()
+    all_free = (
+        not has_speeds and math.prod(choice_counts) * (8 * _MIN_WIDTH if has_tanks else 1) <= budget
+    )
+    pass_budget = (
+        budget if all_free else budget / (len(focus or choice_counts) * (4 if has_speeds else 1.5))
+    )
     turns: list[int] = []
     while evaluator.evaluations < stop and not clock.expired:
-        turns = turns or [*rng.permutation(focus or len(sizes)).tolist()]
-        free = list(range(len(sizes))) if whole else [turns.pop()]
-        for g in rng.permutation(len(sizes)).tolist():
-            room = share / math.prod(sizes[own] for own in [*free, g])
-            if g not in free and room >= (2 * _MIN_WIDTH if stores else 1) and rng.random() < 0.7:
+        turns = turns or [*rng.permutation(focus or len(choice_counts)).tolist()]
+        free = list(range(len(choice_counts))) if all_free else [turns.pop()]
+        for g in rng.permutation(len(choice_counts)).tolist():
+            affordable_width = pass_budget / math.prod(choice_counts[group] for group in [*free, g])
+            if (
+                g not in free
+                and affordable_width >= (2 * _MIN_WIDTH if has_tanks else 1)
+                and rng.random() < 0.7
+            ):
                 free.append(g)
-        split = 1 if day.tick_s == HOUR_S else int(rng.choice([1, 2, 3]))
-        entries = math.prod(sizes[g] for g in free)
-        width = int(np.clip(share / entries / split, 4, min(_MAX_WIDTH, _MAX_NODES // entries + 4)))
-        neighbourhood = neighbourhood_for(day, best, free, day.hours * split, rng)
+        blocks_per_hour = 1 if day.tick_s == HOUR_S else int(rng.choice([1, 2, 3]))
+        entries = math.prod(choice_counts[g] for g in free)
+        width = int(
+            np.clip(
+                pass_budget / entries / blocks_per_hour,
+                4,
+                min(_MAX_WIDTH, _MAX_NODES // entries + 4),
+            )
+        )
+        neighbourhood = neighbourhood_for(day, best, free, day.hours * blocks_per_hour, rng)
         best = beam.improve(evaluator, best, neighbourhood, width, rng, clock)
         evaluator.solves += day.solves  # so that a pass which ends at once still uses effort
-        if whole:
+        if all_free:
             break
     return best

@@ -1,4 +1,4 @@
-"""Finding a day's cheapest plan, by the chosen method, in rounds of independent tasks."""
+"""Finding a day's cheapest timetable, by the chosen method, in rounds of independent tasks."""
 
 import math
 import time
@@ -14,32 +14,45 @@ from psdesign.scheduling.optimisers.neighbourhoods import descend
 from psdesign.simulation.stepping import Timetable
 from psdesign.work import Clock, Work
 
-_ROUNDS, _FINE_ROUNDS, _IDLE_ROUNDS = 8, 3, 4
-_MIN_ROUND = 400  # evaluations; with fewer the beam is too narrow
-_LONG_ANNEAL = 10  # evaluations for each pump and hour
-_SHORT_SEARCH = 14  # the same; with fewer in all, this share goes to on and off alone
-_ON_OFF_SHARE = 0.6
-_USUAL_S = 40  # core-seconds for a day, where neither a time nor a budget is given
-_PER_DECISION = 4000  # evaluations; more than this gains nothing on a small problem
+_MAX_ROUNDS = 8
+_LONG_ANNEAL_ROUNDS = 3  # fewer, so that each round has time to cool
+_MAX_IDLE_ROUNDS = 4  # rounds in a row with no gain, after which the search ends
+_MIN_GAIN = 2e-4  # relative; a smaller improvement leaves a round idle
+_IDLE_GROWTH = 1.5  # of a round's budget after each idle round, when there is time to spare
+_MIN_ROUND_EVALUATIONS = 400  # with fewer the beam is too narrow
+# Budgets, in evaluations for each decision, which is one pump in one hour.
+_LONG_ANNEAL_PER_DECISION = 10  # from this up, annealing gains more than the beam
+_SHORT_SEARCH_PER_DECISION = 14  # under this, on and off are settled before speeds
+_MAX_PER_DECISION = 4000  # more gains nothing on a small problem
+_ON_OFF_SHARE = 0.6  # of a short search's effort, spent on on and off alone
+_DEFAULT_CORE_SECONDS = 40  # for a day, where neither a time nor a budget is given
+# Initial temperatures, as fractions of the day's cost. After a beam search little is left to move.
+_POLISH_TEMPERATURES = (2e-4, 4e-3)
+_LONG_ANNEAL_TEMPERATURES = (0.002, 0.008)
+_ANNEAL_ALONE_TEMPERATURE = 0.015
 
 
 @dataclass(frozen=True)
 class Effort:
+    """A search's method, random seed and budget."""
+
     method: str
     seed: tuple[int, ...]
     runs: int  # tasks in a round
     evaluations: float | None  # in all
-    seconds: float | None  # to use, where there is no such budget
+    seconds: float | None  # the time to use, where `evaluations` is None
 
     def part(self, share: float, *seed: int) -> "Effort":
+        """This share of the budget, with `seed` appended for a separate random stream."""
         evaluations, seconds = (
-            None if own is None else own * share for own in (self.evaluations, self.seconds)
+            None if total is None else total * share for total in (self.evaluations, self.seconds)
         )
         return replace(self, seed=(*self.seed, *seed), evaluations=evaluations, seconds=seconds)
 
     def budget(self, day: DayProblem) -> float:
-        useful = _PER_DECISION * day.pumps * day.hours * (2 if day.fine else 1)
-        seconds = self.runs * self.seconds if self.seconds else _USUAL_S
+        """The evaluations to spend on this day: those given, or else an estimate from the time."""
+        useful = _MAX_PER_DECISION * day.pumps * day.hours * (2 if day.fine else 1)
+        seconds = self.runs * self.seconds if self.seconds else _DEFAULT_CORE_SECONDS
         return self.evaluations or max(
             min(useful * (2 if self.seconds else 1), day.evaluations_in(seconds)), 20
         )
@@ -47,143 +60,162 @@ class Effort:
 
 @dataclass
 class Found:
+    """A search's best timetable, the evaluations spent, and how the cost fell."""
+
     best: ScoredTimetable
     evaluations: float = 0.0
     history: list[tuple[int, float]] = field(default_factory=list)  # evaluations, and the cost then
 
 
 def simple_timetables(day: DayProblem) -> list[Timetable]:
-    """Every pump on; one of each group; and none."""
-    leads = np.unique(day.rules.group, return_index=True)[1]
+    """Three all-day timetables: every pump on, one of each group on, and all off."""
+    lead_pumps = np.unique(day.rules.group, return_index=True)[1]
     return [
         day.timetable(row[None])
-        for row in (np.ones(day.pumps), np.isin(range(day.pumps), leads), np.zeros(day.pumps))
+        for row in (np.ones(day.pumps), np.isin(range(day.pumps), lead_pumps), np.zeros(day.pumps))
     ]
 
 
 def search(
-    day: DayProblem, starts: Sequence[Timetable], effort: Effort, work: Work, stage: str
+    day: DayProblem, initial: Sequence[Timetable], effort: Effort, work: Work, stage: str
 ) -> Found:
-    """With little effort for its size, `auto` settles on and off before it varies any speed."""
+    """The best timetable found for a day, from `initial` and the simple timetables.
+
+    With a small budget for the problem's size, `auto` settles on and off before it varies any
+    speed. `stage` labels the progress shown to the user.
+    """
     with day.opened() as evaluator:
-        found = Found(min(map(evaluator.score, [*starts, *simple_timetables(day)]), key=day.rank))
-    short = effort.budget(day) < _SHORT_SEARCH * day.pumps * day.hours
-    if effort.method == "auto" and short and day.rules.variable.any():
-        fixed = day.rules._replace(variable=np.zeros_like(day.rules.variable))
-        _run_rounds(replace(day, rules=fixed), found, effort.part(_ON_OFF_SHARE, 0), work, stage)
+        found = Found(min(map(evaluator.score, [*initial, *simple_timetables(day)]), key=day.rank))
+    is_short = effort.budget(day) < _SHORT_SEARCH_PER_DECISION * day.pumps * day.hours
+    if effort.method == "auto" and is_short and day.rules.variable.any():
+        fixed_speed = day.rules._replace(variable=np.zeros_like(day.rules.variable))
+        _run_rounds(
+            replace(day, rules=fixed_speed), found, effort.part(_ON_OFF_SHARE, 0), work, stage
+        )
         effort = effort.part(1 - _ON_OFF_SHARE)
     _run_rounds(day, found, effort, work, stage)
     return found
 
 
 def _run_rounds(day: DayProblem, found: Found, effort: Effort, work: Work, stage: str) -> None:
-    """Each round starts from the best so far. The tasks do not depend on the number of workers."""
+    """Improve `found` in place, by rounds of parallel tasks that start from the best so far.
+
+    The tasks do not depend on the number of workers, so neither does the result.
+    """
     in_rounds = effort.method in ("auto", "beam")
     timed = effort.seconds is not None and effort.evaluations is None
     clock = work.clock.within(effort.seconds) if timed else work.clock
-    each = effort.budget(day) / effort.runs
-    max_rounds = _FINE_ROUNDS if _rewards_patience(day, each / _FINE_ROUNDS) else _ROUNDS
+    run_budget = effort.budget(day) / effort.runs
+    max_rounds = (
+        _LONG_ANNEAL_ROUNDS
+        if _favours_annealing(day, run_budget / _LONG_ANNEAL_ROUNDS)
+        else _MAX_ROUNDS
+    )
 
-    rounds = int(np.clip(each / _MIN_ROUND, 2, max_rounds)) if in_rounds else 1
+    rounds = int(np.clip(run_budget / _MIN_ROUND_EVALUATIONS, 2, max_rounds)) if in_rounds else 1
     if not in_rounds:
-        each *= 0.8 if timed else 1  # they cool as they go, so they must end in time
-    started, idle = time.time(), 0
+        run_budget *= 0.8 if timed else 1  # one long run must finish before the time is up
+    started, idle_rounds = time.time(), 0
     for number in range(10**6 if timed and in_rounds else rounds):
-        done = (
+        progress = (
             (time.time() - started) / effort.seconds
             if timed and effort.seconds
             else number / rounds
         )
-        work.tell(stage, round(100 * done), 100)
+        work.tell(stage, round(100 * progress), 100)
         before = found.best
-        size = each / rounds * (1.5**idle if timed else 1)  # with time to spare, look harder
+        task_budget = run_budget / rounds * (_IDLE_GROWTH**idle_rounds if timed else 1)
         tasks = [
-            (day, before, effort.method, size, (*effort.seed, number, run), clock)
+            (day, before, effort.method, task_budget, (*effort.seed, number, run), clock)
             for run in range(effort.runs)
         ]
-        for scored, evaluations in work.each(_task, tasks, remote=True):
+        for scored, evaluations in work.each(_run_method, tasks, remote=True):
             found.best = min(found.best, scored, key=day.rank)
             found.evaluations += evaluations
         if found.best.feasible:
             found.history.append((round(found.evaluations), found.best.cost))
         gained = any(
-            new < old - 2e-4 * abs(old)
+            new < old - _MIN_GAIN * abs(old)
             for new, old in zip(day.rank(found.best), day.rank(before), strict=True)
         )
-        idle = 0 if gained else idle + 1
-        if clock.expired or idle >= _IDLE_ROUNDS + timed:
+        idle_rounds = 0 if gained else idle_rounds + 1
+        if clock.expired or idle_rounds >= _MAX_IDLE_ROUNDS + timed:
             break
 
 
-def _task(
+def _run_method(
     day: DayProblem,
     best: ScoredTimetable,
     method: str,
-    effort: float,
+    budget: float,
     seed: tuple[int, ...],
     clock: Clock,
 ) -> tuple[ScoredTimetable, float]:
+    """One task: run a method from `best`. Returns its best timetable and the evaluations spent."""
     with day.opened() as evaluator:
         return _METHODS[method](
-            evaluator, best, effort, np.random.default_rng(seed), clock
+            evaluator, best, budget, np.random.default_rng(seed), clock
         ), evaluator.evaluations
 
 
 def improve(
     evaluator: Evaluator,
     best: ScoredTimetable,
-    effort: float,
+    budget: float,
     rng: np.random.Generator,
     clock: Clock,
 ) -> ScoredTimetable:
-    """The beam finds the shape of the day, and annealing trims it."""
-    best = descend(evaluator, best, 0.55 * effort, rng, clock)
-    heat = math.exp(rng.uniform(math.log(2e-4), math.log(4e-3)))
-    return anneal(evaluator, best, 0.45 * effort, heat, rng, clock)
+    """Improve `best` by beam search and then a cool anneal, in about `budget` evaluations."""
+    best = descend(evaluator, best, 0.55 * budget, rng, clock)
+    coolest, hottest = _POLISH_TEMPERATURES
+    temperature = math.exp(rng.uniform(math.log(coolest), math.log(hottest)))
+    return anneal(evaluator, best, 0.45 * budget, temperature, rng, clock)
 
 
-def _rewards_patience(day: DayProblem, effort: float) -> bool:
-    """With speeds or minutes to choose, a long anneal gains more than a wide beam."""
-    return day.fine and effort >= _LONG_ANNEAL * day.pumps * day.hours
+def _favours_annealing(day: DayProblem, budget: float) -> bool:
+    """Whether a long anneal gains more than a wide beam: it does with speeds or minutes to set."""
+    return day.fine and budget >= _LONG_ANNEAL_PER_DECISION * day.pumps * day.hours
 
 
 def _auto(
     evaluator: Evaluator,
     best: ScoredTimetable,
-    effort: float,
+    budget: float,
     rng: np.random.Generator,
     clock: Clock,
 ) -> ScoredTimetable:
-    if not _rewards_patience(evaluator.day, effort):
-        return improve(evaluator, best, effort, rng, clock)
-    best = descend(evaluator, best, 0.15 * effort, rng, clock)
+    """Beam search and then annealing, which gets most of the budget where it gains more."""
+    if not _favours_annealing(evaluator.day, budget):
+        return improve(evaluator, best, budget, rng, clock)
+    best = descend(evaluator, best, 0.15 * budget, rng, clock)
     if not best.feasible:
-        return improve(evaluator, best, 0.85 * effort, rng, clock)
-    return anneal(evaluator, best, 0.85 * effort, rng.uniform(0.002, 0.008), rng, clock)
+        return improve(evaluator, best, 0.85 * budget, rng, clock)
+    return anneal(
+        evaluator, best, 0.85 * budget, rng.uniform(*_LONG_ANNEAL_TEMPERATURES), rng, clock
+    )
 
 
-def _annealing(
+def _anneal_alone(
     evaluator: Evaluator,
     best: ScoredTimetable,
-    effort: float,
+    budget: float,
     rng: np.random.Generator,
     clock: Clock,
 ) -> ScoredTimetable:
-    return anneal(evaluator, best, effort, 0.015, rng, clock)
+    return anneal(evaluator, best, budget, _ANNEAL_ALONE_TEMPERATURE, rng, clock)
 
 
 def _smart_dls(
     evaluator: Evaluator,
     best: ScoredTimetable,
-    effort: float,
+    budget: float,
     rng: np.random.Generator,
     clock: Clock,
 ) -> ScoredTimetable:
-    from psdesign.scheduling.optimisers.smart_dls import (
-        SmartDls,  # scipy's optimisers are slow to import
-    )
+    # Imported late, because SciPy's optimisers are slow to load.
+    from psdesign.scheduling.optimisers.smart_dls import SmartDls
 
-    return SmartDls(evaluator, best, effort, clock).run(rng)
+    return SmartDls(evaluator, best, budget, clock).run(rng)
 
 
 _METHODS: dict[
@@ -191,7 +223,7 @@ _METHODS: dict[
 ] = {
     "auto": _auto,
     "beam": descend,
-    "anneal": _annealing,
+    "anneal": _anneal_alone,
     "smart-dls": _smart_dls,
     "nchba": honey_badgers,
 }

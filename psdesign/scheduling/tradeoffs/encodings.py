@@ -13,7 +13,7 @@ from psdesign.jit import Floats
 
 HOURS = 24
 _BLOCK_H = 4
-_USUAL_STARTS = 3
+_DEFAULT_STARTS = 3  # for each pump, in a trigger encoding, where the study sets no limit
 
 
 def _unchanged(genes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -22,6 +22,8 @@ def _unchanged(genes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Encoding:
+    """How `size` genes, each within `bounds`, map to and from a table of speeds."""
+
     size: int
     bounds: tuple[int, int]
     decode: Callable[[np.ndarray], Floats]
@@ -51,16 +53,19 @@ def integers(pumps: int, starts: int) -> Encoding:
 
 
 def restricted(pumps: int, starts: int) -> Encoding:
-    """int_r: a gene for each pump and block of four hours. 3 is its first three, −3 its last."""
+    """int_r: a gene for each pump and block of four hours.
+
+    A gene of 3 runs the pump for the first three hours of the block, and −3 for the last three.
+    """
     hour, values = np.arange(_BLOCK_H), np.arange(-_BLOCK_H, _BLOCK_H + 1)[:, None]
     shapes = np.where(values >= 0, hour < values, hour >= _BLOCK_H + values).astype(float)
 
     def encode(speeds: Floats) -> np.ndarray:
         blocks = (speeds.T > 0).reshape(-1, 1, _BLOCK_H)
-        misses = (blocks != shapes).sum(axis=2) + 2 * np.abs(
+        mismatch = (blocks != shapes).sum(axis=2) + 2 * np.abs(
             blocks.sum(axis=2) - shapes.sum(axis=1)
         )
-        return np.asarray(misses.argmin(axis=1) - _BLOCK_H)
+        return np.asarray(mismatch.argmin(axis=1) - _BLOCK_H)
 
     return Encoding(
         pumps * HOURS // _BLOCK_H, (-_BLOCK_H, _BLOCK_H),
@@ -68,18 +73,19 @@ def restricted(pumps: int, starts: int) -> Encoding:
     )  # fmt: skip
 
 
-def _from_triggers(times: np.ndarray) -> Floats:
+def _speeds_from_triggers(times: np.ndarray) -> Floats:
+    """On or off, [hour, pump], from the hours at which pumps switch, [pump, trigger]."""
     return ((times[:, :, None] <= np.arange(HOURS)).sum(axis=1) % 2).T.astype(float)
 
 
-def _triggers(starts: int, speeds: Floats) -> np.ndarray:
+def _trigger_hours(starts: int, speeds: Floats) -> np.ndarray:
     """Each pump's on and off times, with its shortest runs or rests left out until they fit."""
     rows = []
-    for own in (speeds > 0).T:
-        times = np.flatnonzero(np.diff(own, prepend=False, append=False))
+    for is_on in (speeds > 0).T:
+        times = np.flatnonzero(np.diff(is_on, prepend=False, append=False))
         while len(times) > 2 * starts:
-            at = np.diff(times).argmin()
-            times = np.delete(times, [at, at + 1])
+            shortest = np.diff(times).argmin()
+            times = np.delete(times, [shortest, shortest + 1])
         rows.append(
             np.pad(times, (0, 2 * starts - len(times)), constant_values=times.max(initial=0))
         )
@@ -90,18 +96,19 @@ def absolute_triggers(pumps: int, starts: int) -> Encoding:
     """int_at: the hours at which each pump goes on and off. Repair sorts them."""
     return Encoding(
         2 * starts * pumps, (0, HOURS),
-        lambda genes: _from_triggers(genes.reshape(pumps, -1)),
-        lambda speeds: _triggers(starts, speeds).ravel(),
+        lambda genes: _speeds_from_triggers(genes.reshape(pumps, -1)),
+        lambda speeds: _trigger_hours(starts, speeds).ravel(),
         lambda genes, _: np.sort(genes.reshape(pumps, -1)).ravel(),
     )  # fmt: skip
 
 
-def _shortened(pumps: int, genes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _trim_to_day(pumps: int, genes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Take hours off each pump's runs and rests at random, until they fit in a day."""
     spans = genes.reshape(pumps, -1).copy()
-    for own in spans:
-        while (over := int(own.sum()) - HOURS) > 0:
-            np.subtract.at(own, rng.choice(np.flatnonzero(own), over), 1)
-            own[own < 0] = 0
+    for pump_spans in spans:
+        while (excess := int(pump_spans.sum()) - HOURS) > 0:
+            np.subtract.at(pump_spans, rng.choice(np.flatnonzero(pump_spans), excess), 1)
+            pump_spans[pump_spans < 0] = 0
     return spans.ravel()
 
 
@@ -109,19 +116,20 @@ def relative_triggers(pumps: int, starts: int) -> Encoding:
     """int_rt: each pump's hours at rest and running, in turn. Repair takes hours off at random."""
     return Encoding(
         2 * starts * pumps, (0, HOURS),
-        lambda genes: _from_triggers(genes.reshape(pumps, -1).cumsum(axis=1)),
-        lambda speeds: np.diff(_triggers(starts, speeds), prepend=0).ravel(),
-        partial(_shortened, pumps),
+        lambda genes: _speeds_from_triggers(genes.reshape(pumps, -1).cumsum(axis=1)),
+        lambda speeds: np.diff(_trigger_hours(starts, speeds), prepend=0).ravel(),
+        partial(_trim_to_day, pumps),
     )  # fmt: skip
 
 
-_MAKERS = {
+_ENCODINGS = {
     "moves": table, "bin": table, "int": integers, "int_r": restricted,
     "int_at": absolute_triggers, "int_rt": relative_triggers,
 }  # fmt: skip
 
 
 def encoding_of(name: str, pumps: int, max_starts: int | None) -> Encoding:
-    return _MAKERS[name](
-        pumps, min(max(_USUAL_STARTS if max_starts is None else max_starts, 1), 12)
+    """The encoding that a study names. Trigger encodings hold from 1 to 12 starts a pump."""
+    return _ENCODINGS[name](
+        pumps, min(max(_DEFAULT_STARTS if max_starts is None else max_starts, 1), 12)
     )

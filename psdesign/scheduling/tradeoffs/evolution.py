@@ -24,15 +24,15 @@ from psdesign.scheduling.switching import SwitchingLimits
 from psdesign.scheduling.tradeoffs.encodings import HOURS, Encoding
 
 Config.warnings["not_compiled"] = False
-_DIFFERENCE, _CROSSOVER = 0.5, 0.3  # r_d and c_r of NCHBA's mutation
+_DIFFERENTIAL_WEIGHT, _CROSSOVER_RATE = 0.5, 0.3  # r_d and c_r of NCHBA's mutation
 
 
-class _Moves(Mutation):
+class _AnnealingMutation(Mutation):
     """The moves of the annealer, which mostly keep the tanks in balance."""
 
-    def __init__(self, rules: SwitchingLimits) -> None:
+    def __init__(self, limits: SwitchingLimits) -> None:
         super().__init__()
-        self._rules = rules
+        self._limits = limits
 
     def _do(
         self, problem: Problem, X: Floats, random_state: np.random.Generator, **_: Any
@@ -40,11 +40,13 @@ class _Moves(Mutation):
         tables = X.astype(float).reshape(len(X), HOURS, -1)
         for table in tables:
             for _move in range(random_state.geometric(0.6)):
-                mutate(table, self._rules, HOURS, random_state)
+                mutate(table, self._limits, HOURS, random_state)
         return tables.reshape(X.shape)
 
 
-class _Mended(Repair):
+class _EncodingRepair(Repair):
+    """Rounds genes to whole numbers, and applies the encoding's repair."""
+
     def __init__(self, encoding: Encoding) -> None:
         super().__init__()
         self._encoding = encoding
@@ -56,16 +58,24 @@ class _Mended(Repair):
 
 
 def nsga2(
-    name: str, encoding: Encoding, rules: SwitchingLimits, search: SearchKeys, first: np.ndarray
+    name: str,
+    encoding: Encoding,
+    limits: SwitchingLimits,
+    search: SearchKeys,
+    population: np.ndarray,
 ) -> NSGA2:
-    """The paper's operators for its encodings; for `moves`, whole hours cross over."""
+    """NSGA-II for the encoding called `name`, from this initial population.
+
+    The operators are those of Silva-Rubio et al. (2024), except that `moves` mutates as the
+    annealer does.
+    """
     if name == "moves":
         operators = {
             "crossover": TwoPointCrossover(prob=search.crossover / 3),
-            "mutation": _Moves(rules),
+            "mutation": _AnnealingMutation(limits),
         }
     elif name == "bin":
-        first = first > 0
+        population = population > 0
         operators = {
             "crossover": SinglePointCrossover(prob=search.crossover),
             "mutation": BitflipMutation(prob_var=search.mutation),
@@ -74,31 +84,32 @@ def nsga2(
         operators = {
             "crossover": SBX(prob=search.crossover, eta=20),
             "mutation": PM(prob=1.0, prob_var=search.mutation, eta=20),
-            "repair": _Mended(encoding),
+            "repair": _EncodingRepair(encoding),
         }
-    return NSGA2(len(first), sampling=Population.new(X=first), **operators)
+    return NSGA2(len(population), sampling=Population.new(X=population), **operators)
 
 
 class MultiNchba(NSGA2):
     """NSGA-II's survival, with offspring from the badgers' moves and a differential mutation."""
 
-    def __init__(self, first: Floats, *, as_published: bool = False) -> None:
-        super().__init__(len(first), sampling=Population.new(X=first))
+    def __init__(self, population: Floats, *, as_published: bool = False) -> None:
+        super().__init__(len(population), sampling=Population.new(X=population))
         self._as_published, self.progress = as_published, 0.0
 
     def _infill(self) -> Population:
+        """The offspring: each is a badger's move or a differential mutant, with equal chance."""
         rng, positions = self.random_state, self.pop.get("X")
         size, ranks = len(positions), np.nan_to_num(self.pop.get("rank").astype(float), nan=np.inf)
         leaders = [
-            np.flatnonzero(ranks <= most) if ranks.min() == 0 else np.arange(min(size, 5))
-            for most in (0, 2)
+            np.flatnonzero(ranks <= max_rank) if ranks.min() == 0 else np.arange(min(size, 5))
+            for max_rank in (0, 2)
         ]
         prey = positions[rng.choice(leaders[0], size)]
         moved = Badgers(rng, self._as_published).move(positions, prey, self.progress)
         a, b, c = positions[rng.choice(leaders[1], (3, size))]
-        crossed = rng.random(positions.shape) <= _CROSSOVER
+        crossed = rng.random(positions.shape) <= _CROSSOVER_RATE
         crossed[range(size), rng.integers(positions.shape[1], size=size)] = True
-        mutants = np.where(crossed, a + _DIFFERENCE * (b - c), positions).clip(0, 1)
+        mutants = np.where(crossed, a + _DIFFERENTIAL_WEIGHT * (b - c), positions).clip(0, 1)
         return Population.new(X=np.where(rng.random((size, 1)) < 0.5, moved, mutants))
 
 
@@ -106,7 +117,7 @@ def generations(
     algorithm: NSGA2, encoding: Encoding, objectives: int, seed: int,
     evaluate: Callable[[np.ndarray], tuple[Floats, Floats]],
 ) -> Iterator[int]:  # fmt: skip
-    """Run it for as long as the caller goes on. Yields the evaluations so far.
+    """Run the algorithm a generation at a time, yielding the evaluations so far.
 
     `evaluate` gives each row's objectives, to be minimised, and its violation.
     """

@@ -9,10 +9,11 @@ from psdesign.inputs.study.schedule_keys import LeakageKeys
 from psdesign.jit import Floats, Ints
 from psdesign.network.model import Network
 from psdesign.scheduling.model import ScheduleModel
-from psdesign.scheduling.tradeoffs.objectives import by_pressure
+from psdesign.scheduling.tradeoffs.objectives import make_pressure_driven
 from psdesign.units import DAY_S, HOUR_S, PRESSURE_UNITS
 
-_EXPONENT = 0.9  # as Carpitella et al. (2019) took it
+_LEAK_EXPONENT = 0.9  # as Carpitella et al. (2019) took it
+_MIN_PRESSURE_M = 5  # in sizing a leak, so that a low pressure gives no huge coefficient
 
 
 def zone_nodes(network: Network, leakage: LeakageKeys, place: str) -> Ints:
@@ -45,32 +46,33 @@ def zone_nodes(network: Network, leakage: LeakageKeys, place: str) -> Ints:
 def leaking(
     model: ScheduleModel, nodes: Ints, level: float, pressure_m: Floats, service_m: Floats
 ) -> ScheduleModel:
-    """At its usual `pressure_m`, each of these junctions loses `level` times its mean demand.
+    """A copy in which each of `nodes` leaks `level` times its mean demand at its `pressure_m`.
 
-    The leaks are emitters, on top of any that the model has. Demand gives way to pressure.
+    The leaks are emitters, on top of any that the model has. Demand becomes pressure-driven, and is
+    met in full at the service pressure, `service_m`.
     """
     network, text = model.network, model.text.copy()
-    units, own = (
+    units, emitters = (
         network.units,
         {row.tokens[0]: float(row.tokens[1]) for row in text.drop("EMITTERS", lambda _: True)},
     )
     exponent = (
         float((text.option("OPTIONS", "EMIT", "EXPO") or ["0.5"])[0])
-        if any(own.values())
-        else _EXPONENT
+        if any(emitters.values())
+        else _LEAK_EXPONENT
     )
     demand = np.mean([network.demand_lps(t) for t in range(0, DAY_S, HOUR_S)], axis=0)[nodes]
     # Whatever the model reports in, an emitter's pressure is in psi with US flows, and else in m.
-    pressure = pressure_m[nodes].clip(5) * (
+    pressure = pressure_m[nodes].clip(_MIN_PRESSURE_M) * (
         units.specific_gravity / PRESSURE_UNITS["PSI"][1] if units.us else 1
     )
     for node, coefficient in zip(
         nodes, level * demand.clip(0) / units.size("flow") / pressure**exponent, strict=True
     ):
-        own[network.node_ids[node]] = own.get(network.node_ids[node], 0.0) + coefficient
-    for name, coefficient in own.items():
+        emitters[network.node_ids[node]] = emitters.get(network.node_ids[node], 0.0) + coefficient
+    for name, coefficient in emitters.items():
         text.add("EMITTERS", name, coefficient)
     text.set_option("OPTIONS", "Emitter Exponent", exponent)
     text.set_option("OPTIONS", "Backflow Allowed", "NO")
-    by_pressure(text, units, service_m)
+    make_pressure_driven(text, units, service_m)
     return replace(model, text=text)

@@ -1,4 +1,4 @@
-"""Measuring a plan by every objective. docs/trade-offs.md defines them."""
+"""Measuring a timetable by every objective. docs/trade-offs.md defines them."""
 
 import math
 from collections.abc import Collection, Sequence
@@ -18,26 +18,33 @@ from psdesign.simulation.measures import Gauges, measure
 from psdesign.simulation.stepping import Timetable
 from psdesign.units import Units
 
-_TURNOVERS = 4  # of the stored water, after which under 2% of it is the opening water
-_WARM_UP_DAYS = (2, 14)
+_TURNOVERS = 4  # of the stored water, after which under 2% of it is the initial water
+_WARM_UP_DAYS_RANGE = (2, 14)
 
 
 def service_pressures(model: ScheduleModel) -> Floats:
-    """What each junction should have: its limit, or the study's service pressure if higher."""
+    """Each junction's service pressure in m; NaN where it has no min pressure.
+
+    It is the min pressure, or the study's service pressure if that is higher.
+    """
     wanted = model.study.keys.schedule.service_pressure or 0.0
     return np.where(np.isfinite(model.least_m), np.maximum(model.least_m, wanted), np.nan)
 
 
 def warm_up_days(model: ScheduleModel) -> int:
+    """The days to simulate before water age is measured: the study's, or enough to settle it."""
     if (days := model.study.keys.schedule.warm_up_days) is not None:
         return days
     stored = sum(float(tank.volume_m3(tank.highest_m)) for tank in model.network.tank_data.values())
-    return int(np.clip(math.ceil(_TURNOVERS * stored / max(model.supply_m3, 1)), *_WARM_UP_DAYS))
+    return int(
+        np.clip(math.ceil(_TURNOVERS * stored / max(model.supply_m3, 1)), *_WARM_UP_DAYS_RANGE)
+    )
 
 
-def by_pressure(text: InpText, units: Units, service_m: Floats) -> None:
-    """Let demand fall with the root of pressure below the service pressure, unless it does so
-    already.
+def make_pressure_driven(text: InpText, units: Units, service_m: Floats) -> None:
+    """Switch the input file to pressure-driven demand, unless it has that already.
+
+    Demand then falls with the square root of pressure below the median service pressure.
     """
     if not starts_with(text.option("OPTIONS", "DEMAND", "MODEL"), "PDA"):
         required = max(float(np.nanmedian(service_m)) if np.isfinite(service_m).any() else 0, 1.0)
@@ -50,7 +57,7 @@ def by_pressure(text: InpText, units: Units, service_m: Floats) -> None:
 
 @dataclass(frozen=True)
 class Gauge:
-    """A day set up for measuring. It can be sent to any worker."""
+    """Measures the objectives of one day's timetables. It can be sent to any worker."""
 
     day: DayProblem
     gauges: Gauges
@@ -59,13 +66,14 @@ class Gauge:
     def of(
         cls, model: ScheduleModel, names: Collection[str], service_m: Floats, warm_up: int
     ) -> "Gauge":
+        """A gauge for the objectives `names`, with `warm_up` days before age is measured."""
         text, network = model.text.copy(), model.network
         ageing = any(name in AGEING for name in names)
         if ageing and not starts_with(text.option("OPTIONS", "QUAL"), "AGE"):
             text.set_option("OPTIONS", "Quality", "Age")
             text.drop("QUALITY", lambda _: True)
         if {"pressure", "quality_risk"} & set(names):
-            by_pressure(text, network.units, service_m)
+            make_pressure_driven(text, network.units, service_m)
         day = first_day(replace(model, text=text))
         with borrowed(day.content, day.encoding) as project:
             outlets = [project.get("getlinknodes", "ii", pump)[1] for pump in day.inputs.pump]
@@ -75,13 +83,13 @@ class Gauge:
             outlet=np.array(outlets, np.int64),
             reservoir=np.array(network.reservoirs, np.int64) + 1,
             warm_up_days=warm_up,
-            quality_step_s=max(network.times.quality_step_s, 60) * ageing,
+            quality_step_s=max(network.times.quality_step_s, 60) if ageing else 0,
         )
         return cls(day, gauges)
 
     @property
     def effort(self) -> float:
-        """About how many plain runs one measurement takes as long as."""
+        """The time that one measurement takes, in evaluations of cost alone."""
         step_s = self.gauges.quality_step_s
         return (
             (1 + self.gauges.warm_up_days) * (1.5 + 0.1 * self.day.inputs.step_s / step_s)
@@ -90,13 +98,13 @@ class Gauge:
         )
 
     def measure(self, timetables: Sequence[Timetable]) -> list[dict[str, float]]:
-        """Each plan's values, by the objectives' names. They are NaN where EPANET cannot finish."""
-        day, found = self.day, []
+        """Each timetable's objective values, by name. They are NaN where EPANET cannot finish."""
+        day, measured = self.day, []
         with borrowed(day.content, day.encoding) as project:
             for timetable in timetables:
                 if self.gauges.quality_step_s:
                     project.call("openQ")
-                found.append(
+                measured.append(
                     self._values(
                         measure(project.address, day.inputs, timetable, day.first, self.gauges),
                         timetable,
@@ -104,9 +112,10 @@ class Gauge:
                 )
                 if self.gauges.quality_step_s:
                     project.call("closeQ")
-        return found
+        return measured
 
     def _values(self, total: Floats, timetable: Timetable) -> dict[str, float]:
+        """The objectives in SI units, to six figures, from the day's sums."""
         hours, metres, on = self.day.hours, self.day.inputs.metres, timetable.speeds > 0
         values = {
             "cost": total[sums.COST],

@@ -18,7 +18,7 @@ from psdesign.scheduling.tradeoffs.objectives import Gauge
 from psdesign.simulation.stepping import Timetable
 from psdesign.work import Work
 
-WORST_CONSISTENCY = 0.1
+MAX_CONSISTENCY_RATIO = 0.1  # Saaty's limit for pairwise judgements
 _TIMETABLES_PER_TASK = 10
 
 
@@ -42,16 +42,16 @@ def weights_of(
     names = list(dict.fromkeys(name for pair in settings.judgements for name in pair))
     matrix = np.ones((len(names), len(names)))
     for (i, a), (j, b) in combinations(enumerate(names), 2):
-        ways = [
+        comparisons = [
             value**sign
             for pair, sign in (((a, b), 1), ((b, a), -1))
             if (value := settings.judgements.get(pair))
         ]
-        if len(ways) != 1:
+        if len(comparisons) != 1:
             raise InputError(
-                f"{place}: {a} and {b} are compared {len(ways)} times. Give {a}/{b} once."
+                f"{place}: {a} and {b} are compared {len(comparisons)} times. Give {a}/{b} once."
             )
-        matrix[i, j], matrix[j, i] = ways[0], 1 / ways[0]
+        matrix[i, j], matrix[j, i] = comparisons[0], 1 / comparisons[0]
     weights, ratio = ranking.ahp_weights(matrix)
     return dict(zip(names, weights.tolist(), strict=True)), ratio
 
@@ -68,14 +68,15 @@ def rank_front(
     weights, ratio = weights_of(settings, front.objectives, place)
     names, service_m = list(weights), np.array(front.service_pressure_m, float)
     warnings = []
-    if ratio and ratio > WORST_CONSISTENCY:
+    if ratio and ratio > MAX_CONSISTENCY_RATIO:
         warnings.append(
             f"The judgements contradict each other: their consistency ratio is {ratio:.2f}, over "
-            f"{WORST_CONSISTENCY}. Look at them again."
+            f"{MAX_CONSISTENCY_RATIO}. Look at them again."
         )
 
-    def measured(own: ScheduleModel) -> Floats:
-        gauge = Gauge.of(own, names, service_m, front.warm_up_days)
+    def measured(scenario_model: ScheduleModel) -> Floats:
+        """Each timetable's objective values in this model, [timetable, objective]."""
+        gauge = Gauge.of(scenario_model, names, service_m, front.warm_up_days)
         tasks = [
             (gauge, timetables[i : i + _TIMETABLES_PER_TASK])
             for i in range(0, len(timetables), _TIMETABLES_PER_TASK)
@@ -86,8 +87,8 @@ def rank_front(
     tables: dict[str, Floats] = {}
     if settings.leakage:
         zones = [zone_nodes(model.network, leakage, place) for leakage in settings.leakage]
-        usual = SimulatedRun(model, timetables[0], "")
-        pressure_m = usual.hours @ usual.pressure_m / usual.hours.sum()
+        without_leaks = SimulatedRun(model, timetables[0], "")
+        pressure_m = without_leaks.hours @ without_leaks.pressure_m / without_leaks.hours.sum()
         for leakage, nodes in zip(settings.leakage, zones, strict=True):
             levels = [
                 measured(leaking(model, nodes, level, pressure_m, service_m))
@@ -107,39 +108,49 @@ def rank_front(
         tables["As modelled"] = measured(model)[:, :, None]
     ids, rankings = np.array([point.id for point in front.front]), []
     for scenario, table in tables.items():
-        sound = ~np.isnan(table).any(axis=(1, 2))
-        if not sound.any():
+        finished = ~np.isnan(table).any(axis=(1, 2))
+        if not finished.any():
             raise InputError(
                 f"{place}: EPANET cannot run any schedule to the end under '{scenario}'. Give "
                 "lower levels."
             )
-        if not sound.all():
+        if not finished.all():
             warnings.append(
-                f"Under '{scenario}', EPANET cannot run schedule {some(map(str, ids[~sound]))} to "
-                "the end, so it is not ranked."
+                f"Under '{scenario}', EPANET cannot run schedule {some(map(str, ids[~finished]))} "
+                "to the end, so it is not ranked."
             )
         rankings.append(
-            _ranking(
-                scenario, ids[sound].tolist(), table[sound], weights, ratio, bool(settings.leakage)
+            _rank_scenario(
+                scenario,
+                ids[finished].tolist(),
+                table[finished],
+                weights,
+                ratio,
+                bool(settings.leakage),
             )
         )
     return rankings, warnings
 
 
-def _ranking(
+def _rank_scenario(
     scenario: str,
     ids: list[int],
     table: Floats,
     weights: dict[str, float],
-    ratio: float | None,
+    consistency: float | None,
     fuzzy: bool,
 ) -> Ranking:
+    """One scenario's ranking, from values that are [schedule, criterion, leakage level].
+
+    With `fuzzy`, each value's min, median and max over the levels go to fuzzy TOPSIS. Otherwise the
+    fuzzy compromise ranks the medians.
+    """
     triangles = np.quantile(table, [0, 0.5, 1], axis=2).transpose(1, 2, 0)
     criteria, shares = [OBJECTIVES[name] for name in weights], np.array(list(weights.values()))
-    maximised = np.array([own.maximised for own in criteria])
+    maximised = np.array([criterion.maximised for criterion in criteria])
     if fuzzy:
         scorer = ranking.fuzzy_topsis(
-            triangles, maximised, np.array([own.negligible for own in criteria])
+            triangles, maximised, np.array([criterion.negligible for criterion in criteria])
         )
     else:
         scorer = ranking.fuzzy_compromise(triangles[:, :, 1], maximised)
@@ -148,7 +159,7 @@ def _ranking(
         scenario=scenario,
         method="fuzzy TOPSIS" if fuzzy else "fuzzy compromise",
         weights=weights,
-        consistency_ratio=ratio,
+        consistency_ratio=consistency,
         order=[
             Ranked(
                 id=ids[i],

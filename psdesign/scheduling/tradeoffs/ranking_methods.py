@@ -12,14 +12,16 @@ from psdesign.jit import Flags, Floats
 # Saaty's mean consistency index of random judgements, by the number of criteria.
 _RANDOM_INDEX = (0, 0, 0, 0.58, 0.90, 1.12, 1.24, 1.32, 1.41, 1.45)
 WEIGHT_SPREAD = 0.25
-_DRAWS = 1000
+_WEIGHT_DRAWS = 1000
 
 Scorer = Callable[[Floats], Floats]
 """From weights that add up to 1, to each alternative's score. The higher the better."""
 
 
 def fuzzy_compromise(table: Floats, maximised: Flags) -> Scorer:
-    """Membership runs from 0 at a criterion's worst to 1 at its best, and is 1 where all are alike.
+    """A scorer by weighted membership, which is 0 at a criterion's worst and 1 at its best.
+
+    Membership is 1 where all the alternatives are alike.
 
     >>> scorer = fuzzy_compromise(np.array([[1.0, 9], [2, 3], [5, 1]]), np.zeros(2, bool))
     >>> scorer(np.full(2, 0.5)).round(3)
@@ -41,13 +43,15 @@ def fuzzy_topsis(table: Floats, maximised: Flags, negligible: Floats) -> Scorer:
     table = table + (table.min(axis=(0, 2), keepdims=True) <= 0) * (
         0.01 * table.max(axis=(0, 2), keepdims=True) + 1e-12
     )
-    best, least = table.max(axis=(0, 2), keepdims=True), table.min(axis=(0, 2), keepdims=True)
-    scaled = np.where(maximised[:, None], table / best, least / table)
+    highest, lowest = table.max(axis=(0, 2), keepdims=True), table.min(axis=(0, 2), keepdims=True)
+    scaled = np.where(maximised[:, None], table / highest, lowest / table)
 
     def closeness(weights: Floats) -> Floats:
         weighted = scaled * weights[:, None]
-        ideal, worst = (np.sqrt(((weighted - end) ** 2).mean(axis=2)).sum(axis=1) for end in (1, 0))
-        return np.asarray(worst / (worst + ideal))
+        to_ideal, to_worst = (
+            np.sqrt(((weighted - end) ** 2).mean(axis=2)).sum(axis=1) for end in (1, 0)
+        )
+        return np.asarray(to_worst / (to_worst + to_ideal))
 
     return closeness
 
@@ -64,28 +68,31 @@ def ahp_weights(judgements: Floats) -> tuple[Floats, float]:
 def win_shares(scorer: Scorer, weights: Floats) -> Floats:
     """How often each alternative is first when every weight moves at random by up to a quarter."""
     drawn = weights * np.random.default_rng(0).uniform(
-        1 - WEIGHT_SPREAD, 1 + WEIGHT_SPREAD, (_DRAWS, len(weights))
+        1 - WEIGHT_SPREAD, 1 + WEIGHT_SPREAD, (_WEIGHT_DRAWS, len(weights))
     )
-    winners = [scorer(own / own.sum()).argmax() for own in drawn]
-    return np.bincount(winners, minlength=len(scorer(weights))) / _DRAWS
+    winners = [scorer(draw / draw.sum()).argmax() for draw in drawn]
+    return np.bincount(winners, minlength=len(scorer(weights))) / _WEIGHT_DRAWS
 
 
 def firm_range(scorer: Scorer, weights: Floats, criterion: int) -> tuple[float, float]:
-    """How far one weight can move, the rest keeping their proportions, before the first changes."""
-    winner, rest = (
+    """The min and max weight of a criterion between which the winner stays first.
+
+    The other weights keep their proportions.
+    """
+    winner, others = (
         scorer(weights).argmax(),
         np.where(np.arange(len(weights)) == criterion, 0, weights),
     )
-    if not rest.any():
+    if not others.any():
         return 0.0, 1.0
     ends = []
     for end in (0.0, 1.0):
-        held = weights[criterion]
-        for own in np.linspace(held, end, 201):
-            moved = rest / rest.sum() * (1 - own)
-            moved[criterion] = own
+        last_winning = weights[criterion]
+        for weight in np.linspace(last_winning, end, 201):
+            moved = others / others.sum() * (1 - weight)
+            moved[criterion] = weight
             if (scores := scorer(moved))[winner] < scores.max() - 1e-12:
                 break
-            held = own
-        ends.append(round(float(held), 4))
+            last_winning = weight
+        ends.append(round(float(last_winning), 4))
     return ends[0], ends[1]

@@ -13,10 +13,11 @@ from psdesign.scheduling.tank_bands import TankBands
 from psdesign.simulation.stepping import Timetable
 from psdesign.units import DAY_S, HOUR_S
 
-_SWITCHING = {"max_starts", "min_run_hours", "min_rest_hours"}
+_SWITCHING_KEYS = {"max_starts", "min_run_hours", "min_rest_hours"}
 
 
 def limits_of(model: ScheduleModel) -> Limits:
+    """The model's limits as a result stores them, so that `reopened` can rebuild it."""
     bands = model.bands
     return Limits(
         least_pressure_m=model.least_m.tolist(),
@@ -26,12 +27,15 @@ def limits_of(model: ScheduleModel) -> Limits:
         ).tolist(),
         pump_flows_lps={pump.id: (*pump.scaled_lps, *pump.flow_lps) for pump in model.pumps},
         top_speeds={pump.id: pump.top_speed for pump in model.pumps},
-        **model.study.keys.schedule.model_dump(include=_SWITCHING),
+        **model.study.keys.schedule.model_dump(include=_SWITCHING_KEYS),
     )
 
 
 def reopened(study: Study, network: Network, limits: Limits) -> ScheduleModel:
-    """`network` is that of the exported schedule.inp, whose last controls are the chosen plan."""
+    """The model of a finished run, rebuilt from its stored limits and exported network.
+
+    `network` is that of schedule.inp. Its last controls are the chosen timetable, and are removed.
+    """
     text = network.text.copy()
     for section in text.sections:
         marks = [i for i, line in enumerate(section.lines) if SCHEDULE_MARK in line.comment]
@@ -39,9 +43,9 @@ def reopened(study: Study, network: Network, limits: Limits) -> ScheduleModel:
             section.lines[marks[-1] :] = [
                 line for line in section.lines[marks[-1] :] if not line.text
             ]
-    study = study.scheduled_with(**limits.model_dump(include=_SWITCHING))
-    free = Tariff.even([0.0], DAY_S)
-    tariffs = {network.link_ids[k]: network.pump_tariffs.get(k, free) for k in network.pumps}
+    study = study.scheduled_with(**limits.model_dump(include=_SWITCHING_KEYS))
+    zero_tariff = Tariff.even([0.0], DAY_S)
+    tariffs = {network.link_ids[k]: network.pump_tariffs.get(k, zero_tariff) for k in network.pumps}
     pumps = [
         ScheduledPump(name, group, True, flows[:2], flows[2:], limits.top_speeds[name])
         for group, (name, flows) in enumerate(limits.pump_flows_lps.items())
@@ -57,6 +61,7 @@ def reopened(study: Study, network: Network, limits: Limits) -> ScheduleModel:
 
 
 def timetable_of(model: ScheduleModel, point: FrontPoint) -> Timetable:
+    """The hourly timetable of a stored point of the front."""
     speeds = np.zeros((DAY_S // HOUR_S, len(model.pumps)))
     for column, pump in enumerate(model.pumps):
         for run in point.runs[pump.id]:
