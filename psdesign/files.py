@@ -9,7 +9,7 @@ from psdesign.errors import InputError
 
 
 def make_folder(folder: Path) -> None:
-    """Create `folder`, or say why nothing can be written there."""
+    """Create `folder`. Raises an InputError with the reason if it cannot be made or written to."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -20,27 +20,30 @@ def make_folder(folder: Path) -> None:
 
 
 def write_file(path: Path, content: str | bytes, *, durable: bool = True) -> None:
-    """Write `content` atomically, text as UTF-8. What can be made again need not be `durable`."""
+    """Write `content` atomically, text as UTF-8.
+
+    `durable` waits until it is on the disk, which a file that can be made again does not need.
+    """
     make_folder(path.parent)
-    scratch = path.with_name(f".{uuid.uuid4().hex[:12]}.tmp")
+    temporary = path.with_name(f".{uuid.uuid4().hex[:12]}.tmp")
     try:
-        with scratch.open("wb") as stream:
+        with temporary.open("wb") as stream:
             stream.write(content.encode() if isinstance(content, str) else content)
             if durable:
                 stream.flush()
                 os.fsync(stream.fileno())
-        scratch.replace(path)
+        temporary.replace(path)
     except OSError as error:
         raise InputError(
             f"{path}: cannot be written ({error.strerror or error}). Close any program that has it "
             "open, or choose another folder."
         ) from None
     finally:
-        scratch.unlink(missing_ok=True)
+        temporary.unlink(missing_ok=True)
 
 
 def protect(inputs: Iterable[Path], outputs: Iterable[Path]) -> None:
-    """Refuse to go on where an output would take the place of an input."""
+    """Raise an InputError if any of the outputs would overwrite one of the inputs."""
     existing = [path for path in outputs if path.exists()]
     for source in inputs:
         if any(source.samefile(path) for path in existing):

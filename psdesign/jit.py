@@ -1,4 +1,4 @@
-"""The one way in which kernels are compiled, and the array types that they take."""
+"""The decorator that compiles numeric kernels with numba, and the array types that they take."""
 
 import contextlib
 import functools
@@ -56,7 +56,10 @@ def _source_digest(module_name: str) -> str:
 
 
 class _KernelCache(FunctionCache):
-    """numba's own cache is renewed when a kernel's file changes, but not when a callee's does."""
+    """A disk cache that is also renewed when a kernel imported from another file changes.
+
+    numba's own cache looks only at the file of the kernel itself.
+    """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
@@ -69,24 +72,25 @@ class _KernelCache(FunctionCache):
             super().save_overload(signature, compiled)
 
 
-class _Compiling(event.Listener):
+class _CompileTimer(event.Listener):
     """Adds up the time spent compiling. numba compiles in one thread at a time."""
 
     def __init__(self) -> None:
-        self._depth, self._since, self._total = 0, 0.0, 0.0
+        self._depth, self._started_at, self._total_s = 0, 0.0, 0.0
 
     def on_start(self, _: object) -> None:
-        self._since = self._since if self._depth else time.time()
+        self._started_at = self._started_at if self._depth else time.time()
         self._depth += 1
 
     def on_end(self, _: object) -> None:
-        self._total, self._since = self.seconds(), time.time()
+        self._total_s, self._started_at = self.seconds(), time.time()
         self._depth -= 1
 
     def seconds(self) -> float:
-        return self._total + (time.time() - self._since if self._depth else 0.0)
+        """The time spent compiling so far, including any compilation under way."""
+        return self._total_s + (time.time() - self._started_at if self._depth else 0.0)
 
 
-_compiling = _Compiling()
-event.register("numba:compile", _compiling)
-seconds_compiling = _compiling.seconds
+_compile_timer = _CompileTimer()
+event.register("numba:compile", _compile_timer)
+seconds_compiling = _compile_timer.seconds

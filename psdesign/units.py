@@ -1,4 +1,4 @@
-"""Units at the two edges. Inside, flows are in L/s, and heads and pressures in metres."""
+"""Unit conversion for input and output. Inside, flows are in L/s, and heads and pressures in m."""
 
 import re
 import unicodedata
@@ -43,7 +43,7 @@ PRESSURE_UNITS = {
     "FEET": ("ft", FOOT_M),
 }
 
-_SPELLINGS = {
+_FLOW_SPELLINGS = {
     "CFS": "ft3/s",
     "GPM": "usgpm gpmus gal/min usgal/min",
     "LPS": "l/s l/sec l/seg l/sek lt/s lt/sec lt/seg lts/seg ls ls-1 dm3/s litres/s liters/s",
@@ -54,20 +54,20 @@ _SPELLINGS = {
     "CMD": "m3/d m3/day m3/dia m3/día m3/j m3/jour m3/tag m3/giorno",
     "CMS": "m3/s m3/sec m3/seg",
 }
-_FLOWS = {
+_FLOWS_LPS = {
     spelling: size
     for name, (_, size) in FLOW_UNITS.items()
-    for spelling in [name.lower(), *_SPELLINGS.get(name, "").split()]
+    for spelling in [name.lower(), *_FLOW_SPELLINGS.get(name, "").split()]
 } | {"l/h": 1 / HOUR_S, "m3/min": 1000 / 60}
-_FLOWS |= dict.fromkeys(["igpm", "impgpm", "ukgpm"], 4.54609 / 60)
+_FLOWS_LPS |= dict.fromkeys(["igpm", "impgpm", "ukgpm"], 4.54609 / 60)
 # Metres, and metres of water column as each language shortens it.
 _METRES = "m mt mts metre metres mètres meter meters metros metri mwc mwg mca mcda mce mcl mws mh2o"
-_LENGTHS = dict.fromkeys(_METRES.split(), 1.0)
-_LENGTHS |= dict.fromkeys(["ft", "feet", "foot", "pies", "pieds"], FOOT_M)
-_FORCES = {name.lower(): PRESSURE_UNITS[name][1] for name in ("PSI", "KPA", "BAR")}
-_FORCES |= {"mpa": 1000 * _FORCES["kpa"], "kgf/cm2": 10.0, "kg/cm2": 10.0}
-_POWERS = {"kw": 1.0, "w": 0.001, "hp": HORSEPOWER_KW, "bhp": HORSEPOWER_KW}
-_POWERS |= dict.fromkeys(["cv", "ps", "ch"], METRIC_HORSEPOWER_KW)
+_LENGTHS_M = dict.fromkeys(_METRES.split(), 1.0)
+_LENGTHS_M |= dict.fromkeys(["ft", "feet", "foot", "pies", "pieds"], FOOT_M)
+_PRESSURES_M = {name.lower(): PRESSURE_UNITS[name][1] for name in ("PSI", "KPA", "BAR")}
+_PRESSURES_M |= {"mpa": 1000 * _PRESSURES_M["kpa"], "kgf/cm2": 10.0, "kg/cm2": 10.0}
+_POWERS_KW = {"kw": 1.0, "w": 0.001, "hp": HORSEPOWER_KW, "bhp": HORSEPOWER_KW}
+_POWERS_KW |= dict.fromkeys(["cv", "ps", "ch"], METRIC_HORSEPOWER_KW)
 EXAMPLES: dict[Kind, str] = {
     "flow": "L/s, m3/h or gpm",
     "length": "m or ft",
@@ -84,9 +84,9 @@ def unit_size(spelling: str, kind: Kind, specific_gravity: float = 1.0) -> float
     """
     key = re.sub(r"[\s^.·]", "", unicodedata.normalize("NFKC", spelling).lower())
     key = key.replace("_", "/").replace("−", "-")
-    if kind == "pressure" and key in _FORCES:
-        return _FORCES[key] / specific_gravity
-    return {"flow": _FLOWS, "power": _POWERS}.get(kind, _LENGTHS).get(key)
+    if kind == "pressure" and key in _PRESSURES_M:
+        return _PRESSURES_M[key] / specific_gravity
+    return {"flow": _FLOWS_LPS, "power": _POWERS_KW}.get(kind, _LENGTHS_M).get(key)
 
 
 @dataclass(frozen=True)
@@ -99,13 +99,16 @@ class Units:
 
     @property
     def us(self) -> bool:
+        """Whether the network is in US customary units, which EPANET decides by the flow unit."""
         return self.flow in _US_FLOWS
 
     @property
     def diameter_mm(self) -> float:
+        """The size in mm of the network's unit of pipe diameter: an inch or a millimetre."""
         return 25.4 if self.us else 1.0
 
     def label(self, kind: Kind) -> str:
+        """The symbol of the network's unit for a kind of quantity, such as 'gpm'."""
         return {
             "flow": FLOW_UNITS[self.flow][0],
             "length": "ft" if self.us else "m",
@@ -136,7 +139,7 @@ class Units:
 
 
 def clock(seconds: float) -> str:
-    """Hours and minutes, and seconds where there are any.
+    """Seconds as hh:mm, or as hh:mm:ss where they are no whole minute.
 
     >>> clock(27000), clock(90061)
     ('07:30', '25:01:01')

@@ -17,6 +17,7 @@ from psdesign.results.schedule import ScheduleResult
 
 
 def _console() -> Console:
+    """A console that prints text literally, 120 columns wide where the output is redirected."""
     console = Console(markup=False, highlight=False, emoji=False)
     return (
         console
@@ -29,11 +30,13 @@ def say(*lines: str) -> None:
     _console().print("\n".join(lines), soft_wrap=True)
 
 
-def table(headers: Sequence[str], rows: Iterable[Sequence[object]], words: int = 1) -> None:
-    """The first `words` columns are text, and the rest numbers."""
+def table(headers: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> None:
+    """Print a table whose first `text_columns` columns are aligned left, and the rest right."""
     grid = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for index, header in enumerate(headers):
-        grid.add_column(Text(header), justify="left" if index < words else "right", overflow="fold")
+        grid.add_column(
+            Text(header), justify="left" if index < text_columns else "right", overflow="fold"
+        )
     for row in rows:
         grid.add_row(*(Text(str(cell)) for cell in row))
     _console().print("", grid, "")
@@ -41,11 +44,13 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[object]], words: int =
 
 @singledispatch
 def show(result: object, out: Path | None) -> None:
+    """Print a result's summary. `out` is the folder that its files were written to, if any."""
     raise NotImplementedError(type(result))
 
 
 @show.register
-def _maps(result: MapsResult, out: Path | None) -> None:
+def _show_maps(result: MapsResult, out: Path | None) -> None:
+    """Print how the maps were built, and each station's envelope or setpoint curve."""
     units = result.network.units
     how = "reused" if result.reused else f"built with {result.hydraulic_solves:,} EPANET solves"
     if result.flow_step is None:
@@ -87,8 +92,9 @@ def _maps(result: MapsResult, out: Path | None) -> None:
 
 
 @show.register
-def _design(result: DesignResult, out: Path | None) -> None:
-    units, money = result.network.units, result.currency
+def _show_design(result: DesignResult, out: Path | None) -> None:
+    """Print each station's pumps, the costs, the other options and EPANET's verification."""
+    units, currency = result.network.units, result.currency
     say(f"{'Your design' if result.optimum else 'Design'} for {result.network.file}")
     rows = []
     for station in result.stations:
@@ -99,9 +105,9 @@ def _design(result: DesignResult, out: Path | None) -> None:
         rows.append([station.id, pumps, station.standby, duty if peak.flow_lps else "", *costs])
     table(["Station", "Duty pumps", "Standby", "Peak duty", "Capital", "Energy a year"], rows, 2)
     say(
-        f"Annual cost    {result.annual_cost:>12,.0f} {money}",
-        f"Capital cost   {result.capex:>12,.0f} {money}",
-        f"Energy a year  {result.annual_energy_cost:>12,.0f} {money} "
+        f"Annual cost    {result.annual_cost:>12,.0f} {currency}",
+        f"Capital cost   {result.capex:>12,.0f} {currency}",
+        f"Energy a year  {result.annual_energy_cost:>12,.0f} {currency} "
         f"({result.annual_energy_kwh:,.0f} kWh)",
     )
     others = [
@@ -121,7 +127,7 @@ def _design(result: DesignResult, out: Path | None) -> None:
         ]
         table(["Compared with", "Annual cost", "Difference", ""], rows)
     if result.storage and result.storage.keeping:
-        say(result.storage.keeping.summary(money))
+        say(result.storage.keeping.summary(currency))
     verification = result.verification
 
     margin = verification.min_pressure_margin_m
@@ -140,8 +146,9 @@ def _design(result: DesignResult, out: Path | None) -> None:
 
 
 @show.register
-def _schedule(result: ScheduleResult, out: Path | None) -> None:
-    money, own, fewest = result.currency, result.own_controls, result.fewest_starts
+def _show_schedule(result: ScheduleResult, out: Path | None) -> None:
+    """Print any rankings, each pump's totals, and the saving over the model's own controls."""
+    currency, model_controls, fewest = result.currency, result.own_controls, result.fewest_starts
     for ranking in result.trade_offs.rankings if result.trade_offs else ():
         say(f"{ranking.scenario}: {len(ranking.order)} schedules, by {ranking.method}")
         best = [
@@ -150,10 +157,11 @@ def _schedule(result: ScheduleResult, out: Path | None) -> None:
         ]
         table(["Schedule", "Score", *(OBJECTIVES[name].column for name in ranking.weights)], best)
         say(ranking.summary, "")
-    say(f"Schedule for {result.network.file}" + f", over {result.days} days" * (result.days > 1))
+    duration = f", over {result.days} days" if result.days > 1 else ""
+    say(f"Schedule for {result.network.file}{duration}")
     rows = [
         [
-            p.id + " (own controls)" * (not p.scheduled),
+            p.id if p.scheduled else f"{p.id} (own controls)",
             p.starts,
             f"{p.hours:.2f}",
             f"{p.kwh:,.0f}",
@@ -162,27 +170,29 @@ def _schedule(result: ScheduleResult, out: Path | None) -> None:
         for p in result.pumps
     ]
     table(["Pump", "Starts", "Hours", "kWh", "Cost"], rows)
-    say(f"Daily cost     {result.daily_cost:,.2f} {money}, with {result.starts} starts")
+    say(f"Daily cost     {result.daily_cost:,.2f} {currency}, with {result.starts} starts")
     if fewest and fewest.starts < result.starts:
         say(
-            f"Fewest starts  {fewest.daily_cost:,.2f} {money}, with {fewest.starts} ({fewest.file})"
+            f"Fewest starts  {fewest.daily_cost:,.2f} {currency}, "
+            f"with {fewest.starts} ({fewest.file})"
         )
-    if own and own.saving is not None:
-        fraction = own.saving / (own.levelled_daily_cost or 1)
+    if model_controls and model_controls.saving is not None:
+        fraction = model_controls.saving / (model_controls.levelled_daily_cost or 1)
         say(
-            f"Own controls   {own.daily_cost:,.2f} {money}; counting the water left in the tanks, "
-            f"the saving is {own.saving:,.2f} ({fraction:z.1%})"
+            f"Own controls   {model_controls.daily_cost:,.2f} {currency}; counting the water "
+            f"left in the tanks, the saving is {model_controls.saving:,.2f} ({fraction:z.1%})"
         )
-    if own and own.failures:
-        say(f"Under the model's own controls, {'; '.join(own.failures[:3])}.")
+    if model_controls and model_controls.failures:
+        say(f"Under the model's own controls, {'; '.join(model_controls.failures[:3])}.")
     if result.set_aside:
         say(f"Set aside: {some(result.set_aside, 4)}.")
     say(result.claim, f"EPANET {result.verification.epanet_version} confirms it.")
-    written(out, "schedule.inp", "schedule.csv", *["front.csv"] * bool(result.trade_offs))
+    written(out, "schedule.inp", "schedule.csv", *(["front.csv"] if result.trade_offs else []))
 
 
 @show.register
-def _check(result: CheckResult, out: Path | None) -> None:
+def _show_check(result: CheckResult, out: Path | None) -> None:
+    """Print the facts about the inputs, the pump curves' fits, and a count of problems."""
     width = max(map(len, result.facts))
     say(*(f"{label:{width}}  {fact}" for label, fact in result.facts.items()))
     if result.fits:
@@ -195,6 +205,7 @@ def _check(result: CheckResult, out: Path | None) -> None:
 
 
 def written(out: Path | None, *names: str) -> None:
+    """Print the files written to `out`: result.json, `names` and the reports."""
     if out:
         reports = [path.name for path in sorted(out.glob("report.*"))]
         say(f"Written to {out}: {', '.join(['result.json', *names, *reports])}")

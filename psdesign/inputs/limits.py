@@ -20,6 +20,9 @@ MAP_VALUES = 30_000_000  # demand states × splits × stations
 
 
 def within(count: float, limit: int, what: str, where: object, cure: str) -> None:
-    """Refuse `count` of `what` where it is over `limit`."""
+    """Raise an InputError if `count` of `what` is over `limit`.
+
+    The message starts with `where`, such as a path, and ends with the advice in `cure`.
+    """
     if count > limit:
         raise InputError(f"{where}: {count:,.0f} {what} is over the limit of {limit:,}. {cure}")

@@ -18,12 +18,14 @@ _GROUPED = r"[1-9]\d{0,2}(?:(?:%s)\d{2})*(?:(?:%s)\d{3})+"  # pairs, too, as in 
 
 
 class Number(NamedTuple):
+    """A cell's number and the unit written after it."""
+
     value: float
-    unit: str  # whatever followed the digits, but a currency
+    unit: str  # whatever followed the digits, except a currency
 
 
 def decimal_mark(cells: Iterable[Cell]) -> str | None:
-    """The decimal mark that these cells prove; None where they prove neither, or both.
+    """The decimal mark that these cells must be using; None where they show neither, or both.
 
     >>> decimal_mark(["1.250", "0,75"]), decimal_mark(["1,250"])
     (',', None)
@@ -31,7 +33,7 @@ def decimal_mark(cells: Iterable[Cell]) -> str | None:
     marks = set()
     for cell in cells:
         if isinstance(cell, str) and (match := _NUMBER.fullmatch(cell)):
-            readings = {mark: _read(match[3], mark) for mark in ".,"}
+            readings = {mark: _plain_digits(match[3], mark) for mark in ".,"}
             possible = [mark for mark, value in readings.items() if value is not None]
             if len(possible) == 1:
                 marks.add(possible[0])
@@ -39,7 +41,9 @@ def decimal_mark(cells: Iterable[Cell]) -> str | None:
 
 
 def parse_number(cell: Cell, mark: str | None) -> Number:
-    """Read a cell. `mark` settles forms such as 1,250; without it they are refused.
+    """The number and unit in a cell. Raises ValueError where it holds no usable number.
+
+    `mark` is the decimal mark, which settles forms such as 1,250. Without it they are refused.
 
     >>> parse_number("€ 1.250,50", None)
     Number(value=1250.5, unit='')
@@ -50,7 +54,7 @@ def parse_number(cell: Cell, mark: str | None) -> Number:
         value, unit = cell, ""
     else:
         match = _NUMBER.fullmatch(cell)
-        readings = {m: _read(match[3], m) for m in ".,"} if match else {}
+        readings = {m: _plain_digits(match[3], m) for m in ".,"} if match else {}
         values = {digits for digits in readings.values() if digits is not None}
         if not match or not values:
             raise ValueError(f"'{cell[:40]}' is not a number")
@@ -70,13 +74,14 @@ def parse_number(cell: Cell, mark: str | None) -> Number:
 
 
 def is_numeric(cell: Cell) -> bool:
+    """Whether a cell is a plain number or a percentage."""
     try:
         return parse_number(cell, ".").unit in ("", "%")
     except ValueError:
         return False
 
 
-def _read(digits: str, mark: str) -> str | None:
+def _plain_digits(digits: str, mark: str) -> str | None:
     """`digits` in Python's form if `mark` is its decimal mark; None where it cannot be."""
     whole, _, fraction = digits.partition(mark)
     separator = r"[,'’ ]" if mark == "." else r"[.'’ ]"

@@ -23,13 +23,13 @@ _MAX_EUR_KWH = 2.0
 _MIN_MEAN_EUR_KWH = 0.005
 
 # The currencies that each sign or word may stand for. A sign comes before any that it contains.
-_SIGNS = {
+_CURRENCY_SIGNS = {
     "r$": "BRL", "us$": "USD", "nz$": "NZD", "€": "EUR", "£": "GBP", "¥": "JPY CNY", "₹": "INR",
     "₩": "KRW", "₺": "TRY", "₽": "RUB", "$": "USD CAD AUD NZD SGD HKD MXN CLP ARS COP BRL",
 }  # fmt: skip
-_NAMES = {
-    "euro": "EUR", "euros": "EUR", "pound": "GBP", "pounds": "GBP", "dollar": _SIGNS["$"],
-    "dollars": _SIGNS["$"], "reais": "BRL", "kr": "DKK NOK SEK ISK", "zł": "PLN",
+_CURRENCY_NAMES = {
+    "euro": "EUR", "euros": "EUR", "pound": "GBP", "pounds": "GBP", "dollar": _CURRENCY_SIGNS["$"],
+    "dollars": _CURRENCY_SIGNS["$"], "reais": "BRL", "kr": "DKK NOK SEK ISK", "zł": "PLN",
 }  # fmt: skip
 # Hundredths of a currency, with the currencies that they imply.
 _HUNDREDTHS = dict.fromkeys(
@@ -41,8 +41,8 @@ _HUNDREDTHS = dict.fromkeys(
     "eurocents": "EUR", "ceur": "EUR", "cteur": "EUR", "usc": "USD",
 }  # fmt: skip
 # These have other meanings, as in "Tariff C". They count only alone, or beside an energy or a sign.
-_AMBIGUOUS = ("c", "p", "cs", "gr", "rp", "ore")
-_KWH_IN = {"kwh": 1.0, "mwh": 1000.0, "gwh": 1e6}
+_AMBIGUOUS_HUNDREDTHS = ("c", "p", "cs", "gr", "rp", "ore")
+_KWH_PER_UNIT = {"kwh": 1.0, "mwh": 1000.0, "gwh": 1e6}
 _LINKING_WORDS = {"per", "por", "par", "pro", "je", "al", "in", "en", "em", "a", "de", "di", "d"}
 _SPELLED_ENERGY = re.compile(
     r"(?i)([kqcm])(?:[uh]?ilo|[eé]ga)[wv]att?i?o?s?[- ]?(?:h?o[ur]+[ae]?|heure|stunde)[sn]?"
@@ -58,7 +58,9 @@ class PriceUnit(NamedTuple):
     currencies: frozenset[str]
 
 
-def _words(text: str) -> list[str]:
+def _price_words(text: str) -> list[str]:
+    """The folded words of a text, with units such as 'kilowatt-hour' shortened to 'kwh'."""
+
     def shortened(match: re.Match[str]) -> str:
         return " mwh " if (match[1] or match[2]).lower() == "m" else " kwh "
 
@@ -72,11 +74,13 @@ def currencies_in(text: str) -> frozenset[str]:
     >>> set(currencies_in("Preço (R$)"))
     {'BRL'}
     """
-    words = _words(text)
+    words = _price_words(text)
     # Codes such as TRY and PEN are words too, so in a sentence they count only in capitals.
     codes = [w.upper() for w in words if w.upper() in text or len(words) <= 4]
-    named = [code for code in codes if code in PER_EURO] + [_NAMES[w] for w in words if w in _NAMES]
-    signed = [names for sign, names in _SIGNS.items() if sign in fold(text)]
+    named = [code for code in codes if code in PER_EURO] + [
+        _CURRENCY_NAMES[w] for w in words if w in _CURRENCY_NAMES
+    ]
+    signed = [names for sign, names in _CURRENCY_SIGNS.items() if sign in fold(text)]
     return frozenset(" ".join(named or signed[:1]).split())
 
 
@@ -86,14 +90,14 @@ def price_unit(text: str) -> PriceUnit:
     >>> price_unit("Price (cents per kWh)")[:2], price_unit("EUR/MWh")[:2]
     ((0.01, 1.0), (1.0, 1000.0))
     """
-    words, currencies = _words(text), currencies_in(text)
-    energy = next((_KWH_IN[word] for word in words if word in _KWH_IN), None)
+    words, currencies = _price_words(text), currencies_in(text)
+    energy = next((_KWH_PER_UNIT[word] for word in words if word in _KWH_PER_UNIT), None)
     for index, word in enumerate(words):
         following = [w for w in words[index + 1 :] if w not in _LINKING_WORDS][:1]
         if word in _HUNDREDTHS and (
-            word not in _AMBIGUOUS
+            word not in _AMBIGUOUS_HUNDREDTHS
             or re.search(rf"^{word}$|[(\[]{word}[)\]]|\b{word}[€$]|[€$]{word}\b", fold(text))
-            or (following and following[0] in _KWH_IN and not currencies)
+            or (following and following[0] in _KWH_PER_UNIT and not currencies)
             or re.search(rf"\b{word}\.? ?/", fold(text))
         ):
             return PriceUnit(0.01, energy, currencies or frozenset(_HUNDREDTHS[word].split()))
@@ -102,16 +106,16 @@ def price_unit(text: str) -> PriceUnit:
 
 def is_price_unit(text: str) -> bool:
     """Whether a text is a unit of price, or part of one, and nothing else."""
-    known = {*_HUNDREDTHS, *_NAMES, *_KWH_IN, *_LINKING_WORDS, "r", "us"}
+    known = {*_HUNDREDTHS, *_CURRENCY_NAMES, *_KWH_PER_UNIT, *_LINKING_WORDS, "r", "us"}
     return (
-        all(word in known or word.upper() in PER_EURO for word in _words(text))
+        all(word in known or word.upper() in PER_EURO for word in _price_words(text))
         and not re.search(r"\d", text)
         and any(price_unit(text))
     )
 
 
 def currency_warnings(what: str, found: frozenset[str], currency: str) -> list[str]:
-    """A warning where a table's prices are in one of `found`, and the study's currency is not."""
+    """A warning if the study's `currency` is not among those `found` in the file named `what`."""
     expected = currencies_in(currency)
     if not found or not expected or found & expected:
         return []
@@ -128,9 +132,9 @@ def price_doubts(tariff: Tariff, currency: str) -> list[str]:
     >>> price_doubts(Tariff.even([0.15], 86400), "EUR")
     []
     """
-    sizes = np.abs(tariff.prices)
-    mean = float(np.average(sizes, weights=np.diff(tariff.edges_s)))
-    extreme = tariff.prices[int(sizes.argmax())]
+    magnitudes = np.abs(tariff.prices)
+    mean = float(np.average(magnitudes, weights=np.diff(tariff.edges_s)))
+    extreme = tariff.prices[int(magnitudes.argmax())]
     rates = [PER_EURO[code] for code in currencies_in(currency)]
     if "$" in currency and len(rates) > 1:
         rates = [PER_EURO["USD"]]

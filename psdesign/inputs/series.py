@@ -20,7 +20,7 @@ class Tariff:
 
     @classmethod
     def even(cls, prices: Sequence[float], step_s: int, start_s: int = 0) -> "Tariff":
-        """Equal steps, of which the first begins `start_s` after midnight."""
+        """A tariff of equal steps, of which the first begins `start_s` after midnight."""
         cycle = step_s * len(prices)
         edges = sorted({0, cycle, *((start_s + i * step_s) % cycle for i in range(len(prices)))})
         steps = [(edge - start_s) % cycle // step_s for edge in edges[:-1]]
@@ -59,7 +59,7 @@ class Pattern:
 
 
 def from_bands(bands: Sequence[Band]) -> Tariff:
-    """Bands that cover the day exactly once. One that ends at :59 runs to the full hour."""
+    """A tariff from bands that must cover the day exactly once. An end at :29 or :59 rounds up."""
     pieces = []
     for start, end, value in bands:
         end += 60 if end % 1800 == 1740 else 0
@@ -76,6 +76,7 @@ def from_bands(bands: Sequence[Band]) -> Tariff:
 
 
 def from_values(values: Sequence[float]) -> Tariff:
+    """A tariff from 1, 24, 48 or 96 prices in equal steps from midnight."""
     if len(values) not in (1, 24, 48, 96):
         raise ValueError(
             f"it has {len(values)} values. Give one, 24 from midnight (or 48, or 96), or clock "

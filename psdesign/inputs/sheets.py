@@ -17,16 +17,20 @@ from psdesign.inputs.text import decode, read_bytes
 from psdesign.units import clock
 
 Cell = str | float  # text is stripped, and an empty cell is ""
-_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # of zipped workbooks, and of .xls
+_MAX_LINES_IN_ROW = 20  # a quoted cell may span lines, but more means an unclosed quotation mark
 # A workbook holds the time 24:00 as the serial number 1, which programs show as one of these dates.
 _SERIAL_ONE = (datetime.date(1899, 12, 31).toordinal(), datetime.date(1900, 1, 1).toordinal())
 
 
 class Row(NamedTuple):
+    """A row of cells, with its number in the file, counted from 1."""
+
     number: int
     cells: tuple[Cell, ...]
 
     def at(self, column: int | None) -> Cell:
+        """The cell in a column; empty where the row is shorter or `column` is None."""
         return self.cells[column] if column is not None and column < len(self.cells) else ""
 
 
@@ -41,32 +45,38 @@ class Sheet:
 
 @dataclass(frozen=True)
 class Book:
+    """A file's sheets that are not empty. `doubtful_encoding` names an unsure guess at it."""
+
     sheets: tuple[Sheet, ...]
     sha256: str
     doubtful_encoding: str | None
 
 
 def read_book(path: Path) -> Book:
-    """Read by content, not by suffix, since a CSV named .xls is common."""
+    """Read a workbook or delimited text, told apart by content: a CSV named .xls is common."""
     raw = read_bytes(path, limits.TABLE_BYTES)
-    if raw.startswith(_WORKBOOK_MARKS):
-        sheets, doubt = _workbook(raw, path), None
+    if raw.startswith(_WORKBOOK_SIGNATURES):
+        sheets, doubtful_encoding = _read_workbook(raw, path), None
     else:
         text = decode(raw, path)
-        sheets, doubt = [_delimited(text.content, path)], text.encoding if text.doubtful else None
+        sheets, doubtful_encoding = (
+            [_read_delimited(text.content, path)],
+            text.encoding if text.doubtful else None,
+        )
     filled = tuple(sheet for sheet in sheets if sheet.rows)
     if not filled:
         raise InputError(f"{path}: this file is empty. Is it the right one?")
-    return Book(filled, hashlib.sha256(raw).hexdigest(), doubt)
+    return Book(filled, hashlib.sha256(raw).hexdigest(), doubtful_encoding)
 
 
-def _workbook(raw: bytes, path: Path) -> list[Sheet]:
+def _read_workbook(raw: bytes, path: Path) -> list[Sheet]:
+    """The sheets of a workbook."""
     from python_calamine import CalamineWorkbook
 
-    cure = "Copy the table to a workbook of its own."
+    remedy = "Copy the table to a workbook of its own."
     try:
         if raw.startswith(b"PK"):
-            _check_archive(zipfile.ZipFile(io.BytesIO(raw)), path, cure)
+            _check_archive_size(zipfile.ZipFile(io.BytesIO(raw)), path, remedy)
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
         grids = {
             name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
@@ -80,28 +90,32 @@ def _workbook(raw: bytes, path: Path) -> list[Sheet]:
             "again as .xlsx or .csv."
         ) from None
     return [
-        _sheet(
+        _sheet_without_blank_rows(
             f"{path}, sheet '{name}'" if len(grids) > 1 else str(path),
-            [Row(number, tuple(map(_cell, row))) for number, row in enumerate(grid, 1)],
+            [Row(number, tuple(map(_to_cell, row))) for number, row in enumerate(grid, 1)],
         )
         for name, grid in grids.items()
     ]
 
 
-def _check_archive(archive: zipfile.ZipFile, path: Path, cure: str) -> None:
-    """The reader fills the whole rectangle up to the last cell, so measure that first."""
+def _check_archive_size(archive: zipfile.ZipFile, path: Path, remedy: str) -> None:
+    """Refuse a zipped workbook that is too large, unpacked or in cells, before it is read.
+
+    The reader fills the whole rectangle up to the last cell, so one stray cell can exhaust memory.
+    """
     unpacked = sum(member.file_size for member in archive.infolist())
-    limits.within(unpacked, limits.UNPACKED_TABLE_BYTES, "bytes unpacked", path, cure)
+    limits.within(unpacked, limits.UNPACKED_TABLE_BYTES, "bytes unpacked", path, remedy)
     for name in archive.namelist():
         if name.startswith("xl/worksheets/") and name.endswith(".xml"):
             cells = re.findall(rb'<c r="([A-Z]{1,3})(\d{1,7})"[^>]*[^/>]>', archive.read(name))
             letters = max((column for column, _ in cells), key=lambda c: (len(c), c), default=b"")
             width = sum((letter - 64) * 26**i for i, letter in enumerate(reversed(letters)))
             height = max((int(row) for _, row in cells), default=0)
-            limits.within(width * height, limits.TABLE_CELLS, "cells", path, cure)
+            limits.within(width * height, limits.TABLE_CELLS, "cells", path, remedy)
 
 
-def _cell(value: object) -> Cell:
+def _to_cell(value: object) -> Cell:
+    """A workbook's value as a number or as text, with times of day written as hh:mm."""
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
     if isinstance(value, datetime.time):
@@ -113,42 +127,49 @@ def _cell(value: object) -> Cell:
     return " ".join(str(value).split())
 
 
-def _delimited(content: str, path: Path) -> Sheet:
+def _read_delimited(content: str, path: Path) -> Sheet:
+    """Delimited text as a sheet. The separator is from a 'sep=' line, or else guessed."""
     limits.within(content.count("\n"), 4 * limits.CATALOG_ROWS, "lines", path, "Shorten it.")
     if declared := re.match(r'"?sep=(.)"?\s*?\n', content, re.IGNORECASE):
         separator, content = declared[1], "\n" + content[declared.end() :]
     else:
-        separator = _separator(content.split("\n", 200)[:200])
+        separator = _guess_separator(content.split("\n", 200)[:200])
     reader = csv.reader(io.StringIO(content), delimiter=separator, skipinitialspace=True)
     rows, line = [], 1
     try:
         for cells in reader:
-            rows.append(Row(line, tuple(map(_cell, cells))))
-            if reader.line_num - line > 20:
+            rows.append(Row(line, tuple(map(_to_cell, cells))))
+            if reader.line_num - line > _MAX_LINES_IN_ROW:
                 raise csv.Error("a quotation mark is never closed")
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{path}, row {line}: {error}. Save the file again as CSV.") from None
-    return replace(_sheet(str(path), rows), separator=separator)
+    return replace(_sheet_without_blank_rows(str(path), rows), separator=separator)
 
 
-def _separator(lines: list[str]) -> str:
-    """The first mark that splits most lines alike. A comma comes late: it may be a decimal."""
-    bare = [re.sub(r'"[^"]*"', "x", line).strip(" ") for line in lines if re.search(r"\d", line)]
-    bare = [line for line in bare if not line.startswith("#")]
-    header = any(re.search(r"[^\W\d],|,\s*[^\W\d]", line) for line in lines[:5])
-    if not header and bare and all(re.fullmatch(r"-?\d+,\d+", line) for line in bare):
-        firsts = [int(line.partition(",")[0]) for line in bare]
+def _guess_separator(lines: list[str]) -> str:
+    """The first separator that most data lines have. A comma comes late: it may be a decimal."""
+    data_lines = [
+        re.sub(r'"[^"]*"', "x", line).strip(" ") for line in lines if re.search(r"\d", line)
+    ]
+    data_lines = [line for line in data_lines if not line.startswith("#")]
+    has_header = any(re.search(r"[^\W\d],|,\s*[^\W\d]", line) for line in lines[:5])
+    if (
+        not has_header
+        and data_lines
+        and all(re.fullmatch(r"-?\d+,\d+", line) for line in data_lines)
+    ):
+        firsts = [int(line.partition(",")[0]) for line in data_lines]
         if firsts != list(range(firsts[0], firsts[0] + len(firsts))):
             return "\t"  # one column with decimal commas, not hours beside whole numbers
-    for mark in "\t;|, ":
-        counts = Counter(line.count(mark) for line in bare)
-        if sum(n for count, n in counts.items() if count) > len(bare) / 2:
-            return mark
+    for separator in "\t;|, ":
+        counts = Counter(line.count(separator) for line in data_lines)
+        if sum(n for count, n in counts.items() if count) > len(data_lines) / 2:
+            return separator
     return ","
 
 
-def _sheet(place: str, rows: list[Row]) -> Sheet:
+def _sheet_without_blank_rows(place: str, rows: list[Row]) -> Sheet:
     return Sheet(place, tuple(row for row in rows if any(cell != "" for cell in row.cells)))
 
 

@@ -1,4 +1,4 @@
-"""Bytes to text: the one place that deals with marks, code pages, line ends and padding."""
+"""Bytes to text: the one place that handles byte order marks, code pages and line ends."""
 
 import codecs
 import re
@@ -9,7 +9,7 @@ from pathlib import Path
 from psdesign.errors import InputError, suggestion
 from psdesign.inputs import limits
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8"),
@@ -20,7 +20,9 @@ _CODE_PAGES = [
     "cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256",
     "gb18030", "big5", "cp932", "cp949",
 ]  # fmt: skip
-_WESTERN = set("ÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜßàáâãäåæçèéêëìíîïñòóôõöøùúûüœ€£¥°ºª²³µ·±–—’“”©®\xa0×½")
+_WESTERN_CHARACTERS = set(
+    "ÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜßàáâãäåæçèéêëìíîïñòóôõöøùúûüœ€£¥°ºª²³µ·±–—’“”©®\xa0×½"
+)
 _SPACES = re.compile("[\xa0\u2007\u2009\u202f\u3000]")
 _INVISIBLE = re.compile("[\0\x1a\ufeff\u200b]")
 
@@ -35,7 +37,7 @@ class Text:
 
     @property
     def doubtful(self) -> bool:
-        """Western accents are told reliably, but a few words of another script are not."""
+        """Whether the guessed encoding may be wrong. Only Western accents are detected reliably."""
         return self.guessed and self.encoding != "cp1252"
 
 
@@ -61,13 +63,14 @@ def split_words(text: str) -> list[str]:
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
+    """A file's bytes. One that is missing, unreadable or over `limit` bytes is refused."""
     try:
         limits.within(path.stat().st_size, limit, "bytes", path, "Is it the right file?")
         with path.open("rb") as stream:
             return stream.read(limit)
     except FileNotFoundError:
-        beside = [p.name for p in path.parent.iterdir()] if path.parent.is_dir() else []
-        hint = suggestion(path.name, beside) or " Check the path."
+        siblings = [p.name for p in path.parent.iterdir()] if path.parent.is_dir() else []
+        hint = suggestion(path.name, siblings) or " Check the path."
         raise InputError(f"{path}: no such file.{hint}") from None
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
@@ -75,8 +78,10 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def decode(raw: bytes, path: Path, encoding: str | None = None) -> Text:
-    """Decode `raw`, in `encoding` where the file does not mark its own."""
-    marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None) or _wide(raw)
+    """Decode a file by its byte order mark, or else `encoding`, or else as UTF-8 or by a guess."""
+    marked = next(
+        (name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), None
+    ) or _unmarked_utf16(raw)
     chosen = marked or encoding
     guessed = False
     if marked in ("utf-16", "utf-16-le", "utf-16-be") and len(raw) % 2:
@@ -88,21 +93,22 @@ def decode(raw: bytes, path: Path, encoding: str | None = None) -> Text:
     except UnicodeError:
         if chosen:
             raise InputError(f"{path}: this is not valid {chosen}. Save it as UTF-8.") from None
-        if (content := _nearly_utf8(raw)) == "":
-            chosen, guessed = _code_page(raw), True
+        if (content := _decode_mostly_utf8(raw)) == "":
+            chosen, guessed = _guess_code_page(raw), True
             content = raw.decode(chosen)
     if len(re.findall("[\x01-\x08\x0e-\x19]", content[:4000])) > 8:
         raise InputError(f"{path}: this is not a text file. Export it as text from its program.")
     content = _SPACES.sub(" ", _INVISIBLE.sub("", content))
-    return Text(re.sub("\r+\n?", _line_ends, content), chosen or "utf-8", guessed)
+    return Text(re.sub("\r+\n?", _unix_line_ends, content), chosen or "utf-8", guessed)
 
 
-def _line_ends(match: re.Match[str]) -> str:
+def _unix_line_ends(match: re.Match[str]) -> str:
+    """Unix line ends for a run of carriage returns: one if a line feed follows, else one each."""
     return "\n" if match[0].endswith("\n") else "\n" * len(match[0])
 
 
-def _wide(raw: bytes) -> str | None:
-    """UTF-16 without a mark shows as a NUL in every other byte."""
+def _unmarked_utf16(raw: bytes) -> str | None:
+    """The encoding of UTF-16 without a byte order mark (NULs in alternate bytes); or None."""
     head = raw[:400].rstrip(b"\0")
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 16:
@@ -110,8 +116,8 @@ def _wide(raw: bytes) -> str | None:
     return None
 
 
-def _nearly_utf8(raw: bytes) -> str:
-    """UTF-8 into which a few Western bytes were pasted; or nothing, if it is not that."""
+def _decode_mostly_utf8(raw: bytes) -> str:
+    """The text of UTF-8 into which a few cp1252 bytes were pasted; empty if it is not that."""
     content = raw.decode("utf-8", "surrogateescape")
     stray = re.compile("[\udc80-\udcff]")
     if len(re.findall("[\xa0-\ud7ff]", content)) < 3 * len(stray.findall(content)):
@@ -119,12 +125,13 @@ def _nearly_utf8(raw: bytes) -> str:
     return stray.sub(lambda m: bytes([ord(m[0]) - 0xDC00]).decode("cp1252", "replace"), content)
 
 
-def _code_page(raw: bytes) -> str:
+def _guess_code_page(raw: bytes) -> str:
+    """The likeliest code page in which `raw` can be decoded."""
     # Detectors do badly on a few accents among thousands of numbers, so test for those first.
     runs = re.findall(rb"[\x80-\xff]+", raw[:2_000_000])
     accents = set(b"".join(runs).decode("cp1252", "replace"))
     candidates = ["cp1252"]
-    if not (accents <= _WESTERN and max(map(len, runs), default=0) <= 3):
+    if not (accents <= _WESTERN_CHARACTERS and max(map(len, runs), default=0) <= 3):
         from charset_normalizer import from_bytes
 
         words = re.findall(rb"[^\s;,]*[\x80-\xff][^\s;,]*", raw[:2_000_000])

@@ -8,6 +8,7 @@ from psdesign.results.common import Check, Result, TankLevels
 
 
 def document(result: Result, subject: str, sections: Sequence[Section]) -> Document:
+    """A report of `sections`, then the criteria and the basis. `subject` is its default title."""
     project = result.project
     parts = {"Client": project.client, "Prepared by": project.author, "Model": result.network.file}
     byline = "   ·   ".join(f"{label}: {value}" for label, value in parts.items() if value)
@@ -19,21 +20,24 @@ def warning_blocks(result: Result) -> list[Text]:
 
 
 def tank_table(
-    tanks: Sequence[TankLevels], scale: Scale, others_m: Mapping[str, float] | None = None
+    tanks: Sequence[TankLevels], scale: Scale, controls_end_m: Mapping[str, float] | None = None
 ) -> Table:
-    """`others_m` are the closing levels under the model's own controls."""
+    """A table of each tank's opening, lowest, highest and closing level.
+
+    `controls_end_m` adds a column: the closing levels under the model's own controls, by tank.
+    """
     titles = [
         "Opening",
         "Lowest",
         "Highest",
         "Closing",
-        *["Closing, own controls"] * bool(others_m),
+        *(["Closing, own controls"] if controls_end_m else []),
     ]
     rows: list[list[Cell]] = []
     for tank in tanks:
-        own = [tank.level_m[0], min(tank.level_m), max(tank.level_m), tank.level_m[-1]]
-        own += [others_m[tank.id]] if others_m else []
-        rows.append([tank.id, *(scale(level, "length", 1) for level in own)])
+        levels_m = [tank.level_m[0], min(tank.level_m), max(tank.level_m), tank.level_m[-1]]
+        levels_m += [controls_end_m[tank.id]] if controls_end_m else []
+        rows.append([tank.id, *(scale(level, "length", 1) for level in levels_m)])
     return Table(
         f"Tank levels, {tanks[0].scenario}",
         ["Tank", *(scale.title(t, "length") for t in titles)],
@@ -42,6 +46,7 @@ def tank_table(
 
 
 def criteria(result: Result) -> Section:
+    """The section that lists EPANET's checks by scenario, and how the exported models differ."""
     verification, scale = result.verification, Scale(result.network.units)
     blocks: list[Text | Table] = [
         Text(
@@ -73,16 +78,17 @@ def criteria(result: Result) -> Section:
 
 
 def _check_row(check: Check, scale: Scale) -> list[Cell]:
+    """One check as a table row: criterion, sense, limit, value, unit, place and verdict."""
     values: list[Cell]
     if check.kind == "share":
         values = [share(check.limit, 1), share(check.value, 1), ""]
     elif check.kind == "count" or check.kind == "hours":
-        hours = check.kind == "hours"
-        values = [Number(check.limit, 2 * hours), Number(check.value, 2 * hours), "h" * hours]
+        digits, unit = (2, "h") if check.kind == "hours" else (0, "")
+        values = [Number(check.limit, digits), Number(check.value, digits), unit]
     else:
         values = [
             *(
-                scale(value, check.kind, check.kind == "length")
+                scale(value, check.kind, 1 if check.kind == "length" else 0)
                 for value in (check.limit, check.value)
             ),
             scale.units.label(check.kind),
@@ -93,20 +99,23 @@ def _check_row(check: Check, scale: Scale) -> list[Cell]:
 
 
 def basis(result: Result) -> Section:
+    """The section that lists the values given, the defaults assumed, and the run's provenance."""
     assumptions = [
         [
-            a.key,
-            a.value,
-            ("SYNTHETIC" if a.key == "catalog" else "INDICATIVE, not a quotation")
-            if a.indicative
+            assumption.key,
+            assumption.value,
+            ("SYNTHETIC" if assumption.key == "catalog" else "INDICATIVE, not a quotation")
+            if assumption.indicative
             else "Default",
         ]
-        for a in sorted(result.assumptions, key=lambda a: not a.indicative)
+        for assumption in sorted(
+            result.assumptions, key=lambda assumption: not assumption.indicative
+        )
     ]
-    run: list[list[Cell]] = [["Method", result.method], ["Seed", str(result.seed)]]
-    run += [[f"Version of {name}", version] for name, version in result.versions.items()]
-    run += [[f"SHA-256 of {name}", digest] for name, digest in result.input_hashes.items()]
-    blocks: list[Text | Table] = [Table("Provenance", ["Item", "Value"], run)]
+    provenance: list[list[Cell]] = [["Method", result.method], ["Seed", str(result.seed)]]
+    provenance += [[f"Version of {name}", version] for name, version in result.versions.items()]
+    provenance += [[f"SHA-256 of {name}", digest] for name, digest in result.input_hashes.items()]
+    blocks: list[Text | Table] = [Table("Provenance", ["Item", "Value"], provenance)]
     if assumptions:
         blocks[:0] = [
             Text("The study did not give these values. Check each, and set those that matter."),

@@ -9,6 +9,8 @@ from psdesign.units import Kind, Units
 
 @dataclass(frozen=True)
 class Number:
+    """A number with its format, kept apart so that the workbook can hold the value itself."""
+
     value: float
     digits: int = 0
     percent: bool = False
@@ -24,20 +26,25 @@ Cell = Number | str
 
 @dataclass(frozen=True)
 class Text:
+    """A paragraph."""
+
     text: str
     style: str = "body"  # or lead, note, warning, heading
 
 
 @dataclass(frozen=True)
 class Table:
+    """A titled table. It also becomes a sheet of the workbook."""
+
     title: str
     headers: Sequence[str]
     rows: Sequence[Sequence[Cell]]
     sheet: str = ""  # its name in the workbook, where that is not the title
-    total: bool = False  # the last row is one
+    total: bool = False  # whether the last row is a total
 
     @property
     def numeric(self) -> list[bool]:
+        """For each column, whether it holds any number."""
         return [
             any(isinstance(row[i], Number) for row in self.rows) for i in range(len(self.headers))
         ]
@@ -45,12 +52,16 @@ class Table:
 
 @dataclass(frozen=True)
 class Headlines:
+    """The key figures, shown large at the top of a report."""
+
     figures: Sequence[tuple[str, Number, str]]  # label, value, unit
 
 
 @dataclass(frozen=True)
 class Picture:
-    name: str  # of its files
+    """A figure, as SVG, with its caption."""
+
+    name: str  # part of the names of its SVG and PNG files
     caption: str
     svg: bytes
 
@@ -60,6 +71,8 @@ Block = Text | Table | Headlines | Picture
 
 @dataclass(frozen=True)
 class Section:
+    """A titled run of blocks."""
+
     title: str
     blocks: Sequence[Block]
     new_page: bool = False
@@ -67,18 +80,24 @@ class Section:
 
 @dataclass(frozen=True)
 class Document:
+    """A whole report, in no particular file format."""
+
     title: str
     byline: str
     sections: Sequence[Section] = field(default_factory=list)
 
     @property
     def pictures(self) -> dict[str, Picture]:
-        """By the stem of their files."""
-        found = [b for section in self.sections for b in section.blocks if isinstance(b, Picture)]
-        return {f"{number:02d}-{picture.name}": picture for number, picture in enumerate(found, 1)}
+        """The figures in order, by the stem of their file names, such as '01-operation'."""
+        pictures = [
+            b for section in self.sections for b in section.blocks if isinstance(b, Picture)
+        ]
+        return {
+            f"{number:02d}-{picture.name}": picture for number, picture in enumerate(pictures, 1)
+        }
 
     def as_text(self) -> dict[str, Any]:
-        """Everything as strings, which the templates place and never interpret."""
+        """The document as plain data for the templates, with every number already formatted."""
         stems = {id(picture): stem for stem, picture in self.pictures.items()}
 
         def plain(block: Block) -> dict[str, Any]:
@@ -112,7 +131,7 @@ class Document:
 
 @dataclass(frozen=True)
 class Scale:
-    """From SI values to the network's own units."""
+    """Converts SI values to table cells in the network's own units. None gives an empty cell."""
 
     units: Units
 
@@ -124,9 +143,11 @@ class Scale:
         )
 
     def title(self, name: str, kind: Kind) -> str:
+        """A column or axis title with its unit, such as 'Flow (L/s)'."""
         return f"{name} ({self.units.label(kind)})"
 
     def volume(self, volume_m3: float) -> tuple[Number, str]:
+        """A volume and its unit: millions of US gallons for a network in US units, else m³."""
         return (
             (Number(volume_m3 / 3785.411784, 1), "Mgal")
             if self.units.us
@@ -135,4 +156,5 @@ class Scale:
 
 
 def share(value: float | None, digits: int = 0, *, signed: bool = False) -> Cell:
+    """A fraction as a cell in percent; empty for None."""
     return "" if value is None else Number(value, digits, percent=True, signed=signed)

@@ -25,7 +25,7 @@ from psdesign.reports.figures.schedule import levels
 from psdesign.reports.station_section import station_section
 from psdesign.results.design import Choice, DesignResult
 
-_STATUSES = {
+_STATUS_MEANINGS = {
     "infeasible": "Infeasible: it was shown that the criteria cannot be met.",
     "none found": "None found: a search found no way to meet the criteria, but there may be one.",
     "not assessed": "Not assessed: the run ended before this was worked out.",
@@ -33,38 +33,41 @@ _STATUSES = {
 
 
 def design_report(result: DesignResult, model: InpText) -> Document:
+    """The report of a design. `model` is the network's text, from which the map is drawn."""
     scale = Scale(result.network.units)
     used = [s for s in result.stations if s.model or any(p.flow_lps for p in s.periods)]
     sections = [
-        _recommendation(result, scale),
-        _operation(result, model, scale),
+        _recommendation_section(result, scale),
+        _operation_section(result, model, scale),
         *(station_section(result, station, scale) for station in used),
-        _options(result),
-        _search(result, scale),
+        _alternatives_section(result),
+        _search_section(result, scale),
     ]
     return document(result, "Pumping station design", [s for s in sections if s.blocks])
 
 
-def _recommendation(result: DesignResult, scale: Scale) -> Section:
-    money, built = result.currency, [station for station in result.stations if station.model]
+def _recommendation_section(result: DesignResult, scale: Scale) -> Section:
+    """The opening section: what to build, the key figures, the warnings and the costs."""
+    currency, built = result.currency, [station for station in result.stations if station.model]
     names = some(station.id for station in built)
     if result.optimum:
         extra = -result.optimum.extra_cost
         lead = (
-            f"These pumps meet every criterion, and cost {extra:z,.0f} {money} a year more than "
+            f"These pumps meet every criterion, and cost {extra:z,.0f} {currency} a year more than "
             "the least-cost design."
         )
     elif built:
         idle = [
             s.id for s in result.stations if not s.model and not any(p.flow_lps for p in s.periods)
         ]
-        lead = f"Build {len(built)} pumping station{'s' * (len(built) > 1)}, at {names}."
-        lead += f" Leave {some(idle)} unbuilt." * bool(idle)
+        lead = f"Build {len(built)} pumping station{'s' if len(built) > 1 else ''}, at {names}."
+        if idle:
+            lead += f" Leave {some(idle)} unbuilt."
     else:
         lead = "Build no pumping station: gravity alone meets every criterion."
     headlines = [
-        ("Capital cost", Number(result.capex), money),
-        ("Annual cost", Number(result.annual_cost), f"{money} a year"),
+        ("Capital cost", Number(result.capex), currency),
+        ("Annual cost", Number(result.annual_cost), f"{currency} a year"),
     ]
     if (baseline := result.baseline) and baseline.annual_cost:
         fraction = baseline.extra_cost / abs(baseline.annual_cost)
@@ -72,7 +75,7 @@ def _recommendation(result: DesignResult, scale: Scale) -> Section:
             (
                 "Saving over the baseline",
                 Number(baseline.extra_cost),
-                f"{money} a year, {fraction:z.1%}",
+                f"{currency} a year, {fraction:z.1%}",
             )
         )
     rows: list[list[Cell]] = []
@@ -96,36 +99,39 @@ def _recommendation(result: DesignResult, scale: Scale) -> Section:
         )
     headers = [
         "Station", "Duty pumps", "Standby", scale.title("Peak flow", "flow"),
-        scale.title("Lift then", "length"), f"Capital ({money})", f"Energy ({money}/year)",
+        scale.title("Lift then", "length"), f"Capital ({currency})", f"Energy ({currency}/year)",
     ]  # fmt: skip
+    keeping = result.storage.keeping if result.storage else None
     blocks: list[Block] = [
         Text(lead, "lead"),
         Headlines(headlines),
         Table("Stations", headers, rows),
         Text(f"{result.claim} EPANET confirms every criterion on the exported model."),
-        *(Text(own.summary(money)) for own in [result.storage and result.storage.keeping] if own),
+        *([Text(keeping.summary(currency))] if keeping else []),
         *warning_blocks(result),
-        _costs(result, scale),
+        _cost_table(result, scale),
     ]
     return Section("Evaluation" if result.optimum else "Recommendation", blocks)
 
 
-def _costs(result: DesignResult, scale: Scale) -> Table:
-    money = result.currency
+def _cost_table(result: DesignResult, scale: Scale) -> Table:
+    """The table of annual costs, life-cycle cost, energy and emissions."""
+    currency = result.currency
     terms = f"{100 * result.interest_rate:g}% over {result.lifetime_years:g} years"
     levelised = f", levelised for prices that change by {result.energy_escalation:+.1%} a year"
+    energy_label = f"Energy{levelised}" if result.energy_escalation else "Energy"
     parts = {
         f"Capital, at {terms}": result.annual_capital_cost,
-        "Energy" + levelised * bool(result.energy_escalation): result.annual_energy_cost,
+        energy_label: result.annual_energy_cost,
         "Maintenance": result.annual_maintenance_cost,
         "Charge for installed power": result.annual_capacity_charge,
         "Water": result.annual_water_cost,
     }
     rows: list[list[Cell]] = [
-        [name, Number(cost), f"{money}/year"] for name, cost in parts.items() if cost
+        [name, Number(cost), f"{currency}/year"] for name, cost in parts.items() if cost
     ]
     rows += [
-        ["Life-cycle cost, as a present value", Number(result.life_cycle_cost), money],
+        ["Life-cycle cost, as a present value", Number(result.life_cycle_cost), currency],
         ["Electricity", Number(result.annual_energy_kwh), "kWh/year"],
         ["Specific energy", Number(result.kwh_per_m3 or 0, 3), "kWh/m³"],
         ["Emissions", Number(result.annual_co2_t, 1), "t CO2/year"],
@@ -133,7 +139,8 @@ def _costs(result: DesignResult, scale: Scale) -> Table:
     return Table("Costs and energy", ["Item", "Value", "Unit"], rows)
 
 
-def _operation(result: DesignResult, model: InpText, scale: Scale) -> Section:
+def _operation_section(result: DesignResult, model: InpText, scale: Scale) -> Section:
+    """The section on how the design runs: daily flows, tank levels, pressures and kept pumps."""
     days = dict.fromkeys(period.scenario for period in result.periods)
     critical = Counter(
         p.critical_junction for s in result.stations for p in s.periods if p.flow_lps
@@ -152,10 +159,10 @@ def _operation(result: DesignResult, model: InpText, scale: Scale) -> Section:
                 "the others their flows. Each station's controller table gives both."
             )
         )
-    for scenario, own in groupby(
+    for scenario, scenario_tanks in groupby(
         result.storage.tanks if result.storage else (), lambda tank: tank.scenario
     ):
-        tanks = list(own)
+        tanks = list(scenario_tanks)
         if scenario in days:
             blocks += levels(tanks, result.periods[0].clock_s, scale)
         blocks.append(tank_table(tanks, scale))
@@ -183,19 +190,26 @@ def _operation(result: DesignResult, model: InpText, scale: Scale) -> Section:
     return Section("Operation", blocks, new_page=True)
 
 
-def _pumps(stations: Sequence[Choice]) -> str:
+def _describe_pumps(stations: Sequence[Choice]) -> str:
+    """A line for each built station that describes its pumps; or 'none'."""
     return (
         "\n".join(f"{station.id}: {station.pumps}" for station in stations if station.model)
         or "none"
     )
 
 
-def _pumps_beside(stations: Sequence[Choice], chosen: Sequence[Choice]) -> str:
-    return "the same" if _pumps(stations) == _pumps(chosen) else _pumps(stations)
+def _describe_pumps_if_different(stations: Sequence[Choice], chosen: Sequence[Choice]) -> str:
+    """The pumps of `stations`, or 'the same' where they are those of `chosen`."""
+    return (
+        "the same"
+        if _describe_pumps(stations) == _describe_pumps(chosen)
+        else _describe_pumps(stations)
+    )
 
 
-def _options(result: DesignResult) -> Section:
-    money = result.currency
+def _alternatives_section(result: DesignResult) -> Section:
+    """The section on other designs and on sensitivity to the inputs."""
+    currency = result.currency
     others = [
         *filter(None, [result.optimum]),
         *result.alternatives,
@@ -206,9 +220,9 @@ def _options(result: DesignResult) -> Section:
         rows: list[list[Cell]] = [
             [
                 f"{chr(65 + index)}. "
-                + "Baseline: " * (other is result.baseline)
+                + ("Baseline: " if other is result.baseline else "")
                 + other.description,
-                _pumps(other.stations),
+                _describe_pumps(other.stations),
                 Number(other.capex),
                 Number(other.annual_cost),
                 Number(other.extra_cost, signed=True),
@@ -218,9 +232,9 @@ def _options(result: DesignResult) -> Section:
         headers = [
             "Option",
             "Duty pumps",
-            f"Capital ({money})",
-            f"Cost ({money}/year)",
-            f"Extra ({money}/year)",
+            f"Capital ({currency})",
+            f"Cost ({currency}/year)",
+            f"Extra ({currency}/year)",
         ]
         blocks += [Table("Other options", headers, rows), figures.alternatives(result, others)]
         blocks.append(
@@ -239,29 +253,32 @@ def _options(result: DesignResult) -> Section:
                 share((row.annual_cost - row.best_cost) / abs(row.best_cost), 1, signed=True)
                 if row.annual_cost and row.best_cost
                 else "",
-                "" if row.best_cost is None else _pumps_beside(row.best_stations, result.stations),
+                ""
+                if row.best_cost is None
+                else _describe_pumps_if_different(row.best_stations, result.stations),
             ]
             for row in result.sensitivity
         ]
         headers = [
             "Change",
-            f"This design ({money}/year)",
-            f"Best found ({money}/year)",
+            f"This design ({currency}/year)",
+            f"Best found ({currency}/year)",
             "Above the best (%)",
             "Pumps of the best",
         ]
         blocks += [Table("Sensitivity", headers, rows), figures.sensitivity(result)]
         shown = {status for row in result.sensitivity for status in (row.status, row.best_status)}
-        if meanings := [text for status, text in _STATUSES.items() if status in shown]:
+        if meanings := [text for status, text in _STATUS_MEANINGS.items() if status in shown]:
             blocks.append(Text(" ".join(meanings), "note"))
     return Section("Alternatives and sensitivity", blocks, new_page=True)
 
 
-def _search(result: DesignResult, scale: Scale) -> Section:
+def _search_section(result: DesignResult, scale: Scale) -> Section:
+    """The section on the search: its maps, its convergence and what it can claim."""
     blocks: list[Block] = []
-    said = result.claim
+    claim = result.claim
     if storage := result.storage:
-        said += (
+        claim += (
             f" The envelopes left {storage.options_kept:,} of the {storage.options_offered:,} ways "
             "to equip the stations."
         )
@@ -270,4 +287,4 @@ def _search(result: DesignResult, scale: Scale) -> Section:
         blocks.append(figures.regions(result, scale))
     if any(run.costs for run in result.convergence):
         blocks.append(figures.convergence(result))
-    return Section("The search", [*blocks, Text(said)])
+    return Section("The search", [*blocks, Text(claim)])

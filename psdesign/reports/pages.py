@@ -23,6 +23,7 @@ _FIGURE_PAGES = """
 
 
 def html(document: Document) -> bytes:
+    """The report as one HTML page, with its figures embedded."""
     environment = Environment(autoescape=True, trim_blocks=True)
     template = environment.from_string((_TEMPLATES / "report.html.j2").read_text("utf-8"))
     pictures = {stem: base64.b64encode(p.svg).decode() for stem, p in document.pictures.items()}
@@ -30,13 +31,16 @@ def html(document: Document) -> bytes:
 
 
 def pdf(document: Document, paper: str) -> bytes:
-    with _typesetter(document, (_TEMPLATES / "report.typ").read_text("utf-8"), paper) as compiler:
+    """The report as a PDF. `paper` is Typst's name of the size, such as 'a4'."""
+    with _typst_compiler(
+        document, (_TEMPLATES / "report.typ").read_text("utf-8"), paper
+    ) as compiler:
         return bytes(compiler.compile(format="pdf"))  # type: ignore[arg-type]
 
 
 def pngs(document: Document) -> dict[str, bytes]:
-    """Typst draws them from the SVGs, which is quicker than a second pass through matplotlib."""
-    with _typesetter(document, _FIGURE_PAGES, "") as compiler:
+    """Each figure as a PNG, by file stem. Typst draws the SVGs faster than Matplotlib could."""
+    with _typst_compiler(document, _FIGURE_PAGES, "") as compiler:
         pages = compiler.compile(format="png", ppi=_PNG_PPI) or []
     return dict(
         zip(document.pictures, [pages] if isinstance(pages, bytes) else pages, strict=False)
@@ -44,7 +48,8 @@ def pngs(document: Document) -> dict[str, bytes]:
 
 
 @contextmanager
-def _typesetter(document: Document, source: str, paper: str) -> Iterator[typst.Compiler]:
+def _typst_compiler(document: Document, source: str, paper: str) -> Iterator[typst.Compiler]:
+    """A Typst compiler for `source`, in a temporary folder with the document's text and figures."""
     content = document.as_text() | {"paper": paper, "stems": list(document.pictures)}
     text = json.dumps(content, ensure_ascii=False)
     with tempfile.TemporaryDirectory(prefix="psdesign", ignore_cleanup_errors=True) as name:

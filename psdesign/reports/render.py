@@ -21,7 +21,7 @@ _CONTENT: dict[type, Callable[[Any, InpText], Document]] = {
 
 
 def render(result: Result, model: InpText, work: Work) -> dict[str, bytes]:
-    """The files, by their paths in the run's folder."""
+    """The content of every report file, by its path in the run's folder."""
     with house_style():
         document = _CONTENT[type(result)](result, model)
     paper = "us-letter" if result.network.units.us else "a4"
@@ -31,6 +31,6 @@ def render(result: Result, model: InpText, work: Work) -> dict[str, bytes]:
         lambda: {"report.html": pages.html(document), "report.xlsx": workbook.xlsx(document)},
     ]
     files = {f"figures/{stem}.svg": picture.svg for stem, picture in document.pictures.items()}
-    for made in work.map(lambda make: make(), [(make,) for make in makers]):
-        files |= made
+    for rendered in work.map(lambda make: make(), [(make,) for make in makers]):
+        files |= rendered
     return files

@@ -23,27 +23,34 @@ from psdesign.units import DAY_S, clock
 
 
 def schedule_report(result: ScheduleResult, model: InpText) -> Document:
+    """The report of a schedule. `model` is the network's text, from which the map is drawn."""
     scale = Scale(result.network.units)
     front = front_sections(result, result.trade_offs) if result.trade_offs else []
-    sections = [_summary(result), *front, _hydraulics(result, model, scale), _timetable(result)]
+    sections = [
+        _summary_section(result),
+        *front,
+        _hydraulics_section(result, model, scale),
+        _timetable_section(result),
+    ]
     return document(result, "Pump schedule", sections)
 
 
-def _money(value: float | None) -> Cell:
+def _money_cell(value: float | None) -> Cell:
     return "" if value is None else Number(value, 2)
 
 
-def _summary(result: ScheduleResult) -> Section:
-    money, own = result.currency, result.own_controls
+def _summary_section(result: ScheduleResult) -> Section:
+    """The opening section: the daily cost, the timetable's figure and the comparisons."""
+    currency, model_controls = result.currency, result.own_controls
     headlines = [
-        ("Daily cost", Number(result.daily_cost, 2), f"{money} a day"),
+        ("Daily cost", Number(result.daily_cost, 2), f"{currency} a day"),
         ("Energy", Number(result.daily_kwh), "kWh a day"),
     ]
     rows: list[list[Cell]] = [
         [
             "This schedule",
             Number(result.daily_cost, 2),
-            _money(result.levelled_daily_cost),
+            _money_cell(result.levelled_daily_cost),
             Number(result.starts),
         ]
     ]
@@ -56,17 +63,21 @@ def _summary(result: ScheduleResult) -> Section:
                 Number(fewest.starts),
             ]
         )
-    if own and own.saving is not None:
-        fraction = own.saving / (own.levelled_daily_cost or 1)
+    if model_controls and model_controls.saving is not None:
+        fraction = model_controls.saving / (model_controls.levelled_daily_cost or 1)
         headlines.append(
-            ("Saving over own controls", Number(own.saving, 2), f"{money} a day, {fraction:z.1%}")
+            (
+                "Saving over own controls",
+                Number(model_controls.saving, 2),
+                f"{currency} a day, {fraction:z.1%}",
+            )
         )
         rows.append(
             [
                 "The model's own controls",
-                Number(own.daily_cost, 2),
-                _money(own.levelled_daily_cost),
-                Number(own.starts),
+                Number(model_controls.daily_cost, 2),
+                _money_cell(model_controls.levelled_daily_cost),
+                Number(model_controls.starts),
             ]
         )
     blocks: list[Block] = [
@@ -76,7 +87,7 @@ def _summary(result: ScheduleResult) -> Section:
         figures.timetable(result),
         Table(
             "Schedules",
-            ["Schedule", f"Cost ({money}/day)", f"Levelled ({money}/day)", "Starts"],
+            ["Schedule", f"Cost ({currency}/day)", f"Levelled ({currency}/day)", "Starts"],
             rows,
         ),
         Text(
@@ -85,16 +96,18 @@ def _summary(result: ScheduleResult) -> Section:
             "note",
         ),
     ]
-    if own and own.failures:
-        outcome = " So no saving is given." * (own.saving is None)
-        blocks.append(Text(f"Under the model's own controls, {'; '.join(own.failures)}.{outcome}"))
+    if model_controls and model_controls.failures:
+        outcome = " So no saving is given." if model_controls.saving is None else ""
+        failures = "; ".join(model_controls.failures)
+        blocks.append(Text(f"Under the model's own controls, {failures}.{outcome}"))
     return Section(
         f"Schedule {result.trade_offs.chosen}, the choice" if result.trade_offs else "The schedule",
         blocks,
     )
 
 
-def _hydraulics(result: ScheduleResult, model: InpText, scale: Scale) -> Section:
+def _hydraulics_section(result: ScheduleResult, model: InpText, scale: Scale) -> Section:
+    """The section on tank levels and the lowest pressures."""
     blocks: list[Block] = [*figures.levels(result.tanks, result.clock_start_s, scale)]
     if result.tanks:
         blocks.append(
@@ -112,7 +125,8 @@ def _hydraulics(result: ScheduleResult, model: InpText, scale: Scale) -> Section
     return Section("Tanks and pressures", blocks, new_page=True)
 
 
-def _timetable(result: ScheduleResult) -> Section:
+def _timetable_section(result: ScheduleResult) -> Section:
+    """The section with each pump's totals and switch times."""
     totals: list[list[Cell]] = [
         [
             pump.id,
@@ -125,15 +139,15 @@ def _timetable(result: ScheduleResult) -> Section:
         for pump in result.pumps
     ]
 
-    def moment(time_s: int) -> str:
+    def clock_time(time_s: int) -> str:
         return clock((result.clock_start_s + time_s) % DAY_S)
 
     runs: list[list[Cell]] = [
         [
             pump.id,
             Number(run.start_s // DAY_S + 1),
-            moment(run.start_s),
-            moment(run.end_s),
+            clock_time(run.start_s),
+            clock_time(run.end_s),
             share(run.speed, 1),
         ]
         for pump in result.pumps

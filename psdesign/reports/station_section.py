@@ -8,24 +8,28 @@ from psdesign.units import DAY_S, clock
 
 
 def station_section(result: DesignResult, station: Station, scale: Scale) -> Section:
+    """The section on one station. A source that supplies by gravity has only controller tables."""
     blocks: list[Block]
     if station.pump:
         blocks = [
             _datasheet(result, station, scale),
             schematic(station),
             pump_curves(result, station, scale),
-            _bill(result, station, scale),
+            _bill_table(result, station, scale),
         ]
     else:
         blocks = [
             Text("This source needs no pumps. It supplies by gravity, through a throttle valve.")
         ]
     days = list(dict.fromkeys(period.scenario for period in result.periods))
-    blocks += [_controller(result, station, day, scale, named=len(days) > 1) for day in days]
+    blocks += [
+        _controller_table(result, station, day, scale, day_in_title=len(days) > 1) for day in days
+    ]
     return Section(f"Station {station.id}", blocks, new_page=station.pump is not None)
 
 
 def _datasheet(result: DesignResult, station: Station, scale: Scale) -> Table:
+    """The table of a station's pumps, and their extremes over all days and cases."""
     pump, label = station.pump, scale.units.label
     assert pump
     periods = station.periods + [p for case in result.cases for p in case.stations[station.id]]
@@ -75,7 +79,8 @@ def _datasheet(result: DesignResult, station: Station, scale: Scale) -> Table:
     return Table("Datasheet", ["Item", "Value", "Unit"], known, sheet=f"Datasheet {station.id}")
 
 
-def _bill(result: DesignResult, station: Station, scale: Scale) -> Table:
+def _bill_table(result: DesignResult, station: Station, scale: Scale) -> Table:
+    """A station's bill of quantities, with lengths in the network's own unit."""
     rows: list[list[Cell]] = []
     for item in station.bill:
         size = scale.units.size("length") if item.unit else 1.0
@@ -95,35 +100,40 @@ def _bill(result: DesignResult, station: Station, scale: Scale) -> Table:
     return Table("Bill of quantities", headers, rows, sheet=f"Bill {station.id}", total=True)
 
 
-def period_name(period: PeriodInfo, *, long: bool) -> str:
-    day, since = divmod(period.clock_s, DAY_S)
-    return f"Day\xa0{day + 1},\xa0" * long + clock(since)
+def period_name(period: PeriodInfo, *, with_day: bool) -> str:
+    """The clock time at which a period starts, after the day's number if `with_day`."""
+    day, time_s = divmod(period.clock_s, DAY_S)
+    return f"Day\xa0{day + 1},\xa0{clock(time_s)}" if with_day else clock(time_s)
 
 
-def _controller(
-    result: DesignResult, station: Station, day: str, scale: Scale, *, named: bool
+def _controller_table(
+    result: DesignResult, station: Station, day: str, scale: Scale, *, day_in_title: bool
 ) -> Table:
+    """A station's setpoints and running pumps in each period of the scenario `day`.
+
+    `day_in_title` adds the scenario's name to the title, for a study that has several.
+    """
     pairs = [
         pair
         for pair in zip(result.periods, station.periods, strict=True)
         if pair[0].scenario == day
     ]
     rows: list[list[Cell]] = []
-    for info, own in pairs:
+    for period, operation in pairs:
         row: list[Cell] = [
-            period_name(info, long=pairs[-1][0].start_s >= DAY_S),
-            scale(own.flow_lps, "flow"),
+            period_name(period, with_day=pairs[-1][0].start_s >= DAY_S),
+            scale(operation.flow_lps, "flow"),
         ]
-        if own.flow_lps > 0:
+        if operation.flow_lps > 0:
             row += [
-                scale(own.discharge_head_m, "length"),
-                scale(own.lift_m, "length"),
-                Number(own.fixed_running),
-                Number(own.variable_running),
-                share(own.speed, 1),
-                scale(own.pump_head_m - own.lift_m, "length"),
-                share(own.efficiency, 1),
-                Number(own.electric_kw, 1),
+                scale(operation.discharge_head_m, "length"),
+                scale(operation.lift_m, "length"),
+                Number(operation.fixed_running),
+                Number(operation.variable_running),
+                share(operation.speed, 1),
+                scale(operation.pump_head_m - operation.lift_m, "length"),
+                share(operation.efficiency, 1),
+                Number(operation.electric_kw, 1),
             ]
         rows.append(row + [""] * (10 - len(row)))
     headers = [
@@ -138,5 +148,5 @@ def _controller(
         "Efficiency (%)",
         "Electric (kW)",
     ]
-    suffix = f", {day}" * named
+    suffix = f", {day}" if day_in_title else ""
     return Table(f"Controller table{suffix}", headers, rows, sheet=f"Control {station.id}{suffix}")

@@ -6,7 +6,10 @@ from collections.abc import Iterable, Sequence
 
 
 def csv_bytes(headers: Sequence[str], rows: Iterable[Sequence[str | float]]) -> bytes:
-    """UTF-8 with a mark, as Excel needs. An apostrophe goes before text that it would evaluate."""
+    """A CSV file in UTF-8 with a byte order mark, as Excel needs.
+
+    An apostrophe goes before any text that Excel would evaluate as a formula.
+    """
 
     def safe(cell: str | float) -> str:
         if not isinstance(cell, str):

@@ -15,7 +15,7 @@ FIELDS = (
 )  # fmt: skip
 _BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
 _HEADER_KEYS = ("header", "column", "name")
-_EXACT_RANK, _NEAR_RANK = -2, -1  # before any header that was recognised
+_EXACT_RANK, _NEAR_RANK = -2, -1  # the study's choice outranks any recognised header
 
 
 class Column(NamedTuple):
@@ -26,39 +26,45 @@ class Column(NamedTuple):
     unit: str
 
     def read(self, cell: str) -> Header | None:
-        """This field, if `cell` is its header. A unit on either side need not be on the other."""
+        """This field's Header if `cell` matches its header, else None. Either may omit the unit."""
         if not self.header:
             return None
-        (given, given_unit), (found, found_unit) = map(self._split, (self.header, cell))
-        if given != found or not found:
+        (given_words, given_unit), (cell_words, cell_unit) = map(
+            self._words_and_unit, (self.header, cell)
+        )
+        if given_words != cell_words or not cell_words:
             return None
-        if given_unit and found_unit and _key(given_unit) != _key(found_unit):
+        if given_unit and cell_unit and _comparable(given_unit) != _comparable(cell_unit):
             return None
         rank = _EXACT_RANK if fold(self.header) == fold(cell) else _NEAR_RANK
-        return Header(self.field, self.unit or found_unit or given_unit, rank)
+        return Header(self.field, self.unit or cell_unit or given_unit, rank)
 
-    def _split(self, text: str) -> tuple[str, str]:
+    def _words_and_unit(self, text: str) -> tuple[str, str]:
         """A header's words, for comparing, and its unit."""
         plain = fold(text)
         if units := [m for m in _BRACKETS.finditer(plain) if is_unit(m[1].strip(), self.field)]:
-            return _key(plain.replace(units[0][0], "")), units[0][1].strip()
+            return _comparable(plain.replace(units[0][0], "")), units[0][1].strip()
         for mark in re.finditer(r"[\s_,/]", plain):
             unit = plain[mark.end() :].strip()
             # Any three letters may be a currency, so a price's unit needs its brackets.
             if is_unit(unit, self.field) and not (self.field == "price" and unit.isalpha()):
-                return _key(plain[: mark.start()]), unit
+                return _comparable(plain[: mark.start()]), unit
         last = re.search(r"[(\[]([^)\]]*)[)\]]\s*$", plain)
         if last and last.start():
-            return _key(plain[: last.start()]), last[1].strip()
-        return _key(plain), ""
+            return _comparable(plain[: last.start()]), last[1].strip()
+        return _comparable(plain), ""
 
 
-def _key(text: str) -> str:
+def _comparable(text: str) -> str:
+    """Text without spaces and punctuation, for comparing."""
     return re.sub(r"[\s_.,:]", "", text)
 
 
-def _field(text: str, exactly: bool) -> Header | None:
-    """The field that one side of a line names: by its name in FIELDS, or by any known header."""
+def _named_field(text: str, exactly: bool) -> Header | None:
+    """The field that a key or value in [columns] names, or None.
+
+    It must be a name in FIELDS if `exactly`; otherwise any recognised header will do.
+    """
     name = _BRACKETS.sub("", text).strip().lower().replace(" ", "_")
     if name in (field.lower() for field in FIELDS):
         field = next(field for field in FIELDS if field.lower() == name).replace("_", " ")
@@ -67,7 +73,7 @@ def _field(text: str, exactly: bool) -> Header | None:
 
 
 def parse_columns(table: Any) -> tuple[Column, ...]:
-    """Read [columns], whose lines may go either way.
+    """Read [columns]. A line may be `field = "header"` or `"header" = "field"`.
 
     >>> parse_columns({"Virtaama": "flow (m3/h)"}) == parse_columns({"flow": ["Virtaama", "m3/h"]})
     True
@@ -76,7 +82,7 @@ def parse_columns(table: Any) -> tuple[Column, ...]:
         raise ValueError('write [columns], and under it lines such as flow = "Virtaama"')
     columns: dict[str, Column] = {}
     for key, value in table.items():
-        column = _column(key, value)
+        column = _parse_line(key, value)
         earlier = columns.get(column.field, Column(column.field, "", ""))
         if earlier.header and column.header:
             raise ValueError(
@@ -87,21 +93,22 @@ def parse_columns(table: Any) -> tuple[Column, ...]:
         columns[column.field] = Column(column.field, header, unit)
         _check_unit(column)
     headers = [column.header for column in columns.values() if column.header]
-    if twice := [header for header in headers if headers.count(header) > 1]:
-        raise ValueError(f"'{twice[0]}' is given for two fields. Keep one")
+    if duplicates := [header for header in headers if headers.count(header) > 1]:
+        raise ValueError(f"'{duplicates[0]}' is given for two fields. Keep one")
     return tuple(columns.values())
 
 
-def _column(key: str, value: Any) -> Column:
+def _parse_line(key: str, value: Any) -> Column:
+    """One line of [columns], whichever of its sides names the field."""
     text, unit = _text_and_unit(key, value)
     stem = re.sub(r"(?i)[_ ]units?$", "", key)
-    if stem != key and (named := _field(stem, exactly=False)):
+    if stem != key and (named := _named_field(stem, exactly=False)):
         return Column(named.field, "", text)
     # One letter is likelier to be a maker's header than the name of a coefficient.
     sides = sorted([(key, text), (text, key)], key=lambda side: len(side[0]) == 1)
     for exactly in (True, False):
         for name, header in sides:
-            if named := _field(name, exactly):
+            if named := _named_field(name, exactly):
                 if named.field in KINDS and is_unit(header, named.field) and not unit:
                     return Column(named.field, "", header)
                 return Column(named.field, header, unit or named.unit)
@@ -113,6 +120,7 @@ def _column(key: str, value: Any) -> Column:
 
 
 def _text_and_unit(key: str, value: Any) -> tuple[str, str]:
+    """The text and the unit in a value of [columns], which is a string, a list or a table."""
     parts = [value]
     if isinstance(value, Mapping) and set(value) <= {*_HEADER_KEYS, "field", "unit"}:
         named = [value[name] for name in (*_HEADER_KEYS, "field") if name in value]
@@ -128,6 +136,7 @@ def _text_and_unit(key: str, value: Any) -> tuple[str, str]:
 
 
 def _check_unit(column: Column) -> None:
+    """Refuse a unit that the column's field cannot have."""
     if not column.unit or is_unit(column.unit, column.field):
         return
     if column.field in KINDS or column.field in EFFICIENCIES:

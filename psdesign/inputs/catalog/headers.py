@@ -7,7 +7,8 @@ from psdesign.inputs.prices import currencies_in
 from psdesign.inputs.text import fold
 from psdesign.units import Kind, unit_size
 
-# Folded, and without the words of _FILLERS. Among names of a model, the earlier is preferred.
+# The headers of each field, in lower case, without accents or the words of _FILLERS. Where several
+# columns could name the model, the one that comes earlier here is preferred.
 _SYNONYMS = {
     "model": "model|model name|model no|model number|model id|modelo|modele|modell|modello|"
     "pumpenmodell|modellname|modellbezeichnung|pump|bomba|pompe|pompa|pumpe|pump name|pump id|name|"
@@ -38,8 +39,8 @@ _SYNONYMS = {
     "npsh requerido|npsh requerida|npsh requis|npsh erf|npsherf|npsh erforderlich|npsh wert|"
     "erforderlicher npsh|npsh richiesto|anpa|anpa requerida|haltedruckhohe",
 }
-_FIELDS = {name: field for field, names in _SYNONYMS.items() for name in names.split("|")}
-# Words that do not change what a column measures: links, and the point of the curve that it gives.
+_FIELD_BY_SYNONYM = {name: field for field, names in _SYNONYMS.items() for name in names.split("|")}
+# Words that do not change what a column measures: prepositions, and the likes of "rated" and "BEP".
 _FILLERS = re.compile(
     r"\b(of|the|at|a|al|de|del|da|do|di|della|all|du|d|l|la|le|der|bei|im|en|no|au|"
     r"best efficiency point|bep|best|opt|optimo|otimo|optimal|ottimale|bestpunkt|rated|nominale?|"
@@ -59,7 +60,7 @@ _EFFICIENCY = re.compile(
 _POWER = re.compile(
     r"power|p|p1|p2|bhp|horsepower|pot|potencia|puissance|potenza|leistung|leistungs|consumo"
 )
-# What the other words of a header of power or efficiency say that it is measured at.
+# The words that say where a power or an efficiency is measured, such as at the shaft or the supply.
 _QUALIFIERS = {
     "shaft": "p2|shaft|brake|bhp|eje|eixo|freno|freio|arbre|welle|wellen|kupplungs|bedarf|asse|"
     "albero|mechanical|mecanica|mecanique|meccanica|required|requerida|richiesta|requise",
@@ -98,7 +99,7 @@ RATED_POWER_RANK = 2  # it may be the power at the rated point, or the size of t
 
 
 def parse_header(text: str) -> Header | None:
-    """What a header cell names.
+    """The field and unit that a header cell names; None where it is not recognised.
 
     >>> parse_header("BEP Flow (m³/h)")[:2], parse_header("head_ft")[:2]
     (('flow', 'm3/h'), ('head', 'ft'))
@@ -110,80 +111,94 @@ def parse_header(text: str) -> Header | None:
     plain = re.sub(r"[(\[][^)\]]*[)\]]", " ", plain).strip()
     cuts = [len(plain), *reversed([m.start() for m in re.finditer(r"[\s_,/%$€£]", plain)])]
     for cut in cuts:
-        words = _words(plain[:cut])
+        words = _without_punctuation(plain[:cut])
         rest = re.sub(r"^[\s_,/]*((in|en|em)\s)?", "", plain[cut:]).strip()
-        named = _work(words, " ".join(map(_words, bracketed))) or _named(words)
+        named = _power_or_efficiency(
+            words, " ".join(map(_without_punctuation, bracketed))
+        ) or _other_field(words)
         if named is None or (rest and not is_unit(rest, named.field)):
             continue
         units = [unit for unit in bracketed if is_unit(unit, named.field)]
         unknown = [unit for unit in bracketed if _FILLERS.sub("", unit).strip()]
         if words == "p" and any(unit_size(unit, "pressure") for unit in unknown):
             return Header("head", unknown[0], 1)
-        unknown = [unit for unit in unknown if not (_named(unit) or _work("power", unit, True))]
+        unknown = [
+            unit
+            for unit in unknown
+            if not (_other_field(unit) or _power_or_efficiency("power", unit, True))
+        ]
         return named._replace(unit=rest or next(iter(units + unknown), named.unit))
     return None
 
 
-def _words(text: str) -> str:
+def _without_punctuation(text: str) -> str:
+    """The text with its punctuation turned into single spaces."""
     return " ".join(re.sub(r"[_\-–.,:*/+&@'’]", " ", text).split())
 
 
-def _named(words: str) -> Header | None:
+def _other_field(words: str) -> Header | None:
     """A field other than power and efficiency, perhaps named twice, as in 'Portata Q'."""
     bare = " ".join(_FILLERS.sub(" ", words).split())
     pumpless = " ".join(_PUMP.sub(" ", bare).split())
     for name in (words, bare, pumpless):
-        if field := _FIELDS.get(name):
+        if field := _FIELD_BY_SYNONYM.get(name):
             return Header(
                 field, "", _SYNONYMS[field].split("|").index(name) if field == "model" else 0
             )
-    if _FIELDS.get(" ".join(_PRICE_KINDS.sub(" ", pumpless).split())) == "price":
+    if _FIELD_BY_SYNONYM.get(" ".join(_PRICE_KINDS.sub(" ", pumpless).split())) == "price":
         return Header("price", "")
     parts = pumpless.split()
     for cut in range(1, len(parts)):
-        first, second = (_FIELDS.get(" ".join(half)) for half in (parts[:cut], parts[cut:]))
+        first, second = (
+            _FIELD_BY_SYNONYM.get(" ".join(half)) for half in (parts[:cut], parts[cut:])
+        )
         if first and (first == second or (first, second) == ("head", "H0")):
-            return _named(" ".join(parts[cut:]))
+            return _other_field(" ".join(parts[cut:]))
     return None
 
 
-def _work(words: str, remarks: str, only_remarks: bool = False) -> Header | None:
-    """A power or an efficiency, told apart by its other words and by `remarks` in brackets."""
+def _power_or_efficiency(words: str, remarks: str, strict: bool = False) -> Header | None:
+    """The kind of power or efficiency that a header's `words` name; None if they name neither.
+
+    `remarks` is the header's bracketed text. An unknown word in it is ignored, unless `strict`.
+    """
     words = re.sub(r"\bbest efficiency point\b", " ", words)
     parts = re.sub(r"\bp ([12])\b", r"p\1", _COMPOUND.sub(r" \1 ", words)).split()
     is_efficiency = any(map(_EFFICIENCY.fullmatch, parts))
     noun = _EFFICIENCY if is_efficiency else _POWER
     if not any(map(noun.fullmatch, parts)):
         return None
-    said: set[str] = set()
+    qualifiers: set[str] = set()
     for index, part in enumerate([*parts, *remarks.split()]):
         kinds = {kind for kind, pattern in _QUALIFIERS.items() if re.fullmatch(pattern, part)}
         if not (kinds or noun.fullmatch(part) or _FILLERS.fullmatch(part)):
-            if index < len(parts) or only_remarks:
+            if index < len(parts) or strict:
                 return None
         elif is_efficiency or len(part) > 1:
-            said |= kinds
+            qualifiers |= kinds
     if is_efficiency:
-        if said & {"overall", "supply"} or said >= {"pump", "motor"}:
+        if qualifiers & {"overall", "supply"} or qualifiers >= {"pump", "motor"}:
             return Header("overall efficiency", "")
-        if "motor" in said:
+        if "motor" in qualifiers:
             return Header("motor efficiency", "")
-        return Header("efficiency", "", 0 if said & {"pump", "water", "shaft"} else 1)
+        return Header("efficiency", "", 0 if qualifiers & {"pump", "water", "shaft"} else 1)
     unit = "hp" if {"bhp", "horsepower"} & set(parts) else ""
-    marks = {*parts, *remarks.split()}
+    all_words = {*parts, *remarks.split()}
     # ISO 9906 calls the power at the shaft the pump's power input.
-    pump_input = "pump" in said and "input" in marks and not marks & {"p1", "motor"}
-    if "water" in said:
+    pump_input = "pump" in qualifiers and "input" in all_words and not all_words & {"p1", "motor"}
+    if "water" in qualifiers:
         return None
-    if said >= {"motor", "rated"} and "p1" not in marks:
+    if qualifiers >= {"motor", "rated"} and "p1" not in all_words:
         return Header("motor rating", unit)
-    if "p1" not in marks and ("shaft" in said or pump_input):
-        return Header("power", unit, RATED_POWER_RANK if said & {"rated", "motor"} else 0)
-    if said & {"supply", "overall"} or (said >= {"motor", "absorbed"} and "output" not in marks):
+    if "p1" not in all_words and ("shaft" in qualifiers or pump_input):
+        return Header("power", unit, RATED_POWER_RANK if qualifiers & {"rated", "motor"} else 0)
+    if qualifiers & {"supply", "overall"} or (
+        qualifiers >= {"motor", "absorbed"} and "output" not in all_words
+    ):
         return Header("input power", unit)
-    if "motor" in said:
+    if "motor" in qualifiers:
         return Header("motor rating", unit)
-    return Header("power", unit, RATED_POWER_RANK if "rated" in said else 1)
+    return Header("power", unit, RATED_POWER_RANK if "rated" in qualifiers else 1)
 
 
 def is_unit(text: str, field: str) -> bool:

@@ -1,4 +1,4 @@
-"""Reading a pump catalog in any of its three forms."""
+"""Reading a pump catalog, given as coefficients, as BEPs or as points on each curve."""
 
 import math
 from collections.abc import Sequence
@@ -19,17 +19,20 @@ from psdesign.pumps.fitting import from_bep, from_coefficients, from_points, wit
 from psdesign.pumps.model import PumpModel
 from psdesign.units import GRAVITY
 
+# A fitted curve that misses the catalog's points by more than these fractions draws a warning.
 POOR_HEAD_FIT = 0.03
 POOR_EFFICIENCY_FIT = 0.03
 MOTOR_EFFICIENCY = 0.94  # unless the study gives another
-_WITH_MOTOR = ("overall efficiency", "input power")
+_FIELDS_INCLUDING_MOTOR = ("overall efficiency", "input power")
 
 
 @dataclass(frozen=True)
 class Catalog:
+    """A catalog's pump models, with warnings of how the file was read."""
+
     path: Path
     models: tuple[PumpModel, ...]
-    synthetic: bool  # the file says so itself
+    synthetic: bool  # the file's name or first rows say that its pumps are made up
     sha256: str
     warnings: tuple[str, ...]
 
@@ -49,13 +52,13 @@ def read_catalog(
     models: list[PumpModel] = []
     warnings: list[str] = []
     problems: list[str] = []
-    seen: dict[str, str] = {}
-    found = [(sheet, find_header_row(sheet, columns)) for sheet in book.sheets]
-    _check_named_headers(path, columns, [header for _, header in found])
-    if not any(header.is_catalog for _, header in found):
-        unknown = found[0][1].not_understood()
+    place_by_name: dict[str, str] = {}
+    sheet_headers = [(sheet, find_header_row(sheet, columns)) for sheet in book.sheets]
+    _check_named_headers(path, columns, [header for _, header in sheet_headers])
+    if not any(header.is_catalog for _, header in sheet_headers):
+        unknown = sheet_headers[0][1].not_understood()
         raise InputError(f"{path}: no row of headers was found.{unknown} {FORMS}")
-    for sheet, header in found:
+    for sheet, header in sheet_headers:
         if not header.is_catalog:
             warnings.append(f"{sheet.place} has no catalog headers, and was left out.")
             continue
@@ -64,14 +67,14 @@ def read_catalog(
         for entries in groups:
             place = f"{sheet.place}, row {entries[0].row}"
             name = entries[0].name
-            if name.casefold() in seen:
+            if name.casefold() in place_by_name:
                 problems.append(
-                    f"{place}: model '{name}' is already in {seen[name.casefold()]}. Rename or "
-                    "delete one."
+                    f"{place}: model '{name}' is already in {place_by_name[name.casefold()]}. "
+                    "Rename or delete one."
                 )
-            seen[name.casefold()] = place
+            place_by_name[name.casefold()] = place
             try:
-                models.append(_model(entries, table.coefficients, motor_efficiency))
+                models.append(_fit_model(entries, table.coefficients, motor_efficiency))
             except ValueError as error:
                 problems.append(f"{place}, model '{name}': {error}.")
         warnings += _motor_warnings(table, groups, motor_efficiency)
@@ -92,8 +95,8 @@ def read_catalog(
 
 
 def _check_named_headers(path: Path, columns: Sequence[Column], rows: list[HeaderRow]) -> None:
-    """A header in [columns] that is in no sheet is a slip, and another must not stand in for it."""
-    cells = [text_of(cell) for found in rows for cell in found.row.cells if cell != ""]
+    """Refuse a header in [columns] that no sheet has, lest another column be read in its place."""
+    cells = [text_of(cell) for header_row in rows for cell in header_row.row.cells if cell != ""]
     problems = [
         f"{path}: no column is headed '{column.header}', which [columns] gives for {column.field}."
         + (suggestion(column.header, cells) or f" Give one of {some(map(repr, cells), 30)}.")
@@ -107,20 +110,22 @@ def _check_named_headers(path: Path, columns: Sequence[Column], rows: list[Heade
 def _motor_warnings(
     table: CatalogTable, groups: list[list[Entry]], motor_efficiency: float
 ) -> list[str]:
-    """Where the efficiencies come from a column that is, or may be, not of the pump alone."""
-    for field in set(_WITH_MOTOR) & set(table.fields):
-        taken = f"a motor efficiency of {motor_efficiency:.0%} (motor_efficiency under [pumps])"
+    """A warning where the efficiencies come from a column that may include the motor."""
+    for field in set(_FIELDS_INCLUDING_MOTOR) & set(table.fields):
+        source = f"a motor efficiency of {motor_efficiency:.0%} (motor_efficiency under [pumps])"
         if "motor efficiency" in table.fields:
-            taken = f"'{table.title('motor efficiency')}', or {motor_efficiency:.0%} where empty"
+            source = f"'{table.title('motor efficiency')}', or {motor_efficiency:.0%} where empty"
         return [
             f"{table.place}: '{table.title(field)}' includes the motor's losses, so each pump's "
-            f"efficiency was worked out with {taken}. Give the pump's efficiency, or its shaft "
+            f"efficiency was worked out with {source}. Give the pump's efficiency, or its shaft "
             "power P2, for a surer figure."
         ]
     if "power" not in table.fields:
         return []
-    level = any(len(g) > 2 and len({entry.values["power"] for entry in g}) == 1 for g in groups)
-    if level or table.headers["power"].rank == RATED_POWER_RANK:
+    constant_power = any(
+        len(g) > 2 and len({entry.values["power"] for entry in g}) == 1 for g in groups
+    )
+    if constant_power or table.headers["power"].rank == RATED_POWER_RANK:
         return [
             f"{table.place}: '{table.title('power')}' was taken as the power at the shaft, but may "
             "be the size of the motor. If it is, the efficiencies are too low: give them instead."
@@ -128,7 +133,11 @@ def _motor_warnings(
     return []
 
 
-def _model(entries: list[Entry], coefficients: bool, motor_efficiency: float) -> PumpModel:
+def _fit_model(entries: list[Entry], coefficients: bool, motor_efficiency: float) -> PumpModel:
+    """The pump model fitted to one model's rows. Raises ValueError where they are unusable.
+
+    `coefficients` says that the catalog gives H0, A, E and F rather than points.
+    """
     columns = {f: np.array([e.values[f] for e in entries]) for f in entries[0].values}
     absent = np.full(len(entries), math.nan)
     prices = set(columns["price"][~np.isnan(columns["price"])].tolist())
@@ -175,7 +184,7 @@ def _efficiencies(
         power = columns["power" if "power" in columns else "input power"]
         water_kw = GRAVITY * columns["flow"] / 1000 * columns["head"]
         efficiency = water_kw / np.where(power > 0, power, math.nan)
-    if set(_WITH_MOTOR) & set(columns):
+    if set(_FIELDS_INCLUDING_MOTOR) & set(columns):
         given = columns.get("motor efficiency", np.zeros(1))
         known = given[given > 0]
         efficiency = efficiency / np.where(
@@ -191,6 +200,7 @@ def _efficiencies(
 
 
 def _fit_warnings(path: Path, models: list[PumpModel]) -> list[str]:
+    """A warning that lists the models whose fitted curves follow their points poorly."""
     poor = [
         f"{m.name} (head {m.fit.head_error:.1%}, efficiency {100 * m.fit.efficiency_error:.1f} "
         "points)"

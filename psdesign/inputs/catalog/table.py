@@ -22,8 +22,11 @@ from psdesign.inputs.text import split_words
 from psdesign.inputs.timeseries.vocabulary import UNIT, says
 from psdesign.units import EXAMPLES, unit_size
 
-_COEFFICIENT_UNITS = "{} has other units, and H0, A, E and F must be in L/s and m. Convert them"
+_COEFFICIENT_UNITS_MESSAGE = (
+    "{} has other units, and H0, A, E and F must be in L/s and m. Convert them"
+)
 _OTHER_UNITS = re.compile(r"m\^?[356]|m³|gpm|gal|cfs|mgd|ft|psi|bar|min|\bh\b", re.IGNORECASE)
+_MAX_FRACTION = 1.5  # an efficiency above this is in percent; one just over 1 is a mistake
 _TOTALS = ("total", "totals", "totale", "sum", "suma", "soma", "somme", "summe", "gesamt")
 
 
@@ -41,36 +44,38 @@ def _gives_unit(text: str, field: str) -> bool:
 
 
 class CatalogTable:
-    """The rows under one sheet's headers. Faults are added to `problems`, so all are told."""
+    """The rows under one sheet's headers. Errors collect in `problems`, to be reported together."""
 
     def __init__(
-        self, sheet: Sheet, found: HeaderRow, warnings: list[str], problems: list[str]
+        self, sheet: Sheet, header_row: HeaderRow, warnings: list[str], problems: list[str]
     ) -> None:
         self.place, self.warnings, self.problems = sheet.place, warnings, problems
-        self._faulty: dict[int, set[str]] = {}  # by row
-        self.header, self.rows = found.row, list(sheet.rows[found.index + 1 :])
+        self._row_problems: dict[int, set[str]] = {}  # the problems reported, by row number
+        self.header, self.rows = header_row.row, list(sheet.rows[header_row.index + 1 :])
         limits.within(len(self.rows), limits.CATALOG_ROWS, "rows", self.place, "Shorten it.")
-        self.columns = choose_columns(self.place, found)
+        self.columns = choose_columns(self.place, header_row)
         self.coefficients = set(COEFFICIENTS) <= set(self.columns)
-        self.headers = {field: found.headers[column] for field, column in self.columns.items()}
+        self.headers = {field: header_row.headers[column] for field, column in self.columns.items()}
         self.units = {field: header.unit for field, header in self.headers.items()}
         self.fields = [field for field in self.columns if field != "model"]
         if self.rows and self._is_unit_row(self.rows[0]):
-            below = self.rows.pop(0)
+            unit_row = self.rows.pop(0)
             for field, column in self.columns.items():
-                self.units[field] = self.units[field] or text_of(below.at(column)).strip("()[]")
-        self._unit_columns = self._find_unit_columns(found)
+                self.units[field] = self.units[field] or text_of(unit_row.at(column)).strip("()[]")
+        self._unit_columns = self._find_unit_columns(header_row)
         self._row_units: dict[str, str] = {}  # from those columns; a blank repeats the one above
         self.price_units = {self.units["price"]}
         cells = {f: [row.at(self.columns[f]) for row in self.rows] for f in self.fields}
-        shared = decimal_mark(cell for column in cells.values() for cell in column)
-        self.marks = {field: decimal_mark(cells[field]) or shared for field in self.fields}
+        sheet_mark = decimal_mark(cell for column in cells.values() for cell in column)
+        self.marks = {field: decimal_mark(cells[field]) or sheet_mark for field in self.fields}
         self._in_percent = {
             field
             for field in set(EFFICIENCIES) & set(self.fields)
             if self.units[field] in PERCENT
             or any(
-                is_numeric(cell) and (n := parse_number(cell, ".")).value > 1.5 and not n.unit
+                is_numeric(cell)
+                and (n := parse_number(cell, ".")).value > _MAX_FRACTION
+                and not n.unit
                 for cell in cells[field]
             )
         }
@@ -79,45 +84,46 @@ class CatalogTable:
         """The header of a field's column, as it is written."""
         return text_of(self.header.at(self.columns[field]))
 
-    def _find_unit_columns(self, found: HeaderRow) -> dict[str, int]:
-        """The column that gives a field's unit row by row. One that fits no field is warned of."""
-        chosen: dict[str, int] = {}
+    def _find_unit_columns(self, header_row: HeaderRow) -> dict[str, int]:
+        """For each field, any column that gives its unit row by row. Warns of one left unused."""
+        unit_columns: dict[str, int] = {}
         for column, cell in enumerate(self.header.cells):
             if column in self.columns.values():
                 continue
             title = text_of(cell)
             texts = {text_of(row.at(column)) for row in self.rows} - {"", title}
-            is_headed = says(UNIT, title) and column not in found.headers
+            is_headed = says(UNIT, title) and column not in header_row.headers
             fits = [f for f in self.fields if texts and any(_gives_unit(t, f) for t in texts)]
             if not is_headed:
                 fits = [f for f in fits if all(_gives_unit(text, f) for text in texts)]
             named = parse_header(UNIT.sub(" ", " ".join(split_words(title)))) if is_headed else None
             if named:
                 fits = [field for field in fits if field == named.field]
-            elif beside := [field for field in fits if self.columns[field] == column - 1]:
-                fits = beside
+            elif adjacent := [field for field in fits if self.columns[field] == column - 1]:
+                fits = adjacent
             elif column - 1 not in self.columns.values():  # it may be the impeller's, or the like
                 fits = [field for field in fits if not self.units[field]]
             if not is_headed:
                 fits = [field for field in fits if not self.units[field]]
-            chosen |= {field: column for field in fits if field not in chosen}
+            unit_columns |= {field: column for field in fits if field not in unit_columns}
             is_unit_like = is_headed or all(
                 any(_gives_unit(text, field) for field in self.fields) for text in texts
             )
-            if texts and is_unit_like and column not in chosen.values():
+            if texts and is_unit_like and column not in unit_columns.values():
                 self.warnings.append(
                     f"{self.place}: column '{title}' may hold units ({some(sorted(texts), 3)}), "
                     "but was not used. If it does, head it as in 'flow unit'."
                 )
-        return chosen
+        return unit_columns
 
     def _is_unit_row(self, row: Row) -> bool:
+        """Whether a row holds the units of the headers above it, and no numbers."""
         cells = {field: text_of(row.at(self.columns[field])).strip("()[]") for field in self.fields}
         named = any(unit_size(cells[field], KINDS[field]) for field in cells if field in KINDS)
         return named and not any(map(is_numeric, cells.values()))
 
     def by_model(self) -> list[list[Entry]]:
-        """The entries, with the points of one curve together."""
+        """The entries grouped by pump model, leaving out any model that has a faulty row."""
         groups: dict[str, list[Entry]] = {}
         singles: list[list[Entry]] = []
         name = ""
@@ -128,20 +134,21 @@ class CatalogTable:
             # A blank name continues a curve, as merged cells do.
             name = text_of(row.at(self.columns["model"])) or ("" if self.coefficients else name)
             if not name:
-                self._fault(row, "the model has no name. Give it one")
+                self._report_problem(row, "the model has no name. Give it one")
             values = {field: self._value(row, field) for field in self.fields}
             self._check_width(row)
             entry = Entry(row.number, name, values)
             singles.append([entry])
             groups.setdefault(name, []).append(entry)
-        if self.header.number in self._faulty:
+        if self.header.number in self._row_problems:
             return []
-        bad = {entry.name for (entry,) in singles if entry.row in self._faulty}
-        singles = [single for single in singles if single[0].name not in bad]
-        groups = {key: group for key, group in groups.items() if key not in bad}
+        faulty_models = {entry.name for (entry,) in singles if entry.row in self._row_problems}
+        singles = [single for single in singles if single[0].name not in faulty_models]
+        groups = {key: group for key, group in groups.items() if key not in faulty_models}
         return singles if self.coefficients else list(groups.values())
 
     def _is_remark(self, row: Row) -> bool:
+        """Whether a row is a repeated header, or a total or comment, which also draws a warning."""
         filled = [cell for cell in row.cells if cell != ""]
         if row.cells == self.header.cells:
             return True
@@ -157,15 +164,17 @@ class CatalogTable:
         return False
 
     def _check_width(self, row: Row) -> None:
+        """Report a row that has numbers beyond the last header."""
         extra = row.cells[len(self.header.cells) :]
         if any(map(is_numeric, extra)):
-            self._fault(
+            self._report_problem(
                 row,
                 "it has more numbers than there are headers, so a comma may have split one. Put "
                 "such numbers in quotation marks, or separate columns with semicolons",
             )
 
     def _value(self, row: Row, field: str) -> float:
+        """A row's value of a field in SI units; NaN where it is empty or faulty."""
         cell = row.at(self.columns[field])
         if field == "price":
             self.price_units.add(re.sub(r"[\d.,]", "", text_of(cell)))
@@ -173,34 +182,36 @@ class CatalogTable:
             return math.nan
         try:
             number = parse_number(cell, self.marks[field])
-            return number.value * self._size(field, number.unit, self._unit(row, field))
+            return number.value * self._si_factor(field, number.unit, self._unit(row, field))
         except ValueError as error:
-            self._fault(row, f"{field}: {error}")
+            self._report_problem(row, f"{field}: {error}")
             return math.nan
 
     def _unit(self, row: Row, field: str) -> str:
         """A field's unit in this row: from its column of units, or else from its header."""
-        if beside := text_of(row.at(self._unit_columns.get(field))):
-            self._row_units[field] = beside
-        unit, headed = self._row_units.get(field, ""), self.units[field]
+        if row_unit := text_of(row.at(self._unit_columns.get(field))):
+            self._row_units[field] = row_unit
+        unit, header_unit = self._row_units.get(field, ""), self.units[field]
         if field == "price":
             self.price_units.add(unit)
-            return f"{headed} {unit}".strip()
+            return f"{header_unit} {unit}".strip()
         if field in KINDS and unit:
-            size, headed_size = (unit_size(text, KINDS[field]) for text in (unit, headed))
+            size, header_size = (unit_size(text, KINDS[field]) for text in (unit, header_unit))
             if size is None:
                 raise ValueError(f"'{unit[:20]}' is not one of {EXAMPLES[KINDS[field]]}")
-            if headed_size not in (None, size):
-                raise ValueError(f"its header says {headed}, but the row says {unit}. Keep one")
-        return unit or headed
+            if header_size not in (None, size):
+                raise ValueError(
+                    f"its header says {header_unit}, but the row says {unit}. Keep one"
+                )
+        return unit or header_unit
 
-    def _size(self, field: str, cell_unit: str, column_unit: str) -> float:
+    def _si_factor(self, field: str, cell_unit: str, column_unit: str) -> float:
         """What a value is multiplied by, given the unit in its cell or else in its column."""
         unit = cell_unit or column_unit
         if field in EFFICIENCIES and cell_unit in ("", "%"):
             return 0.01 if unit == "%" or field in self._in_percent else 1.0
         if field in ("A", "E", "F") and _OTHER_UNITS.search(unit):
-            self._fault(self.header, _COEFFICIENT_UNITS.format(field))
+            self._report_problem(self.header, _COEFFICIENT_UNITS_MESSAGE.format(field))
         if field not in KINDS:
             if cell_unit:
                 raise ValueError(f"'{cell_unit[:20]}' follows the number. Remove it")
@@ -212,15 +223,16 @@ class CatalogTable:
             raise ValueError(f"'{cell_unit[:20]}' is not one of {EXAMPLES[KINDS[field]]}")
         if size is None:
             cause = f"has the unknown unit '{unit}'" if unit else "has no unit"
-            cure = (
+            remedy = (
                 f"Give one of {EXAMPLES[KINDS[field]]} in brackets, or under [columns] in the study"
             )
-            self._fault(self.header, f"column '{self.title(field)}' {cause}. {cure}")
+            self._report_problem(self.header, f"column '{self.title(field)}' {cause}. {remedy}")
         elif self.coefficients and field == "H0" and size != 1:
-            self._fault(self.header, _COEFFICIENT_UNITS.format(field))
+            self._report_problem(self.header, _COEFFICIENT_UNITS_MESSAGE.format(field))
         return size or 1.0
 
-    def _fault(self, row: Row, what: str) -> None:
-        if what not in self._faulty.setdefault(row.number, set()):
-            self._faulty[row.number].add(what)
-            self.problems.append(f"{self.place}, row {row.number}: {what}.")
+    def _report_problem(self, row: Row, message: str) -> None:
+        """Add a problem with a row to `problems`, once only."""
+        if message not in self._row_problems.setdefault(row.number, set()):
+            self._row_problems[row.number].add(message)
+            self.problems.append(f"{self.place}, row {row.number}: {message}.")

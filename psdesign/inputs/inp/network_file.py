@@ -12,12 +12,15 @@ from psdesign.inputs.inp.text import LINK_SECTIONS, NODE_SECTIONS, InpText, star
 from psdesign.inputs.text import decode, read_bytes
 from psdesign.units import FLOW_UNITS, PRESSURE_UNITS, Units
 
-_LONGEST_TOKEN = 255
+_MAX_TOKEN_LENGTH = 255  # a longer word is refused before EPANET sees it
+_MAX_DATA_LENGTH = 900  # of a line without its comment, safely inside the 1,024 that EPANET reads
 
 
 @dataclass(frozen=True)
 class NetworkFile:
-    text: InpText  # in plain forms, to be worked on
+    """An EPANET input file as it was read, with warnings of what was mended."""
+
+    text: InpText  # mended, then rewritten by `write_plainly`: the text to work on
     original: InpText  # only mended, so that EPANET can open it: what the audit compares with
     units: Units
     sha256: str
@@ -25,23 +28,24 @@ class NetworkFile:
 
 
 def read_network_file(path: Path, encoding: str | None = None) -> NetworkFile:
+    """Read and mend an .inp file. `encoding` is used where the file does not mark its own."""
     raw = read_bytes(path, limits.NETWORK_BYTES)
     decoded = decode(raw, path, encoding)
-    smaller = "Skeletonise the model."
-    limits.within(decoded.content.count("\n"), 20 * limits.NODES, "lines", path, smaller)
+    remedy = "Skeletonise the model."
+    limits.within(decoded.content.count("\n"), 20 * limits.NODES, "lines", path, remedy)
     text = InpText.parse(decoded.content, path)
     warnings = mend(text)
     nodes = sum(1 for _ in text.rows(*NODE_SECTIONS))
-    limits.within(nodes, limits.NODES, "nodes", path, smaller)
+    limits.within(nodes, limits.NODES, "nodes", path, remedy)
     if not any(text.rows("JUNCTIONS")):
         raise InputError(
             f"{path}: it has no [JUNCTIONS], so it is not an EPANET model. In EPANET, use File > "
             "Export > Network to write an .inp file."
         )
-    _refuse_long_words(text)
+    _refuse_long_lines(text)
 
-    named = text.ids(*NODE_SECTIONS, *LINK_SECTIONS, "PATTERNS", "CURVES")
-    accented = sorted(name for name in named if not name.isascii())
+    ids = text.ids(*NODE_SECTIONS, *LINK_SECTIONS, "PATTERNS", "CURVES")
+    accented = sorted(name for name in ids if not name.isascii())
     if accented and not decoded.encoding.lower().startswith("utf"):
         # IDs keep their bytes, so that the user's own EPANET shows them as they were typed.
         text.encoding = decoded.encoding
@@ -50,27 +54,32 @@ def read_network_file(path: Path, encoding: str | None = None) -> NetworkFile:
                 f"{path.name} is not UTF-8, and was read as {decoded.encoding}. If an ID such as "
                 f"'{accented[0]}' looks wrong, give the code page as `encoding` in the study."
             )
-    original, units = text.copy(), _units(text)
+    original, units = text.copy(), _read_units(text)
     warnings += write_plainly(text, units)
     return NetworkFile(text, original, units, hashlib.sha256(raw).hexdigest(), tuple(warnings))
 
 
-def _refuse_long_words(text: InpText) -> None:
+def _refuse_long_lines(text: InpText) -> None:
+    """Refuse a data line too long for EPANET. A long title or label is commented out instead."""
     for section in text.sections:
         for line in section.lines:
-            if len(line.text) <= _LONGEST_TOKEN or not line.tokens:
+            if len(line.text) <= _MAX_TOKEN_LENGTH or not line.tokens:
                 continue
             if section.name in ("TITLE", "LABELS", "BACKDROP"):
                 section.lines[section.lines.index(line)] = line.set_aside()
-            elif len(" ".join(line.tokens)) > 900 or max(map(len, line.tokens)) > _LONGEST_TOKEN:
+            elif (
+                len(" ".join(line.tokens)) > _MAX_DATA_LENGTH
+                or max(map(len, line.tokens)) > _MAX_TOKEN_LENGTH
+            ):
                 raise InputError(
                     f"{text.path}, line {line.number}: this line is too long for EPANET. Shorten "
                     "or split it."
                 )
 
 
-def _units(text: InpText) -> Units:
-    flow, pressure, gravity = "GPM", "", 1.0
+def _read_units(text: InpText) -> Units:
+    """The units and specific gravity that [OPTIONS] sets, or else EPANET's defaults."""
+    flow, pressure, specific_gravity = "GPM", "", 1.0
     for row in text.rows("OPTIONS"):
         tokens = row.tokens
         value = tokens[-1].upper()
@@ -80,5 +89,5 @@ def _units(text: InpText) -> Units:
         elif starts_with(tokens, "PRES") and len(tokens) == 2:
             pressure = next((name for name in PRESSURE_UNITS if value.startswith(name)), pressure)
         elif starts_with(tokens, "SPEC") and is_number(value) and float(value) > 0:
-            gravity = float(value)
-    return Units(flow, pressure or ("PSI" if Units(flow).us else "METERS"), gravity)
+            specific_gravity = float(value)
+    return Units(flow, pressure or ("PSI" if Units(flow).us else "METERS"), specific_gravity)

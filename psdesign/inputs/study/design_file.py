@@ -12,18 +12,22 @@ from psdesign.inputs.study.fields import Count, KeyTable, Name
 from psdesign.inputs.study.toml_file import TomlFile, read_toml
 from psdesign.inputs.text import decode, read_bytes
 
-_Pumps = Annotated[Count, Field(ge=0)]
+_PumpCount = Annotated[Count, Field(ge=0)]
 
 
 class ChosenStation(KeyTable):
+    """The pump model and the numbers of pumps that the user chose for one station."""
+
     id: Name
     model: Name | None = None
-    fixed_speed: _Pumps = 0
-    variable_speed: _Pumps = 0
-    standby: _Pumps | None = None
+    fixed_speed: _PumpCount = 0
+    variable_speed: _PumpCount = 0
+    standby: _PumpCount | None = None
 
 
 class _DesignKeys(KeyTable):
+    """The top-level keys of a design file."""
+
     model_config = ConfigDict(extra="forbid")
 
     format_version: Annotated[Count, Field(le=1)] = 1
@@ -31,13 +35,15 @@ class _DesignKeys(KeyTable):
 
 
 def read_design_file(path: Path) -> tuple[TomlFile, tuple[ChosenStation, ...]]:
+    """The file, for placing later messages, and the stations that it lists."""
     if path.suffix.lower() == ".json":
         try:
-            listed = json.loads(decode(read_bytes(path, limits.RESULT_BYTES), path).content)[
+            stations = json.loads(decode(read_bytes(path, limits.RESULT_BYTES), path).content)[
                 "stations"
             ]
             rows = [
-                {k: v for k, v in row.items() if k in ChosenStation.model_fields} for row in listed
+                {k: v for k, v in row.items() if k in ChosenStation.model_fields}
+                for row in stations
             ]
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
             raise InputError(f"{path}: it has no list of stations. Give a result.json.") from None

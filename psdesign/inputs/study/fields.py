@@ -43,6 +43,7 @@ def relative_path(folder: Path, text: str) -> Path:
 
 
 def plain_number(value: Any) -> float:
+    """A number without a unit, given as a number or as text. "5%" is 0.05."""
     if isinstance(value, str):
         number = parse_number(value.strip(), "." if "," not in value else None)
         if number.unit not in ("", "%"):
@@ -53,7 +54,9 @@ def plain_number(value: Any) -> float:
     return float(value)
 
 
-def _quantity(kind: Kind) -> BeforeValidator:
+def _quantity_validator(kind: Kind) -> BeforeValidator:
+    """A validator that converts to SI. A bare number is taken in the network's own unit."""
+
     def to_si(value: Any, info: ValidationInfo) -> float:
         units = _context(info).units
         if not isinstance(value, str):
@@ -71,8 +74,11 @@ def _context(info: ValidationInfo) -> Context:
     return info.context or Context(Path(), Units())
 
 
-def _table(value: str | dict[str, Any], context: Context) -> tuple[Path, TableOptions]:
-    """A table's file, named alone or with its options."""
+def _table_file(value: str | dict[str, Any], context: Context) -> tuple[Path, TableOptions]:
+    """The path and options of a table, given as a file name or as `{ file = ... }`.
+
+    The path is also added to `context.tables`.
+    """
     keys = {"file": value} if isinstance(value, str) else value
     for key in set(keys) - set(known := TableOptions.model_fields):
         hint = suggestion(key, known) or f" The keys beside a file are {some(list(known)[1:])}."
@@ -80,9 +86,9 @@ def _table(value: str | dict[str, Any], context: Context) -> tuple[Path, TableOp
     try:
         options = TableOptions.model_validate(keys)
     except ValidationError as error:
-        fault = error.errors()[0]
-        cause = fault["msg"].removeprefix("Value error, ").replace("Input should", "it must")
-        raise ValueError(f"{fault['loc'][0]}: {cause}") from None
+        detail = error.errors()[0]
+        cause = detail["msg"].removeprefix("Value error, ").replace("Input should", "it must")
+        raise ValueError(f"{detail['loc'][0]}: {cause}") from None
     context.tables.append(relative_path(context.folder, options.file))
     return context.tables[-1], options
 
@@ -91,14 +97,15 @@ def _names_table(value: Any) -> bool:
     return isinstance(value, dict) and "file" in value
 
 
-def _tariff(value: Any, info: ValidationInfo) -> Tariff:
+def _parse_tariff(value: Any, info: ValidationInfo) -> Tariff:
+    """A tariff from one price, a list of prices, clock bands, or a table's file."""
     if _names_table(value) or (isinstance(value, str) and any(char.isalpha() for char in value)):
         context = _context(info)
-        tariff, warnings = read_tariff(*_table(value, context), context.currency)
+        tariff, warnings = read_tariff(*_table_file(value, context), context.currency)
         context.warnings += warnings
         return tariff
     if not isinstance(value, dict):
-        return from_values([plain_number(price) for price in _listed(value)])
+        return from_values([plain_number(price) for price in _as_list(value)])
     bands = []
     for texts, price in value.items():
         for text in texts.split(","):
@@ -108,10 +115,11 @@ def _tariff(value: Any, info: ValidationInfo) -> Tariff:
     return from_bands(bands)
 
 
-def _pattern(value: Any, info: ValidationInfo) -> Pattern:
+def _parse_pattern(value: Any, info: ValidationInfo) -> Pattern:
+    """A demand pattern from a list of factors or a table's file."""
     if _names_table(value) or isinstance(value, str):
         context = _context(info)
-        path, options = _table(value, context)
+        path, options = _table_file(value, context)
         pattern, warnings = read_pattern(path, options, context.units, context.has_demand_step)
         context.warnings += warnings
     elif isinstance(value, list):
@@ -125,21 +133,23 @@ def _pattern(value: Any, info: ValidationInfo) -> Pattern:
     return pattern
 
 
-def _name(value: Any) -> Any:
+def _id_as_text(value: Any) -> Any:
+    """An ID as text, even where it was written as a bare whole number."""
     return str(value) if isinstance(value, int) and not isinstance(value, bool) else value
 
 
-def _listed(value: Any) -> Any:
+def _as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
-def _rising(pair: tuple[float, float]) -> tuple[float, float]:
+def _check_flow_range(pair: tuple[float, float]) -> tuple[float, float]:
     if not 0 <= pair[0] < pair[1] <= 2:
         raise ValueError("give a lower and a higher multiple of best-efficiency flow, up to 2")
     return pair
 
 
 def _divides_one(step: float) -> float:
+    """A step that divides 1, made exact: 0.3333 becomes 1/3. Any other is refused."""
     if abs(round(1 / step) * step - 1) > 1e-3:
         raise ValueError(f"{step:g} does not divide the whole. Use 0.01, 0.02, 0.05 or the like")
     return 1 / round(1 / step)
@@ -154,17 +164,19 @@ Factor = Annotated[Number, Field(gt=0, le=1000)]
 
 FlowStep = Annotated[Number, Field(ge=1e-4, le=1), AfterValidator(_divides_one)]
 Count = Annotated[int, Field(strict=True)]
-SignedPressure = Annotated[float, _quantity("pressure")]
+SignedPressure = Annotated[float, _quantity_validator("pressure")]
 Pressure = Annotated[SignedPressure, Field(ge=0)]
-Level = Annotated[float, _quantity("length")]
-Flow = Annotated[float, _quantity("flow"), Field(ge=0)]
-Name = Annotated[str, BeforeValidator(_name), Field(min_length=1, max_length=200)]
-Names = Annotated[tuple[Name, ...], BeforeValidator(_listed)]
-Prices = Annotated[Tariff, PlainValidator(_tariff)]
-Factors = Annotated[Pattern, PlainValidator(_pattern)]
-FlowRange = Annotated[tuple[Number, Number], AfterValidator(_rising)]
-Polynomial = Annotated[tuple[Amount, ...], BeforeValidator(_listed), Field(min_length=1)]
+Level = Annotated[float, _quantity_validator("length")]
+Flow = Annotated[float, _quantity_validator("flow"), Field(ge=0)]
+Name = Annotated[str, BeforeValidator(_id_as_text), Field(min_length=1, max_length=200)]
+Names = Annotated[tuple[Name, ...], BeforeValidator(_as_list)]
+Prices = Annotated[Tariff, PlainValidator(_parse_tariff)]
+Factors = Annotated[Pattern, PlainValidator(_parse_pattern)]
+FlowRange = Annotated[tuple[Number, Number], AfterValidator(_check_flow_range)]
+Polynomial = Annotated[tuple[Amount, ...], BeforeValidator(_as_list), Field(min_length=1)]
 
 
 class KeyTable(BaseModel):
+    """The base of every TOML table's model: immutable, and refusing unknown keys."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)

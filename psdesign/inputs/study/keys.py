@@ -35,18 +35,24 @@ Columns = Annotated[tuple[Column, ...], PlainValidator(parse_columns)]
 
 
 class ProjectKeys(KeyTable):
+    """[project]: the report's title block."""
+
     name: str = ""
     client: str = ""
     author: str = ""
 
 
 class DemandKeys(KeyTable):
+    """[demand]: a pattern and a factor for the model's demands."""
+
     pattern: Factors | None = None
     step_hours: Annotated[Number, Field(ge=1 / 60, le=24)] | None = None
     factor: Factor = 1.0
 
 
 class DayKeys(KeyTable):
+    """[[day]]: a typical day, and how many `days` of the year it stands for."""
+
     name: Name
     days: Positive
     factor: Factor = 1.0
@@ -55,6 +61,8 @@ class DayKeys(KeyTable):
 
 
 class CaseKeys(KeyTable):
+    """[[case]]: a condition that the design must also meet, such as a peak, fire or outage."""
+
     name: Name
     factor: Factor = 1.0
     pattern: Factors | None = None
@@ -66,6 +74,8 @@ class CaseKeys(KeyTable):
 
 
 class EconomicsKeys(KeyTable):
+    """[economics]: the tariff, and the terms on which costs are made annual."""
+
     currency: Annotated[str, Field(max_length=20)] = CURRENCY
     interest_rate: Annotated[Number, Field(ge=0, lt=1)] = 0.05
     lifetime_years: Annotated[Number, Field(ge=1, le=200)] = 20
@@ -77,6 +87,8 @@ class EconomicsKeys(KeyTable):
 
 
 class PumpsKeys(KeyTable):
+    """[pumps]: limits on the number and operation of pumps, and their motors and drives."""
+
     max_duty: Annotated[Count, Field(ge=1, le=12)] = 6
     standby: Annotated[Count, Field(ge=0, le=6)] = 1
     min_speed: Annotated[Number, Field(ge=0.1, le=1)] = 0.6
@@ -91,7 +103,10 @@ class PumpsKeys(KeyTable):
 
 
 class PipeworkKeys(KeyTable):
-    """Lengths are multiples of DN. Prices are polynomials in DN (mm), lowest power first."""
+    """[costs.pipework]: the sizes and prices of a station's pipes and fittings.
+
+    Lengths are multiples of DN. Prices are polynomials in DN (mm), lowest power first.
+    """
 
     max_velocity: Annotated[Level, Field(gt=0)] = 2.0
     header_length: Amount = 10
@@ -106,6 +121,8 @@ class PipeworkKeys(KeyTable):
 
 
 class CostKeys(KeyTable):
+    """[costs]: a station's capital costs, other than the price of its pumps."""
+
     building: Amount = 60000
     control: Amount = 6000
     per_pump: Amount = 3500
@@ -115,6 +132,8 @@ class CostKeys(KeyTable):
 
 
 class SearchKeys(KeyTable):
+    """[search]: the design search's method and effort."""
+
     method: Literal["auto", "pga", "exact"] = "auto"
     flow_step: FlowStep | None = None
     seed: Annotated[Count, Field(ge=0)] = 0
@@ -127,7 +146,7 @@ class SearchKeys(KeyTable):
 
 
 class SensitivityKeys(KeyTable):
-    """How far each input is moved, down and up. 0 leaves it out."""
+    """[sensitivity]: how far each input is moved, down and up. 0 leaves it out."""
 
     energy_price: Annotated[Number, Field(ge=0, lt=1)] = 0.25
     demand: Annotated[Number, Field(ge=0, lt=1)] = 0.1
@@ -135,6 +154,8 @@ class SensitivityKeys(KeyTable):
 
 
 class StationKeys(KeyTable):
+    """[[station]]: the levels, limits and costs of one station's site."""
+
     id: Name
     suction_level: Level | None = None
     pump_elevation: Level | None = None
@@ -149,6 +170,8 @@ class StationKeys(KeyTable):
 
 
 class StudyKeys(KeyTable):
+    """A whole study file: its top-level keys and its tables."""
+
     format_version: Count = STUDY_FORMAT
     network: str
     catalog: str | None = None
@@ -178,6 +201,6 @@ class StudyKeys(KeyTable):
 
 
 class CatalogKeys(KeyTable):
-    """The keys that a catalog is read by, which can be checked where a study's others are wrong."""
+    """The keys for reading a catalog, so it can be checked even if the study has other errors."""
 
     columns: Columns = ()

@@ -38,6 +38,8 @@ _OVERRIDES = {
 
 @dataclass(frozen=True)
 class Study:
+    """A study's checked keys, with the network and the tables that it names."""
+
     keys: StudyKeys
     file: TomlFile  # without content where the source is a bare network
     network: NetworkFile
@@ -73,9 +75,11 @@ class Study:
 
     @property
     def paths(self) -> list[Path]:
+        """The study's input files: itself, its network and its tables, but not the catalog."""
         return list(dict.fromkeys([self.file.path, self.network.text.path, *self.tables]))
 
     def hashes(self) -> dict[str, str]:
+        """The SHA-256 of each of `paths`, by file name."""
         others = [path for path in self.paths if path != self.network.text.path]
         hashes = {path.name: hashlib.sha256(path.read_bytes()).hexdigest() for path in others}
         return hashes | {self.network.text.path.name: self.network.sha256}
@@ -86,13 +90,19 @@ class Study:
         return replace(self, keys=self.keys.model_copy(update={"schedule": settings}))
 
     def pump(self, name: str) -> ExistingPumpKeys:
+        """The [[pump]] keys of an existing pump, or the defaults where the study has none."""
         return next((p for p in self.keys.pump if p.id == name), None) or ExistingPumpKeys(id=name)
 
     def station(self, name: str) -> StationKeys:
+        """The [[station]] keys of a station, or the defaults where the study has none."""
         return next((s for s in self.keys.station if s.id == name), None) or StationKeys(id=name)
 
 
 def load_study(source: Path, overrides: Mapping[str, Any] | None = None) -> Study:
+    """Read and check a .toml study, or make one of defaults for an .inp file.
+
+    `overrides` holds values from flags or arguments, named as in _OVERRIDES. None is ignored.
+    """
     is_study = source.suffix.lower() == ".toml"
     file = read_toml(source) if is_study else TomlFile(source, "", {"network": source.name})
     version, name = file.data.get("format_version", 1), file.data.get("network")
@@ -112,18 +122,18 @@ def load_study(source: Path, overrides: Mapping[str, Any] | None = None) -> Stud
             if isinstance(table, dict):
                 table[key] = value
             flags[_OVERRIDES[argument]] = "--" + key.replace("_", "-")
-    currency = str(_given(file, "economics", "currency") or CURRENCY)
-    has_step = _given(file, "demand", "step_hours") is not None
+    currency = str(_raw_value(file, "economics", "currency") or CURRENCY)
+    has_step = _raw_value(file, "demand", "step_hours") is not None
     context = Context(source.parent, network.units, currency, has_step)
     keys = file.validate(StudyKeys, context, flags)
-    if problems := [f"{file.place(*key)}: {what}" for key, what in _contradictions(keys)]:
+    if problems := [f"{file.place(*key)}: {message}" for key, message in _contradictions(keys)]:
         raise InputError(*problems)
     warnings = tuple(dict.fromkeys(context.warnings))
     return Study(_with_peak_cases(keys), file, network, tuple(context.tables), warnings)
 
 
-def _given(file: TomlFile, table: str, key: str) -> Any:
-    """A key as it is written, for the tables that are read before all the keys are checked."""
+def _raw_value(file: TomlFile, table: str, key: str) -> Any:
+    """A key's unchecked value, for what must be known before the study is validated."""
     keys = file.data.get(table)
     return keys.get(key) if isinstance(keys, dict) else None
 
@@ -141,8 +151,10 @@ def _with_peak_cases(keys: StudyKeys) -> StudyKeys:
             case.model_copy(update={"name": f"{case.name} {date}", "pattern": pattern})
             for date, pattern in days[1:]
         ]
-    kinds = [(f"{d.name} peak", d.pattern or keys.demand.pattern, d.factor) for d in keys.day]
-    for name, mean, factor in kinds or [("Peak", keys.demand.pattern, 1.0)]:
+    typical_days = [
+        (f"{d.name} peak", d.pattern or keys.demand.pattern, d.factor) for d in keys.day
+    ]
+    for name, mean, factor in typical_days or [("Peak", keys.demand.pattern, 1.0)]:
         added += [
             CaseKeys(name=f"{name[:180]} {date}", factor=factor).model_copy(
                 update={"pattern": pattern}
@@ -157,6 +169,7 @@ def _with_peak_cases(keys: StudyKeys) -> StudyKeys:
 
 
 def _contradictions(keys: StudyKeys) -> Iterator[tuple[tuple[str | int, ...], str]]:
+    """The key's path and a message, for each value that conflicts with another in the study."""
     names = [item.name for item in keys.day] + [item.name for item in keys.case]
     ids = {
         table: [item.id for item in getattr(keys, table)] for table in ("station", "pump", "tank")

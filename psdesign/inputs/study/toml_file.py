@@ -1,4 +1,4 @@
-"""Reading a TOML file into a pydantic model, with messages that give the line and the cure."""
+"""Reading a TOML file into a pydantic model, with errors that give the line and what to do."""
 
 import re
 import tomllib
@@ -23,51 +23,58 @@ _PATH_KEY = re.compile(
 
 @dataclass(frozen=True)
 class TomlFile:
+    """A TOML file's text and parsed data, kept together so that messages can give lines."""
+
     path: Path
     content: str
     data: dict[str, Any]
 
     def place(self, *key: str | int) -> str:
-        """The file, the line where it can be found, and the key."""
+        """Where a key is, for a message: the file, the line if it is found, and the key's name."""
         name = "".join(f" {k + 1}" if isinstance(k, int) else f".{k}" for k in key).lstrip(".")
-        line = self._line(key)
+        line = self._line_number(key)
         return f"{self.path}{f', line {line}' if line else ''}{f', {name}' if name else ''}"
 
-    def _line(self, key: Key) -> int:
+    def _line_number(self, key: Key) -> int:
+        """The number of the line that sets `key`, or else opens its table; 0 if none does."""
         table: list[str | int] = []
-        seen: dict[str, int] = {}
+        array_index: dict[str, int] = {}
         best = (0, 0)
         for number, line in enumerate(self.content.split("\n"), 1):
             if header := re.match(r"\s*(\[\[?)\s*([A-Za-z_][\w.]*)\s*\]", line):
                 table = list(header[2].split("."))
                 if header[1] == "[[":
-                    seen[header[2]] = seen.get(header[2], -1) + 1
-                    table.append(seen[header[2]])
-                here = table
+                    array_index[header[2]] = array_index.get(header[2], -1) + 1
+                    table.append(array_index[header[2]])
+                line_key = table
             elif assignment := re.match(r"""\s*["']?([^"'=#]+?)["']?\s*=""", line):
-                here = [*table, assignment[1]]
+                line_key = [*table, assignment[1]]
             else:
                 continue
-            if here == list(key[: len(here)]) and len(here) > best[0]:
-                best = len(here), number
+            if line_key == list(key[: len(line_key)]) and len(line_key) > best[0]:
+                best = len(line_key), number
         return best[1]
 
     def validate(
         self, model: type[_Model], context: object = None, flags: Mapping[Any, str] | None = None
     ) -> _Model:
-        """Check the data. `flags` names the keys whose values came from the command line."""
+        """The data as a checked `model`. All its errors are raised together, as one InputError.
+
+        `flags` gives the flag's name for each key whose value came from the command line.
+        """
         try:
             return model.model_validate(self.data, context=context)
         except ValidationError as error:
             problems = [
-                f"{(flags or {}).get(fault['loc'][:2]) or self.place(*fault['loc'])}: "
-                + _explain(model, fault)
-                for fault in error.errors()
+                f"{(flags or {}).get(detail['loc'][:2]) or self.place(*detail['loc'])}: "
+                + _explain(model, detail)
+                for detail in error.errors()
             ]
             raise InputError(*problems) from None
 
 
 def read_toml(path: Path) -> TomlFile:
+    """Parse a TOML file, reading backslashes in its paths as slashes."""
     text = decode(read_bytes(path, limits.STUDY_BYTES), path)
     if text.doubtful:
         raise InputError(f"{path}: its code page cannot be told for sure. Save it as UTF-8.")
@@ -82,34 +89,43 @@ def read_toml(path: Path) -> TomlFile:
         ) from None
 
 
-def _explain(model: type[BaseModel], fault: Mapping[str, Any]) -> str:
-    kind, key, given = fault["type"], fault["loc"], repr(fault["input"])[:60]
+def _explain(model: type[BaseModel], detail: Mapping[str, Any]) -> str:
+    """One of pydantic's validation errors, in plain words and with what to do about it."""
+    kind, key, given = detail["type"], detail["loc"], repr(detail["input"])[:60]
     if kind == "extra_forbidden":
         known = list(_all_keys(model))
         table = [part for part in key[:-1] if isinstance(part, str)]
-        beside = [k[-1] for k in known if list(k[:-1]) == table]
-        homes = [".".join(k[:-1]) for k in known if k[-1] == key[-1]]
-        if homes:
-            home = f"under [{homes[0]}]" if homes[0] else "at the top, before any [table]"
-            return f"this key does not belong here. Put it {home}."
-        hint = suggestion(str(key[-1]), beside) or f" The keys here are {', '.join(beside)}."
+        sibling_keys = [k[-1] for k in known if list(k[:-1]) == table]
+        tables_with_key = [".".join(k[:-1]) for k in known if k[-1] == key[-1]]
+        if tables_with_key:
+            right_place = (
+                f"under [{tables_with_key[0]}]"
+                if tables_with_key[0]
+                else "at the top, before any [table]"
+            )
+            return f"this key does not belong here. Put it {right_place}."
+        hint = (
+            suggestion(str(key[-1]), sibling_keys)
+            or f" The keys here are {', '.join(sibling_keys)}."
+        )
         return f"this key is unknown.{hint}"
     if kind == "missing":
         return "this is missing. Add it."
     if kind == "value_error":
-        return f"{str(fault['ctx']['error']).rstrip('.')}."
+        return f"{str(detail['ctx']['error']).rstrip('.')}."
     if kind == "model_type":
         return f"this must be a table of keys, not {given}."
-    if kind == "tuple_type" and isinstance(fault["input"], dict):
+    if kind == "tuple_type" and isinstance(detail["input"], dict):
         return f"write [[{key[-1]}]], with double brackets, above each one."
-    rule = fault["msg"].replace("Input should", "it must").replace("a valid tuple", "a list")
-    percent = kind.startswith("less_than") and max(fault["ctx"].values()) <= 1
+    rule = detail["msg"].replace("Input should", "it must").replace("a valid tuple", "a list")
+    percent = kind.startswith("less_than") and max(detail["ctx"].values()) <= 1
     return f"{given} will not do: {rule}." + (' Write 5% as 0.05 or "5%".' if percent else "")
 
 
-def _all_keys(model: type[BaseModel], above: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
+def _all_keys(model: type[BaseModel], parents: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
+    """The path of every key in a model and in its nested tables."""
     for name, field in model.model_fields.items():
-        yield (*above, name)
+        yield (*parents, name)
         for inner in (field.annotation, *typing.get_args(field.annotation)):
             if isinstance(inner, type) and issubclass(inner, BaseModel):
-                yield from _all_keys(inner, (*above, name))
+                yield from _all_keys(inner, (*parents, name))

@@ -11,9 +11,10 @@ from psdesign.inputs.timeseries.timestamps import Timestamp, make_date, parse_ra
 from psdesign.inputs.timeseries.vocabulary import Edge, title_says_ending
 from psdesign.units import DAY_S, HOUR_S
 
-_UNIVERSAL = ("UTC", "GMT")
+_UTC_NAMES = ("UTC", "GMT")
 _PARTS_OF_AN_HOUR = (2, 4, 6, 12)
-# With fewer hours than this, a table lists when the value changes. With more, it has gaps.
+# A table with fewer hours than this lists when the value changes. One with more is hourly, and
+# any hour that it lacks is a gap.
 MIN_HOURLY_ROWS = 20
 
 
@@ -26,7 +27,10 @@ class Span(NamedTuple):
 
 @dataclass(frozen=True)
 class Axis:
-    """A span for each row. `edge` is what the table says of times that have no end beside them."""
+    """The time axis of a table: a span for each row.
+
+    `edge` says whether a time without an end starts or ends its interval, if the table says so.
+    """
 
     spans: list[Span]
     edge: Edge | None = None
@@ -34,7 +38,7 @@ class Axis:
 
 
 class AxisReader:
-    """Reads the times. `used` collects the columns that it took them from."""
+    """Builds a table's time axis. `used` collects the indices of the columns that it read."""
 
     def __init__(
         self, grid: CellGrid, columns: list[TimeColumn], time_zone: str | None, notes: list[str]
@@ -43,50 +47,53 @@ class AxisReader:
         self.used = {column.index for column in columns if column.kind == "day"}
 
     def read(self) -> Axis | None:
-        """None where no column tells when."""
+        """The time of each row, or None where no column gives times or dates."""
         self._prefer_local_clock()
         dates = self._dates()
-        ranges, times = self._of("range"), self._of("time")
-        hours, periods = self._of("hour"), self._of("period")
+        ranges, times = self._columns_of("range"), self._columns_of("time")
+        hours, periods = self._columns_of("hour"), self._columns_of("period")
         if ranges:
             axis = Axis([Span(*pair) for pair in self._ranges(ranges[0])])
-        elif pair := self._pair(times + hours) or self._pair(periods, marked=True):
-            starts, ends = map(self._stamps, pair)
+        elif pair := self._start_end_columns(times + hours) or self._start_end_columns(
+            periods, headed_only=True
+        ):
+            starts, ends = map(self._timestamps, pair)
             axis = Axis([Span(*both) for both in zip(starts, ends, strict=True)])
         elif times and self._gives_time_of_day(times[0], hours + periods):
-            axis = Axis([Span(stamp) for stamp in self._stamps(times[0])], self._edge(times[0]))
+            axis = Axis([Span(stamp) for stamp in self._timestamps(times[0])], self._edge(times[0]))
         elif hours or periods:
-            dates = dates or (self._stamps(times[0]) if times else None)
-            return self._zoned(self._numbered(hours, periods, dates))
-        elif self._of("minute"):
-            axis = Axis([Span(stamp) for stamp in self._stamps(self._of("minute")[0])])
+            dates = dates or (self._timestamps(times[0]) if times else None)
+            return self._with_zones(self._numbered_axis(hours, periods, dates))
+        elif self._columns_of("minute"):
+            axis = Axis([Span(stamp) for stamp in self._timestamps(self._columns_of("minute")[0])])
         else:
             return Axis([Span(date._replace(seconds=None)) for date in dates]) if dates else None
-        return self._zoned(replace(axis, spans=_on_dates(axis.spans, dates)))
+        return self._with_zones(replace(axis, spans=_with_dates(axis.spans, dates)))
 
-    def _of(self, kind: Kind) -> list[TimeColumn]:
-        """The columns of a kind. One that varies comes before one such as 'published at'."""
-        found = [column for column in self._columns if column.kind == kind]
-        variety = {column: len(set(self._grid.texts(column.index))) for column in found}
-        return sorted(found, key=lambda column: 2 * variety[column] <= max(variety.values()))
+    def _columns_of(self, kind: Kind) -> list[TimeColumn]:
+        """The columns of one kind, with near-constant ones such as 'published at' last."""
+        columns = [column for column in self._columns if column.kind == kind]
+        distinct = {column: len(set(self._grid.texts(column.index))) for column in columns}
+        return sorted(columns, key=lambda column: 2 * distinct[column] <= max(distinct.values()))
 
-    def _is_universal(self, column: TimeColumn) -> bool:
+    def _is_utc(self, column: TimeColumn) -> bool:
+        """Whether all of a column's times are in UTC or GMT."""
         if column.kind == "range":
             stamps = [(parse_range(text) or [None])[0] for text in self._grid.sample(column.index)]
         else:
             stamps = [column.parse(text) for text in self._grid.sample(column.index)]
         zones = {stamp.zone or column.zone if stamp else column.zone for stamp in stamps}
-        return zones <= set(_UNIVERSAL)
+        return zones <= set(_UTC_NAMES)
 
     def _prefer_local_clock(self) -> None:
-        """Of the same times on two clocks, keep the local ones, which the model follows."""
+        """Where times are given both in local time and on another clock, drop the other columns."""
         kinds = ("range", "time", "hour", "period")
-        clocks = [c for c in self._columns if c.kind in kinds and self._tells_hours_apart(c)]
-        local = [c for c in clocks if c.is_local]
-        local = local or [c for c in clocks if not self._is_universal(c)]
-        others = [c for c in clocks if c not in local and (self._is_universal(c) or not c.edge)]
+        time_columns = [c for c in self._columns if c.kind in kinds and self._varies_within_day(c)]
+        local = [c for c in time_columns if c.is_local]
+        local = local or [c for c in time_columns if not self._is_utc(c)]
+        others = [c for c in time_columns if c not in local and (self._is_utc(c) or not c.edge)]
         if local and others:
-            others += [c for c in self._of("date") if c.zone in _UNIVERSAL]
+            others += [c for c in self._columns_of("date") if c.zone in _UTC_NAMES]
             self._columns = [column for column in self._columns if column not in others]
             self.used |= {column.index for column in others}
             self._notes.append(
@@ -94,25 +101,31 @@ class AxisReader:
                 f"clock, and not those in {self._grid.name(others[0].index)}."
             )
 
-    def _tells_hours_apart(self, column: TimeColumn) -> bool:
+    def _varies_within_day(self, column: TimeColumn) -> bool:
+        """Whether a column's values can tell one time of day from another."""
         distinct = len(set(self._grid.texts(column.index)))
-        if column.kind == "period":  # and is no tariff band, nor the number of the row
-            return period_length_s(distinct) is not None and bool(self._of("date"))
+        if column.kind == "period":  # it may instead be a tariff band, or the row's number
+            return period_length_s(distinct) is not None and bool(self._columns_of("date"))
         return distinct > 1
 
     def _gives_time_of_day(self, times: TimeColumn, numbered: list[TimeColumn]) -> bool:
-        """False for dates that are written with a midnight after them, beside the hours."""
+        """False where `times` holds only midnights and a `numbered` column gives the hours."""
         stamps = map(times.parse, self._grid.sample(times.index))
         return not numbered or any(stamp and stamp.seconds for stamp in stamps)
 
-    def _pair(self, columns: list[TimeColumn], marked: bool = False) -> list[TimeColumn]:
-        """The columns 'from' and 'to'. Unless `marked`, they need not be headed so."""
+    def _start_end_columns(
+        self, columns: list[TimeColumn], headed_only: bool = False
+    ) -> list[TimeColumn]:
+        """The columns of interval starts and ends, or an empty list where there is no such pair.
+
+        With `headed_only`, their headers must say which is which, as 'from' and 'to' do.
+        """
         ends = [column for column in columns if column.edge == "end"]
         starts = [column for column in columns if column.edge == "start"]
-        plain = [column for column in columns if column.edge is None]
+        unmarked = [column for column in columns if column.edge is None]
         if starts and ends:
             return [starts[0], ends[0]]
-        if marked or len(columns) != 2 or not plain or columns[0].kind != columns[1].kind:
+        if headed_only or len(columns) != 2 or not unmarked or columns[0].kind != columns[1].kind:
             return []
         first, second = sorted(columns, key=lambda column: (column.edge == "end", column.index))
         from_times, to_times = self._grid.texts(first.index), self._grid.texts(second.index)
@@ -122,13 +135,15 @@ class AxisReader:
         stamps = [second.parse(text) for text in to_times[:3]]
         if dated != any(stamp and stamp.date for stamp in stamps):
             return []
-        follow_on = 2 * len(set(from_times) & set(to_times)) >= len(set(from_times))
-        return [first, second] if follow_on or not dated else []
+        contiguous = 2 * len(set(from_times) & set(to_times)) >= len(set(from_times))
+        return [first, second] if contiguous or not dated else []
 
     def _edge(self, column: TimeColumn) -> Edge | None:
+        """Whether a column's times start or end their intervals, by its header or a title."""
         return column.edge or ("end" if any(map(title_says_ending, self._grid.titles)) else None)
 
-    def _unreadable(self, index: int, column: TimeColumn) -> Exception:
+    def _unreadable_error(self, index: int, column: TimeColumn) -> Exception:
+        """The error for the cell in row `index` that could not be parsed."""
         what, form = {
             "date": ("a date", "2024-01-31"),
             "range": ("a range of times", "22:00-06:00"),
@@ -140,12 +155,13 @@ class AxisReader:
             index, f"'{text}' in column {name} is not {what}. Write it as {form}."
         )
 
-    def _stamps(self, column: TimeColumn) -> list[Timestamp]:
+    def _timestamps(self, column: TimeColumn) -> list[Timestamp]:
+        """Each row's timestamp in a column, which is then marked as used."""
         self.used.add(column.index)
         stamps = []
         for index, text in enumerate(self._grid.texts(column.index)):
             if (stamp := column.parse(text)) is None or (column.kind == "date" and not stamp.date):
-                raise self._unreadable(index, column)
+                raise self._unreadable_error(index, column)
             # A workbook shows midnight as a bare date.
             stamps.append(
                 stamp._replace(seconds=stamp.seconds or 0, zone=stamp.zone or column.zone)
@@ -153,27 +169,30 @@ class AxisReader:
         return stamps
 
     def _ranges(self, column: TimeColumn) -> list[list[Timestamp]]:
+        """Each row's start and end in a column of ranges, which is then marked as used."""
         self.used.add(column.index)
         ranges = []
         for index, text in enumerate(self._grid.texts(column.index)):
             if (both := parse_range(text)) is None:
-                raise self._unreadable(index, column)
+                raise self._unreadable_error(index, column)
             ranges.append([stamp._replace(zone=stamp.zone or column.zone) for stamp in both])
         return ranges
 
     def _numbers(self, column: TimeColumn) -> list[int]:
+        """Each row's whole number in a column, such as 7 for HE07. Marks the column as used."""
         self.used.add(column.index)
         numbers = []
         for index, text in enumerate(self._grid.texts(column.index)):
             if (label := period_label(text.removesuffix(".0").removesuffix(",0"))) is None:
-                raise self._unreadable(index, column)
+                raise self._unreadable_error(index, column)
             numbers.append(label[1])
         return numbers
 
     def _dates(self) -> list[Timestamp] | None:
-        if dates := self._of("date"):
-            return self._stamps(min(dates, key=lambda column: column.edge == "end"))
-        parts = [self._of("year"), self._of("month"), self._of("day")]
+        """Each row's date, from a date column or from year, month and day columns; or None."""
+        if dates := self._columns_of("date"):
+            return self._timestamps(min(dates, key=lambda column: column.edge == "end"))
+        parts = [self._columns_of("year"), self._columns_of("month"), self._columns_of("day")]
         if not all(parts):
             return None
         days = [c for c in parts[2] if self._grid.sample(c.index)[0].isdigit()]
@@ -187,11 +206,11 @@ class AxisReader:
             stamps.append(Timestamp(0, date, date))
         return stamps
 
-    def _zoned(self, axis: Axis) -> Axis:
-        """With the zone from a column of zones, or from a title, where a time has none."""
-        titled = next(filter(None, map(zone_in, self._grid.titles)), "")
-        zones = [titled] * len(axis.spans)
-        for column in self._of("zone")[:1]:
+    def _with_zones(self, axis: Axis) -> Axis:
+        """The axis, with missing time zones filled in from a column of zones or from a title."""
+        title_zone = next(filter(None, map(zone_in, self._grid.titles)), "")
+        zones = [title_zone] * len(axis.spans)
+        for column in self._columns_of("zone")[:1]:
             self.used.add(column.index)
             zones = [zone_in(text) for text in self._grid.texts(column.index)]
         if not any(zones):
@@ -202,23 +221,25 @@ class AxisReader:
         ]
         return replace(axis, spans=spans)
 
-    def _numbered(
+    def _numbered_axis(
         self, hours: list[TimeColumn], periods: list[TimeColumn], dates: list[Timestamp] | None
     ) -> Axis:
-        """Hours or periods by their numbers, with any minutes or parts of the hour beside them."""
-        variety = {c: len(set(self._grid.texts(c.index))) for c in (*hours, *periods)}
-        finer = [c for c in periods if dates and (period_length_s(variety[c]) or HOUR_S) < HOUR_S]
-        column = (finer or hours or periods)[0]
-        numbers, side = self._numbers(column), self._edge(column)
+        """The axis of a table that numbers its hours or periods instead of giving clock times."""
+        distinct = {c: len(set(self._grid.texts(c.index))) for c in (*hours, *periods)}
+        sub_hourly = [
+            c for c in periods if dates and (period_length_s(distinct[c]) or HOUR_S) < HOUR_S
+        ]
+        column = (sub_hourly or hours or periods)[0]
+        numbers, edge = self._numbers(column), self._edge(column)
         low, high = min(numbers), max(numbers)
         if column.kind == "hour":
             # Hours 1 to 24 each name the hour that they end. A few, such as 6 and 22, are times.
-            counted = low > 0 and (high >= 24 or len(set(numbers)) == high)
-            first = 1 if side == "end" or (side is None and counted) else 0
+            from_one = low > 0 and (high >= 24 or len(set(numbers)) == high)
+            first_number = 1 if edge == "end" or (edge is None and from_one) else 0
         else:
-            first = min(low, 1)
-        counts = [number - first for number in numbers]
-        step_s = HOUR_S if column.kind == "hour" else period_length_s(high + 1 - first)
+            first_number = min(low, 1)
+        counts = [number - first_number for number in numbers]
+        step_s = HOUR_S if column.kind == "hour" else period_length_s(high + 1 - first_number)
         if column.kind == "hour" and (parts := self._parts_of_hours(counts, periods)):
             counts, step_s = parts
         elif not dates and sorted(counts) == list(range(len(counts))) and len(counts) != 24:
@@ -237,15 +258,18 @@ class AxisReader:
             starts = period_starts(dates, counts, step_s, self._time_zone, self._notes)
         if column.kind == "hour" and step_s == HOUR_S and len(set(counts)) < MIN_HOURLY_ROWS:
             spans = [Span(Timestamp(number * HOUR_S, zone=column.zone)) for number in numbers]
-            return Axis(_on_dates(spans, dates), side or "start")
+            return Axis(_with_dates(spans, dates), edge or "start")
         spans = [Span(Timestamp(s, zone=column.zone), Timestamp(s + step_s)) for s in starts]
-        return Axis(_on_dates(spans, dates))
+        return Axis(_with_dates(spans, dates))
 
     def _parts_of_hours(
         self, hours: list[int], periods: list[TimeColumn]
     ) -> tuple[list[int], int] | None:
-        """Each row's count of steps since midnight, and the step, where hours are divided."""
-        for column in (*self._of("minute"), *periods):
+        """Each row's step number since midnight, and the step in seconds, for divided hours.
+
+        None where no column of minutes or periods divides the hours.
+        """
+        for column in (*self._columns_of("minute"), *periods):
             texts = self._grid.texts(column.index)
             count = len(set(texts))
             if (
@@ -253,13 +277,13 @@ class AxisReader:
                 and len(set(zip(hours, texts, strict=True))) >= 23 * count
             ):
                 parts = self._numbers(column)
-                places = {part: place for place, part in enumerate(sorted(set(parts)))}
-                steps = [h * count + places[part] for h, part in zip(hours, parts, strict=True)]
+                positions = {part: place for place, part in enumerate(sorted(set(parts)))}
+                steps = [h * count + positions[part] for h, part in zip(hours, parts, strict=True)]
                 return steps, HOUR_S // count
         return None
 
 
-def _on_dates(spans: list[Span], dates: Sequence[Timestamp] | None) -> list[Span]:
+def _with_dates(spans: list[Span], dates: Sequence[Timestamp] | None) -> list[Span]:
     """The spans, with a date from another column where their own time has none."""
     if not dates:
         return spans

@@ -27,13 +27,14 @@ ELAPSED = r"([0-9]{1,4}):([0-5][0-9])(?::00)?"  # hours and minutes, past 24:00 
 _SAMPLE_ROWS = 400  # enough to tell what a column holds, and quick on a year of readings
 _MIN_TIMES_ACROSS = 5  # from and to, on two clocks, make four times in an ordinary row
 _MIN_NUMBERS_ACROSS = 23  # the hours of the shortest day
+_MAX_HEADER_ROWS = 50  # titles and notes above the headers are shorter than this
 
 
 @dataclass(frozen=True)
 class CellGrid:
     """A table whose times run down its rows."""
 
-    place: str
+    place: str  # the file and sheet, for messages
     titles: tuple[str, ...]  # the lines above the headers and under the rows
     headers: tuple[str, ...]  # one for each column, with any unit from the row under it
     rows: tuple[Row, ...]
@@ -50,10 +51,11 @@ class CellGrid:
         return [text for text in map(text_of, spread) if text.lower() not in MISSING]
 
     def name(self, column: int) -> str:
-        """A column in a message: its header, or else its number."""
+        """A column's name for a message: its header in quotes, or else its number."""
         return f"'{self.headers[column][:60]}'" if self.headers[column] else f"{column + 1}"
 
     def error(self, index: int, message: str) -> InputError:
+        """An error that names the file and the sheet's own number for row `index`."""
         return InputError(f"{self.place}, row {self.rows[index].number}: {message}")
 
 
@@ -68,12 +70,12 @@ def is_value(cell: Cell) -> bool:
 
 
 def signed(cell: Cell) -> Cell:
-    """A number in brackets is negative, as accountants write it."""
+    """The cell, with an accountant's negative such as (5) rewritten as -5."""
     return re.sub(r"^\(([^-].*)\)$", r"-\1", cell) if isinstance(cell, str) else cell
 
 
 def period_label(text: str) -> tuple[str, int] | None:
-    """The word and the number of a cell such as 7, HE07 or 'Hour 3B'."""
+    """The prefix and number of a cell such as 7, HE07 or 'Hour 3B'; None for any other."""
     match = _PERIOD_LABEL.fullmatch(fold(text))
     return (match[1] or "", int(match[2])) if match else None
 
@@ -93,16 +95,19 @@ def _is_data(cell: Cell) -> bool:
 def read_grid(path: Path, notes: list[str]) -> CellGrid:
     """The one table in a file. What was left out of it is added to `notes`."""
     sheet = _only_sheet(path, notes)
-    grid = _times_across(sheet) or _times_down(sheet.place, _upright(list(sheet.rows)), notes)
+    grid = _times_across(sheet) or _times_down(
+        sheet.place, _transpose_if_across(list(sheet.rows)), notes
+    )
     return replace(_days_across(grid) or grid, separator=sheet.separator)
 
 
 def _only_sheet(path: Path, notes: list[str]) -> Sheet:
+    """The one sheet that holds numbers. A file with none or several is refused."""
     sheets = read_book(path).sheets
     counts = [sum(is_value(c) for r in s.rows[:_SAMPLE_ROWS] for c in r.cells) for s in sheets]
     # Beside a day's values, a sheet with a stray number or two is a cover or a page of notes.
-    needed = 3 if max(counts) >= _MIN_NUMBERS_ACROSS else 1
-    usable = [sheet for sheet, count in zip(sheets, counts, strict=True) if count >= needed]
+    min_numbers = 3 if max(counts) >= _MIN_NUMBERS_ACROSS else 1
+    usable = [sheet for sheet, count in zip(sheets, counts, strict=True) if count >= min_numbers]
     if len(usable) != 1:
         cause = f"{len(usable)} sheets hold numbers" if usable else "it holds no numbers"
         raise InputError(f"{path}: {cause}. Give one table, with a value in each row.")
@@ -111,12 +116,12 @@ def _only_sheet(path: Path, notes: list[str]) -> Sheet:
     return usable[0]
 
 
-def _line(row: Row) -> str:
+def _row_text(row: Row) -> str:
     return " ".join(text_of(cell) for cell in row.cells if cell != "")
 
 
 def _time_headers(row: Row) -> list[int]:
-    """The columns of a row that name the times of a day; none where it is an ordinary row."""
+    """The columns in which a header row lists the times of a day; empty for any other row."""
     times = [column for column, cell in enumerate(row.cells) if is_time(cell)]
     stamps = [parse_timestamp(text_of(row.at(column))) for column in times]
     times = [c for c, s in zip(times, stamps, strict=True) if not s or s.seconds is not None]
@@ -129,8 +134,11 @@ def _time_headers(row: Row) -> list[int]:
 
 
 def _times_across(sheet: Sheet) -> CellGrid | None:
-    """A table with a day in each row and times across, rewritten with one time in each row."""
-    for index, header in enumerate(sheet.rows[:-1][:50]):
+    """A table with a row for each day and a column for each time, reshaped to a row per time.
+
+    None where the sheet is not laid out so.
+    """
+    for index, header in enumerate(sheet.rows[:-1][:_MAX_HEADER_ROWS]):
         if times := _time_headers(header):
             above, below = sheet.rows[:index], sheet.rows[index + 1 :]
             break
@@ -140,18 +148,23 @@ def _times_across(sheet: Sheet) -> CellGrid | None:
     if not days or any(is_time(days[0].at(column)) for column in times):
         return None
     days = [row for row in days if not SUMMARY.match(fold(text_of(row.at(0))))] or days
-    others = [c for c in range(max(len(row.cells) for row in days)) if c not in times]
-    headers = [text_of(header.at(column)) for column in others]
-    titles = [_line(row) for row in (*above, *below) if not any(map(is_value, row.cells[2:]))]
+    other_columns = [c for c in range(max(len(row.cells) for row in days)) if c not in times]
+    headers = [text_of(header.at(column)) for column in other_columns]
+    titles = [_row_text(row) for row in (*above, *below) if not any(map(is_value, row.cells[2:]))]
     time_header, value_header = "", ""
     # In a table of two rows, the cell before the times heads them, and the one under it the values.
-    if others and others[0] < times[0] and len(days) == 1 and not _is_data(days[0].at(others[0])):
-        corner = others.pop(0)
+    if (
+        other_columns
+        and other_columns[0] < times[0]
+        and len(days) == 1
+        and not _is_data(days[0].at(other_columns[0]))
+    ):
+        corner = other_columns.pop(0)
         time_header, value_header = headers.pop(0), text_of(days[0].at(corner))
     elif headers and time_word(headers[0]) in ("hour", "period"):
         time_header, headers[0] = headers[0], ""
     rows = [
-        Row(row.number, (*(row.at(c) for c in others), header.at(time), row.at(time)))
+        Row(row.number, (*(row.at(c) for c in other_columns), header.at(time), row.at(time)))
         for row in days
         for time in times
         # The column for the 25th hour, or for the repeated one, is empty on other days.
@@ -163,29 +176,31 @@ def _times_across(sheet: Sheet) -> CellGrid | None:
     return CellGrid(sheet.place, tuple(titles), tuple(headers), tuple(rows), len(headers) - 1)
 
 
-def _upright(rows: list[Row]) -> list[Row]:
-    """The rows as they are; or, where the values run along one row, with that row turned down."""
+def _transpose_if_across(rows: list[Row]) -> list[Row]:
+    """The rows, transposed if the values run along one row instead of down a column."""
     numeric = [row for row in rows[:_SAMPLE_ROWS] if any(map(is_value, row.cells))]
-    filled = [cell for cell in numeric[-1].cells if is_value(cell)]
-    if len(numeric) > 2 or len(filled) < _MIN_TIMES_ACROSS:
+    values = [cell for cell in numeric[-1].cells if is_value(cell)]
+    if len(numeric) > 2 or len(values) < _MIN_TIMES_ACROSS:
         return rows
     last = rows.index(numeric[-1])
     across = [row for row in rows[max(0, last - 2) : last + 1] if row.at(3) != ""]
-    titles = [Row(row.number, (_line(row),)) for row in rows[:last] if row not in across]
+    titles = [Row(row.number, (_row_text(row),)) for row in rows[:last] if row not in across]
     width = range(len(numeric[-1].cells))
-    turned = [Row(numeric[-1].number, tuple(row.at(i) for row in across)) for i in width]
-    return titles + [row for row in turned if any(cell != "" for cell in row.cells)]
+    transposed = [Row(numeric[-1].number, tuple(row.at(i) for row in across)) for i in width]
+    return titles + [row for row in transposed if any(cell != "" for cell in row.cells)]
 
 
 def _data_columns(row: Row) -> frozenset[int]:
+    """The columns in which a row holds a value or a time."""
     return frozenset(column for column, cell in enumerate(row.cells) if _is_data(cell))
 
 
 def _is_header(row: Row) -> bool:
+    """Whether a row holds no data, and names prices or demands."""
     return not _data_columns(row) and any(names_values(text_of(cell)) for cell in row.cells)
 
 
-def _first_row(rows: list[Row]) -> int:
+def _first_data_row(rows: list[Row]) -> int:
     """The index of the first row of data. A title above it may hold a date or a number too."""
     shapes = [_data_columns(row) for row in rows[:_SAMPLE_ROWS]]
     counts = Counter(shape for shape in shapes if shape)
@@ -204,7 +219,8 @@ def _first_row(rows: list[Row]) -> int:
 
 
 def _times_down(place: str, rows: list[Row], notes: list[str]) -> CellGrid:
-    first = _first_row(rows)
+    """Split rows that each hold one time into titles, headers and data, and drop any totals."""
+    first = _first_data_row(rows)
     above, body = rows[:first], rows[first:]
     header_rows = [above.pop()] if above else []
     if above and _is_unit_row(header_rows[0]):
@@ -224,7 +240,7 @@ def _times_down(place: str, rows: list[Row], notes: list[str]) -> CellGrid:
     lone_header = len(header_rows) == 1 and sum(header != "" for header in headers) == 1
     if lone_header and headers[0] and len(_data_columns(body[0])) > 1:
         above, headers = above + header_rows, [""] * width  # a title, over a table without headers
-    return CellGrid(place, tuple(map(_line, above + footnotes)), tuple(headers), tuple(body))
+    return CellGrid(place, tuple(map(_row_text, above + footnotes)), tuple(headers), tuple(body))
 
 
 def _is_unit_row(row: Row) -> bool:
@@ -246,7 +262,7 @@ def _is_summary(row: Row, first: Row) -> bool:
 
 
 def _days_across(grid: CellGrid) -> CellGrid | None:
-    """A table with a column for each day, rewritten with the days one under another."""
+    """A table with a column for each day, reshaped with the days one under another; or None."""
     stamps = [parse_timestamp(header) for header in grid.headers]
     days = [
         column
@@ -255,13 +271,13 @@ def _days_across(grid: CellGrid) -> CellGrid | None:
     ]
     if grid.value_column is not None or len(days) < 2:
         return None
-    others = [column for column in range(len(grid.headers)) if column not in days]
+    other_columns = [column for column in range(len(grid.headers)) if column not in days]
     rows = [
-        Row(row.number, (*(row.at(c) for c in others), grid.headers[day], row.at(day)))
+        Row(row.number, (*(row.at(c) for c in other_columns), grid.headers[day], row.at(day)))
         for day in days
         for row in grid.rows
     ]
-    headers = [grid.headers[column] for column in others]
+    headers = [grid.headers[column] for column in other_columns]
     corner = headers[0] if headers and names_values(headers[0]) else ""
     headers += ["day", corner]
     return replace(grid, headers=tuple(headers), rows=tuple(rows), value_column=len(headers) - 1)

@@ -16,20 +16,24 @@ from psdesign.units import DAY_S, HOUR_S, clock
 
 _REGULAR_SHARE = 0.75  # of steps that equal the one before, in a record of readings
 _REPEATED_HOURS = (0, 1, 2, 3, 23)  # those that some country repeats when its clocks go back
-_LONGEST_S = 366 * DAY_S  # an open-ended price is often "valid until 9999"
-_YEARS = range(1900, 2200)
+_MAX_INTERVAL_S = 366 * DAY_S  # an open-ended price is often "valid until 9999"
+_PLAUSIBLE_YEARS = range(1900, 2200)
+_MIN_DAYS_BETWEEN_CHANGES = 300  # clocks go back once a year, on a date that moves a little
 
 
 class Interval(NamedTuple):
-    """`start_s` counts local clock time from a midnight: that of date ordinal 0, with dates."""
+    """A value and the stretch of local clock time for which it holds.
+
+    `start_s` counts from the first midnight or, in a dated table, from that of date ordinal 0.
+    """
 
     start_s: int
     length_s: int
     value: float | None  # None where the cell is empty
 
 
-def _ends_intervals(axis: Axis, notes: list[str]) -> bool:
-    """Whether lone times end their intervals: as the header says, or else as the times show."""
+def _times_end_intervals(axis: Axis, notes: list[str]) -> bool:
+    """Whether each time marks the end of its interval, by the header or by a run to 24:00."""
     if axis.edge or axis.spans[0].end:
         return axis.edge == "end"
     seconds = {span.time.seconds for span in axis.spans}
@@ -42,26 +46,28 @@ def _ends_intervals(axis: Axis, notes: list[str]) -> bool:
 def undated_intervals(
     grid: CellGrid, axis: Axis, values: Sequence[float | None], notes: list[str]
 ) -> list[Interval]:
-    """Clock times without dates. Where they all come round again, those are further days."""
-    ending = _ends_intervals(axis, notes)
+    """The intervals of a table of clock times without dates. Times that recur are further days."""
+    ending = _times_end_intervals(axis, notes)
     rows = [
         (s.time.seconds or 0, s.end, value) for s, value in zip(axis.spans, values, strict=True)
     ]
     seconds = [row[0] for row in rows]
     if seconds.count(0) == seconds.count(DAY_S) == 1 and max(seconds) == DAY_S:
-        spare = seconds.index(0 if ending else DAY_S)
-        notes.append(f"row {grid.rows[spare].number} is midnight again, and was left out.")
-        del rows[spare]
+        extra_midnight = seconds.index(0 if ending else DAY_S)
+        notes.append(f"row {grid.rows[extra_midnight].number} is midnight again, and was left out.")
+        del rows[extra_midnight]
     counts = Counter(row[0] % DAY_S for row in rows)
-    twice = [start for start, count in counts.items() if count == 2]
+    repeated = [start for start, count in counts.items() if count == 2]
     if (
         len(counts) >= 24
-        and len(twice) + len(counts) == len(rows)
-        and _is_repeated_hour(twice, ending)
+        and len(repeated) + len(counts) == len(rows)
+        and _is_repeated_hour(repeated, ending)
     ):
-        means = {s: sum(v or 0 for t, _, v in rows if t == s) / 2 for s in twice}
+        means = {s: sum(v or 0 for t, _, v in rows if t == s) / 2 for s in repeated}
         rows = list({s: (s, end, means.get(s, value)) for s, end, value in rows}.values())
-        notes.append(f"{clock(min(twice))} comes twice, as when clocks go back. The mean was used.")
+        notes.append(
+            f"{clock(min(repeated))} comes twice, as when clocks go back. The mean was used."
+        )
     elif len(set(counts.values())) > 1:
         start = counts.most_common(1)[0][0]
         raise InputError(f"{grid.place}: two rows cover {clock(start)}. Delete one, or add dates.")
@@ -76,12 +82,12 @@ def undated_intervals(
     following = dict(zip(times, [*times[1:], times[0]], strict=True))
     preceding = {after: before for before, after in following.items()}
     intervals = []
-    for day, listed in days.items():
+    for day, day_rows in days.items():
         bands = [
             (time, end.seconds or 0, value or 0) if end
             else (preceding[time % DAY_S], time, value or 0) if ending
             else (time, following[time % DAY_S], value or 0)
-            for time, end, value in listed
+            for time, end, value in day_rows
         ]  # fmt: skip
         try:
             steps = from_bands(bands)
@@ -95,27 +101,30 @@ def undated_intervals(
 
 
 def _is_repeated_hour(times_s: Sequence[int], ending: bool) -> bool:
+    """Whether these times all fall in one hour that is repeated when clocks go back."""
     hours = {(time - 1 if ending else time) // HOUR_S for time in times_s}
     return len(hours) == 1 and hours.pop() % 24 in _REPEATED_HOURS
 
 
 def _check_steps(grid: CellGrid, times: list[int], ending: bool, notes: list[str]) -> None:
-    """A value holds until the next time. Among even steps, a long one is a row that was lost."""
+    """Refuse a missing row in an hourly table, and note one in other evenly stepped tables."""
     steps = [after - before for before, after in pairwise([*times, times[0] + DAY_S])]
     step_s, count = Counter(steps).most_common(1)[0]
     longest = steps.index(max(steps))
     if step_s == max(steps) or step_s > HOUR_S or count < _REGULAR_SHARE * len(steps):
         return
-    lost = (times[longest] + (0 if ending else step_s)) % DAY_S
+    missing_s = (times[longest] + (0 if ending else step_s)) % DAY_S
     if step_s == HOUR_S and len(times) >= MIN_HOURLY_ROWS:
-        raise InputError(f"{grid.place}: the hour from {clock(lost)} is missing. Add its row.")
+        raise InputError(f"{grid.place}: the hour from {clock(missing_s)} is missing. Add its row.")
     notes.append(
-        f"it has no row for the {clock(max(steps) - step_s)} h from {clock(lost)}, so the value "
-        f"{'after' if ending else 'before'} was used."
+        f"it has no row for the {clock(max(steps) - step_s)} h from {clock(missing_s)}, so the "
+        f"value {'after' if ending else 'before'} was used."
     )
 
 
 class _Reading(NamedTuple):
+    """One row of a dated table. `length_s` is None where the row gives no end."""
+
     instant_s: int  # on a clock that never jumps, if the table gives offsets
     wall_s: int  # on the local clock
     length_s: int | None
@@ -127,8 +136,8 @@ def dated_intervals(
     grid: CellGrid, axis: Axis, values: Sequence[float | None], day_first: bool,
     options: TableOptions, notes: list[str],
 ) -> list[Interval]:  # fmt: skip
-    """Rows with dates, in any order. `day_first` settles dates such as 01/02/2024."""
-    ending = _ends_intervals(axis, notes)
+    """The intervals of dated rows, in any order. `day_first` settles dates such as 01/02/2024."""
+    ending = _times_end_intervals(axis, notes)
     readings = sorted(
         (
             _reading(grid, axis, i, value, day_first, options.time_zone)
@@ -136,18 +145,18 @@ def dated_intervals(
         ),
         key=lambda reading: reading.instant_s,
     )
-    readings = _without_copies(grid, readings, ending, notes)
+    readings = _without_duplicates(grid, readings, ending, notes)
     instants = list(dict.fromkeys(reading.instant_s for reading in readings))
     if not (axis.edge or ending or axis.spans[0].end):
         ending = _starts_a_step_late(readings, instants, notes)
     if ending:  # the same rule, with time running backwards
-        lengths = _lengths([-instant for instant in reversed(instants)])[::-1]
+        lengths = _interval_lengths_s([-instant for instant in reversed(instants)])[::-1]
     else:
-        lengths = _lengths(instants)
+        lengths = _interval_lengths_s(instants)
     length_at = dict(zip(instants, lengths, strict=True))
     wall_at = {reading.instant_s: reading.wall_s for reading in readings}
-    given = Counter(r.length_s for r in readings if r.length_s).most_common(1)
-    usual_s = given[0][0] if given else DAY_S
+    commonest = Counter(r.length_s for r in readings if r.length_s).most_common(1)
+    usual_s = commonest[0][0] if commonest else DAY_S
     intervals = []
     for reading in readings:
         length_s, start_s = reading.length_s, reading.wall_s
@@ -161,18 +170,24 @@ def dated_intervals(
             length_s = usual_s  # such as 01:00 to 03:00, as they go forward
         if ending and reading.length_s is None:
             start_s = wall_at.get(reading.instant_s - length_s, start_s - length_s)
-        intervals.append(Interval(start_s, min(length_s, _LONGEST_S), reading.value))
+        intervals.append(Interval(start_s, min(length_s, _MAX_INTERVAL_S), reading.value))
     return intervals
 
 
 def _reading(
-    grid: CellGrid, axis: Axis, index: int, value: float | None, day_first: bool, local: str | None
+    grid: CellGrid,
+    axis: Axis,
+    index: int,
+    value: float | None,
+    day_first: bool,
+    local_zone: str | None,
 ) -> _Reading:
+    """Row `index` as a reading, on the clock of `local_zone` if both it and the row have a zone."""
     time, end = axis.spans[index]
 
     def wall(stamp: Timestamp) -> int:
         date = stamp.day_first if day_first else stamp.month_first
-        if date is None or (stamp is time and date.year not in _YEARS):
+        if date is None or (stamp is time and date.year not in _PLAUSIBLE_YEARS):
             raise grid.error(
                 index, "its date is missing, or unlike the others. Write all dates as 2024-01-31."
             )
@@ -182,14 +197,17 @@ def _reading(
     instant_s = wall_s - _offset_s(wall_s, time.zone)
     if end:
         if end.date:
-            end_s = min(wall(end), wall_s + _LONGEST_S)
-            fixed = end.zone != time.zone and end.zone and time.zone
-            length_s = end_s - _offset_s(end_s, end.zone) - instant_s if fixed else end_s - wall_s
+            end_s = min(wall(end), wall_s + _MAX_INTERVAL_S)
+            zones_differ = end.zone != time.zone and end.zone and time.zone
+            length_s = (
+                end_s - _offset_s(end_s, end.zone) - instant_s if zones_differ else end_s - wall_s
+            )
         else:
             length_s = ((end.seconds or 0) - wall_s - 1) % DAY_S + 1
-        length_s += 60 if (end.seconds or 0) % 300 == 240 and length_s % 300 == 240 else 0  # to :59
-    if local and time.zone:
-        moment = _moment(instant_s, datetime.UTC).astimezone(time_zone(local))
+        # An end such as 00:59 or 00:14 includes its last minute.
+        length_s += 60 if (end.seconds or 0) % 300 == 240 and length_s % 300 == 240 else 0
+    if local_zone and time.zone:
+        moment = _moment(instant_s, datetime.UTC).astimezone(time_zone(local_zone))
         wall_s = instant_s + _seconds(moment.utcoffset())
     # A zone's name does not tell the two passes through a repeated hour apart; an offset does.
     has_offset = isinstance(time_zone(time.zone or "UTC"), datetime.timezone)
@@ -197,6 +215,7 @@ def _reading(
 
 
 def _moment(seconds: int, zone: datetime.tzinfo) -> datetime.datetime:
+    """The date and time in `zone` that is `seconds` after the midnight of date ordinal 0."""
     return datetime.datetime.min.replace(tzinfo=zone) + datetime.timedelta(seconds=seconds - DAY_S)
 
 
@@ -205,13 +224,14 @@ def _seconds(offset: datetime.timedelta | None) -> int:
 
 
 def _offset_s(wall_s: int, zone: str) -> int:
+    """A zone's offset from UTC at a local clock time; 0 where there is no zone."""
     return _seconds(_moment(wall_s, time_zone(zone)).utcoffset()) if zone else 0
 
 
-def _without_copies(
+def _without_duplicates(
     grid: CellGrid, readings: list[_Reading], ending: bool, notes: list[str]
 ) -> list[_Reading]:
-    """Rows that repeat another are dropped. Two values for one time must be a repeated hour."""
+    """The readings without duplicates. Only a repeated hour may have two values for one time."""
     by_time: dict[int, dict[float | None, _Reading]] = defaultdict(dict)
     for reading in readings:
         by_time[reading.instant_s].setdefault(reading.value, reading)
@@ -221,9 +241,9 @@ def _without_copies(
             clashes[filled[0].wall_s // DAY_S].append(filled)
     for on_one_day in clashes.values():
         times = [clash[0].wall_s for clash in on_one_day]
-        once_a_year = len(clashes) <= 1 + (max(clashes) - min(clashes)) // 300
-        twice = all(len(clash) == 2 for clash in on_one_day)
-        if not (once_a_year and twice and _is_repeated_hour(times, ending)):
+        once_a_year = len(clashes) <= 1 + (max(clashes) - min(clashes)) // _MIN_DAYS_BETWEEN_CHANGES
+        in_pairs = all(len(clash) == 2 for clash in on_one_day)
+        if not (once_a_year and in_pairs and _is_repeated_hour(times, ending)):
             rows = some(str(grid.rows[reading.row].number) for reading in on_one_day[0])
             raise InputError(
                 f"{grid.place}: rows {rows} give different values for the same time. Keep one."
@@ -245,19 +265,19 @@ def _starts_a_step_late(readings: list[_Reading], instants: list[int], notes: li
     if len(instants) < 2 or readings[-1].wall_s % DAY_S or first_s != instants[1] - instants[0]:
         return False
     ending = first_s < HOUR_S
-    taken, other = ("end", "start") if ending else ("start", "end")
+    assumed, other = ("end", "start") if ending else ("start", "end")
     notes.append(
-        f"its times run from {clock(first_s)} to midnight, and each was taken as the {taken} of "
+        f"its times run from {clock(first_s)} to midnight, and each was taken as the {assumed} of "
         f"its interval. If it is the {other}, head the column 'interval {other}'."
     )
     return ending
 
 
-def _lengths(instants: list[int]) -> list[int]:
-    """How long each value holds, from rising times alone.
+def _interval_lengths_s(instants: list[int]) -> list[int]:
+    """The seconds for which each value holds, given only the times, in rising order.
 
-    In a record of readings that is one step, and a longer wait is a gap. In a list of changes it is
-    until the next, and the last completes a day.
+    In a record of regular readings that is one step, and a longer wait is a gap. In a list of
+    changes a value holds until the next, and the last completes a day.
     """
     waits = [after - before for before, after in pairwise(instants)]
     short = [wait for wait in waits if wait <= HOUR_S]

@@ -15,12 +15,15 @@ from psdesign.inputs.timeseries.intervals import Interval
 from psdesign.units import DAY_S, HOUR_S, clock
 
 # The hour that clocks skip and one lost reading can be bridged. More would be making up the day.
-_MAX_BRIDGED_S = 2 * HOUR_S
+_MAX_INTERPOLATED_S = 2 * HOUR_S
 
 
 @dataclass(frozen=True)
 class Record:
-    """A table's days on one set of clock times. A day's own gaps hold the mean day's values."""
+    """A table's days and their mean, on one set of clock times.
+
+    Each day is a `Tariff`, even where its values are demands. The mean fills a day's gaps.
+    """
 
     mean: Tariff
     days: dict[int, Tariff]  # by date ordinal, or from 0 where there are no dates
@@ -42,7 +45,7 @@ class Record:
         return f"{count}, from {self.day_name(min(self.days))} to {self.day_name(max(self.days))}"
 
 
-def _pieces(interval: Interval) -> Iterator[tuple[int, int, int]]:
+def _split_at_midnight(interval: Interval) -> Iterator[tuple[int, int, int]]:
     """An interval cut at each midnight: the day, and the start and end within it."""
     start, end = interval.start_s, interval.start_s + interval.length_s
     for day in range(start // DAY_S, (end - 1) // DAY_S + 1):
@@ -52,8 +55,16 @@ def _pieces(interval: Interval) -> Iterator[tuple[int, int, int]]:
 def average_days(
     place: str, intervals: Sequence[Interval], dated: bool, notes: list[str]
 ) -> Record:
-    """Gaps in single days are left out of the mean. A short gap in them all is interpolated."""
-    pieces = [(*piece, i.value) for i in intervals if i.value is not None for piece in _pieces(i)]
+    """Average the intervals by clock time into one day.
+
+    A gap in some days is left out of the mean. A short gap in every day is interpolated.
+    """
+    pieces = [
+        (*piece, i.value)
+        for i in intervals
+        if i.value is not None
+        for piece in _split_at_midnight(i)
+    ]
     edges = sorted({0, DAY_S, *(edge for _, start, end, _ in pieces for edge in (start, end))})
     by_day: dict[int, np.ndarray] = defaultdict(lambda: np.zeros((2, len(edges) - 1)))
     for day, start, end, value in pieces:
@@ -65,7 +76,7 @@ def average_days(
     mean = totals / np.maximum(counts, 1)
     if not known.all():
         gaps = some(_gaps(edges, known), 4)
-        if widths[~known].sum() > _MAX_BRIDGED_S:
+        if widths[~known].sum() > _MAX_INTERPOLATED_S:
             raise InputError(f"{place}: it has no value for {gaps}. Give a whole day.")
         middles = np.array(edges[:-1]) + widths / 2
         mean[~known] = np.interp(middles[~known], middles[known], mean[known], period=DAY_S)
@@ -90,6 +101,7 @@ def average_days(
 
 
 def _gaps(edges: list[int], known: np.ndarray) -> Iterator[str]:
+    """The clock range, such as 02:00–03:00, of each run of steps that has no value."""
     for is_known, run in groupby(range(len(known)), key=lambda step: known[step]):
         if not is_known:
             steps = list(run)

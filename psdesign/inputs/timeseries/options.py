@@ -1,4 +1,4 @@
-"""What a study may say about a table, where the table does not say it itself."""
+"""The options with which a study says how to read a tariff or demand table."""
 
 import zoneinfo
 from typing import Annotated, Literal
@@ -8,14 +8,14 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict
 from psdesign.errors import suggestion
 
 
-def _known_zone(name: str) -> str:
+def _check_zone(name: str) -> str:
     if name not in (known := zoneinfo.available_timezones()):
         hint = suggestion(name, known) or " Give one such as Europe/Madrid."
         raise ValueError(f"'{name}' is no time zone.{hint}")
     return name
 
 
-def _texts(value: object) -> list[str]:
+def _as_text_list(value: object) -> list[str]:
     return [str(item) for item in (value if isinstance(value, list) else [value])]
 
 
@@ -25,9 +25,11 @@ class TableOptions(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
     file: str
-    series: Annotated[tuple[str, ...], BeforeValidator(_texts)] = ()  # headers, or rows' labels
+    series: Annotated[
+        tuple[str, ...], BeforeValidator(_as_text_list)
+    ] = ()  # headers, or rows' labels
     unit: str = ""
-    time_zone: Annotated[str, AfterValidator(_known_zone)] | None = None  # the network's
+    time_zone: Annotated[str, AfterValidator(_check_zone)] | None = None  # the network's
     date_order: Literal["day first", "month first"] | None = None
 
     def example(self, key: str, value: str) -> str:

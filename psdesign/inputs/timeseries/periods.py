@@ -16,6 +16,8 @@ _HALF_HOURLY_ZONES = ("Europe/London", *_HOURLY_ZONES[1:])
 
 
 class ClockChange(NamedTuple):
+    """When in a day the clocks change for summer time, and by how much."""
+
     elapsed_s: int  # since midnight
     shift_s: int  # positive where the clocks go forward
 
@@ -24,7 +26,7 @@ _USUAL_CHANGE_BACK = ClockChange(3 * HOUR_S, -HOUR_S)
 
 
 def period_length_s(count: int) -> int | None:
-    """The step of which a day of 23 to 25 hours has this many.
+    """The period in seconds if a day of 23 to 25 hours has `count` of them; or None.
 
     >>> period_length_s(48), period_length_s(100), period_length_s(12)
     (1800, 900, None)
@@ -33,7 +35,7 @@ def period_length_s(count: int) -> int | None:
 
 
 def clock_change(day: Timestamp, zones: Sequence[str]) -> ClockChange | None:
-    """The change on this date, by either reading of it, in the first of the zones that has one."""
+    """The clock change on a date, read day or month first, in the first zone that has one."""
     for zone in map(zoneinfo.ZoneInfo, zones):
         for date in filter(None, (day.day_first, day.month_first)):
             if not 1900 < date.year < 9000:
@@ -51,7 +53,7 @@ def period_starts(
     days: Sequence[Timestamp], counts: Sequence[int], step_s: int, zone: str | None,
     notes: list[str],
 ) -> list[int]:  # fmt: skip
-    """The clock time at which each period starts, given how many come before it in its day.
+    """The clock time in seconds at which each period starts. `counts` numbers them from 0.
 
     A day numbered straight through 23 or 25 hours has its later periods moved by the clock change.
     """

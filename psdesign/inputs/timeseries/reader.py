@@ -41,8 +41,8 @@ def read_tariff(path: Path, options: TableOptions, currency: str) -> tuple[Tarif
                 f"prices of {min(tariff.prices):.4g} to {max(tariff.prices):.4g} a kWh, where the "
                 f"table's run from {min(prices):.4g} to {max(prices):.4g}."
             )
-    foreign = currency_warnings(path.name, table.values.currencies, currency)
-    return tariff, _warnings(path, notes) + foreign
+    currency_notes = currency_warnings(path.name, table.values.currencies, currency)
+    return tariff, _warnings(path, notes) + currency_notes
 
 
 def read_pattern(
@@ -59,9 +59,9 @@ def read_pattern(
         return Pattern(tuple(value / base for value in values)), _warnings(path, notes)
     record = table.record(notes)
     base = _base_demand(table, record.mean.mean(0, DAY_S), units, notes)
-    pattern = _factors(record.mean, base)
+    pattern = _day_pattern(record.mean, base)
     if not record.dated and len(record.days) == 7 and len(table.grid.rows) == _WEEK_H:
-        pattern = _week(table, record, base)
+        pattern = _weekly_pattern(table, record, base)
     elif record.has_several_days:
         pattern = _with_peak_days(pattern, record, base, notes)
     return pattern, _warnings(path, notes)
@@ -72,7 +72,7 @@ def _warnings(path: Path, notes: list[str]) -> list[str]:
 
 
 def _is_list(table: TimeTable, notes: list[str]) -> bool:
-    """Whether the values are simply in order: without times, or with their rows only counted."""
+    """Whether the table is a plain list of values: without times, or with row numbers only."""
     axis, count = table.axis, len(table.grid.rows)
     if axis is None or not axis.numbered:
         return axis is None
@@ -101,6 +101,7 @@ def _is_list(table: TimeTable, notes: list[str]) -> bool:
 
 
 def _check_demands(table: TimeTable) -> None:
+    """Refuse demands that are negative, all zero, or a meter's running total."""
     numbers = table.values.numbers
     for index, number in enumerate(numbers):
         if number is not None and number < 0:
@@ -111,8 +112,8 @@ def _check_demands(table: TimeTable) -> None:
     may_be_total = table.values.water_unit != "L/s" and (
         table.values.water_unit or min(known) > _USUAL_MEAN_FACTORS[1]
     )
-    one_way = all(a <= b for a, b in pairwise(known)) or all(a >= b for a, b in pairwise(known))
-    if may_be_total and one_way and len(set(known)) > _MIN_RISING_READINGS:
+    monotonic = all(a <= b for a, b in pairwise(known)) or all(a >= b for a, b in pairwise(known))
+    if may_be_total and monotonic and len(set(known)) > _MIN_RISING_READINGS:
         raise InputError(
             f"{table.grid.place}: its values move only one way, as a meter's running total does. "
             "Give the flow, or the volume of each interval."
@@ -137,8 +138,8 @@ def _base_demand(table: TimeTable, mean: float, units: Units, notes: list[str]) 
     return 1.0
 
 
-def _factors(day: Tariff, base: float) -> Pattern:
-    """A day's steps as factors at the longest even step that keeps them."""
+def _day_pattern(day: Tariff, base: float) -> Pattern:
+    """A day's values divided by `base`, at the longest even step that loses no change."""
     step_s = math.gcd(*day.edges_s, HOUR_S)
     if step_s < _MIN_STEP_S:
         values = [day.mean(start, start + _MIN_STEP_S) for start in range(0, DAY_S, _MIN_STEP_S)]
@@ -148,10 +149,10 @@ def _factors(day: Tariff, base: float) -> Pattern:
     return Pattern(tuple(value / base for value in values), by_clock=True)
 
 
-def _week(table: TimeTable, record: Record, base: float) -> Pattern:
-    """Seven undated days of hours, end to end. Hours before the first row's close the week."""
+def _weekly_pattern(table: TimeTable, record: Record, base: float) -> Pattern:
+    """Seven undated days as one hourly pattern. Hours before the first row's go to the end."""
     assert table.axis is not None
-    hours = np.array([_factors(day, base).values for day in record.days.values()])
+    hours = np.array([_day_pattern(day, base).values for day in record.days.values()])
     first_h = (table.axis.spans[0].time.seconds or 0) // HOUR_S % 24
     if first_h > 1:  # 01:00 may be the end of the first hour
         hours[:, :first_h] = np.roll(hours[:, :first_h], 1, axis=0)
@@ -159,22 +160,27 @@ def _week(table: TimeTable, record: Record, base: float) -> Pattern:
 
 
 def _with_peak_days(mean: Pattern, record: Record, base: float, notes: list[str]) -> Pattern:
-    """The mean day gives the energy, but it hides the peak, so the heaviest days go with it."""
-    days = {record.day_name(day): _factors(steps, base) for day, steps in record.days.items()}
-    highest = max(days, key=lambda name: (max(days[name].values), sum(days[name].values)))
-    fullest = max(days, key=lambda name: (sum(days[name].values), name == highest))
+    """The mean day's pattern, with the days of highest demand and greatest volume attached.
+
+    The mean day gives the energy, but hides the peaks that a design must also meet.
+    """
+    days = {record.day_name(day): _day_pattern(steps, base) for day, steps in record.days.items()}
+    peak_demand_day = max(days, key=lambda name: (max(days[name].values), sum(days[name].values)))
+    peak_volume_day = max(days, key=lambda name: (sum(days[name].values), name == peak_demand_day))
     peaks = [
-        n for n in dict.fromkeys([highest, fullest]) if not np.allclose(days[n].values, mean.values)
+        n
+        for n in dict.fromkeys([peak_demand_day, peak_volume_day])
+        if not np.allclose(days[n].values, mean.values)
     ]
     note = f"it holds {record.extent()}. They were averaged by clock time into one day"
     if not peaks:
         notes.append(f"{note}, and are all alike.")
         return mean
-    factors = days[highest].values
+    factors = days[peak_demand_day].values
     at_s = factors.index(max(factors)) * DAY_S // len(factors)
     notes.append(
         f"{note}, whose highest factor is {max(mean.values):.3g}. That hides the record's peak of "
-        f"{max(factors):.3g}, at {clock(at_s)} on {highest}. Energy and schedules are for the mean "
-        f"day, and a design must also meet {some(peaks)} as a case."
+        f"{max(factors):.3g}, at {clock(at_s)} on {peak_demand_day}. Energy and schedules are "
+        f"for the mean day, and a design must also meet {some(peaks)} as a case."
     )
     return Pattern(mean.values, True, tuple((name, days[name]) for name in peaks))

@@ -31,14 +31,14 @@ class TimeTable:
     values: Values
     axis: Axis | None
     options: TableOptions
-    unused: tuple[int, ...]  # columns
+    unused: tuple[int, ...]  # columns that were not read, though they may matter
 
     @property
     def dated(self) -> bool:
         return self.axis is not None and any(span.time.date for span in self.axis.spans)
 
     def listed(self) -> list[float]:
-        """The values in order, where none may be missing."""
+        """The values in order, as a plain list. A missing value is refused."""
         numbers = self.values.numbers
         if None in numbers:
             raise self.grid.error(numbers.index(None), "the value is missing. Give a number.")
@@ -48,13 +48,13 @@ class TimeTable:
         return [numbers[index] or 0.0 for index in order]
 
     def record(self, notes: list[str]) -> Record:
-        """The days, for a table with times."""
+        """The table's days and their mean. The table must have times."""
         assert self.axis is not None
         try:
             if self.dated:
                 record = self._dated_record(self.axis, notes)
             else:
-                self.listed()
+                self.listed()  # refuses a missing value
                 intervals = undated_intervals(self.grid, self.axis, self.values.numbers, notes)
                 record = average_days(self.grid.place, intervals, False, notes)
         except InputError as error:
@@ -62,68 +62,79 @@ class TimeTable:
                 raise
             names = some(map(self.grid.name, self.unused))
             raise InputError(f"{error} Nothing was read from column {names}.") from None
-        self._note_clock(self.axis, notes)
+        self._note_time_zone(self.axis, notes)
         return record
 
     def _dated_record(self, axis: Axis, notes: list[str]) -> Record:
-        """Read the dates day first and month first, unless they or the study rule one out."""
+        """The record of a dated table, with its dates read day first or month first.
+
+        Where both orders fit, the one that puts the dates closer together is taken.
+        """
         stamps = [stamp for span in axis.spans for stamp in span if stamp and stamp.date]
         order = self.options.date_order
         if order:
-            orders = [order == "day first"]
+            day_first_choices = [order == "day first"]
         elif any(stamp.day_first is None for stamp in stamps):
-            orders = [False]
+            day_first_choices = [False]
         elif any(s.month_first is None for s in stamps) or all(
             s.day_first == s.month_first for s in stamps
         ):
-            orders = [True]
+            day_first_choices = [True]
         else:
-            orders = [True, False]
-        readings, errors = [], []
-        for day_first in orders:
-            said: list[str] = []
+            day_first_choices = [True, False]
+        candidates, errors = [], []
+        for day_first in day_first_choices:
+            order_notes: list[str] = []
             try:
                 intervals = dated_intervals(
-                    self.grid, axis, self.values.numbers, day_first, self.options, said
+                    self.grid, axis, self.values.numbers, day_first, self.options, order_notes
                 )
-                record = average_days(self.grid.place, intervals, True, said)
+                record = average_days(self.grid.place, intervals, True, order_notes)
             except InputError as error:
                 errors.append(error)
             else:
                 dates = [s.day_first if day_first else s.month_first for s in stamps]
                 days = [date.toordinal() for date in dates if date]
-                readings.append((max(days) - min(days), day_first, record, said))
-        if not readings:
+                candidates.append((max(days) - min(days), day_first, record, order_notes))
+        if not candidates:
             raise errors[0]
-        spread, day_first, record, said = min(readings, key=lambda reading: reading[0])
-        other = "month first" if day_first else "day first"
-        cure = self.options.example("date_order", other)
-        if any(reading[2].mean != record.mean for reading in readings):
+        spread_days, day_first, record, order_notes = min(
+            candidates, key=lambda candidate: candidate[0]
+        )
+        other_order = "month first" if day_first else "day first"
+        example = self.options.example("date_order", other_order)
+        if any(candidate[2].mean != record.mean for candidate in candidates):
             # Days that follow one another by one reading lie a month apart by the other.
-            if all(reading[0] == spread for reading in readings) or spread >= _SHORTEST_MONTH_DAYS:
+            if (
+                all(candidate[0] == spread_days for candidate in candidates)
+                or spread_days >= _SHORTEST_MONTH_DAYS
+            ):
                 raise InputError(
                     f"{self.grid.place}: its dates may be day first or month first, and the result "
-                    f"depends on it. Write them as 2024-01-31, or say which: {cure}."
+                    f"depends on it. Write them as 2024-01-31, or say which: {example}."
                 )
-            said.append(
-                f"its dates were read so that they follow one another. If not, give {cure}."
+            order_notes.append(
+                f"its dates were read so that they follow one another. If not, give {example}."
             )
-        notes += said
+        notes += order_notes
         return record
 
-    def _note_clock(self, axis: Axis, notes: list[str]) -> None:
+    def _note_time_zone(self, axis: Axis, notes: list[str]) -> None:
+        """Add a note of the time zone in which the times were read."""
         zones = sorted({span.time.zone for span in axis.spans} - {""})
-        local = self.options.time_zone
-        if local and zones and self.dated:
-            notes.append(f"its times were changed from {some(zones)} to the clock of {local}.")
-        elif local:
-            notes.append(f"its times lack a zone or a date, so they were taken to be in {local}.")
+        local_zone = self.options.time_zone
+        if local_zone and zones and self.dated:
+            notes.append(f"its times were changed from {some(zones)} to the clock of {local_zone}.")
+        elif local_zone:
+            notes.append(
+                f"its times lack a zone or a date, so they were taken to be in {local_zone}."
+            )
         elif zones:
             example = self.options.example("time_zone", "Europe/London")
-            cure = f"name its zone: {example}" if self.dated else "change them to that one"
+            remedy = f"name its zone: {example}" if self.dated else "change them to that one"
             notes.append(
                 f"its times were used as written, in {some(zones)}. If the network keeps another "
-                f"clock, {cure}."
+                f"clock, {remedy}."
             )
 
 
@@ -158,18 +169,18 @@ def read_table(
 
 
 def _may_matter(grid: CellGrid, column: int) -> bool:
-    """False for an empty column, and for one that only repeats a name, such as the price zone's."""
+    """Whether an unread column deserves a warning: it is not empty, nor one repeated name."""
     texts, header = set(grid.texts(column)) - {""}, grid.headers[column]
     if len(texts) != 1:
         return bool(texts)
     (text,) = texts
     flag = text.lower() in ("n", "no", "false")
-    odd = re.search(r"^[\W\d]|[/%]", text) or is_unit(text)
-    return not flag and bool(odd or says(UNIT, header) or time_word(header))
+    not_a_name = re.search(r"^[\W\d]|[/%]", text) or is_unit(text)
+    return not flag and bool(not_a_name or says(UNIT, header) or time_word(header))
 
 
 def _refuse_unread_times(grid: CellGrid, unused: tuple[int, ...]) -> None:
-    """Values must not be taken in the order of their rows beside times that were not understood."""
+    """Refuse a table with an unread column that looks like times: row order would be a guess."""
     for column in unused:
         texts = grid.sample(column)
         pattern = r"\d" if time_word(grid.headers[column]) else r"\d[:h]\d\d|\d[-/.]\d+[-/.]\d"
@@ -184,7 +195,7 @@ def _refuse_unread_times(grid: CellGrid, unused: tuple[int, ...]) -> None:
 def _refuse_several_series(
     grid: CellGrid, axis: Axis, values: Values, unused: tuple[int, ...], options: TableOptions
 ) -> None:
-    """Prices of several zones, or of summer and winter, must not be averaged into one."""
+    """Refuse a table that holds several series, such as price zones, rather than average them."""
     days = [c for c, header in enumerate(grid.headers) if time_word(header) == "day"]
     keys = [
         (span, *(row.at(column) for column in days if column not in unused))
@@ -206,7 +217,7 @@ def _refuse_several_series(
 
 
 def _times_within_dates(grid: CellGrid, axis: Axis, notes: list[str]) -> Axis:
-    """Dates without times: each date's rows fill it in even steps from midnight."""
+    """Times for a table with dates only: each date's rows fill it in even steps from midnight."""
     counts = Counter(span.time for span in axis.spans)
     seen: dict[Timestamp, int] = defaultdict(int)
     spans = []

@@ -31,12 +31,12 @@ _UNIX_SECONDS = (5e8, 5e9)  # the years 1985 to 2128
 _UNIX_EPOCH = datetime.datetime(1970, 1, 1)
 _OFFSETS_IN_A_YEAR = 2  # winter and summer time
 _SHORTEST_DAY_H = 23
-_ROUND_S = 300
+_ROUND_TIME_S = 300  # times in a table fall on whole five minutes, and prices seldom look so
 
 
 @dataclass(frozen=True)
 class TimeColumn:
-    """A column that tells when. A "time" is a time of day, with or without its date."""
+    """A column of dates or times. The kind "time" is a time of day, with or without its date."""
 
     index: int
     kind: Kind
@@ -47,28 +47,31 @@ class TimeColumn:
 
 
 def find_time_columns(grid: CellGrid) -> list[TimeColumn]:
+    """The columns that hold dates, times, period numbers or time zones."""
     columns = [c for c in range(len(grid.headers)) if c != grid.value_column and grid.sample(c)]
-    found = [column for c in columns if (column := _classify(grid, c))]
+    time_columns = [column for c in columns if (column := _classify(grid, c))]
     numeric = [column for column in columns if mostly(is_value, grid.sample(column))]
-    if grid.value_column is None and set(numeric) <= {column.index for column in found}:
+    if grid.value_column is None and set(numeric) <= {column.index for column in time_columns}:
         # Some column must hold the values, even under a header such as "Data" or "Time of use".
         last = numeric[-1:] if numeric and not _counts_up(grid.texts(numeric[-1])) else []
-        found = [column for column in found if column.index not in last]
-    if any(column.kind in ("range", "time", "hour", "period") for column in found):
-        return found
+        time_columns = [column for column in time_columns if column.index not in last]
+    if any(column.kind in ("range", "time", "hour", "period") for column in time_columns):
+        return time_columns
     # Whatever its header, a column that counts up beside another of numbers counts the periods.
-    numeric = [c for c in numeric if c not in {column.index for column in found}]
+    numeric = [c for c in numeric if c not in {column.index for column in time_columns}]
     for c in numeric if grid.value_column is not None else numeric[:-1]:
         if _counts_up(grid.texts(c)) and not names_values(grid.headers[c]):
-            return [*found, TimeColumn(c, "period")]
-    return found
+            return [*time_columns, TimeColumn(c, "period")]
+    return time_columns
 
 
 def mostly(test: Callable[[str], object], texts: list[str]) -> bool:
+    """Whether more than half of the texts pass the test."""
     return 2 * sum(bool(test(text)) for text in texts) > len(texts)
 
 
 def _counts_up(texts: list[str]) -> bool:
+    """Whether the texts are whole numbers that count from 0 or 1 without a gap."""
     if not all(re.fullmatch(r"[0-9]{1,6}", text) for text in texts):
         return False
     numbers = sorted(set(map(int, texts)))
@@ -77,6 +80,7 @@ def _counts_up(texts: list[str]) -> bool:
 
 
 def _classify(grid: CellGrid, index: int) -> TimeColumn | None:
+    """Column `index` as a time column, by its header and cells; None if it is not one."""
     header, texts = grid.headers[index], grid.sample(index)
     word, side = time_word(header), edge(header)
     labels = [label for text in texts if (label := period_label(text))]
@@ -85,7 +89,7 @@ def _classify(grid: CellGrid, index: int) -> TimeColumn | None:
     if prefix := next((label[0] for label in labels if mostly(period_label, texts)), ""):
         kind, side = "period" if time_word(prefix) == "period" else "hour", edge(prefix) or side
     elif all(re.fullmatch(ELAPSED, text) for text in texts):
-        kind, parse = "time", _elapsed_clock
+        kind, parse = "time", _parse_elapsed_clock
     elif mostly(is_time, texts):
         kind = _kind_of_times(texts)
     elif all(map(is_weekday, texts)):
@@ -109,10 +113,11 @@ def _could_be_times(texts: list[str], kind: Kind | None, parse: Parser) -> bool:
     if any(text.startswith("-") for text in texts):
         return False
     stamps = [stamp for stamp in map(parse, texts) if stamp and not stamp.date]
-    return kind != "time" or all((stamp.seconds or 0) % _ROUND_S == 0 for stamp in stamps)
+    return kind != "time" or all((stamp.seconds or 0) % _ROUND_TIME_S == 0 for stamp in stamps)
 
 
 def _kind_of_times(texts: list[str]) -> Kind:
+    """Whether cells that look like times are ranges, dates or times of day."""
     stamps = [stamp for text in texts if (stamp := parse_timestamp(text))]
     # In "2024-01-10 06:00-07:00" the last part looks like an offset, but it changes on every row.
     many_zones = len({stamp.zone for stamp in stamps}) > _OFFSETS_IN_A_YEAR
@@ -124,20 +129,20 @@ def _kind_of_times(texts: list[str]) -> Kind:
 def _kind_of_numbers(grid: CellGrid, index: int) -> tuple[Kind | None, Parser]:
     """What plain numbers under a header such as 'Hour' or 'Date' stand for, and their parser."""
     word = time_word(grid.headers[index])
-    texts = [text for text in grid.texts(index) if _number(text) is not None]
-    numbers = [_number(text) or 0.0 for text in texts]
+    texts = [text for text in grid.texts(index) if _parse_unsigned(text) is not None]
+    numbers = [_parse_unsigned(text) or 0.0 for text in texts]
     if not numbers:
         return None, parse_timestamp
     low, high, whole = min(numbers), max(numbers), all(n.is_integer() for n in numbers)
     if all(re.fullmatch(r"(19|20)\d{6}", text) for text in texts):
         return "date", parse_timestamp
     if all(re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d[0-2]\d([0-5]\d){0,2}", t) for t in texts):
-        return "time", _compact
+        return "time", _parse_compact
     if word != "second" and _SERIAL_DAYS[0] < low and high < _SERIAL_DAYS[1]:
-        return "date" if whole else "time", _since(_SERIAL_EPOCH, DAY_S, "")
+        return "date" if whole else "time", _epoch_parser(_SERIAL_EPOCH, DAY_S, "")
     for unit_s in (1, 0.001):
         if _UNIX_SECONDS[0] < low * unit_s and high * unit_s < _UNIX_SECONDS[1]:
-            return "time", _since(_UNIX_EPOCH, unit_s, "UTC")
+            return "time", _epoch_parser(_UNIX_EPOCH, unit_s, "UTC")
     if word in ("day", "month", "year", "minute"):
         return word if whole else None, elapsed(60)
     if word == "second":
@@ -153,16 +158,17 @@ def _kind_of_numbers(grid: CellGrid, index: int) -> tuple[Kind | None, Parser]:
     if high <= 1:
         return "time", elapsed(DAY_S)
     if all(round(n % 1 * 100) in (0, 15, 30, 45) for n in numbers):  # 7.30 is half past seven
-        return "time", lambda text: parse_timestamp(f"{_number(text) or 0:.2f}")
+        return "time", lambda text: parse_timestamp(f"{_parse_unsigned(text) or 0:.2f}")
     return "time", elapsed(HOUR_S)
 
 
-def _number(text: str) -> float | None:
+def _parse_unsigned(text: str) -> float | None:
+    """An unsigned number with either decimal mark; None for any other text."""
     plain = re.fullmatch(r"[0-9]{1,14}([.,][0-9]+)?(e\+1[0-2])?", text)
     return float(text.replace(",", ".")) if plain else None
 
 
-def _elapsed_clock(text: str) -> Timestamp | None:
+def _parse_elapsed_clock(text: str) -> Timestamp | None:
     """A clock time that may run on past 24:00, as in EPANET's reports."""
     match = re.fullmatch(ELAPSED, text)
     if stamp := parse_timestamp(text):
@@ -170,7 +176,8 @@ def _elapsed_clock(text: str) -> Timestamp | None:
     return Timestamp(int(match[1]) * HOUR_S + int(match[2]) * 60) if match else None
 
 
-def _compact(text: str) -> Timestamp | None:
+def _parse_compact(text: str) -> Timestamp | None:
+    """Parse a timestamp written without separators, such as 202401310630."""
     return parse_timestamp(f"{text[:8]} {text[8:10]}:{text[10:12] or '00'}")
 
 
@@ -178,7 +185,7 @@ def elapsed(unit_s: int) -> Parser:
     """A parser of numbers that count units of this length from midnight."""
 
     def parse(text: str) -> Timestamp | None:
-        number = _number(text)
+        number = _parse_unsigned(text)
         return (
             parse_timestamp(text) if number is None else Timestamp(round(number * unit_s / 60) * 60)
         )
@@ -186,9 +193,11 @@ def elapsed(unit_s: int) -> Parser:
     return parse
 
 
-def _since(epoch: datetime.datetime, unit_s: float, zone: str) -> Parser:
+def _epoch_parser(epoch: datetime.datetime, unit_s: float, zone: str) -> Parser:
+    """A parser of numbers that count units of `unit_s` seconds from `epoch`."""
+
     def parse(text: str) -> Timestamp | None:
-        if (number := _number(text)) is None:
+        if (number := _parse_unsigned(text)) is None:
             return None
         moment = epoch + datetime.timedelta(minutes=round(number * unit_s / 60))
         seconds = moment.hour * HOUR_S + moment.minute * 60

@@ -49,15 +49,15 @@ _DATE = (
     r"|\d\d?\.?[-/ ]?(?:de )?[a-z]{3,10}\.?[-/ ]?(?:de )?(?:\d{4}|\d\d)"
     r"|[a-z]{3,10}\.? \d\d?,? \d{4}"
 )
-# It is passed over, so that the times are those of undated days.
+# A date without a year is skipped, so its table is read as undated days.
 _YEARLESS_DATE = r"(?:\d\d?[/.]\d\d?\.?|\d\d?[- ][a-z]{3}|[a-z]{3} \d\d?),? (?=\d\d?:)"
 _TIMESTAMP = re.compile(
     rf"'?(?:{_WEEKDAY},? )??(?:(?P<date>{_DATE})(?:$|t|,? |[_:])|{_YEARLESS_DATE})?"
     rf"(?:{_TIME}(?: ?\(?(?P<zone>{_ZONE})\)?)?)?",
     re.ASCII,
 )
-_RANGE_MARK = re.compile(r"[-–—−/~]|to|\b(?:bis|a|as|al|alle|ate|hasta|until)\b")
-_LONGEST_CELL = 90  # two timestamps with their zones
+_RANGE_SEPARATOR = re.compile(r"[-–—−/~]|to|\b(?:bis|a|as|al|alle|ate|hasta|until)\b")
+_MAX_CELL_LENGTH = 90  # two timestamps with their zones
 
 
 class Timestamp(NamedTuple):
@@ -70,30 +70,31 @@ class Timestamp(NamedTuple):
 
     @property
     def date(self) -> datetime.date | None:
-        """Either reading of the date."""
+        """The date read day first, or else month first; None where there is none."""
         return self.day_first or self.month_first
 
 
 @lru_cache(maxsize=4096)
 def parse_timestamp(text: str) -> Timestamp | None:
-    """A cell that holds one date or time. A bare number up to 24 is an hour.
+    """The date or time in a cell, or None. A bare number up to 24 is an hour.
 
     >>> parse_timestamp("7 pm").seconds, parse_timestamp("2024-01-10T00:30:00+01:00")[::3]
     (68400, (1800, 'UTC+01:00'))
     """
-    match = len(text) < _LONGEST_CELL and _TIMESTAMP.fullmatch(fold(text).strip())
+    match = len(text) < _MAX_CELL_LENGTH and _TIMESTAMP.fullmatch(fold(text).strip())
     if not match or not (match["date"] or match["hour"]):
         return None
     if not match["date"] and (match["zone"] or "").strip().startswith("-"):
         return None  # 06:00-08:00 is a range
-    seconds = _seconds(match) if match["hour"] else None
-    dates = _dates(match["date"]) if match["date"] else (None, None)
+    seconds = _time_of_day_s(match) if match["hour"] else None
+    dates = _parse_date(match["date"]) if match["date"] else (None, None)
     if (match["hour"] and seconds is None) or (match["date"] and not any(dates)):
         return None
     return Timestamp(seconds, *dates, _zone_name(match["zone"] or ""))
 
 
-def _seconds(match: re.Match[str]) -> int | None:
+def _time_of_day_s(match: re.Match[str]) -> int | None:
+    """The matched time of day in seconds, to the nearest minute; None if it is no valid time."""
     hours, minutes = int(match["hour"]), int(match["minute"] or 0)
     if minutes > 59 or (match["half"] and hours > 12) or (match["second"] and not match["minute"]):
         return None
@@ -105,7 +106,7 @@ def _seconds(match: re.Match[str]) -> int | None:
 
 
 @lru_cache(maxsize=4096)
-def _dates(text: str) -> tuple[datetime.date | None, datetime.date | None]:
+def _parse_date(text: str) -> tuple[datetime.date | None, datetime.date | None]:
     """The date read day first and month first. They are equal where its form leaves no doubt."""
     numbers = re.findall(r"\d+", text)
     if name := re.search(r"[a-z]{3,}", text):
@@ -124,7 +125,7 @@ def _dates(text: str) -> tuple[datetime.date | None, datetime.date | None]:
 
 
 def make_date(year: int, month: int, day: int) -> datetime.date | None:
-    """None where there is no such date. A year of two digits is in this century."""
+    """The date, or None where there is no such date. A year of two digits is in this century."""
     try:
         return datetime.date(year + 2000 if year < 100 else year, month, day)
     except (ValueError, OverflowError):
@@ -133,9 +134,11 @@ def make_date(year: int, month: int, day: int) -> datetime.date | None:
 
 @lru_cache(maxsize=4096)
 def parse_range(text: str) -> tuple[Timestamp, Timestamp] | None:
-    """A cell that holds two times, with or without dates."""
-    plain = re.sub(r"^(from|von|de|das|dalle|desde) ", "", fold(text[:_LONGEST_CELL]).strip())
-    marks = sorted(_RANGE_MARK.finditer(plain), key=lambda m: plain[m.end() : m.end() + 1] != " ")
+    """The start and end in a cell such as '06:00-08:00', with or without dates; or None."""
+    plain = re.sub(r"^(from|von|de|das|dalle|desde) ", "", fold(text[:_MAX_CELL_LENGTH]).strip())
+    marks = sorted(
+        _RANGE_SEPARATOR.finditer(plain), key=lambda m: plain[m.end() : m.end() + 1] != " "
+    )
     for mark in marks:  # one with a space after it first, as a bare hyphen may begin an offset
         start, end = parse_timestamp(plain[: mark.start()]), parse_timestamp(plain[mark.end() :])
         if start and end and start.seconds is not None and end.seconds is not None:
@@ -164,7 +167,7 @@ def is_zone(text: str) -> bool:
 
 
 def zone_in(text: str) -> str:
-    """The time zone that a header, a title or a cell names; or nothing.
+    """The time zone that a header, a title or a cell names; empty where it names none.
 
     >>> zone_in("MTU (CET/CEST)"), zone_in("datetime_utc"), zone_in("Time (GMT+1)")
     ('CET', 'UTC', 'UTC+01:00')
@@ -172,15 +175,16 @@ def zone_in(text: str) -> str:
     if region := re.search(r"\b(Africa|America|Asia|Australia|Europe|Pacific)/\w+", text):
         return region[0] if region[0] in zoneinfo.available_timezones() else ""
     capitals = _ZONE_NAME.upper().replace("WEST|", "")  # a price zone, more often
-    found = re.search(
+    match = re.search(
         rf"(?i:(?:utc|gmt) ?{_OFFSET})(?!\d)|^[-+](?:0\d|1[0-4]):[0-5]\d$"
         rf"|(?<![A-Z])(?:{capitals})(?![A-Za-z])|(?i:(?<![a-z])(?:utc|gmt|ept|cet)(?![a-z]))",
         text,
     )
-    return _zone_name(found[0].lower()) if found else ""
+    return _zone_name(match[0].lower()) if match else ""
 
 
 def _zone_name(text: str) -> str:
+    """A lower-case zone or offset in its standard form, such as CET or UTC+01:00."""
     if offset := re.search(r"([-+])(\d\d?):?(\d\d)?$", text):
         digits = re.sub(r"\D", "", offset[0])
         hours, minutes = divmod(int(digits), 100) if len(digits) > 2 else (int(digits), 0)

@@ -44,7 +44,7 @@ class Values:
 
 
 def select_series(grid: CellGrid, options: TableOptions) -> CellGrid:
-    """The column, or the rows, that the study names with `series`."""
+    """The grid narrowed to the column, or the rows, that the study names with `series`."""
     for name in options.series:
         headers = [fold(header) for header in grid.headers]
         columns = [c for c, header in enumerate(headers) if header == fold(name)]
@@ -73,11 +73,18 @@ class ValueReader:
     ) -> None:  # fmt: skip
         """`currency` is the study's, for a tariff; None for a demand pattern."""
         self._grid, self._options, self._currency, self._notes = grid, options, currency, notes
-        free = [c for c in range(len(grid.headers)) if c not in time_columns and grid.sample(c)]
-        self._numeric = [column for column in free if mostly(is_value, grid.sample(column))]
-        self._unit_columns = [c for c in free if c not in self._numeric and self._holds_units(c)]
+        other_columns = [
+            c for c in range(len(grid.headers)) if c not in time_columns and grid.sample(c)
+        ]
+        self._numeric = [
+            column for column in other_columns if mostly(is_value, grid.sample(column))
+        ]
+        self._unit_columns = [
+            c for c in other_columns if c not in self._numeric and self._holds_units(c)
+        ]
 
     def _holds_units(self, column: int) -> bool:
+        """Whether a column gives the unit of each row's value."""
         texts = set(self._grid.sample(column))
         if says(UNIT, self._grid.headers[column]):
             return any(any(price_unit(text)) or water_unit(text) or text == "%" for text in texts)
@@ -88,16 +95,17 @@ class ValueReader:
         return all(price_unit(t).energy_kwh or (is_unit(t) and len(t) > 2) for t in texts)
 
     def read(self) -> Values:
+        """The values of the one column that holds them. Columns that disagree are refused."""
         grid = self._grid
-        columns = self._candidates() if grid.value_column is None else [grid.value_column]
+        columns = self._candidate_columns() if grid.value_column is None else [grid.value_column]
         if not columns:
             raise grid.error(
                 0,
                 "it is not clear which column holds the values. Keep one column of times and one "
                 "of values, headed 'price' or 'factor'.",
             )
-        values = self._column(columns[0])
-        if all(self._column(other).numbers == values.numbers for other in columns[1:]):
+        values = self._read_column(columns[0])
+        if all(self._read_column(other).numbers == values.numbers for other in columns[1:]):
             return values
         if not all(grid.headers[column] for column in columns):
             raise grid.error(
@@ -112,8 +120,8 @@ class ValueReader:
             f"Keep one, or name it: {self._options.example('series', grid.headers[columns[0]])}.",
         )
 
-    def _candidates(self) -> list[int]:
-        """The columns of numbers, narrowed by each sign in their headers that any of them shows."""
+    def _candidate_columns(self) -> list[int]:
+        """The numeric columns whose headers best fit prices or demands; or else all of them."""
         headers, columns = self._grid.headers, self._numeric
         if len(columns) > 1 and any(headers) and not headers[columns[-1]]:
             return columns  # more numbers than headers
@@ -124,15 +132,18 @@ class ValueReader:
             named = [column for column in named if not says(_PRICE_PARTS, headers[column])] or named
             expected = currencies_in(self._currency)
             foreign = [
-                c for c in named if (found := currencies_in(headers[c])) and not found & expected
+                c
+                for c in named
+                if (currencies := currencies_in(headers[c])) and not currencies & expected
             ]
             named = [column for column in named if column not in foreign] or named
         return named or [column for column in columns if says(VALUE, headers[column])] or columns
 
-    def _column(self, column: int) -> Values:
+    def _read_column(self, column: int) -> Values:
+        """One column's numbers, scaled to a price per kWh, a flow in L/s, a volume or a factor."""
         grid = self._grid
         cells = [signed(row.at(column)) for row in grid.rows]
-        mark = decimal_mark(cells) or self._likely_mark(cells)
+        mark = decimal_mark(cells) or self._likely_decimal_mark(cells)
         scale = cache(self._demand_scale if self._currency is None else self._price_scale)
         numbers: list[float | None] = []
         units: set[str] = set()
@@ -147,11 +158,11 @@ class ValueReader:
             except ValueError as error:
                 raise grid.error(index, f"{error}. Give a number.") from None
             in_cell = re.sub(r"[-+−–]?[.,]?\d([\d.,'’ ]*\d)?([eE][-+]?\d+)?", " ", text_of(cell))
-            beside = [text_of(grid.rows[index].at(c)) for c in self._unit_columns]
-            texts = (in_cell.strip(), *beside, grid.headers[column])
-            size, found = scale((self._options.unit,) if self._options.unit else texts)
+            unit_cells = [text_of(grid.rows[index].at(c)) for c in self._unit_columns]
+            texts = (in_cell.strip(), *unit_cells, grid.headers[column])
+            size, row_units = scale((self._options.unit,) if self._options.unit else texts)
             numbers.append(float(f"{number.value * size:.12g}"))
-            units |= found
+            units |= row_units
         used = {column, *self._unit_columns}
         if self._currency is not None:
             return Values(numbers, used, currencies=frozenset(units))
@@ -159,8 +170,8 @@ class ValueReader:
             raise InputError(f"{grid.place}: it mixes the units {some(sorted(units))}. Use one.")
         return Values(numbers, used, water_unit=units.pop() if units else "")
 
-    def _likely_mark(self, cells: list[Cell]) -> str | None:
-        """The decimal mark where a column leaves it open, as meters' three decimals do."""
+    def _likely_decimal_mark(self, cells: list[Cell]) -> str | None:
+        """The decimal mark of cells such as 1,250, from other columns or the file's separator."""
         rows = self._grid.rows
         if mark := decimal_mark(row.at(other) for row in rows for other in self._numeric):
             return mark
@@ -179,8 +190,8 @@ class ValueReader:
         if re.search(r"fa[ck]?t?tor|facteur|multipl|coef", fold(texts[-1])):
             return 1.0, frozenset()
         titles = [_AMOUNT.sub(" ", title) for title in self._grid.titles]
-        titled = [unit for unit in map(water_unit, titles) if len(unit) > 1]
-        unit = next(filter(None, [*map(water_unit, texts), *titled]), "")
+        title_units = [unit for unit in map(water_unit, titles) if len(unit) > 1]
+        unit = next(filter(None, [*map(water_unit, texts), *title_units]), "")
         if size := unit_size(unit, "flow"):
             return size, frozenset(["L/s"])
         return 1.0, frozenset([unit] if unit else [])
@@ -192,29 +203,30 @@ class ValueReader:
         give what is still missing.
         """
         units = [price_unit(text) for text in texts]
-        self._check_agree(texts, units)
+        self._check_units_agree(texts, units)
         money = min((unit.money for unit in units if unit.money), default=None)
         energy = next((unit.energy_kwh for unit in units if unit.energy_kwh), None)
         currencies = next((unit.currencies for unit in units if unit.currencies), frozenset())
         if not (money and energy) and not self._options.unit:
-            titled = self._unit_in_titles()
-            money, energy = money or titled.money, energy or titled.energy_kwh
-            currencies = currencies or titled.currencies
+            title_unit = self._unit_in_titles()
+            money, energy = money or title_unit.money, energy or title_unit.energy_kwh
+            currencies = currencies or title_unit.currencies
         if not money and re.search(r"^%$|[ (\[]%[)\]]?$", texts[0] or texts[-1]):
             money = 0.01
         return (money or 1.0) / (energy or 1.0), currencies
 
     def _unit_in_titles(self) -> PriceUnit:
+        """The unit of price that the lines above and below the table give."""
         titles = [
             part
             for title in self._grid.titles
             for part in re.split(r"(?<=[kM]Wh)\W", _AMOUNT.sub(" ", title))
         ]
         units = [price_unit(title) for title in titles]
-        self._check_agree(titles, units)
-        whole = [unit for unit in units if unit.money and unit.energy_kwh]
-        if whole:
-            return whole[0]
+        self._check_units_agree(titles, units)
+        complete = [unit for unit in units if unit.money and unit.energy_kwh]
+        if complete:
+            return complete[0]
         money = min((unit.money for unit in units if unit.money), default=None)
         energy = next((unit.energy_kwh for unit in units if unit.energy_kwh), None)
         for title, unit in zip(titles, units, strict=True):
@@ -222,14 +234,15 @@ class ValueReader:
                 self._notes.append(f"the unit of its prices was taken from '{title.strip()[:60]}'.")
         return PriceUnit(money, energy, frozenset().union(*(unit.currencies for unit in units)))
 
-    def _check_agree(self, texts: Sequence[str], units: Sequence[PriceUnit]) -> None:
-        whole = {
+    def _check_units_agree(self, texts: Sequence[str], units: Sequence[PriceUnit]) -> None:
+        """Refuse texts that give different complete units of price."""
+        text_by_scale = {
             unit.money / unit.energy_kwh: f"'{text.strip()[:60]}'"
             for text, unit in zip(texts, units, strict=True)
             if unit.money and unit.energy_kwh
         }
-        if len(whole) > 1:
+        if len(text_by_scale) > 1:
             raise InputError(
-                f"{self._grid.place}: {some(whole.values())} give different units. Keep one, or "
-                f"give the right one: {self._options.example('unit', 'EUR/MWh')}."
+                f"{self._grid.place}: {some(text_by_scale.values())} give different units. "
+                f"Keep one, or give the right one: {self._options.example('unit', 'EUR/MWh')}."
             )

@@ -1,4 +1,4 @@
-"""The words in the headers of tariffs and demand tables, folded, in six languages."""
+"""Words in the headers of tariff and demand tables, in six languages, without case or accents."""
 
 import re
 from typing import Literal
@@ -65,6 +65,7 @@ _VOLUMES = (
 
 
 def says(words: re.Pattern[str], header: str) -> bool:
+    """Whether a header contains one of `words`."""
     return words.search(" ".join(split_words(header))) is not None
 
 

@@ -1,4 +1,4 @@
-"""The look that all figures share, and their way out as SVG."""
+"""The style and layout that all figures share, and their export as SVG."""
 
 import io
 import warnings
@@ -33,6 +33,7 @@ _STYLE: dict[Any, Any] = {
 
 @contextmanager
 def house_style() -> Iterator[None]:
+    """Apply the reports' Matplotlib style within the block, whatever the user's settings are."""
     with mpl.rc_context(), warnings.catch_warnings():
         mpl.rcdefaults()
         mpl.rcParams.update(_STYLE)
@@ -44,30 +45,35 @@ def colour(index: int) -> str:
     return COLOURS[index % len(COLOURS)]
 
 
-def short(name: str, most: int = 22) -> str:
-    return name if len(name) <= most else name[: most - 1] + "…"
+def short(name: str, max_length: int = 22) -> str:
+    """A name cut to `max_length` characters, with an ellipsis where it was longer."""
+    return name if len(name) <= max_length else name[: max_length - 1] + "…"
 
 
 def panels(
     heights_in: Sequence[float], columns: int = 1, *, left_in: float = 0.8, top_in: float = 0.15,
     gap_in: float = 0.2, bottom_in: float = 0.5,
 ) -> tuple[Figure, list[Axes]]:  # fmt: skip
-    """A figure with fixed margins, which draws twice as fast as one that finds its own."""
+    """A figure and its panels, row by row, with a row for each of `heights_in` (inches).
+
+    The margins are fixed, which draws twice as fast as automatic layout.
+    """
     height = sum(heights_in) + gap_in * (len(heights_in) - 1) + top_in + bottom_in
     figure, axes, top = Figure((WIDTH_IN, height)), [], height - top_in
     pitch = (WIDTH_IN - 0.25) / columns
-    for own in heights_in:
+    for row_height in heights_in:
         for column in range(columns):
-            box = (column * pitch + left_in) / WIDTH_IN, (top - own) / height
-            axes.append(figure.add_axes((*box, (pitch - left_in) / WIDTH_IN, own / height)))
+            box = (column * pitch + left_in) / WIDTH_IN, (top - row_height) / height
+            axes.append(figure.add_axes((*box, (pitch - left_in) / WIDTH_IN, row_height / height)))
             axes[-1].yaxis.set_major_locator(
-                MaxNLocator(max(3, int(2.5 * own)), steps=[1, 2, 2.5, 5, 10])
+                MaxNLocator(max(3, int(2.5 * row_height)), steps=[1, 2, 2.5, 5, 10])
             )
-        top -= own + gap_in
+        top -= row_height + gap_in
     return figure, axes
 
 
 def legend_height_in(entries: int, columns: int = 4) -> float:
+    """The top margin in inches that a legend of so many entries needs."""
     return 0.2 + 0.17 * -(-entries // columns)
 
 
@@ -76,20 +82,21 @@ def legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str], column
 
 
 def time_axis(axes: Sequence[Axes], start_s: int, end_s: int) -> None:
-    """Hours since the first midnight, labelled by the clock on the last of `axes`."""
+    """Give panels one x axis in hours since the first midnight, labelled on the last of them."""
     span = (end_s - start_s) / HOUR_S
     step = next((hours for hours in (1, 3, 6, 12, 24, 48) if span / hours <= 10), 168)
-    for own in axes:
-        own.set_xlim(start_s / HOUR_S, end_s / HOUR_S)
-        own.xaxis.set_major_locator(MultipleLocator(step))
-        own.xaxis.set_major_formatter(
+    for panel in axes:
+        panel.set_xlim(start_s / HOUR_S, end_s / HOUR_S)
+        panel.xaxis.set_major_locator(MultipleLocator(step))
+        panel.xaxis.set_major_formatter(
             lambda hour, _: clock(hour * HOUR_S % DAY_S) if step < 24 else f"{hour / 24:g}"
         )
-        own.tick_params(labelbottom=own is axes[-1])
+        panel.tick_params(labelbottom=panel is axes[-1])
     axes[-1].set_xlabel("Time of day (h:min)" if step < 24 else "Time (days)")
 
 
 def picture(figure: Figure, name: str, caption: str) -> Picture:
+    """A figure as SVG, without a date, so that equal results give equal files."""
     buffer = io.BytesIO()
     figure.savefig(
         buffer, format="svg", metadata={"Date": None, "Creator": None, "Type": None, "Format": None}

@@ -11,10 +11,11 @@ from psdesign.reports.figures.canvas import ACCENT, ALARM, INK, MUTED
 from psdesign.results.design import Alternative, DesignResult, Envelope, SensitivityRow
 from psdesign.units import HOUR_S
 
-_MAX_REGIONS = 6
+_MAX_REGIONS = 6  # three rows of two panels fit on a page
 
 
 def operation(result: DesignResult, day: str, scale: Scale) -> Picture:
+    """Each station's flow, running pumps and tariff through the scenario `day`."""
     rows = [i for i, period in enumerate(result.periods) if period.scenario == day]
     last = result.periods[rows[-1]]
     edges_s = [*(result.periods[i].clock_s for i in rows), last.clock_s + last.duration_s]
@@ -25,15 +26,15 @@ def operation(result: DesignResult, day: str, scale: Scale) -> Picture:
     )
     below, handles = np.zeros((2, len(rows))), []
     for number, station in used:
-        periods, own = [station.periods[i] for i in rows], canvas.colour(number)
+        periods, colour = [station.periods[i] for i in rows], canvas.colour(number)
         flow = [period.flow_lps / scale.units.size("flow") for period in periods]
         running = [period.fixed_running + period.variable_running for period in periods]
         above = below + np.array([flow, running])
         for panel in (1, 0):
             patch = axes[panel].stairs(
-                above[panel], edges, baseline=below[panel], fill=True, color=own, linewidth=0
+                above[panel], edges, baseline=below[panel], fill=True, color=colour, linewidth=0
             )
-        axes[2].stairs([period.price for period in periods], edges, baseline=None, color=own)
+        axes[2].stairs([period.price for period in periods], edges, baseline=None, color=colour)
         handles.append(patch)
         below = above
     axes[0].set_ylabel(scale.title("Flow", "flow"))
@@ -52,25 +53,26 @@ def operation(result: DesignResult, day: str, scale: Scale) -> Picture:
 
 
 def regions(result: DesignResult, scale: Scale) -> Picture:
+    """The bounded search regions of the stations with most flow, and the point chosen in each."""
     shown = sorted(result.regions, key=lambda region: -region.chosen_flow_lps)[:_MAX_REGIONS]
     figure, axes = _region_panels(len(shown))
     flow_unit, length_unit = scale.units.size("flow"), scale.units.size("length")
-    for own, region in zip(axes, shown, strict=False):
+    for panel, region in zip(axes, shown, strict=False):
         heads = np.repeat(region.head_edges_m, 2)[1:-1] / length_unit
-        least, most = (
+        min_flows, max_flows = (
             np.repeat(np.array(side, float), 2) / flow_unit
             for side in (region.least_flow_lps, region.most_flow_lps)
         )
-        area = own.fill_betweenx(heads, least, most, color="#cfe3f1", linewidth=0)
+        area = panel.fill_betweenx(heads, min_flows, max_flows, color="#cfe3f1", linewidth=0)
         (low,), (high,) = (
-            own.plot(least, heads, color=canvas.colour(1)),
-            own.plot(most, heads, color=canvas.colour(2)),
+            panel.plot(min_flows, heads, color=canvas.colour(1)),
+            panel.plot(max_flows, heads, color=canvas.colour(2)),
         )
         point = region.chosen_flow_lps / flow_unit, region.chosen_head_m / length_unit
-        (chosen,) = own.plot(*point, "*", color=INK, markersize=10, clip_on=False, zorder=5)
-        own.set_xlim(0, region.total_flow_lps / flow_unit or 1)
-        own.set_xlabel(scale.title(f"Flow of {canvas.short(region.station, 16)}", "flow"))
-        own.set_ylabel(scale.title(f"Head at {canvas.short(region.reference, 12)}", "length"))
+        (chosen,) = panel.plot(*point, "*", color=INK, markersize=10, clip_on=False, zorder=5)
+        panel.set_xlim(0, region.total_flow_lps / flow_unit or 1)
+        panel.set_xlabel(scale.title(f"Flow of {canvas.short(region.station, 16)}", "flow"))
+        panel.set_ylabel(scale.title(f"Head at {canvas.short(region.reference, 12)}", "length"))
 
     canvas.legend(
         figure,
@@ -85,30 +87,35 @@ def regions(result: DesignResult, scale: Scale) -> Picture:
 
 
 def envelopes(result: DesignResult, mapped: list[Envelope], scale: Scale) -> Picture:
+    """The envelope of flow and lift of the costliest stations, with the design's duty points."""
     pairs = sorted(zip(result.stations, mapped, strict=True), key=lambda pair: -pair[0].capex)[
         :_MAX_REGIONS
     ]
     figure, axes = _region_panels(len(pairs))
     flow_unit, length_unit = scale.units.size("flow"), scale.units.size("length")
-    for own, (station, envelope) in zip(axes, pairs, strict=True):
+    for panel, (station, envelope) in zip(axes, pairs, strict=True):
         lifts = np.array(envelope.lift_m) / length_unit
-        least, most = (
+        min_flows, max_flows = (
             np.array(side) / flow_unit for side in (envelope.least_flow_lps, envelope.most_flow_lps)
         )
-        area = own.fill_betweenx(lifts, least, most, color="#cfe3f1", linewidth=0)
+        area = panel.fill_betweenx(lifts, min_flows, max_flows, color="#cfe3f1", linewidth=0)
         duties = np.reshape(
             [(p.flow_lps, p.lift_m) for p in station.periods if p.flow_lps], (-1, 2)
         ) / [flow_unit, length_unit]
-        (chosen,) = own.plot(*duties.T, "o", color=ACCENT, markersize=3.5, clip_on=False)
+        (duty_markers,) = panel.plot(*duties.T, "o", color=ACCENT, markersize=3.5, clip_on=False)
         usual = np.array(
             [envelope.duty_flow_lps / flow_unit, max(envelope.duty_lift_m, 0) / length_unit]
         )
-        (rule,) = own.plot(*usual, "D", color=canvas.colour(1), markersize=4, clip_on=False)
+        (usual_marker,) = panel.plot(
+            *usual, "D", color=canvas.colour(1), markersize=4, clip_on=False
+        )
         right, top = np.vstack([duties, usual, [1 / flow_unit, 10 / length_unit]]).max(axis=0) * 1.5
-        own.set(xlim=(0, right), ylim=(0, top), ylabel=scale.title("Lift", "length"))
-        own.set_xlabel(scale.title(f"Flow of {canvas.short(station.id, 16)}", "flow"))
+        panel.set(xlim=(0, right), ylim=(0, top), ylabel=scale.title("Lift", "length"))
+        panel.set_xlabel(scale.title(f"Flow of {canvas.short(station.id, 16)}", "flow"))
     canvas.legend(
-        figure, [area, chosen, rule], ["Envelope", "Each hour of the design", "Usual duty point"]
+        figure,
+        [area, duty_markers, usual_marker],
+        ["Envelope", "Each hour of the design", "Usual duty point"],
     )
     return canvas.picture(
         figure, "maps", "Each station's flow and lift over the range of demands and tank levels."
@@ -116,24 +123,26 @@ def envelopes(result: DesignResult, mapped: list[Envelope], scale: Scale) -> Pic
 
 
 def _region_panels(count: int) -> tuple[Figure, list[Axes]]:
+    """A figure with `count` panels, two to a row."""
     columns = min(2, count)
     figure, axes = canvas.panels([1.7] * -(-count // columns), columns, top_in=0.4, gap_in=0.6)
     for spare in axes[count:]:
         spare.remove()
-    for own in axes[:count]:
-        own.locator_params("x", nbins=5)
+    for panel in axes[:count]:
+        panel.locator_params("x", nbins=5)
     return figure, axes[:count]
 
 
 def convergence(result: DesignResult) -> Picture:
+    """Each search run's cost against its evaluations, with the final cost and any lower bound."""
     figure, (axes,) = canvas.panels([1.7], left_in=1.0, top_in=0.35)
     handles = {}
     for run in result.convergence:
         (handles["Independent runs" if result.storage else "Genetic runs"],) = axes.step(
             run.evaluations, run.costs, where="post", color=ACCENT, linewidth=1, alpha=0.8
         )
-    least = result.optimum.annual_cost if result.optimum else result.annual_cost
-    handles["Final design"] = axes.axhline(least, color=ALARM, linewidth=1)
+    final_cost = result.optimum.annual_cost if result.optimum else result.annual_cost
+    handles["Final design"] = axes.axhline(final_cost, color=ALARM, linewidth=1)
     if result.proof:
         handles["Lower bound on the grid"] = axes.axhline(
             result.proof.lower_bound, color=INK, linewidth=1, linestyle=":"
@@ -150,6 +159,7 @@ def convergence(result: DesignResult) -> Picture:
 
 
 def alternatives(result: DesignResult, others: list[Alternative]) -> Picture:
+    """A bar for each of the other designs: its annual cost above this one's."""
     figure, (axes,) = canvas.panels([0.24 * len(others) + 0.2], left_in=2.6)
     extra = [other.extra_cost for other in others]
     colours = [MUTED if other is result.baseline else ACCENT for other in others]
@@ -178,44 +188,50 @@ def alternatives(result: DesignResult, others: list[Alternative]) -> Picture:
 
 
 def shift_name(row: SensitivityRow) -> str:
+    """The label of a sensitivity row, such as 'Demand +10%'."""
     name = row.parameter.replace("_", " ").capitalize()
     change = f"{100 * row.change:+g}" + (" points" if row.parameter == "interest_rate" else "%")
     return f"{name} {change}".replace("-", "−")
 
 
 def sensitivity(result: DesignResult) -> Picture:
+    """This design's annual cost with each input changed, beside the best found for that change."""
     rows = result.sensitivity
     figure, (axes,) = canvas.panels([0.26 * len(rows) + 0.2], left_in=1.7, top_in=0.35)
-    places = np.arange(len(rows))
-    own = np.array([row.annual_cost for row in rows], float)
+    positions = np.arange(len(rows))
+    design_costs = np.array([row.annual_cost for row in rows], float)
     bars = axes.barh(
-        places, np.nan_to_num(own - result.annual_cost), 0.6, left=result.annual_cost, color=ACCENT
+        positions,
+        np.nan_to_num(design_costs - result.annual_cost),
+        0.6,
+        left=result.annual_cost,
+        color=ACCENT,
     )
     (best,) = axes.plot(
         np.array([row.best_cost for row in rows], float),
-        places,
+        positions,
         "D",
         color=canvas.colour(1),
         markersize=4,
     )
     line = axes.axvline(result.annual_cost, color=INK, linewidth=0.8)
-    for place in places[np.isnan(own)]:
+    for position in positions[np.isnan(design_costs)]:
         axes.annotate(
-            rows[place].status,
-            (result.annual_cost, place),
+            rows[position].status,
+            (result.annual_cost, position),
             (-5, 0),
             textcoords="offset points",
             ha="right",
             va="center",
-            color=ALARM if rows[place].status == "infeasible" else INK,
+            color=ALARM if rows[position].status == "infeasible" else INK,
         )
-    axes.set_yticks(places, [shift_name(row) for row in rows])
+    axes.set_yticks(positions, [shift_name(row) for row in rows])
     axes.set(
         ylim=(len(rows) - 0.4, -0.6), xlabel=f"Annual cost ({canvas.short(result.currency, 6)})"
     )
     costs = [cost for row in rows for cost in (row.annual_cost, row.best_cost) if cost is not None]
-    reach = 1.15 * max((abs(cost - result.annual_cost) for cost in costs), default=0) or 1
-    axes.set_xlim(result.annual_cost - reach, result.annual_cost + reach)
+    half_width = 1.15 * max((abs(cost - result.annual_cost) for cost in costs), default=0) or 1
+    axes.set_xlim(result.annual_cost - half_width, result.annual_cost + half_width)
     axes.locator_params("x", nbins=6)
     axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.grid(axis="y", visible=False)

@@ -15,27 +15,31 @@ from psdesign.reports.content import Picture, Scale
 from psdesign.reports.figures import canvas
 from psdesign.reports.figures.canvas import ACCENT, ALARM, INK
 
-_MARKED_NODES = 600  # with more, the pipes alone show the colours
-_MAX_CRITICAL = 4
-_Place = tuple[float, float]
+_MAX_MARKED_NODES = 600  # with more, the pipes alone show the colours
+_MAX_CRITICAL = 4  # more labelled junctions would clutter the map
+_Point = tuple[float, float]
 
 
 def pressure_map(
     text: InpText, lowest_m: Mapping[str, float], stations: Mapping[str, tuple[str, bool]],
     critical: Sequence[str], scale: Scale,
 ) -> Picture:  # fmt: skip
-    """`stations` gives each one's node and whether it is built; `critical` is by importance."""
-    places = {
+    """The network coloured by each junction's lowest pressure; a chart if it lacks coordinates.
+
+    `stations` gives each station's node and whether it is built. `critical` lists the junctions to
+    mark, the most important first.
+    """
+    coordinates = {
         t[0]: (float(t[1]), float(t[2]))
         for _, _, t in text.rows("COORDINATES")
         if len(t) > 2 and is_number(t[1]) and is_number(t[2])
     }
     pressures = {node: value / scale.units.size("pressure") for node, value in lowest_m.items()}
-    drawn = [node for node in pressures if node in places]
-    if 2 * len(drawn) <= len(pressures) or len({places[node] for node in drawn}) < 2:
-        return _in_order(list(pressures.values()), scale)
+    drawn = [node for node in pressures if node in coordinates]
+    if 2 * len(drawn) <= len(pressures) or len({coordinates[node] for node in drawn}) < 2:
+        return _sorted_pressures_chart(list(pressures.values()), scale)
 
-    extent = np.ptp(list(places.values()), axis=0).clip(1e-9)
+    extent = np.ptp(list(coordinates.values()), axis=0).clip(1e-9)
     height = float(np.clip(5.4 * extent[1] / extent[0], 2.6, 3.9))
     figure = Figure((canvas.WIDTH_IN, height))
     axes = figure.add_axes((0.01, 0.01, 0.74, 0.98))
@@ -53,12 +57,14 @@ def pressure_map(
             strict=True,
         )
     )
-    lines: dict[int, list[_Place]] = {}
+    lines: dict[int, list[_Point]] = {}
     for _, _, (_, start, end, *_) in text.rows(*LINK_SECTIONS):
-        if start in places and end in places:
+        if start in coordinates and end in coordinates:
             band = min((bands[node] for node in (start, end) if node in bands), default=-1)
-            lines.setdefault(band, []).extend([places[start], places[end], (np.nan, np.nan)])
-    small = len(drawn) <= _MARKED_NODES
+            lines.setdefault(band, []).extend(
+                [coordinates[start], coordinates[end], (np.nan, np.nan)]
+            )
+    show_nodes = len(drawn) <= _MAX_MARKED_NODES
     axes.plot(*np.reshape(lines.get(-1, []), (-1, 2)).T, color="#aab3bc", linewidth=0.7)
     handles, labels = [], []
     for band in sorted(set(bands.values())):
@@ -66,25 +72,28 @@ def pressure_map(
         handles += axes.plot(
             *np.reshape(lines.get(band, []), (-1, 2)).T,
             color=shade,
-            linewidth=1.3 if small else 0.9,
+            linewidth=1.3 if show_nodes else 0.9,
         )
         labels.append(
             f"{edges[band]:g} "
             + (f"to {edges[band + 1]:g}" if band < len(edges) - 2 else "and over")
         )
-        if small:
+        if show_nodes:
             axes.plot(
-                *np.array([places[n] for n in drawn if bands[n] == band]).T,
+                *np.array([coordinates[n] for n in drawn if bands[n] == band]).T,
                 "o",
                 color=shade,
                 markersize=3.2,
             )
 
-    taken: list[_Place] = []
-    apart: list[str] = []  # marks that touch would hide each other
-    for node in (node for node in critical if node in places):
-        if all(math.dist(places[node], places[other]) > 0.09 * extent.max() for other in apart):
-            apart.append(node)
+    occupied: list[_Point] = []
+    marked: list[str] = []  # marks that touch would hide each other
+    for node in (node for node in critical if node in coordinates):
+        if all(
+            math.dist(coordinates[node], coordinates[other]) > 0.09 * extent.max()
+            for other in marked
+        ):
+            marked.append(node)
     for label, nodes, style in (
         (
             "Station",
@@ -98,40 +107,49 @@ def pressure_map(
         ),
         (
             "Critical junction",
-            {n: n for n in apart[:_MAX_CRITICAL]},
+            {n: n for n in marked[:_MAX_CRITICAL]},
             {"marker": "o", "color": ALARM, "markerfacecolor": "none", "markeredgewidth": 1.6},
         ),
     ):
-        if located := {name: places[node] for name, node in nodes.items() if node in places}:
+        if located := {
+            name: coordinates[node] for name, node in nodes.items() if node in coordinates
+        }:
             handles += axes.plot(
                 *np.array(list(located.values())).T, linestyle="", markersize=8, **style
             )
             labels.append(label)
-            for name, place in located.items():
-                _label(axes, name, place, str(style["color"]), taken, float(extent.max()))
+            for name, point in located.items():
+                _label_point(axes, name, point, str(style["color"]), occupied, float(extent.max()))
     figure.legend(
         handles, labels, loc="center right", title=scale.title("Lowest pressure", "pressure")
     )
     return canvas.picture(figure, "network", "Each junction's lowest pressure, as EPANET gives it.")
 
 
-def _label(
-    axes: Axes, name: str, place: _Place, colour: str, taken: list[_Place], size: float
+def _label_point(
+    axes: Axes, name: str, point: _Point, colour: str, occupied: list[_Point], map_size: float
 ) -> None:
-    """Above the point, or else below it; left out where neighbours have taken both."""
+    """Label a point above, or else below; or not at all where other labels are in the way.
+
+    `occupied` collects the positions in use, and `map_size` is the map's longer side.
+    """
     for side in (1, -1):
-        spot = place[0], place[1] + side * 0.03 * size
-        if all(abs(spot[0] - x) > 0.13 * size or abs(spot[1] - y) > 0.04 * size for x, y in taken):
-            taken += [spot, place]
+        spot = point[0], point[1] + side * 0.03 * map_size
+        if all(
+            abs(spot[0] - x) > 0.13 * map_size or abs(spot[1] - y) > 0.04 * map_size
+            for x, y in occupied
+        ):
+            occupied += [spot, point]
             box = {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 1}
             axes.annotate(
-                canvas.short(name, 16), place, (0, 11 * side), textcoords="offset points",
+                canvas.short(name, 16), point, (0, 11 * side), textcoords="offset points",
                 ha="center", va="center", color=colour, bbox=box,
             )  # fmt: skip
             return
 
 
-def _in_order(pressures: list[float], scale: Scale) -> Picture:
+def _sorted_pressures_chart(pressures: list[float], scale: Scale) -> Picture:
+    """A chart of the junctions' lowest pressures in rising order, in place of a map."""
     figure, (axes,) = canvas.panels([1.8])
     axes.stairs(
         sorted(pressures),

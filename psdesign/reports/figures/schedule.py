@@ -11,10 +11,11 @@ from psdesign.results.common import TankLevels
 from psdesign.results.schedule import ScheduleResult
 from psdesign.units import HOUR_S
 
-_MAX_PUMPS, _MAX_TANKS = 30, 8
+_MAX_PUMPS, _MAX_TANKS = 30, 8  # in one figure, so that it fits on a page
 
 
 def timetable(result: ScheduleResult) -> Picture:
+    """When each pump runs, above the total power and the tariff."""
     pumps = sorted(result.pumps, key=lambda pump: -pump.kwh)[:_MAX_PUMPS]
     pumps = [pump for pump in result.pumps if pump in pumps]
     start_s, hours = result.clock_start_s, (np.array(result.time_s) + result.clock_start_s) / HOUR_S
@@ -49,33 +50,36 @@ def timetable(result: ScheduleResult) -> Picture:
     axes[2].set_ylim(1.15 * min(paid), 1.15 * max(paid) or 1)
     canvas.time_axis(axes, start_s, start_s + result.time_s[-1])
     caption = "When each pump runs, against the tariff. A bar's height is its speed."
-    return canvas.picture(
-        figure,
-        "schedule",
-        caption + " Grey pumps keep their own controls." * any(not p.scheduled for p in pumps),
-    )
+    if any(not pump.scheduled for pump in pumps):
+        caption += " Grey pumps keep their own controls."
+    return canvas.picture(figure, "schedule", caption)
 
 
 def levels(tanks: Sequence[TankLevels], start_s: int, scale: Scale) -> list[Picture]:
+    """Figures of tank levels, a panel for each tank. `start_s` is the clock time at the start."""
     pictures, size = [], scale.units.size("length")
     for first in range(0, len(tanks), _MAX_TANKS):
         shown = tanks[first : first + _MAX_TANKS]
         figure, axes = canvas.panels(
             [min(1.1, 5.6 / len(shown))] * len(shown), left_in=1.1, top_in=0.35, gap_in=0.15
         )
-        for own, tank in zip(axes, shown, strict=True):
-            (line,) = own.plot(
+        for panel, tank in zip(axes, shown, strict=True):
+            (line,) = panel.plot(
                 (np.array(tank.time_s) + start_s) / HOUR_S,
                 np.array(tank.level_m) / size,
                 color=ACCENT,
             )
-            band = own.axhspan(
+            band = panel.axhspan(
                 tank.least_m / size, tank.greatest_m / size, color=ACCENT, alpha=0.08, linewidth=0
             )
-            began = own.axhline(tank.level_m[0] / size, color=INK, linewidth=0.7, linestyle=":")
-            own.set_ylabel(f"{canvas.short(tank.id, 10)}\n({scale.units.label('length')})")
+            opening_line = panel.axhline(
+                tank.level_m[0] / size, color=INK, linewidth=0.7, linestyle=":"
+            )
+            panel.set_ylabel(f"{canvas.short(tank.id, 10)}\n({scale.units.label('length')})")
         canvas.time_axis(axes, start_s, start_s + shown[0].time_s[-1])
-        canvas.legend(figure, [line, band, began], ["Level", "Allowed range", "Opening level"])
+        canvas.legend(
+            figure, [line, band, opening_line], ["Level", "Allowed range", "Opening level"]
+        )
         pictures.append(
             canvas.picture(figure, "tanks", f"{shown[0].scenario}: tank levels in EPANET.")
         )
@@ -83,6 +87,7 @@ def levels(tanks: Sequence[TankLevels], start_s: int, scale: Scale) -> list[Pict
 
 
 def pressures(result: ScheduleResult, scale: Scale) -> Picture:
+    """The network's lowest pressure through time."""
     figure, (axes,) = canvas.panels([1.2], left_in=1.1)
     lowest = np.array(result.lowest_pressure_m, float) / scale.units.size("pressure")
     axes.plot(

@@ -15,14 +15,16 @@ from psdesign.reports.figures import canvas
 from psdesign.reports.figures.canvas import ACCENT, ALARM, INK, MUTED
 from psdesign.results.design import DesignResult, Station, StationPeriod
 
-_MAX_CURVES = 10
+_MAX_CURVES = 10  # at reduced speed; more would hide the duty points
 
 
-def _stem(kind: str, station: Station) -> str:
+def _file_stem(kind: str, station: Station) -> str:
+    """The stem of a figure's file name, with the station's ID made safe for a path."""
     return f"{kind}-{re.sub(r'[^A-Za-z0-9]+', '-', station.id).strip('-')}".rstrip("-")
 
 
 def schematic(station: Station) -> Picture:
+    """A diagram of a station's headers, pumps, valves and flowmeter."""
     kinds = ["Fixed"] * station.fixed_speed + ["Variable"] * station.variable_speed
     kinds += ["Standby"] * station.standby
     sizes = {item.item: item.dn for item in station.bill}
@@ -36,9 +38,9 @@ def schematic(station: Station) -> Picture:
     axes.plot([19.4, 14.5, 14.5], [0, 0, levels[-1]], linewidth=2.4, **pipe)
     for y, kind in zip(levels, kinds, strict=True):
         axes.plot([4.5, 14.5], [y, y], linewidth=1.2, **pipe)
-        _valve(axes, 5.7, y)
-        _check_valve(axes, 12, y)
-        _valve(axes, 13.4, y)
+        _draw_valve(axes, 5.7, y)
+        _draw_check_valve(axes, 12, y)
+        _draw_valve(axes, 13.4, y)
         fill = "white" if kind == "Standby" else ACCENT
         axes.add_patch(Circle((7.6, y), 0.4, facecolor=fill, edgecolor=INK, zorder=2))
         corners = [(7.42, y - 0.22), (7.42, y + 0.22), (7.88, y)]
@@ -48,51 +50,55 @@ def schematic(station: Station) -> Picture:
             kind, f"{kind} speed"
         )
         axes.text(8.2, y + 0.14, label, fontsize=7.5)
-    _valve(axes, 3, 0)
+    _draw_valve(axes, 3, 0)
     axes.add_patch(Rectangle((15.7, -0.3), 0.9, 0.6, facecolor="white", edgecolor=INK, zorder=2))
     axes.text(16.15, -0.02, "FM", ha="center", va="center", fontsize=6.5)
-    _valve(axes, 17.7, 0)
+    _draw_valve(axes, 17.7, 0)
     axes.text(0.6, 0.55, f"Suction, DN {sizes['Suction header']}")
     axes.text(19.4, 0.55, f"To the network, DN {sizes['Discharge header']}", ha="right")
     y = levels[-1] - 1.3
     axes.text(0.6, y, f"Branches DN {sizes['Branch pipe']}", va="center", color=MUTED)
-    for x, draw, name in ((6.5, _valve, "isolation valve"), (11, _check_valve, "check valve")):
+    for x, draw, name in (
+        (6.5, _draw_valve, "isolation valve"),
+        (11, _draw_check_valve, "check valve"),
+    ):
         draw(axes, x, y)
         axes.text(x + 0.5, y, name, va="center", color=MUTED)
     axes.text(15, y, "FM  flowmeter", va="center", color=MUTED)
     return canvas.picture(
-        figure, _stem("layout", station), f"Layout of {station.id}, not to scale."
+        figure, _file_stem("layout", station), f"Layout of {station.id}, not to scale."
     )
 
 
-def _valve(axes: Axes, x: float, y: float) -> None:
+def _draw_valve(axes: Axes, x: float, y: float) -> None:
     corners = [(x - 0.3, y - 0.22), (x + 0.3, y + 0.22), (x + 0.3, y - 0.22), (x - 0.3, y + 0.22)]
     axes.add_patch(Polygon(corners, facecolor="white", edgecolor=INK, zorder=2))
 
 
-def _check_valve(axes: Axes, x: float, y: float) -> None:
+def _draw_check_valve(axes: Axes, x: float, y: float) -> None:
     corners = [(-0.25, -0.22), (-0.25, 0.22), (0.25, 0), (0.25, 0.24), (0.25, -0.24), (0.25, 0)]
     axes.add_patch(Polygon(np.add(corners, (x, y)), facecolor=INK, edgecolor=INK, zorder=2))
 
 
 def pump_curves(result: DesignResult, station: Station, scale: Scale) -> Picture:
+    """A station's head curves and each pump's efficiency curve, with the duty points on both."""
     assert station.pump
     pump, units = station.pump, scale.units
     model = PumpModel.from_record(pump)
     curve = model.curve
     flow_unit, length_unit = units.size("flow"), units.size("length")
-    days = [period for period in station.periods if period.shaft_kw > 0]
-    cases = [p for case in result.cases for p in case.stations[station.id] if p.shaft_kw > 0]
+    day_periods = [period for period in station.periods if period.shaft_kw > 0]
+    case_periods = [p for case in result.cases for p in case.stations[station.id] if p.shaft_kw > 0]
     figure, (left, right) = canvas.panels([2.3], 2, left_in=0.65, top_in=0.75)
 
     for count in range(1, station.fixed_speed + station.variable_speed + 1):
         (full,) = left.plot(
-            *_combined(model, count, 0, 1.0, result, scale), color=MUTED, linewidth=1
+            *_parallel_curve(model, count, 0, 1.0, result, scale), color=MUTED, linewidth=1
         )
     handles: list[Any] = [full]
     labels = ["Pumps at full speed"]
     settings = sorted(
-        {(p.fixed_running, p.variable_running, round(p.speed, 2)) for p in days if p.speed}
+        {(p.fixed_running, p.variable_running, round(p.speed, 2)) for p in day_periods if p.speed}
     )
     for pick in (
         np.unique(np.linspace(0, len(settings) - 1, _MAX_CURVES).round().astype(int))
@@ -100,7 +106,7 @@ def pump_curves(result: DesignResult, station: Station, scale: Scale) -> Picture
         else ()
     ):
         (slower,) = left.plot(
-            *_combined(model, *settings[pick], result, scale), color="#9cc7e4", linewidth=0.8
+            *_parallel_curve(model, *settings[pick], result, scale), color="#9cc7e4", linewidth=0.8
         )
         handles[1:], labels[1:] = [slower], ["Pumps at speeds used"]
 
@@ -113,7 +119,7 @@ def pump_curves(result: DesignResult, station: Station, scale: Scale) -> Picture
                 handles.append(line)
                 labels.append(label)
 
-    ordered = sorted([] if result.storage else days, key=lambda period: period.flow_lps)
+    ordered = sorted([] if result.storage else day_periods, key=lambda period: period.flow_lps)
     lifts = [period.lift_m / length_unit for period in ordered]
     mark(
         left,
@@ -126,8 +132,8 @@ def pump_curves(result: DesignResult, station: Station, scale: Scale) -> Picture
         marker="_",
     )
     for periods, label, style in (
-        (cases, "Must-meet cases", {"color": canvas.colour(1), "marker": "x"}),
-        (days, "Duty points", {"color": ACCENT, "marker": "o"}),
+        (case_periods, "Must-meet cases", {"color": canvas.colour(1), "marker": "x"}),
+        (day_periods, "Duty points", {"color": ACCENT, "marker": "o"}),
     ):
         mark(
             left,
@@ -136,9 +142,9 @@ def pump_curves(result: DesignResult, station: Station, scale: Scale) -> Picture
             label,
             **style,
         )
-        loads = [load for period in periods for load in _loads(period)]
-        etas = [100 * efficiency(curve, flow, speed) for flow, speed in loads]
-        mark(right, [flow / speed for flow, speed in loads], etas, label, **style)
+        loads = [load for period in periods for load in _pump_duties(period)]
+        efficiencies = [100 * efficiency(curve, flow, speed) for flow, speed in loads]
+        mark(right, [flow / speed for flow, speed in loads], efficiencies, label, **style)
     left.set(
         xlabel=scale.title("Station flow", "flow"),
         ylabel=scale.title("Head", "length"),
@@ -169,22 +175,28 @@ def pump_curves(result: DesignResult, station: Station, scale: Scale) -> Picture
         if result.storage
         else "A duty point above the setpoint curve is throttled."
     )
-    return canvas.picture(figure, _stem("curves", station), caption)
+    return canvas.picture(figure, _file_stem("curves", station), caption)
 
 
-def _loads(period: StationPeriod) -> list[tuple[float, float]]:
-    """The flow and speed of each kind of pump that runs."""
+def _pump_duties(period: StationPeriod) -> list[tuple[float, float]]:
+    """The flow of one pump (L/s) and its relative speed, for each kind of pump that runs."""
     loads = [(period.fixed_flow_lps, 1.0), (period.variable_flow_lps, period.speed or 1.0)]
     return [load for load in loads if load[0] > 0]
 
 
-def _combined(
+def _parallel_curve(
     model: PumpModel, fixed: int, variable: int, speed: float, result: DesignResult, scale: Scale
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Flow and head of pumps in parallel, down to the end of their allowed range."""
-    lead = speed if variable and not fixed else 1.0
-    end = head_m(model.curve, result.rules.flow_range[1] * model.bep_flow_lps * lead, lead)
-    shutoff = lead**2 * model.shutoff_head_m
-    heads = np.linspace(0, 1, 50) ** 2 * (max(end, 0) - shutoff) + shutoff
+    """The flows and heads of pumps in parallel, in the network's units, from shut-off onwards.
+
+    There are `fixed` pumps at full speed and `variable` pumps at the relative `speed`. The curve
+    stops at the end of their allowed range.
+    """
+    top_speed = speed if variable and not fixed else 1.0
+    end_head = head_m(
+        model.curve, result.rules.flow_range[1] * model.bep_flow_lps * top_speed, top_speed
+    )
+    shutoff = top_speed**2 * model.shutoff_head_m
+    heads = np.linspace(0, 1, 50) ** 2 * (max(end_head, 0) - shutoff) + shutoff
     flows = fixed * model.flow_at_head(heads) + variable * model.flow_at_head(heads, speed)
     return np.asarray(flows) / scale.units.size("flow"), heads / scale.units.size("length")
