@@ -95,7 +95,7 @@ def speed(folder: Path) -> None:
         jobs = [quickest(study, *flags) for flags in (LEAN, LEAN[:1], ())]
         genetic, whole = Genetic.of(study, study.parent), jobs[-1]
         paper = 100_000 * genetic.seconds_each(folder, 100)
-        alone = min(genetic.run(genetic.code(True), seed).cost for seed in range(5))
+        alone = min(genetic.run(genetic.layout(True), seed).cost for seed in range(5))
         cells = [
             text for own in jobs for text in (f"{own.seconds:.1f}", f"{paper / own.seconds:,.0f}")
         ]

@@ -1,6 +1,6 @@
 """The paper's experiment: the genetic search with infeasibility maps and without.
 
-python scripts/bench_maps.py [experiment] [methods]
+python scripts/bench_maps.py [experiment] [methods] [interpolation]
 
 `experiment` writes convergence.png to the current folder.
 """
@@ -11,13 +11,18 @@ import numpy as np
 from bench_common import header, row, run_parts, shared, timed
 from matplotlib.figure import Figure
 from paper_way import Genetic
+from scipy.interpolate import RBFInterpolator
+from threadpoolctl import threadpool_limits
 
 import psdesign
+from psdesign.design.direct.maps.surface import interpolate
 from psdesign.design.direct.optimisers.pga import PENALTY
 from psdesign.work import Work
 
 OPTIMA = {"pescara": 238_117, "modena": 221_319, "balerma": 648_403}
 SEEDS = 30
+# Free shares, samples, splits and value columns, as sampling meets them with 3, 4 and 8 stations.
+MAP_SIZES = ((2, 112, 5151, 20), (3, 168, 12_341, 30), (3, 900, 12_341, 30), (7, 392, 2500, 60))
 
 
 def experiment(folder: Path) -> None:
@@ -34,8 +39,8 @@ def experiment(folder: Path) -> None:
     for axes, (name, optimum) in zip(figure.subplots(1, len(OPTIMA)), OPTIMA.items(), strict=True):
         genetic = Genetic.of(shared(f"cases/{name}.toml"), folder)
         for use_maps, colour in ((True, "#0072b2"), (False, "#e69f00")):
-            code = genetic.code(use_maps)
-            runs = Work(2).map(genetic.run, [(code, seed) for seed in range(SEEDS)])
+            layout = genetic.layout(use_maps)
+            runs = Work(2).map(genetic.run, [(layout, seed) for seed in range(SEEDS)])
             costs = [run.cost for run in runs if run.design]
             above = [
                 f"{pick(costs) / optimum - 1:+.1%}" if costs else "–" for pick in (min, np.median)
@@ -73,7 +78,7 @@ def experiment(folder: Path) -> None:
     )
     figure.savefig("convergence.png", dpi=100)
     genetic = Genetic.of(shared("cases/modena.toml"), folder)
-    compiled = min(timed(genetic.run, genetic.code(True), seed)[1] for seed in range(3)) / 100_000
+    compiled = min(timed(genetic.run, genetic.layout(True), seed)[1] for seed in range(3)) / 100_000
     slow = genetic.seconds_each(folder, 500)
     header("Modena, evaluations a second, compiled", "calling EPANET", "ratio")
     row(f"{1 / compiled:,.0f}", f"{1 / slow:,.0f}", f"{slow / compiled:,.0f}")
@@ -97,5 +102,26 @@ def methods(folder: Path) -> None:
         )
 
 
+def interpolation(_: Path) -> None:
+    """Time the maps' interpolation against SciPy's, on one thread as in a job."""
+
+    def with_scipy(centres: np.ndarray, values: np.ndarray, points: np.ndarray) -> np.ndarray:
+        return RBFInterpolator(centres, values, kernel="cubic", degree=2)(points)
+
+    header("samples", "splits", "ours (ms)", "RBFInterpolator (ms)", "ratio", "difference")
+    rng = np.random.default_rng(0)
+    for dimensions, samples, splits, columns in MAP_SIZES:
+        shapes = (samples, dimensions), (samples, columns), (splits, dimensions)
+        arrays = [rng.random(shape) for shape in shapes]
+        with threadpool_limits(1, "blas"):
+            ours_ms, scipy_ms = (
+                1000 * min(timed(function, *arrays)[1] for _ in range(9))
+                for function in (interpolate, with_scipy)
+            )
+        difference = np.abs(interpolate(*arrays) - with_scipy(*arrays)).max()
+        times = f"{ours_ms:.1f}", f"{scipy_ms:.1f}", f"{scipy_ms / ours_ms:.2f}"
+        row(samples, f"{splits:,}", *times, f"{difference:.0e}")
+
+
 if __name__ == "__main__":
-    run_parts({"experiment": experiment, "methods": methods})
+    run_parts({"experiment": experiment, "methods": methods, "interpolation": interpolation})

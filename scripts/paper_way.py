@@ -10,7 +10,7 @@ from epanet import toolkit as en
 
 from psdesign.design.direct.grid import SplitGrid
 from psdesign.design.direct.maps.build import get_maps
-from psdesign.design.direct.optimisers.decoder import GeneLayout, decode, make_code
+from psdesign.design.direct.optimisers.decoder import GeneLayout, decode, make_gene_layout
 from psdesign.design.direct.optimisers.pga import GeneticRun, breed, evaluate, run_pga, survive
 from psdesign.design.direct.problem import DirectProblem
 from psdesign.network.sites import find_layout
@@ -49,31 +49,29 @@ class Genetic:
             ),
         )
 
-    def code(self, use_maps: bool) -> GeneLayout:
-        return make_code(self.problem, self.grid.maps, self.grid.table, use_maps=use_maps)
+    def layout(self, use_maps: bool) -> GeneLayout:
+        return make_gene_layout(self.problem, self.grid.maps, self.grid.table, use_maps=use_maps)
 
-    def run(self, code: GeneLayout, seed: int) -> GeneticRun:
+    def run(self, layout: GeneLayout, seed: int) -> GeneticRun:
         search = self.problem.system.study.keys.search.model_copy(update={"seed": seed})
-        return run_pga(code, self.problem.arrays, self.grid.table, search, 0, Clock())
+        return run_pga(layout, self.problem.arrays, self.grid.table, search, 0, Clock())
 
-    def sample(self, code: GeneLayout, count: int) -> np.ndarray:
+    def sample(self, layout: GeneLayout, count: int) -> np.ndarray:
         """Genomes spread evenly over a whole run, so that they stop early as often as its do."""
         rng, arrays, table = np.random.default_rng(0), self.problem.arrays, self.grid.table
-        population, fitness = (
-            rng.integers(code.values, size=(100, len(code.values))),
-            np.full(100, np.inf),
-        )
-        picked, theirs = [], np.empty(100)
+        population = rng.integers(layout.values, size=(100, len(layout.values)))
+        fitness = np.full(100, np.inf)
+        picked, child_fitness = [], np.empty(100)
         for _ in range(1000):
-            children = breed(population, code.values, 0.9, 0.05, rng)
-            evaluate(code, arrays, table, children, theirs)
-            survive(population, fitness, children, theirs)
+            children = breed(population, layout.values, 0.9, 0.05, rng)
+            evaluate(layout, arrays, table, children, child_fitness)
+            survive(population, fitness, children, child_fitness)
             picked.append(children[0])
         return np.array(picked[:: 1000 // count])
 
     def seconds_each(self, folder: Path, count: int) -> float:
         """The time of one evaluation that calls EPANET, as a mean over about `count` of them."""
-        problem, code, table = self.problem, self.code(True), self.grid.table
+        problem, layout, table = self.problem, self.layout(True), self.grid.table
         system, arrays = problem.system, problem.arrays
         model = system.solver(problem.rep_periods[0].state).model
         (folder / "paper.inp").write_bytes(model.content)
@@ -84,12 +82,12 @@ class Genetic:
         en.openH(ph)
         outlets = [en.getnodeindex(ph, names.outlet) for names in model.names]
         anchors = [en.getlinkindex(ph, names.anchor_link) for names in model.names]
-        judged = (np.flatnonzero(np.isfinite(system.limits.least_m)) + 1).tolist()
+        checked_nodes = (np.flatnonzero(np.isfinite(system.limits.least_m)) + 1).tolist()
         design, cells = (np.empty(size, np.int64) for size in table.per_kw.shape)
-        genomes = self.sample(code, count)
+        genomes = self.sample(layout, count)
         started = time.perf_counter()
         for genes in genomes:
-            decode(code, arrays, table, genes, design, cells)
+            decode(layout, arrays, table, genes, design, cells)
             for rep_period, cell in zip(problem.rep_periods, cells, strict=True):
                 flows = table.duties[:, cell, 0]
                 en.initH(ph, 0)
@@ -102,7 +100,7 @@ class Genetic:
                 with warnings.catch_warnings(action="ignore"):
                     en.runH(ph)
                 rise = system.limits.general_m - min(
-                    en.getnodevalue(ph, node, en.PRESSURE) for node in judged
+                    en.getnodevalue(ph, node, en.PRESSURE) for node in checked_nodes
                 )
                 power = 0.0
                 for s, option in enumerate(design):

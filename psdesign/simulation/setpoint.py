@@ -1,4 +1,4 @@
-"""From the heads of a solve to the least lifts that give every junction its pressure.
+"""From the heads of a solve to the minimum lifts that give every junction its pressure.
 
 A solve is kept as one row of *values*: the heads at some nodes, then each zone's supply, then each
 kept pump's power. These vary smoothly with the split, so they are what is interpolated. The lifts
@@ -19,12 +19,13 @@ from psdesign.jit import Flags, Floats, Ints, kernel
 HAZEN_WILLIAMS_EXPONENT = 1.852
 BLOCKING_HEAD = 1  # the column in which a blocked split's row, otherwise NaN, has its absurd head
 _BEYOND_PUMPS_M = 2_000.0  # a blocking head that scales to less may be within some pump's reach
+_ROOT_TOLERANCE_M = 0.01  # root-finding gets closer than this, unless no head is enough
 
 
 class Columns(NamedTuple):
-    """What the heads in a row of values are."""
+    """Which nodes the heads in a row of values belong to, and their limits."""
 
-    node: Ints
+    node: Ints  # for each column, as are the next four
     min_head_m: Floats
     max_head_m: Floats
     zone: Ints  # -1 where a reservoir sets the head
@@ -35,7 +36,7 @@ class Columns(NamedTuple):
     zones: int
 
     def subset(self, wanted: Ints) -> tuple["Columns", Ints]:
-        """Only these columns and the stations' own; and where they were."""
+        """The `wanted` columns with the stations' inlets and outlets; and their old positions."""
         kept = np.unique(np.concatenate([wanted, self.inlet, self.outlet]))
         ports = (np.searchsorted(kept, columns) for columns in (self.inlet, self.outlet))
         return Columns(*(array[kept] for array in self[:5]), *ports, *self[7:]), kept  # type: ignore[call-arg]
@@ -54,7 +55,7 @@ class Setpoints:
 
     @property
     def unknown(self) -> Flags:
-        """The rows with no setpoint that are not blocked. A blocked row has a finite breach."""
+        """The rows with no setpoint that are not blocked. A blocked row has a finite violation."""
         return np.asarray(self.violation_m == np.inf)
 
     def arrays(self) -> dict[str, np.ndarray]:
@@ -75,22 +76,29 @@ class Setpoints:
 
 @kernel
 def settle_heads(
-    values: Floats, columns: Columns, loss_scale: float, shift: bool, rise: Floats, worst: Ints
+    values: Floats,
+    columns: Columns,
+    loss_scale: float,
+    shift: bool,
+    rise: Floats,
+    critical_column: Ints,
 ) -> float:
-    """Fill in each zone's `rise` and `worst` column, and return the breach of the other limits.
+    """Find how far each zone's heads must rise for its critical junction to have its pressure.
 
-    Head losses are first multiplied by `loss_scale`. Without `shift` the heads stay as they are.
+    Fills `rise` (m) and `critical_column` by zone, and returns the worst violation (m) of the
+    limits that no rise can mend. Head losses are first multiplied by `loss_scale`. Without `shift`
+    the heads stay as they are, as root-finding has already set them.
     """
     rise[:] = -np.inf
-    worst[:] = 0
+    critical_column[:] = 0
     for column in range(len(columns.zone)):
         zone = columns.zone[column]
-        lack = columns.min_head_m[column] - loss_scale * values[column]
-        if zone >= 0 and lack > rise[zone]:
-            rise[zone], worst[zone] = lack, column
+        deficit = columns.min_head_m[column] - loss_scale * values[column]
+        if zone >= 0 and deficit > rise[zone]:
+            rise[zone], critical_column[zone] = deficit, column
     violation = -np.inf
     if not shift:
-        violation = rise.max() - 0.01  # the root was found to within that, unless there is none
+        violation = rise.max() - _ROOT_TOLERANCE_M
         violation = violation if violation > 0 else -np.inf
         rise[:] = 0.0
     for column in range(len(columns.zone)):
@@ -105,40 +113,45 @@ def settle_heads(
 def head_at(
     values: Floats, columns: Columns, column: int, loss_scale: float, rise: Floats
 ) -> float:
+    """The head (m) in one column, with its losses scaled and its zone's `rise` added."""
     zone, datum = columns.zone[column], columns.datum_m[column]
     return float(datum + loss_scale * (values[column] - datum) + (rise[zone] if zone >= 0 else 0.0))
 
 
 @kernel
-def _reduce(
+def _setpoint_arrays(
     values: Floats, columns: Columns, loss_scale: float, shift: bool
 ) -> tuple[Floats, Floats, Ints, Floats]:
+    """Lifts, suction heads and critical junctions, each [row, station]; and violations, [row]."""
     rows, stations = len(values), len(columns.inlet)
     lift, suction = np.full((rows, stations), np.nan), np.full((rows, stations), np.nan)
     critical, violation = np.zeros((rows, stations), np.int64), np.full(rows, np.inf)
-    rise, worst = np.empty(columns.zones), np.empty(columns.zones, np.int64)
+    rise, critical_column = np.empty(columns.zones), np.empty(columns.zones, np.int64)
     for row in range(rows):
-        own = values[row]
-        if np.isnan(own[0]):
-            if loss_scale * own[BLOCKING_HEAD] > _BEYOND_PUMPS_M:
-                violation[row] = loss_scale * own[BLOCKING_HEAD]
+        row_values = values[row]
+        if np.isnan(row_values[0]):
+            if loss_scale * row_values[BLOCKING_HEAD] > _BEYOND_PUMPS_M:
+                violation[row] = loss_scale * row_values[BLOCKING_HEAD]
             continue
-        violation[row] = settle_heads(own, columns, loss_scale, shift, rise, worst)
+        violation[row] = settle_heads(row_values, columns, loss_scale, shift, rise, critical_column)
         for s in range(stations):
-            suction[row, s] = head_at(own, columns, columns.inlet[s], loss_scale, rise)
+            suction[row, s] = head_at(row_values, columns, columns.inlet[s], loss_scale, rise)
             lift[row, s] = (
-                head_at(own, columns, columns.outlet[s], loss_scale, rise) - suction[row, s]
+                head_at(row_values, columns, columns.outlet[s], loss_scale, rise) - suction[row, s]
             )
-            critical[row, s] = columns.node[worst[columns.station_zone[s]]]
+            critical[row, s] = columns.node[critical_column[columns.station_zone[s]]]
     return lift, suction, critical, violation
 
 
 def setpoints(
     values: Floats, shares: Floats, columns: Columns, scale: float = 1.0, *, shift: bool
 ) -> Setpoints:
-    """The setpoints at `scale` times the demand at which `values` were solved."""
+    """The setpoints at `scale` times the demand at which `values` were solved.
+
+    `values` and `shares` have a row for each split. `shift` is as in `settle_heads`.
+    """
     values = np.ascontiguousarray(values)
-    lift, suction, critical, violation = _reduce(
+    lift, suction, critical, violation = _setpoint_arrays(
         values, columns, scale**HAZEN_WILLIAMS_EXPONENT, shift
     )
     supply, kept = np.split(values[:, len(columns.node) :], [columns.zones], axis=1)
@@ -147,16 +160,18 @@ def setpoints(
 
 
 @kernel
-def mark_deciding(values: Floats, columns: Columns, loss_scale: float, marks: np.ndarray) -> None:
+def mark_critical_columns(
+    values: Floats, columns: Columns, loss_scale: float, marks: np.ndarray
+) -> None:
     """Mark the columns that are nearest a pressure limit in any of these rows."""
     for row in range(len(values)):
-        lack, excess = np.full(columns.zones + 1, -np.inf), np.full(columns.zones + 1, -np.inf)
+        deficit, excess = np.full(columns.zones + 1, -np.inf), np.full(columns.zones + 1, -np.inf)
         lowest, highest = np.full(columns.zones + 1, -1), np.full(columns.zones + 1, -1)
         for column in range(len(columns.zone)):
             zone, datum = columns.zone[column], columns.datum_m[column]
             head = datum + loss_scale * (values[row, column] - datum)
-            if columns.min_head_m[column] - head > lack[zone]:
-                lack[zone], lowest[zone] = columns.min_head_m[column] - head, column
+            if columns.min_head_m[column] - head > deficit[zone]:
+                deficit[zone], lowest[zone] = columns.min_head_m[column] - head, column
             if head - columns.max_head_m[column] > excess[zone]:
                 excess[zone], highest[zone] = head - columns.max_head_m[column], column
         for zone in range(columns.zones + 1):
@@ -165,7 +180,7 @@ def mark_deciding(values: Floats, columns: Columns, loss_scale: float, marks: np
                     marks[column] = True
 
 
-def narrowed(values: Floats, kept: Ints, columns: Columns) -> Floats:
+def relative_values(values: Floats, kept: Ints, columns: Columns) -> Floats:
     """Rows with only the `kept` heads, measured from the mean of their zone's station outlets.
 
     That removes the choice of reference station, which would otherwise be a jump.

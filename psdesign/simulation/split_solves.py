@@ -30,25 +30,28 @@ _ITERATIONS = en.ITERATIONS
 _LONG = np.dtype(C_LONG).type
 
 _HEAD_TOLERANCE_M = 0.002
-_FLOW_TOLERANCE = 3e-4
-_ABSURD_M = 10_000.0  # water forced through a shut valve shows as a head far beyond this
-_MAX_RISE_M = 1_000.0
-_QUICK_STEPS, _MAX_STEPS = 6, 80
-_UNRESPONSIVE = 0.05  # metres at a junction for each metre at the reference
+_FLOW_TOLERANCE = 3e-4  # as a share of the zone's supply
+_BLOCKED_HEAD_M = 10_000.0  # water forced through a shut valve shows as a head far beyond this
+_MAX_RISE_M = 1_000.0  # a junction still short after this rise is beyond any station
+_JOINT_STEPS, _MAX_STEPS = 6, 80  # steps that move head and supply at once; and steps in all
+_MIN_RESPONSE = 0.05  # m at a junction per m at the reference; under this, a valve holds it
+_FIRST_MAX_STEP_M = 10.0  # the limit on a step of head, which grows each time that it is reached
+_BISECT_EVERY = 8  # steps, so that a bracket shrinks even where secant steps stall
+_MAX_WARM_RISE_M = 200  # a start from the last split is capped, as that one may have run away
 # The attempts at a split, in order. The last is for root-finding alone: a PRV that is shut at a
 # high trial head, and so blocks an inflow, may be open at the setpoint.
 _FROM_LAST, _COLD, _OTHER_REFERENCE, _LOW_HEAD = range(4)
 
 
 class SplitInputs(NamedTuple):
-    """One state of one open project."""
+    """What the compiled loop needs to solve one demand state in one open EPANET project."""
 
     time_s: int
     accuracy: float
     trials: float
     metres: float  # in one unit of length
-    multiplier: float
-    find_root: bool
+    multiplier: float  # the global demand multiplier
+    find_root: bool  # some flow depends on pressure, so heads cannot simply be shifted
     reset_links: bool  # pressure switches must start each solve afresh
     warm: bool  # the flows of the project's last solve are a known start
     inlet: Ints  # for each station
@@ -56,7 +59,7 @@ class SplitInputs(NamedTuple):
     anchor: Ints  # its adjustable reservoir
     anchor_link: Ints
     station_zone: Ints
-    reach: Ints
+    reach: Ints  # how many nodes each station can feed, so greater further upstream
     start_head: Floats  # for each zone
     start_supply: Floats
     min_head: Floats  # for each node
@@ -69,7 +72,7 @@ class SplitInputs(NamedTuple):
 
 @kernel
 def restart(project: int, inputs: SplitInputs, flag: int) -> None:
-    """Put the clock and every link as the plan's state has them, before any solve."""
+    """Put the clock and every link as the demand state has them, before any solve."""
     init_hydraulics(project, flag)
     set_time(project, _TIME, inputs.time_s)
     for i in range(len(inputs.link)):
@@ -80,8 +83,8 @@ def restart(project: int, inputs: SplitInputs, flag: int) -> None:
 
 
 @kernel
-def _link_value(project: int, link: int, which: int, scratch: Floats) -> float:
-    get_link(project, link, which, scratch.ctypes.data)
+def _link_value(project: int, link: int, parameter: int, scratch: Floats) -> float:
+    get_link(project, link, parameter, scratch.ctypes.data)
     return float(scratch[0])
 
 
@@ -99,21 +102,24 @@ def _solve(
     state[2] = 0.0
     for s in range(len(shares)):
         zone = inputs.station_zone[s]
-        flow, leads = shares[s] * state[1, zone], s == reference[zone]
+        flow, is_reference = shares[s] * state[1, zone], s == reference[zone]
         set_node(project, inputs.inlet[s], _BASE_DEMAND, flow / inputs.multiplier)
         set_node(
-            project, inputs.outlet[s], _BASE_DEMAND, 0.0 if leads else -flow / inputs.multiplier
+            project,
+            inputs.outlet[s],
+            _BASE_DEMAND,
+            0.0 if is_reference else -flow / inputs.multiplier,
         )
         set_node(project, inputs.anchor[s], _LEVEL, state[0, zone])
-        set_link(project, inputs.anchor_link[s], _STATUS, 1.0 if leads else 0.0)
-        state[2, zone] += 0.0 if leads else flow
+        set_link(project, inputs.anchor_link[s], _STATUS, 1.0 if is_reference else 0.0)
+        state[2, zone] += 0.0 if is_reference else flow
     time, scratch = np.zeros(1, _LONG), np.zeros(1)
-    code = run_hydraulics(project, time.ctypes.data)
+    error_code = run_hydraulics(project, time.ctypes.data)
     get_nodes(project, _HEAD, heads.ctypes.data)
     for zone in range(len(reference)):
         state[2, zone] += _link_value(project, inputs.anchor_link[reference[zone]], _FLOW, scratch)
     get_statistic(project, _ERROR, scratch.ctypes.data)
-    if code >= 100 or not scratch[0] <= inputs.accuracy or np.isnan(heads.sum()):
+    if error_code >= 100 or not scratch[0] <= inputs.accuracy or np.isnan(heads.sum()):
         return np.inf
     get_statistic(project, _ITERATIONS, scratch.ctypes.data)
     if scratch[0] > inputs.trials:  # some link never settled open or shut
@@ -125,14 +131,14 @@ def _solve(
             spread = max(spread, abs(heads[node] - state[0, zone]))
     for s in range(len(shares)):
         spread = max(spread, abs(heads[inputs.outlet[s] - 1] - heads[inputs.inlet[s] - 1]))
-    return spread if spread * inputs.metres >= _ABSURD_M else 0.0
+    return spread if spread * inputs.metres >= _BLOCKED_HEAD_M else 0.0
 
 
 @kernel
 def _needed_rise(
     inputs: SplitInputs, zone: int, heads: Floats, slopes: Floats
 ) -> tuple[float, float]:
-    """A zone's least pressure margin, and the rise at its reference that should make that 0.
+    """A zone's minimum pressure margin, and the rise at its reference that should make that 0.
 
     A junction behind an active PRV does not follow the reference, and so asks for nothing while it
     has its pressure, and for an endless rise while it has not.
@@ -140,11 +146,11 @@ def _needed_rise(
     margin, rise = np.inf, -np.inf
     for node in range(len(heads)):
         if inputs.node_zone[node] == zone and inputs.min_head[node] > -np.inf:
-            own = heads[node] - inputs.min_head[node]
-            margin = min(margin, own)
-            if slopes[node] > _UNRESPONSIVE:
-                rise = max(rise, -own / slopes[node])
-            elif own * inputs.metres < -_HEAD_TOLERANCE_M:
+            node_margin = heads[node] - inputs.min_head[node]
+            margin = min(margin, node_margin)
+            if slopes[node] > _MIN_RESPONSE:
+                rise = max(rise, -node_margin / slopes[node])
+            elif node_margin * inputs.metres < -_HEAD_TOLERANCE_M:
                 rise = np.inf
     return margin, rise
 
@@ -153,7 +159,7 @@ def _needed_rise(
 def _find_setpoint(
     project: int, inputs: SplitInputs, shares: Floats, reference: Ints, state: Floats, heads: Floats
 ) -> tuple[float, int]:
-    """Adjust supply, and head where no shift is exact, until both hold.
+    """Iterate on each zone's supply, and with `find_root` its head, until both converge.
 
     Returns the failure as `_solve` gives it, which is 0 for none, and the number of solves.
     The first steps move both at once. If those do not settle, the head moves only once the supply
@@ -161,10 +167,10 @@ def _find_setpoint(
     """
     zones, tolerance = len(reference), _HEAD_TOLERANCE_M / inputs.metres
     size = len(heads) if inputs.find_root else 0
-    slopes, before = np.ones(size), np.empty(size)
+    slopes, previous_heads = np.ones(size), np.empty(size)
     last = np.full((3, zones), np.nan)  # the last head with a settled supply; supply; its error
     low, high = np.full(zones, -np.inf), np.full(zones, np.inf)
-    stride = np.full(zones, 10.0 / inputs.metres)
+    max_step = np.full(zones, _FIRST_MAX_STEP_M / inputs.metres)
     for step in range(1, _MAX_STEPS + 1):
         failure = _solve(project, inputs, shares, reference, state, heads)
         if failure:
@@ -175,21 +181,21 @@ def _find_setpoint(
             scale = abs(state[1, zone]) + 1e-3 * inputs.start_supply.max()
             settled = abs(error) <= _FLOW_TOLERANCE * scale + 1e-7
             new_supply = state[2, zone]
-            if step > _QUICK_STEPS and not settled and np.isfinite(last[1, zone]):
+            if step > _JOINT_STEPS and not settled and np.isfinite(last[1, zone]):
                 gain = (last[2, zone] - error) / (state[1, zone] - last[1, zone])
                 new_supply = state[1, zone] + error / min(max(gain, 0.1), 10.0)
             last[1, zone], last[2, zone] = state[1, zone], error
             if not settled:
                 done, state[1, zone] = False, new_supply
-            if not inputs.find_root or (step > _QUICK_STEPS and not settled):
+            if not inputs.find_root or (step > _JOINT_STEPS and not settled):
                 continue
             if settled:
                 moved = head - last[0, zone]
                 for node in range(size):
                     if inputs.node_zone[node] == zone:
                         if abs(moved) > 5 * tolerance:
-                            slopes[node] = min((heads[node] - before[node]) / moved, 1.5)
-                        before[node] = heads[node]
+                            slopes[node] = min((heads[node] - previous_heads[node]) / moved, 1.5)
+                        previous_heads[node] = heads[node]
                 last[0, zone] = head
             margin, rise = _needed_rise(inputs, zone, heads, slopes)
             enough = margin >= -tolerance
@@ -203,14 +209,12 @@ def _find_setpoint(
             if not enough and high[zone] - low[zone] <= 2 * tolerance:
                 target = high[zone]
             else:
-                if abs(rise) > max(stride[zone], abs(margin)):
-                    rise, stride[zone] = (
-                        np.sign(rise) * max(stride[zone], abs(margin)),
-                        4 * stride[zone],
-                    )
+                if abs(rise) > max(max_step[zone], abs(margin)):
+                    rise = np.sign(rise) * max(max_step[zone], abs(margin))
+                    max_step[zone] = 4 * max_step[zone]
                 target = head + rise
                 bracketed = np.isfinite(high[zone] - low[zone])
-                if bracketed and (not low[zone] < target < high[zone] or step % 8 == 0):
+                if bracketed and (not low[zone] < target < high[zone] or step % _BISECT_EVERY == 0):
                     target = (low[zone] + high[zone]) / 2
             done, state[0, zone], state[1, zone], last[1, zone] = False, target, new_supply, np.nan
         if done:
@@ -220,17 +224,18 @@ def _find_setpoint(
 
 @kernel
 def _choose_references(inputs: SplitInputs, shares: Floats, attempt: int, reference: Ints) -> None:
-    """The supplying station furthest upstream, since a PRV's flow cannot be forced from above it.
+    """Write each zone's reference station to `reference`.
 
-    One attempt takes the next in line.
+    It is the supplying station furthest upstream, since a PRV's flow cannot be forced from above
+    it. The attempt `_OTHER_REFERENCE` takes the next in line.
     """
     rank = np.where(shares > 0, inputs.reach + shares, -1.0)
     for zone in range(len(reference)):
-        own = np.where(inputs.station_zone == zone, rank, -2.0)
-        reference[zone] = np.argmax(own)
-        own[reference[zone]] = -2.0
-        if attempt == _OTHER_REFERENCE and own.max() > 0:
-            reference[zone] = np.argmax(own)
+        zone_rank = np.where(inputs.station_zone == zone, rank, -2.0)
+        reference[zone] = np.argmax(zone_rank)
+        zone_rank[reference[zone]] = -2.0
+        if attempt == _OTHER_REFERENCE and zone_rank.max() > 0:
+            reference[zone] = np.argmax(zone_rank)
 
 
 @kernel
@@ -249,7 +254,7 @@ def solve_splits(project: int, inputs: SplitInputs, shares: Floats, values: Floa
     """Fill a row of `values` for each split. Returns the number of EPANET solves.
 
     A split with no setpoint gets a row of NaN, but for the column BLOCKING_HEAD if it is blocked.
-    Unless the plan is warm, the first split starts cold. Each later one starts from the last, so
+    Unless `inputs.warm`, the first split starts cold. Each later one starts from the last, so
     the results do not depend on what another task left in the project.
     """
     nodes, zones = len(inputs.min_head), len(inputs.start_head)
@@ -268,7 +273,9 @@ def solve_splits(project: int, inputs: SplitInputs, shares: Floats, values: Floa
             elif inputs.find_root:
                 for zone in range(zones):
                     head = values[row - 1, inputs.outlet[reference[zone]] - 1]
-                    state[0, zone] = min(head, inputs.start_head[zone] + 200 / inputs.metres)
+                    state[0, zone] = min(
+                        head, inputs.start_head[zone] + _MAX_WARM_RISE_M / inputs.metres
+                    )
             failure, used = _find_setpoint(project, inputs, shares[row], reference, state, heads)
             found, solves = failure == 0, solves + used
             if found:

@@ -35,19 +35,24 @@ def conventional(problem: DirectProblem, best: Solution, work: Work) -> tuple[So
     }
     shares, points = best.shares.copy(), best.points[np.arange(len(rep_periods))]
     for index in np.flatnonzero(daily):
-        steady = by_state[rep_periods[index].state]
-        if np.isfinite(
-            cells_of(rep_periods[index], steady)[1][0]
-        ):  # else that split breaks a limit
-            shares[index], points[index : index + 1] = best.shares[peak], steady
+        at_peak_split = by_state[rep_periods[index].state]
+        # Where the peak's split violates a limit, the period keeps the optimum's split.
+        if np.isfinite(cells_of(rep_periods[index], at_peak_split)[1][0]):
+            shares[index], points[index : index + 1] = best.shares[peak], at_peak_split
     solves = sum(part.solves for part in parts)
-    held = _held(problem, daily, shares, points) or _held(problem, daily, best.shares, best.points)
-    return held, solves
+    baseline = _constant_head_design(problem, daily, shares, points) or _constant_head_design(
+        problem, daily, best.shares, best.points
+    )
+    return baseline, solves
 
 
-def _held(
+def _constant_head_design(
     problem: DirectProblem, daily: np.ndarray, shares: np.ndarray, points: Setpoints
 ) -> Solution | None:
+    """The cheapest design for these splits if each station holds its highest discharge head.
+
+    `daily` marks the representative periods in which the head is held. None if no pumps can do it.
+    """
     rep_periods, arrays = problem.rep_periods, problem.arrays
     supplying = daily[:, None] & (points.flow_lps > 0)
     head_m = np.where(supplying, points.lift_m + points.suction_m, -np.inf).max(axis=0)
@@ -55,9 +60,13 @@ def _held(
     table = fixed_table(rep_periods, points)
     design = tuple(
         int(
-            own[np.argmin(energy_matrix(arrays, table, s, own).sum(axis=1) + arrays.yearly[s, own])]
+            options[
+                np.argmin(
+                    energy_matrix(arrays, table, s, options).sum(axis=1) + arrays.yearly[s, options]
+                )
+            ]
         )
-        for s, own in enumerate(whole_domain(problem))
+        for s, options in enumerate(whole_domain(problem))
     )
     cost = annual_cost(arrays, table, design)
     return Solution(design, shares, points, cost) if cost < math.inf else None

@@ -25,12 +25,16 @@ from psdesign.station.options import Design
 from psdesign.work import Work
 
 _SPLITS_PER_TASK = 48
-_ERRORS_ALLOWED = 2  # a rough map's greatest error may be well above the greatest one measured
+_ERROR_SAFETY_FACTOR = 2  # a rough map's greatest error may be well above the greatest one measured
 
 
 class SplitGrid:
-    """With `cautious`, each interpolated lift is lowered by the greatest error measured, so that
-    no split is passed over, and no bound is too high, because of interpolation."""
+    """The table of a problem's mapped splits, kept up to date as EPANET solves more of them.
+
+    With `cautious`, each interpolated lift is lowered by the greatest error measured, so that no
+    split is passed over, and no lower bound is too high, because of interpolation. `max_lift_m` is
+    the highest shut-off head on offer at each station.
+    """
 
     def __init__(self, problem: DirectProblem, maps: Maps, work: Work, *, cautious: bool) -> None:
         self.problem, self.maps, self._work, self._cautious = problem, maps, work, cautious
@@ -38,7 +42,7 @@ class SplitGrid:
         heads = np.where(
             options.fixed + options.variable > 0, options.shutoff_head_m[options.model], 0
         )
-        self.top_lift_m: Floats = np.array([heads[mask].max(initial=0) for mask in options.allowed])
+        self.max_lift_m: Floats = np.array([heads[mask].max(initial=0) for mask in options.allowed])
         self._shares = maps.shares
         self._groups = problem.system.groups(maps.states)
         self.rebuild()
@@ -46,7 +50,7 @@ class SplitGrid:
 
     @property
     def interpolation_error_m(self) -> float | None:
-        """The greatest measured; None where every split was solved."""
+        """The greatest error measured in an interpolated lift; None if every split was solved."""
         errors = self._errors_m()
         unsolved = [index for index, state in self.maps.states.items() if not state.solved.all()]
         return max((errors[index] for index in unsolved), default=None)
@@ -59,7 +63,7 @@ class SplitGrid:
         unbalanced = untried = 0
         for index, state in self.maps.states.items():
             if state.points.unknown.any():
-                unknown = state.points.unknown & self._allowed(index)
+                unknown = state.points.unknown & self._splits_in_service(index)
                 unbalanced += int((unknown & state.solved).sum())
                 untried += int((unknown & ~state.solved).sum())
         return unbalanced, untried
@@ -72,7 +76,7 @@ class SplitGrid:
             for index, error_m in self._errors_m().items():
                 if error_m > MAX_TRUSTED_ERROR_M:
                     state = self.maps.states[index]
-                    near = within_reach(state, self.top_lift_m, _ERRORS_ALLOWED * error_m)
+                    near = within_reach(state, self.max_lift_m, _ERROR_SAFETY_FACTOR * error_m)
                     wanted[index] = near & ~state.solved
             if not (spent := self._solve_lowest_first(wanted, effort)):
                 return
@@ -97,28 +101,32 @@ class SplitGrid:
     def solutions(self, designs: Sequence[Design]) -> list[Solution]:
         """Each feasible design at its cheapest splits, which are solved here if they were not."""
         pending, found, batch = list(dict.fromkeys(designs)), {}, 3 if self._cautious else 1
+        # Solve the interpolated cells that look cheaper than the best solved one, until none does.
         while pending:
-            doubts: list[Ints] = []
+            cells_to_solve: list[Ints] = []
             for design in list(pending):
                 costs = cell_costs(self.problem.arrays, self.table, design)
-                unsolved = self._unsolved()
-                least, cells = cheapest(np.where(unsolved, np.inf, costs), self.table.start)
-                hopeless = np.isinf(cheapest(costs, self.table.start)[0]).any()
+                unsolved = self._unsolved_cells()
+                min_costs, cells = cheapest(np.where(unsolved, np.inf, costs), self.table.start)
+                infeasible = np.isinf(cheapest(costs, self.table.start)[0]).any()
                 if self._work.clock.expired:  # settle for any solved split
-                    costs = np.where(np.isinf(least)[self.table.rep_period], costs, np.inf)
-                better = np.where(unsolved & (costs < least[self.table.rep_period]), costs, np.inf)
-                if better.min(initial=np.inf) < np.inf and not hopeless:
-                    doubts.append(cheapest_of_each_period(self.table, better, batch))
+                    costs = np.where(np.isinf(min_costs)[self.table.rep_period], costs, np.inf)
+                better = np.where(
+                    unsolved & (costs < min_costs[self.table.rep_period]), costs, np.inf
+                )
+                if better.min(initial=np.inf) < np.inf and not infeasible:
+                    cells_to_solve.append(cheapest_of_each_period(self.table, better, batch))
                     continue
                 pending.remove(design)
-                if not hopeless:
-                    found[design] = self._solution(design, cells, float(least.sum()))
-            if doubts:
-                self._confirm(np.concatenate(doubts))
+                if not infeasible:
+                    found[design] = self._solution(design, cells, float(min_costs.sum()))
+            if cells_to_solve:
+                self._solve_cells(np.concatenate(cells_to_solve))
             batch *= 2
         return sorted(found.values(), key=lambda solution: (solution.cost, solution.design))
 
     def _solution(self, design: Design, cells: Ints, running_cost: float) -> Solution:
+        """The design run at these cells, one for each representative period."""
         rows = self.table.row[cells]
         points = [
             self.maps.states[rep_period.state].points[rows[i : i + 1]]
@@ -128,40 +136,43 @@ class SplitGrid:
         return Solution(design, self._shares[rows], Setpoints.join(points), cost)
 
     def _errors_m(self) -> dict[int, float]:
-        top = self.top_lift_m.max()
-        return {index: state.measured_error_m(top) for index, state in self.maps.states.items()}
+        """The greatest interpolation error measured in each demand state."""
+        max_lift_m = self.max_lift_m.max()
+        return {
+            index: state.measured_error_m(max_lift_m) for index, state in self.maps.states.items()
+        }
 
-    def _build(self) -> SplitTable:
+    def _build_table(self) -> SplitTable:
+        """The table of the splits whose lifts some pump on offer may reach."""
         rows, cells = [], []
         for rep_period in self.problem.rep_periods:
-            state, allowance = (
-                self.maps.states[rep_period.state],
-                self._allowance_m[rep_period.state],
-            )
-            rows.append(np.flatnonzero(within_reach(state, self.top_lift_m, allowance)))
+            state = self.maps.states[rep_period.state]
+            allowance = self._allowance_m[rep_period.state]
+            rows.append(np.flatnonzero(within_reach(state, self.max_lift_m, allowance)))
             slack = ~state.solved[rows[-1]] * allowance * self._cautious
             cells.append(cells_of(rep_period, state.points[rows[-1]], slack))
         return make_table(self.problem.rep_periods, rows, cells)
 
-    def _unsolved(self) -> np.ndarray:
+    def _unsolved_cells(self) -> np.ndarray:
+        """For each cell of the table, whether its setpoint is only interpolated."""
         by_period = np.split(self.table.row, self.table.start[1:-1])
         states = (self.maps.states[rep_period.state] for rep_period in self.problem.rep_periods)
         return ~np.concatenate([s.solved[rows] for s, rows in zip(states, by_period, strict=True)])
 
-    def _allowed(self, state: int) -> Flags:
-        """The splits that give no share to a station which is out in every slot of this state."""
+    def _splits_in_service(self, state: int) -> Flags:
+        """Which splits respect the outages of at least one period in this demand state."""
         outages = [s.terms.max_flow <= 0 for s in self.problem.rep_periods if s.state == state]
         return np.asarray(np.any([~self._shares[:, out].any(axis=1) for out in outages], axis=0))
 
     def _solve_lowest_first(
         self, wanted: dict[int, Flags], effort: float, *, alone: bool = False
     ) -> int:
-        """Solve these splits of each state, as far as the effort goes. Returns the effort spent.
+        """Solve the `wanted` splits of each state, lowest lift first. Returns the effort spent.
 
         With `alone`, each state is solved at its own demand, and not scaled from its group's.
         """
         system, states = self.problem.system, self.maps.states
-        wanted = {s: mask & self._allowed(s) for s, mask in wanted.items() if mask.any()}
+        wanted = {s: mask & self._splits_in_service(s) for s, mask in wanted.items() if mask.any()}
         groups = [system.groups([s])[0] for s in wanted] if alone else self._groups
         queues = []
         for group in groups:
@@ -169,16 +180,18 @@ class SplitGrid:
                 rows = np.flatnonzero(np.any([wanted[s] for s in members], axis=0))
                 lifts = highest_lift_m(states[members[0]].points[rows])
                 queues.append((group, rows[np.argsort(lifts, kind="stable")]))
-        each, total = split_effort(self._groups[0].solver), sum(len(rows) for _, rows in queues)
+        effort_per_split = split_effort(self._groups[0].solver)
+        total = sum(len(rows) for _, rows in queues)
         if not total or effort <= 0 or self._work.clock.expired:
             return 0
-        share = min(effort / (each * total), 1.0)
+        share = min(effort / (effort_per_split * total), 1.0)
         chosen = [(group, np.sort(rows[: math.ceil(share * len(rows))])) for group, rows in queues]
         self._solve(chosen, until_expired=True)
         self.rebuild()
-        return each * sum(len(rows) for _, rows in chosen)
+        return effort_per_split * sum(len(rows) for _, rows in chosen)
 
     def _solve(self, rows_by_group: list[tuple[StateGroup, Ints]], *, until_expired: bool) -> None:
+        """Solve these rows of the maps and store them. `until_expired` obeys the time limit."""
         tasks = [
             (group, rows[i : i + _SPLITS_PER_TASK])
             for group, rows in rows_by_group
@@ -187,12 +200,13 @@ class SplitGrid:
         parts = self._work.each(solve_all, [(group, self._shares[rows]) for group, rows in tasks])
         for (group, rows), part in zip(tasks, parts, strict=True):
             self.solves += part.solves
-            for member, truth in zip(group.members, part.maps, strict=True):
-                self.maps.states[member.state].confirm(rows, truth.points)
+            for member, solved_map in zip(group.members, part.maps, strict=True):
+                self.maps.states[member.state].confirm(rows, solved_map.points)
             if until_expired and self._work.clock.expired:
                 return
 
-    def _confirm(self, cells: Ints) -> None:
+    def _solve_cells(self, cells: Ints) -> None:
+        """Solve the splits of these cells in EPANET, and update the table."""
         states = np.array([rep_period.state for rep_period in self.problem.rep_periods])[
             self.table.rep_period[cells]
         ]
@@ -210,11 +224,11 @@ class SplitGrid:
     def rebuild(self) -> None:
         """Make the table anew, with the splits that solves have since brought within reach."""
         self._allowance_m = self._errors_m()
-        self.table = self._build()
+        self.table = self._build_table()
 
     def refresh(self) -> None:
         """Bring the solved cells up to date, as another grid may have solved some."""
-        table, solved = self.table, ~self._unsolved()
+        table, solved = self.table, ~self._unsolved_cells()
         for index, rep_period in enumerate(self.problem.rep_periods):
             cells = table.start[index] + np.flatnonzero(
                 solved[table.start[index] : table.start[index + 1]]

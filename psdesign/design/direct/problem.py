@@ -29,34 +29,34 @@ def less_by(cost: float, share: float) -> float:
 
 
 class PeriodTerms(NamedTuple):
-    """A slot's costs a year, and its limits. Arrays are by station."""
+    """A representative period's annual unit costs, and its limits. Arrays are by station."""
 
-    per_kw: Floats
+    per_kw: Floats  # of electric power
     per_kept_kw: Floats  # by kept pump, for shaft power
-    per_lps: Floats
-    min_flow: Floats
-    max_flow: Floats
+    per_lps: Floats  # of water drawn
+    min_flow: Floats  # L/s, while the station supplies
+    max_flow: Floats  # L/s; 0 where it is out of service
     npsh_datum_m: Floats  # the margin included; -inf where the pump's level is not given
     rules: OperatingLimits
 
 
 class OptionArrays(NamedTuple):
-    """The options, as kernels take them."""
+    """The station options as arrays, for kernels. An option is a model and its numbers of pumps."""
 
-    curves: Floats
-    model: Ints
+    curves: Floats  # a row for each model
+    model: Ints  # by option, as are the two numbers of duty pumps
     fixed: Ints
     variable: Ints
     option: Ints  # for [model, fixed, variable]
-    yearly: Floats  # by station and option
+    yearly: Floats  # annualised capital cost, [station, option]
 
 
 @dataclass(frozen=True)
 class RepresentativePeriod:
     """Periods that are alike in every way, and so take the same split."""
 
-    state: int
-    hours: float
+    state: int  # the demand state, an index into the system's library
+    hours: float  # a year; 0 for a period that is only checked, such as a fire
     terms: PeriodTerms
     scenario: Scenario  # the first of them, to name it by
     period: Period
@@ -64,15 +64,21 @@ class RepresentativePeriod:
 
 @dataclass(frozen=True)
 class Solution:
-    """A design with its operation, on solved hydraulics. Rows are slots."""
+    """A design with the split of each representative period, as solved in EPANET."""
 
     design: Design
-    shares: Floats
-    points: Setpoints
-    cost: float
+    shares: Floats  # [rep_period, station]
+    points: Setpoints  # a row for each representative period
+    cost: float  # a year, capital included
 
 
 class DirectProblem:
+    """The choice of pumps and flow splits for a network with no storage.
+
+    The scenarios' periods are merged into `rep_periods`, and `rep_periods_of[scenario][period]` is
+    the index of each one's representative. `price_factor` multiplies every energy price.
+    """
+
     def __init__(
         self,
         system: DirectSystem,
@@ -90,16 +96,16 @@ class DirectProblem:
             options.curves, options.model, options.fixed, options.variable, options.index,
             options.yearly_cost(economics),
         )  # fmt: skip
-        self._numbers: dict[object, int] = {}
-        self._firsts: list[tuple[Scenario, Period, bool]] = []
-        self.rep_periods_of = [self._assign(scenario) for scenario in self.scenarios]
-        hours = np.zeros(len(self._firsts))
-        for scenario, numbers in zip(self.scenarios, self.rep_periods_of, strict=True):
-            for period, number in zip(scenario.periods, numbers, strict=False):
-                hours[number] += period.hours_per_year
+        self._index_by_key: dict[object, int] = {}
+        self._first_periods: list[tuple[Scenario, Period, bool]] = []
+        self.rep_periods_of = [self._assign_rep_periods(scenario) for scenario in self.scenarios]
+        hours = np.zeros(len(self._first_periods))
+        for scenario, indices in zip(self.scenarios, self.rep_periods_of, strict=True):
+            for period, index in zip(scenario.periods, indices, strict=False):
+                hours[index] += period.hours_per_year
         self.rep_periods = [
             self._rep_period(*first, h)
-            for first, h in zip(self._firsts, hours.tolist(), strict=True)
+            for first, h in zip(self._first_periods, hours.tolist(), strict=True)
         ]
 
     @property
@@ -111,6 +117,7 @@ class DirectProblem:
         return float(self.arrays.yearly[range(len(design)), design].sum())
 
     def when(self, rep_period: RepresentativePeriod) -> str:
+        """The period's time as messages give it, with its scenario if there are several."""
         return when(
             self.system.network,
             rep_period.scenario,
@@ -130,37 +137,42 @@ class DirectProblem:
         means = {t: t.mean(start_s, start_s + period.duration_s) for t in {*stations, *kept}}
         return [means[t] for t in stations], [means[t] for t in kept]
 
-    def _assign(self, scenario: Scenario) -> list[int]:
-        """The slot of each period, then that of the closing instant."""
-        numbers = []
+    def _assign_rep_periods(self, scenario: Scenario) -> list[int]:
+        """The representative of each of a scenario's periods, then of its closing instant."""
+        indices = []
         for period in filter(None, (*scenario.periods, scenario.closing)):
             priced = period.hours_per_year > 0
-            unpriced = period.state, scenario.out_of_service
-            key = (unpriced, *map(tuple, self.prices(scenario, period))) if priced else unpriced
-            if key not in self._numbers:
-                self._numbers[key] = len(self._firsts)
-                self._firsts.append((scenario, period, priced))
-            # A split that serves a day serves a case in the same state too.
-            self._numbers.setdefault(unpriced, self._numbers[key])
-            numbers.append(self._numbers[key])
-        return numbers
+            hydraulic_key = period.state, scenario.out_of_service
+            key = (
+                (hydraulic_key, *map(tuple, self.prices(scenario, period)))
+                if priced
+                else hydraulic_key
+            )
+            if key not in self._index_by_key:
+                self._index_by_key[key] = len(self._first_periods)
+                self._first_periods.append((scenario, period, priced))
+            # An unpriced period in the same state needs only a feasible split, so it shares this.
+            self._index_by_key.setdefault(hydraulic_key, self._index_by_key[key])
+            indices.append(self._index_by_key[key])
+        return indices
 
     def _rep_period(
         self, scenario: Scenario, period: Period, priced: bool, hours: float
     ) -> RepresentativePeriod:
+        """The representative of periods like this one, which add up to `hours` a year."""
         study = self.system.study
         pumps, stations = study.keys.pumps, [study.station(name) for name in self.options.stations]
         prices, kept_prices = self.prices(scenario, period)
-        most = np.array([np.inf if s.max_flow is None else s.max_flow for s in stations])
+        max_flow = np.array([np.inf if s.max_flow is None else s.max_flow for s in stations])
         if scenario.out_of_service is not None:
-            most[scenario.out_of_service] = 0.0
+            max_flow[scenario.out_of_service] = 0.0
         terms = PeriodTerms(
             per_kw=hours * self.levelising * np.array(prices),
             per_kept_kw=hours * self.levelising * np.array(kept_prices) / pumps.motor_efficiency,
             per_lps=hours * HOUR_S / 1000 * np.array([s.water_cost for s in stations]),
             min_flow=np.array([station.min_flow for station in stations]),
-            max_flow=most,
-            npsh_datum_m=np.array([min_suction_datum_m(study, own.id) for own in stations]),
+            max_flow=max_flow,
+            npsh_datum_m=np.array([min_suction_datum_m(study, station.id) for station in stations]),
             rules=operating_limits(study, everyday=priced),
         )
         return RepresentativePeriod(period.state, hours, terms, scenario, period)

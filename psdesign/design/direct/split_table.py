@@ -1,4 +1,4 @@
-"""The candidate splits of every slot, as one flat table of cells, and what they cost."""
+"""The candidate splits of every representative period, as one flat table, and what they cost."""
 
 import math
 from collections.abc import Sequence
@@ -15,30 +15,38 @@ from psdesign.station.duty import Duty, OperatingLimits, meet_duty, needs_pumpin
 from psdesign.station.options import Design
 from psdesign.units import GRAVITY
 
-_FLOW_SLACK = 1e-9
+_FLOW_TOLERANCE_LPS = 1e-9
 _POOR_EFFICIENCY = 0.2  # wire to water, of a pump at the low end of its range
 
 
 class SplitTable(NamedTuple):
-    """A cell is one split in one slot. The cells of a slot lie together, in the order of rows."""
+    """A table of *cells*. A cell is one flow split in one representative period.
 
-    start: Ints  # each slot's first cell, then the number of cells
-    rep_period: Ints
-    row: Ints
-    duties: Floats  # [station, cell]: flow, lift, NPSH to spare
-    side_cost: Floats  # water and kept pumps; infinite where a limit is broken
-    per_kw: Floats  # [station, slot]
-    rules: Floats  # a row for each slot
+    The cells of a period are contiguous, in the order of their rows in the maps.
+    """
+
+    start: Ints  # each representative period's first cell, then the number of cells
+    rep_period: Ints  # of each cell
+    row: Ints  # of each cell's split, in the maps
+    duties: Floats  # [station, cell, 3]: flow (L/s), lift (m), NPSH available less the margin (m)
+    side_cost: (
+        Floats  # [cell]: annual cost of water and kept pumps; infinite where a limit is broken
+    )
+    per_kw: Floats  # [station, rep_period]: annual cost of one electric kW
+    rules: Floats  # [rep_period, field of OperatingLimits]
 
 
 @kernel
 def side_cost(flow: Floats, kept_kw: Floats, violation_m: float, terms: PeriodTerms) -> float:
-    """What a split costs whatever the pumps are; infinite where it breaks a limit."""
+    """A split's annual cost of water and of kept pumps; infinite where it violates a limit.
+
+    This part of the cost is the same for every design. `flow` is by station, in L/s.
+    """
     cost = 0.0 if violation_m <= 0 else math.inf
     for s in range(len(flow)):
         if (
-            flow[s] > terms.max_flow[s] + _FLOW_SLACK
-            or 0 < flow[s] < terms.min_flow[s] - _FLOW_SLACK
+            flow[s] > terms.max_flow[s] + _FLOW_TOLERANCE_LPS
+            or 0 < flow[s] < terms.min_flow[s] - _FLOW_TOLERANCE_LPS
         ):
             return math.inf
         cost += flow[s] * terms.per_lps[s]
@@ -58,15 +66,19 @@ def _side_costs(flow: Floats, kept_kw: Floats, violation_m: Floats, terms: Perio
 def cells_of(
     rep_period: RepresentativePeriod, points: Setpoints, allowance_m: Floats | float = 0.0
 ) -> tuple[Floats, Floats]:
-    """The duties and side costs of these setpoints, each given the benefit of its allowance."""
-    slack = np.zeros(len(points.violation_m)) + allowance_m
-    spare = points.suction_m + slack[:, None] - rep_period.terms.npsh_datum_m
-    duties = np.stack([points.flow_lps.T, (points.lift_m - slack[:, None]).T, spare.T], axis=2)
-    flows, kept = np.ascontiguousarray(points.flow_lps), np.ascontiguousarray(points.kept_kw)
-    costs = _side_costs(flows, kept, points.violation_m - slack, rep_period.terms)
+    """The duties [station, row, 3] and side costs [row] of these setpoints in one period.
+
+    `allowance_m` is a possible error in the heads, taken in each row's favour: lifts and pressure
+    violations are lowered by it, and NPSH is raised.
+    """
+    slack_m = np.zeros(len(points.violation_m)) + allowance_m
+    npsh_m = points.suction_m + slack_m[:, None] - rep_period.terms.npsh_datum_m
+    duties = np.stack([points.flow_lps.T, (points.lift_m - slack_m[:, None]).T, npsh_m.T], axis=2)
+    flows, kept_kw = np.ascontiguousarray(points.flow_lps), np.ascontiguousarray(points.kept_kw)
+    costs = _side_costs(flows, kept_kw, points.violation_m - slack_m, rep_period.terms)
     if (rep_period.terms.per_kw < 0).any():  # the top of the allowance is then the cheaper end
         extra_kw = (
-            GRAVITY / 1000 * rep_period.terms.rules.specific_gravity * flows * 2 * slack[:, None]
+            GRAVITY / 1000 * rep_period.terms.rules.specific_gravity * flows * 2 * slack_m[:, None]
         )
         costs += extra_kw / _POOR_EFFICIENCY @ rep_period.terms.per_kw.clip(max=0)
     return duties, costs
@@ -77,7 +89,10 @@ def make_table(
     rows: Sequence[Ints],
     cells: Sequence[tuple[Floats, Floats]],
 ) -> SplitTable:
-    """Join each slot's cells, leaving out those that break a limit."""
+    """Join the periods' cells into one table, leaving out those that violate a limit.
+
+    For each period, `cells` has the result of `cells_of`, and `rows` those splits' row numbers.
+    """
     usable = [np.isfinite(costs) for _, costs in cells]
     counts = [int(mask.sum()) for mask in usable]
     return SplitTable(
@@ -94,13 +109,14 @@ def make_table(
 
 
 def fixed_table(rep_periods: Sequence[RepresentativePeriod], points: Setpoints) -> SplitTable:
-    """The table in which each slot has only its own row of `points`."""
+    """The table with no choice of split: representative period i has only row i of `points`."""
     cells = [cells_of(rep_period, points[i : i + 1]) for i, rep_period in enumerate(rep_periods)]
     return make_table(rep_periods, [np.zeros(1, np.int64)] * len(rep_periods), cells)
 
 
 @kernel
 def rules_at(rules: Floats, rep_period: int) -> OperatingLimits:
+    """One period's operating limits, from `SplitTable.rules`."""
     return OperatingLimits(
         rules[rep_period, 0], rules[rep_period, 1], rules[rep_period, 2],
         rules[rep_period, 3], rules[rep_period, 4], rules[rep_period, 5],
@@ -109,6 +125,7 @@ def rules_at(rules: Floats, rep_period: int) -> OperatingLimits:
 
 @kernel
 def duty_at(duties: Floats, cell: int) -> Duty:
+    """One cell's duty, from one station's part of `SplitTable.duties`."""
     return Duty(duties[cell, 0], duties[cell, 1], duties[cell, 2])
 
 
@@ -116,7 +133,7 @@ def duty_at(duties: Floats, cell: int) -> Duty:
 def energy_cost(
     curve: PumpCurve, rules: OperatingLimits, fixed: int, variable: int, duty: Duty, per_kw: float
 ) -> float:
-    """A year's energy for one station in one cell; infinite where its pumps cannot do it."""
+    """One station's annual energy cost in one cell; infinite if its pumps cannot meet the duty."""
     if not needs_pumping(duty):
         return 0.0
     power = meet_duty(curve, rules, fixed, variable, duty).electric_kw
@@ -142,7 +159,7 @@ def add_energy_costs(
 def cell_costs(
     arrays: OptionArrays, table: SplitTable, design: Design, without: int | None = None
 ) -> Floats:
-    """What each cell costs with these pumps, or with all but one station's."""
+    """Each cell's annual running cost with this design, less the energy of station `without`."""
     costs = table.side_cost.copy()
     for station in np.argsort(design, kind="stable").tolist():  # unbuilt sites rule out the most
         if station != without:
@@ -152,19 +169,19 @@ def cell_costs(
 
 @kernel
 def cheapest(costs: Floats, start: Ints) -> tuple[Floats, Ints]:
-    """The least cost in each slot, and its cell. Infinite, and -1, where there is none."""
-    least, cells = np.full(len(start) - 1, math.inf), np.full(len(start) - 1, -1)
-    for rep_period in range(len(least)):
+    """Each representative period's minimum cost, and its cell; infinity and -1 if it has none."""
+    min_costs, cells = np.full(len(start) - 1, math.inf), np.full(len(start) - 1, -1)
+    for rep_period in range(len(min_costs)):
         for cell in range(start[rep_period], start[rep_period + 1]):
-            if costs[cell] < least[rep_period]:
-                least[rep_period], cells[rep_period] = costs[cell], cell
-    return least, cells
+            if costs[cell] < min_costs[rep_period]:
+                min_costs[rep_period], cells[rep_period] = costs[cell], cell
+    return min_costs, cells
 
 
-def cheapest_of_each_period(table: SplitTable, costs: Floats, most: int) -> Ints:
-    """Up to `most` cells of finite cost from each slot."""
+def cheapest_of_each_period(table: SplitTable, costs: Floats, max_cells: int) -> Ints:
+    """The cheapest cells of finite cost, up to `max_cells` from each representative period."""
     picks = [
-        first + np.argpartition(costs[first:stop], min(most, stop - first) - 1)[:most]
+        first + np.argpartition(costs[first:stop], min(max_cells, stop - first) - 1)[:max_cells]
         for first, stop in pairwise(table.start)
         if stop > first
     ]
@@ -173,13 +190,13 @@ def cheapest_of_each_period(table: SplitTable, costs: Floats, most: int) -> Ints
 
 
 def annual_cost(arrays: OptionArrays, table: SplitTable, design: Design) -> float:
-    """A design's cost when every slot takes its cheapest split."""
-    least, _ = cheapest(cell_costs(arrays, table, design), table.start)
-    return float(least.sum() + arrays.yearly[range(len(design)), design].sum())
+    """A design's annual cost, capital included, when every period takes its cheapest split."""
+    min_costs, _ = cheapest(cell_costs(arrays, table, design), table.start)
+    return float(min_costs.sum() + arrays.yearly[range(len(design)), design].sum())
 
 
 def take_cells(table: SplitTable, cells: Ints) -> SplitTable:
-    """The table of only these cells, which must be grouped by slot."""
+    """The table of only these cells, which must be in order of representative period."""
     rep_period = table.rep_period[cells]
     return table._replace(
         start=np.searchsorted(rep_period, np.arange(len(table.start))),

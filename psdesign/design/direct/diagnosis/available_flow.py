@@ -10,19 +10,19 @@ from psdesign.simulation.direct_system import DirectSystem
 from psdesign.simulation.setpoint import Setpoints, setpoints, settle_heads
 from psdesign.simulation.setpoint_solver import StateSolver
 
-_HALVINGS = 14  # to better than a ten-thousandth of the flow
+_BISECTIONS = 14  # to better than a ten-thousandth of the flow
 
 
-def greatest_share(holds: Callable[[float], bool]) -> float | None:
-    """The greatest share of a flow at which a criterion holds, by bisection; None for not even 0.
+def max_share(holds: Callable[[float], bool]) -> float | None:
+    """The maximum share of a flow at which a criterion holds, by bisection; None if it fails at 0.
 
-    >>> round(greatest_share(lambda share: share <= 0.3), 3)
+    >>> round(max_share(lambda share: share <= 0.3), 3)
     0.3
     """
     if not holds(0.0):
         return None
     low, high = 0.0, 1.0
-    for _ in range(_HALVINGS):
+    for _ in range(_BISECTIONS):
         middle = (low + high) / 2
         low, high = (middle, high) if holds(middle) else (low, middle)
     return low
@@ -48,14 +48,14 @@ def available_fire_flow_lps(
     zone = system.layout.node_zone[fire.junction]
 
     def holds(share: float) -> bool:
-        smaller = replace(solver.state, fire=replace(fire, flow_lps=share * fire.flow_lps))
+        reduced_state = replace(solver.state, fire=replace(fire, flow_lps=share * fire.flow_lps))
         saved = np.where(np.arange(system.layout.zones) == zone, (1 - share) * fire.flow_lps, 0)
-        trial = replace(solver, state=smaller, supply_lps=solver.supply_lps - saved)
-        values = trial.solve(splits)[0]
+        reduced_solver = replace(solver, state=reduced_state, supply_lps=solver.supply_lps - saved)
+        values = reduced_solver.solve(splits)[0]
         shift = not solver.model.find_root
         return bool(feasible(setpoints(values, splits, solver.columns, shift=shift)).any())
 
-    share = greatest_share(holds)
+    share = max_share(holds)
     return None if share is None else share * fire.flow_lps
 
 
@@ -69,9 +69,9 @@ def available_suction_share(
     """
 
     def holds(share: float) -> bool:
-        trial = shares.copy()
-        trial[boosters] *= share
-        settled = settled_heads_m(solver, trial)
+        reduced_shares = shares.copy()
+        reduced_shares[boosters] *= share
+        settled = settled_heads_m(solver, reduced_shares)
         return settled is not None and settled[0][junction] >= solver.columns.min_head_m[junction]
 
-    return greatest_share(holds)
+    return max_share(holds)

@@ -9,10 +9,10 @@ from psdesign.network.graph import reached
 from psdesign.simulation.direct_system import DirectSystem
 from psdesign.simulation.setpoint_solver import Links
 
-_WHOLE = 2**28  # the demand in whole units, which SciPy's maximum flow needs, with room in 32 bits
-_SHORT_SHARE = 1e-4  # a lack under this share of the demand is within EPANET's accuracy
-_STEEP_M = 500.0  # a link that loses this much is what holds the water back
-_ALIKE = 0.02  # links in parallel differ in their absurd losses by no more than ordinary heads
+_DEMAND_UNITS = 2**28  # the total demand as an integer: SciPy's maximum flow works in 32 bits
+_DEFICIT_TOLERANCE = 1e-4  # a deficit under this share of the demand is within EPANET's accuracy
+_BLOCKING_LOSS_M = 500.0  # a link that loses this much is what holds the water back
+_PARALLEL_TOLERANCE = 0.02  # blocked links in parallel lose the same huge head, to this share
 _SHUT_M_PER_LPS = 1e8 * 0.3048 / 28.317  # EPANET lets 1 ft³/s through a shut link for 10⁸ ft
 
 
@@ -43,13 +43,13 @@ def find_bottleneck(system: DirectSystem, state: int, in_service: Flags) -> str 
         (junctions, sink, demand),
     ]
     starts, ends, capacity = np.hstack([np.broadcast_arrays(*arc) for arc in arcs])
-    units = np.ceil(capacity.clip(0, 2 * total) / total * _WHOLE)  # up, so that no lack is made up
+    units = np.ceil(capacity.clip(0, 2 * total) / total * _DEMAND_UNITS)  # up: no false deficit
     where = starts.astype(np.int32), ends.astype(np.int32)
     graph = coo_array((units, where), (nodes + 2, nodes + 2)).tocsr()
-    graph.data = graph.data.clip(max=2 * _WHOLE)
+    graph.data = graph.data.clip(max=2 * _DEMAND_UNITS)
     graph = graph.astype(np.int32)
     flow = csgraph.maximum_flow(graph, source, sink)
-    if flow.flow_value >= _WHOLE * (1 - _SHORT_SHARE):
+    if flow.flow_value >= _DEMAND_UNITS * (1 - _DEFICIT_TOLERANCE):
         return None
     # The starved nodes are those from which more water could still get to a consumer.
     spare = np.column_stack(((graph - flow.flow) > 0).nonzero())
@@ -57,7 +57,8 @@ def find_bottleneck(system: DirectSystem, state: int, in_service: Flags) -> str 
     into, out_of = starved[links.ends[:, 1]], starved[links.ends[:, 0]]
     show = network.units.show
     causes = [
-        _limit(system, links, k, bool(out_of[k])) for k in np.flatnonzero(into != out_of).tolist()
+        _describe_limit(system, links, k, bool(out_of[k]))
+        for k in np.flatnonzero(into != out_of).tolist()
     ]
     cut_off = [network.node_ids[n] for n in np.flatnonzero(starved[junctions] & (demand > 0))]
     if not causes:  # an outage alone, which is no fault of the model's
@@ -70,14 +71,14 @@ def find_bottleneck(system: DirectSystem, state: int, in_service: Flags) -> str 
     )
 
 
-def _name(links: Links, link: int) -> str:
+def _link_name(links: Links, link: int) -> str:
     kind = links.kinds[link]
     return f"valve {links.ids[link]} ({kind})" if kind.isupper() else f"{kind} {links.ids[link]}"
 
 
-def _limit(system: DirectSystem, links: Links, link: int, backwards: bool) -> str:
+def _describe_limit(system: DirectSystem, links: Links, link: int, backwards: bool) -> str:
     """What stops a link from passing more, as a clause."""
-    name, show = _name(links, link), system.network.units.show
+    name, show = _link_name(links, link), system.network.units.show
     if links.closed[link]:
         return f"{name} is closed"
     if backwards and links.one_way[link]:
@@ -100,13 +101,13 @@ def explain_blockage(system: DirectSystem, state: int, shares: Floats) -> str:
             f"pipe {links.ids[link]} cannot carry its flow: it would lose more head than any pump "
             "gives. Check its diameter and its length."
         )
-    parallel = np.flatnonzero(np.isclose(np.abs(drops), abs(drops[link]), rtol=_ALIKE))
+    parallel = np.flatnonzero(np.isclose(np.abs(drops), abs(drops[link]), rtol=_PARALLEL_TOLERANCE))
     passed = links.max_flow_lps[parallel[(drops[parallel] > 0) & ~links.closed[parallel]]]
     # The shut links to the stations' adjustable reservoirs, the last nodes, leak in the same way.
     leaks = np.abs(heads[solver.columns.outlet] - heads[-len(shares) :])
-    forced = len(parallel) + np.isclose(leaks, abs(drops[link]), rtol=_ALIKE).sum()
+    forced = len(parallel) + np.isclose(leaks, abs(drops[link]), rtol=_PARALLEL_TOLERANCE).sum()
     needed = passed[np.isfinite(passed)].sum() + forced * abs(drops[link]) / _SHUT_M_PER_LPS
-    causes = some(_limit(system, links, k, drops[k] < 0) for k in parallel.tolist())
+    causes = some(_describe_limit(system, links, k, drops[k] < 0) for k in parallel.tolist())
     # A PRV or PSV passes some flow at a lower head, so what is forced is not all that it needs.
     regulated = np.isfinite(links.held_pressure_m[parallel[drops[parallel] > 0]]).any()
     against = "" if regulated else f", and {show(needed, 'flow')} must pass there"
@@ -114,10 +115,14 @@ def explain_blockage(system: DirectSystem, state: int, shares: Floats) -> str:
 
 
 def limiting_links(system: DirectSystem, state: int, heads_m: Floats, junction: int) -> str | None:
-    """The links that keep a junction short of pressure, given heads with its zone's raised far."""
+    """A clause naming the links that keep a junction short of pressure, or None.
+
+    `heads_m` are from a solve with the zone's source head raised very high, so that a limiting link
+    shows as a huge head loss.
+    """
     links = system.solver(state).links()
     drops = heads_m[links.ends[:, 0]] - heads_m[links.ends[:, 1]]
-    steep = np.abs(drops) > _STEEP_M
+    steep = np.abs(drops) > _BLOCKING_LOSS_M
     near = reached(len(heads_m), links.ends[~steep], np.zeros((~steep).sum(), bool), [junction])
     feeding = np.flatnonzero(steep & near[np.where(drops > 0, *links.ends.T[::-1])])
-    return some(_limit(system, links, k, drops[k] < 0) for k in feeding.tolist()) or None
+    return some(_describe_limit(system, links, k, drops[k] < 0) for k in feeding.tolist()) or None

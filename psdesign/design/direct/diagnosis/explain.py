@@ -36,25 +36,28 @@ _FIRE_SPLITS = 24
 
 
 def explain_infeasible(grid: SplitGrid, clock: Clock, *, searched_all: bool) -> InfeasibleError:
-    """The error to raise where there is no design. `searched_all` is of the designs on the maps."""
+    """The error to raise where there is no design.
+
+    `searched_all` says that every design was ruled out on the mapped splits.
+    """
     domain = whole_domain(grid.problem)
     failing = failing_periods(grid, domain)
-    if shown := find_impossibility(grid, domain, failing):
+    if impossibility := find_impossibility(grid, domain, failing):
         why = (
-            _at(grid, shown.rep_period, failing, domain, shown.reason)
-            if shown.rep_period
-            else _no_cover(grid)
+            _explain_period(grid, impossibility.rep_period, failing, domain, impossibility.reason)
+            if impossibility.rep_period
+            else _explain_no_common_design(grid)
         )
         return InfeasibleError(f"No design is feasible. {why}", "infeasible")
     if failing.any():
-        why = _at(grid, worst_first(grid.problem, failing)[0], failing, domain)
+        why = _explain_period(grid, worst_first(grid.problem, failing)[0], failing, domain)
     elif searched_all:
-        why = _no_cover(grid)
+        why = _explain_no_common_design(grid)
     else:
         cure = "Allow more time" if clock.expired else "Use --method exact"
         why = f"Every period can be met by some pumps, but not every design was tried. {cure}."
     return InfeasibleError(
-        f"No feasible design was found. {why} {_tried(grid, clock)}", "none found"
+        f"No feasible design was found. {why} {_describe_search(grid, clock)}", "none found"
     )
 
 
@@ -62,18 +65,18 @@ def explain_design(grid: SplitGrid, design: Design, clock: Clock) -> InfeasibleE
     """The error to raise where no way was found to run the user's own pumps."""
     domain = [np.array([option]) for option in design]
     failing = failing_periods(grid, domain)
-    if (shown := find_impossibility(grid, domain, failing)) and shown.rep_period:
-        why = _at(grid, shown.rep_period, failing, domain, shown.reason)
+    if (impossibility := find_impossibility(grid, domain, failing)) and impossibility.rep_period:
+        why = _explain_period(grid, impossibility.rep_period, failing, domain, impossibility.reason)
         return InfeasibleError(f"These pumps cannot do the job. {why}", "infeasible")
     parts = ["No way was found for these pumps to do the job."]
     parts += [
-        _at(grid, rep_period, failing, domain)
+        _explain_period(grid, rep_period, failing, domain)
         for rep_period in worst_first(grid.problem, failing)[:1]
     ]
-    return InfeasibleError(" ".join([*parts, _tried(grid, clock)]), "none found")
+    return InfeasibleError(" ".join([*parts, _describe_search(grid, clock)]), "none found")
 
 
-def _tried(grid: SplitGrid, clock: Clock) -> str:
+def _describe_search(grid: SplitGrid, clock: Clock) -> str:
     """What was searched, where that does not show that nothing is feasible."""
     if len(grid.maps.splits) == 1:
         return "That does not show that there is no solution."
@@ -90,27 +93,29 @@ def _tried(grid: SplitGrid, clock: Clock) -> str:
     )
 
 
-def _no_cover(grid: SplitGrid) -> str:
+def _explain_no_common_design(grid: SplitGrid) -> str:
+    """Say that no one design meets every period, naming the heaviest and lightest duties."""
     problem, table = grid.problem, grid.table
-    floors = map(
-        Shortlist(problem, table, whole_domain(problem), 1).floors, range(problem.stations)
+    cell_bounds = map(
+        Shortlist(problem, table, whole_domain(problem), 1).cell_bounds, range(problem.stations)
     )
-    cells = cheapest(sum(floors, table.side_cost), table.start)[1]
+    cells = cheapest(sum(cell_bounds, table.side_cost), table.start)[1]
     power = (table.duties[:, cells, 0] * table.duties[:, cells, 1].clip(0)).sum(axis=0)
-    ends = [
+    extremes = [
         f"{problem.when(problem.rep_periods[i])} needs "
-        f"{_duties(problem, table.duties[:, cells[i]])}"
+        f"{_describe_duties(problem, table.duties[:, cells[i]])}"
         for i in (power.argmax(), np.where(power > 0, power, np.inf).argmin())
     ]
     among = "" if len(grid.maps.splits) == 1 else " at the splits tried"
     return (
-        f"Each period can be met by some pumps, but{among} no one set covers them all: {ends[0]}, "
-        f"and {ends[1]}. Raise max_duty, widen flow_range, lower min_speed, or add models to the "
-        "catalog."
+        f"Each period can be met by some pumps, but{among} no one set covers them all: "
+        f"{extremes[0]}, and {extremes[1]}. Raise max_duty, widen flow_range, lower min_speed, or "
+        "add models to the catalog."
     )
 
 
-def _duties(problem: DirectProblem, duties: Floats) -> str:
+def _describe_duties(problem: DirectProblem, duties: Floats) -> str:
+    """The supplying stations' flows and lifts, in words. `duties` is [station, 3]."""
     units = problem.system.network.units
     return some(
         f"{units.show(flow, 'flow')} at {units.show(lift, 'length')} from {name}"
@@ -119,24 +124,27 @@ def _duties(problem: DirectProblem, duties: Floats) -> str:
     )
 
 
-def _at(
+def _explain_period(
     grid: SplitGrid,
     rep_period: RepresentativePeriod,
     failing: Flags,
     domain: Domain,
     reason: str | None = None,
 ) -> str:
-    """A failing slot, and why it fails: for `reason`, or as its nearest split shows."""
+    """Name a failing period and say why it fails: for `reason`, or as its best split shows."""
     problem, count = grid.problem, int(failing.sum())
     others = f" (the worst of {count} such periods)" if count > 1 else ""
     demand = problem.system.network.units.show(rep_period.period.demand_lps, "flow")
-    why = reason or _nearest_split(grid, rep_period, domain)
+    why = reason or _explain_nearest_split(grid, rep_period, domain)
     if rep_period.scenario.fire:
         why += _fire_flow_with_pumps(grid, rep_period, domain)
     return f"At {problem.when(rep_period)}{others}, with a demand of {demand}, {why}"
 
 
-def _nearest_split(grid: SplitGrid, rep_period: RepresentativePeriod, domain: Domain) -> str:
+def _explain_nearest_split(
+    grid: SplitGrid, rep_period: RepresentativePeriod, domain: Domain
+) -> str:
+    """What stops a period's best split: an outage, the hydraulics, the pumps or a flow limit."""
     problem, state = grid.problem, grid.maps.states[rep_period.state]
     points, out = state.points, rep_period.scenario.out_of_service
     possible = ~points.unknown
@@ -157,7 +165,7 @@ def _nearest_split(grid: SplitGrid, rep_period: RepresentativePeriod, domain: Do
         return _explain_split(problem.system, rep_period.state, grid.maps.shares[row])
     rows = np.flatnonzero(np.isfinite(cells_of(rep_period, points)[1]))
     if len(rows):
-        return _nearest_miss(problem, rep_period, points[rows], domain)
+        return _explain_unmet_duty(problem, rep_period, points[rows], domain)
     units, terms = problem.system.network.units, rep_period.terms
     limits = some(
         f"{name} {units.show(low, 'flow')} to "
@@ -179,11 +187,12 @@ def explain_violation(system: DirectSystem, state: int, shares: Floats) -> str:
     why = find_bottleneck(system, state, everywhere) or _explain_split(system, state, shares)
     if system.library.states[state].fire:
         flow = available_fire_flow_lps(system, state, shares[None], lambda p: p.violation_m <= 0)
-        why += _fire_flow(system, state, flow, "with pumps strong enough")
+        why += _describe_fire_flow(system, state, flow, "with pumps strong enough")
     return why
 
 
 def _explain_split(system: DirectSystem, state: int, shares: Floats) -> str:
+    """Why a split cannot hold the pressures: a pressure limit, no convergence, or a blockage."""
     if settled := settled_heads_m(system.solver(state), shares):
         return explain_pressures(system, state, shares, *settled)
     (group,) = system.groups([state])
@@ -193,29 +202,37 @@ def _explain_split(system: DirectSystem, state: int, shares: Floats) -> str:
 
 
 def _fire_flow_with_pumps(grid: SplitGrid, rep_period: RepresentativePeriod, domain: Domain) -> str:
+    """A sentence on the fire flow that the domain's pumps can give; empty if that is all of it."""
     problem = grid.problem
-    # A smaller fire is no reason for a pump to run under its least flow, so only capacity counts.
+    # A smaller fire is no reason for a pump to run under its minimum flow, so only capacity counts.
     rules = rep_period.terms.rules._replace(min_flow=0.0)
     terms = rep_period.terms._replace(rules=rules, min_flow=np.zeros(problem.stations))
-    eased = replace(rep_period, terms=terms)
-    gaps = shortfalls(problem, eased, grid.maps.states[rep_period.state].points, domain)
-    if gaps.min() <= 0:
+    relaxed = replace(rep_period, terms=terms)
+    split_shortfalls = shortfalls(
+        problem, relaxed, grid.maps.states[rep_period.state].points, domain
+    )
+    if split_shortfalls.min() <= 0:
         return ""
-    ranked = np.argsort(gaps, kind="stable")
+    ranked = np.argsort(split_shortfalls, kind="stable")
     splits = grid.maps.shares[
-        np.union1d(ranked[:_FIRE_SPLITS], ranked[:: len(gaps) // _FIRE_SPLITS + 1])
+        np.union1d(ranked[:_FIRE_SPLITS], ranked[:: len(split_shortfalls) // _FIRE_SPLITS + 1])
     ]
     flow = available_fire_flow_lps(
         problem.system,
         rep_period.state,
         splits,
-        lambda p: shortfalls(problem, eased, p, domain) <= 0,
+        lambda p: shortfalls(problem, relaxed, p, domain) <= 0,
     )
     at_splits = ", at the splits tried" if len(splits) > 1 else ""
-    return _fire_flow(problem.system, rep_period.state, flow, f"from the pumps on offer{at_splits}")
+    return _describe_fire_flow(
+        problem.system, rep_period.state, flow, f"from the pumps on offer{at_splits}"
+    )
 
 
-def _fire_flow(system: DirectSystem, state: int, flow_lps: float | None, given: str) -> str:
+def _describe_fire_flow(
+    system: DirectSystem, state: int, flow_lps: float | None, given: str
+) -> str:
+    """A sentence on the available and the required fire flow. `given` is its last clause."""
     fire, show = system.library.states[state].fire, system.network.units.show
     assert fire is not None
     name = system.network.node_ids[fire.junction]
@@ -228,19 +245,20 @@ def _fire_flow(system: DirectSystem, state: int, flow_lps: float | None, given: 
     )
 
 
-def _nearest_miss(
+def _explain_unmet_duty(
     problem: DirectProblem, rep_period: RepresentativePeriod, points: Setpoints, domain: Domain
 ) -> str:
+    """Say which station cannot meet its duty at the most nearly feasible of `points`, and why."""
     row = int(shortfalls(problem, rep_period, points, domain).argmin())
     pumped = (points.flow_lps[row] > 0) & (points.lift_m[row] > 0)
     units, arrays = problem.system.network.units, problem.arrays
     duties = cells_of(rep_period, points[row : row + 1])[0][:, 0]
 
-    def can(station: int, duty: Duty) -> bool:
+    def can_meet(station: int, duty: Duty) -> bool:
         runs = (problem.options.meet(o, rep_period.terms.rules, duty) for o in domain[station])
         return any(run.electric_kw < math.inf for run in runs)
 
-    s = next((s for s in range(len(domain)) if not can(s, Duty(*duties[s]))), 0)
+    s = next((s for s in range(len(domain)) if not can_meet(s, Duty(*duties[s]))), 0)
     duty, name = Duty(*duties[s]), problem.options.stations[s]
     (capacity,) = capacity_lps(problem, rep_period, domain[s], np.array([duty.lift_m]))
     models = [
@@ -261,7 +279,7 @@ def _nearest_miss(
             f"At that lift the pumps on offer give at most {units.show(capacity, 'flow')} "
             "together. Add larger models, or more duty pumps (max_duty)."
         )
-    elif can(s, duty._replace(npsh_m=math.inf)):
+    elif can_meet(s, duty._replace(npsh_m=math.inf)):
         offer = (
             "Every pump on offer that can do so needs more NPSH than the "
             f"{units.show(duty.npsh_m, 'length')} left after the margin. Lower pump_elevation, or "
@@ -273,7 +291,9 @@ def _nearest_miss(
             f"No pump on offer runs there within {rules.min_flow:.0%} to {rules.max_flow:.0%} "
             "of its best-efficiency flow. Add smaller models, widen flow_range, or lower min_speed."
         )
-    split = f" at the nearest split ({_duties(problem, duties)})" if pumped.sum() > 1 else ""
+    split = (
+        f" at the nearest split ({_describe_duties(problem, duties)})" if pumped.sum() > 1 else ""
+    )
     return (
         f"station {name} must lift {units.show(duty.flow_lps, 'flow')} by "
         f"{units.show(duty.lift_m, 'length')} to hold the pressure at junction "

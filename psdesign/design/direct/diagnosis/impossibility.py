@@ -17,27 +17,27 @@ from psdesign.design.direct.split_table import cheapest
 from psdesign.errors import some
 from psdesign.jit import Flags, Floats, Ints
 
-_MARGIN = 1e-6  # so that rounding never makes a limit that is just met look broken
+_TOLERANCE = 1e-6  # so that rounding never makes a limit that is just met look broken
 
 
 class Impossibility(NamedTuple):
     """Why no split will do. `reason` is in sentences that follow a description of the period."""
 
-    rep_period: (
-        RepresentativePeriod | None
-    )  # None where each slot can be met, but not all by the same pumps
-    reason: str | None  # None where there is only one split, whose own faults say it best
+    rep_period: RepresentativePeriod | None  # None where no one design meets all the periods
+    reason: str | None  # None where there is only one split, whose violations explain it
 
 
 def failing_periods(grid: SplitGrid, domain: Domain) -> Flags:
-    """The slots in which no mapped split suits any pumps of the domain."""
+    """For each representative period, whether no mapped split suits any pumps of the domain."""
     grid.rebuild()
-    floors = map(Shortlist(grid.problem, grid.table, domain, 1).floors, range(len(domain)))
-    return np.isinf(cheapest(sum(floors, grid.table.side_cost), grid.table.start)[0])
+    cell_bounds = map(
+        Shortlist(grid.problem, grid.table, domain, 1).cell_bounds, range(len(domain))
+    )
+    return np.isinf(cheapest(sum(cell_bounds, grid.table.side_cost), grid.table.start)[0])
 
 
 def worst_first(problem: DirectProblem, failing: Flags) -> list[RepresentativePeriod]:
-    """The failing slots, the heaviest first, but fires last: a failing day is the deeper fault."""
+    """The failing periods, highest demand first, but fires last: a failing day matters more."""
     rep_periods = [
         rep_period for rep_period, fails in zip(problem.rep_periods, failing, strict=True) if fails
     ]
@@ -86,16 +86,16 @@ def _has_one_known_split(grid: SplitGrid, rep_period: RepresentativePeriod) -> b
 def capacity_lps(
     problem: DirectProblem, rep_period: RepresentativePeriod, options: Ints, lift_m: Floats
 ) -> Floats:
-    """The most that any of these options delivers at each lift."""
+    """The maximum flow that any of these options delivers at each lift."""
     max_lps = rep_period.terms.rules.max_flow * problem.options.bep_flow_lps
-    each = np.minimum(problem.options.flows_at_heads(lift_m).T, max_lps)
-    return np.asarray((max_duty_pumps(problem, options) * each).max(axis=1))
+    per_pump_lps = np.minimum(problem.options.flows_at_heads(lift_m).T, max_lps)
+    return np.asarray((max_duty_pumps(problem, options) * per_pump_lps).max(axis=1))
 
 
 def _zone_out_of_reach(
     problem: DirectProblem, rep_period: RepresentativePeriod, domain: Domain, zone: int
 ) -> str | None:
-    """Compare a zone's needs with what its stations could give if its pipes lost no head."""
+    """Why a zone's stations could not supply it even with no head loss; None if they might."""
     system, show = problem.system, problem.system.network.units.show
     solver, network, layout = system.solver(rep_period.state), system.network, system.layout
     columns, inside = solver.columns, layout.node_zone == zone
@@ -108,28 +108,28 @@ def _zone_out_of_reach(
         out = [name for name, z in zip(layout.ids, layout.site_zone, strict=True) if z == zone]
         return outage_reason(some(out))
     limits = rep_period.terms.max_flow[stations]
-    if limits.sum() < demand.sum() * (1 - _MARGIN):
-        each = some(f"{n} {show(q, 'flow')}" for n, q in zip(names, limits, strict=True))
+    if limits.sum() < demand.sum() * (1 - _TOLERANCE):
+        listed = some(f"{n} {show(q, 'flow')}" for n, q in zip(names, limits, strict=True))
         return (
-            f"the stations' flow limits ({each}) add up to less than the "
+            f"the stations' flow limits ({listed}) add up to less than the "
             f"{show(demand.sum(), 'flow')} that they must supply. Raise max_flow, or add a source."
         )
     if not _heads_only_fall(problem, stations, inside) or (demand < 0).any():
         return None
     suction_m = columns.datum_m[columns.inlet[stations]]
     shutoff_m = problem.options.shutoff_head_m
-    top_m = [
+    max_lift_m = [
         shutoff_m[max_duty_pumps(problem, domain[s]) > 0].max(initial=0) for s in stations.tolist()
     ]
     needed_m = np.where(columns.zone == zone, columns.min_head_m, -np.inf)
     highest = int(needed_m.argmax())
-    if needed_m[highest] > (suction_m + top_m).max() + _MARGIN:
-        best = int(np.argmax(suction_m + top_m))
+    if needed_m[highest] > (suction_m + max_lift_m).max() + _TOLERANCE:
+        best = int(np.argmax(suction_m + max_lift_m))
         return (
             f"junction {network.node_ids[highest]} needs a lift of at least "
             f"{show(needed_m[highest] - suction_m[best], 'length')} from {names[best]}, even with "
             f"no head loss, and the highest shut-off head on offer there is "
-            f"{show(top_m[best], 'length')}. No other station reaches it either. Add stronger "
+            f"{show(max_lift_m[best], 'length')}. No other station reaches it either. Add stronger "
             "models, lower min_pressure, or check the suction levels."
         )
     # A station's water ends at some outflow, so its head is at least the lowest that those need.
@@ -141,9 +141,9 @@ def _zone_out_of_reach(
         capacity_lps(problem, rep_period, domain[s], np.array([lift]))[0] if lift > 0 else np.inf
         for s, lift in zip(stations.tolist(), min_lift_m, strict=True)
     ]
-    if (most := np.minimum(pumped, limits).sum()) < demand.sum() * (1 - _MARGIN):
+    if (max_lps := np.minimum(pumped, limits).sum()) < demand.sum() * (1 - _TOLERANCE):
         return (
-            f"the pumps on offer at {some(names)} give at most {show(most, 'flow')} of the "
+            f"the pumps on offer at {some(names)} give at most {show(max_lps, 'flow')} of the "
             f"{show(demand.sum(), 'flow')} needed, even with no head loss. Add larger models, or "
             "more duty pumps (max_duty)."
         )
@@ -151,6 +151,7 @@ def _zone_out_of_reach(
 
 
 def outage_reason(station: str) -> str:
+    """The reason to give where the demand cannot be met with this station out of service."""
     return (
         f"the other stations cannot supply the demand without {station}. Leave it out of "
         "out_of_service, or add a source."

@@ -10,7 +10,7 @@ from psdesign.errors import some
 from psdesign.jit import Floats, Ints
 from psdesign.simulation.direct_system import DirectSystem
 
-_SHORT_M = 0.005  # root-finding leaves the critical junction less than this under its pressure
+_PRESSURE_TOLERANCE_M = 0.005  # root-finding may leave the critical junction this far short
 # Leaving junctions out is advice for a few odd ones: no more than one, or this share of the
 # consumers, and no more than this share of the demand.
 _FEW_CONSUMERS, _LITTLE_DEMAND = 0.05, 0.2
@@ -19,20 +19,30 @@ _FEW_CONSUMERS, _LITTLE_DEMAND = 0.05, 0.2
 def explain_pressures(
     system: DirectSystem, state: int, shares: Floats, heads_m: Floats, critical: Ints
 ) -> str:
-    """`heads_m` are every node's at the split's setpoint, and `critical` each zone's junction."""
+    """Describe a split's worst violation: low suction, else low pressure, else high pressure.
+
+    `heads_m` are every node's at the split's setpoint, and `critical` is each zone's critical
+    junction.
+    """
     columns, network = system.solver(state).columns, system.network
-    lack = (columns.min_head_m - heads_m)[: network.junctions]
+    deficit = (columns.min_head_m - heads_m)[: network.junctions]
     excess = (heads_m - columns.max_head_m)[: network.junctions]
-    short = np.flatnonzero(lack > np.where(columns.zone[: len(lack)] < 0, 0.0, _SHORT_M))
+    short = np.flatnonzero(
+        deficit > np.where(columns.zone[: len(deficit)] < 0, 0.0, _PRESSURE_TOLERANCE_M)
+    )
     min_suction_m = network.elevation_m[: network.junctions] + system.limits.suction_m
     if len(inlets := short[heads_m[short] < min_suction_m[short]]):
-        return _low_suction(system, state, shares, heads_m, int(inlets[lack[inlets].argmax()]))
+        return _explain_low_suction(
+            system, state, shares, heads_m, int(inlets[deficit[inlets].argmax()])
+        )
     if len(short):
-        return _low_pressure(system, state, heads_m, short, int(short[lack[short].argmax()]))
+        return _explain_low_pressure(
+            system, state, heads_m, short, int(short[deficit[short].argmax()])
+        )
     node = int(excess.argmax())
     over = (
-        f"{_pressure(system, heads_m, node)} on junction {network.node_ids[node]}, over its limit "
-        f"of {_pressure(system, columns.max_head_m, node)}"
+        f"{_show_pressure(system, heads_m, node)} on junction {network.node_ids[node]}, "
+        f"over its limit of {_show_pressure(system, columns.max_head_m, node)}"
     )
     if columns.zone[node] < 0:
         return f"a reservoir alone puts {over}. Raise that limit, or add a PRV to the model."
@@ -42,13 +52,14 @@ def explain_pressures(
     )
 
 
-def _pressure(system: DirectSystem, heads_m: Floats, node: int) -> str:
+def _show_pressure(system: DirectSystem, heads_m: Floats, node: int) -> str:
     return system.network.units.show(heads_m[node] - system.network.elevation_m[node], "pressure")
 
 
-def _low_suction(
+def _explain_low_suction(
     system: DirectSystem, state: int, shares: Floats, heads_m: Floats, node: int
 ) -> str:
+    """Describe the low pressure at a booster's inlet `node`, and the flow its main can give."""
     network, layout, solver = system.network, system.layout, system.solver(state)
     show, limit_m = network.units.show, system.limits.suction_m[node]
     boosters = [s for s, site in enumerate(layout.sites) if node in site.inlets]
@@ -57,29 +68,32 @@ def _low_suction(
     fault = (
         "draw a vacuum" if heads_m[node] < network.elevation_m[node] else "lack suction pressure"
     )
-    said = (
+    message = (
         f"booster {name} would {fault}: its inlet, junction {network.node_ids[node]}, falls to "
-        f"{_pressure(system, heads_m, node)}, under the limit of {show(limit_m, 'pressure')}."
+        f"{_show_pressure(system, heads_m, node)}, under the limit of {show(limit_m, 'pressure')}."
     )
     if not boosters:
-        return f"{said} Enlarge the main that feeds it, or list it as a station, to be replaced."
+        return f"{message} Enlarge the main that feeds it, or list it as a station, to be replaced."
     (group,) = system.groups([state])
     (points,) = group.setpoints(solver.solve(shares[None])[0], shares[None])
     needed = points.flow_lps[0, boosters].sum()
     share = available_suction_share(solver, shares, boosters, node)
     if share is None:
         return (
-            f"{said} It is under that limit even with the booster at rest. Move the booster to "
+            f"{message} It is under that limit even with the booster at rest. Move the booster to "
             "lower ground, or raise the head that feeds it."
         )
     return (
-        f"{said} The main can give it {show(share * needed, 'flow')} at that hour, and "
+        f"{message} The main can give it {show(share * needed, 'flow')} at that hour, and "
         f"{show(needed, 'flow')} is needed. Enlarge the main, move the booster nearer its source "
         "or to lower ground, or add a tank to carry the peak."
     )
 
 
-def _low_pressure(system: DirectSystem, state: int, heads_m: Floats, short: Ints, node: int) -> str:
+def _explain_low_pressure(
+    system: DirectSystem, state: int, heads_m: Floats, short: Ints, node: int
+) -> str:
+    """Say why no station can give the `short` junctions their pressure. `node` is the worst."""
     network, columns = system.network, system.solver(state).columns
     if columns.zone[node] < 0:
         why, cure = "is fed by gravity, before any station", "Enlarge the mains to it"
@@ -88,15 +102,15 @@ def _low_pressure(system: DirectSystem, state: int, heads_m: Floats, short: Ints
     else:
         why, cure = "lies behind a valve that limits it", "Check the valves in the model"
     names = [network.node_ids[n] for n in short]
-    said = (
+    message = (
         f"no station can bring junction {some(names)} to pressure: {network.node_ids[node]} {why}, "
-        f"and gets {_pressure(system, heads_m, node)} of the "
-        f"{_pressure(system, columns.min_head_m, node)} required. {cure}"
+        f"and gets {_show_pressure(system, heads_m, node)} of the "
+        f"{_show_pressure(system, columns.min_head_m, node)} required. {cure}"
     )
     if not _can_be_left_out(system, state, short):
-        return f"{said}."
+        return f"{message}."
     listed = json.dumps([*system.study.keys.ignore_junctions, *names], ensure_ascii=False)
-    return f"{said}, or put this line at the top of the study: ignore_junctions = {listed}"
+    return f"{message}, or put this line at the top of the study: ignore_junctions = {listed}"
 
 
 def _can_be_left_out(system: DirectSystem, state: int, junctions: Ints) -> bool:

@@ -11,31 +11,40 @@ from psdesign.design.direct.maps.state_map import (
     disagreement_m,
     highest_lift_m,
 )
-from psdesign.design.direct.maps.surface import distances, free_coordinates, interpolate, spread_out
+from psdesign.design.direct.maps.surface import (
+    distances,
+    farthest_points,
+    free_coordinates,
+    interpolate,
+)
 from psdesign.jit import Floats, Ints
 from psdesign.simulation.direct_system import StateGroup
 from psdesign.simulation.setpoint import (
     HAZEN_WILLIAMS_EXPONENT,
     Setpoints,
-    mark_deciding,
-    narrowed,
+    mark_critical_columns,
+    relative_values,
     setpoints,
 )
 
-_AIM_M = 0.05  # sampling stops once fresh solves find no greater error than this
+_TARGET_ERROR_M = 0.05  # sampling stops once fresh solves find no greater error than this
 _ROUNDS_COUNTED = 2  # earlier rounds were predicted from too few samples to speak for the last fit
-_USEFUL_LIFT_M = 30.0  # above the least on the map; errors matter less where lifts are higher still
+_USEFUL_LIFT_M = 30.0  # above the map's minimum; errors matter less where lifts are higher still
+_SAMPLES_PER_DIMENSION = 8  # in a round, and the fewest usable ones on which a fit is trusted
+_STRETCH_OFFSET = 0.02  # keeps the slope of the square root finite at a share of 0
+_MIN_WEIGHT = 0.2  # so that splits with high lifts still get some samples
 
 
 @dataclass(frozen=True)
 class GroupMap:
-    """A task's share of the maps: one for each member of its group."""
+    """One task's part of the maps: a StateMap for each demand state of its group."""
 
     maps: list[StateMap]
     solves: int
 
 
 def solve_all(group: StateGroup, shares: Floats) -> GroupMap:
+    """The group's maps at these splits, [split, station], each solved in EPANET."""
     values, solves = group.solver.solve(shares)
     return GroupMap([StateMap.exact(points) for points in group.setpoints(values, shares)], solves)
 
@@ -51,46 +60,52 @@ def sample_and_interpolate(
     """
     zones = group.solver.columns.station_zone
     coordinates = free_coordinates(shares, zones)
-    batch = 8 * coordinates.shape[1]
+    batch = _SAMPLES_PER_DIMENSION * coordinates.shape[1]
     corners = np.flatnonzero(((shares == 0) | (shares == 1)).all(axis=1))[:batch]
     seeds = free_coordinates(sobol_shares(zones, 2 * batch), zones)
     samples = _Samples(group, shares, coordinates)
     samples.add(
-        _tour(coordinates, np.union1d(corners, distances(seeds, coordinates).argmin(axis=1)))
+        _nearest_neighbour_order(
+            coordinates, np.union1d(corners, distances(seeds, coordinates).argmin(axis=1))
+        )
     )
-    lead = int(np.argmax([member.scale for member in group.members]))
+    peak = int(np.argmax([member.scale for member in group.members]))
     errors = np.full((len(group.members), len(shares)), np.nan)
     weight = None
     while len(samples.rows) < min(max_samples, len(shares)):
-        if weight is None or samples.failures:
-            weight = samples.weights(lead)
-        rows = _tour(coordinates, spread_out(samples.stretched, samples.gap.copy(), weight, batch))
+        if weight is None or samples.any_failed:
+            weight = samples.weights(peak)
+        rows = _nearest_neighbour_order(
+            coordinates, farthest_points(samples.stretched, samples.gap.copy(), weight, batch)
+        )
         estimates = samples.estimate(rows)
-        truths = samples.add(rows)
+        exact = samples.add(rows)
         errors[:, samples.rows[: -_ROUNDS_COUNTED * batch]] = np.nan
-        errors[:, rows] = [disagreement_m(*pair) for pair in zip(estimates, truths, strict=True)]
-        mistaken = np.isnan(estimates[lead].lift_m[:, 0]) != np.isnan(truths[lead].lift_m[:, 0])
-        measured = errors[lead, rows] * weight[rows] ** 2
+        errors[:, rows] = [disagreement_m(*pair) for pair in zip(estimates, exact, strict=True)]
+        misclassified = np.isnan(estimates[peak].lift_m[:, 0]) != np.isnan(exact[peak].lift_m[:, 0])
+        measured = errors[peak, rows] * weight[rows] ** 2
         if (
-            not mistaken.any()
-            and (measured <= _AIM_M)[~np.isnan(measured)].all()
-            and samples.enough
+            not misclassified.any()
+            and (measured <= _TARGET_ERROR_M)[~np.isnan(measured)].all()
+            and samples.enough_to_fit
         ):
             break
     solved = np.zeros(len(shares), bool)
     solved[samples.rows] = True
     maps = []
     for member, points in enumerate(samples.estimate(np.arange(len(shares)))):
-        points[samples.rows] = Setpoints.join([truths[member] for truths in samples.truths])
+        points[samples.rows] = Setpoints.join(
+            [solved_batch[member] for solved_batch in samples.solved_batches]
+        )
         maps.append(StateMap(points, solved.copy(), errors[member]))
-    useful_m = highest_lift_m(maps[lead].points).clip(0).min() + _USEFUL_LIFT_M
-    if can_solve_all and maps[lead].measured_error_m(useful_m) > MAX_TRUSTED_ERROR_M:
+    useful_m = highest_lift_m(maps[peak].points).clip(0).min() + _USEFUL_LIFT_M
+    if can_solve_all and maps[peak].measured_error_m(useful_m) > MAX_TRUSTED_ERROR_M:
         whole = solve_all(group, shares)
         return GroupMap(whole.maps, samples.solves + whole.solves)
     return GroupMap(maps, samples.solves)
 
 
-def _tour(coordinates: Floats, rows: Ints) -> Ints:
+def _nearest_neighbour_order(coordinates: Floats, rows: Ints) -> Ints:
     """The rows, each followed by the nearest that is left: EPANET starts from the last solve."""
     apart, order = distances(coordinates[rows], coordinates[rows]), [0]
     for _ in rows[1:]:
@@ -106,49 +121,50 @@ class _Samples:
         self._group, self._shares, self._coordinates = group, shares, coordinates
         self._columns = group.solver.columns
         self._values: list[Floats] = []
-        self._deciding = np.zeros(len(self._columns.node), bool)
+        self._critical = np.zeros(len(self._columns.node), bool)
         self._usable = np.zeros(0, bool)
         self.rows = np.zeros(0, np.int64)
-        self.truths: list[list[Setpoints]] = []
+        self.solved_batches: list[list[Setpoints]] = []
         # Heads bend most where a station's share is small, so gaps there count for more.
-        self.stretched = np.sqrt(shares + 0.02)
-        self.gap = np.full(len(shares), np.inf)
+        self.stretched = np.sqrt(shares + _STRETCH_OFFSET)
+        self.gap = np.full(len(shares), np.inf)  # from each split to the nearest solved one
         self.solves = 0
 
     @property
-    def failures(self) -> bool:
+    def any_failed(self) -> bool:
         return not self._usable.all()
 
     @property
-    def enough(self) -> bool:
-        return bool(self._usable.sum() >= 8 * self._coordinates.shape[1])
+    def enough_to_fit(self) -> bool:
+        return bool(self._usable.sum() >= _SAMPLES_PER_DIMENSION * self._coordinates.shape[1])
 
     def add(self, rows: Ints) -> list[Setpoints]:
+        """Solve these rows, and return their setpoints in each demand state of the group."""
         values, solves = self._group.solver.solve(self._shares[rows])
-        truths = self._group.setpoints(values, self._shares[rows])
+        exact = self._group.setpoints(values, self._shares[rows])
         usable = ~np.isnan(values[:, 0])
         if self._group.solver.model.find_root:  # no head was enough, so these heads mean nothing
-            lack = self._columns.min_head_m - values[:, : len(self._columns.node)]
-            usable &= ~(lack[:, self._columns.zone >= 0].max(axis=1) > 0.01)
+            deficit_m = self._columns.min_head_m - values[:, : len(self._columns.node)]
+            usable &= ~(deficit_m[:, self._columns.zone >= 0].max(axis=1) > 0.01)
         good = values[usable]
         good = np.vstack([good, (good[1:] + good[:-1]) / 2])  # some are critical only in between
         for member in self._group.members:
             loss_scale = member.scale**HAZEN_WILLIAMS_EXPONENT
-            mark_deciding(good, member.columns, loss_scale, self._deciding)
+            mark_critical_columns(good, member.columns, loss_scale, self._critical)
         self._values.append(values)
         self._usable = np.append(self._usable, usable)
         self.rows = np.append(self.rows, rows)
-        self.truths.append(truths)
+        self.solved_batches.append(exact)
         nearest = distances(self.stretched[rows], self.stretched).min(axis=0)
         self.gap = np.minimum(self.gap, nearest)
         self.solves += solves
-        return truths
+        return exact
 
     def estimate(self, rows: Ints, only: int | None = None) -> list[Setpoints]:
-        """Each member's interpolated setpoints at these rows, or `only` one member's."""
-        wanted = np.flatnonzero(self._deciding)
+        """The interpolated setpoints at these rows in each demand state, or in member `only`."""
+        wanted = np.flatnonzero(self._critical)
         kept = self._columns.subset(wanted)[1]
-        known = np.vstack([narrowed(values, kept, self._columns) for values in self._values])
+        known = np.vstack([relative_values(values, kept, self._columns) for values in self._values])
         points = self._coordinates[rows]
         estimates = np.full((len(rows), known.shape[1]), np.nan)
         if self._usable.any():
@@ -170,13 +186,15 @@ class _Samples:
         lifts = highest_lift_m(self.estimate(rows, member)[0]).clip(0)
         if not np.isfinite(lifts).any():
             return np.ones(len(rows))
-        weight = np.sqrt((lifts.min() + _USEFUL_LIFT_M) / np.maximum(lifts, 1e-9)).clip(0.2, 1)
+        weight = np.sqrt((lifts.min() + _USEFUL_LIFT_M) / np.maximum(lifts, 1e-9)).clip(
+            _MIN_WEIGHT, 1
+        )
         failed = self._share_failed(self._coordinates)
         return np.where((failed > 0) & (failed < 1), 1.0, weight)
 
     def _share_failed(self, points: Floats) -> Floats:
         """The share, among the nearest samples to each point, that had no solution."""
-        if not self.failures:
+        if not self.any_failed:
             return np.zeros(len(points))
         count = min(2 * points.shape[1] + 2, len(self.rows))
         nearest = distances(points, self._coordinates[self.rows]).argpartition(count - 1)[:, :count]

@@ -7,11 +7,12 @@ import numpy as np
 
 from psdesign.jit import Floats, Ints
 
-_GRIDS = (100, 50, 40, 25, 20, 10, 8, 5, 4, 2, 1)
-_COARSEST_USEFUL = 20
-_MAX_SPLITS = 12_500
+_GRID_STEPS = (100, 50, 40, 25, 20, 10, 8, 5, 4, 2, 1)  # steps in a whole share, finest first
+_MIN_USEFUL_STEPS = 20  # on a coarser grid, sampled splits serve better
+_MAX_SPLITS = 12_500  # admits four stations in steps of 2.5%
 _MAX_CELLS = 1_500_000  # splits × states
-_MAX_FORCED = 25_000
+_MAX_COARSE_SPLITS = 25_000  # where a grid is required, however coarse
+_IDLE_SHARE = 0.15  # of an equal share: a sample under this becomes 0, so that edges are covered
 
 
 def grid_size(station_zone: Ints, steps: int) -> int:
@@ -24,11 +25,14 @@ def grid_size(station_zone: Ints, steps: int) -> int:
 
 
 def choose_steps(station_zone: Ints, states: int, *, any_grid: bool) -> int | None:
-    """The finest grid that is quick to search, or None where only a very coarse one would be."""
-    for steps in _GRIDS:
+    """The steps in a whole share of the finest grid that is quick to search.
+
+    None where only a very coarse grid would be, unless `any_grid` accepts that.
+    """
+    for steps in _GRID_STEPS:
         size = grid_size(station_zone, steps)
-        if steps < _COARSEST_USEFUL:
-            if any_grid and size <= _MAX_FORCED:
+        if steps < _MIN_USEFUL_STEPS:
+            if any_grid and size <= _MAX_COARSE_SPLITS:
                 return steps
         elif size <= _MAX_SPLITS and size * states <= _MAX_CELLS:
             return steps
@@ -58,8 +62,8 @@ def to_steps(shares: Floats, station_zone: Ints, steps: int) -> Ints:
     """The nearest split on the grid. A share of 0 stays 0."""
     split = np.zeros(shares.shape, np.int64)
     for zone in np.unique(station_zone):
-        running = np.rint(shares[:, station_zone == zone].cumsum(axis=1) * steps)
-        split[:, station_zone == zone] = np.diff(running, prepend=0, axis=1)
+        cumulative = np.rint(shares[:, station_zone == zone].cumsum(axis=1) * steps)
+        split[:, station_zone == zone] = np.diff(cumulative, prepend=0, axis=1)
     return split
 
 
@@ -69,4 +73,4 @@ def sobol_shares(station_zone: Ints, count: int) -> Floats:
 
     points = qmc.Sobol(len(station_zone), rng=0).random_base2(math.ceil(math.log2(count)))[:count]
     even = normalised(-np.log1p(-points), station_zone)
-    return normalised(even - 0.15 / np.bincount(station_zone)[station_zone], station_zone)
+    return normalised(even - _IDLE_SHARE / np.bincount(station_zone)[station_zone], station_zone)

@@ -16,7 +16,7 @@ from psdesign.simulation.setpoint import Setpoints
 
 MAPS_FORMAT = 1
 _HEADER_BYTES = 512  # HDF5's user block, which holds a digest of the rest
-_ABOUT = {
+_DATASET_DESCRIPTIONS = {
     "splits": "each station's share of its zone's supply, in steps; [split, station]",
     "lift_m": "least lift that gives every junction its pressure; NaN for no solution",
     "flow_lps": "each station's flow",
@@ -31,6 +31,7 @@ _STORED_AS = {"violation_m": "breach_m"}  # where a dataset's released name is n
 
 
 def save_maps(path: Path, key: str, maps: Maps, about: Mapping[str, object]) -> None:
+    """Write the maps. `key` identifies their hydraulics, and `about` is stored as JSON."""
     tables = [
         {**m.points.arrays(), "solved": m.solved, "error_m": m.error_m}
         for m in maps.states.values()
@@ -53,13 +54,13 @@ def save_maps(path: Path, key: str, maps: Maps, about: Mapping[str, object]) -> 
         file["about"] = json.dumps(about)
         for name, array in {"splits": maps.splits, **arrays}.items():
             file[name] = array
-            file[name].attrs["description"] = _ABOUT[name]
+            file[name].attrs["description"] = _DATASET_DESCRIPTIONS[name]
     body = buffer.getbuffer()[_HEADER_BYTES:]
     write_file(path, _header(body) + body, durable=False)
 
 
 def load_maps(path: Path, key: str, states: Sequence[int]) -> Maps | None:
-    """None where the file is missing, damaged, or for other hydraulics."""
+    """The stored maps, or None where the file is missing, damaged, or for other hydraulics."""
     try:
         content = path.read_bytes()
     except OSError:
@@ -69,7 +70,7 @@ def load_maps(path: Path, key: str, states: Sequence[int]) -> Maps | None:
     with h5py.File(io.BytesIO(content), "r") as file:
         if file.attrs["format_version"] != MAPS_FORMAT or file.attrs["key"] != key:
             return None
-        arrays = {name: file[name][()] for name in _ABOUT}
+        arrays = {name: file[name][()] for name in _DATASET_DESCRIPTIONS}
         steps, complete, solves = (file.attrs[name] for name in ("steps", "complete", "solves"))
     splits, solved, error = (arrays.pop(name) for name in ("splits", "solved", "error_m"))
     arrays |= {name: arrays.pop(stored) for name, stored in _STORED_AS.items()}
@@ -81,5 +82,6 @@ def load_maps(path: Path, key: str, states: Sequence[int]) -> Maps | None:
 
 
 def _header(body: memoryview) -> bytes:
+    """The file's first bytes: a line of text with the checksum of the rest."""
     line = f"psdesign maps, HDF5 from byte 512, sha256 {hashlib.sha256(body).hexdigest()}\n"
     return line.encode().ljust(_HEADER_BYTES, b"\0")

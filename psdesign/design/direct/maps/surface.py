@@ -1,8 +1,16 @@
-"""Interpolation between solved splits, by cubic radial basis functions with a quadratic trend."""
+"""Interpolation between solved splits, by cubic radial basis functions with a quadratic trend.
+
+SciPy's RBFInterpolator gives the same values to 1e-8, but raises LinAlgError where the centres lie
+in a plane, as they do when only the splits with some station at rest have a solution. It also takes
+1.1 to 1.5 times as long at the sizes met here: `python scripts/bench_maps.py interpolation`.
+"""
 
 import numpy as np
 
 from psdesign.jit import Floats, Ints, kernel
+
+_RIDGE = 1e-10  # keeps the system solvable where the centres lie in a plane
+_BLOCK_POINTS = 512  # evaluated at a time, so that their distances stay in the cache
 
 
 def free_coordinates(shares: Floats, station_zone: Ints) -> Floats:
@@ -12,45 +20,46 @@ def free_coordinates(shares: Floats, station_zone: Ints) -> Floats:
     return np.ascontiguousarray(shares @ vectors[:, values > 0.5])
 
 
-@kernel
 def distances(points: Floats, centres: Floats) -> Floats:
-    result = np.zeros((len(points), len(centres)))
-    across = np.ascontiguousarray(centres.T)
-    for i in range(len(points)):
-        row = result[i]
-        for axis in range(len(across)):
-            for j in range(len(row)):
-                row[j] += (points[i, axis] - across[axis, j]) ** 2
-        for j in range(len(row)):
-            row[j] = np.sqrt(row[j])
-    return result
+    """Euclidean distances, [point, centre]."""
+    from scipy.spatial.distance import cdist  # slow to import, and small networks never sample
+
+    return np.asarray(cdist(points, centres))
 
 
-def _trend(points: Floats, quadratic: bool) -> Floats:
+def _polynomial_terms(points: Floats, quadratic: bool) -> Floats:
+    """The linear or quadratic trend's terms, [point, term]."""
     terms = np.column_stack([np.ones(len(points)), points])
     first, second = np.triu_indices(terms.shape[1])
     return terms[:, first] * terms[:, second] if quadratic else terms
 
 
 def interpolate(centres: Floats, values: Floats, points: Floats) -> Floats:
-    """The rows of `values`, known at `centres`, estimated at `points`."""
-    quadratic = len(centres) >= 2 * _trend(centres[:1], True).size
-    trend = _trend(centres, quadratic)
-    # The ridge keeps the system solvable where the centres lie in a plane.
+    """Estimate `values` [centre, column] at `points`, as [point, column].
+
+    The trend is only linear until there are two centres for each term of a quadratic.
+    """
+    quadratic = len(centres) >= 2 * _polynomial_terms(centres[:1], True).size
+    trend = _polynomial_terms(centres, quadratic)
     system = np.block(
-        [[distances(centres, centres) ** 3, trend], [trend.T, -1e-10 * np.eye(trend.shape[1])]]
+        [[distances(centres, centres) ** 3, trend], [trend.T, -_RIDGE * np.eye(trend.shape[1])]]
     )
     weights = np.linalg.solve(system, np.pad(values, ((0, trend.shape[1]), (0, 0))))
-    estimates = _trend(points, quadratic) @ weights[len(centres) :]
-    for start in range(0, len(points), 512):  # in blocks that stay in the cache
-        apart = distances(points[start : start + 512], centres)
-        estimates[start : start + 512] += (apart * apart * apart) @ weights[: len(centres)]
+    estimates = _polynomial_terms(points, quadratic) @ weights[len(centres) :]
+    for start in range(0, len(points), _BLOCK_POINTS):
+        radii = distances(points[start : start + _BLOCK_POINTS], centres)
+        estimates[start : start + _BLOCK_POINTS] += (radii * radii * radii) @ weights[
+            : len(centres)
+        ]
     return estimates
 
 
 @kernel
-def spread_out(points: Floats, gap: Floats, weight: Floats, count: int) -> Ints:
-    """Choose points, each the one with the greatest weight × gap to any chosen before it."""
+def farthest_points(points: Floats, gap: Floats, weight: Floats, count: int) -> Ints:
+    """The indices of up to `count` points, each with the greatest weight × gap in its turn.
+
+    `gap` is each point's distance to the nearest one already chosen, and is updated in place.
+    """
     chosen = np.empty(count, np.int64)
     for n in range(count):
         chosen[n] = np.argmax(gap * weight)

@@ -1,11 +1,12 @@
-"""Lower bounds on the cost of sets of designs.
+"""Lagrangian lower bounds on the cost of sets of designs.
 
-Each option's yearly capital cost is split into *charges*, one for each slot. A station's *floor* in
-a cell is the least, over its options, of energy cost plus charge. Adding the floors up and taking
-each slot's cheapest cell gives a cost that no design from those options can beat.
+Each option's annual capital cost is divided into *multipliers*, one for each representative period.
+A station's *cell bound* is the minimum, over its options, of energy cost in that cell plus
+multiplier. Adding up the stations' cell bounds and taking each period's cheapest cell gives a cost
+that no design from those options can beat.
 
-Any split gives a valid bound. The best, given the other stations' floors, makes an option's
-cheapest cell cost the same in every slot. Setting it so, station by station, is coordinate ascent
+Any division gives a valid bound. The best, given the other stations' cell bounds, makes an option's
+cheapest cell cost the same in every period. Setting it so, station by station, is coordinate ascent
 on the Lagrangian dual, and is far tighter than shares that all options have in common.
 
 Where the price is negative, a station still runs the pumps that draw the least power. More
@@ -30,16 +31,20 @@ from psdesign.station.duty import (
     run_pumps,
 )
 
-Energies = NDArray[np.float32]
+Energies = NDArray[np.float32]  # [option, cell]; single precision, to halve the memory
+_MIN_WEIGHT = 1e-3  # so that the shares are defined even where no period needs pumping
 
 
-def peak_shares(table: SplitTable) -> Floats:
-    """First shares of capital, leaning on the slots that need the most power and size the pumps."""
+def initial_capital_shares(table: SplitTable) -> Floats:
+    """Each representative period's first share of the capital cost. The shares add up to 1.
+
+    They lean on the periods that need the most power, since those size the pumps.
+    """
     power = (table.duties[:, :, 0] * table.duties[:, :, 1].clip(0)).sum(axis=0)
     filled = np.diff(table.start) > 0
-    need = np.zeros(len(filled))
-    need[filled] = np.minimum.reduceat(power, table.start[:-1][filled])
-    weights = (need / max(need.max(), 1e-9)) ** 2 + 1e-3
+    min_power = np.zeros(len(filled))
+    min_power[filled] = np.minimum.reduceat(power, table.start[:-1][filled])
+    weights = (min_power / max(min_power.max(), 1e-9)) ** 2 + _MIN_WEIGHT
     return np.asarray(weights / weights.sum())
 
 
@@ -51,138 +56,156 @@ def _ideal_cost(duty: Duty, rules: OperatingLimits, per_kw: float) -> float:
 
 
 @kernel
-def _min_loss(curve: PumpCurve) -> float:
-    """One over the best efficiency, which a lower speed only lowers."""
+def _min_power_ratio(curve: PumpCurve) -> float:
+    """A lower bound on shaft power over water power: one over the efficiency at the BEP."""
     return 1 / bep_efficiency(curve)
 
 
 @kernel
-def _cheapest_able(
-    arrays: OptionArrays, options: Ints, charges: Floats, able: Floats, by_count: Floats
+def _fill_min_multipliers(
+    arrays: OptionArrays, options: Ints, multipliers: Floats, by_mix: Floats, by_count: Floats
 ) -> None:
-    """The least charge of an option that can run [model, fixed, variable], or [model, pumps]."""
-    able[:], by_count[:] = math.inf, math.inf
+    """Tabulate the minimum multiplier among the options that have enough pumps installed.
+
+    `by_mix` is [model, fixed running, variable running], and `by_count` is [model, pumps running].
+    `multipliers` has one period's value for each of `options`.
+    """
+    by_mix[:], by_count[:] = math.inf, math.inf
     for i in range(len(options)):
-        able[arrays.model[options[i]], arrays.fixed[options[i]], arrays.variable[options[i]]] = (
-            charges[i]
+        by_mix[arrays.model[options[i]], arrays.fixed[options[i]], arrays.variable[options[i]]] = (
+            multipliers[i]
         )
     models, size = by_count.shape
     for model in range(models):
         for k in range(size - 1, -1, -1):
             for n in range(size - 1 - k, -1, -1):
-                able[model, k, n] = min(
-                    able[model, k, n], able[model, k + 1, n], able[model, k, n + 1]
+                by_mix[model, k, n] = min(
+                    by_mix[model, k, n], by_mix[model, k + 1, n], by_mix[model, k, n + 1]
                 )
-                by_count[model, k + n] = min(by_count[model, k + n], able[model, k, n])
+                by_count[model, k + n] = min(by_count[model, k + n], by_mix[model, k, n])
 
 
 @kernel
-def _fill_floors_at_negative_price(
+def _fill_cell_bounds_at_negative_price(
     arrays: OptionArrays,
     table: SplitTable,
     station: int,
     options: Ints,
-    charges: Floats,
+    multipliers: Floats,
     rep_period: int,
-    floors: Floats,
+    cell_bounds: Floats,
 ) -> None:
-    """`fill_floors` for one slot, by pricing every option. `charges` is for each option."""
+    """`fill_cell_bounds` for one period, by pricing every option. `multipliers` is [option]."""
     models, size = len(arrays.curves), arrays.option.shape[1]
-    charge_of, offered = np.full((models, size, size), math.inf), np.zeros(models, np.bool_)
+    multiplier_of, offered = np.full((models, size, size), math.inf), np.zeros(models, np.bool_)
     for i in range(len(options)):
         model, fixed = arrays.model[options[i]], arrays.fixed[options[i]]
-        charge_of[model, fixed, arrays.variable[options[i]]], offered[model] = charges[i], True
+        multiplier_of[model, fixed, arrays.variable[options[i]]] = multipliers[i]
+        offered[model] = True
     rules, per_kw = rules_at(table.rules, rep_period), table.per_kw[station, rep_period]
-    min_kw, idle = np.empty((size, size)), charges.min()  # with [fixed, variable] installed
+    min_kw = np.empty((size, size))  # with [fixed, variable] installed
+    idle_bound = multipliers.min()
     for cell in range(table.start[rep_period], table.start[rep_period + 1]):
         duty = duty_at(table.duties[station], cell)
-        floors[cell] = math.inf if needs_pumping(duty) else idle
+        cell_bounds[cell] = math.inf if needs_pumping(duty) else idle_bound
         for model in range(models if needs_pumping(duty) else 0):
             curve = curve_at(arrays.curves, model)
-            fewest = fewest_pumps(curve, rules, duty)
-            if not offered[model] or fewest >= size:
+            min_running = fewest_pumps(curve, rules, duty)
+            if not offered[model] or min_running >= size:
                 continue
-            most = max_pumps(curve, rules, duty)
-            for total in range(fewest, size):
+            max_running = max_pumps(curve, rules, duty)
+            for total in range(min_running, size):
                 for k in range(total + 1):
                     n, power = total - k, math.inf
-                    if total <= most:
+                    if total <= max_running:
                         power = run_pumps(curve, rules, k, n, duty).electric_kw
-                    if total > fewest and k > 0:
+                    if total > min_running and k > 0:
                         power = min(power, min_kw[k - 1, n])
-                    if total > fewest and n > 0:
+                    if total > min_running and n > 0:
                         power = min(power, min_kw[k, n - 1])
                     min_kw[k, n] = power
                     if power < math.inf:
-                        floors[cell] = min(floors[cell], power * per_kw + charge_of[model, k, n])
+                        cell_bounds[cell] = min(
+                            cell_bounds[cell], power * per_kw + multiplier_of[model, k, n]
+                        )
 
 
 @kernel
-def fill_floors(
+def fill_cell_bounds(
     arrays: OptionArrays,
     table: SplitTable,
     station: int,
     options: Ints,
-    charges: Floats,
+    multipliers: Floats,
     rep_periods: Ints,
-    floors: Floats,
+    cell_bounds: Floats,
 ) -> None:
-    """Write a station's floors for the cells of these slots. `charges` is [option, slot]."""
+    """Write a station's lower bound into `cell_bounds`, for each cell of these periods.
+
+    `multipliers` is [option, rep_period], with a row for each of `options`.
+    """
     models, size = len(arrays.curves), arrays.option.shape[1]
-    able, by_count = np.empty((models, size + 1, size + 1)), np.empty((models, size))
-    losses = np.array([_min_loss(curve_at(arrays.curves, model)) for model in range(models)])
+    by_mix, by_count = np.empty((models, size + 1, size + 1)), np.empty((models, size))
+    power_ratios = np.array(
+        [_min_power_ratio(curve_at(arrays.curves, model)) for model in range(models)]
+    )
     duties, curves = table.duties[station], arrays.curves
     for rep_period in rep_periods:
-        own = charges[:, rep_period].copy()
+        period_multipliers = multipliers[:, rep_period].copy()
         if table.per_kw[station, rep_period] < 0:
-            _fill_floors_at_negative_price(arrays, table, station, options, own, rep_period, floors)
+            _fill_cell_bounds_at_negative_price(
+                arrays, table, station, options, period_multipliers, rep_period, cell_bounds
+            )
             continue
-        _cheapest_able(arrays, options, own, able, by_count)
-        order, idle = np.nonzero(by_count[:, 1] < math.inf)[0], own.min()
+        _fill_min_multipliers(arrays, options, period_multipliers, by_mix, by_count)
+        order, idle_bound = np.nonzero(by_count[:, 1] < math.inf)[0], period_multipliers.min()
         rules, per_kw = rules_at(table.rules, rep_period), table.per_kw[station, rep_period]
         for cell in range(table.start[rep_period], table.start[rep_period + 1]):
             duty = duty_at(duties, cell)
             if not needs_pumping(duty):
-                floors[cell] = idle
+                cell_bounds[cell] = idle_bound
                 continue
-            ideal, best, winner = _ideal_cost(duty, rules, per_kw), math.inf, 0
+            ideal, best, best_place = _ideal_cost(duty, rules, per_kw), math.inf, 0
             for place in range(len(order)):
                 model = order[place]
-                energy = ideal * losses[model]
+                min_energy = ideal * power_ratios[model]
                 if (
                     shutoff_head_at(curves, model) <= duty.lift_m
-                    or energy + by_count[model, 1] >= best
+                    or min_energy + by_count[model, 1] >= best
                 ):
                     continue
                 curve = curve_at(curves, model)
                 for total in range(fewest_pumps(curve, rules, duty), size):
-                    if energy + by_count[model, total] >= best or total > max_pumps(
+                    if min_energy + by_count[model, total] >= best or total > max_pumps(
                         curve, rules, duty
                     ):
                         break
                     for k in range(total + 1):
-                        charge = able[model, k, total - k]
-                        if energy / (1.0 if k else rules.drive_efficiency) + charge < best:
+                        multiplier = by_mix[model, k, total - k]
+                        if min_energy / (1.0 if k else rules.drive_efficiency) + multiplier < best:
                             power = run_pumps(curve, rules, k, total - k, duty).electric_kw
-                            if power < math.inf and power * per_kw + charge < best:
-                                best, winner = power * per_kw + charge, place
-            floors[cell] = best
-            if winner:  # the next cell is a neighbour, so its winner is likely the same
-                order[0], order[winner] = order[winner], order[0]
+                            if power < math.inf and power * per_kw + multiplier < best:
+                                best, best_place = power * per_kw + multiplier, place
+            cell_bounds[cell] = best
+            if best_place:  # the next cell is a neighbour, so its winner is likely the same
+                order[0], order[best_place] = order[best_place], order[0]
 
 
-def station_floors(
-    arrays: OptionArrays, table: SplitTable, station: int, options: Ints, charges: Floats
+def station_cell_bounds(
+    arrays: OptionArrays, table: SplitTable, station: int, options: Ints, multipliers: Floats
 ) -> Floats:
-    floors = np.empty(len(table.rep_period))
-    fill_floors(arrays, table, station, options, charges, np.arange(charges.shape[1]), floors)
-    return floors
+    """A station's lower bound in every cell. `multipliers` is [option, rep_period]."""
+    cell_bounds = np.empty(len(table.rep_period))
+    fill_cell_bounds(
+        arrays, table, station, options, multipliers, np.arange(multipliers.shape[1]), cell_bounds
+    )
+    return cell_bounds
 
 
 def cheapest_first(table: SplitTable, totals: Floats) -> Ints:
-    """The cells, in order of `totals` within each slot."""
-    rep_periods = zip(table.start[:-1], table.start[1:], strict=True)
-    return np.concatenate([first + np.argsort(totals[first:stop]) for first, stop in rep_periods])
+    """The cells, in order of `totals` within each representative period."""
+    spans = zip(table.start[:-1], table.start[1:], strict=True)
+    return np.concatenate([first + np.argsort(totals[first:stop]) for first, stop in spans])
 
 
 @kernel
@@ -191,53 +214,55 @@ def option_bounds(
     table: SplitTable,
     station: int,
     options: Ints,
-    charges: Floats,
-    others: Floats,
+    multipliers: Floats,
+    other_costs: Floats,
     totals: Floats,
     order: Ints,
     cutoff: float,
 ) -> Floats:
-    """For each option, its capital cost plus each slot's least of `others` and its energy cost.
+    """For each of a station's options, a lower bound on the cost of any design that has it.
 
-    The bound is infinite where it would reach `cutoff`; the other options get their best charges.
-    `totals` is `others` plus the floors under the present charges, and `order` sorts it. They only
-    save work: few cells are looked at, and most options fail in the first slot or two.
+    That is its capital cost plus, for each period, the minimum over cells of its energy cost and
+    `other_costs`, which covers all but this station. The bound is infinite where it would reach
+    `cutoff`. The remaining options' `multipliers` are overwritten with their best values.
+
+    `totals` is `other_costs` plus the station's cell bounds under the present multipliers, and
+    `order` is from `cheapest_first`. They only save work: few cells are looked at, and most options
+    fail in the first period or two.
     """
-    rep_periods, duties = charges.shape[1], table.duties[station]
-    least, energies = np.empty(rep_periods), np.empty(rep_periods)
+    rep_periods, duties = multipliers.shape[1], table.duties[station]
+    min_totals, energies = np.empty(rep_periods), np.empty(rep_periods)
     for rep_period in range(rep_periods):
         filled = table.start[rep_period + 1] > table.start[rep_period]
-        least[rep_period] = totals[order[table.start[rep_period]]] if filled else math.inf
-    bounds, trials = np.full(len(options), least.sum()), np.argsort(-least)
-    for i in range(len(options) if least.sum() < cutoff else 0):
+        min_totals[rep_period] = totals[order[table.start[rep_period]]] if filled else math.inf
+    bounds, period_order = np.full(len(options), min_totals.sum()), np.argsort(-min_totals)
+    for i in range(len(options) if min_totals.sum() < cutoff else 0):
         curve = curve_at(arrays.curves, arrays.model[options[i]])
         fixed, variable = arrays.fixed[options[i]], arrays.variable[options[i]]
-        for trial in range(rep_periods):
-            rep_period = trials[trial]
+        for turn in range(rep_periods):
+            rep_period = period_order[turn]
             rules, per_kw = rules_at(table.rules, rep_period), table.per_kw[station, rep_period]
-            loss = _min_loss(curve) / (1.0 if fixed else rules.drive_efficiency)
-            limit = best = least[rep_period] + cutoff - bounds[i]
+            power_ratio = _min_power_ratio(curve) / (1.0 if fixed else rules.drive_efficiency)
+            limit = best = min_totals[rep_period] + cutoff - bounds[i]
             for place in range(table.start[rep_period], table.start[rep_period + 1]):
                 cell = order[place]
                 if totals[cell] >= best:
                     break
-                duty, rest = duty_at(duties, cell), others[cell] + charges[i, rep_period]
-                if per_kw < 0 or rest + _ideal_cost(duty, rules, per_kw) * loss < best:
+                duty, rest = duty_at(duties, cell), other_costs[cell] + multipliers[i, rep_period]
+                if per_kw < 0 or rest + _ideal_cost(duty, rules, per_kw) * power_ratio < best:
                     best = min(
                         best, rest + energy_cost(curve, rules, fixed, variable, duty, per_kw)
                     )
             if not best < limit:
                 bounds[i] = math.inf
-                trials[0], trials[trial] = (
-                    rep_period,
-                    trials[0],
-                )  # it may well stop the next one too
+                # Try this period first from now on, as it may rule out the next option too.
+                period_order[0], period_order[turn] = rep_period, period_order[0]
                 break
-            bounds[i] += best - least[rep_period]
-            energies[rep_period] = best - charges[i, rep_period]
+            bounds[i] += best - min_totals[rep_period]
+            energies[rep_period] = best - multipliers[i, rep_period]
         if bounds[i] < math.inf:
             for rep_period in range(rep_periods):
-                charges[i, rep_period] = bounds[i] / rep_periods - energies[rep_period]
+                multipliers[i, rep_period] = bounds[i] / rep_periods - energies[rep_period]
     return np.where(bounds < cutoff, bounds, math.inf)
 
 
@@ -256,11 +281,9 @@ def ideal_costs(table: SplitTable) -> Floats:
 
 @kernel
 def energy_matrix(arrays: OptionArrays, table: SplitTable, station: int, options: Ints) -> Energies:
-    """Every option's energy cost in every cell."""
-    energies, duties = (
-        np.empty((len(options), len(table.rep_period)), np.float32),
-        table.duties[station],
-    )
+    """A station's annual energy cost, [option, cell]; infinite where the duty cannot be met."""
+    energies = np.empty((len(options), len(table.rep_period)), np.float32)
+    duties = table.duties[station]
     for i in range(len(options)):
         curve = curve_at(arrays.curves, arrays.model[options[i]])
         fixed, variable = arrays.fixed[options[i]], arrays.variable[options[i]]
@@ -273,27 +296,34 @@ def energy_matrix(arrays: OptionArrays, table: SplitTable, station: int, options
 
 
 @kernel
-def balance(
-    energies: Energies, yearly: Floats, start: Ints, others: Floats, cutoff: float, floors: Floats
+def update_stored_bounds(
+    energies: Energies,
+    yearly: Floats,
+    start: Ints,
+    other_costs: Floats,
+    cutoff: float,
+    cell_bounds: Floats,
 ) -> Floats:
-    """`option_bounds` and then `fill_floors`, where the energy costs are already in a matrix."""
+    """`option_bounds` and then `fill_cell_bounds`, for energy costs that are already in a matrix.
+
+    Returns each option's lower bound, and overwrites `cell_bounds`. `yearly` is each option's
+    annual capital cost, and `start` is `SplitTable.start`.
+    """
     rep_periods = len(start) - 1
-    bounds, least = np.empty(len(yearly)), np.empty(rep_periods)
-    floors[:] = math.inf
+    bounds, min_totals = np.empty(len(yearly)), np.empty(rep_periods)
+    cell_bounds[:] = math.inf
     for i in range(len(yearly)):
-        own = energies[i]
+        option_energies = energies[i]
         for rep_period in range(rep_periods):
             best = math.inf
             for cell in range(start[rep_period], start[rep_period + 1]):
-                best = min(best, own[cell] + others[cell])
-            least[rep_period] = best
-        bounds[i] = yearly[i] + least.sum()
+                best = min(best, option_energies[cell] + other_costs[cell])
+            min_totals[rep_period] = best
+        bounds[i] = yearly[i] + min_totals.sum()
         for rep_period in range(rep_periods if bounds[i] < cutoff else 0):
-            charge = bounds[i] / rep_periods - least[rep_period]
-            part, lowered = (
-                own[start[rep_period] : start[rep_period + 1]],
-                floors[start[rep_period] : start[rep_period + 1]],
-            )
-            for cell in range(len(part)):
-                lowered[cell] = min(lowered[cell], part[cell] + charge)
+            multiplier = bounds[i] / rep_periods - min_totals[rep_period]
+            period_energies = option_energies[start[rep_period] : start[rep_period + 1]]
+            period_bounds = cell_bounds[start[rep_period] : start[rep_period + 1]]
+            for cell in range(len(period_energies)):
+                period_bounds[cell] = min(period_bounds[cell], period_energies[cell] + multiplier)
     return bounds

@@ -26,26 +26,27 @@ class FewerSites:
 
     def best_without(self, sets: Sequence[frozenset[int]]) -> list[list[Design]]:
         """For each set of sites, the best design found that leaves them unbuilt, if any."""
-        fresh = [sites for sites in sets if sites not in self._found]
-        found = self._work.map(self._search, [(self._domain(sites), []) for sites in fresh])
-        self._found |= dict(zip(fresh, found, strict=True))
+        unsearched = [sites for sites in sets if sites not in self._found]
+        found = self._work.map(self._search, [(self._domain(sites), []) for sites in unsearched])
+        self._found |= dict(zip(unsearched, found, strict=True))
         return [self._found[sites] for sites in sets]
 
     def cheaper_than(self, design: Design | None, table: SplitTable) -> Design | None:
         """Close one more site for as long as that lowers the cost. None if it never does."""
         arrays, best = self._problem.arrays, design
-        least = annual_cost(arrays, table, design) if design else math.inf
+        min_cost = annual_cost(arrays, table, design) if design else math.inf
         while not self._work.clock.expired:
             closed = frozenset(s for s, option in enumerate(best or ()) if option == NOT_BUILT)
             sets = [closed | {s} for s in range(self._problem.stations) if s not in closed]
             found = [other for designs in self.best_without(sets) for other in designs]
             priced = [(annual_cost(arrays, table, other), other) for other in found]
-            if not priced or min(priced)[0] >= least:
+            if not priced or min(priced)[0] >= min_cost:
                 break
-            least, best = min(priced)
+            min_cost, best = min(priced)
         return None if best == design else best
 
     def _domain(self, closed: frozenset[int]) -> Domain:
+        """The options left to each station when these sites must stay unbuilt."""
         return [
             options[options == NOT_BUILT] if s in closed else options
             for s, options in enumerate(whole_domain(self._problem))

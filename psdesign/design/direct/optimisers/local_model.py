@@ -15,22 +15,27 @@ from psdesign.simulation.setpoint import (
     Columns,
     Setpoints,
     head_at,
-    mark_deciding,
-    narrowed,
+    mark_critical_columns,
+    relative_values,
     setpoints,
     settle_heads,
 )
 from psdesign.simulation.setpoint_solver import StateSolver
 from psdesign.station.duty import Duty
 
-_PROBE = 0.004  # the change of share by which slopes are measured
+_DIFFERENCE_STEP = 0.004  # the change of share by which slopes are measured
 _SAFETY_M = 0.003  # kept from every limit, for what the model leaves out
-_MIN_SHARE = 1e-3
+_MIN_SHARE = 1e-3  # a station supplies at least this or nothing, since no pump runs at a trickle
+_MOVES_PER_DIMENSION = 200  # moves cost no EPANET solve, so the search can afford many
+_STEP_DECADES = 2.5  # moves span this many powers of ten below the radius, to close in on a kink
+MODEL_RADII = 1.5  # a model serves splits this many radii away, as its centre may move
 
 
 class LinearHeads(NamedTuple):
-    centre: Floats
-    values: Floats
+    """A solve's values (see simulation/setpoint.py) as a linear function of the shares."""
+
+    centre: Floats  # the split, as a share for each station
+    values: Floats  # at the centre
     slopes: Floats  # [station, value]
     free: Ints  # the stations whose shares may move
     columns: Columns
@@ -38,23 +43,28 @@ class LinearHeads(NamedTuple):
 
 @dataclass(frozen=True)
 class LocalModel:
+    """A linear model of the heads that matter near one split, tied to the solver's columns."""
+
     linear: LinearHeads
     kept: Ints  # where its heads are among the solver's
-    whole: Columns
+    all_columns: Columns
 
-    def through(self, shares: Floats, values: Floats) -> "LocalModel":
+    def recentred(self, shares: Floats, values: Floats) -> "LocalModel":
         """The same slopes, made exact at a split that was solved."""
-        known = narrowed(values[None], self.kept, self.whole)[0]
-        return LocalModel(self.linear._replace(centre=shares, values=known), self.kept, self.whole)
+        known = relative_values(values[None], self.kept, self.all_columns)[0]
+        return LocalModel(
+            self.linear._replace(centre=shares, values=known), self.kept, self.all_columns
+        )
 
     def setpoints(self, shares: Floats) -> Setpoints:
+        """The predicted setpoints at these splits, [split, station]."""
         linear = self.linear
         values = linear.values + (shares - linear.centre) @ linear.slopes
         return setpoints(values, shares, linear.columns, shift=True)
 
 
 def neighbours(centre: Floats, free: Ints, zones: Ints, radius: float, count: int) -> Floats:
-    """The centre, and splits scattered around it at distances of up to about `radius`."""
+    """`count` splits: the centre, then random ones whose `free` shares move by up to `radius`."""
     rng = np.random.default_rng(0)
     moves = np.zeros((count, len(centre)))
     moves[1:, free] = rng.uniform(-1, 1, (count - 1, len(free))) * rng.random((count - 1, 1)) ** 0.5
@@ -65,15 +75,19 @@ def neighbours(centre: Floats, free: Ints, zones: Ints, radius: float, count: in
 def linearise(
     solver: StateSolver, shares: Floats, movable: Flags, radius: float
 ) -> tuple[Floats, LocalModel | None, int]:
-    """The values at a split, the model around it, and the solves that they took."""
-    whole = solver.columns
-    zones = whole.station_zone
+    """Fit a linear model around a split, by finite differences in the `movable` stations' shares.
+
+    Returns the values at the split, the model, and the number of solves. The model is None where
+    the split has no solution or no share can move.
+    """
+    all_columns = solver.columns
+    zones = all_columns.station_zone
     largest = np.array([np.argmax(np.where(zones == zone, shares, -1)) for zone in zones])
     probed = np.flatnonzero(movable & (largest != np.arange(len(shares))))
     probes = np.tile(shares, (len(probed) + 1, 1))
     for row, station in enumerate(probed, 1):
-        probes[row, station] += _PROBE
-        probes[row, largest[station]] -= _PROBE
+        probes[row, station] += _DIFFERENCE_STEP
+        probes[row, largest[station]] -= _DIFFERENCE_STEP
     values, solves = solver.solve(probes)
     solvable = ~np.isnan(values[1:, 0])
     if np.isnan(values[0, 0]) or not solvable.any():
@@ -81,26 +95,28 @@ def linearise(
     probed = probed[solvable]
     free = np.union1d(probed, largest[probed])
     slopes = np.zeros((len(shares), values.shape[1]))
-    slopes[probed] = (values[1:][solvable] - values[0]) / _PROBE
-    deciding = np.zeros(len(whole.node), bool)
-    around = neighbours(shares, free, zones, 1.5 * radius, 8 * len(free)) - shares
-    mark_deciding(values[0] + around @ slopes, whole, 1.0, deciding)
-    columns, kept = whole.subset(np.flatnonzero(deciding))
-    known, slopes = narrowed(values[:1], kept, whole)[0], narrowed(slopes, kept, whole)
+    slopes[probed] = (values[1:][solvable] - values[0]) / _DIFFERENCE_STEP
+    critical = np.zeros(len(all_columns.node), bool)
+    around = neighbours(shares, free, zones, MODEL_RADII * radius, 8 * len(free)) - shares
+    mark_critical_columns(values[0] + around @ slopes, all_columns, 1.0, critical)
+    columns, kept = all_columns.subset(np.flatnonzero(critical))
+    known = relative_values(values[:1], kept, all_columns)[0]
+    slopes = relative_values(slopes, kept, all_columns)
     linear = LinearHeads(shares, known, np.ascontiguousarray(slopes), free, columns)
-    return values[0], LocalModel(linear, kept, whole), solves
+    return values[0], LocalModel(linear, kept, all_columns), solves
 
 
 @kernel
-def _cost(
+def _predicted_cost(
     linear: LinearHeads, shares: Floats, arrays: OptionArrays, design: Ints, terms: PeriodTerms
 ) -> float:
+    """The period's running cost at a split, by the linear model; infinite if infeasible."""
     columns, values = linear.columns, linear.values.copy()
     for s in linear.free:
         for v in range(len(values)):
             values[v] += (shares[s] - linear.centre[s]) * linear.slopes[s, v]
-    rise, worst = np.empty(columns.zones), np.empty(columns.zones, np.int64)
-    violation = settle_heads(values, columns, 1.0, True, rise, worst)
+    rise, critical = np.empty(columns.zones), np.empty(columns.zones, np.int64)
+    violation = settle_heads(values, columns, 1.0, True, rise, critical)
     heads, flow = len(columns.node), np.empty(len(shares))
     for s in range(len(shares)):
         flow[s] = shares[s] * values[heads + columns.station_zone[s]]
@@ -132,28 +148,28 @@ def cheapest_nearby(
     search: moves of every length that pass flow between stations, repeated while they help.
     """
     zones, free = linear.columns.station_zone, linear.free
-    best, trial, move = start.copy(), start.copy(), np.zeros(len(start))
-    least, helped = _cost(linear, best, arrays, design, terms), False
-    for _ in range(200 * (len(free) - 1)):
-        if not helped:
-            length = radius * (10 ** (-2.5 * rng.random()) if least < math.inf else rng.random())
+    best, candidate, move = start.copy(), start.copy(), np.zeros(len(start))
+    min_cost, improved = _predicted_cost(linear, best, arrays, design, terms), False
+    for _ in range(_MOVES_PER_DIMENSION * (len(free) - 1)):
+        if not improved:
+            length = radius * (
+                10 ** (-_STEP_DECADES * rng.random()) if min_cost < math.inf else rng.random()
+            )
             move[:] = 0.0
             for _ in range(1 + int(rng.random() * len(free))):
-                giver, taker = (
-                    free[int(rng.random() * len(free))],
-                    free[int(rng.random() * len(free))],
-                )
+                giver = free[int(rng.random() * len(free))]
+                taker = free[int(rng.random() * len(free))]
                 if zones[giver] == zones[taker]:
                     amount = min(length * rng.random(), best[giver] + move[giver])
                     move[giver] -= amount
                     move[taker] += amount
         allowed = True
-        for s in range(len(trial)):
-            trial[s] = best[s] + move[s] if abs(best[s] + move[s]) > 1e-12 else 0.0
-            allowed &= abs(trial[s] - start[s]) <= radius
-            allowed &= trial[s] == 0 or trial[s] >= _MIN_SHARE
-        cost = _cost(linear, trial, arrays, design, terms) if allowed else math.inf
-        helped = cost < least
-        if helped:
-            least, best, trial = cost, trial, best
-    return best, least
+        for s in range(len(candidate)):
+            candidate[s] = best[s] + move[s] if abs(best[s] + move[s]) > 1e-12 else 0.0
+            allowed &= abs(candidate[s] - start[s]) <= radius
+            allowed &= candidate[s] == 0 or candidate[s] >= _MIN_SHARE
+        cost = _predicted_cost(linear, candidate, arrays, design, terms) if allowed else math.inf
+        improved = cost < min_cost
+        if improved:
+            min_cost, best, candidate = cost, candidate, best
+    return best, min_cost

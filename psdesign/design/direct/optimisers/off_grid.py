@@ -31,17 +31,18 @@ from psdesign.station.options import Design
 from psdesign.work import Work
 
 _STARTS = 4  # mapped splits that are solved to choose where to begin
-_MAX_ROUNDS = 40
+_MAX_ROUNDS = 40  # a cap on the solves, for a search that creeps
+_MIN_START_RADIUS = 0.02  # on a finer grid, steps of one cell would take too many rounds
 _MIN_RADIUS = 2e-4  # EPANET's flows are no more exact than this share of the supply
-_ROOM = 0.02  # a search stops once every limit is met by this share, so that similar pumps do too
+_TARGET_MARGIN = 0.02  # stop once every limit is met by this share, so that similar pumps do too
 _HOPELESS_RADII = 20  # it gives up if this many times the effect of a step would not close the gap
 _FINE_STEPS = 2**36  # parts of a grid's step, so that a flow put on a limit stays within 1e-9 L/s
 _FINER_GRID_SPLITS = 3_000  # as many as can be searched in about a second
 
 
 @dataclass(frozen=True)
-class OffGridEffort:
-    """The splits that were solved for one slot."""
+class SolvedSplits:
+    """The splits that were solved for one representative period, a row for each."""
 
     shares: Floats
     points: Setpoints
@@ -51,15 +52,15 @@ class OffGridEffort:
 
 def search_period(
     grid: SplitGrid, rep_period: RepresentativePeriod, domain: Domain, work: Work
-) -> OffGridEffort:
-    """A pattern search that lowers the shortfall, from the mapped split with the least."""
+) -> SolvedSplits:
+    """A pattern search for a feasible split, from the mapped split with the minimum shortfall."""
     problem, solver = grid.problem, grid.problem.system.solver(rep_period.state)
     zones = problem.system.layout.site_zone
     shares: list[Floats] = []
     points: list[Setpoints] = []
     solves = 0
 
-    def attempt(splits: Floats) -> Floats:
+    def solve_shortfalls(splits: Floats) -> Floats:
         nonlocal solves
         values, used = solver.solve(splits)
         shares.append(splits)
@@ -70,26 +71,32 @@ def search_period(
     mapped = shortfalls(problem, rep_period, grid.maps.states[rep_period.state].points, domain)
     in_service = rep_period.terms.max_flow > 0
     starts = grid.maps.shares[np.argsort(mapped, kind="stable")[:_STARTS]]
-    found = attempt(normalised(starts * in_service, zones))
-    best, least = shares[-1][found.argmin()], found.min()
-    radius = max(1 / grid.maps.steps, 0.02)
+    found = solve_shortfalls(normalised(starts * in_service, zones))
+    best, min_shortfall = shares[-1][found.argmin()], found.min()
+    radius = max(1 / grid.maps.steps, _MIN_START_RADIUS)
     for _ in range(_MAX_ROUNDS):
-        if least < -_ROOM or radius < _MIN_RADIUS or work.clock.expired:
+        if min_shortfall < -_TARGET_MARGIN or radius < _MIN_RADIUS or work.clock.expired:
             break
-        moves = _moves(rep_period, best, in_service, zones, radius, solver.supply_lps[zones])
+        moves = _pattern_moves(
+            rep_period, best, in_service, zones, radius, solver.supply_lps[zones]
+        )
         if not len(moves):
             break
-        found = attempt(moves)
-        if found.min() < least:
-            best, least = moves[found.argmin()], found.min()
-        elif least == np.inf or least > _HOPELESS_RADII * (found.max() - least):
+        found = solve_shortfalls(moves)
+        if found.min() < min_shortfall:
+            best, min_shortfall = moves[found.argmin()], found.min()
+        elif min_shortfall == np.inf or min_shortfall > _HOPELESS_RADII * (
+            found.max() - min_shortfall
+        ):
             break
         else:
             radius /= 2
-    return OffGridEffort(np.vstack(shares), Setpoints.join(points), solves, bool(least <= 1e-9))
+    return SolvedSplits(
+        np.vstack(shares), Setpoints.join(points), solves, bool(min_shortfall <= 1e-9)
+    )
 
 
-def _moves(
+def _pattern_moves(
     rep_period: RepresentativePeriod,
     centre: Floats,
     in_service: Flags,
@@ -121,16 +128,17 @@ def _moves(
 
 
 def _by_demand(problem: DirectProblem, failing: Flags) -> list[int]:
-    """The failing slots, the heaviest first: it is the likeliest to end the search."""
+    """The marked periods' indices, highest demand first: it is likeliest to end the search."""
     return sorted(
         np.flatnonzero(failing).tolist(), key=lambda i: -problem.rep_periods[i].period.demand_lps
     )
 
 
 def operate_off_grid(grid: SplitGrid, design: Design, work: Work) -> tuple[Solution | None, int]:
-    """A feasible operation of a design that no mapped split suits in some slots; and the solves.
+    """A feasible operation of a design, or None; and the number of solves.
 
-    The other slots begin from their mapped splits too, which are solved on the way.
+    A period that no mapped split suits is searched off the grid. Any other takes its cheapest
+    mapped split, if EPANET confirms it.
     """
     problem, arrays, solves = grid.problem, grid.problem.arrays, 0
     domain = [np.array([option]) for option in design]
@@ -141,14 +149,12 @@ def operate_off_grid(grid: SplitGrid, design: Design, work: Work) -> tuple[Solut
         if cells[index] >= 0:
             split = grid.maps.shares[grid.table.row[cells[index : index + 1]]]
             part = solve_all(problem.system.groups([rep_period.state])[0], split)
-            tried, solves = OffGridEffort(split, part.maps[0].points, 0, True), solves + part.solves
+            tried, solves = SolvedSplits(split, part.maps[0].points, 0, True), solves + part.solves
             pick = _cheapest_tried(problem, rep_period, design, tried)
         if pick is None:
             tried = search_period(grid, rep_period, domain, work)
-            pick, solves = (
-                _cheapest_tried(problem, rep_period, design, tried),
-                solves + tried.solves,
-            )
+            pick = _cheapest_tried(problem, rep_period, design, tried)
+            solves = solves + tried.solves
         if pick is None:
             return None, solves
         chosen[index] = tried.shares[pick], tried.points[pick : pick + 1]
@@ -159,8 +165,9 @@ def operate_off_grid(grid: SplitGrid, design: Design, work: Work) -> tuple[Solut
 
 
 def _cheapest_tried(
-    problem: DirectProblem, rep_period: RepresentativePeriod, design: Design, tried: OffGridEffort
+    problem: DirectProblem, rep_period: RepresentativePeriod, design: Design, tried: SolvedSplits
 ) -> int | None:
+    """The row of `tried` in which the design runs cheapest, or None if it is feasible in none."""
     table = make_table(
         [rep_period], [np.arange(len(tried.shares))], [cells_of(rep_period, tried.points)]
     )
@@ -173,8 +180,9 @@ def finer_maps(
 ) -> tuple[Maps | None, int]:
     """The maps with more splits, and the solves that they took.
 
-    The new splits are those that a search finds for the `failing` slots, and a finer grid where
-    that is affordable. There are no maps where the search leaves a slot without a feasible split.
+    The new splits are those that a search finds for the `failing` representative periods, and a
+    finer grid where that is affordable. The maps are None where the search leaves a period without
+    a feasible split, or adds nothing.
     """
     problem, maps, solves = grid.problem, grid.maps, 0
     zones, steps = problem.system.layout.site_zone, maps.steps * _FINE_STEPS
@@ -188,22 +196,32 @@ def finer_maps(
             (problem.rep_periods[index].state, to_steps(tried.shares, zones, steps), tried.points)
         )
     groups = problem.system.groups(maps.states)
-    most = min(_FINER_GRID_SPLITS, AFFORDABLE // (split_effort(groups[0].solver) * len(groups)))
-    parts = 1
-    while parts < _FINER_GRID_SPLITS and grid_size(zones, 2 * parts * maps.steps) <= most:
-        parts *= 2
-    if parts > 1 and not work.clock.expired:
-        finer = full_grid(zones, parts * maps.steps)
-        solved = work.map(solve_all, [(group, finer / (parts * maps.steps)) for group in groups])
+    max_splits = min(
+        _FINER_GRID_SPLITS, AFFORDABLE // (split_effort(groups[0].solver) * len(groups))
+    )
+    subdivisions = 1
+    while (
+        subdivisions < _FINER_GRID_SPLITS
+        and grid_size(zones, 2 * subdivisions * maps.steps) <= max_splits
+    ):
+        subdivisions *= 2
+    if subdivisions > 1 and not work.clock.expired:
+        finer = full_grid(zones, subdivisions * maps.steps)
+        solved = work.map(
+            solve_all, [(group, finer / (subdivisions * maps.steps)) for group in groups]
+        )
         for group, part in zip(groups, solved, strict=True):
             solves += part.solves
             for member, found in zip(group.members, part.maps, strict=True):
-                added.append((member.state, finer * (_FINE_STEPS // parts), found.points))
+                added.append((member.state, finer * (_FINE_STEPS // subdivisions), found.points))
     return (_extended(maps, steps, added) if added else None), solves
 
 
 def _extended(maps: Maps, steps: int, added: list[tuple[int, Ints, Setpoints]]) -> Maps:
-    """The maps with these solved splits too. Each is unknown in every state but its own."""
+    """The maps on a grid of `steps`, with more solved splits.
+
+    `added` holds (demand state, splits, their setpoints). A new split is unknown in other states.
+    """
     batches = [maps.splits * (steps // maps.steps), *(splits for _, splits, _ in added)]
     splits, places = np.unique(np.vstack(batches), axis=0, return_inverse=True)
     old_rows, *new_rows = np.split(places.ravel(), np.cumsum([len(b) for b in batches])[:-1])

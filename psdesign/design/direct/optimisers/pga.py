@@ -15,11 +15,13 @@ from psdesign.station.options import Design
 from psdesign.work import Clock
 
 PENALTY = 1e15  # above any real cost
-_GENERATIONS_BETWEEN_CHECKS = 50
+_GENERATIONS_BETWEEN_CHECKS = 50  # of the clock, which compiled code cannot read
 
 
 @dataclass(frozen=True)
 class GeneticRun:
+    """The result of one run. `design` is None, and `cost` infinite, if nothing was feasible."""
+
     design: Design | None
     cost: float
     history: Floats  # the best fitness after each generation
@@ -28,34 +30,35 @@ class GeneticRun:
 
 @kernel
 def penalty(passed: int, rep_periods: int) -> float:
-    """The fitness of an infeasible genome, which falls with the number of slots that it passed."""
+    """The fitness of an infeasible genome, which falls with the number of periods passed."""
     return PENALTY * (2 - passed / rep_periods)
 
 
 @kernel
 def evaluate(
-    code: GeneLayout, arrays: OptionArrays, table: SplitTable, population: Ints, fitness: Floats
+    layout: GeneLayout, arrays: OptionArrays, table: SplitTable, population: Ints, fitness: Floats
 ) -> int:
-    """Write each genome's annual cost or penalty. Returns how many slots were looked at."""
+    """Write each genome's annual cost or penalty to `fitness`. Returns the periods evaluated.
+
+    A genome's evaluation stops at its first infeasible representative period.
+    """
     stations, rep_periods = table.per_kw.shape
     design, cells = np.empty(stations, np.int64), np.empty(rep_periods, np.int64)
-    looked_at = 0
+    periods_evaluated = 0
     for i in range(len(population)):
-        decode(code, arrays, table, population[i], design, cells)
+        decode(layout, arrays, table, population[i], design, cells)
         cost = 0.0
         for s in range(stations):
             cost += arrays.yearly[s, design[s]]
         for rep_period in range(rep_periods):
-            looked_at += 1
+            periods_evaluated += 1
             cell, rules = cells[rep_period], rules_at(table.rules, rep_period)
             cost += table.side_cost[cell] if cell >= 0 else math.inf
             for s in range(stations):
                 if cost < math.inf:
                     option, duty = design[s], duty_at(table.duties[s], cell)
-                    curve, per_kw = (
-                        curve_at(arrays.curves, arrays.model[option]),
-                        table.per_kw[s, rep_period],
-                    )
+                    curve = curve_at(arrays.curves, arrays.model[option])
+                    per_kw = table.per_kw[s, rep_period]
                     cost += energy_cost(
                         curve, rules, arrays.fixed[option], arrays.variable[option], duty, per_kw
                     )
@@ -63,7 +66,7 @@ def evaluate(
                 cost = penalty(rep_period, rep_periods)
                 break
         fitness[i] = cost
-    return looked_at
+    return periods_evaluated
 
 
 @kernel
@@ -76,7 +79,10 @@ def _tournament(size: int, rng: np.random.Generator) -> int:
 def breed(
     parents: Ints, values: Ints, crossover: float, mutation: float, rng: np.random.Generator
 ) -> Ints:
-    """Children by binary tournament, one-point crossover, and mutation to any value."""
+    """Children by binary tournament, one-point crossover, and mutation to any value.
+
+    `parents` is [genome, gene], the fittest first. `values` is how many values each gene can take.
+    """
     size, length = parents.shape
     children = np.empty_like(parents)
     for i in range(0, size, 2):
@@ -86,29 +92,31 @@ def breed(
             children[i, gene] = parents[mother if gene < cut else father, gene]
             if i + 1 < size:
                 children[i + 1, gene] = parents[father if gene < cut else mother, gene]
-    at = -1
+    position = -1
     while mutation > 0:  # draw the gap to the next mutation, not a number for every gene
-        at += 1 + int(min(math.log(1 - rng.random()) / math.log1p(-mutation), 1e15))
-        if at >= size * length:
+        position += 1 + int(min(math.log(1 - rng.random()) / math.log1p(-mutation), 1e15))
+        if position >= size * length:
             break
-        children[at // length, at % length] = int(rng.random() * values[at % length])
+        children[position // length, position % length] = int(
+            rng.random() * values[position % length]
+        )
     return children
 
 
 @kernel
-def survive(population: Ints, fitness: Floats, children: Ints, theirs: Floats) -> None:
+def survive(population: Ints, fitness: Floats, children: Ints, child_fitness: Floats) -> None:
     """Keep the best of parents and children, sorted. A child wins a tie, to cross plateaus."""
-    everyone, scores = np.vstack((children, population)), np.concatenate((theirs, fitness))
+    pool, scores = np.vstack((children, population)), np.concatenate((child_fitness, fitness))
     best = np.argsort(scores, kind="mergesort")
     for i in range(len(fitness)):
         fitness[i] = scores[best[i]]
         for gene in range(population.shape[1]):
-            population[i, gene] = everyone[best[i], gene]
+            population[i, gene] = pool[best[i], gene]
 
 
 @kernel
 def _evolve(
-    code: GeneLayout,
+    layout: GeneLayout,
     arrays: OptionArrays,
     table: SplitTable,
     population: Ints,
@@ -117,17 +125,21 @@ def _evolve(
     rng: np.random.Generator,
     history: Floats,
 ) -> int:
-    looked_at, theirs = 0, np.empty(len(fitness))
+    """Run a generation for each entry of `history`, and write its best fitness there.
+
+    `rates` are those of crossover and mutation. Returns the number of periods evaluated.
+    """
+    periods_evaluated, child_fitness = 0, np.empty(len(fitness))
     for generation in range(len(history)):
-        children = breed(population, code.values, rates[0], rates[1], rng)
-        looked_at += evaluate(code, arrays, table, children, theirs)
-        survive(population, fitness, children, theirs)
+        children = breed(population, layout.values, rates[0], rates[1], rng)
+        periods_evaluated += evaluate(layout, arrays, table, children, child_fitness)
+        survive(population, fitness, children, child_fitness)
         history[generation] = fitness[0]
-    return looked_at
+    return periods_evaluated
 
 
 def run_pga(
-    code: GeneLayout,
+    layout: GeneLayout,
     arrays: OptionArrays,
     table: SplitTable,
     search: SearchKeys,
@@ -136,19 +148,19 @@ def run_pga(
 ) -> GeneticRun:
     """One run. Its result depends on the seed, the run's number and the budget alone."""
     rng = np.random.default_rng([search.seed, run])
-    first = rng.integers(code.values, size=(search.population, len(code.values)))
+    initial = rng.integers(layout.values, size=(search.population, len(layout.values)))
     fitness = np.empty(search.population)
-    looked_at = evaluate(code, arrays, table, first, fitness)
-    population, fitness = first[np.argsort(fitness, kind="stable")], np.sort(fitness)
+    periods_evaluated = evaluate(layout, arrays, table, initial, fitness)
+    population, fitness = initial[np.argsort(fitness, kind="stable")], np.sort(fitness)
     history = np.full(search.evaluations // search.population, fitness[0])
     done = 1
     while done < len(history) and not clock.expired:
         part = history[done : done + _GENERATIONS_BETWEEN_CHECKS]
         rates = search.crossover, search.mutation
-        looked_at += _evolve(code, arrays, table, population, fitness, rates, rng, part)
+        periods_evaluated += _evolve(layout, arrays, table, population, fitness, rates, rng, part)
         done += len(part)
     if fitness[0] >= PENALTY:
-        return GeneticRun(None, math.inf, history[:done], looked_at)
+        return GeneticRun(None, math.inf, history[:done], periods_evaluated)
     design, cells = (np.empty(size, np.int64) for size in table.per_kw.shape)
-    decode(code, arrays, table, population[0], design, cells)
-    return GeneticRun(tuple(design.tolist()), float(fitness[0]), history[:done], looked_at)
+    decode(layout, arrays, table, population[0], design, cells)
+    return GeneticRun(tuple(design.tolist()), float(fitness[0]), history[:done], periods_evaluated)

@@ -8,6 +8,7 @@ import numpy as np
 
 from psdesign.design.direct.optimisers.exact import branch_and_bound
 from psdesign.design.direct.optimisers.local_model import (
+    MODEL_RADII,
     LocalModel,
     cheapest_nearby,
     linearise,
@@ -28,14 +29,19 @@ from psdesign.simulation.setpoint_solver import Session, StateSolver
 from psdesign.station.options import Design
 from psdesign.work import Work
 
-_WORTH_A_SOLVE = 5e-5  # the least predicted gain, as a share of the slot's cost
-_MODELS, _TRIALS = 8, 4  # for each slot; and solves for each model
-_PERIODS_PER_TASK = 4
-_CLOUD, _ZOOM_EFFORT = 120, 1e8
+_MIN_PREDICTED_GAIN = 5e-5  # that is worth a solve, as a share of the period's cost
+_MAX_MODELS, _MAX_SOLVES_PER_MODEL = 8, 4  # caps on the solves for one representative period
+_INTERIOR_SHARE = 0.5  # a step under this share of the radius was not held back by the radius
+_RADIUS_SHRINK = 0.6  # after a failed step, so that the next is clearly shorter
+_PERIODS_PER_TASK = 4  # these share one EPANET session, and so start warm
+_NEARBY_SPLITS = 120  # for each period and each share that can move; predicted, not solved
+_NEARBY_EFFORT = 1e8  # table entries for branch and bound: about a tenth of a second
 
 
 @dataclass(frozen=True)
-class _Point:
+class _PricedSplit:
+    """A solved split of one period, its running cost, and the linear model around it."""
+
     shares: Floats
     setpoints: Setpoints
     cost: float
@@ -43,7 +49,10 @@ class _Point:
 
 
 class Refiner:
-    """Every split that it returns was solved in EPANET; the local models only propose them."""
+    """Improves designs' splits off the grid, in steps of up to `radius` in each share.
+
+    Every split that it returns was solved in EPANET; the local models only propose them.
+    """
 
     def __init__(self, problem: DirectProblem, work: Work, radius: float) -> None:
         self._problem, self._work, self._radius = problem, work, radius
@@ -54,13 +63,13 @@ class Refiner:
         self.solves = 0
 
     def refine(self, design: Design, shares: Floats) -> Solution | None:
-        """The design at the best splits near these. None if some slot has no feasible one."""
+        """The design at its best splits near `shares`; None if a period has no feasible one."""
         rep_periods = self._problem.rep_periods
         order = np.argsort(
             [rep_period.period.demand_lps for rep_period in rep_periods], kind="stable"
         )
 
-        def search(indices: Ints) -> list[tuple[_Point, int]]:
+        def search(indices: Ints) -> list[tuple[_PricedSplit, int]]:
             with Session() as session:  # periods of like demand follow each other
                 searches = [
                     _PeriodSearch(
@@ -72,11 +81,13 @@ class Refiner:
                     for i in indices
                 ]
                 return [
-                    (own.run(shares[i], self._radius), own.solves)
-                    for i, own in zip(indices, searches, strict=True)
+                    (period_search.run(shares[i], self._radius), period_search.solves)
+                    for i, period_search in zip(indices, searches, strict=True)
                 ]
 
-        tasks = [(own,) for own in np.array_split(order, -(-len(order) // _PERIODS_PER_TASK))]
+        tasks = [
+            (indices,) for indices in np.array_split(order, -(-len(order) // _PERIODS_PER_TASK))
+        ]
         done = [pair for part in self._work.map(search, tasks) for pair in part]
         points = [done[place][0] for place in np.argsort(order)]
         self.solves += sum(solves for _, solves in done)
@@ -99,42 +110,48 @@ class Refiner:
             better.append(refined if refined and refined.cost < solution.cost else solution)
         return sorted(better, key=lambda solution: solution.cost)
 
-    def zoom(self, best: Solution, known: set[Design]) -> list[Solution]:
+    def designs_nearby(self, best: Solution, known: set[Design]) -> list[Solution]:
         """Search all designs again on splits close around the best's. Returns the new ones.
 
         This finds pumps that no split of the grid suits, but one between its points does.
         """
-        problem, clouds, cells = self._problem, [], []
+        problem, splits_by_period, cells = self._problem, [], []
         for index, rep_period in enumerate(problem.rep_periods):
-            cloud, points = best.shares[index : index + 1], best.points[index : index + 1]
+            splits, points = best.shares[index : index + 1], best.points[index : index + 1]
             if model := self._models.get((best.design, index)):
-                free, zones = model.linear.free, model.whole.station_zone
+                free, zones = model.linear.free, model.all_columns.station_zone
                 around = neighbours(
-                    cloud[0], free, zones, 1.5 * self._radius, _CLOUD * (len(free) - 1)
+                    splits[0],
+                    free,
+                    zones,
+                    MODEL_RADII * self._radius,
+                    _NEARBY_SPLITS * (len(free) - 1),
                 )
-                cloud, points = (
-                    np.vstack([cloud, around]),
-                    Setpoints.join([points, model.setpoints(around)]),
-                )
-            clouds.append(cloud)
+                splits = np.vstack([splits, around])
+                points = Setpoints.join([points, model.setpoints(around)])
+            splits_by_period.append(splits)
             cells.append(cells_of(rep_period, points))
-        table = make_table(problem.rep_periods, [np.arange(len(cloud)) for cloud in clouds], cells)
+        table = make_table(
+            problem.rep_periods, [np.arange(len(splits)) for splits in splits_by_period], cells
+        )
         shortlist = Shortlist(problem, table, whole_domain(problem), 2)
         shortlist.improve([best.design], self._work.clock)
-        branch_and_bound(shortlist, self._work, _ZOOM_EFFORT)
+        branch_and_bound(shortlist, self._work, _NEARBY_EFFORT)
         found = []
         for design in shortlist.designs:
             if design not in known and not self._work.clock.expired:
                 rows = table.row[
                     cheapest(cell_costs(problem.arrays, table, design), table.start)[1]
                 ]
-                start = np.array([cloud[row] for cloud, row in zip(clouds, rows, strict=True)])
+                start = np.array(
+                    [splits[row] for splits, row in zip(splits_by_period, rows, strict=True)]
+                )
                 found.append(self.refine(design, start))
         return list(filter(None, found))
 
 
 class _PeriodSearch:
-    """A trust-region search for one design's split in one slot."""
+    """A trust-region search for one design's split in one representative period."""
 
     def __init__(
         self,
@@ -143,60 +160,61 @@ class _PeriodSearch:
         solver: StateSolver,
         design: Design,
     ) -> None:
-        self._arrays, self._rep_period, self._solver, self._design = (
-            problem.arrays,
-            rep_period,
-            solver,
-            design,
-        )
+        self._arrays = problem.arrays
+        self._rep_period = rep_period
+        self._solver = solver
+        self._design = design
         self._rng = np.random.default_rng(0)
         self.solves = 0
 
-    def run(self, start: Floats, radius: float) -> _Point:
+    def run(self, start: Floats, radius: float) -> _PricedSplit:
+        """The cheapest split found, linearising again while steps reach towards the radius."""
         best = None
-        for _ in range(_MODELS):
+        for _ in range(_MAX_MODELS):
             movable = (np.array(self._design) > 0) | (start > 0)
             values, model, solves = linearise(self._solver, start, movable, radius)
             self.solves += solves
-            best = replace(best or self._point(start, values), model=model)
+            best = replace(best or self._priced(start, values), model=model)
             if model is None or (self._rep_period.hours == 0 and best.cost < math.inf):
                 break
-            best = self._trials(best, model, radius)
-            if np.abs(best.shares - start).max() < 0.5 * radius:
+            best = self._descend(best, model, radius)
+            if np.abs(best.shares - start).max() < _INTERIOR_SHARE * radius:
                 break
             start = best.shares
         assert best is not None
         return best
 
-    def _trials(self, best: _Point, model: LocalModel, radius: float) -> _Point:
+    def _descend(self, best: _PricedSplit, model: LocalModel, radius: float) -> _PricedSplit:
+        """Solve the splits that one model proposes near `best`, and return the cheapest."""
         start = best.shares
-        for trial in range(_TRIALS):
-            shares, promised = cheapest_nearby(
+        for attempt in range(_MAX_SOLVES_PER_MODEL):
+            shares, predicted = cheapest_nearby(
                 model.linear, start, radius, self._arrays, np.array(self._design),
                 self._rep_period.terms, self._rng,
             )  # fmt: skip
-            if not promised < less_by(best.cost, _WORTH_A_SOLVE):
+            if not predicted < less_by(best.cost, _MIN_PREDICTED_GAIN):
                 break
             values, solves = self._solver.solve(shares[None])
             self.solves += solves
-            point = self._point(shares, values[0])
+            point = self._priced(shares, values[0])
             if not np.isnan(values[0, 0]):
-                model = model.through(shares, values[0])
+                model = model.recentred(shares, values[0])
             if point.cost < best.cost:
                 best = replace(point, model=model)
-                if point.cost < less_by(promised, -4 * _WORTH_A_SOLVE):
+                if point.cost < less_by(predicted, -4 * _MIN_PREDICTED_GAIN):
                     break
-            elif best.cost < math.inf and trial:  # the correction alone was not enough
-                radius = 0.6 * float(np.abs(shares - start).max())
+            elif best.cost < math.inf and attempt:  # recentring the model was not enough
+                radius = _RADIUS_SHRINK * float(np.abs(shares - start).max())
         return best
 
-    def _point(self, shares: Floats, values: Floats) -> _Point:
+    def _priced(self, shares: Floats, values: Floats) -> _PricedSplit:
+        """A solved split with its running cost; infinite if the design cannot run there."""
         solver, rep_period = self._solver, self._rep_period
         points = setpoints(
             values[None], shares[None], solver.columns, shift=not solver.model.find_root
         )
         table = fixed_table([rep_period], points)
-        return _Point(
+        return _PricedSplit(
             shares,
             points,
             float(cell_costs(self._arrays, table, self._design).min(initial=math.inf)),

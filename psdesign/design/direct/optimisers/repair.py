@@ -1,7 +1,8 @@
-"""Making a design feasible, where each slot can be met but the design does not meet them all.
+"""Making a design feasible, where each period can be met but the design does not meet them all.
 
 A wide range of demand, such as a night flow and a fire, may need a different size of pump at each
-site. Cost gives no lead towards such a design, so this search counts the slots that are met.
+site. Cost gives no lead towards such a design, so this search counts the representative periods
+that are met.
 """
 
 import math
@@ -20,19 +21,19 @@ from psdesign.jit import Flags, Floats, Ints, kernel
 from psdesign.pumps.curve import curve_at
 from psdesign.station.options import Design
 
-_SWEEPS = 6  # over all stations; a repair that works seldom takes more than two
+_MAX_SWEEPS = 6  # over all stations; a repair that works seldom takes more than two
 
 
 @kernel
 def _rep_periods_met(
-    arrays: OptionArrays, table: SplitTable, station: int, options: Ints, others: Floats
+    arrays: OptionArrays, table: SplitTable, station: int, options: Ints, other_costs: Floats
 ) -> Flags:
-    """For each option and slot, whether it can work in a cell where `others` is finite."""
+    """[option, rep_period]: whether it meets the duty in a cell where `other_costs` is finite."""
     met = np.zeros((len(options), len(table.start) - 1), np.bool_)
     duties = table.duties[station]
     for rep_period in range(met.shape[1]):
         first, rules = table.start[rep_period], rules_at(table.rules, rep_period)
-        cells = first + np.nonzero(others[first : table.start[rep_period + 1]] < math.inf)[0]
+        cells = first + np.nonzero(other_costs[first : table.start[rep_period + 1]] < math.inf)[0]
         for i in range(len(options)):
             curve = curve_at(arrays.curves, arrays.model[options[i]])
             fixed, variable = arrays.fixed[options[i]], arrays.variable[options[i]]
@@ -49,15 +50,16 @@ def _rep_periods_met(
 def repaired(
     arrays: OptionArrays, table: SplitTable, domain: list[Ints], start: Design
 ) -> Design | None:
-    """Give each station in turn the cheapest of its options that meet the most slots.
+    """A feasible design reached from `start`, or None.
 
-    A slot counts double each time that it is left unmet, which leads the search out of dead ends.
+    Each station in turn gets the cheapest of its options that meet the most periods. A period's
+    weight doubles each time that it is left unmet, which leads the search out of dead ends.
     """
     design, weights = list(start), np.ones(len(table.start) - 1)
-    for _ in range(_SWEEPS):
+    for _ in range(_MAX_SWEEPS):
         for station, options in enumerate(domain):
-            others = cell_costs(arrays, table, tuple(design), without=station)
-            met = _rep_periods_met(arrays, table, station, options, others)
+            other_costs = cell_costs(arrays, table, tuple(design), without=station)
+            met = _rep_periods_met(arrays, table, station, options, other_costs)
             best = np.lexsort((arrays.yearly[station, options], -(met @ weights)))[0]
             design[station] = int(options[best])
             if met[best].all():

@@ -22,9 +22,9 @@ _BLOCKED = 1e6  # worse than any split that has a setpoint
 
 
 @kernel
-def _pump_shortfall(curve: PumpCurve, rules: OperatingLimits, has_drive: bool, each: Duty) -> float:
-    """For one running pump, whose duty is `each`."""
-    flow, lift, speed = each.flow_lps, each.lift_m, 1.0
+def _pump_shortfall(curve: PumpCurve, rules: OperatingLimits, has_drive: bool, duty: Duty) -> float:
+    """One running pump's worst relative violation of its head, flow range and NPSH."""
+    flow, lift, speed = duty.flow_lps, duty.lift_m, 1.0
     overload = flow / (rules.max_flow * curve.bep_flow)
     if has_drive:
         speed = speed_for_duty(curve, flow, lift)
@@ -33,7 +33,7 @@ def _pump_shortfall(curve: PumpCurve, rules: OperatingLimits, has_drive: bool, e
         (lift - head_m(curve, flow, 1.0)) / _USUAL_HEAD_M,
         overload - 1,
         rules.min_flow - flow / (curve.bep_flow * speed) if rules.min_flow else -math.inf,
-        (npsh_required_m(curve, flow, speed) - each.npsh_m) / _USUAL_HEAD_M,
+        (npsh_required_m(curve, flow, speed) - duty.npsh_m) / _USUAL_HEAD_M,
     )
 
 
@@ -46,21 +46,26 @@ def _station_shortfalls(
     duties: Floats,
     total_lps: float,
 ) -> Floats:
-    """The least over the models, each with up to `counts` pumps running, for each duty."""
+    """For each duty, a station's minimum shortfall over models and numbers of running pumps.
+
+    `counts` and `drives` are by model: its maximum of duty pumps, and whether it may have a drive.
+    """
     shortfalls = np.full(len(duties), -math.inf)
     for row in range(len(duties)):
         duty = duty_at(duties, row)
         if not needs_pumping(duty):
             continue
-        least = math.inf
+        min_shortfall = math.inf
         for model in range(len(curves)):
             for count in range(1, counts[model] + 1):
-                each = Duty(duty.flow_lps / count, duty.lift_m, duty.npsh_m)
+                pump_duty = Duty(duty.flow_lps / count, duty.lift_m, duty.npsh_m)
                 curve = curve_at(curves, model)
-                least = min(least, _pump_shortfall(curve, rules, drives[model], each))
-        if least == math.inf:  # the site is not built, so its flow or its lift must go
-            least = min(duty.flow_lps / total_lps, duty.lift_m / _USUAL_HEAD_M)
-        shortfalls[row] = least
+                min_shortfall = min(
+                    min_shortfall, _pump_shortfall(curve, rules, drives[model], pump_duty)
+                )
+        if min_shortfall == math.inf:  # the site is not built, so its flow or its lift must go
+            min_shortfall = min(duty.flow_lps / total_lps, duty.lift_m / _USUAL_HEAD_M)
+        shortfalls[row] = min_shortfall
     return shortfalls
 
 
@@ -77,17 +82,21 @@ def shortfalls(
 ) -> Floats:
     """Each row's shortfall with the pumps of the domain that suit it best; infinite if unknown."""
     arrays, terms, flows = problem.arrays, rep_period.terms, points.flow_lps
-    total = max(rep_period.period.demand_lps, 1e-9)
-    limited = np.where(flows > 0, np.maximum(flows - terms.max_flow, terms.min_flow - flows), -1)
-    binding = (terms.min_flow > 0) | np.isfinite(terms.max_flow)
-    parts = [points.violation_m / _USUAL_HEAD_M, *(limited / total).T[binding]]
+    demand_lps = max(rep_period.period.demand_lps, 1e-9)
+    flow_violation = np.where(
+        flows > 0, np.maximum(flows - terms.max_flow, terms.min_flow - flows), -1
+    )
+    has_limit = (terms.min_flow > 0) | np.isfinite(terms.max_flow)
+    parts = [points.violation_m / _USUAL_HEAD_M, *(flow_violation / demand_lps).T[has_limit]]
     for options, duties in zip(domain, cells_of(rep_period, points)[0], strict=True):
         drives = np.isin(
             np.arange(len(arrays.curves)), arrays.model[options[arrays.variable[options] > 0]]
         )
         counts = max_duty_pumps(problem, options)
         duties = np.ascontiguousarray(duties)
-        parts.append(_station_shortfalls(arrays.curves, counts, drives, terms.rules, duties, total))
+        parts.append(
+            _station_shortfalls(arrays.curves, counts, drives, terms.rules, duties, demand_lps)
+        )
     return np.where(
         np.isnan(points.lift_m[:, 0]), _BLOCKED + points.violation_m, np.max(parts, axis=0)
     )

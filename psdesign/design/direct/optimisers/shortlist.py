@@ -7,9 +7,9 @@ import numpy as np
 
 from psdesign.design.direct.optimisers.bounds import (
     cheapest_first,
+    initial_capital_shares,
     option_bounds,
-    peak_shares,
-    station_floors,
+    station_cell_bounds,
 )
 from psdesign.design.direct.optimisers.repair import repaired
 from psdesign.design.direct.problem import DirectProblem, less_by
@@ -26,10 +26,14 @@ from psdesign.work import Clock
 
 Domain = Sequence[Ints]
 """The options that each station may take."""
-_MIN_GAIN = 1e-9
+_MIN_GAIN = 1e-9  # relative; a smaller one may be rounding, on which the search could cycle
+_RUNNER_UP_GAP = 0.02  # local search looks this far above the best cost for the list's other places
+_OFFERS_PER_PLACE = 30  # many of a station's best options share a model, and so a place on the list
+_TRIAL_GAPS = (0.03, 0.12)  # cutoffs above the lower bound to try first, as tight ones prune more
 
 
 def whole_domain(problem: DirectProblem) -> list[Ints]:
+    """Every option that the study allows at each station."""
     return [np.flatnonzero(allowed) for allowed in problem.options.allowed]
 
 
@@ -50,19 +54,20 @@ class Shortlist:
     ) -> None:
         self.problem, self.table, self.domain, self.size = problem, table, domain, size
         self._ceiling = math.inf if ceiling is None else ceiling
-        self._kind = problem.options.models_of if ceiling is None else tuple
-        self._shares = peak_shares(table)
-        self._floors: dict[int, Floats] = {}
+        self._distinct_key = problem.options.models_of if ceiling is None else tuple
+        self._capital_shares = initial_capital_shares(table)
+        self._cell_bounds: dict[int, Floats] = {}
         self._best: dict[tuple[int, ...], tuple[float, Design]] = {}
-        self._priced: dict[Design, float] = {}
+        self._costs: dict[Design, float] = {}
         self._explored: set[tuple[int, Design]] = set()
 
     @property
     def designs(self) -> list[Design]:
+        """The designs on the list, the cheapest first."""
         return [design for _, design in sorted(self._best.values())]
 
     @property
-    def least_cost(self) -> float:
+    def min_cost(self) -> float:
         return min(self._best.values(), default=(self._ceiling,))[0]
 
     @property
@@ -70,35 +75,37 @@ class Shortlist:
         """What a design must beat to get on the list."""
         return max(self._best.values())[0] if len(self._best) == self.size else self._ceiling
 
-    def charges(self, station: int) -> Floats:
-        """A first split of each option's capital cost among the slots."""
-        return np.outer(self.problem.arrays.yearly[station, self.domain[station]], self._shares)
+    def multipliers(self, station: int) -> Floats:
+        """Initial multipliers, [option, rep_period]: each period's part of the capital cost."""
+        return np.outer(
+            self.problem.arrays.yearly[station, self.domain[station]], self._capital_shares
+        )
 
-    def floors(self, station: int) -> Floats:
-        """The station's floors under those charges."""
-        if station not in self._floors:
-            self._floors[station] = station_floors(
+    def cell_bounds(self, station: int) -> Floats:
+        """The station's lower bound in each cell, under the initial multipliers."""
+        if station not in self._cell_bounds:
+            self._cell_bounds[station] = station_cell_bounds(
                 self.problem.arrays,
                 self.table,
                 station,
                 self.domain[station],
-                self.charges(station),
+                self.multipliers(station),
             )
-        return self._floors[station]
+        return self._cell_bounds[station]
 
     def offer(self, design: Design, cost: float | None = None) -> float:
         """Put a design on the list if it belongs there. Returns its cost."""
-        if design not in self._priced:
-            self._priced[design] = cost or annual_cost(self.problem.arrays, self.table, design)
-        cost, models = self._priced[design], self._kind(design)
-        if cost < self.cutoff and cost < self._best.get(models, (math.inf,))[0]:
-            self._best[models] = cost, design
+        if design not in self._costs:
+            self._costs[design] = cost or annual_cost(self.problem.arrays, self.table, design)
+        cost, key = self._costs[design], self._distinct_key(design)
+        if cost < self.cutoff and cost < self._best.get(key, (math.inf,))[0]:
+            self._best[key] = cost, design
             if len(self._best) > self.size:
                 del self._best[max(self._best, key=self._best.__getitem__)]
         return cost
 
     def improve(self, starts: Iterable[Design], clock: Clock) -> None:
-        """From each start, change one station at a time while that helps. Splits follow."""
+        """From each start, change one station at a time while that lowers the cost."""
         for design in dict.fromkeys(starts):
             cost, station, unchanged = self.offer(design), 0, 0
             while unchanged < len(design) and not clock.expired:
@@ -106,18 +113,19 @@ class Shortlist:
                 design, cost = change or (design, cost)
                 station, unchanged = (station + 1) % len(design), 1 if change else unchanged + 1
 
-    def first_guess(self) -> Design | None:
-        """Fix the stations in turn, each to its best option against the rest's floors.
+    def greedy_design(self) -> Design | None:
+        """A design made by giving each station in turn the option with the lowest bound.
 
-        The floors may count on different pumps in each slot. A design that fails so is repaired.
+        The later stations' bounds may count on different pumps in each period, so this can reach a
+        dead end. The design is then repaired; None if that fails.
         """
         costs = self.table.side_cost.copy()
         design: list[int] = []
         for station, options in enumerate(self.domain):
-            others = costs + sum(map(self.floors, range(station + 1, len(self.domain))))
-            bounds = self._bounds(station, others, math.inf)
+            other_costs = costs + sum(map(self.cell_bounds, range(station + 1, len(self.domain))))
+            bounds = self._option_bounds(station, other_costs, math.inf)
             if np.isinf(bounds).all():
-                if not design:  # not even the floors meet every slot
+                if not design:  # some period cannot be met by any options
                     return None
                 rest = [int(offered[0]) for offered in self.domain[station:]]
                 return repaired(
@@ -130,32 +138,40 @@ class Shortlist:
     def _best_change(
         self, design: Design, station: int, cost: float
     ) -> tuple[Design, float] | None:
+        """The design with one station's best option, and its cost; None if that gains nothing.
+
+        The runners-up are offered to the list too. A neighbourhood is searched only once.
+        """
+
         def with_option(option: int) -> Design:
             return (*design[:station], int(option), *design[station + 1 :])
 
         if (station, with_option(0)) in self._explored:
             return None
         self._explored.add((station, with_option(0)))
-        options, rest = self.domain[station], self.problem.capital_cost(with_option(0))
-        others = cell_costs(self.problem.arrays, self.table, design, without=station)
-        limit = max(cost, min(self.cutoff, less_by(self.least_cost, -0.02)))
-        costs = rest + self._bounds(station, others, limit - rest)
+        options, other_capital = self.domain[station], self.problem.capital_cost(with_option(0))
+        other_costs = cell_costs(self.problem.arrays, self.table, design, without=station)
+        limit = max(cost, min(self.cutoff, less_by(self.min_cost, -_RUNNER_UP_GAP)))
+        costs = other_capital + self._option_bounds(station, other_costs, limit - other_capital)
         ranked = np.argsort(costs, kind="stable")
-        for place in ranked[costs[ranked] < math.inf][: 30 * self.size]:
+        for place in ranked[costs[ranked] < math.inf][: _OFFERS_PER_PLACE * self.size]:
             self.offer(with_option(options[place]), float(costs[place]))
         best = ranked[0]
         better = costs[best] < less_by(cost, _MIN_GAIN)
         return (with_option(options[best]), float(costs[best])) if better else None
 
-    def _bounds(self, station: int, others: Floats, cutoff: float) -> Floats:
-        """Bounds for a station's best few options. Lower cutoffs are quicker, so they go first."""
+    def _option_bounds(self, station: int, other_costs: Floats, cutoff: float) -> Floats:
+        """Lower bounds for a station's best few options, and infinity for the others."""
         arrays, table, options = self.problem.arrays, self.table, self.domain[station]
-        totals = others + self.floors(station)
-        order, root = cheapest_first(table, totals), cheapest(totals, table.start)[0].sum() + 1
-        for limit in sorted({cutoff, *(min(cutoff, less_by(root, -gap)) for gap in (0.03, 0.12))}):
-            charges = self.charges(station)
+        totals = other_costs + self.cell_bounds(station)
+        order = cheapest_first(table, totals)
+        lower_bound = cheapest(totals, table.start)[0].sum() + 1
+        for limit in sorted(
+            {cutoff, *(min(cutoff, less_by(lower_bound, -gap)) for gap in _TRIAL_GAPS)}
+        ):
+            multipliers = self.multipliers(station)
             bounds = option_bounds(
-                arrays, table, station, options, charges, others, totals, order, limit
+                arrays, table, station, options, multipliers, other_costs, totals, order, limit
             )
             if np.isfinite(bounds).any():
                 break

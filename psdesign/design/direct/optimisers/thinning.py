@@ -1,4 +1,4 @@
-"""A small part of a table, on which searches that need prove nothing run many times faster."""
+"""A small part of a table, on which heuristic searches run many times faster."""
 
 from collections.abc import Sequence
 
@@ -15,16 +15,18 @@ from psdesign.design.direct.split_table import (
 from psdesign.jit import Flags, Ints
 from psdesign.station.options import Design
 
-_CELLS = 4000  # spread evenly
-_PER_PERIOD = 100
-_FOR_A_DESIGN = 24  # in each slot
+_TARGET_CELLS = 4000  # in the even spread: few enough for a quick search
+_MIN_CELLS_PER_PERIOD = 100  # on average, so that a long study is not spread too thin
+_BEST_CELLS_PER_PERIOD = 24  # kept for each design, so that similar designs are priced well too
+_GOLDEN_RATIO = 0.6180339887
 
 
 def _pumping(table: SplitTable) -> Flags:
+    """[station, cell]: whether the station has both a flow and a lift."""
     return (table.duties[:, :, 0] > 0) & (table.duties[:, :, 1] > 0)
 
 
-def open_to(table: SplitTable, domain: Sequence[Ints]) -> SplitTable:
+def cells_for_domain(table: SplitTable, domain: Sequence[Ints]) -> SplitTable:
     """The cells that need no pumping at a site which the domain leaves unbuilt."""
     unbuilt = np.array([not options.any() for options in domain])
     if not unbuilt.any():
@@ -33,28 +35,31 @@ def open_to(table: SplitTable, domain: Sequence[Ints]) -> SplitTable:
 
 
 def thinned(arrays: OptionArrays, table: SplitTable, designs: Sequence[Design]) -> SplitTable:
-    """An even spread of each slot's cells, and those that suit `designs` best.
+    """A table with an even spread of each period's cells, and those that suit `designs` best.
 
-    The spread is drawn from each set of pumping stations apart, so no set goes missing.
+    The spread is stratified by the set of stations that pump, so that no set goes missing.
     """
-    wanted, stations = max(_CELLS, _PER_PERIOD * (len(table.start) - 1)), len(table.duties)
+    wanted = max(_TARGET_CELLS, _MIN_CELLS_PER_PERIOD * (len(table.start) - 1))
+    stations = len(table.duties)
     if len(table.rep_period) <= 2 * wanted:
         return table
-    kinds = table.rep_period << stations | 2 ** np.arange(stations) @ _pumping(table)
-    cells = np.argsort(kinds, kind="stable")
-    _, first, counts = np.unique(kinds[cells], return_index=True, return_counts=True)
+    strata = table.rep_period << stations | 2 ** np.arange(stations) @ _pumping(table)
+    cells = np.argsort(strata, kind="stable")
+    _, first, counts = np.unique(strata[cells], return_index=True, return_counts=True)
     # A step of the golden ratio spreads picks evenly, whatever the length of the grid's rows.
     place = np.arange(len(cells)) - np.repeat(first, counts)
+    # Small strata are sampled more densely, up to ten times the overall rate.
     chance = np.repeat(
         np.maximum(wanted / len(cells), np.minimum(3 / np.sqrt(counts), 10 * wanted / len(cells))),
         counts,
     )
     ideal = ideal_costs(table)
     kept = [
-        cells[place * 0.6180339887 % 1 < chance],
-        cheapest_of_each_period(table, ideal, _FOR_A_DESIGN),
+        cells[place * _GOLDEN_RATIO % 1 < chance],
+        cheapest_of_each_period(table, ideal, _BEST_CELLS_PER_PERIOD),
     ]
     kept += [
-        cheapest_of_each_period(table, cell_costs(arrays, table, d), _FOR_A_DESIGN) for d in designs
+        cheapest_of_each_period(table, cell_costs(arrays, table, d), _BEST_CELLS_PER_PERIOD)
+        for d in designs
     ]
     return take_cells(table, np.unique(np.concatenate(kept)))
