@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from pathlib import Path
 from typing import Literal
 
 MAX_LISTED = 20
@@ -12,20 +13,19 @@ class PsdesignError(Exception):
 
 
 class InputError(PsdesignError):
-    """A file or an argument is wrong. `problems` holds one message for each fault."""
+    """A file or an argument is wrong. `problems` holds one message for each fault.
 
-    def __init__(self, *problems: str) -> None:
+    `file` is set where the fault lies in one file as a whole, and not at a place in it.
+    """
+
+    def __init__(self, *problems: str, file: Path | None = None) -> None:
         super().__init__(*problems)
-        self.problems = problems
+        self.problems, self.file = problems, file
 
     def __str__(self) -> str:
         more = len(self.problems) - MAX_LISTED
         rest = [f"... and {more} more."] if more > 0 else []
         return "\n".join([*self.problems[:MAX_LISTED], *rest])
-
-
-class UnsuitableNetworkError(InputError):
-    """The network can be read, but something in it stands in the way of this job."""
 
 
 class InfeasibleError(PsdesignError):

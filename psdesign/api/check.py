@@ -17,7 +17,7 @@ from psdesign.design.direct.maps.build import grid_steps
 from psdesign.design.direct.maps.splits import normalised
 from psdesign.engine.library import en
 from psdesign.engine.pool import release_projects
-from psdesign.errors import InputError, UnsuitableNetworkError, some
+from psdesign.errors import InputError, some
 from psdesign.inputs.catalog.columns import Column
 from psdesign.inputs.catalog.reader import Catalog, read_catalog
 from psdesign.inputs.study.fields import relative_path
@@ -115,16 +115,19 @@ class _Checker:
         self._facts: dict[str, str] = {}
         self._problems: list[str] = []
         self._notices: list[Notice] = []
+        self._network: Path | None = None  # once it has been read
+        self._has_no_study = False
 
     @contextlib.contextmanager
     def collecting(self) -> Iterator[None]:
         """What stops a design of a network that can be read is a warning; the rest are problems."""
         try:
             yield
-        except UnsuitableNetworkError as error:
-            self._notices += notices_of("site", error.problems)
         except InputError as error:
-            self._problems += error.problems
+            if self._network and (self._has_no_study or error.file == self._network):
+                self._notices += notices_of("site", error.problems)
+            else:
+                self._problems += error.problems
 
     def open(
         self, path: Path, network: Path, catalog: Path | None, flags: dict[str, Any]
@@ -149,6 +152,7 @@ class _Checker:
 
     def run(self, source: Source) -> CheckResult:
         study, network, catalog = source.study, source.network, self.catalog
+        self._network, self._has_no_study = network.text.path, study.file.path == network.text.path
         self._notices += notices_of("input", study.warnings)
         self._describe_network(source)
         layout = None

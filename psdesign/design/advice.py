@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from psdesign.errors import UnsuitableNetworkError, some
+from psdesign.errors import InputError, some
 from psdesign.inputs.catalog.reader import POOR_EFFICIENCY_FIT, POOR_HEAD_FIT, Catalog
 from psdesign.inputs.study.reader import Study
 from psdesign.network.advice import efficiency_warnings, tariff_warnings
@@ -127,7 +127,7 @@ def require_demand(study: Study, network: Network) -> None:
     fills_a_tank = any((t.end_level or 0) > levels.get(t.id, np.inf) for t in study.keys.tank)
     has_fire = any(case.fire_flow for case in study.keys.case)
     if not (network.consumers.any() or network.outflow_by_pressure or fills_a_tank or has_fire):
-        raise UnsuitableNetworkError(
+        raise InputError(
             f"{network.text.path}: nothing asks for water, so there is no duty to size a pump for. "
             "No junction has a demand, a reservoir never needs filling, and min_flow holds only "
             "while a station runs. Give the junction that takes the water a demand, or model the "

@@ -1,5 +1,7 @@
 """Sizes past which an input is refused, before memory is spent on it."""
 
+from pathlib import Path
+
 from psdesign.errors import InputError
 
 NETWORK_BYTES = 200_000_000
@@ -25,4 +27,7 @@ def within(count: float, limit: int, what: str, where: object, cure: str) -> Non
     The message starts with `where`, such as a path, and ends with the advice in `cure`.
     """
     if count > limit:
-        raise InputError(f"{where}: {count:,.0f} {what} is over the limit of {limit:,}. {cure}")
+        raise InputError(
+            f"{where}: {count:,.0f} {what} is over the limit of {limit:,}. {cure}",
+            file=where if isinstance(where, Path) else None,
+        )

@@ -286,7 +286,7 @@ class DirectSearch:
             shortlist = Shortlist(
                 self.problem, grid.table, whole_domain(self.problem), _PROOF_CANDIDATES, upper_bound
             )
-            lower_bound = branch_and_bound(shortlist, self._work, effort)
+            lower_bound = branch_and_bound(shortlist, self._work, effort, "Proving")
             ended = lower_bound >= shortlist.min_cost
             result.add(grid.solutions(shortlist.designs))
             cost = result.best.cost if result.solutions else math.inf

@@ -43,7 +43,7 @@ from psdesign.scheduling.nearest_miss import explain
 from psdesign.scheduling.simulated_run import SimulatedRun
 from psdesign.scheduling.simulation_inputs import first_day
 from psdesign.station.options import NOT_BUILT, Design, StationOptions
-from psdesign.work import Clock, Work
+from psdesign.work import Clock, TaskProgress, Work
 
 _USUAL_S = 45  # for each run, where neither a time nor a budget is given
 _USEFUL = 120_000  # evaluations for each station; a small network gains nothing from more
@@ -196,11 +196,19 @@ class TankRoute:
         waves = 1 if work.on_cluster else -(-runs // work.jobs)
         seconds = share * (work.clock.seconds_left or 0) / waves
         tasks = [
-            (self._problem, self._starts, self._budget, (self._seed, run), work.clock, seconds)
-            for run in range(runs)
+            (
+                self._problem,
+                self._starts,
+                self._budget,
+                (self._seed, run),
+                work.clock,
+                seconds,
+                progress,
+            )
+            for run, progress in enumerate(work.task_progress("Sizing and scheduling", runs))
         ]
         work.tell("Sizing and scheduling")
-        outcomes = list(work.each(_timed_search, tasks, "Sizing and scheduling", remote=True))
+        outcomes = list(work.each(_timed_search, tasks, remote=True))
         self._tried = len(
             {candidate.design for outcome in outcomes for candidate in outcome.candidates}
         )
@@ -351,9 +359,10 @@ def _timed_search(
     seed: tuple[int, ...],
     clock: Clock,
     seconds: float,
+    progress: TaskProgress,
 ) -> TankSearchRun:
     """A run's share of the time starts when the run does."""
-    return run_search(problem, starts, budget, seed, clock.within(seconds))
+    return run_search(problem, starts, budget, seed, clock.within(seconds), progress=progress)
 
 
 def _claim(storage: Storage) -> str:

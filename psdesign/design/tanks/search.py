@@ -16,7 +16,7 @@ from psdesign.design.tanks.problem import (
 )
 from psdesign.design.tanks.proposals import OptionRanking, first_hours, rank_options
 from psdesign.station.options import NOT_BUILT, Design
-from psdesign.work import Clock, OutOfTime
+from psdesign.work import Clock, OutOfTime, TaskProgress
 
 _PROPOSALS, _RACERS = 4, 3
 _IDLE_SWEEPS = 8
@@ -41,9 +41,12 @@ def run_search(
     seed: tuple[int, ...],
     clock: Clock,
     given: Candidate | None = None,
+    progress: TaskProgress | None = None,
 ) -> TankSearchRun:
     """One independent run. `budget` is in runs of a day."""
-    search = _Search(CandidateEvaluator(problem, np.random.default_rng(seed), clock), budget)
+    search = _Search(
+        CandidateEvaluator(problem, np.random.default_rng(seed), clock), budget, progress
+    )
     with contextlib.suppress(OutOfTime):
         search.run(starts, given)
     evaluator = search.evaluator
@@ -71,7 +74,10 @@ def operate(
 
 
 class _Search:
-    def __init__(self, evaluator: CandidateEvaluator, budget: float) -> None:
+    def __init__(
+        self, evaluator: CandidateEvaluator, budget: float, progress: TaskProgress | None = None
+    ) -> None:
+        self._progress = progress or TaskProgress()
         self.evaluator, self._budget = evaluator, budget
         self._stations = len(evaluator.problem.options.stations)
         self._brief = float(
@@ -139,6 +145,7 @@ class _Search:
             self._note()
 
     def _note(self) -> None:
+        self._progress(self.evaluator.effort / self._budget)
         best = self.evaluator.best
         if not best.violation and (not self.history or best.cost < self.history[-1][1]):
             self.history.append((round(self.evaluator.effort), best.cost))

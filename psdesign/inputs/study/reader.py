@@ -79,10 +79,16 @@ class Study:
         return list(dict.fromkeys([self.file.path, self.network.text.path, *self.tables]))
 
     def hashes(self) -> dict[str, str]:
-        """The SHA-256 of each of `paths`, by file name."""
-        others = [path for path in self.paths if path != self.network.text.path]
-        hashes = {path.name: hashlib.sha256(path.read_bytes()).hexdigest() for path in others}
-        return hashes | {self.network.text.path.name: self.network.sha256}
+        """The SHA-256 of each of `paths`, by file name; with its folder, where names are shared."""
+        names = [path.name for path in set(self.paths)]
+        return {
+            path.name if names.count(path.name) == 1 else f"{path.parent.name}/{path.name}": (
+                self.network.sha256
+                if path == self.network.text.path
+                else hashlib.sha256(path.read_bytes()).hexdigest()
+            )
+            for path in self.paths
+        }
 
     def scheduled_with(self, **changes: Any) -> "Study":
         """A copy with other values under [schedule]."""

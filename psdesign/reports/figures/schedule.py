@@ -47,7 +47,7 @@ def timetable(result: ScheduleResult) -> Picture:
         axes[2].stairs(prices, hours, baseline=None, color=canvas.colour(index + 1), linewidth=1.4)
     axes[2].set_ylabel(f"Tariff\n({canvas.short(result.currency, 6)}/kWh)")
     paid = [0.0, *(price for pump in result.pumps for price in pump.prices)]
-    axes[2].set_ylim(1.15 * min(paid), 1.15 * max(paid) or 1)
+    axes[2].set_ylim(1.15 * min(paid), 1.15 * max(paid) or -0.15 * min(paid) or 1)
     canvas.time_axis(axes, start_s, start_s + result.time_s[-1])
     caption = "When each pump runs, against the tariff. A bar's height is its speed."
     if any(not pump.scheduled for pump in pumps):

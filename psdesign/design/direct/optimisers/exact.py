@@ -43,6 +43,7 @@ class _Node:
     by_option: list[np.ndarray]  # for each station, its multipliers or its energy matrix
     stored: bool = False  # `by_option` holds energy matrices, now that they fit in memory
     branched_on: int = 0  # the station whose options were last divided
+    share: float = 1.0  # of the whole tree, halved at each branching
 
     @property
     def size(self) -> int:
@@ -71,13 +72,16 @@ class _Node:
         self.by_option = [m[keep] if s == station else m for s, m in enumerate(self.by_option)]
 
 
-def branch_and_bound(shortlist: Shortlist, work: Work, effort: float = math.inf) -> float:
+def branch_and_bound(
+    shortlist: Shortlist, work: Work, effort: float = math.inf, stage: str | None = None
+) -> float:
     """Fill the shortlist with the best designs, and return a bound that none can beat.
 
     The bound is the best design's cost if the search ends. It stops early where the clock runs
     out, or where it has handled `effort` table entries, which does not depend on the machine.
+    With a `stage`, it reports under that name how much of the tree it has searched.
     """
-    return _BranchAndBound(shortlist, work, effort).run()
+    return _BranchAndBound(shortlist, work, effort).run(stage)
 
 
 class _BranchAndBound:
@@ -91,7 +95,7 @@ class _BranchAndBound:
     def _cutoff(self) -> float:
         return less_by(self._shortlist.cutoff, GAP / 2)
 
-    def run(self) -> float:
+    def run(self, stage: str | None) -> float:
         """Search until done or stopped, and return the lower bound on all designs."""
         stations = range(len(self._shortlist.domain))
         cell_bounds = np.array(
@@ -106,6 +110,8 @@ class _BranchAndBound:
             node = stack.pop()
             if node.bound < self._cutoff and (bounds := self._tighten(node)):
                 stack += self._branch(node, bounds)
+            if stage:
+                self._work.tell(stage, round(100 * (1 - sum(n.share for n in stack))), 100)
         return min([self._shortlist.min_cost, *(node.bound for node in stack)])
 
     def _tighten(self, node: _Node) -> list[Floats] | None:
@@ -227,7 +233,10 @@ class _BranchAndBound:
         for half in halves:
             bound = max(node.bound, float(bounds[station][half].min()))
             children.append(
-                (bounds[station][half].min(), replace(node, bound=bound, branched_on=station))
+                (
+                    bounds[station][half].min(),
+                    replace(node, bound=bound, branched_on=station, share=node.share / 2),
+                )
             )
             children[-1][1].keep_options(station, np.sort(half))
         return [child for _, child in sorted(children, key=lambda pair: -pair[0])]
