@@ -6,13 +6,11 @@ import threading
 import pytest
 from click.testing import CliRunner
 from epanet_run import run_epanet
-from support import assert_holds, optimise, schedule, star, tower, write_study
+from support import TWO_SOURCES, assert_holds, optimise, schedule, star, tower, write_study
 
 import psdesign
 from psdesign.cli.main import cli
 from psdesign.results.schedule import ScheduleResult
-
-TWO_SOURCES = ((100, 1500, 250), (95, 900, 200))
 
 
 def cancelling_at(stage_wanted):
@@ -37,13 +35,13 @@ def test_a_cancelled_design_is_the_best_so_far_and_holds(tmp_path, network, keys
     result = optimise(write_study(tmp_path, network, keys), time_limit=60, **cancelling_at(stage))
     assert result.interrupted
     assert "stopped" in [notice.kind for notice in result.notices]
-    assert_holds(result, tmp_path / "results/design.inp")
+    assert_holds(result, tmp_path / "out/design.inp")
 
 
 def test_a_cancelled_schedule_is_the_best_so_far(tmp_path):
     result = schedule(tmp_path, tower(), **cancelling_at("Scheduling"))
     assert result.interrupted
-    cost = run_epanet(tmp_path / "results/schedule.inp").cost
+    cost = run_epanet(tmp_path / "out/schedule.inp").cost
     assert cost == pytest.approx(result.daily_cost, rel=1e-3)
 
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from support import schedule, tower
 
 import psdesign
-from psdesign.api.rank import _model
+from psdesign.api.rank import _exported_model
 from psdesign.scheduling.tradeoffs import ranking_methods as ranking
 from psdesign.scheduling.tradeoffs.encodings import encoding_of
 from psdesign.scheduling.tradeoffs.leakage import leaking
@@ -241,7 +241,7 @@ def test_a_leak_level_is_a_share_of_the_demand(tmp_path, units):
         .replace(" 300 120", " 12 120")
     )
     result = schedule(tmp_path, text, objectives="cost,switches", evaluations=300, min_pressure=5)
-    model = _model(tmp_path / "out", result, result.trade_offs)
+    model = _exported_model(tmp_path / "out", result, result.trade_offs)
     pressure = run_epanet(tmp_path / "out/schedule.inp").pressure["J"][0]
     leaky = leaking(model, np.array([0]), 0.1, np.full(2, pressure), np.full(2, 3.0))
     (tmp_path / "leaky.inp").write_bytes(
