@@ -31,7 +31,7 @@ def network_findings(user: Definition, export: Definition, intent: Intent) -> It
     yield from _links(user, export, intent)
     yield from _stations(user, export, intent)
     yield from _demands(user, export, intent)
-    yield from _prices(export, intent)
+    yield from _prices(user, export, intent)
 
 
 def _pattern_times_s(user: Definition, export: Definition, *steps_s: int) -> range:
@@ -253,15 +253,17 @@ def _demands(user: Definition, export: Definition, intent: Intent) -> Iterator[F
         yield intended("demand", f"A fire draws {flow} at junction {intent.fire[0]}.")
 
 
-def _prices(export: Definition, intent: Intent) -> Iterator[Finding]:
+def _prices(user: Definition, export: Definition, intent: Intent) -> Iterator[Finding]:
     """EPANET has one price for each pattern step, which must be the tariff's mean over it."""
     timing, means = export.timing, {}
     step_s = timing.pattern_step_s
     starts_s = range(-(timing.pattern_start_s % step_s), max(timing.duration_s, 1), step_s)
     factors = np.array([export.factors(start_s) for start_s in starts_s])
+    # The export's own clock wraps at midnight, and a tariff need not repeat every day.
+    begin_clock_s = user.timing.clock_start_s + intent.begin_s
     for name, tariff in intent.tariffs.items():
         if tariff not in means:
-            clocks_s = (timing.clock_start_s + start_s for start_s in starts_s)
+            clocks_s = (begin_clock_s + start_s for start_s in starts_s)
             means[tariff] = np.array([tariff.mean(s, s + step_s) for s in clocks_s])
         pump = export.pumps.get(name)
         if not pump or _differs(means[tariff], pump.price * factors[:, pump.price_pattern]).any():
