@@ -1,6 +1,7 @@
 """Valid forms of an EPANET file that are easy to misread, rewritten to say the same plainly.
 
 Everything after this reads only the plain forms, which EPANET 2.2 and 2.3 both take alike.
+A form that the two take differently, and that has no plain twin, gets a warning.
 """
 
 import re
@@ -37,6 +38,8 @@ def write_plainly(text: InpText, units: Units) -> list[str]:
         *_constant_power_as_curves(text, units),
         *_tanks_without_diameter(text, units),
         *_pressure_units_of_2_3(text, units),
+        *_emitters_in_kpa(text, units),
+        *_metres_of_another_liquid(text, units),
     ]
 
 
@@ -171,4 +174,48 @@ def _pressure_units_of_2_3(text: InpText, units: Units) -> Iterator[str]:
             f"{text.path.name} has pressures in {units.label('pressure')} with flows in "
             f"{units.label('flow')}, which only EPANET 2.3 reads so. Run it, and the exported "
             "models, in that version."
+        )
+
+
+def _has_emitters(text: InpText) -> bool:
+    coefficients = (row.tokens[1] for row in text.rows("EMITTERS") if len(row.tokens) > 1)
+    return any(is_number(value) and float(value) > 0 for value in coefficients)
+
+
+def _emitters_in_kpa(text: InpText, units: Units) -> Iterator[str]:
+    """In SI units EPANET 2.3 takes an emitter's coefficient per metre, and 2.2 per kPa."""
+    if not units.us and units.pressure == "KPA" and _has_emitters(text):
+        yield (
+            f"{text.path.name} has emitters and pressures in kPa. EPANET 2.3 takes their "
+            "coefficients as flow at 1 m, and EPANET 2.2 as flow at 1 kPa, so they discharge far "
+            "more there. These results follow 2.3: run the exported models in that version. If the "
+            "model was built in 2.2, give its pressures and coefficients in metres."
+        )
+
+
+def _metres_of_another_liquid(text: InpText, units: Units) -> Iterator[str]:
+    """A pressure in metres is head in EPANET 2.3, and head times specific gravity in 2.2."""
+    if units.us or units.pressure != "METERS" or units.specific_gravity == 1:
+        return
+    junctions = text.ids("JUNCTIONS")
+    uses = {
+        "pressure valves": any(
+            starts_with(row.tokens[4:], kind)
+            for row in text.rows("VALVES")
+            for kind in ("PRV", "PSV", "PBV")
+        ),
+        "emitters": _has_emitters(text),
+        "pressure-driven demand": starts_with(text.option("OPTIONS", "DEMAND", "MODEL"), "PDA"),
+        "controls on pressure": any(
+            starts_with(row.tokens[3:], "IF") and junctions.intersection(row.tokens[5:6])
+            for row in text.rows("CONTROLS")
+        )
+        or any(starts_with(row.tokens[3:], "PRES") for row in text.rows("RULES")),
+    }
+    if affected := [name for name, present in uses.items() if present]:
+        yield (
+            f"{text.path.name} has a specific gravity of {units.specific_gravity:g} and pressures "
+            "in metres, which EPANET 2.3 takes as metres of that liquid and EPANET 2.2 as metres "
+            f"of water. That changes its {some(affected)}. These results follow 2.3: run the "
+            "exported models in that version."
         )
