@@ -49,7 +49,9 @@ class _Comparison:
         self._user, self._export, self._intent = user, export, intent
         self._removed = {link for site in intent.sites for link in site.replaced}
         self._freed = (self._removed & user.pumps.keys()) | set(intent.scheduled)
-        self._triggers = {d.tests for pump in self._freed for d in user.drivers.get(pump, ())}
+        on_pumps = [driver for pump in self._freed for driver in user.drivers.get(pump, ())]
+        self._triggers = {driver.tests for driver in on_pumps}
+        self._stops = {d.tests for d in on_pumps if {CLOSED, 0.0} & {*d.then, *d.otherwise}}
         timed = [
             name
             for name, drivers in user.drivers.items()
@@ -76,14 +78,32 @@ class _Comparison:
         closed_tanks = set(user.tanks) if intent.tanks_closed else set()
         if not now and any(driver.looks_at(en.R_NODE, closed_tanks) for driver in was):
             return "closed tank"
-        follows = (d.tests in self._triggers or d.looks_at(en.R_LINK, self._freed) for d in was)
-        if was and not now and all(follows) and opening != CLOSED:
+        if was and not now and self._is_interlock(link, opening):
             return "interlock"
         if link in intent.by_clock and not all(driver.is_timed for driver in was):
             states = [opening, *(state for driver in now for state in driver.then)]
             if all(driver.is_timed for driver in now) and all(_among(s, possible) for s in states):
                 return "by clock"
         return None
+
+    def _is_interlock(self, link: str, opening: float) -> bool:
+        """Whether the user's model only shuts a link with its pumps, and opens it to `opening`."""
+        user = self._user
+        index, drivers = user.link_index[link], user.drivers[link]
+        kind = user.link_types[index]
+        shut = {CLOSED} if kind in (en.TCV, en.PBV, en.PSV) else {CLOSED, 0.0}
+        for driver in drivers:
+            shuts = shut & {*driver.then, *driver.otherwise}
+            with_pumps = driver.tests in (self._stops if shuts else self._triggers)
+            if not (with_pumps or driver.looks_at(en.R_LINK, self._freed)):
+                return False
+        if kind == en.PUMP or opening in shut:
+            return False
+        if kind == en.GPV:  # EPANET does not tell what a simple control does to one
+            return True
+        states = {state for driver in drivers for state in (*driver.then, *driver.otherwise)}
+        is_ever_shut = bool(shut & {*states, user.opening_states[index]})
+        return is_ever_shut and all(_among(state, [opening]) for state in states - shut)
 
     def _possible_states(self, link: str) -> list[float]:
         """All the states that the user's model can give a link."""

@@ -17,7 +17,10 @@ from psdesign.network.sites import usable_links
 
 
 def release_interlocks(text: InpText, network: Network, pumps: Collection[str]) -> set[str]:
-    """Open each link that follows these pumps and can block one.
+    """Open each link that opens and shuts with these pumps, and can block one.
+
+    A valve that moves between settings regulates, and keeps its controls even where they share
+    their times with a pump's. So does one that is shut at a moment when no pump is stopped.
 
     Returns those links, whose controls the caller sets aside with the pumps'.
     """
@@ -26,15 +29,24 @@ def release_interlocks(text: InpText, network: Network, pumps: Collection[str]) 
     for control in controls:
         for action in control.actions:
             by_link.setdefault(action.link, []).append((control, action))
-    triggers = {_trigger(control) for pump in pumps for control, _ in by_link.get(pump, ())}
+    on_pumps = [pair for pump in pumps for pair in by_link.get(pump, ())]
+    triggers = {_trigger(control) for control, _ in on_pumps}
+    stops = {_trigger(control) for control, action in on_pumps if action.shuts(en.PUMP)}
     released: dict[str, Action] = {}
     for name, acting in by_link.items():
         if name in pumps or name not in network.link_index:
             continue
-        link_type = network.link_types[network.link_index[name]]
+        link = network.link_index[name]
+        link_type = network.link_types[link]
         opening = [action for _, action in acting if not action.shuts(link_type)]
-        follows = all(_trigger(c) in triggers or c.tests("link", pumps) for c, _ in acting)
-        if follows and opening and _blocks(network, name, pumps):
+        is_ever_shut = len(opening) < len(acting) or not network.link_open[link]
+        has_one_open_state = len({(action.status, action.setting) for action in opening}) == 1
+        follows = all(
+            control.tests("link", pumps)
+            or _trigger(control) in (stops if action.shuts(link_type) else triggers)
+            for control, action in acting
+        )
+        if follows and is_ever_shut and has_one_open_state and _blocks(network, name, pumps):
             released[name] = opening[0]
     text.drop("STATUS", lambda tokens: tokens[0] in released)
     for name, action in released.items():
@@ -60,6 +72,6 @@ def _blocks(network: Network, name: str, pumps: Collection[str]) -> bool:
     stores = [*network.reservoirs, *network.tanks]
     inlets, outlets = ends[network.pumps].T
     sources, sinks = [*stores, *outlets], [*stores, *inlets, *np.flatnonzero(network.consumers)]
-    own = labels[ends[[network.link_index[pump] for pump in pumps]]]
-    stranded = [*np.setdiff1d(own[:, 0], labels[sources]), *np.setdiff1d(own[:, 1], labels[sinks])]
+    suctions, deliveries = labels[ends[[network.link_index[pump] for pump in pumps]]].T
+    stranded = [*np.setdiff1d(suctions, labels[sources]), *np.setdiff1d(deliveries, labels[sinks])]
     return bool(np.isin(labels[ends[link]], stranded).any())
