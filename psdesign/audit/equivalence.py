@@ -7,6 +7,7 @@ import numpy as np
 
 from psdesign.audit.definition import Definition, Points, PumpData
 from psdesign.audit.intent import Finding, Intent, fault, intended
+from psdesign.audit.station_equivalence import station_findings
 from psdesign.engine.library import en
 from psdesign.errors import some
 from psdesign.jit import Flags, Floats
@@ -29,7 +30,7 @@ def network_findings(user: Definition, export: Definition, intent: Intent) -> It
         return
     yield from _nodes(user, export, intent)
     yield from _links(user, export, intent)
-    yield from _stations(user, export, intent)
+    yield from station_findings(user, export, intent)
     yield from _demands(user, export, intent)
     yield from _prices(user, export, intent)
 
@@ -186,40 +187,6 @@ def _kept_pump(
     repatterned = bool(was.speed_pattern) != bool(now.speed_pattern) or _differs(*speeds).any()
     if repatterned and name not in intent.scheduled:
         yield fault("pump", f"pump {name} has another speed pattern")
-
-
-def _stations(user: Definition, export: Definition, intent: Intent) -> Iterator[Finding]:
-    """Whatever is new must lie between the nodes of one station."""
-    terminals = []
-    for site in intent.sites:
-        terminals.append({*site.reservoirs, *(n for k in site.replaced for n in user.ends_of(k))})
-        for name in site.replaced:
-            link = user.link_index[name]
-            is_bypass = user.link_types[link] == en.CVPIPE or user.opening_states[link] == -np.inf
-            if name in export.link_index or not (name in user.pumps or is_bypass):
-                yield fault("station", f"link {name} is wrongly kept or taken out")
-        place = some(site.replaced) if site.replaced else f"the outlet of {some(site.reservoirs)}"
-        yield intended("station", f"Station {site.id} takes the place of {place}.")
-
-    clusters: list[set[str]] = []  # of nodes that new links join, other than through old nodes
-    for name in export.link_ids:
-        if name in user.link_index and user.ends_of(name) == export.ends_of(name):
-            continue
-        ends = set(export.ends_of(name))
-        if name in user.link_index:  # its new end stands for the reservoir that it left
-            ends ^= set(user.ends_of(name))
-        new_nodes = ends - user.node_index.keys()
-        joined = [cluster for cluster in clusters if cluster & new_nodes]
-        clusters = [c for c in clusters if c not in joined] + [ends.union(*joined)]
-    for cluster in clusters:
-        touched = cluster & user.node_index.keys()
-        if not any(touched <= nodes for nodes in terminals):
-            yield fault("network", f"new links join {some(sorted(touched))}, which is no station")
-    if sources := ({*export.reservoirs, *export.tanks} - user.node_index.keys()):
-        yield fault("network", f"{some(sorted(sources))} is a new source")
-    is_new = [name not in user.node_index for name in export.node_ids]
-    if export.node_values["emitter"][is_new].any():
-        yield fault("network", "a station's own junction has an emitter")
 
 
 def _demands(user: Definition, export: Definition, intent: Intent) -> Iterator[Finding]:

@@ -15,6 +15,7 @@ from psdesign.network.sites import Site
 from psdesign.units import Units, clock
 
 TIE_DIAMETER_MM = 1000.0
+_SMOOTH = {"H-W": 140, "D-W": 0.01, "C-M": 0.01}  # a roughness, by head-loss formula
 _MIN_TRIALS = 100
 _FIRE_MARK = "fire flow"
 _BASE_DEMAND_COLUMNS = (("JUNCTIONS", 2), ("DEMANDS", 1))
@@ -34,6 +35,16 @@ def add_tie(text: InpText, units: Units, name: str, start: str, end: str, why: s
     text.add("VALVES", name, start, end, diameter, "TCV", 0, 0, comment=why)
 
 
+def add_one_way_tie(
+    text: InpText, network: Network, name: str, start: str, end: str, why: str
+) -> None:
+    """A check valve in a pipe so short and wide that it loses next to nothing."""
+    diameter = round(TIE_DIAMETER_MM / network.units.diameter_mm)
+    text.add(
+        "PIPES", name, start, end, 1, diameter, _SMOOTH[network.headloss], 0, "CV", comment=why
+    )
+
+
 def floor_level_m(network: Network, site: Site) -> float:
     """The elevation given to a station's own junctions."""
     levels = network.elevation_m[list(site.outlets if site.pumps else site.inlets)].tolist()
@@ -45,7 +56,9 @@ def clear_sites(
 ) -> tuple[list[Ports], list[str]]:
     """Take out the replaced pumps, set suction levels, and give each station two nodes.
 
-    With `own_nodes` both are always new junctions. Also returns the controls set aside.
+    With `own_nodes` both are always new junctions. A new junction is tied to the old pumps' ends,
+    through check valves where water could otherwise pass from one of those to another.
+    Also returns the controls set aside.
     """
     gone = remove_replaced(text, network, sites)
 
@@ -69,14 +82,20 @@ def clear_sites(
         if not site.pumps:
             _rewire(text, inlets[0], port.outlet)
         sides = (
-            (port.inlet, new_inlet, inlets),
-            (port.outlet, new_outlet, outlets * bool(site.pumps)),
+            (port.inlet, new_inlet, inlets, site.inlets_apart),
+            (port.outlet, new_outlet, outlets if site.pumps else [], site.outlets_apart),
         )
-        for node, new, tied in sides:
-            if new:
-                text.add("JUNCTIONS", node, floor, 0, comment=f"station {site.id}")
-                for name in tied:
-                    add_tie(text, network.units, namer(node, "_tie"), name, node, "header, no loss")
+        for node, new, tied, apart in sides:
+            if not new:
+                continue
+            text.add("JUNCTIONS", node, floor, 0, comment=f"station {site.id}")
+            for name in tied:
+                tie = namer(node, "_tie")
+                if apart:
+                    start, end = (name, node) if node == port.inlet else (node, name)
+                    add_one_way_tie(text, network, tie, start, end, "header, one way")
+                else:
+                    add_tie(text, network.units, tie, name, node, "header, no loss")
         ports.append(port)
     return ports, gone
 
@@ -201,8 +220,8 @@ def _inflow_divided(at: int, factor: float, tokens: Tokens) -> list[Field] | Non
 def add_fire_flow(text: InpText, namer: Namer, junction: str, base_demand: float) -> None:
     """Add a steady demand, drawn in full whatever the pressure."""
     if junction not in text.ids("DEMANDS"):  # a first line there replaces the junction's own
-        own = next(row.tokens for row in text.rows("JUNCTIONS") if row.tokens[0] == junction)
-        text.add("DEMANDS", junction, *own[2:4] or [0])
+        fields = next(row.tokens for row in text.rows("JUNCTIONS") if row.tokens[0] == junction)
+        text.add("DEMANDS", junction, *fields[2:4] or [0])
     text.add_pattern(steady := namer("steady"), [1.0])
     text.add("DEMANDS", junction, base_demand, steady, comment=_FIRE_MARK)
     text.drop("OPTIONS", lambda t: starts_with(t, "DEMAND", "MODEL"))

@@ -1,5 +1,7 @@
 """Which nodes a network's links join."""
 
+from collections import defaultdict
+
 import numpy as np
 from scipy.sparse import coo_array, csgraph
 
@@ -24,3 +26,29 @@ def reached(nodes: int, edges: Ints, one_way: Flags, starts: list[int]) -> Flags
     found = np.zeros(nodes + 1, bool)
     found[order] = True
     return found[:nodes]
+
+
+def branch_roots(edges: Ints, anchored: Flags) -> Ints:
+    """For each node, the node at which its dead-end branch joins the rest; itself if on none.
+
+    A branch that holds an `anchored` node is not a dead end up to that node.
+
+    >>> branch_roots(np.array([[0, 1], [1, 2], [2, 3]]), np.array([1, 1, 0, 0], bool)).tolist()
+    [0, 1, 1, 1]
+    """
+    neighbours: dict[int, set[int]] = defaultdict(set)
+    for start, end in edges[edges[:, 0] != edges[:, 1]].tolist():
+        neighbours[start].add(end)
+        neighbours[end].add(start)
+    pruned, waiting = [], list(neighbours)
+    while waiting:
+        node = waiting.pop()
+        if len(neighbours[node]) == 1 and not anchored[node]:
+            parent = neighbours[node].pop()
+            neighbours[parent].remove(node)
+            pruned.append((node, parent))
+            waiting.append(parent)
+    roots = np.arange(len(anchored))
+    for node, parent in reversed(pruned):
+        roots[node] = roots[parent]
+    return roots

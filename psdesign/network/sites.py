@@ -9,7 +9,8 @@ from psdesign.errors import InputError, some, suggestion
 from psdesign.inputs import limits
 from psdesign.inputs.study.reader import Study
 from psdesign.jit import Flags, Ints
-from psdesign.network.graph import components, reached
+from psdesign.network.controls.reading import read_controls
+from psdesign.network.graph import branch_roots, components, reached
 from psdesign.network.model import Network
 
 # Pipes from a reservoir to a pump are suction pipes while they serve less than this share of the
@@ -29,10 +30,15 @@ class Site:
     pumps: tuple[int, ...] = ()  # those replaced; with none, it takes over the reservoir's links
     bypasses: tuple[int, ...] = ()
     suction_level_m: float | None = None  # where it is not the reservoir's own head
+    # Whether a header that joined the inlets, or the outlets, would be a short cut between them.
+    inlets_apart: bool = False
+    outlets_apart: bool = False
 
 
 @dataclass(frozen=True)
 class Layout:
+    """The station sites of a network, and the pressure zones whose heads they set."""
+
     sites: tuple[Site, ...]
     kept_pumps: tuple[int, ...]
     other_reservoirs: tuple[int, ...]
@@ -51,6 +57,7 @@ class Layout:
 
 
 def find_layout(network: Network, study: Study) -> Layout:
+    """The sites that the study names, or else one for each source; and their zones."""
     usable, groups = usable_links(network), pump_groups(network)
     sources = _source_sites(network, usable, groups)
     if study.keys.station:
@@ -66,10 +73,11 @@ def find_layout(network: Network, study: Study) -> Layout:
         len(sites), limits.STATIONS, "stations", study.file.path, "List fewer under [[station]]."
     )
     sites = [replace(site, suction_level_m=_suction_level(network, study, site)) for site in sites]
-    return _zones(network, usable, sites)
+    return _zones(network, usable, [_with_ends_apart(network, study, site) for site in sites])
 
 
 def usable_links(network: Network) -> Flags:
+    """The links that are open at the start, or that something can open."""
     return network.link_open | network.link_controlled | (network.link_types == en.PUMP)
 
 
@@ -92,25 +100,71 @@ def pump_groups(network: Network) -> list[Site]:
     joining = usable & ~np.isin(kinds, (en.PUMP, en.PRV, en.PSV))
     joining[bypasses] = False
     tiers = components(nodes, ends[joining])
+    zones = _pressure_zones(network, joining)
     parallel: dict[tuple[int, ...], list[int]] = {}
     for pump in network.pumps:
         inlet, outlet = tiers[ends[pump]].tolist()
         # In a loop every pump has both ends in one tier, which does not make them parallel.
         key = (inlet, outlet) if inlet != outlet else (-1, *ends[pump].tolist())
-        parallel.setdefault(key, []).append(pump)
+        parallel.setdefault((*key, *zones[ends[pump]].tolist()), []).append(pump)
     drawn = np.bincount(network.demands.node, network.demands.base_lps.clip(0), nodes)
     groups = []
     for key, pumps in parallel.items():
-        inlets, outlets = (tuple(dict.fromkeys(side)) for side in ends[pumps].T.tolist())
+        inlets, outlets = _distinct_ends(network, pumps)
         side = tiers == key[0]
         suction = (
             drawn[side].sum() <= _SUCTION_DEMAND * drawn.sum() and not side[network.tanks].any()
         )
         fed_by = [r for r in network.reservoirs if r in inlets or (suction and side[r])]
-        around = [b for b in bypasses if set(tiers[ends[b]].tolist()) == set(key)]
+        spanned = [set(strict[ends[pump]]) for pump in pumps] if key[0] >= 0 else []
+        around = [link for link in bypasses if set(strict[ends[link]]) in spanned]
         name = network.link_ids[pumps[0]]
         groups.append(Site(name, tuple(fed_by), inlets, outlets, tuple(pumps), tuple(around)))
     return groups
+
+
+def _distinct_ends(network: Network, pumps: list[int]) -> list[tuple[int, ...]]:
+    """The inlets and the outlets of these pumps, each node once."""
+    return [tuple(dict.fromkeys(side)) for side in network.link_nodes[pumps].T.tolist()]
+
+
+def _pressure_zones(network: Network, joining: Flags) -> Ints:
+    """A label for each node, shared by those between which `joining` links hold no head back.
+
+    A check valve, a valve that limits flow and a link that is ever shut each part two zones. A
+    dead end behind one, with no demand or storage, is only a pump's own branch and no zone.
+    """
+    ends, kinds = network.link_nodes, network.link_types
+    parting = ~network.link_open | np.isin(kinds, (en.CVPIPE, en.FCV, en.PBV))
+    for control in read_controls(network.text):
+        for action in control.actions:
+            link = network.link_index[action.link]
+            parting[link] |= action.shuts(kinds[link])
+    labels = components(len(network.node_ids), ends[joining & ~parting])
+    in_use = network.consumers | (network.node_types != en.JUNCTION)
+    return branch_roots(labels[ends[joining & parting]], np.bincount(labels, in_use) > 0)[labels]
+
+
+def _with_ends_apart(network: Network, study: Study, site: Site) -> Site:
+    """The site, marked where the network's own water could take a short cut through a header.
+
+    It cannot where the old pumps' ends all lie on dead-end branches of one node.
+    """
+    if not site.pumps or len(site.inlets) == len(site.outlets) == 1:
+        return site
+    rest = np.ones(len(network.link_ids), bool)
+    rest[[*site.pumps, *site.bypasses]] = False
+    hydrants = (name for case in study.keys.case for name in case.junctions)
+    anchored = np.isin(network.node_ids, [*hydrants, *network.text.ids("EMITTERS")])
+    anchored[network.junctions :] = True
+    anchored[network.demands.node] = True
+    anchored[network.link_nodes[rest & (network.link_types == en.PUMP)]] = True
+    roots = branch_roots(network.link_nodes[rest], anchored)
+    return replace(
+        site,
+        inlets_apart=len({roots[node] for node in site.inlets}) > 1,
+        outlets_apart=len({roots[node] for node in site.outlets}) > 1,
+    )
 
 
 def _source_sites(network: Network, usable: Flags, groups: list[Site]) -> list[Site]:
@@ -118,9 +172,9 @@ def _source_sites(network: Network, usable: Flags, groups: list[Site]) -> list[S
     for reservoir in network.reservoirs:
         name = network.node_ids[reservoir]
         drawing = [group for group in groups if reservoir in group.reservoirs]
-        own = [group for group in drawing if group.reservoirs[0] == reservoir]
+        first_here = [group for group in drawing if group.reservoirs[0] == reservoir]
         # A second set of pumps, to another zone, is a station named for its first pump.
-        sites += [replace(group, id=name) for group in own[:1]] + own[1:]
+        sites += [replace(group, id=name) for group in first_here[:1]] + first_here[1:]
         ends = network.link_nodes[usable & (network.link_nodes == reservoir).any(axis=1)]
         if not drawing and len(ends):
             fed = tuple(dict.fromkeys(ends[ends != reservoir].tolist()))
@@ -137,7 +191,9 @@ def _default_sites(network: Network, sources: list[Site]) -> list[Site]:
 def _named_sites(
     network: Network, study: Study, sources: list[Site], groups: list[Site]
 ) -> list[Site]:
-    by_name = {network.link_ids[pump]: site for site in groups + sources for pump in site.pumps}
+    named = [network.link_index.get(station.id, -1) for station in study.keys.station]
+    parts = [part for site in groups + sources for part in _divided(network, site, named)]
+    by_name = {network.link_ids[pump]: site for site in parts for pump in site.pumps}
     by_name |= {network.node_ids[r]: site for site in reversed(sources) for r in site.reservoirs}
     sites: list[Site] = []
     problems = []
@@ -146,7 +202,7 @@ def _named_sites(
         if site is None:
             hint = suggestion(station.id, by_name) or f" Use one of {some(by_name)}."
             problems.append(f"{place}: '{station.id}' is no connected reservoir or pump.{hint}")
-        elif twin := [s.id for s in sites if (s.inlets, s.outlets) == (site.inlets, site.outlets)]:
+        elif twin := [s.id for s in sites if _overlap(s, site)]:
             problems.append(f"{place}: '{station.id}' is the station '{twin[0]}' again. Keep one.")
         elif station.suction_level is not None and not site.reservoirs:
             problems.append(f"{place}: a booster has no suction_level of its own. Remove that.")
@@ -160,6 +216,35 @@ def _named_sites(
     if problems:
         raise InputError(*problems)
     return sites
+
+
+def _divided(network: Network, site: Site, named: list[int]) -> list[Site]:
+    """A site for each of its pumps that is `named`, if several are.
+
+    Any other pump goes with the first of those that share most of its ends. So do the bypasses
+    with the first of all.
+    """
+    leaders = [pump for pump in dict.fromkeys(named) if pump in site.pumps]
+    if len(leaders) < 2:
+        return [site]
+    members = {leader: [leader] for leader in leaders}
+    for pump in site.pumps:
+        if pump not in members:
+            shared = network.link_nodes[leaders] == network.link_nodes[pump]
+            members[leaders[int(np.argmax(shared @ [1, 2]))]].append(pump)  # outlets count double
+    parts = []
+    for pumps in members.values():
+        inlets, outlets = _distinct_ends(network, pumps)
+        bypasses = () if parts else site.bypasses
+        parts.append(Site(site.id, site.reservoirs, inlets, outlets, tuple(pumps), bypasses))
+    return parts
+
+
+def _overlap(first: Site, second: Site) -> bool:
+    """Whether two sites would replace the same pump, or take over the same reservoir's links."""
+    if first.pumps or second.pumps:
+        return not set(first.pumps).isdisjoint(second.pumps)
+    return (first.inlets, first.outlets) == (second.inlets, second.outlets)
 
 
 def ground_level_m(network: Network, site: Site) -> float:

@@ -28,7 +28,10 @@ def min_suction_pressures_m(network: Network, study: Study) -> Floats:
             continue
         names = [network.link_ids[pump] for pump in group.pumps]
         if station := next((stations[name] for name in names if name in stations), None):
-            limit_m[inlets] = station.min_suction_pressure or 0.0
+            for pump, name in zip(group.pumps, names, strict=True):
+                if (node := network.link_nodes[pump, 0]) in inlets:
+                    asked_m = stations.get(name, station).min_suction_pressure or 0.0
+                    limit_m[node] = max(limit_m[node], asked_m)
             continue
         for node in inlets:
             ignored = network.node_ids[node] in study.keys.ignore_junctions

@@ -135,6 +135,8 @@ class DirectSystem:
             digest.update(self._timeline_digest(timeline))
         sites = [(s.inlets, s.outlets, s.pumps, s.suction_level_m) for s in self.layout.sites]
         digest.update(repr((sites, used, *self.held_open)).encode())
+        if any(apart := [s.inlets_apart + 2 * s.outlets_apart for s in self.layout.sites]):
+            digest.update(repr(apart).encode())
         digest.update(self.limits.least_m.tobytes() + self.limits.max_m.tobytes())
         if np.isfinite(self.limits.suction_m).any():
             digest.update(self.limits.suction_m.tobytes())
