@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from psdesign.audit.definition import Definition
-from psdesign.audit.drivers import CLOSED, OPEN
+from psdesign.audit.drivers import CLOSED, OPEN, Driver
 from psdesign.audit.intent import Finding, Intent, fault, intended
 from psdesign.engine.library import en
 from psdesign.engine.project import Project
@@ -17,7 +17,7 @@ _LISTED = {
     "interlock": "Link {} opened and shut with the old pumps, and stays open.",
     "closed tank": "Link {} was switched by a tank, and does without its controls.",
     "by clock": "Link {} reacted to pressure or flow, and is switched by the clock.",
-    "old pump": "Link {} does without the rules that test a replaced pump.",
+    "old pump": "Link {} has rules that tested a replaced pump, and now take it to be running.",
 }
 
 
@@ -68,12 +68,15 @@ class _Comparison:
         opening = self._export.opening_states[self._export.link_index[link]]
         possible = self._possible_states(link)
 
-        testable = [d for d in was if not d.looks_at(en.R_LINK, self._removed)]
-        expected = [moved for d in testable if (moved := d.begun_later(intent.begin_s))]
-        own_opening = user.opening_states[user.link_index[link]]
-        openings = self._at_begin.get(link, possible) if intent.begin_s and was else [own_opening]
+        tests_old_pump = any(driver.looks_at(en.R_LINK, self._removed) for driver in was)
+        running = map(self._with_old_pumps_running, was)
+        expected = [moved for d in running if (moved := d.begun_later(intent.begin_s))]
+        if was and (intent.begin_s or tests_old_pump):
+            openings = self._at_begin.get(link, possible)
+        else:
+            openings = [user.opening_states[user.link_index[link]]]
         if now == expected and _among(opening, openings) and _among(opening, possible):
-            return "old pump" if len(testable) < len(was) else ""
+            return "old pump" if tests_old_pump else ""
 
         closed_tanks = set(user.tanks) if intent.tanks_closed else set()
         if not now and any(driver.looks_at(en.R_NODE, closed_tanks) for driver in was):
@@ -85,6 +88,15 @@ class _Comparison:
             if all(driver.is_timed for driver in now) and all(_among(s, possible) for s in states):
                 return "by clock"
         return None
+
+    def _with_old_pumps_running(self, driver: Driver) -> Driver:
+        tests = (
+            test.made_constant(flowing=test.subject in self._user.pumps)
+            if test.kind == en.R_LINK and test.subject in self._removed
+            else test
+            for test in driver.tests
+        )
+        return driver._replace(tests=tuple(tests))
 
     def _is_interlock(self, link: str, opening: float) -> bool:
         """Whether the user's model only shuts a link with its pumps, and opens it to `opening`."""

@@ -27,6 +27,17 @@ class Test(NamedTuple):
     def is_timed(self) -> bool:
         return self.variable in (en.R_TIME, en.R_CLOCKTIME)
 
+    def made_constant(self, *, flowing: bool) -> "Test":
+        """A test of the time, true or false as this one is of a link that is `flowing` or shut."""
+        if self.relation in (en.R_EQ, en.R_NE):
+            of_status = self.variable == en.R_STATUS
+            names_shut = self.status == en.R_IS_CLOSED if of_status else self.value == 0
+            wants_flow = names_shut == (self.relation == en.R_NE)
+        else:
+            wants_flow = self.relation in (en.R_GT, en.R_GE)
+        relation = en.R_GE if wants_flow == flowing else en.R_LT
+        return Test(self.logic, en.R_SYSTEM, "", en.R_TIME, relation, 0, 0.0)
+
 
 class Driver(NamedTuple):
     """What one control or rule does to one link.

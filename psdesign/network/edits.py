@@ -10,6 +10,7 @@ from psdesign.inputs.inp.text import LINK_SECTIONS, Field, InpText, Namer, Token
 from psdesign.inputs.study.fields import Pattern
 from psdesign.network.controls.edits import set_aside
 from psdesign.network.controls.interlocks import release_interlocks
+from psdesign.network.controls.replaced_pumps import replaced_links, take_as_running
 from psdesign.network.model import Network, read_network
 from psdesign.network.sites import Site
 from psdesign.units import Units, clock
@@ -122,7 +123,7 @@ def remove_replaced(text: InpText, network: Network, sites: tuple[Site, ...]) ->
 
     Returns the controls set aside.
     """
-    links = {network.link_ids[k] for site in sites for k in (*site.pumps, *site.bypasses)}
+    links = replaced_links(network, sites)
     if not links:
         return []
     pumps = [network.link_ids[k] for site in sites for k in site.pumps]
@@ -136,7 +137,7 @@ def remove_replaced(text: InpText, network: Network, sites: tuple[Site, ...]) ->
         "REACTIONS", lambda t: len(t) == 3 and t[0].upper() in ("BULK", "WALL") and t[1] in links
     )
     text.rewrite("REPORT", lambda t: _without(t, links) if starts_with(t, "LINK") else None)
-    return set_aside(text, links | released, links)
+    return [*set_aside(text, links | released), *take_as_running(text, network, sites)]
 
 
 def _without(tokens: Tokens, names: set[str]) -> list[str]:

@@ -11,6 +11,7 @@ from psdesign.inputs.study.fields import Pattern
 from psdesign.inputs.study.reader import Study
 from psdesign.network.controls.link_states import LinkState, follow
 from psdesign.network.controls.reading import timed_links
+from psdesign.network.controls.replaced_pumps import take_as_running
 from psdesign.network.edits import remove_replaced, with_demand_pattern
 from psdesign.network.model import Network, read_network
 from psdesign.network.sites import Layout
@@ -94,7 +95,9 @@ def find_timeline(base: Network, layout: Layout, study: Study, pattern: Pattern 
     # The replaced pumps' controls go, but the pumps stay, so that the run is the user's own.
     text = network.text.copy()
     remove_replaced(text, network, layout.sites)
-    changes = follow(network.text, timed_links(text), duration_s)
+    with_old_pumps = network.text.copy()
+    take_as_running(with_old_pumps, network, layout.sites)
+    changes = follow(with_old_pumps, timed_links(text), duration_s)
     edges = {time for step, offset in grids for time in range(offset % step, duration_s, step)}
     starts = sorted({0, duration_s, *edges, *changes})
     limits.within(len(starts) - 1, limits.PERIODS, "periods", base.text.path, cure)

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Iterable, Mapping
 
-from psdesign.errors import some
 from psdesign.inputs.inp.text import LINK_SECTIONS, InpText, Line, parse_line, starts_with
 from psdesign.network.controls.link_states import LinkState
 from psdesign.network.controls.reading import Control, links_set_by, read_controls
@@ -11,25 +10,22 @@ from psdesign.units import HOUR_S, clock
 _UNITS_S = {"SEC": 1, "MIN": 60, "HOU": HOUR_S, "DAY": 24 * HOUR_S}
 
 
-def set_aside(text: InpText, links: Collection[str], removed: Collection[str] = ()) -> list[str]:
+def set_aside(text: InpText, links: Collection[str]) -> list[str]:
     """Turn whatever drives `links` into comments, and return a description of each.
 
-    A rule keeps its actions on other links. It goes whole if it tests a link that is `removed`
-    from the network.
+    A rule keeps its actions on other links.
     """
     controls, gone = read_controls(text), []
     edits: dict[int, Line] = {}
     for control in controls:
         others = [action for action in control.actions if action.link not in links]
-        untestable = control.tests("link", removed)
-        if len(others) == len(control.actions) and not untestable:
+        if len(others) == len(control.actions):
             continue
-        if others and not untestable:
+        if others:
             gone.append(f"{control.name} (in part)")
             edits |= _without_actions_on(links, control, text, controls)
             continue
-        also = some(dict.fromkeys(action.link for action in others))
-        gone.append(f"{control.name} (which also set {also})" if also else control.name)
+        gone.append(control.name)
         edits |= {id(line): line.set_aside() for line in control.lines}
     replace_lines(text, edits)
     return gone
