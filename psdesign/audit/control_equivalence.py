@@ -71,7 +71,9 @@ class _Comparison:
         tests_old_pump = any(driver.looks_at(en.R_LINK, self._removed) for driver in was)
         running = map(self._with_old_pumps_running, was)
         expected = [moved for d in running if (moved := d.begun_later(intent.begin_s))]
-        if was and (intent.begin_s or tests_old_pump):
+        reacts_to_fire = intent.fire and any(driver.reacts for driver in was)
+        is_settled = reacts_to_fire and not self._export.timing.duration_s
+        if was and (intent.begin_s or tests_old_pump or is_settled):
             openings = self._at_begin.get(link, possible)
         else:
             openings = [user.opening_states[user.link_index[link]]]

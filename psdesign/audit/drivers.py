@@ -55,6 +55,11 @@ class Driver(NamedTuple):
     def is_timed(self) -> bool:
         return all(test.is_timed for test in self.tests)
 
+    @property
+    def reacts(self) -> bool:
+        """Whether it is a rule that tests anything but the time."""
+        return self.priority is not None and not self.is_timed
+
     def looks_at(self, kind: int, names: set[str]) -> bool:
         return any(test.kind == kind and test.subject in names for test in self.tests)
 

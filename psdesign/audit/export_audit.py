@@ -11,7 +11,7 @@ from psdesign.audit.control_equivalence import control_findings
 from psdesign.audit.criteria import Criteria, checked_pressure_m, criteria_checks
 from psdesign.audit.definition import Definition, read_definition
 from psdesign.audit.equivalence import network_findings
-from psdesign.audit.intent import Finding, Intent
+from psdesign.audit.intent import Finding, Intent, fault
 from psdesign.audit.physics import physics_checks, power_by_curves_kw
 from psdesign.audit.simulation import Trace
 from psdesign.engine.project import Project, epanet_version
@@ -54,6 +54,10 @@ class Audit:
         findings = (
             *network_findings(user.definition, export, intent),
             *control_findings(user.text, user.definition, export, intent),
+            *(
+                fault("controls", f"link {name} is not as its rules would set it")
+                for name in self.trace.unsettled
+            ),
         )
         faults = [finding.description for finding in findings if not finding.intended]
         check = Check(

@@ -27,6 +27,7 @@ class Trace:
     _flows_lps: dict[str, Floats]  # of pumps, valves, and the links of tanks and reservoirs
     _powers_kw: dict[str, Floats]
     _speeds: dict[str, Floats]
+    unsettled: tuple[str, ...] = ()  # after a single instant, the links that rules would change
 
     @property
     def complete(self) -> bool:
@@ -95,6 +96,7 @@ def simulate(text: InpText, step_s: int | None = None) -> Trace:
             powers = [project.link_value(pump, en.ENERGY) for pump in pumps]
             speeds = [project.link_value(pump, en.SETTING) for pump in pumps]
             rows.append((project.nodes(en.HEAD), project.links(en.FLOW)[links], powers, speeds))
+        unsettled = () if duration_s else _changed_by_rules(project, model)
     times, balanced_steps, solved = np.array(steps, np.int64).T
     heads, flows, power, speed = (np.array(table) for table in zip(*rows, strict=True))
     names = [model.link_ids[link] for link in links]
@@ -107,4 +109,20 @@ def simulate(text: InpText, step_s: int | None = None) -> Trace:
         dict(zip(names, flows.T * model.units.size("flow"), strict=True)),
         dict(zip(model.pumps, power.T, strict=True)),
         dict(zip(model.pumps, speed.T, strict=True)),
+        unsettled,
     )
+
+
+def _changed_by_rules(project: Project, model: Definition) -> tuple[str, ...]:
+    """The links that rules change in reaction to a run of one instant, where EPANET tries none."""
+    links = [name for name, drivers in model.drivers.items() if any(d.reacts for d in drivers)]
+
+    def state(name: str) -> tuple[bool, float]:
+        link = model.link_index[name]
+        is_shut = project.link_value(link, en.PUMP_STATE) == en.PUMP_CLOSED  # of any link
+        return is_shut, project.link_value(link, en.SETTING)
+
+    before = {name: state(name) for name in links}
+    if links:
+        project.apply_rules(0)
+    return tuple(name for name in links if state(name) != before[name])

@@ -188,7 +188,7 @@ class Project:
         self.call("openH")
         self.call("initH", en.INITFLOW)
         accuracy, trials = self.option(en.ACCURACY), self.option(en.TRIALS)
-        time, most = ctypes.c_long(), 3600 // self.time(en.HYDSTEP) + MAX_EXTRA_STEPS
+        time, max_steps = ctypes.c_long(), 3600 // self.time(en.HYDSTEP) + MAX_EXTRA_STEPS
         taken: Counter[int] = Counter()
         while True:
             code = lib.EN_runH(self._handle, ctypes.byref(time))
@@ -197,9 +197,20 @@ class Project:
             stable = self.get("getstatistic", "d", en.ITERATIONS) <= trials
             yield time.value, code < FIRST_ERROR and error <= accuracy and stable
             taken[time.value // 3600] += 1
-            crawls = taken[time.value // 3600] > most
+            crawls = taken[time.value // 3600] > max_steps
             if code >= FIRST_ERROR or crawls or self.get("nextH", "l") <= 0:
                 return
+
+    def apply_rules(self, time_s: int) -> None:
+        """Let the rules act once on the last solve, which was at `time_s`.
+
+        EPANET applies rules only between steps, so this takes a step of one second. It leaves the
+        project's duration and steps changed.
+        """
+        self.set_time(en.DURATION, time_s + 1)
+        self.set_time(en.HYDSTEP, 1)
+        self.set_time(en.HTIME, time_s)
+        self.get("nextH", "l")
 
     def _bulk(self, name: str, which: int, count: int) -> Floats:
         values = np.empty(count)

@@ -1,6 +1,6 @@
 """The demand days and must-meet cases of a study, as periods over shared hydraulic states."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -13,6 +13,7 @@ from psdesign.inputs.study.fields import Pattern
 from psdesign.inputs.study.keys import CaseKeys, DayKeys
 from psdesign.inputs.study.reader import Study
 from psdesign.network.controls.link_states import LinkState
+from psdesign.network.controls.reading import reacting_rules
 from psdesign.network.edits import with_inflows_held
 from psdesign.network.model import Network
 from psdesign.network.sites import Layout
@@ -66,10 +67,25 @@ class Scenario:
 
 
 class Scenarios:
-    """Lays out a study's scenarios. Periods with equal hydraulics get the same state."""
+    """Lays out a study's scenarios. Periods with equal hydraulics get the same state.
 
-    def __init__(self, network: Network, layout: Layout, study: Study) -> None:
-        self._network, self._layout, self._study = network, layout, study
+    A fire begins with the links as they are at that hour. Where it is solved as one instant,
+    `settle` gives the state that the rules then bring about.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        layout: Layout,
+        study: Study,
+        settle: Callable[[State], State] | None = None,
+    ) -> None:
+        self._network, self._layout, self._study, self._settle = network, layout, study, settle
+        self._rules_test_demand = any(
+            test.kind == "system demand" or (test.kind == "node" and "DEMAND" in test.words[2:3])
+            for rule in reacting_rules(network.text)
+            for test in rule.conditions
+        )
         self._timelines: dict[tuple[Pattern | None, float], int] = {}
         self._states: dict[object, int] = {}
         self.timelines: list[Timeline] = []
@@ -90,9 +106,9 @@ class Scenarios:
         heaviest = days[int(np.argmax(peaks))]
         for index, case in enumerate(keys.case):
             # A case that says nothing of demand happens on the heaviest day.
-            own = case if case.model_fields_set & {"factor", "pattern"} else heaviest
+            demand = case if case.model_fields_set & {"factor", "pattern"} else heaviest
             pattern = case.pattern or heaviest.pattern
-            scenarios += self._cases(index, case, pattern, factor * own.factor)
+            scenarios += self._cases(index, case, pattern, factor * demand.factor)
         count = sum(len(scenario.periods) for scenario in scenarios)
         cure = "Use fewer days and cases."
         limits.within(count, limits.PERIODS, "periods in all", self._study.file.path, cure)
@@ -133,7 +149,7 @@ class Scenarios:
         elsewhere = residual if case.min_pressure is None else case.min_pressure
         start, end = timeline.starts_s[peak : peak + 2]
         state = State(which, start, factor, timeline.links[peak], fire, elsewhere)
-        period = self._period(state, end - start, 0.0)
+        period = self._period(self._settle(state) if self._settle else state, end - start, 0.0)
         name = f"{case.name} at {junction}"
         return Scenario(
             name, False, which, factor, (period,), None,
@@ -141,14 +157,19 @@ class Scenarios:
         )  # fmt: skip
 
     def _whole_run(
-        self, name: str, pattern: Pattern | None, factor: float, share: float, least: float | None
+        self,
+        name: str,
+        pattern: Pattern | None,
+        factor: float,
+        share: float,
+        min_pressure_m: float | None,
     ) -> Scenario:
         which = self._timeline(pattern, factor)
         timeline = self.timelines[which]
         starts = timeline.starts_s
         *periods, closing = (
             self._period(
-                State(which, start, factor, links, None, least),
+                State(which, start, factor, links, None, min_pressure_m),
                 end - start,
                 share * YEAR_H * (end - start) / starts[-1],
             )
@@ -158,17 +179,19 @@ class Scenarios:
         )
         return Scenario(
             name, share > 0, which, factor, tuple(periods), closing,
-            min_pressure_m=least, pattern=timeline.pattern,
+            min_pressure_m=min_pressure_m, pattern=timeline.pattern,
         )  # fmt: skip
 
     def _timeline(self, pattern: Pattern | None, factor: float) -> int:
-        """Factors share a timeline, unless the network has inflows that they must not move."""
+        """Factors share a timeline, unless there are inflows to hold or rules that test demand."""
         pattern = pattern or self._study.keys.demand.pattern
-        key = pattern, factor if self._network.has_inflows else 1.0
+        factor_matters = self._network.has_inflows or self._rules_test_demand
+        key = pattern, factor if factor_matters else 1.0
         if key not in self._timelines:
             self._timelines[key] = len(self.timelines)
             network = with_inflows_held(self._network, key[1])
-            self.timelines.append(find_timeline(network, self._layout, self._study, pattern))
+            seen = factor if self._rules_test_demand else 1.0
+            self.timelines.append(find_timeline(network, self._layout, self._study, pattern, seen))
         return self._timelines[key]
 
     def _period(self, state: State, duration_s: int, hours: float) -> Period:

@@ -74,9 +74,12 @@ def run_length(network: Network, others: list[int]) -> tuple[int, bool]:
     return steps * network.times.pattern_step_s, False
 
 
-def find_timeline(base: Network, layout: Layout, study: Study, pattern: Pattern | None) -> Timeline:
+def find_timeline(
+    base: Network, layout: Layout, study: Study, pattern: Pattern | None, factor: float = 1.0
+) -> Timeline:
+    """The periods of a run under a demand pattern, with its rules seeing `factor` times that."""
     network, times = with_pattern(base, study, pattern), base.times
-    own_steps = (times.pattern_step_s, -times.pattern_start_s)
+    model_steps = (times.pattern_step_s, -times.pattern_start_s)
     others = head_and_speed_patterns(network, layout)
     duration_s, constant = run_length(network, others)
     if pattern:
@@ -86,9 +89,9 @@ def find_timeline(base: Network, layout: Layout, study: Study, pattern: Pattern 
         ]
         inflow_patterns = network.demands.pattern[network.demands.base_lps < 0]
         if others or inflow_patterns.any():
-            grids.append(own_steps)
+            grids.append(model_steps)
     else:
-        grids = [(HOUR_S, 0) if constant else own_steps]
+        grids = [(HOUR_S, 0) if constant else model_steps]
     cure = "Shorten the duration, or give a day's pattern under [demand] in a study."
     limits.within(duration_s / min(grids)[0], limits.PERIODS, "periods", base.text.path, cure)
 
@@ -97,6 +100,8 @@ def find_timeline(base: Network, layout: Layout, study: Study, pattern: Pattern 
     remove_replaced(text, network, layout.sites)
     with_old_pumps = network.text.copy()
     take_as_running(with_old_pumps, network, layout.sites)
+    if factor != 1:
+        with_old_pumps.set_option("OPTIONS", "Demand Multiplier", network.multiplier * factor)
     changes = follow(with_old_pumps, timed_links(text), duration_s)
     edges = {time for step, offset in grids for time in range(offset % step, duration_s, step)}
     starts = sorted({0, duration_s, *edges, *changes})

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +12,7 @@ from psdesign.errors import InputError, some
 from psdesign.inputs.inp.text import InpText, starts_with
 from psdesign.inputs.study.reader import Study
 from psdesign.jit import Floats
-from psdesign.network.controls.reading import switched_links
+from psdesign.network.controls.reading import links_set_by, reacting_rules, switched_links
 from psdesign.network.edits import remove_replaced
 from psdesign.network.model import Network
 from psdesign.network.pressures import pressure_limits
@@ -27,6 +27,7 @@ _HYDRAULIC_SECTIONS = (
     "JUNCTIONS", "RESERVOIRS", "TANKS", "PIPES", "PUMPS", "VALVES", "DEMANDS", "EMITTERS",
     "LEAKAGE", "STATUS", "CONTROLS", "RULES",
 )  # fmt: skip
+_MAX_RULE_ROUNDS = 20  # rules that set one another off take a round each
 _OTHER_OPTIONS = ("QUAL", "DIFF", "TOLER", "MAP", "REPO", "STAT")
 
 
@@ -62,11 +63,11 @@ class DirectSystem:
 
         self.study, self.network, self.layout = study, network, layout
         self.limits = pressure_limits(network, study)
-        self.library = Scenarios(network, layout, study)
-        self.scenarios = self.library.of_study()
         self._models: dict[int, SetpointModel] = {}
         self._solvers: dict[int, StateSolver] = {}
         self._columns: dict[object, Columns] = {}
+        self.library = Scenarios(network, layout, study, self._settled)
+        self.scenarios = self.library.of_study()
         self._check_zones()
 
     @cached_property
@@ -94,15 +95,37 @@ class DirectSystem:
 
     def solver(self, index: int) -> StateSolver:
         if index not in self._solvers:
-            state, zones = self.library.states[index], self.layout.node_zone
-            demand = self.library.demand_lps(state)
-            supply = np.bincount(zones[zones >= 0], demand[zones >= 0], self.layout.zones)
-            for site, zone in zip(self.layout.sites, self.layout.site_zone, strict=True):
-                if (upstream := zones[site.inlets[0]]) >= 0:  # a booster's zone is fed through it
-                    supply[upstream] += supply[zone] / (self.layout.site_zone == zone).sum()
-            model, columns = self._model(state.timeline), self._columns_of(state)
-            self._solvers[index] = StateSolver(model, state, columns, supply.astype(float))
+            self._solvers[index] = self._solver_of(self.library.states[index])
         return self._solvers[index]
+
+    def _solver_of(self, state: State) -> StateSolver:
+        zones, demand = self.layout.node_zone, self.library.demand_lps(state)
+        supply = np.bincount(zones[zones >= 0], demand[zones >= 0], self.layout.zones)
+        for site, zone in zip(self.layout.sites, self.layout.site_zone, strict=True):
+            if (upstream := zones[site.inlets[0]]) >= 0:  # a booster's zone is fed through it
+                supply[upstream] += supply[zone] / (self.layout.site_zone == zone).sum()
+        model, columns = self._model(state.timeline), self._columns_of(state)
+        return StateSolver(model, state, columns, supply.astype(float))
+
+    def _settled(self, state: State) -> State:
+        """A fire's state once the rules have reacted to it, at the setpoint of an even split.
+
+        Rules that never settle leave it in the first state that they come back to. The audit
+        finds those, and any that act otherwise at the design's own split.
+        """
+        reacting = links_set_by(reacting_rules(self.network.text))
+        links = [known.link for known in state.links if known.link in reacting]
+        if not links:
+            return state
+        shares = 1 / np.bincount(self.layout.site_zone)[self.layout.site_zone]
+        seen: list[State] = []
+        while state not in seen and len(seen) < _MAX_RULE_ROUNDS:
+            seen.append(state)
+            solver = self._solver_of(state)
+            free = [link for link in links if link not in solver.model.open_psvs]
+            ruled = {new.link: new for new in solver.ruled_states(shares, free)}
+            state = replace(state, links=tuple(ruled.get(old.link, old) for old in state.links))
+        return state
 
     def groups(self, states: Iterable[int]) -> list[StateGroup]:
         shared: dict[object, dict[int, float]] = {}
@@ -169,11 +192,13 @@ class DirectSystem:
         if key in self._columns:
             return self._columns[key]
 
-        def in_model(own: np.ndarray, inlets: object, outlets: object, rest: float) -> np.ndarray:
-            ports = np.empty((stations, 2), own.dtype)
+        def in_model(
+            values: np.ndarray, inlets: object, outlets: object, rest: float
+        ) -> np.ndarray:
+            ports = np.empty((stations, 2), values.dtype)
             ports[:, 0], ports[:, 1] = inlets, outlets
-            stores = np.full(len(network.node_ids) - junctions + stations, rest, own.dtype)
-            return np.concatenate([own[:junctions], ports.ravel(), stores])
+            stores = np.full(len(network.node_ids) - junctions + stations, rest, values.dtype)
+            return np.concatenate([values[:junctions], ports.ravel(), stores])
 
         inlets = [site.inlets[0] for site in layout.sites]
         datum = np.where(layout.node_reservoir >= 0, level[layout.node_reservoir], 0.0)

@@ -1,6 +1,6 @@
 """The setpoint model of a network, and what solves it in one state."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -154,6 +154,17 @@ class StateSolver:
             self._solve(shares[None], project)
             return read_states(project, self.model.switched)
 
+    def ruled_states(self, shares: Floats, links: Sequence[str]) -> tuple[LinkState, ...]:
+        """How the rules set these links, once they have seen one split's setpoint."""
+        with Project(self.model.content, self.model.encoding) as project:  # its rules are changed
+            project.call("openH")
+            self._solve(shares[None], project)
+            # Each station's intake is a demand in this model alone, which the rules must not count.
+            intakes = project.nodes(en.BASEDEMAND)[self.columns.inlet].clip(0).sum()
+            _raise_demand_thresholds(project, float(intakes) * project.option(en.DEMANDMULT))
+            project.apply_rules(self.state.time_s)
+            return read_states(project, links)
+
     def links(self) -> Links:
         """What each link can pass in this state, whatever the split."""
         model, size = self.model, self.model.units.size
@@ -203,13 +214,14 @@ class StateSolver:
     def _inputs(self, project: Project, multiplier: float, warm: bool) -> SplitInputs:
         model, columns, links = self.model, self.columns, self.state.links
         metres = model.units.size("length")
-        least = columns.min_head_m
+        min_head_m = columns.min_head_m
 
         def indices(names: list[str]) -> Ints:
             return np.array([project.link(name) + 1 for name in names], np.int64)
 
         top = [
-            least.max(where=columns.zone == z, initial=-np.inf) + 20 for z in range(columns.zones)
+            min_head_m.max(where=columns.zone == z, initial=-np.inf) + 20
+            for z in range(columns.zones)
         ]
         return SplitInputs(
             time_s=self.state.time_s,
@@ -228,12 +240,12 @@ class StateSolver:
             reach=model.reach,
             start_head=np.array(top) / metres,
             start_supply=self.supply_lps / model.units.size("flow"),
-            min_head=least / metres,
+            min_head=min_head_m / metres,
             node_zone=columns.zone,
             link=indices([link.link for link in links]),
             link_open=np.array([link.open for link in links], float),
             link_setting=np.array(
-                [None if own.link in model.open_psvs else own.setting for own in links], float
+                [None if link.link in model.open_psvs else link.setting for link in links], float
             ),
             kept_pump=indices(list(model.kept_pumps)),
         )
@@ -251,3 +263,12 @@ class StateSolver:
         yield
         project.call("deletedemand", node, project.get("getnumdemands", "i", node))
         project.call("setdemandmodel", *demand_model)
+
+
+def _raise_demand_thresholds(project: Project, flow: float) -> None:
+    """Add a flow to the value in every rule's test of the system's demand."""
+    for rule in range(1, project.count(en.RULECOUNT) + 1):
+        for premise in range(1, project.get("getrule", "iiid", rule)[0] + 1):
+            _, kind, _, variable, _, _, value = project.get("getpremise", "iiiiiid", rule, premise)
+            if (kind, variable) == (en.R_SYSTEM, en.R_DEMAND):
+                project.call("setpremisevalue", rule, premise, value + flow)

@@ -135,6 +135,12 @@ def switched_links(text: InpText) -> list[str]:
     return links_set_by(control for control in simple if not control.conditions[0].is_timed)
 
 
+def reacting_rules(text: InpText) -> list[Control]:
+    """The rules that test anything but the time."""
+    rules = (control for control in read_controls(text) if control.is_rule)
+    return [rule for rule in rules if not all(test.is_timed for test in rule.conditions)]
+
+
 def reacting_links(text: InpText) -> list[str]:
     """The links that a control or a rule sets by anything but the time."""
     controls = read_controls(text)
