@@ -35,9 +35,8 @@ def verify(operation: Operation, user: UserModel, work: Work) -> Verified:
     tasks = [(operation, user, index) for index in range(len(scenarios))]
     runs = list(work.each(_run, tasks, "Verifying in EPANET"))
     names = file_names("design", [scenario.name for scenario in scenarios])
-    days = [run for run, scenario in zip(runs, scenarios, strict=True) if scenario.is_day]
     warnings = []
-    if gone := list(dict.fromkeys(control for run in days for control in run.exported.set_aside)):
+    if gone := list(dict.fromkeys(control for run in runs for control in run.exported.set_aside)):
         warnings.append(f"The exported model does without these controls: {'; '.join(gone)}.")
     if any(run.by_clock for run in runs):
         warnings.append(

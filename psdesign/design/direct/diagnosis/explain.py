@@ -24,6 +24,7 @@ from psdesign.design.direct.problem import DirectProblem, RepresentativePeriod
 from psdesign.design.direct.split_table import cells_of, cheapest
 from psdesign.errors import InfeasibleError, some
 from psdesign.jit import Flags, Floats
+from psdesign.network.controls.refusals import refusal
 from psdesign.simulation.direct_system import DirectSystem
 from psdesign.simulation.setpoint import Setpoints
 from psdesign.station.duty import Duty
@@ -37,7 +38,7 @@ _FIRE_SPLITS = 24
 
 def explain_infeasible(grid: SplitGrid, clock: Clock, *, searched_all: bool) -> InfeasibleError:
     """The error to raise where there is no design. `searched_all` is of the designs on the maps."""
-    domain = whole_domain(grid.problem)
+    system, domain = grid.problem.system, whole_domain(grid.problem)
     failing = failing_periods(grid, domain)
     if shown := find_impossibility(grid, domain, failing):
         why = (
@@ -45,7 +46,7 @@ def explain_infeasible(grid: SplitGrid, clock: Clock, *, searched_all: bool) -> 
             if shown.rep_period
             else _no_cover(grid)
         )
-        return InfeasibleError(f"No design is feasible. {why}", "infeasible")
+        return refusal(system.network, system.layout, "No design is feasible.", why)
     if failing.any():
         why = _at(grid, worst_first(grid.problem, failing)[0], failing, domain)
     elif searched_all:
@@ -60,11 +61,11 @@ def explain_infeasible(grid: SplitGrid, clock: Clock, *, searched_all: bool) -> 
 
 def explain_design(grid: SplitGrid, design: Design, clock: Clock) -> InfeasibleError:
     """The error to raise where no way was found to run the user's own pumps."""
-    domain = [np.array([option]) for option in design]
+    system, domain = grid.problem.system, [np.array([option]) for option in design]
     failing = failing_periods(grid, domain)
     if (shown := find_impossibility(grid, domain, failing)) and shown.rep_period:
         why = _at(grid, shown.rep_period, failing, domain, shown.reason)
-        return InfeasibleError(f"These pumps cannot do the job. {why}", "infeasible")
+        return refusal(system.network, system.layout, "These pumps cannot do the job.", why)
     parts = ["No way was found for these pumps to do the job."]
     parts += [
         _at(grid, rep_period, failing, domain)
