@@ -46,6 +46,7 @@ class Layout:
     site_zone: Ints  # -1 where the station shares its zone with such a node
     node_reservoir: Ints  # the only reservoir that sets a node's head, or -1
     site_reach: Ints  # how many nodes each station can feed
+    parted_at: tuple[int, ...] = ()  # links that could join two zones, taken to pass nothing
 
     @property
     def zones(self) -> int:
@@ -73,7 +74,7 @@ def find_layout(network: Network, study: Study) -> Layout:
         len(sites), limits.STATIONS, "stations", study.file.path, "List fewer under [[station]]."
     )
     sites = [replace(site, suction_level_m=_suction_level(network, study, site)) for site in sites]
-    return _zones(network, usable, [_with_ends_apart(network, study, site) for site in sites])
+    return layout_of(network, usable, [_with_ends_apart(network, study, site) for site in sites])
 
 
 def usable_links(network: Network) -> Flags:
@@ -128,18 +129,23 @@ def _distinct_ends(network: Network, pumps: list[int]) -> list[tuple[int, ...]]:
     return [tuple(dict.fromkeys(side)) for side in network.link_nodes[pumps].T.tolist()]
 
 
-def _pressure_zones(network: Network, joining: Flags) -> Ints:
-    """A label for each node, shared by those between which `joining` links hold no head back.
-
-    A check valve, a valve that limits flow and a link that is ever shut each part two zones. A
-    dead end behind one, with no demand or storage, is only a pump's own branch and no zone.
-    """
-    ends, kinds = network.link_nodes, network.link_types
-    parting = ~network.link_open | np.isin(kinds, (en.CVPIPE, en.FCV, en.PBV))
+def parting_links(network: Network) -> Flags:
+    """The links that can hold a head back: check valves, FCVs, PBVs, and any that is ever shut."""
+    kinds = network.link_types
+    parting: Flags = ~network.link_open | np.isin(kinds, (en.CVPIPE, en.FCV, en.PBV))
     for control in read_controls(network.text):
         for action in control.actions:
             link = network.link_index[action.link]
             parting[link] |= action.shuts(kinds[link])
+    return parting
+
+
+def _pressure_zones(network: Network, joining: Flags) -> Ints:
+    """A label for each node, shared by those between which `joining` links hold no head back.
+
+    A dead end with no demand or storage is only a pump's branch, and no zone of its own.
+    """
+    ends, parting = network.link_nodes, parting_links(network)
     labels = components(len(network.node_ids), ends[joining & ~parting])
     in_use = network.consumers | (network.node_types != en.JUNCTION)
     return branch_roots(labels[ends[joining & parting]], np.bincount(labels, in_use) > 0)[labels]
@@ -261,7 +267,8 @@ def _suction_level(network: Network, study: Study, site: Site) -> float | None:
     return level
 
 
-def _zones(network: Network, usable: Flags, sites: list[Site]) -> Layout:
+def layout_of(network: Network, usable: Flags, sites: list[Site]) -> Layout:
+    """The zones of these sites: the parts of the network that the `usable` links join."""
     nodes = len(network.node_ids)
     ends, present = network.link_nodes.copy(), usable.copy()
     outlet_ties, inlet_ties = [], []

@@ -79,6 +79,7 @@ class DirectSystem:
             "PRVs": bool((self.network.link_types == en.PRV).any()),
             "PSVs": bool((self.network.link_types == en.PSV).any()),
             "pressure switches": bool(switched_links(text)),
+            "links between zones": bool(self.layout.parted_at),
         }
         return (*(cause for cause in causes if causes[cause]), *self.network.outflow_by_pressure)
 
@@ -160,6 +161,8 @@ class DirectSystem:
         digest.update(repr((sites, used, *self.held_open)).encode())
         if any(apart := [s.inlets_apart + 2 * s.outlets_apart for s in self.layout.sites]):
             digest.update(repr(apart).encode())
+        if self.layout.parted_at:
+            digest.update(repr(("parted", self.layout.parted_at)).encode())
         digest.update(self.limits.least_m.tobytes() + self.limits.max_m.tobytes())
         if np.isfinite(self.limits.suction_m).any():
             digest.update(self.limits.suction_m.tobytes())
