@@ -1,5 +1,6 @@
 """The `optimise` and `evaluate` commands."""
 
+import contextlib
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,6 +20,7 @@ from psdesign.design.user_design import user_design
 from psdesign.engine.pool import release_projects
 from psdesign.errors import InfeasibleError, InputError, some
 from psdesign.inputs.study.reader import Study
+from psdesign.network.parted_zones import parted_layout
 from psdesign.network.sites import Layout, find_layout
 from psdesign.network.source import PathLike, Source, open_source, storage
 from psdesign.results.design import DesignResult
@@ -178,6 +180,26 @@ def _by_its_route(
 ) -> Designed:
     if storage(source.network, layout):
         return design_with_storage(source, layout, options, request, work)
+    designs = []
+    if parted := parted_layout(source.network, layout):
+        with contextlib.suppress(InfeasibleError, InputError):
+            designs.append(_directly(source, parted, options, request, work))
+            links = some(source.network.link_ids[link] for link in parted.parted_at)
+            designs[0].warnings.append(
+                f"The zones on either side of {links} each have their own stations and heads."
+            )
+    try:
+        designs.append(_sharing_demand(source, layout, options, request, work))
+    except InfeasibleError:
+        if not designs:
+            raise
+    return min(designs, key=lambda designed: designed.fields["annual_cost"])
+
+
+def _sharing_demand(
+    source: Source, layout: Layout, options: StationOptions, request: Request, work: Work
+) -> Designed:
+    """Direct supply, with the stations that any link joins sharing their zone's demand."""
     try:
         designed = _directly(source, layout, options, request, work)
 
