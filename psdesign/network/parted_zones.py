@@ -1,7 +1,7 @@
 """Zones that each have a station, and that only a check valve or a shut link joins.
 
-While that link passes nothing, each station supplies exactly its own zone's demand, at its own head.
-No grid of flow splits holds that one split, so it is designed for as a layout of its own.
+While that link passes nothing, each station supplies exactly its zone's demand, at its own head. A
+grid of flow splits seldom holds that one split, so it is designed for as a separate layout.
 """
 
 from dataclasses import replace

@@ -227,8 +227,8 @@ def _named_sites(
 def _divided(network: Network, site: Site, named: list[int]) -> list[Site]:
     """A site for each of its pumps that is `named`, if several are.
 
-    Any other pump goes with the first of those that share most of its ends. So do the bypasses
-    with the first of all.
+    Any other pump goes with the first of those that share most of its ends. The bypasses go with
+    the first that is named.
     """
     leaders = [pump for pump in dict.fromkeys(named) if pump in site.pumps]
     if len(leaders) < 2:
@@ -238,7 +238,7 @@ def _divided(network: Network, site: Site, named: list[int]) -> list[Site]:
         if pump not in members:
             shared = network.link_nodes[leaders] == network.link_nodes[pump]
             members[leaders[int(np.argmax(shared @ [1, 2]))]].append(pump)  # outlets count double
-    parts = []
+    parts: list[Site] = []
     for pumps in members.values():
         inlets, outlets = _distinct_ends(network, pumps)
         bypasses = () if parts else site.bypasses

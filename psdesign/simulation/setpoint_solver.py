@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -158,7 +158,8 @@ class StateSolver:
         """How the rules set these links, once they have seen one split's setpoint."""
         with Project(self.model.content, self.model.encoding) as project:  # its rules are changed
             project.call("openH")
-            self._solve(shares[None], project)
+            # Without root-finding the solve is at a trial head, and only its results are shifted.
+            replace(self, model=replace(self.model, find_root=True))._solve(shares[None], project)
             # Each station's intake is a demand in this model alone, which the rules must not count.
             intakes = project.nodes(en.BASEDEMAND)[self.columns.inlet].clip(0).sum()
             _raise_demand_thresholds(project, float(intakes) * project.option(en.DEMANDMULT))

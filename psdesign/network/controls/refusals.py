@@ -9,7 +9,7 @@ from psdesign.network.sites import Layout
 
 
 def refusal(network: Network, layout: Layout, verdict: str, why: str) -> InfeasibleError:
-    """The error for a job shown to be impossible with its links as the rules were taken to set them.
+    """The error for a job shown to be impossible, given how its rules were taken to act.
 
     That is "infeasible", with the `verdict`, unless other pumps might make a rule act otherwise.
     """
