@@ -105,6 +105,7 @@ class Criteria:
 
 
 def criteria_checks(trace: Trace, checker: Checker, criteria: Criteria) -> Iterator[Check]:
+    """Check a run against each of the study's limits that applies to it."""
     if criteria.tanks:
         yield from _tank_checks(trace, checker, criteria.tanks)
     yield from _pressure_checks(trace, checker, criteria.junctions)

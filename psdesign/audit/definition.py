@@ -44,6 +44,8 @@ class TankShape(NamedTuple):
 
 
 class PumpData(NamedTuple):
+    """A pump's curves and price. Patterns are EPANET's indices, with 0 for none."""
+
     heads: Points
     efficiencies: Points  # in per cent
     power_kw: float  # given to the water, where there is no head curve
@@ -53,6 +55,8 @@ class PumpData(NamedTuple):
 
 
 class Timing(NamedTuple):
+    """The model's [TIMES], as EPANET has read them."""
+
     duration_s: int
     hydraulic_step_s: int
     rule_step_s: int

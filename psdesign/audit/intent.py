@@ -41,8 +41,10 @@ class Finding(NamedTuple):
 
 
 def intended(kind: str, description: str) -> Finding:
+    """A difference that is allowed, and is listed in the result."""
     return Finding(kind, description, True)
 
 
 def fault(kind: str, description: str) -> Finding:
+    """A difference that fails the audit."""
     return Finding(kind, description, False)

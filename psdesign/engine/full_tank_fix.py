@@ -55,7 +55,8 @@ def _left_open(rows: list[Tokens], text: InpText) -> list[Tokens]:
     trial.add("RESERVOIRS", "R", highest + 10)
     for n, row in enumerate(rows):
         level, shape = repr(float(row[_TOP]) - 1e-9), row[_INITIAL + 1 : _CURVE]
-        trial.add("TANKS", f"T{n}", row[_ELEVATION], level, *shape, *[f"C{n}"] * bool(_curve(row)))
+        curve = [f"C{n}"] if _curve(row) else []
+        trial.add("TANKS", f"T{n}", row[_ELEVATION], level, *shape, *curve)
         trial.add("PIPES", f"P{n}", "R", f"T{n}", 1, 1000, 100)
         for point in text.rows("CURVES"):
             if point.tokens[0] == _curve(row):

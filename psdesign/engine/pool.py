@@ -17,7 +17,7 @@ _lock = threading.Lock()
 def borrowed(content: bytes, encoding: str) -> Iterator[Project]:
     """A project with its solver open, for this thread alone. Start it afresh before use."""
     with _lock:
-        at = next((i for i, (own, _) in enumerate(_idle) if own == content), None)
+        at = next((i for i, (opened, _) in enumerate(_idle) if opened == content), None)
         project = None if at is None else _idle.pop(at)[1]
     if project is None:
         project = Project(content, encoding)
@@ -31,5 +31,6 @@ def borrowed(content: bytes, encoding: str) -> Iterator[Project]:
 
 
 def release_projects() -> None:
+    """Close the projects that are kept open between solves."""
     with _lock:
         _idle.clear()

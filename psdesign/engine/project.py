@@ -27,12 +27,14 @@ _CTYPES: dict[str, Any] = {"i": ctypes.c_int, "d": ctypes.c_double, "l": ctypes.
 
 
 def error_text(code: int) -> str:
+    """EPANET's own message for an error code."""
     message = ctypes.create_string_buffer(256)
     lib.EN_geterror(code, message, len(message) - 1)
     return message.value.decode("latin-1")
 
 
 def epanet_version() -> str:
+    """The library's version, such as 2.3.5."""
     number = ctypes.c_int()
     lib.EN_getversion(ctypes.byref(number))
     return f"{number.value // 10000}.{number.value // 100 % 100}.{number.value % 100}"
@@ -64,6 +66,8 @@ def _delete(handle: ctypes.c_void_p) -> None:
 
 
 class Project:
+    """A model opened in EPANET from the bytes of an .inp file. Use it in one thread at a time."""
+
     def __init__(self, content: bytes, encoding: str) -> None:
         self._encoding = encoding
         self._handle = ctypes.c_void_p()

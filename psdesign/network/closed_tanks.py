@@ -18,10 +18,9 @@ def close_tanks(text: InpText) -> list[str]:
     switched = links_set_by(c for c in read_controls(text) if c.tests("node", tanks))
     set_aside(text, switched)
     text.drop("STATUS", lambda t: t[0] in switched and starts_with(t[1:], "CLOSE"))
-    freed = (
-        f" Their levels switched {some(sorted(switched))}, whose controls are set aside."
-        * bool(switched)
-    )
-    return [
-        f"Tank {some(tanks)} stores nothing here, and water passes straight through.{freed}"
-    ] * bool(tanks)
+    if not tanks:
+        return []
+    warning = f"Tank {some(tanks)} stores nothing here, and water passes straight through."
+    if switched:
+        warning += f" Their levels switched {some(sorted(switched))}, whose controls are set aside."
+    return [warning]

@@ -69,6 +69,7 @@ def _curve(project: Project, index: float, x_size: float, y_size: float) -> Poin
 
 
 def read_tank(project: Project, node: int, units: Units) -> Tank:
+    """A tank's levels and volumes; a cylinder's, where it has no volume curve."""
     metres = units.size("length")
     initial, lowest, highest, diameter = (
         project.node_value(node, which) * metres
@@ -97,6 +98,7 @@ def top_speed(
 
 
 def read_pump(project: Project, link: int, units: Units, speed: float) -> Pump:
+    """A pump's curves. `speed` is the greatest that the model gives it."""
     flow = units.size("flow")
     heads = _curve(project, project.link_value(link, en.PUMP_HCURVE), flow, units.size("length"))
     power = project.link_value(link, en.PUMP_POWER)

@@ -20,6 +20,8 @@ _ACTIVE = 2  # the status of a valve that works at its setting
 
 
 class Times(NamedTuple):
+    """The model's [TIMES], as EPANET has read them."""
+
     duration_s: int
     hydraulic_step_s: int
     pattern_step_s: int
@@ -140,6 +142,7 @@ class Network:
 
 
 def read_network(text: InpText, units: Units) -> Network:
+    """Open `text` in EPANET, and read all that a design or a schedule needs to know of it."""
     with Project(text.to_bytes(), text.encoding) as project:
         nodes, links = project.count(en.NODECOUNT), project.count(en.LINKCOUNT)
         junctions = nodes - project.count(en.TANKCOUNT)
@@ -175,7 +178,7 @@ def read_network(text: InpText, units: Units) -> Network:
             "pressure-driven demand": driven is not None,
         }
         price, price_pattern = project.option(en.GLOBALPRICE), project.option(en.GLOBALPATTERN)
-        own = {
+        prices_by_pump = {
             pump: (project.link_value(pump, en.PUMP_ECOST), project.link_value(pump, en.PUMP_EPAT))
             for pump in pumps
         }
@@ -223,7 +226,7 @@ def read_network(text: InpText, units: Units) -> Network:
             tariff=tariff(price, price_pattern) if price > 0 else None,
             pump_tariffs={
                 pump: tariff(cost or price, pattern or price_pattern)
-                for pump, (cost, pattern) in own.items()
+                for pump, (cost, pattern) in prices_by_pump.items()
                 if (cost or price) > 0
             },
             demand_charge=project.option(en.DEMANDCHARGE),

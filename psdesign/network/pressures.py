@@ -19,23 +19,24 @@ class PressureLimits:
     max_m: Floats
     suction_m: Floats  # the least at a booster's inlet, in every day and case
     general_m: float
-    own: tuple[int, ...]  # the junctions with a least pressure of their own
+    listed: tuple[int, ...]  # the junctions with a least pressure of their own
 
     def in_case(self, general_m: float | None, hydrant: tuple[int, float] | None) -> Floats:
         """The least pressures under a case's own limit, which can lower any junction's."""
-        least = self.least_m.copy()
+        min_m = self.least_m.copy()
         if general_m is not None:
-            least[np.isfinite(least)] = general_m
-            own = self.least_m[list(self.own)]
-            least[list(self.own)] = (
-                np.minimum(own, general_m) if general_m < self.general_m else own
+            min_m[np.isfinite(min_m)] = general_m
+            listed_m = self.least_m[list(self.listed)]
+            min_m[list(self.listed)] = (
+                np.minimum(listed_m, general_m) if general_m < self.general_m else listed_m
             )
         if hydrant:
-            least[hydrant[0]] = hydrant[1]
-        return least
+            min_m[hydrant[0]] = hydrant[1]
+        return min_m
 
 
 def pressure_limits(network: Network, study: Study) -> PressureLimits:
+    """The study's limits for each junction. Raises InputError for an unknown junction."""
     keys = study.keys
     named: dict[tuple[str | int, ...], list[str]] = {
         ("node_min_pressure",): list(keys.node_min_pressure),
@@ -55,18 +56,18 @@ def pressure_limits(network: Network, study: Study) -> PressureLimits:
         raise InputError(*problems)
 
     consumers = network.consumers[: network.junctions]
-    least = np.where(consumers, keys.min_pressure, -np.inf)
-    most = np.where(consumers, keys.max_pressure or np.inf, np.inf)
-    for limits, values in ((least, keys.node_min_pressure), (most, keys.node_max_pressure)):
+    min_m = np.where(consumers, keys.min_pressure, -np.inf)
+    max_m = np.where(consumers, keys.max_pressure or np.inf, np.inf)
+    for limits, values in ((min_m, keys.node_min_pressure), (max_m, keys.node_max_pressure)):
         limits[[network.node_index[name] for name in values]] = list(values.values())
     ignored = [network.node_index[name] for name in keys.ignore_junctions]
-    least[ignored], most[ignored] = -np.inf, np.inf
-    if (crossed := np.flatnonzero(least >= most)).size:
+    min_m[ignored], max_m[ignored] = -np.inf, np.inf
+    if (crossed := np.flatnonzero(min_m >= max_m)).size:
         raise InputError(
             f"{study.file.path}: junction {junctions[crossed[0]]} has a least pressure that is not "
             "under its greatest. Change one of them."
         )
-    own = tuple(network.node_index[name] for name in keys.node_min_pressure)
+    listed = tuple(network.node_index[name] for name in keys.node_min_pressure)
     return PressureLimits(
-        least, most, min_suction_pressures_m(network, study), keys.min_pressure, own
+        min_m, max_m, min_suction_pressures_m(network, study), keys.min_pressure, listed
     )

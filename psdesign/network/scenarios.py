@@ -25,6 +25,8 @@ RESIDUAL_PRESSURE_M = 14.0  # 20 psi
 
 @dataclass(frozen=True)
 class Fire:
+    """A fire flow at a junction, and the pressure that must remain there."""
+
     junction: int
     flow_lps: float
     residual_m: float
@@ -44,6 +46,8 @@ class State:
 
 @dataclass(frozen=True)
 class Period:
+    """A stretch of a scenario in which nothing changes. `state` indexes `Scenarios.states`."""
+
     start_s: int  # from the start of the model's run
     duration_s: int  # 0 for the instant at which the run ends
     hours_per_year: float  # 0 in a must-meet case
@@ -53,6 +57,8 @@ class Period:
 
 @dataclass(frozen=True)
 class Scenario:
+    """A demand day, whose energy is paid for, or a case that must only be met."""
+
     name: str
     is_day: bool
     timeline: int

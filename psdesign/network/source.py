@@ -21,11 +21,14 @@ _MIN_RANGE_M = 0.001  # a tank whose level can move less than this stores nothin
 
 @dataclass(frozen=True)
 class Source:
+    """A study and its network, both checked."""
+
     study: Study
     network: Network
 
 
 def open_source(source: PathLike, **overrides: Any) -> Source:
+    """Read a study, or a bare .inp file. `overrides` take the place of the study's keys."""
     study = load_study(Path(source), overrides)
     screen(study.network.original)
     if study.keys.tanks == "closed":

@@ -14,11 +14,12 @@ DEFAULT_TARIFF = Tariff.even([0.15], DAY_S)
 def _shared_tariff(
     study: Study, network: Network, pumps: Sequence[int], days: Tariff | None
 ) -> Tariff:
-    own = next((network.pump_tariffs[k] for k in pumps if k in network.pump_tariffs), None)
-    return days or study.keys.economics.tariff or own or network.tariff or DEFAULT_TARIFF
+    old_pumps = next((network.pump_tariffs[k] for k in pumps if k in network.pump_tariffs), None)
+    return days or study.keys.economics.tariff or old_pumps or network.tariff or DEFAULT_TARIFF
 
 
 def pump_tariff(study: Study, network: Network, pump: int, days: Tariff | None) -> Tariff:
+    """What a kept or scheduled pump pays. `days` is the demand day's tariff, if it has one."""
     return study.pump(network.link_ids[pump]).tariff or _shared_tariff(study, network, [pump], days)
 
 
@@ -31,4 +32,5 @@ def repriced_pumps(
 
 
 def station_tariff(study: Study, network: Network, site: Site, days: Tariff | None) -> Tariff:
+    """What a new station pays. `days` is the demand day's tariff, if it has one."""
     return study.station(site.id).tariff or _shared_tariff(study, network, site.pumps, days)

@@ -32,6 +32,7 @@ class Timeline:
 
 
 def pattern_step_s(study: Study, pattern: Pattern) -> int:
+    """How long each value of one of the study's demand patterns lasts."""
     count, hours = len(pattern.values), study.keys.demand.step_hours
     if hours is not None and not pattern.by_clock:
         return round(hours * 60) * 60
