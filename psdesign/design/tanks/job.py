@@ -31,6 +31,7 @@ from psdesign.design.tanks.scenario_models import fit, scenario_models
 from psdesign.design.tanks.search import TankSearchRun, operate, run_search
 from psdesign.errors import InfeasibleError, some
 from psdesign.files import write_file
+from psdesign.network.controls.reading import reacting_rules
 from psdesign.network.sites import Layout
 from psdesign.network.source import Source
 from psdesign.results.design import Convergence, Envelope, SensitivityRow, Storage
@@ -417,7 +418,9 @@ def _beyond_catalog(
     lift = np.interp(envelope.required_flow_lps, envelope.most_flow_lps, envelope.lift_m)
     must_refill = (model.bands.end_m >= model.bands.initial_m).all()
     min_lift_m = envelope.lift_m[int(np.argmax(np.array(envelope.most_flow_lps) > 0))]
-    shown = must_refill and strongest.shutoff_head_m < min_lift_m
+    old = [link for site in model.intent.sites for link in site.replaced]
+    assumed = any(rule.tests("link", old) for rule in reacting_rules(model.network.text))
+    shown = must_refill and not assumed and strongest.shutoff_head_m < min_lift_m
     lead = "No design is feasible" if shown else "No feasible design was found"
     return InfeasibleError(
         f"{lead}. Station {envelope.station} alone must supply "
