@@ -131,5 +131,6 @@ def require_demand(study: Study, network: Network) -> None:
             f"{network.text.path}: nothing asks for water, so there is no duty to size a pump for. "
             "No junction has a demand, a reservoir never needs filling, and min_flow holds only "
             "while a station runs. Give the junction that takes the water a demand, or model the "
-            "receiving reservoir as a tank and give its end_level under [[tank]]."
+            "receiving reservoir as a tank and give its end_level under [[tank]].",
+            file=network.text.path,
         )

@@ -1,5 +1,6 @@
 """The design job: pick the search that suits the network, and accept only what the audit passes."""
 
+import contextlib
 import logging
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -15,8 +16,9 @@ from psdesign.design.problem import DesignProblem
 from psdesign.design.result import design_fields
 from psdesign.design.search import DesignSearch
 from psdesign.design.tanks.route import TankRoute
-from psdesign.errors import InfeasibleError, some
+from psdesign.errors import InfeasibleError, InputError, some
 from psdesign.inputs.study.reader import Study
+from psdesign.network.parted_zones import parted_layout
 from psdesign.network.source import storage
 from psdesign.results.common import Notice
 from psdesign.results.design import DesignResult
@@ -44,6 +46,23 @@ def design_stations(problem: DesignProblem, folder: Path, work: Work) -> DesignO
     if reason := storage(problem.network, problem.layout):
         _log.info("Designing by simulation, since %s", reason)
         return _with_tanks(problem, folder, work)
+    outputs = []
+    if parted := parted_layout(problem.network, problem.layout):
+        with contextlib.suppress(InfeasibleError, InputError):
+            outputs.append(_directly(replace(problem, layout=parted), folder, work))
+            links = some(problem.network.link_ids[link] for link in parted.parted_at)
+            message = f"The zones on either side of {links} each have their own stations and heads."
+            outputs[0].notices.append(Notice("method", message))
+    try:
+        outputs.append(_sharing_demand(problem, folder, work))
+    except InfeasibleError:
+        if not outputs:
+            raise
+    return min(outputs, key=lambda output: output.fields["annual_cost"])
+
+
+def _sharing_demand(problem: DesignProblem, folder: Path, work: Work) -> DesignOutput:
+    """Direct supply, in which all the stations that links join share their zone's demand."""
     try:
         return _directly(problem, folder, work)
     except InfeasibleError as error:

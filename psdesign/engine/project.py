@@ -27,12 +27,14 @@ _CTYPES: dict[str, Any] = {"i": ctypes.c_int, "d": ctypes.c_double, "l": ctypes.
 
 
 def error_text(code: int) -> str:
+    """EPANET's own message for an error code."""
     message = ctypes.create_string_buffer(256)
     lib.EN_geterror(code, message, len(message) - 1)
     return message.value.decode("latin-1")
 
 
 def epanet_version() -> str:
+    """The library's version, such as 2.3.5."""
     number = ctypes.c_int()
     lib.EN_getversion(ctypes.byref(number))
     return f"{number.value // 10000}.{number.value // 100 % 100}.{number.value % 100}"
@@ -64,6 +66,8 @@ def _delete(handle: ctypes.c_void_p) -> None:
 
 
 class Project:
+    """A model opened in EPANET from the bytes of an .inp file. Use it in one thread at a time."""
+
     def __init__(self, content: bytes, encoding: str) -> None:
         self._encoding = encoding
         self._handle = ctypes.c_void_p()
@@ -188,7 +192,7 @@ class Project:
         self.call("openH")
         self.call("initH", en.INITFLOW)
         accuracy, trials = self.option(en.ACCURACY), self.option(en.TRIALS)
-        time, most = ctypes.c_long(), 3600 // self.time(en.HYDSTEP) + MAX_EXTRA_STEPS
+        time, max_steps = ctypes.c_long(), 3600 // self.time(en.HYDSTEP) + MAX_EXTRA_STEPS
         taken: Counter[int] = Counter()
         while True:
             code = lib.EN_runH(self._handle, ctypes.byref(time))
@@ -197,9 +201,20 @@ class Project:
             stable = self.get("getstatistic", "d", en.ITERATIONS) <= trials
             yield time.value, code < FIRST_ERROR and error <= accuracy and stable
             taken[time.value // 3600] += 1
-            crawls = taken[time.value // 3600] > most
+            crawls = taken[time.value // 3600] > max_steps
             if code >= FIRST_ERROR or crawls or self.get("nextH", "l") <= 0:
                 return
+
+    def apply_rules(self, time_s: int) -> None:
+        """Let the rules act once on the last solve, which was at `time_s`.
+
+        EPANET applies rules only between steps, so this takes a step of one second. It leaves the
+        project's duration and steps changed.
+        """
+        self.set_time(en.DURATION, time_s + 1)
+        self.set_time(en.HYDSTEP, 1)
+        self.set_time(en.HTIME, time_s)
+        self.get("nextH", "l")
 
     def _bulk(self, name: str, which: int, count: int) -> Floats:
         values = np.empty(count)

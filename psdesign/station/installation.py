@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from psdesign.inputs.inp.text import InpText, Namer
-from psdesign.network.edits import TIE_DIAMETER_MM, Ports, add_tie, floor_level_m
+from psdesign.network.edits import Ports, add_one_way_tie, add_tie, floor_level_m
 from psdesign.network.model import Network
 from psdesign.network.sites import Site
 from psdesign.pumps.model import PumpModel
@@ -21,8 +21,6 @@ Bypass = Literal["switched", "check valve", "closed"]
 
 A closed bypass keeps the inlet joined to the network while the site has no pumps.
 """
-
-_SMOOTH = {"H-W": 140, "D-W": 0.01, "C-M": 0.01}  # a roughness, by head-loss formula
 
 
 class Pipework(NamedTuple):
@@ -63,8 +61,7 @@ def add_pipework(
         text.add("VALVES", meter, header, ports.outlet, diameter, "TCV", 0, 0, comment="throttle")
     link = bypass and namer(site.id, "_shut" if bypass == "closed" else "_gravity")
     if bypass == "check valve":
-        size = [1, round(TIE_DIAMETER_MM / units.diameter_mm), _SMOOTH[network.headloss], 0]
-        text.add("PIPES", str(link), ports.inlet, header, *size, "CV", comment="flow by gravity")
+        add_one_way_tie(text, network, str(link), ports.inlet, header, "flow by gravity")
     elif link:
         purpose = "no bypass" if bypass == "closed" else "flow by gravity"
         add_tie(text, units, link, ports.inlet, header, purpose)

@@ -30,9 +30,8 @@ def export_and_audit(
     scenarios = operation.problem.scenarios
     tasks = [(operation, user, index) for index in range(len(scenarios))]
     runs = list(work.each(_best_export, tasks, "Verifying in EPANET"))
-    days = [run for run, scenario in zip(runs, scenarios, strict=True) if scenario.is_day]
     notices = []
-    if set_aside := dict.fromkeys(control for run in days for control in run.exported.set_aside):
+    if set_aside := dict.fromkeys(control for run in runs for control in run.exported.set_aside):
         message = f"The exported model does without these controls: {'; '.join(set_aside)}."
         notices.append(Notice("controls", message))
     if any(run.by_clock for run in runs):

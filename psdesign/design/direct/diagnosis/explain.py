@@ -24,6 +24,7 @@ from psdesign.design.direct.problem import DirectProblem, RepresentativePeriod
 from psdesign.design.direct.split_table import cells_of, cheapest
 from psdesign.errors import InfeasibleError, some
 from psdesign.jit import Flags, Floats
+from psdesign.network.controls.refusals import refusal
 from psdesign.simulation.direct_system import DirectSystem
 from psdesign.simulation.setpoint import Setpoints
 from psdesign.station.duty import Duty
@@ -48,7 +49,9 @@ def explain_infeasible(grid: SplitGrid, clock: Clock, *, searched_all: bool) -> 
             if impossibility.rep_period
             else _explain_no_common_design(grid)
         )
-        return InfeasibleError(f"No design is feasible. {why}", "infeasible")
+        return refusal(
+            grid.problem.system.network, grid.problem.system.layout, "No design is feasible.", why
+        )
     if failing.any():
         why = _explain_period(grid, worst_first(grid.problem, failing)[0], failing, domain)
     elif searched_all:
@@ -67,7 +70,12 @@ def explain_design(grid: SplitGrid, design: Design, clock: Clock) -> InfeasibleE
     failing = failing_periods(grid, domain)
     if (impossibility := find_impossibility(grid, domain, failing)) and impossibility.rep_period:
         why = _explain_period(grid, impossibility.rep_period, failing, domain, impossibility.reason)
-        return InfeasibleError(f"These pumps cannot do the job. {why}", "infeasible")
+        return refusal(
+            grid.problem.system.network,
+            grid.problem.system.layout,
+            "These pumps cannot do the job.",
+            why,
+        )
     parts = ["No way was found for these pumps to do the job."]
     parts += [
         _explain_period(grid, rep_period, failing, domain)
