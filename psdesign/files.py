@@ -42,7 +42,7 @@ def write_file(path: Path, content: str | bytes, *, durable: bool = True) -> Non
         temporary.unlink(missing_ok=True)
 
 
-def protect(inputs: Iterable[Path], outputs: Iterable[Path]) -> None:
+def refuse_overwrite(inputs: Iterable[Path], outputs: Iterable[Path]) -> None:
     """Raise an InputError if any of the outputs would overwrite one of the inputs."""
     existing = [path for path in outputs if path.exists()]
     for source in inputs:

@@ -17,14 +17,14 @@ from psdesign.engine.pool import borrowed
 from psdesign.jit import kernel
 from psdesign.network.source import open_source
 from psdesign.scheduling.day import DayProblem, ScoredTimetable
-from psdesign.scheduling.existing_pumps import as_it_stands, with_pumps_freed
+from psdesign.scheduling.existing_pumps import existing_pumps_model, with_pumps_freed
 from psdesign.scheduling.levelling import stored_m3
 from psdesign.scheduling.model import ScheduleModel
 from psdesign.scheduling.optimisers.nchba import honey_badgers
 from psdesign.scheduling.optimisers.search import Effort, search, simple_timetables
 from psdesign.scheduling.simulated_run import SimulatedRun
 from psdesign.scheduling.simulation_inputs import first_day
-from psdesign.simulation import stepping
+from psdesign.simulation import run_state, stepping
 from psdesign.work import Clock, Work
 
 CASES = ("van_zyl_hourly", "van_zyl_duty_cycles", "van_zyl_speeds", "anytown_modified")
@@ -64,7 +64,7 @@ def towns(folder: Path) -> None:
 
 def opened(study: Path) -> tuple[ScheduleModel, DayProblem]:
     source = open_source(study)
-    stands = as_it_stands(source.study, source.network)
+    stands = existing_pumps_model(source.study, source.network)
     model, _ = with_pumps_freed(stands, list(stands.tariffs))
     return model, first_day(model)
 
@@ -109,8 +109,8 @@ def _bare_runs(project: int, count: int) -> None:
 @kernel
 def _whole_runs(
     project: int,
-    inputs: stepping.SimulationInputs,
-    timetable: stepping.Timetable,
+    inputs: run_state.SimulationInputs,
+    timetable: run_state.Timetable,
     first: np.ndarray,
     count: int,
 ) -> None:
@@ -178,10 +178,10 @@ def _cma(day: DayProblem, budget: int) -> ScoredTimetable:
 
 def _loosely(day: DayProblem, water_checked: bool) -> ScoredTimetable:
     heads, pumps = day.inputs.tank_heads.copy(), day.inputs.pump_limits.copy()
-    heads[:, [stepping.EARLY_LOW, stepping.LOW]] = -np.inf
-    pumps[:, [stepping.MIN_SCALED, stepping.MIN_FLOW]] = -1
+    heads[:, [run_state.EARLY_LOW, run_state.LOW]] = -np.inf
+    pumps[:, [run_state.MIN_SCALED, run_state.MIN_FLOW]] = -1
     if not water_checked:
-        heads[:, stepping.AREA] = np.inf
+        heads[:, run_state.AREA] = np.inf
     loose = replace(day, inputs=day.inputs._replace(tank_heads=heads, pump_limits=pumps))
     if day.rules.variable.any():
         return _cma(loose, 190_000)

@@ -21,8 +21,8 @@ from psdesign.scheduling.simulation_inputs import first_day
 from psdesign.scheduling.tradeoffs.encodings import Encoding
 from psdesign.scheduling.tradeoffs.evolution import MultiNchba, generations
 from psdesign.scheduling.tradeoffs.front import FrontSearch, minimised
-from psdesign.scheduling.tradeoffs.objectives import Gauge, service_pressures
-from psdesign.simulation.stepping import Timetable
+from psdesign.scheduling.tradeoffs.objectives import ObjectiveEvaluator, service_pressures
+from psdesign.simulation.run_state import Timetable
 from psdesign.work import Work
 
 ENCODINGS = ("bin", "int", "int_r", "int_at", "int_rt", "moves")
@@ -39,7 +39,7 @@ def _front(study: Path, encoding: str, seed: int, starts: list[Timetable]) -> np
     keys = model.study.scheduled_with(objectives=names, **way).keys
     keys = keys.model_copy(update={"search": keys.search.model_copy(update={"seed": seed})})
     model = replace(model, study=replace(model.study, keys=keys))
-    gauge = Gauge.of(model, names, service_pressures(model), 0)
+    gauge = ObjectiveEvaluator.of(model, names, service_pressures(model), 0)
     return minimised(FrontSearch(first_day(model), gauge, keys, Work()).run(starts, BUDGET), names)
 
 

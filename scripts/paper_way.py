@@ -82,7 +82,7 @@ class Genetic:
         en.openH(ph)
         outlets = [en.getnodeindex(ph, names.outlet) for names in model.names]
         anchors = [en.getlinkindex(ph, names.anchor_link) for names in model.names]
-        checked_nodes = (np.flatnonzero(np.isfinite(system.limits.least_m)) + 1).tolist()
+        checked_nodes = (np.flatnonzero(np.isfinite(system.limits.min_m)) + 1).tolist()
         design, cells = (np.empty(size, np.int64) for size in table.per_kw.shape)
         genomes = self.sample(layout, count)
         started = time.perf_counter()

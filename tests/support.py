@@ -10,7 +10,7 @@ from epanet_run import run_epanet
 
 import psdesign
 from psdesign.network.source import open_source
-from psdesign.scheduling.existing_pumps import as_it_stands, with_pumps_freed
+from psdesign.scheduling.existing_pumps import existing_pumps_model, with_pumps_freed
 
 ROOT = Path(__file__).parent.parent
 SHARED = Path(os.environ.get("PSDESIGN_SHARED", ROOT.parent / "shared"))
@@ -84,7 +84,7 @@ def freed(folder, network):
     """A tower's model, with both its pumps to be scheduled."""
     (folder / "net.inp").write_text(network)
     source = open_source(folder / "net.inp")
-    return with_pumps_freed(as_it_stands(source.study, source.network), ["P1", "P2"])[0]
+    return with_pumps_freed(existing_pumps_model(source.study, source.network), ["P1", "P2"])[0]
 
 
 def schedule(folder, network, keys="", **arguments):

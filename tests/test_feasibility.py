@@ -158,7 +158,7 @@ def rough_maps(monkeypatch):
     """Interpolated heads that are out by tens of metres, in maps that were stored that way."""
     interpolate = sampling.interpolate
     monkeypatch.setattr(build, "_CHEAP", 0)
-    monkeypatch.setattr(build, "AFFORDABLE", 0)
+    monkeypatch.setattr(build, "MAX_SOLVE_EFFORT", 0)
 
     def roughly(centres, values, points):
         estimates = interpolate(centres, values, points)
@@ -179,7 +179,7 @@ def test_rough_maps_are_solved_and_lose_no_design(tmp_path, rough_maps, method):
 
 def test_rough_maps_that_are_too_dear_to_solve_prove_nothing(tmp_path, rough_maps, monkeypatch):
     for module in (grid, search):
-        monkeypatch.setattr(module, "AFFORDABLE", 100)
+        monkeypatch.setattr(module, "MAX_SOLVE_EFFORT", 100)
     result = design(tmp_path, star(THREE, 90), flow_step=0.025)
     assert result.proof is None
     assert "could not be interpolated" in result.claim

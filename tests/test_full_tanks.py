@@ -7,7 +7,7 @@ from support import freed, tower
 
 from psdesign.network.source import open_source
 from psdesign.scheduling.simulation_inputs import first_day
-from psdesign.simulation import stepping
+from psdesign.simulation import run_state, stepping
 
 
 def floating(tank):
@@ -24,11 +24,11 @@ def test_a_run_resumed_at_a_full_or_empty_tank_goes_on_as_the_whole_run(tmp_path
     whole = day.score(day.timetable(np.array([[1, 1], [0, 0], [1, 0]])))
     (tmp_path / "plan.inp").write_bytes(model.with_timetable(whole.timetable).to_bytes())
     assert whole.cost == pytest.approx(run_epanet(tmp_path / "plan.inp").cost, rel=1e-6)
-    for end in day.inputs.tank_heads[0, [stepping.LOWEST, stepping.HIGHEST]]:
-        assert np.isclose(whole.states[:, stepping.TALLIES], end, rtol=0).any()
+    for end in day.inputs.tank_heads[0, [run_state.LOWEST, run_state.HIGHEST]]:
+        assert np.isclose(whole.states[:, run_state.TALLIES], end, rtol=0).any()
     with day.opened() as own:
         for hour in range(24):
-            states, scratch = whole.states.copy(), stepping.start(own.project, day.inputs)
+            states, scratch = whole.states.copy(), run_state.start(own.project, day.inputs)
             stepping.run_hours(
                 own.project, day.inputs, whole.timetable, hour, states, 0.0, np.inf, scratch
             )

@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from psdesign.audit.acceptance import UNCONFIRMED_FILE
 from psdesign.errors import InputError
-from psdesign.files import make_folder, protect, write_file
+from psdesign.files import make_folder, refuse_overwrite, write_file
 from psdesign.inputs import limits
 from psdesign.inputs.text import read_bytes
 from psdesign.results.common import RESULT_FORMAT, Result
@@ -33,7 +33,7 @@ def claim_folder(folder: Path, inputs: Iterable[Path], stem: str) -> None:
     fixed = [
         folder / name for name in (RESULT_FILE, *REPORT_FILES, f"{stem}.inp", UNCONFIRMED_FILE)
     ]
-    protect(inputs, [*fixed, *_earlier_files(folder)])
+    refuse_overwrite(inputs, [*fixed, *_earlier_files(folder)])
 
 
 def save_run(
@@ -48,7 +48,7 @@ def save_run(
 
     With `same_front`, the schedules that `rank --export` wrote are still good, and stay.
     """
-    protect(inputs, [folder / name for name in files])
+    refuse_overwrite(inputs, [folder / name for name in files])
     stale = [
         path
         for path in _earlier_files(folder)

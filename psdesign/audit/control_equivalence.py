@@ -144,7 +144,7 @@ def _states_at(text: InpText, links: list[str], time_s: int) -> dict[str, list[f
     states: dict[str, list[float]] = {}
     if not links:
         return states
-    with Project(text.undrawn().to_bytes(), text.encoding) as project:
+    with Project(text.without_drawing().to_bytes(), text.encoding) as project:
         project.set_time(en.DURATION, time_s)
         project.call("setoption", en.UNBALANCED, 0.0)
         for now_s, _ in project.steps():

@@ -28,7 +28,7 @@ class UserModel:
 
     @cached_property
     def definition(self) -> Definition:
-        with Project(self.text.undrawn().to_bytes(), self.text.encoding) as project:
+        with Project(self.text.without_drawing().to_bytes(), self.text.encoding) as project:
             return read_definition(project, self.text)
 
 

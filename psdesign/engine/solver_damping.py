@@ -34,7 +34,9 @@ def damping_options(text: InpText, links: int, units: Units) -> Mapping[str, flo
     """
 
     def trouble(options: Mapping[str, float]) -> tuple[int, float]:
-        with Project(with_options(text, options).undrawn().to_bytes(), text.encoding) as project:
+        with Project(
+            with_options(text, options).without_drawing().to_bytes(), text.encoding
+        ) as project:
             steps = [
                 (ok, project.get("getstatistic", "d", en.ITERATIONS)) for _, ok in project.steps()
             ]

@@ -28,10 +28,10 @@ def supply_warnings(study: Study, network: Network) -> Iterator[Notice]:
         )
     if not (driven := network.driven):
         return
-    limits = pressure_limits(network, study).least_m[network.consumers[: network.junctions]]
-    least_m = float(limits[np.isfinite(limits)].min(initial=np.inf))
-    if (share := driven.share(least_m)) < _IN_FULL:
-        full, least = (study.units.show(p, "pressure") for p in (driven.full_m, least_m))
+    limits = pressure_limits(network, study).min_m[network.consumers[: network.junctions]]
+    min_m = float(limits[np.isfinite(limits)].min(initial=np.inf))
+    if (share := driven.share(min_m)) < _IN_FULL:
+        full, least = (study.units.show(p, "pressure") for p in (driven.full_m, min_m))
         yield Notice(
             "supply",
             f"The model's demand is pressure-driven, and is met in full only from {full}. At the "

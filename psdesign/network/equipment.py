@@ -46,7 +46,7 @@ class Pump(NamedTuple):
     speed: float  # the greatest that the model gives it
 
     @property
-    def most_flow_lps(self) -> float:
+    def max_flow_lps(self) -> float:
         """The end of the curve, as EPANET extends one or three points."""
         if len(self.heads) == 1:
             return 2 * self.heads[0][0]
@@ -57,7 +57,7 @@ class Pump(NamedTuple):
         return self.heads[-1][0] if self.heads else math.inf
 
     @property
-    def best_flow_lps(self) -> float | None:
+    def bep_flow_lps(self) -> float | None:
         """Where its efficiency peaks; with no such curve, the middle point of its head curve."""
         if self.efficiencies:
             return max(self.efficiencies, key=lambda point: point[1])[0]

@@ -15,7 +15,7 @@ from psdesign.network.suction import min_suction_pressures_m
 class PressureLimits:
     """In metres, for each junction; infinite where there is no limit."""
 
-    least_m: Floats
+    min_m: Floats
     max_m: Floats
     suction_m: Floats  # the least at a booster's inlet, in every day and case
     general_m: float
@@ -23,10 +23,10 @@ class PressureLimits:
 
     def in_case(self, general_m: float | None, hydrant: tuple[int, float] | None) -> Floats:
         """The least pressures under a case's own limit, which can lower any junction's."""
-        min_m = self.least_m.copy()
+        min_m = self.min_m.copy()
         if general_m is not None:
             min_m[np.isfinite(min_m)] = general_m
-            listed_m = self.least_m[list(self.listed)]
+            listed_m = self.min_m[list(self.listed)]
             min_m[list(self.listed)] = (
                 np.minimum(listed_m, general_m) if general_m < self.general_m else listed_m
             )

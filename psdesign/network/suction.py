@@ -62,7 +62,7 @@ def _vacuum_today(network: Network, study: Study) -> Flags:
     """
     key = study.network.sha256, study.keys.tanks
     if (vacuum := _vacuums.get(key)) is None:
-        text, junctions = study.network.text.undrawn(), network.junctions
+        text, junctions = study.network.text.without_drawing(), network.junctions
         vacuum, consumers = np.zeros(junctions, bool), network.consumers[:junctions]
         with Project(text.to_bytes(), text.encoding) as project:
             project.set_time(en.DURATION, DAY_S)

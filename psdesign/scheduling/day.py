@@ -9,14 +9,8 @@ import numpy as np
 from psdesign.engine.pool import borrowed
 from psdesign.jit import Floats
 from psdesign.scheduling.switching import SwitchingLimits, switching
-from psdesign.simulation.stepping import (
-    COST,
-    SOLVES,
-    VIOLATION,
-    SimulationInputs,
-    Timetable,
-    run_timetable,
-)
+from psdesign.simulation.run_state import COST, SOLVES, VIOLATION, SimulationInputs, Timetable
+from psdesign.simulation.stepping import run_timetable
 from psdesign.units import HOUR_S
 
 _SOLVE_BASE_US, _SOLVE_PER_NODE_US = 10, 0.5  # the rough time of one hydraulic solve

@@ -16,7 +16,7 @@ from psdesign.scheduling.levelling import levelled_cost, starved_reservoirs
 from psdesign.scheduling.model import ScheduleModel
 from psdesign.scheduling.simulated_run import SimulatedRun
 from psdesign.scheduling.switching import pump_switching
-from psdesign.simulation.stepping import Timetable
+from psdesign.simulation.run_state import Timetable
 from psdesign.units import DAY_S
 
 _FINE_STEP_S = 300
@@ -75,7 +75,7 @@ def schedule_fields(run: SimulatedRun) -> dict[str, Any]:
     """The fields of a ScheduleResult that follow from one run."""
     model, speeds, starts = run.model, speeds_seen(run), starts_seen(run)
     groups, kwh = {pump.id: pump.group for pump in model.pumps}, run.hours @ run.power_kw
-    lowest = run.pressure_m[:, np.isfinite(model.least_m)].min(axis=1, initial=np.inf)
+    lowest = run.pressure_m[:, np.isfinite(model.min_m)].min(axis=1, initial=np.inf)
     return {
         "daily_cost": run.daily_cost,
         "daily_energy_cost": run.energy_costs.sum() / model.days,

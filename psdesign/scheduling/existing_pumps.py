@@ -24,8 +24,8 @@ from psdesign.scheduling.model import (
     ScheduledPump,
     ScheduleModel,
     daily_demand_m3,
-    fitted_to,
     timed_text,
+    with_tariff_step,
 )
 from psdesign.scheduling.tank_bands import tank_bands
 from psdesign.units import DAY_S
@@ -33,14 +33,14 @@ from psdesign.units import DAY_S
 _MIN_DELIVERY = 0.02  # of the BEP flow; a pump that gives less is in effect dead-headed
 
 
-def as_it_stands(study: Study, network: Network) -> ScheduleModel:
+def existing_pumps_model(study: Study, network: Network) -> ScheduleModel:
     """The user's model with the study's demand and prices. No pump is scheduled in it."""
     keys = study.keys
     check_pump_names(study, network)
     tariffs = {network.link_ids[k]: pump_tariff(study, network, k, None) for k in network.pumps}
     repriced = repriced_pumps(study, network, network.pumps, None)
     network = with_inflows_held(network, keys.demand.factor)
-    network = fitted_to(with_pattern(network, study, keys.demand.pattern), repriced.values())
+    network = with_tariff_step(with_pattern(network, study, keys.demand.pattern), repriced.values())
     duration_s = keys.schedule.days * DAY_S
     text = timed_text(network, 0, duration_s, keys.demand.factor)
     add_tariffs(text, Namer(text), network, repriced, 0, duration_s)
@@ -54,7 +54,7 @@ def as_it_stands(study: Study, network: Network) -> ScheduleModel:
         tanks_closed=keys.tanks == "closed",
     )
     return ScheduleModel(
-        study, network, text, 0, duration_s, (), tariffs, pressures.least_m, pressures.max_m,
+        study, network, text, 0, duration_s, (), tariffs, pressures.min_m, pressures.max_m,
         pressures.suction_m, tank_bands(network, study),
         daily_demand_m3(network) * keys.demand.factor,
         network.demand_charge if charge is None else charge, intent=intent,
@@ -129,7 +129,7 @@ def _scheduled_pump(study: Study, network: Network, name: str) -> ScheduledPump:
         network.pump_data[link],
         (pump_keys.speeds or study.keys.schedule.speeds) == "variable",
     )
-    bep_lps, max_lps = data.best_flow_lps or 0.0, data.most_flow_lps
+    bep_lps, max_lps = data.bep_flow_lps or 0.0, data.max_flow_lps
     min_lps = max(_MIN_DELIVERY * bep_lps, 2 * IDLE_LPS)
     if "flow_range" in limit_keys.model_fields_set and bep_lps:
         min_lps, max_lps = (
@@ -147,7 +147,9 @@ def _scheduled_pump(study: Study, network: Network, name: str) -> ScheduledPump:
     )
 
 
-def eased(model: ScheduleModel, lowest_m: np.ndarray) -> tuple[ScheduleModel, list[str]]:
+def relax_default_pressures(
+    model: ScheduleModel, lowest_m: np.ndarray
+) -> tuple[ScheduleModel, list[str]]:
     """Lower the default min pressure to what a junction gets today, where that is less.
 
     Returns the new model and those junctions' IDs.
@@ -156,10 +158,10 @@ def eased(model: ScheduleModel, lowest_m: np.ndarray) -> tuple[ScheduleModel, li
     gave is never eased, nor is any where those controls fail outright.
     """
     keys, network = model.study.keys, model.network
-    constrained = np.isfinite(model.least_m)
+    constrained = np.isfinite(model.min_m)
     if "min_pressure" in keys.model_fields_set or (lowest_m[constrained] <= 0).any():
         return model, []
-    short = lowest_m < model.least_m
+    short = lowest_m < model.min_m
     short[[network.node_index[name] for name in keys.node_min_pressure]] = False
     names = [network.node_ids[node] for node in np.flatnonzero(short)]
-    return replace(model, least_m=np.where(short, np.floor(lowest_m), model.least_m)), names
+    return replace(model, min_m=np.where(short, np.floor(lowest_m), model.min_m)), names

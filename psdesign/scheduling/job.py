@@ -17,19 +17,23 @@ from psdesign.network.tariffs import DEFAULT_TARIFF
 from psdesign.results.common import Notice, notices_of
 from psdesign.results.schedule import OtherSchedule
 from psdesign.scheduling import describe
-from psdesign.scheduling.existing_pumps import as_it_stands, eased, with_pumps_freed
+from psdesign.scheduling.existing_pumps import (
+    existing_pumps_model,
+    relax_default_pressures,
+    with_pumps_freed,
+)
 from psdesign.scheduling.levelling import starved_reservoirs
 from psdesign.scheduling.model import ScheduleModel
 from psdesign.scheduling.nearest_miss import explain
 from psdesign.scheduling.optimisers.search import Effort, simple_timetables
-from psdesign.scheduling.planning import Planned, cheapest, fewest_starts
+from psdesign.scheduling.planning import ScheduledDays, cheapest, fewest_starts
 from psdesign.scheduling.simulated_run import SimulatedRun
 from psdesign.scheduling.simulation_inputs import first_day
 from psdesign.scheduling.switching import pump_switching
 from psdesign.scheduling.tank_bands import tank_bands, with_headroom
 from psdesign.scheduling.tradeoffs.leakage import zone_nodes
 from psdesign.scheduling.tradeoffs.rank_front import weights_of
-from psdesign.simulation.stepping import Timetable
+from psdesign.simulation.run_state import Timetable
 from psdesign.units import DAY_S
 from psdesign.work import Work
 
@@ -88,11 +92,11 @@ class ScheduleJob:
             }
             if best.feasible and not work.clock.expired:
                 fewest = fewest_starts(self._model, best, effort, work)
-            run, audit = self._confirmed(sorted([best, fewest], key=Planned.rank))
+            run, audit = self._confirmed(sorted([best, fewest], key=ScheduledDays.rank))
             if settings.trades_off:
                 from psdesign.scheduling.tradeoffs.job import trace_front  # pymoo is slow to import
 
-                starts = [min(best, fewest, key=Planned.rank).timetable, fewest.timetable]
+                starts = [min(best, fewest, key=ScheduledDays.rank).timetable, fewest.timetable]
                 front, timetable, more = trace_front(self._model, starts, work, self._notices)
                 run = SimulatedRun(self._model, timetable, "Schedule")
                 planned_cost = front.front[front.chosen - 1].values["daily_cost"]
@@ -109,9 +113,11 @@ class ScheduleJob:
     def _under_own_controls(self) -> SimulatedRun:
         """The model as it stands. Junctions under the default pressure there get lower limits."""
         study = self._study
-        today = SimulatedRun(as_it_stands(study, self._source.network), None, "Own controls")
+        today = SimulatedRun(
+            existing_pumps_model(study, self._source.network), None, "Own controls"
+        )
         if describe.serves(today):
-            today.model, low = eased(today.model, today.pressure_m.min(axis=0))
+            today.model, low = relax_default_pressures(today.model, today.pressure_m.min(axis=0))
             if low:
                 usual = study.units.show(study.keys.min_pressure, "pressure")
                 self._notices.append(
@@ -138,7 +144,7 @@ class ScheduleJob:
             zone_nodes(self._model.network, leakage, place("rank", "leakage"))
         return replace(effort.part(_LEAST_COST_SHARE), method="auto")
 
-    def _cheapest(self, effort: Effort) -> Planned:
+    def _cheapest(self, effort: Effort) -> ScheduledDays:
         """As last resorts, tanks that begin full may end a little lower, then tanks may empty."""
         network, study, resorts = self._model.network, self._study, []
         best = cheapest(self._model, self._hint, effort, self._work)
@@ -159,7 +165,7 @@ class ScheduleJob:
                 return found
         return best
 
-    def _confirmed(self, candidates: list[Planned]) -> _Audited:
+    def _confirmed(self, candidates: list[ScheduledDays]) -> _Audited:
         """The first whose exported file passes the audit, which has the last word."""
         self._work.tell("Verifying in EPANET")
         audited = (self._audited(planned) for planned in candidates)
@@ -181,7 +187,7 @@ class ScheduleJob:
             "Ease the limits, or allow more time."
         )
 
-    def _audited(self, planned: Planned) -> _Audited:
+    def _audited(self, planned: ScheduledDays) -> _Audited:
         """A search that failed on some day is run up to the end of that day."""
         model = self._model
         if len(planned.days) < model.days:

@@ -22,7 +22,7 @@ from psdesign.network.model import Network, read_network
 from psdesign.network.run_settings import set_run
 from psdesign.pumps.model import PumpModel
 from psdesign.scheduling.tank_bands import TankBands
-from psdesign.simulation.stepping import Timetable
+from psdesign.simulation.run_state import Timetable
 from psdesign.units import DAY_S, HOUR_S, clock
 
 SCHEDULE_MARK = "psdesign: the pumps' schedule"
@@ -63,7 +63,7 @@ class ScheduleModel:
     duration_s: int
     pumps: tuple[ScheduledPump, ...]
     tariffs: Mapping[str, Tariff]  # for every pump, the scheduled ones first
-    least_m: Floats  # the min pressure at each of the network's junctions
+    min_m: Floats  # the min pressure at each of the network's junctions
     max_m: Floats  # the max pressure, likewise
     suction_m: Floats  # the min pressure where a junction is a pump's suction, likewise
     bands: TankBands
@@ -159,7 +159,7 @@ class ScheduleModel:
         return text
 
 
-def fitted_to(network: Network, tariffs: Iterable[Tariff]) -> Network:
+def with_tariff_step(network: Network, tariffs: Iterable[Tariff]) -> Network:
     """The network with a pattern step short enough that no price changes within one."""
     times = network.times
     changes = [

@@ -13,7 +13,7 @@ from psdesign.network.edits import with_fire_scaled
 from psdesign.scheduling.describe import serves
 from psdesign.scheduling.levelling import stored_m3
 from psdesign.scheduling.simulated_run import SimulatedRun
-from psdesign.simulation.stepping import Timetable
+from psdesign.simulation.run_state import Timetable
 
 _NEGLIGIBLE_DEMAND = 0.02  # of the whole: junctions that draw more are not advised to be ignored
 _BISECTIONS = 9  # finds the available fire flow to 0.2% of that asked for
@@ -41,7 +41,7 @@ def explain(run: SimulatedRun, audit: Audit) -> str:
 def _pressure_advice(run: SimulatedRun) -> str | None:
     """Advice for junctions under their min pressure; None if there are none, or supply fails."""
     model, network = run.model, run.model.network
-    short = np.flatnonzero(run.pressure_m.min(axis=0) < model.least_m - HEAD_TOLERANCE_M)
+    short = np.flatnonzero(run.pressure_m.min(axis=0) < model.min_m - HEAD_TOLERANCE_M)
     if not (len(short) and serves(run)):
         return None
     names = [network.node_ids[node] for node in short]

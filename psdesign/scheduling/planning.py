@@ -8,7 +8,7 @@ from psdesign.scheduling.day import DayProblem, ScoredTimetable, resampled
 from psdesign.scheduling.model import ScheduleModel
 from psdesign.scheduling.optimisers.search import Effort, Found, search
 from psdesign.scheduling.simulation_inputs import first_day, next_day
-from psdesign.simulation.stepping import Timetable
+from psdesign.simulation.run_state import Timetable
 from psdesign.units import DAY_S
 from psdesign.work import Work
 
@@ -16,7 +16,7 @@ _FEWEST_STARTS_SHARE = 0.15  # of the effort; that search begins from the cheape
 
 
 @dataclass(frozen=True)
-class Planned:
+class ScheduledDays:
     """Each day's search result, up to and including the first day with no feasible timetable."""
 
     days: list[Found]
@@ -48,7 +48,9 @@ class Planned:
         return Timetable(edges, np.vstack([timetable.speeds for timetable in timetables]))
 
 
-def cheapest(model: ScheduleModel, hint: Timetable | None, effort: Effort, work: Work) -> Planned:
+def cheapest(
+    model: ScheduleModel, hint: Timetable | None, effort: Effort, work: Work
+) -> ScheduledDays:
     """The cheapest timetable found for the whole run. `hint` is an initial solution.
 
     Each day but the last may leave only a reserve in the tanks (Smart-DLS's rule), or restore them.
@@ -65,11 +67,13 @@ def cheapest(model: ScheduleModel, hint: Timetable | None, effort: Effort, work:
             _schedule_days(model, hint, effort_each, work, reserve, 0.0)
             for reserve in reserve_choices
         ),
-        key=Planned.rank,
+        key=ScheduledDays.rank,
     )
 
 
-def fewest_starts(model: ScheduleModel, best: Planned, effort: Effort, work: Work) -> Planned:
+def fewest_starts(
+    model: ScheduleModel, best: ScheduledDays, effort: Effort, work: Work
+) -> ScheduledDays:
     """Search again from `best`, with a start priced above any saving that it could bring."""
     price = abs(best.cost) / model.days + 1e-6
     return _schedule_days(
@@ -84,7 +88,7 @@ def _schedule_days(
     work: Work,
     reserve: bool,
     start_price: float,
-) -> Planned:
+) -> ScheduledDays:
     """Search each day in turn, from the state that the day before left.
 
     With `reserve`, each day but the last need only leave a reserve in the tanks.
@@ -101,7 +105,7 @@ def _schedule_days(
         if number == model.days or not days[-1].best.feasible:
             break
         day = next_day(model, day, days[-1].best, restore=not reserve or number == model.days - 1)
-    return Planned(days, reserve)
+    return ScheduledDays(days, reserve)
 
 
 def _initial_timetables(

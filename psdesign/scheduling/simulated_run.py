@@ -10,7 +10,7 @@ from psdesign.inputs.inp.text import InpText
 from psdesign.jit import Floats
 from psdesign.scheduling.model import ScheduleModel
 from psdesign.scheduling.tank_bands import RECOVERY_S
-from psdesign.simulation.stepping import Timetable
+from psdesign.simulation.run_state import Timetable
 from psdesign.units import HOUR_S
 
 
@@ -95,7 +95,7 @@ class SimulatedRun:
             scenario=self.name,
             moment=model.when,
             junctions=JunctionLimits(
-                network.node_ids[:count], model.least_m, model.max_m, model.suction_m,
+                network.node_ids[:count], model.min_m, model.max_m, model.suction_m,
                 network.consumers[:count],
             ),
             pump_rules=model.study.keys.pumps,

@@ -17,7 +17,7 @@ from psdesign.scheduling.day import DayProblem, ScoredTimetable
 from psdesign.scheduling.model import ScheduleModel
 from psdesign.scheduling.switching import UNLIMITED, SwitchingLimits
 from psdesign.scheduling.tank_bands import RECOVERY_S
-from psdesign.simulation import stepping
+from psdesign.simulation import run_state, stepping
 from psdesign.simulation.run_state import (
     NO_SETTING,
     PEAK_KW,
@@ -46,12 +46,12 @@ def first_day(model: ScheduleModel, *, restore: bool = True) -> DayProblem:
     with borrowed(content, model.text.encoding) as project:
         inputs = _simulation_inputs(model, project)
         initial_state = np.zeros(TALLIES + len(inputs.tank) + len(inputs.link))
-        scratch = stepping.start(project.address, inputs)
-        stepping.save(project.address, inputs, initial_state, scratch)
-        initial_heads = inputs.tank_heads[:, stepping.FLOOR] + model.bands.initial_m / metres
+        scratch = run_state.start(project.address, inputs)
+        run_state.save(project.address, inputs, initial_state, scratch)
+        initial_heads = inputs.tank_heads[:, run_state.BOTTOM] + model.bands.initial_m / metres
         initial_state[TALLIES : TALLIES + len(inputs.tank)] = initial_heads
         # A borrowed project may still hold another run's tank levels.
-        stepping.resume(project.address, inputs, initial_state, 0, scratch)
+        run_state.resume(project.address, inputs, initial_state, 0, scratch)
         all_pumps_kw = stepping.solve(
             project.address, inputs, np.ones(len(model.pumps)), 0, scratch
         )[1]
@@ -67,7 +67,7 @@ def first_day(model: ScheduleModel, *, restore: bool = True) -> DayProblem:
         min_rest_s=round(settings.min_rest_hours * HOUR_S),
         repeats=model.duration_s == DAY_S,
     )
-    tank_m3 = inputs.tank_heads[:, stepping.AREA] * network.units.size("flow") / 1000
+    tank_m3 = inputs.tank_heads[:, run_state.AREA] * network.units.size("flow") / 1000
     tick_s = HOUR_S if settings.timing == "hourly" else 60
     day = DayProblem(
         content,
@@ -102,7 +102,7 @@ def _day_starting_at(
 ) -> DayProblem:
     """A copy of `day` that begins at this time and state, with the tank limits of that day."""
     bands, metres, heads = model.bands, day.inputs.metres, day.inputs.tank_heads.copy()
-    bottom = heads[:, stepping.FLOOR]
+    bottom = heads[:, run_state.BOTTOM]
     initial_m = (initial_state[TALLIES : TALLIES + len(bottom)] - bottom) * metres
     end_m = bands.end_m if restore else bands.reserve_m
     if begin_s + DAY_S < model.duration_s:
@@ -110,7 +110,7 @@ def _day_starting_at(
     levels = np.column_stack(
         [*bands.early(initial_m), bands.low_m, bands.high_m, end_m - _END_LEVEL_TOLERANCE_M]
     )
-    heads[:, stepping.EARLY_LOW :] = bottom[:, None] + levels / metres
+    heads[:, run_state.EARLY_LOW :] = bottom[:, None] + levels / metres
     end_s = min(begin_s + DAY_S, model.duration_s)
     inputs = day.inputs._replace(end_s=end_s, early_until_s=begin_s + RECOVERY_S, tank_heads=heads)
     return replace(day, inputs=inputs, begin_s=begin_s, first=initial_state)
@@ -129,18 +129,18 @@ def _simulation_inputs(model: ScheduleModel, project: Project) -> SimulationInpu
 
     ground, node_count = network.elevation_m[: network.junctions], project.count(en.NODECOUNT)
     connected_m = np.where(network.consumers[: len(ground)], -CUT_OFF_M, -np.inf)
-    min_pressure_m = np.max([model.least_m, model.suction_m, connected_m], axis=0)
+    min_pressure_m = np.max([model.min_m, model.suction_m, connected_m], axis=0)
     min_head, max_head = np.full(node_count, -np.inf), np.full(node_count, np.inf)
     min_head[: len(ground)], max_head[: len(ground)] = (
         (ground + min_pressure_m) / metres,
         (ground + model.max_m) / metres,
     )
-    tank_heads = np.zeros((len(network.tank_data), stepping.END + 1))
+    tank_heads = np.zeros((len(network.tank_data), run_state.END + 1))
     for row, (node, tank) in zip(tank_heads, network.tank_data.items(), strict=True):
         row[:3] = (
             network.elevation_m[node] + np.array([0, tank.lowest_m, tank.highest_m])
         ) / metres
-        row[stepping.AREA] = max(tank.capacity_m3, 1e-3) / tank.range_m * metres * 1000 / lps
+        row[run_state.AREA] = max(tank.capacity_m3, 1e-3) / tank.range_m * metres * 1000 / lps
     unit_sizes = [1, lps, lps, lps, lps, metres]
     pump_limits = [(p.top_speed, *p.scaled_lps, *p.flow_lps, p.npsh_datum_m) for p in model.pumps]
     meters = [

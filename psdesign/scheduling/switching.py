@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from psdesign.jit import Flags, Floats, Ints, kernel
-from psdesign.simulation.stepping import Timetable
+from psdesign.simulation.run_state import Timetable
 
 UNLIMITED = 1_000_000
 

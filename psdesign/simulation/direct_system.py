@@ -18,7 +18,7 @@ from psdesign.network.model import Network
 from psdesign.network.pressures import pressure_limits
 from psdesign.network.scenarios import Scenarios, State
 from psdesign.network.sites import Layout
-from psdesign.simulation.setpoint import Columns, Setpoints, setpoints
+from psdesign.simulation.setpoint import HeadColumns, Setpoints, setpoints
 from psdesign.simulation.setpoint_solver import SetpointModel, StateSolver, setpoint_model
 from psdesign.simulation.sustaining_valves import opening_pressures_m, sole_feeds
 from psdesign.units import clock
@@ -37,7 +37,7 @@ class GroupMember:
 
     state: int
     scale: float
-    columns: Columns
+    columns: HeadColumns
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class DirectSystem:
         self.limits = pressure_limits(network, study)
         self._models: dict[int, SetpointModel] = {}
         self._solvers: dict[int, StateSolver] = {}
-        self._columns: dict[object, Columns] = {}
+        self._columns: dict[object, HeadColumns] = {}
         self.library = Scenarios(network, layout, study, self._settled)
         self.scenarios = self.library.of_study()
         self._check_zones()
@@ -163,7 +163,7 @@ class DirectSystem:
             digest.update(repr(apart).encode())
         if self.layout.parted_at:
             digest.update(repr(("parted", self.layout.parted_at)).encode())
-        digest.update(self.limits.least_m.tobytes() + self.limits.max_m.tobytes())
+        digest.update(self.limits.min_m.tobytes() + self.limits.max_m.tobytes())
         if np.isfinite(self.limits.suction_m).any():
             digest.update(self.limits.suction_m.tobytes())
         return digest.hexdigest()
@@ -181,7 +181,7 @@ class DirectSystem:
             )
         return self._models[timeline]
 
-    def _columns_of(self, state: State) -> Columns:
+    def _columns_of(self, state: State) -> HeadColumns:
         network, layout = self.library.timelines[state.timeline].network, self.layout
         level = network.elevation_m.copy()
         for reservoir, pattern in network.head_patterns.items():
@@ -207,11 +207,11 @@ class DirectSystem:
         datum = np.where(layout.node_reservoir >= 0, level[layout.node_reservoir], 0.0)
         ground = network.elevation_m[:junctions]
         opening_m = opening_pressures_m(network, self.held_open, links)
-        least_m = np.max([self.least_pressure_m(state), opening_m, self.limits.suction_m], axis=0)
+        min_m = np.max([self.least_pressure_m(state), opening_m, self.limits.suction_m], axis=0)
         zone = in_model(layout.node_zone, layout.node_zone[inlets], layout.site_zone, -1)
-        self._columns[key] = Columns(
+        self._columns[key] = HeadColumns(
             node=np.arange(len(zone)),
-            min_head_m=in_model(ground + least_m, -np.inf, -np.inf, -np.inf),
+            min_head_m=in_model(ground + min_m, -np.inf, -np.inf, -np.inf),
             max_head_m=in_model(ground + self.limits.max_m, np.inf, np.inf, np.inf),
             zone=zone,
             datum_m=in_model(datum, datum[inlets], 0.0, 0.0),
@@ -224,7 +224,7 @@ class DirectSystem:
 
     def _check_zones(self) -> None:
         layout, path = self.layout, self.network.text.path
-        judged = layout.node_zone[: self.network.junctions][np.isfinite(self.limits.least_m)]
+        judged = layout.node_zone[: self.network.junctions][np.isfinite(self.limits.min_m)]
         for zone in range(layout.zones):
             names = some(
                 s.id for s, z in zip(layout.sites, layout.site_zone, strict=True) if z == zone

@@ -15,18 +15,16 @@ from psdesign.engine.library import (
 )
 from psdesign.engine.project import MAX_EXTRA_STEPS
 from psdesign.jit import Floats, Ints, kernel
-from psdesign.simulation.stepping import (
+from psdesign.simulation.run_state import (
     HOPELESS,
     TALLIES,
     Scratch,
     SimulationInputs,
     Timetable,
-    move_on,
     resume,
-    row_at,
-    solve,
     start,
 )
+from psdesign.simulation.stepping import move_on, row_at, solve
 
 # The sums, in the network's units. EXCESS (squared) and DEFICIT are pressure above and below the
 # service pressure, and TANK_DEFICIT is depth below the initial levels. SURPLUS over AVAILABLE power

@@ -35,7 +35,7 @@ _LEVEL_MARGIN, _HALVINGS = 1e-9, 26  # the halvings narrow the margin to the las
 TOP_SPEED, MIN_SCALED, MAX_SCALED, MIN_FLOW, MAX_FLOW, NPSH_DATUM = range(6)
 # The columns of `tank_heads`: the tank's bottom, its heads when empty and full, and its area; then
 # the band allowed early in the day, the band allowed later, and the min closing head.
-FLOOR, LOWEST, HIGHEST, AREA, EARLY_LOW, EARLY_HIGH, LOW, HIGH, END = range(9)
+BOTTOM, LOWEST, HIGHEST, AREA, EARLY_LOW, EARLY_HIGH, LOW, HIGH, END = range(9)
 # The columns of `meter_limits`. A flow up to METER_IDLE counts as none.
 METER_MIN, METER_MAX, METER_PRICE, METER_IDLE = range(4)
 # The values of `link_has_setting`.
@@ -134,7 +134,7 @@ def _set_tank_level(project: int, tank: int, heads: Floats, head: float) -> None
     that. So that level is found by bisection between one that it accepts and one that it refuses.
     """
     low, high = heads[LOWEST] + _LEVEL_MARGIN, heads[HIGHEST] - _LEVEL_MARGIN
-    accepted = min(max(head, low), high) - heads[FLOOR]
+    accepted = min(max(head, low), high) - heads[BOTTOM]
     set_node(project, tank, _LEVEL, accepted)
     if low < head < high:
         return

@@ -22,7 +22,7 @@ _BEYOND_PUMPS_M = 2_000.0  # a blocking head that scales to less may be within s
 _ROOT_TOLERANCE_M = 0.01  # root-finding gets closer than this, unless no head is enough
 
 
-class Columns(NamedTuple):
+class HeadColumns(NamedTuple):
     """Which nodes the heads in a row of values belong to, and their limits."""
 
     node: Ints  # for each column, as are the next four
@@ -35,11 +35,11 @@ class Columns(NamedTuple):
     station_zone: Ints
     zones: int
 
-    def subset(self, wanted: Ints) -> tuple["Columns", Ints]:
+    def subset(self, wanted: Ints) -> tuple["HeadColumns", Ints]:
         """The `wanted` columns with the stations' inlets and outlets; and their old positions."""
         kept = np.unique(np.concatenate([wanted, self.inlet, self.outlet]))
         ports = (np.searchsorted(kept, columns) for columns in (self.inlet, self.outlet))
-        return Columns(*(array[kept] for array in self[:5]), *ports, *self[7:]), kept  # type: ignore[call-arg]
+        return HeadColumns(*(array[kept] for array in self[:5]), *ports, *self[7:]), kept  # type: ignore[call-arg]
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ class Setpoints:
 @kernel
 def settle_heads(
     values: Floats,
-    columns: Columns,
+    columns: HeadColumns,
     loss_scale: float,
     shift: bool,
     rise: Floats,
@@ -111,7 +111,7 @@ def settle_heads(
 
 @kernel
 def head_at(
-    values: Floats, columns: Columns, column: int, loss_scale: float, rise: Floats
+    values: Floats, columns: HeadColumns, column: int, loss_scale: float, rise: Floats
 ) -> float:
     """The head (m) in one column, with its losses scaled and its zone's `rise` added."""
     zone, datum = columns.zone[column], columns.datum_m[column]
@@ -120,7 +120,7 @@ def head_at(
 
 @kernel
 def _setpoint_arrays(
-    values: Floats, columns: Columns, loss_scale: float, shift: bool
+    values: Floats, columns: HeadColumns, loss_scale: float, shift: bool
 ) -> tuple[Floats, Floats, Ints, Floats]:
     """Lifts, suction heads and critical junctions, each [row, station]; and violations, [row]."""
     rows, stations = len(values), len(columns.inlet)
@@ -144,7 +144,7 @@ def _setpoint_arrays(
 
 
 def setpoints(
-    values: Floats, shares: Floats, columns: Columns, scale: float = 1.0, *, shift: bool
+    values: Floats, shares: Floats, columns: HeadColumns, scale: float = 1.0, *, shift: bool
 ) -> Setpoints:
     """The setpoints at `scale` times the demand at which `values` were solved.
 
@@ -161,7 +161,7 @@ def setpoints(
 
 @kernel
 def mark_critical_columns(
-    values: Floats, columns: Columns, loss_scale: float, marks: np.ndarray
+    values: Floats, columns: HeadColumns, loss_scale: float, marks: np.ndarray
 ) -> None:
     """Mark the columns that are nearest a pressure limit in any of these rows."""
     for row in range(len(values)):
@@ -180,7 +180,7 @@ def mark_critical_columns(
                     marks[column] = True
 
 
-def relative_values(values: Floats, kept: Ints, columns: Columns) -> Floats:
+def relative_values(values: Floats, kept: Ints, columns: HeadColumns) -> Floats:
     """Rows with only the `kept` heads, measured from the mean of their zone's station outlets.
 
     That removes the choice of reference station, which would otherwise be a jump.

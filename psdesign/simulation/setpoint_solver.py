@@ -19,7 +19,7 @@ from psdesign.network.edits import add_tie, clear_sites, set_accuracy
 from psdesign.network.model import Network
 from psdesign.network.scenarios import State
 from psdesign.network.sites import ONE_WAY, Layout
-from psdesign.simulation.setpoint import Columns
+from psdesign.simulation.setpoint import HeadColumns
 from psdesign.simulation.split_solves import SplitInputs, restart, solve_splits
 from psdesign.units import Units
 
@@ -136,7 +136,7 @@ class StateSolver:
 
     model: SetpointModel
     state: State
-    columns: Columns  # one for each node of the model
+    columns: HeadColumns  # one for each node of the model
     supply_lps: Floats  # each zone's full demand
     session: Session | None = None
 

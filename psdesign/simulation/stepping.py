@@ -1,7 +1,7 @@
 """The compiled loop that runs a timetable through EPANET's own time steps.
 
 It takes the steps that EPANET takes on the exported file, so the two agree. A run can also be
-resumed from a saved state: see `run_state`, whose records and columns can be imported from here.
+resumed from a saved state: see `run_state`.
 
 Indices are EPANET's, from 1, and values are in the network's units.
 """
@@ -24,11 +24,8 @@ from psdesign.pumps.curve import curve_at, npsh_required_m
 from psdesign.simulation.run_state import (
     AREA,
     COST,
-    EARLY_HIGH,
     EARLY_LOW,
     END,
-    FLOOR,
-    HIGH,
     HIGHEST,
     HOPELESS,
     LOW,
@@ -44,7 +41,6 @@ from psdesign.simulation.run_state import (
     NPSH_DATUM,
     PEAK_KW,
     SOLVES,
-    TALLIES,
     TOP_SPEED,
     VIOLATION,
     Scratch,
@@ -55,14 +51,6 @@ from psdesign.simulation.run_state import (
     save,
     start,
 )
-
-__all__ = [
-    "AREA", "COST", "EARLY_HIGH", "EARLY_LOW", "END", "FLOOR", "HIGH", "HIGHEST", "HOPELESS", "LOW",
-    "LOWEST", "MAX_FLOW", "MAX_SCALED", "METER_IDLE", "METER_MAX", "METER_MIN", "METER_PRICE",
-    "MIN_FLOW", "MIN_SCALED", "NPSH_DATUM", "PEAK_KW", "SOLVES", "TALLIES", "TOP_SPEED",
-    "VIOLATION", "Scratch", "SimulationInputs", "Timetable", "advance", "move_on", "resume",
-    "row_at", "run_hours", "run_timetable", "save", "solve", "start",
-]  # fmt: skip
 
 _HEAD, _SETTING, _FLOW, _ENERGY, _INFLOW = en.HEAD, en.SETTING, en.FLOW, en.ENERGY, en.DEMAND
 _STEP, _ERROR, _ITERATIONS = en.HYDSTEP, en.RELATIVEERROR, en.ITERATIONS

@@ -4,7 +4,8 @@ import numpy as np
 
 from psdesign.engine.library import en, get_link, get_node
 from psdesign.jit import Floats, Ints, kernel
-from psdesign.simulation.stepping import HOPELESS, Scratch, SimulationInputs, resume, solve
+from psdesign.simulation.run_state import HOPELESS, Scratch, SimulationInputs, resume
+from psdesign.simulation.stepping import solve
 
 FLOW, LIFT, SUCTION, VIOLATION, RATE, SPEED, INFLOWS = range(7)
 """The columns of a sweep. RATE is what an hour costs apart from the station's own power.

@@ -104,7 +104,7 @@ def run_pumps(
 
 
 @kernel
-def fewest_pumps(curve: PumpCurve, limits: OperatingLimits, duty: Duty) -> int:
+def min_pumps(curve: PumpCurve, limits: OperatingLimits, duty: Duty) -> int:
     """No fewer pumps than this can carry the flow at the lift. Huge where none can."""
     if duty.lift_m >= curve.shutoff_head:
         return 1_000_000
@@ -134,7 +134,7 @@ def meet_duty(
         return OperatingPoint(0.0, 0.0, 0, 0, 0.0, 0.0, 0.0, 0.0)
     best = OperatingPoint(math.inf, math.inf, 0, 0, 0.0, 0.0, 0.0, 0.0)
     max_running = min(fixed + variable, max_pumps(curve, limits, duty))
-    for total in range(fewest_pumps(curve, limits, duty), max_running + 1):
+    for total in range(min_pumps(curve, limits, duty), max_running + 1):
         for fixed_running in range(max(0, total - variable), min(fixed, total) + 1):
             running = run_pumps(curve, limits, fixed_running, total - fixed_running, duty)
             if running.electric_kw < best.electric_kw:

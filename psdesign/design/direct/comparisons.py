@@ -41,12 +41,14 @@ def compare(
         comparisons.baseline, solves = conventional(search.problem, best, work)
         comparisons.solves += solves
         if comparisons.baseline:
-            search.challenge(result, _baseline_rivals(search, result, comparisons.baseline))
+            search.add_if_cheaper(result, _baseline_rivals(search, result, comparisons.baseline))
         if result.best is best and get_maps:
             known = [users or best, *result.solutions]
             comparisons.assessments, solves = sensitivity(search, known, get_maps, work)
             comparisons.solves += solves
-            search.challenge(result, _sensitivity_rivals(search, result, comparisons.assessments))
+            search.add_if_cheaper(
+                result, _sensitivity_rivals(search, result, comparisons.assessments)
+            )
         if result.best is best:
             break
     if comparisons.baseline is None:

@@ -9,7 +9,7 @@ from psdesign.design.direct.maps.build import grid_steps
 from psdesign.design.direct.maps.region import flow_bounds
 from psdesign.design.direct.operation import Operation
 from psdesign.design.direct.optimisers.pga import PENALTY, GeneticRun
-from psdesign.design.direct.problem import Solution, less_by
+from psdesign.design.direct.problem import Solution, reduced_by
 from psdesign.design.search import ScenarioOperation
 from psdesign.network.advice import site_warnings
 from psdesign.network.model import Network
@@ -248,7 +248,7 @@ def claim(grid: SplitGrid, proof: Proof | None, cost: float) -> str:
     )
     if len(maps.splits) == 1 or cost == 0:
         return proven + "."
-    if cost < less_by(proof.grid_cost, 1e-6):
+    if cost < reduced_by(proof.grid_cost, 1e-6):
         saving = (proof.grid_cost - cost) / (abs(proof.grid_cost) or 1)
         return (
             f"{proven}; finer splits then saved a further {saving:.2%}, and that step is not "

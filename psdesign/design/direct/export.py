@@ -84,17 +84,19 @@ def export_scenario(
         gone += set_aside(text, {state.link for state in pinned[0]})
 
     stations = []
-    for s, (site, port, own) in enumerate(zip(system.layout.sites, ports, equipment, strict=True)):
+    for s, (site, port, station) in enumerate(
+        zip(system.layout.sites, ports, equipment, strict=True)
+    ):
         by_gravity = any(
             row[s].flow_lps > 0 and not row[s].fixed + row[s].variable for row in settings
         )
-        bypass: Bypass | None = "switched" if by_gravity or not own.groups else None
+        bypass: Bypass | None = "switched" if by_gravity or not station.groups else None
         pipework = add_pipework(
-            text, namer, network, site, port, bypass=bypass, throttle_mm=own.header_mm
+            text, namer, network, site, port, bypass=bypass, throttle_mm=station.header_mm
         )
-        pumps = add_pumps(text, namer, network, site.id, own.groups, pipework.pump_ports)
+        pumps = add_pumps(text, namer, network, site.id, station.groups, pipework.pump_ports)
         stations.append(Installed(pipework, [pump.id for pump in pumps]))
-        add_prices(text, namer, network, stations[-1].pumps, own.tariff, begin_s, duration_s)
+        add_prices(text, namer, network, stations[-1].pumps, station.tariff, begin_s, duration_s)
     kept = repriced_pumps(system.study, network, system.layout.kept_pumps, scenario.tariff)
     add_tariffs(text, namer, network, kept, begin_s, duration_s)
     timeline = [

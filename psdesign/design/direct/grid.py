@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from psdesign.design.direct.maps.build import AFFORDABLE, split_effort
+from psdesign.design.direct.maps.build import MAX_SOLVE_EFFORT, split_effort
 from psdesign.design.direct.maps.region import within_reach
 from psdesign.design.direct.maps.sampling import solve_all
 from psdesign.design.direct.maps.state_map import MAX_TRUSTED_ERROR_M, Maps, highest_lift_m
@@ -70,7 +70,7 @@ class SplitGrid:
 
     def solve_promising(self) -> None:
         """Where interpolation is too rough to trust, solve the splits that may be within reach."""
-        effort = float(AFFORDABLE)
+        effort = float(MAX_SOLVE_EFFORT)
         while effort > 0:
             wanted = {}
             for index, error_m in self._errors_m().items():

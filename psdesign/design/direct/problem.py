@@ -19,10 +19,10 @@ from psdesign.station.options import Design, StationOptions, operating_limits
 from psdesign.units import HOUR_S
 
 
-def less_by(cost: float, share: float) -> float:
+def reduced_by(cost: float, share: float) -> float:
     """A cost lowered by a share of its size. Negative prices can make a cost negative.
 
-    >>> less_by(200.0, 0.25), less_by(-200.0, 0.25), less_by(200.0, -0.25)
+    >>> reduced_by(200.0, 0.25), reduced_by(-200.0, 0.25), reduced_by(200.0, -0.25)
     (150.0, -250.0, 250.0)
     """
     return cost * (1 - share if cost > 0 else 1 + share)

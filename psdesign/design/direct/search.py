@@ -10,7 +10,7 @@ import numpy as np
 from psdesign.design.direct.diagnosis.explain import explain_infeasible
 from psdesign.design.direct.diagnosis.impossibility import failing_periods, find_impossibility
 from psdesign.design.direct.grid import SplitGrid
-from psdesign.design.direct.maps.build import AFFORDABLE
+from psdesign.design.direct.maps.build import MAX_SOLVE_EFFORT
 from psdesign.design.direct.maps.state_map import MAX_TRUSTED_ERROR_M, Maps
 from psdesign.design.direct.optimisers.decoder import make_gene_layout
 from psdesign.design.direct.optimisers.exact import GAP, branch_and_bound
@@ -20,7 +20,7 @@ from psdesign.design.direct.optimisers.pga import GeneticRun, run_pga
 from psdesign.design.direct.optimisers.refine import Refiner
 from psdesign.design.direct.optimisers.shortlist import Domain, Shortlist, whole_domain
 from psdesign.design.direct.optimisers.thinning import cells_for_domain, thinned
-from psdesign.design.direct.problem import DirectProblem, Solution, less_by
+from psdesign.design.direct.problem import DirectProblem, Solution, reduced_by
 from psdesign.design.direct.split_table import annual_cost
 from psdesign.errors import InfeasibleError
 from psdesign.results.design import Proof
@@ -87,7 +87,7 @@ class DirectSearch:
         method, clock = self._settings.method, self._work.clock
         proving = method != "pga" and self.maps.complete
         if proving:
-            self.grid.solve_doubtful(math.inf if method == "exact" else AFFORDABLE)
+            self.grid.solve_doubtful(math.inf if method == "exact" else MAX_SOLVE_EFFORT)
         runs = [] if method == "exact" else self._genetic_runs(use_maps)
         starts = [run.design for run in sorted(runs, key=lambda run: run.cost) if run.design]
         result = SearchResult([], runs=runs)
@@ -97,7 +97,7 @@ class DirectSearch:
             return result
         searched_all = self._search_maps(result, starts, proving)
         if not result.solutions:
-            searched_all = self.search_harder(result, AFFORDABLE, proving) or searched_all
+            searched_all = self.search_harder(result, MAX_SOLVE_EFFORT, proving) or searched_all
         result.add(known)
         if not result.solutions:
             raise explain_infeasible(self.grid, clock, searched_all=searched_all)
@@ -156,7 +156,7 @@ class DirectSearch:
         found = self._refiner.refine(solution.design, solution.shares) if self._refines else None
         return [found] if found else []
 
-    def challenge(self, result: SearchResult, rivals: Sequence[Solution]) -> None:
+    def add_if_cheaper(self, result: SearchResult, rivals: Sequence[Solution]) -> None:
         """Add those `rivals` that beat the best design, and search again around the new best.
 
         The rivals are feasible solutions that were found elsewhere, such as in a sensitivity study.
@@ -176,7 +176,7 @@ class DirectSearch:
         """Those of these designs that are new and might beat the best, each at its best."""
         arrays, table = self.problem.arrays, self.grid.table
         fresh = sorted(set(designs) - {solution.design for solution in result.solutions})
-        limit = less_by(annual_cost(arrays, table, result.best.design), -_NEAR_ON_GRID)
+        limit = reduced_by(annual_cost(arrays, table, result.best.design), -_NEAR_ON_GRID)
         return self.operate([d for d in fresh if annual_cost(arrays, table, d) < limit])
 
     def best_in(
@@ -297,7 +297,7 @@ class DirectSearch:
                 and not self._work.clock.expired
             )
             proven = (
-                listed_all or lower_bound >= less_by(cost, GAP)
+                listed_all or lower_bound >= reduced_by(cost, GAP)
             ) and grid.table is shortlist.table
             if proven or not ended or self._work.clock.expired:
                 break

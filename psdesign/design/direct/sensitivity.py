@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from psdesign.design.direct.maps.build import AFFORDABLE
+from psdesign.design.direct.maps.build import MAX_SOLVE_EFFORT
 from psdesign.design.direct.maps.state_map import Maps
 from psdesign.design.direct.optimisers.shortlist import Domain, whole_domain
 from psdesign.design.direct.problem import DirectProblem, Solution
@@ -18,7 +18,7 @@ from psdesign.station.options import Design
 from psdesign.work import OutOfTime, Work
 
 MapSource = Callable[[Sequence[Scenario], Maps], Maps]
-_SIDE_EFFORT = AFFORDABLE / 8  # a row deserves fewer solves than the design itself
+_SIDE_EFFORT = MAX_SOLVE_EFFORT / 8  # a row deserves fewer solves than the design itself
 
 
 def sensitivity(

@@ -13,7 +13,7 @@ from psdesign.pumps.curve import flow_at_head, shaft_kw
 from psdesign.results.design import Envelope
 from psdesign.scheduling.model import timed_text
 from psdesign.scheduling.simulated_run import SimulatedRun
-from psdesign.simulation.stepping import Timetable
+from psdesign.simulation.run_state import Timetable
 from psdesign.station.options import NOT_BUILT, Design
 from psdesign.units import YEAR_H
 

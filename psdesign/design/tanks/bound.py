@@ -40,9 +40,9 @@ def lower_bound(problem: TankDesignProblem, layout: Layout) -> float | None:
             if site.suction_level_m is not None
         }
         flows = demand.mean(axis=0) * scenario.factor
-        if np.isinf(model.least_m[flows > 0]).any():  # such a junction's head has no floor
+        if np.isinf(model.min_m[flows > 0]).any():  # such a junction's head has no floor
             return None
-        rise = (network.elevation_m[:junctions] + model.least_m)[flows > 0] - max(levels.values())
+        rise = (network.elevation_m[:junctions] + model.min_m)[flows > 0] - max(levels.values())
         power_kw = max(
             water_kw(float(flows[flows > 0] @ rise), 1.0, network.units.specific_gravity), 0.0
         )

@@ -100,7 +100,7 @@ class Operated:
         margins = np.fmin.reduce(
             npsh_margin_m(run.trace, run.model.stations[s]), axis=1, initial=np.inf
         )
-        spare, periods = run.pressure_m - run.model.least_m, []
+        spare, periods = run.pressure_m - run.model.min_m, []
         for hour, steps in enumerate(self._weights > 0):
             fixed, variable, lift = (
                 (speeds[hour] > 0) & ~driven,

@@ -49,7 +49,7 @@ def get_envelopes(
     for model in (scenario.model for scenario in scenarios):
         digest.update(
             hydraulic_text(model.text, set()).encode()
-            + model.least_m.tobytes()
+            + model.min_m.tobytes()
             + model.max_m.tobytes()
         )
         if np.isfinite(model.suction_m).any():

@@ -14,7 +14,7 @@ from psdesign.results.design import Envelope
 from psdesign.scheduling.describe import serves
 from psdesign.scheduling.simulated_run import SimulatedRun
 from psdesign.scheduling.simulation_inputs import first_day
-from psdesign.simulation.stepping import END, TALLIES
+from psdesign.simulation.run_state import END, TALLIES
 from psdesign.station.duty import Duty
 from psdesign.station.options import NOT_BUILT, Design, operating_limits
 from psdesign.units import HOUR_S
@@ -123,7 +123,7 @@ def _duties(run: SimulatedRun, layout: Layout, station: int) -> Floats:
     steps = [
         np.where(hour == h, flow, -np.inf).argmax() for h in range(run.model.duration_s // HOUR_S)
     ]
-    lack = (run.model.least_m - run.pressure_m).max(axis=1).clip(0)
+    lack = (run.model.min_m - run.pressure_m).max(axis=1).clip(0)
     more_m = [lack[hour == h].max() for h in range(len(steps))]
     return np.column_stack([flow.clip(0)[steps], (outlet - inlet)[steps] + more_m])
 

@@ -16,9 +16,9 @@ from psdesign.jit import Floats, Ints
 from psdesign.pumps.model import steep_pump
 from psdesign.scheduling.model import ScheduledPump, ScheduleModel
 from psdesign.scheduling.simulation_inputs import first_day
-from psdesign.simulation import stepping
+from psdesign.simulation import run_state
 from psdesign.simulation import system_curves as sweeps
-from psdesign.simulation.stepping import TALLIES
+from psdesign.simulation.run_state import TALLIES
 from psdesign.station.groups import PumpGroup
 from psdesign.station.installation import add_pumps
 from psdesign.units import DAY_S, HOUR_S
@@ -48,7 +48,7 @@ class Probe:
         # Only pressures and the stations' own flow limits are judged.
         limits, heads = self.day.inputs.pump_limits.copy(), self.day.inputs.tank_heads.copy()
         limits[:, 1:6] = -1e9, np.inf, -1e9, np.inf, -np.inf
-        heads[:, stepping.EARLY_LOW : stepping.END] = -np.inf, np.inf, -np.inf, np.inf
+        heads[:, run_state.EARLY_LOW : run_state.END] = -np.inf, np.inf, -np.inf, np.inf
         self._inputs = self.day.inputs._replace(pump_limits=limits, tank_heads=heads)
         self.solves = 0
 
@@ -65,16 +65,16 @@ class Probe:
     def state(self, filled: Floats) -> Floats:
         """Each tank filled to this share of its range, but off its ends so that it stays open."""
         heads, state = self._inputs.tank_heads, self.day.first.copy()
-        span = heads[:, stepping.HIGHEST] - heads[:, stepping.LOWEST]
-        state[TALLIES : TALLIES + len(heads)] = heads[:, stepping.LOWEST] + span * filled.clip(
+        span = heads[:, run_state.HIGHEST] - heads[:, run_state.LOWEST]
+        state[TALLIES : TALLIES + len(heads)] = heads[:, run_state.LOWEST] + span * filled.clip(
             0.01, 0.99
         )
         return state
 
     def filled(self, state: Floats) -> Floats:
         heads = self._inputs.tank_heads
-        span = heads[:, stepping.HIGHEST] - heads[:, stepping.LOWEST] + 1e-9
-        return (state[TALLIES : TALLIES + len(heads)] - heads[:, stepping.LOWEST]) / span
+        span = heads[:, run_state.HIGHEST] - heads[:, run_state.LOWEST] + 1e-9
+        return (state[TALLIES : TALLIES + len(heads)] - heads[:, run_state.LOWEST]) / span
 
     @contextmanager
     def _opened(self, station: int) -> Iterator[tuple[int, Ints]]:
@@ -92,7 +92,7 @@ class Probe:
         """A sweep, in SI units, at each (time, state, speeds). Its rows are in order of speed."""
         inputs, units = self._inputs, self.model.network.units
         with self._opened(station) as (project, where):
-            scratch = stepping.start(project, inputs)
+            scratch = run_state.start(project, inputs)
             found = []
             for time_s, state, speeds in moments:
                 if clock and clock.expired:

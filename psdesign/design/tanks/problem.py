@@ -14,7 +14,7 @@ from psdesign.design.tanks.scenario_models import Fitted, ScenarioModel, fit
 from psdesign.jit import Flags, Floats
 from psdesign.results.design import Envelope
 from psdesign.scheduling.day import DayProblem, ScoredTimetable
-from psdesign.scheduling.optimisers.neighbourhoods import descend
+from psdesign.scheduling.optimisers.neighbourhoods import beam_search
 from psdesign.scheduling.optimisers.search import improve, simple_timetables
 from psdesign.scheduling.simulation_inputs import first_day
 from psdesign.station.options import Design, StationOptions
@@ -151,9 +151,9 @@ class CandidateEvaluator:
                 if not self.problem.weights[index]:
                     for _ in range(4):
                         if not best.feasible:
-                            best = descend(evaluator, best, effort / 3, self.rng, self.clock)
+                            best = beam_search(evaluator, best, effort / 3, self.rng, self.clock)
                 elif focus or not len(day.inputs.tank) or effort < 100:
-                    best = descend(evaluator, best, effort, self.rng, self.clock, focus)
+                    best = beam_search(evaluator, best, effort, self.rng, self.clock, focus)
                 else:
                     best = improve(evaluator, best, effort, self.rng, self.clock)
             candidate.scored[index] = best

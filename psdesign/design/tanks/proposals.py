@@ -9,7 +9,7 @@ from psdesign.design.tanks.estimate import Outlook, finer, plan_option, price_op
 from psdesign.design.tanks.probe import Probe, tank_shares
 from psdesign.design.tanks.problem import Candidate, CandidateEvaluator
 from psdesign.jit import Floats, Ints
-from psdesign.simulation import stepping
+from psdesign.simulation import run_state
 from psdesign.simulation import system_curves as sweeps
 from psdesign.station.motor import min_suction_datum_m
 from psdesign.station.options import NOT_BUILT, operating_limits
@@ -99,22 +99,22 @@ def _outlook(
         # The levels of a plan that fails badly say nothing of those that a sound one will have.
         before = scored.states[hour] if scored.violation < 5 else day.first
         state = probe.state(probe.filled(before))
-        state[stepping.TALLIES + len(day.inputs.tank) :] = before[
-            stepping.TALLIES + len(day.inputs.tank) :
+        state[run_state.TALLIES + len(day.inputs.tank) :] = before[
+            run_state.TALLIES + len(day.inputs.tank) :
         ]
         moments.append((time_s, state, speeds[hour]))
     curves = probe.curves(station, moments, evaluator.clock)
     evaluator.count(probe.solves, day)
 
     own, heads = tank_shares(curves) > STORED_SHARE, day.inputs.tank_heads
-    low = np.maximum(heads[:, stepping.LOW], heads[:, stepping.LOWEST])
-    initial = day.first[stepping.TALLIES : stepping.TALLIES + len(heads)]
-    top = np.minimum(heads[:, stepping.HIGH], heads[:, stepping.HIGHEST])
+    low = np.maximum(heads[:, run_state.LOW], heads[:, run_state.LOWEST])
+    initial = day.first[run_state.TALLIES : run_state.TALLIES + len(heads)]
+    top = np.minimum(heads[:, run_state.HIGH], heads[:, run_state.HIGHEST])
     # Tanks seldom fill and empty quite together, so some of their room is of no use.
     usable = evaluator.rng.uniform(0.6, 1.0)
     now, room, end = (
         float((head - low).clip(0) @ (day.tank_m3 * own))
-        for head in (initial, top, heads[:, stepping.END])
+        for head in (initial, top, heads[:, run_state.END])
     )
     spare = (1 - usable) * min(now, end)
     inflow = (curves[..., sweeps.INFLOWS :] @ own) * HOUR_S / 1000 - extra_m3 / 24

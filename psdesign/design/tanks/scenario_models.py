@@ -25,8 +25,8 @@ from psdesign.scheduling.model import (
     ScheduledPump,
     ScheduleModel,
     daily_demand_m3,
-    fitted_to,
     timed_text,
+    with_tariff_step,
 )
 from psdesign.scheduling.tank_bands import tank_bands
 from psdesign.station.audit_terms import design_intent, station_limits
@@ -85,7 +85,7 @@ def _scenario_model(
         network.link_ids[k]: pump_tariff(study, network, k, scenario.tariff)
         for k in layout.kept_pumps
     }
-    network = fitted_to(network, [*tariffs, *kept.values()])
+    network = with_tariff_step(network, [*tariffs, *kept.values()])
     begin_s, duration_s = (scenario.periods[0].start_s, FIRE_S) if fire else (0, DAY_S)
     text = timed_text(network, begin_s, duration_s, scenario.factor)
     namer = Namer(text)
@@ -106,11 +106,11 @@ def _scenario_model(
             Meter(pipework.meter, own.min_flow, most, own.water_cost / energy_factor(study))
         )
     limits = pressure_limits(network, study)
-    least_m = limits.in_case(
+    min_m = limits.in_case(
         scenario.min_pressure_m, (fire.junction, fire.residual_m) if fire else None
     )
     model = ScheduleModel(
-        study, network, text, begin_s, duration_s, (), kept, least_m, limits.max_m,
+        study, network, text, begin_s, duration_s, (), kept, min_m, limits.max_m,
         limits.suction_m,
         tank_bands(network, study, restored=not fire and scenario.out_of_service is None),
         daily_demand_m3(network) * scenario.factor,

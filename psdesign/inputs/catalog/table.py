@@ -19,7 +19,7 @@ from psdesign.inputs.catalog.layout import COEFFICIENTS, HeaderRow, choose_colum
 from psdesign.inputs.numbers import decimal_mark, is_numeric, parse_number
 from psdesign.inputs.sheets import Row, Sheet, text_of
 from psdesign.inputs.text import split_words
-from psdesign.inputs.timeseries.vocabulary import UNIT, says
+from psdesign.inputs.timeseries.vocabulary import UNIT, header_matches
 from psdesign.units import EXAMPLES, unit_size
 
 _COEFFICIENT_UNITS_MESSAGE = (
@@ -92,7 +92,7 @@ class CatalogTable:
                 continue
             title = text_of(cell)
             texts = {text_of(row.at(column)) for row in self.rows} - {"", title}
-            is_headed = says(UNIT, title) and column not in header_row.headers
+            is_headed = header_matches(UNIT, title) and column not in header_row.headers
             fits = [f for f in self.fields if texts and any(_gives_unit(t, f) for t in texts)]
             if not is_headed:
                 fits = [f for f in fits if all(_gives_unit(text, f) for text in texts)]

@@ -93,7 +93,7 @@ class InpText:
     def copy(self) -> "InpText":
         return replace(self, sections=[replace(s, lines=list(s.lines)) for s in self.sections])
 
-    def undrawn(self) -> "InpText":
+    def without_drawing(self) -> "InpText":
         """A copy without coordinates, labels and tags, which EPANET opens faster."""
         drawing = ("COORDINATES", "VERTICES", "LABELS", "BACKDROP", "TAGS")
         return replace(self, sections=[s for s in self.sections if s.name not in drawing]).copy()

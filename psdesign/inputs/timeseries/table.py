@@ -15,7 +15,7 @@ from psdesign.inputs.timeseries.periods import period_length_s
 from psdesign.inputs.timeseries.time_columns import filled_down, find_time_columns, mostly
 from psdesign.inputs.timeseries.timestamps import Timestamp
 from psdesign.inputs.timeseries.values import ValueReader, Values, select_series
-from psdesign.inputs.timeseries.vocabulary import UNIT, is_unit, says, time_word
+from psdesign.inputs.timeseries.vocabulary import UNIT, header_matches, is_unit, time_word
 from psdesign.units import DAY_S
 
 # A repeated hour doubles one row in 24. Where many more share a time, there are several series.
@@ -176,7 +176,7 @@ def _may_matter(grid: CellGrid, column: int) -> bool:
     (text,) = texts
     flag = text.lower() in ("n", "no", "false")
     not_a_name = re.search(r"^[\W\d]|[/%]", text) or is_unit(text)
-    return not flag and bool(not_a_name or says(UNIT, header) or time_word(header))
+    return not flag and bool(not_a_name or header_matches(UNIT, header) or time_word(header))
 
 
 def _refuse_unread_times(grid: CellGrid, unused: tuple[int, ...]) -> None:

@@ -19,8 +19,8 @@ from psdesign.inputs.timeseries.vocabulary import (
     PRICE,
     UNIT,
     VALUE,
+    header_matches,
     is_unit,
-    says,
     water_unit,
 )
 from psdesign.units import unit_size
@@ -86,7 +86,7 @@ class ValueReader:
     def _holds_units(self, column: int) -> bool:
         """Whether a column gives the unit of each row's value."""
         texts = set(self._grid.sample(column))
-        if says(UNIT, self._grid.headers[column]):
+        if header_matches(UNIT, self._grid.headers[column]):
             return any(any(price_unit(text)) or water_unit(text) or text == "%" for text in texts)
         if self._currency is None:  # a lone letter is more likely a flag
             return all(
@@ -126,10 +126,18 @@ class ValueReader:
         if len(columns) > 1 and any(headers) and not headers[columns[-1]]:
             return columns  # more numbers than headers
         if self._currency is None:
-            named = [c for c in columns if says(DEMAND, headers[c]) or water_unit(headers[c])]
+            named = [
+                c for c in columns if header_matches(DEMAND, headers[c]) or water_unit(headers[c])
+            ]
         else:
-            named = [c for c in columns if says(PRICE, headers[c]) or price_unit(headers[c]).money]
-            named = [column for column in named if not says(_PRICE_PARTS, headers[column])] or named
+            named = [
+                c
+                for c in columns
+                if header_matches(PRICE, headers[c]) or price_unit(headers[c]).money
+            ]
+            named = [
+                column for column in named if not header_matches(_PRICE_PARTS, headers[column])
+            ] or named
             expected = currencies_in(self._currency)
             foreign = [
                 c
@@ -137,7 +145,11 @@ class ValueReader:
                 if (currencies := currencies_in(headers[c])) and not currencies & expected
             ]
             named = [column for column in named if column not in foreign] or named
-        return named or [column for column in columns if says(VALUE, headers[column])] or columns
+        return (
+            named
+            or [column for column in columns if header_matches(VALUE, headers[column])]
+            or columns
+        )
 
     def _read_column(self, column: int) -> Values:
         """One column's numbers, scaled to a price per kWh, a flow in L/s, a volume or a factor."""

@@ -64,14 +64,14 @@ _VOLUMES = (
 )
 
 
-def says(words: re.Pattern[str], header: str) -> bool:
+def header_matches(words: re.Pattern[str], header: str) -> bool:
     """Whether a header contains one of `words`."""
     return words.search(" ".join(split_words(header))) is not None
 
 
 def names_values(header: str) -> bool:
     """Whether a header is that of prices or demands."""
-    named = any(says(words, header) for words in (PRICE, DEMAND, VALUE))
+    named = any(header_matches(words, header) for words in (PRICE, DEMAND, VALUE))
     priced = any(price_unit(header)) and header.strip().lower() != "ore"  # hours, in Italian
     return named or priced or bool(water_unit(header))
 

@@ -34,7 +34,7 @@ def with_readable_settings(text: InpText) -> InpText:
     EPANET gives a setting of 0 both for that setting and for a valve fixed open or closed. In this
     copy, 0 can only mean the second.
     """
-    text, controls = text.undrawn(), read_controls(text)
+    text, controls = text.without_drawing(), read_controls(text)
     valves = text.ids("VALVES") & set(links_set_by(controls))
 
     def nudged(tokens: Tokens, link_at: int, value_at: int) -> list[Field] | None:

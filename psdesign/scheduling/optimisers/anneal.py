@@ -11,15 +11,15 @@ import numpy as np
 from psdesign.jit import Floats, kernel
 from psdesign.scheduling.day import Evaluator, ScoredTimetable
 from psdesign.scheduling.switching import SwitchingLimits, switching
-from psdesign.simulation.stepping import (
+from psdesign.simulation.run_state import (
     COST,
     SOLVES,
     VIOLATION,
     SimulationInputs,
     Timetable,
-    run_hours,
     start,
 )
+from psdesign.simulation.stepping import run_hours
 from psdesign.work import Clock
 
 _TEMPERATURE_STAGES = 60  # fewer on a small budget, and more if each would pass _MAX_STAGE_S

@@ -13,7 +13,7 @@ import numpy as np
 from psdesign.jit import Floats, Ints, kernel
 from psdesign.scheduling.day import Evaluator, ScoredTimetable
 from psdesign.scheduling.switching import UNLIMITED, SwitchingLimits
-from psdesign.simulation.stepping import (
+from psdesign.simulation.run_state import (
     COST,
     HIGHEST,
     LOWEST,
@@ -23,10 +23,10 @@ from psdesign.simulation.stepping import (
     Scratch,
     SimulationInputs,
     Timetable,
-    advance,
     resume,
     start,
 )
+from psdesign.simulation.stepping import advance
 from psdesign.work import Clock
 
 KEEP = -1  # in a neighbourhood: the group runs as in the timetable that is being improved

@@ -7,7 +7,7 @@ import numpy as np
 
 from psdesign.jit import Floats
 from psdesign.scheduling.day import DayProblem, Evaluator, ScoredTimetable
-from psdesign.simulation.stepping import MIN_FLOW, MIN_SCALED, Timetable
+from psdesign.simulation.run_state import MIN_FLOW, MIN_SCALED, Timetable
 from psdesign.work import Clock
 
 POPULATION = 50

@@ -71,7 +71,7 @@ def neighbourhood_for(
     return beam.Neighbourhood(count, speed)
 
 
-def descend(
+def beam_search(
     evaluator: Evaluator,
     best: ScoredTimetable,
     budget: float,

@@ -10,8 +10,8 @@ import numpy as np
 from psdesign.scheduling.day import DayProblem, Evaluator, ScoredTimetable
 from psdesign.scheduling.optimisers.anneal import anneal
 from psdesign.scheduling.optimisers.nchba import honey_badgers
-from psdesign.scheduling.optimisers.neighbourhoods import descend
-from psdesign.simulation.stepping import Timetable
+from psdesign.scheduling.optimisers.neighbourhoods import beam_search
+from psdesign.simulation.run_state import Timetable
 from psdesign.work import Clock, Work
 
 _MAX_ROUNDS = 8
@@ -166,7 +166,7 @@ def improve(
     clock: Clock,
 ) -> ScoredTimetable:
     """Improve `best` by beam search and then a cool anneal, in about `budget` evaluations."""
-    best = descend(evaluator, best, 0.55 * budget, rng, clock)
+    best = beam_search(evaluator, best, 0.55 * budget, rng, clock)
     coolest, hottest = _POLISH_TEMPERATURES
     temperature = math.exp(rng.uniform(math.log(coolest), math.log(hottest)))
     return anneal(evaluator, best, 0.45 * budget, temperature, rng, clock)
@@ -187,7 +187,7 @@ def _auto(
     """Beam search and then annealing, which gets most of the budget where it gains more."""
     if not _favours_annealing(evaluator.day, budget):
         return improve(evaluator, best, budget, rng, clock)
-    best = descend(evaluator, best, 0.15 * budget, rng, clock)
+    best = beam_search(evaluator, best, 0.15 * budget, rng, clock)
     if not best.feasible:
         return improve(evaluator, best, 0.85 * budget, rng, clock)
     return anneal(
@@ -222,7 +222,7 @@ _METHODS: dict[
     str, Callable[[Evaluator, ScoredTimetable, float, np.random.Generator, Clock], ScoredTimetable]
 ] = {
     "auto": _auto,
-    "beam": descend,
+    "beam": beam_search,
     "anneal": _anneal_alone,
     "smart-dls": _smart_dls,
     "nchba": honey_badgers,

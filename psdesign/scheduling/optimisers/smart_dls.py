@@ -13,7 +13,7 @@ from scipy.optimize import minimize
 
 from psdesign.jit import Floats
 from psdesign.scheduling.day import DayProblem, Evaluator, ScoredTimetable
-from psdesign.simulation.stepping import END, HIGH, HIGHEST, LOW, LOWEST, TALLIES, Timetable
+from psdesign.simulation.run_state import END, HIGH, HIGHEST, LOW, LOWEST, TALLIES, Timetable
 from psdesign.units import HOUR_S
 from psdesign.work import Clock
 

@@ -16,8 +16,8 @@ from psdesign.scheduling.day import DayProblem, ScoredTimetable
 from psdesign.scheduling.optimisers.nchba import position_of, timetable_at
 from psdesign.scheduling.tradeoffs import evolution
 from psdesign.scheduling.tradeoffs.encodings import encoding_of
-from psdesign.scheduling.tradeoffs.objectives import Gauge
-from psdesign.simulation.stepping import HOPELESS, Timetable
+from psdesign.scheduling.tradeoffs.objectives import ObjectiveEvaluator
+from psdesign.simulation.run_state import HOPELESS, Timetable
 from psdesign.work import Work
 
 MAX_SCHEDULES = 60
@@ -76,7 +76,7 @@ def distinct(members: Sequence[Member], names: Sequence[str]) -> list[Member]:
 
 
 def _score_and_measure(
-    day: DayProblem, gauge: Gauge, timetables: Sequence[Timetable]
+    day: DayProblem, gauge: ObjectiveEvaluator, timetables: Sequence[Timetable]
 ) -> list[tuple[ScoredTimetable, dict[str, float]]]:
     """Each timetable's score, with its objective values if it is feasible.
 
@@ -96,7 +96,9 @@ def _score_and_measure(
 class FrontSearch:
     """An evolutionary search that keeps the Pareto front of all it has seen in `members`."""
 
-    def __init__(self, day: DayProblem, gauge: Gauge, keys: StudyKeys, work: Work) -> None:
+    def __init__(
+        self, day: DayProblem, gauge: ObjectiveEvaluator, keys: StudyKeys, work: Work
+    ) -> None:
         self._day, self._gauge, self._keys, self._work = day, gauge, keys, work
         self._names = keys.schedule.objectives
         self._uses_nchba = keys.schedule.method == "nchba"

@@ -14,10 +14,14 @@ from psdesign.scheduling.model import ScheduleModel
 from psdesign.scheduling.simulated_run import SimulatedRun
 from psdesign.scheduling.simulation_inputs import first_day
 from psdesign.scheduling.tradeoffs.front import FrontSearch
-from psdesign.scheduling.tradeoffs.objectives import Gauge, service_pressures, warm_up_days
+from psdesign.scheduling.tradeoffs.objectives import (
+    ObjectiveEvaluator,
+    service_pressures,
+    warm_up_days,
+)
 from psdesign.scheduling.tradeoffs.rank_front import rank_front
 from psdesign.scheduling.tradeoffs.stored_front import limits_of
-from psdesign.simulation.stepping import Timetable
+from psdesign.simulation.run_state import Timetable
 from psdesign.work import Work
 
 _USUAL_S = 60  # core-seconds, where neither a time nor a budget is given
@@ -30,7 +34,7 @@ def trace_front(
     """The ranked front, its first timetable, and the evaluations spent. It adds to `notices`."""
     keys, service_m, warm_up = model.study.keys, service_pressures(model), warm_up_days(model)
     names, day = keys.schedule.objectives, first_day(model)
-    gauge = Gauge.of(model, names, service_m, warm_up)
+    gauge = ObjectiveEvaluator.of(model, names, service_m, warm_up)
     usual = min(day.evaluations_in(_USUAL_S) / (1 + gauge.effort / 2), _USEFUL)
     budget = keys.schedule.evaluations or (math.inf if work.clock.seconds_left else max(usual, 300))
     search = FrontSearch(day, gauge, keys, work)

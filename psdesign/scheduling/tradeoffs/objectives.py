@@ -15,7 +15,7 @@ from psdesign.scheduling.model import ScheduleModel
 from psdesign.scheduling.simulation_inputs import first_day
 from psdesign.simulation import measures as sums
 from psdesign.simulation.measures import Gauges, measure
-from psdesign.simulation.stepping import Timetable
+from psdesign.simulation.run_state import Timetable
 from psdesign.units import Units
 
 _TURNOVERS = 4  # of the stored water, after which under 2% of it is the initial water
@@ -28,7 +28,7 @@ def service_pressures(model: ScheduleModel) -> Floats:
     It is the min pressure, or the study's service pressure if that is higher.
     """
     wanted = model.study.keys.schedule.service_pressure or 0.0
-    return np.where(np.isfinite(model.least_m), np.maximum(model.least_m, wanted), np.nan)
+    return np.where(np.isfinite(model.min_m), np.maximum(model.min_m, wanted), np.nan)
 
 
 def warm_up_days(model: ScheduleModel) -> int:
@@ -56,7 +56,7 @@ def make_pressure_driven(text: InpText, units: Units, service_m: Floats) -> None
 
 
 @dataclass(frozen=True)
-class Gauge:
+class ObjectiveEvaluator:
     """Measures the objectives of one day's timetables. It can be sent to any worker."""
 
     day: DayProblem
@@ -65,7 +65,7 @@ class Gauge:
     @classmethod
     def of(
         cls, model: ScheduleModel, names: Collection[str], service_m: Floats, warm_up: int
-    ) -> "Gauge":
+    ) -> "ObjectiveEvaluator":
         """A gauge for the objectives `names`, with `warm_up` days before age is measured."""
         text, network = model.text.copy(), model.network
         ageing = any(name in AGEING for name in names)

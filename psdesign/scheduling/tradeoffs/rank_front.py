@@ -14,8 +14,8 @@ from psdesign.scheduling.model import ScheduleModel
 from psdesign.scheduling.simulated_run import SimulatedRun
 from psdesign.scheduling.tradeoffs import ranking_methods as ranking
 from psdesign.scheduling.tradeoffs.leakage import leaking, zone_nodes
-from psdesign.scheduling.tradeoffs.objectives import Gauge
-from psdesign.simulation.stepping import Timetable
+from psdesign.scheduling.tradeoffs.objectives import ObjectiveEvaluator
+from psdesign.simulation.run_state import Timetable
 from psdesign.work import Work
 
 MAX_CONSISTENCY_RATIO = 0.1  # Saaty's limit for pairwise judgements
@@ -76,12 +76,14 @@ def rank_front(
 
     def measured(scenario_model: ScheduleModel) -> Floats:
         """Each timetable's objective values in this model, [timetable, objective]."""
-        gauge = Gauge.of(scenario_model, names, service_m, front.warm_up_days)
+        gauge = ObjectiveEvaluator.of(scenario_model, names, service_m, front.warm_up_days)
         tasks = [
             (gauge, timetables[i : i + _TIMETABLES_PER_TASK])
             for i in range(0, len(timetables), _TIMETABLES_PER_TASK)
         ]
-        parts = work.each(Gauge.measure, tasks, "Running each schedule again", remote=True)
+        parts = work.each(
+            ObjectiveEvaluator.measure, tasks, "Running each schedule again", remote=True
+        )
         return np.array([[values[name] for name in names] for part in parts for values in part])
 
     tables: dict[str, Floats] = {}

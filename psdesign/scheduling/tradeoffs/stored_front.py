@@ -10,7 +10,7 @@ from psdesign.network.suction import min_suction_pressures_m
 from psdesign.results.schedule import FrontPoint, Limits
 from psdesign.scheduling.model import SCHEDULE_MARK, ScheduledPump, ScheduleModel, daily_demand_m3
 from psdesign.scheduling.tank_bands import TankBands
-from psdesign.simulation.stepping import Timetable
+from psdesign.simulation.run_state import Timetable
 from psdesign.units import DAY_S, HOUR_S
 
 _SWITCHING_KEYS = {"max_starts", "min_run_hours", "min_rest_hours"}
@@ -20,7 +20,7 @@ def limits_of(model: ScheduleModel) -> Limits:
     """The model's limits as a result stores them, so that `reopened` can rebuild it."""
     bands = model.bands
     return Limits(
-        least_pressure_m=model.least_m.tolist(),
+        least_pressure_m=model.min_m.tolist(),
         greatest_pressure_m=model.max_m.tolist(),
         tank_levels_m=np.column_stack(
             [bands.initial_m, bands.low_m, bands.high_m, bands.end_m]

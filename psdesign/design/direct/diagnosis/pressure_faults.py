@@ -123,5 +123,5 @@ def _can_be_left_out(system: DirectSystem, state: int, junctions: Ints) -> bool:
         and not np.isin(junctions, hydrants).any()
         and network.consumers[junctions].sum() <= max(1, _FEW_CONSUMERS * network.consumers.sum())
         and demand[junctions].sum() <= _LITTLE_DEMAND * demand.sum()
-        and np.isfinite(system.limits.least_m[junctions]).all()  # else it would lift no limit
+        and np.isfinite(system.limits.min_m[junctions]).all()  # else it would lift no limit
     )

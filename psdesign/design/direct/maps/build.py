@@ -27,7 +27,7 @@ from psdesign.work import OutOfTime, Work
 # Solving every split is chosen up to this many nodes × solves, which is about two core-seconds.
 _CHEAP = 8_000_000
 # Where interpolation fails, this many are worth spending: about fifteen core-seconds.
-AFFORDABLE = 60_000_000
+MAX_SOLVE_EFFORT = 60_000_000
 _ROOT_SOLVES = 4  # what a setpoint costs where it must be searched for
 _VALUES_PER_TASK = 2_000_000
 _SPLITS_PER_TASK = 512
@@ -187,7 +187,7 @@ def _tasks(groups: list[StateGroup], splits: Ints, rough: bool) -> list[_Task]:
     # One group can afford many more samples than two dozen can.
     max_samples = freedom * int(np.clip(1500 / len(groups), 56, 300) / (3 if rough else 1))
     if cost > _CHEAP and len(splits) > max_samples > 0:
-        arguments = max_samples, cost <= AFFORDABLE and not rough
+        arguments = max_samples, cost <= MAX_SOLVE_EFFORT and not rough
         return [_Task(sample_and_interpolate, g, slice(None), arguments) for g in groups]
     size = int(np.clip(_VALUES_PER_TASK // nodes, 8, _SPLITS_PER_TASK))
     starts = range(0, len(splits), size)

@@ -25,8 +25,8 @@ from psdesign.pumps.curve import PumpCurve, bep_efficiency, curve_at, shutoff_he
 from psdesign.station.duty import (
     Duty,
     OperatingLimits,
-    fewest_pumps,
     max_pumps,
+    min_pumps,
     needs_pumping,
     run_pumps,
 )
@@ -110,7 +110,7 @@ def _fill_cell_bounds_at_negative_price(
         cell_bounds[cell] = math.inf if needs_pumping(duty) else idle_bound
         for model in range(models if needs_pumping(duty) else 0):
             curve = curve_at(arrays.curves, model)
-            min_running = fewest_pumps(curve, rules, duty)
+            min_running = min_pumps(curve, rules, duty)
             if not offered[model] or min_running >= size:
                 continue
             max_running = max_pumps(curve, rules, duty)
@@ -175,7 +175,7 @@ def fill_cell_bounds(
                 ):
                     continue
                 curve = curve_at(curves, model)
-                for total in range(fewest_pumps(curve, rules, duty), size):
+                for total in range(min_pumps(curve, rules, duty), size):
                     if min_energy + by_count[model, total] >= best or total > max_pumps(
                         curve, rules, duty
                     ):

@@ -17,7 +17,7 @@ from psdesign.design.direct.optimisers.bounds import (
     update_stored_bounds,
 )
 from psdesign.design.direct.optimisers.shortlist import Shortlist
-from psdesign.design.direct.problem import less_by
+from psdesign.design.direct.problem import reduced_by
 from psdesign.design.direct.split_table import SplitTable, cheapest, take_cells
 from psdesign.jit import Flags, Floats, Ints
 from psdesign.station.options import NOT_BUILT
@@ -93,7 +93,7 @@ class _BranchAndBound:
 
     @property
     def _cutoff(self) -> float:
-        return less_by(self._shortlist.cutoff, GAP / 2)
+        return reduced_by(self._shortlist.cutoff, GAP / 2)
 
     def run(self, stage: str | None) -> float:
         """Search until done or stopped, and return the lower bound on all designs."""

@@ -12,7 +12,7 @@ from psdesign.design.direct.split_table import energy_cost, side_cost
 from psdesign.jit import Flags, Floats, Ints, kernel
 from psdesign.pumps.curve import curve_at
 from psdesign.simulation.setpoint import (
-    Columns,
+    HeadColumns,
     Setpoints,
     head_at,
     mark_critical_columns,
@@ -38,7 +38,7 @@ class LinearHeads(NamedTuple):
     values: Floats  # at the centre
     slopes: Floats  # [station, value]
     free: Ints  # the stations whose shares may move
-    columns: Columns
+    columns: HeadColumns
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class LocalModel:
 
     linear: LinearHeads
     kept: Ints  # where its heads are among the solver's
-    all_columns: Columns
+    all_columns: HeadColumns
 
     def recentred(self, shares: Floats, values: Floats) -> "LocalModel":
         """The same slopes, made exact at a split that was solved."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from psdesign.design.direct.grid import SplitGrid
-from psdesign.design.direct.maps.build import AFFORDABLE, split_effort
+from psdesign.design.direct.maps.build import MAX_SOLVE_EFFORT, split_effort
 from psdesign.design.direct.maps.sampling import solve_all
 from psdesign.design.direct.maps.splits import full_grid, grid_size, normalised, to_steps
 from psdesign.design.direct.maps.state_map import Maps, StateMap
@@ -197,7 +197,7 @@ def finer_maps(
         )
     groups = problem.system.groups(maps.states)
     max_splits = min(
-        _FINER_GRID_SPLITS, AFFORDABLE // (split_effort(groups[0].solver) * len(groups))
+        _FINER_GRID_SPLITS, MAX_SOLVE_EFFORT // (split_effort(groups[0].solver) * len(groups))
     )
     subdivisions = 1
     while (

@@ -15,7 +15,7 @@ from psdesign.design.direct.optimisers.local_model import (
     neighbours,
 )
 from psdesign.design.direct.optimisers.shortlist import Shortlist, whole_domain
-from psdesign.design.direct.problem import DirectProblem, RepresentativePeriod, Solution, less_by
+from psdesign.design.direct.problem import DirectProblem, RepresentativePeriod, Solution, reduced_by
 from psdesign.design.direct.split_table import (
     cell_costs,
     cells_of,
@@ -192,7 +192,7 @@ class _PeriodSearch:
                 model.linear, start, radius, self._arrays, np.array(self._design),
                 self._rep_period.terms, self._rng,
             )  # fmt: skip
-            if not predicted < less_by(best.cost, _MIN_PREDICTED_GAIN):
+            if not predicted < reduced_by(best.cost, _MIN_PREDICTED_GAIN):
                 break
             values, solves = self._solver.solve(shares[None])
             self.solves += solves
@@ -201,7 +201,7 @@ class _PeriodSearch:
                 model = model.recentred(shares, values[0])
             if point.cost < best.cost:
                 best = replace(point, model=model)
-                if point.cost < less_by(predicted, -4 * _MIN_PREDICTED_GAIN):
+                if point.cost < reduced_by(predicted, -4 * _MIN_PREDICTED_GAIN):
                     break
             elif best.cost < math.inf and attempt:  # recentring the model was not enough
                 radius = _RADIUS_SHRINK * float(np.abs(shares - start).max())

@@ -12,7 +12,7 @@ from psdesign.design.direct.optimisers.bounds import (
     station_cell_bounds,
 )
 from psdesign.design.direct.optimisers.repair import repaired
-from psdesign.design.direct.problem import DirectProblem, less_by
+from psdesign.design.direct.problem import DirectProblem, reduced_by
 from psdesign.design.direct.split_table import (
     SplitTable,
     add_energy_costs,
@@ -151,13 +151,13 @@ class Shortlist:
         self._explored.add((station, with_option(0)))
         options, other_capital = self.domain[station], self.problem.capital_cost(with_option(0))
         other_costs = cell_costs(self.problem.arrays, self.table, design, without=station)
-        limit = max(cost, min(self.cutoff, less_by(self.min_cost, -_RUNNER_UP_GAP)))
+        limit = max(cost, min(self.cutoff, reduced_by(self.min_cost, -_RUNNER_UP_GAP)))
         costs = other_capital + self._option_bounds(station, other_costs, limit - other_capital)
         ranked = np.argsort(costs, kind="stable")
         for place in ranked[costs[ranked] < math.inf][: _OFFERS_PER_PLACE * self.size]:
             self.offer(with_option(options[place]), float(costs[place]))
         best = ranked[0]
-        better = costs[best] < less_by(cost, _MIN_GAIN)
+        better = costs[best] < reduced_by(cost, _MIN_GAIN)
         return (with_option(options[best]), float(costs[best])) if better else None
 
     def _option_bounds(self, station: int, other_costs: Floats, cutoff: float) -> Floats:
@@ -167,7 +167,7 @@ class Shortlist:
         order = cheapest_first(table, totals)
         lower_bound = cheapest(totals, table.start)[0].sum() + 1
         for limit in sorted(
-            {cutoff, *(min(cutoff, less_by(lower_bound, -gap)) for gap in _TRIAL_GAPS)}
+            {cutoff, *(min(cutoff, reduced_by(lower_bound, -gap)) for gap in _TRIAL_GAPS)}
         ):
             multipliers = self.multipliers(station)
             bounds = option_bounds(
