@@ -90,7 +90,7 @@ def test_pressure_driven_demand_that_goes_short_is_told(tmp_path, least, told):
     assert len(said(result, f"gets {share:.0%} of it")) == len(said(result, "driven")) == told
 
 
-def test_prices_that_a_design_leaves_out_are_told(tmp_path):
+def test_doubtful_prices_of_a_design_are_told(tmp_path):
     priced = tower().replace("[ENERGY]", "[ENERGY]\nDemand Charge 0.4\nPump P2 Price 2")
     result = psdesign.check(write_study(tmp_path, priced))
     assert said(result, "demand charge of 0.4") and said(result, "Not all the pumps that R")

@@ -110,6 +110,11 @@ def _show_design(result: DesignResult, out: Path | None) -> None:
         f"Energy a year  {result.annual_energy_cost:>12,.0f} {currency} "
         f"({result.annual_energy_kwh:,.0f} kWh)",
     )
+    if result.annual_demand_charge:
+        say(
+            f"Demand charge  {result.annual_demand_charge:>12,.0f} {currency} a year "
+            "(its rate is taken as per kW of peak per day)"
+        )
     others = [
         *filter(None, [result.optimum]),
         *result.alternatives,

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from psdesign.design.problem import demand_charge
 from psdesign.errors import InputError, some
 from psdesign.inputs.catalog.reader import POOR_EFFICIENCY_FIT, POOR_HEAD_FIT, Catalog
 from psdesign.inputs.study.reader import Study
@@ -45,13 +46,19 @@ def price_warnings(
                 f"Not all the pumps that {site.id} replaces pay the tariff that it is given "
                 f"({f'{paid}'[:80]}). Set tariff under its [[station]].",
             )
-    charge = keys.schedule.demand_charge
-    charge = network.demand_charge if charge is None else charge
-    if charge and not keys.economics.capacity_charge:
+    charge = demand_charge(study, network)
+    if charge and keys.schedule.demand_charge is None:
         yield Notice(
             "price",
-            f"A design and its payback leave out the demand charge of {charge:g} a kW. Give "
-            "capacity_charge under [economics], for each kW of motor installed, each year.",
+            f"The model's demand charge of {charge:g} is taken as per kW of each station's peak "
+            f"per day, which is {365 * charge:,.6g} a kW in a year. Utilities usually quote it per "
+            f"month: if so, set demand_charge = {charge * 12 / 365:.4g} under [schedule].",
+        )
+    if charge and keys.economics.capacity_charge:
+        yield Notice(
+            "price",
+            "Both the demand charge and capacity_charge are paid. If they stand for the same "
+            "charge, leave out capacity_charge, or set demand_charge = 0 under [schedule].",
         )
     costs = keys.costs
 

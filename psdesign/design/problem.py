@@ -5,7 +5,7 @@ from pathlib import Path
 
 from psdesign.inputs.study.reader import Study
 from psdesign.network.model import Network
-from psdesign.network.sites import Layout
+from psdesign.network.sites import Layout, pump_groups
 from psdesign.station.economics import levelising_factor
 from psdesign.station.options import Design, StationOptions
 
@@ -30,3 +30,18 @@ def energy_factor(study: Study) -> float:
     return levelising_factor(
         economics.interest_rate, economics.energy_escalation, economics.lifetime_years
     )
+
+
+def demand_charge(study: Study, network: Network) -> float:
+    """The price of each kW of a day's peak electric power: the study's, or else the model's."""
+    charge = study.keys.schedule.demand_charge
+    return max(network.demand_charge, 0.0) if charge is None else charge
+
+
+def kept_groups(network: Network, layout: Layout) -> list[list[int]]:
+    """The kept pumps that are in parallel, and so share a peak, as places in `kept_pumps`."""
+    groups = (
+        [place for place, pump in enumerate(layout.kept_pumps) if pump in group.pumps]
+        for group in pump_groups(network)
+    )
+    return sorted(filter(None, groups))

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from psdesign.audit.export_audit import verification
-from psdesign.design.problem import DesignProblem, energy_factor
-from psdesign.design.search import AuditedDesign
+from psdesign.design.problem import DesignProblem, demand_charge, energy_factor, kept_groups
+from psdesign.design.search import AuditedDesign, ScenarioOperation
+from psdesign.jit import Floats
 from psdesign.network.edits import floor_level_m
 from psdesign.results.design import CaseResult, KeptPeriod, KeptPump
 from psdesign.station.summary import Usage, describe_station, totals
@@ -52,6 +53,7 @@ def design_fields(problem: DesignProblem, audited: AuditedDesign) -> dict[str, A
         kept_kwh=float((hours @ electric_kw).sum()),
         kept_cost=factor * float((hours @ np.vstack([d.kept_hourly_cost for d in days])).sum()),
         is_source=[bool(site.reservoirs) for site in layout.sites],
+        demand_charge=factor * _yearly_demand_charge(problem, days),
     )
     cases = [
         CaseResult(
@@ -70,3 +72,23 @@ def design_fields(problem: DesignProblem, audited: AuditedDesign) -> dict[str, A
         "cases": cases,
         "verification": verification(audits, audited.stated_kwh),
     }
+
+
+def _yearly_demand_charge(problem: DesignProblem, days: list[ScenarioOperation]) -> float:
+    """At today's rate: each demand day's peaks, paid on as many days as it stands for."""
+    if not (rate := demand_charge(problem.study, problem.network)):
+        return 0.0
+    groups = kept_groups(problem.network, problem.layout)
+    kw_days = (
+        _peak_kw(day, groups).sum() * sum(period.hours_per_year for period in day.periods) / 24
+        for day in days
+    )
+    return rate * float(sum(kw_days))
+
+
+def _peak_kw(day: ScenarioOperation, groups: list[list[int]]) -> Floats:
+    """The day's greatest electric power at each station, then at each group of kept pumps."""
+    if day.peak_kw is not None:
+        return day.peak_kw
+    stations = [max(period.electric_kw for period in periods) for periods in day.stations]
+    return np.array(stations + [day.kept_electric_kw[:, g].sum(axis=1).max() for g in groups])

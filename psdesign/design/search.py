@@ -32,6 +32,9 @@ class ScenarioOperation:
     kept_shaft_kw: Floats  # [period, kept pump]
     kept_electric_kw: Floats
     kept_hourly_cost: Floats  # at today's prices
+    # The greatest electric power of each station, then of each of `kept_groups`. None stands for
+    # the greatest in any period, which is too low where pumps switch within a period.
+    peak_kw: Floats | None = None
 
 
 @dataclass(frozen=True)

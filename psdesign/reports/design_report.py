@@ -123,6 +123,9 @@ def _cost_table(result: DesignResult, scale: Scale) -> Table:
     parts = {
         f"Capital, at {terms}": result.annual_capital_cost,
         energy_label: result.annual_energy_cost,
+        f"Demand charge, per kW of peak per day{levelised if result.energy_escalation else ''}": (
+            result.annual_demand_charge
+        ),
         "Maintenance": result.annual_maintenance_cost,
         "Charge for installed power": result.annual_capacity_charge,
         "Water": result.annual_water_cost,

@@ -18,6 +18,7 @@ class Usage(NamedTuple):
     kept_kwh: float
     kept_cost: float
     is_source: Sequence[bool]  # a booster's water was counted at its source
+    demand_charge: float = 0.0  # a year, levelised
 
 
 def describe_station(
@@ -96,6 +97,7 @@ def totals(
         "annual_maintenance_cost": economics.maintenance * capex,
         "annual_capacity_charge": economics.capacity_charge
         * options.installed_kw[list(design)].sum(),
+        "annual_demand_charge": usage.demand_charge,
         "annual_water_cost": sum(
             s.annual_volume_m3 * study.station(s.id).water_cost for s in stations
         ),

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from psdesign.design.direct.maps.sampling import solve_all
-from psdesign.design.direct.optimisers.bounds import energy_matrix
 from psdesign.design.direct.optimisers.shortlist import whole_domain
+from psdesign.design.direct.peaks import cheapest_pumps, operating_cost
 from psdesign.design.direct.problem import DirectProblem, Solution
-from psdesign.design.direct.split_table import annual_cost, cells_of, fixed_table
+from psdesign.design.direct.split_table import cells_of, fixed_table
 from psdesign.simulation.setpoint import Setpoints
 from psdesign.work import Work
 
@@ -53,20 +53,11 @@ def _constant_head_design(
 
     `daily` marks the representative periods in which the head is held. None if no pumps can do it.
     """
-    rep_periods, arrays = problem.rep_periods, problem.arrays
     supplying = daily[:, None] & (points.flow_lps > 0)
     head_m = np.where(supplying, points.lift_m + points.suction_m, -np.inf).max(axis=0)
     points = replace(points, lift_m=np.where(supplying, head_m - points.suction_m, points.lift_m))
-    table = fixed_table(rep_periods, points)
-    design = tuple(
-        int(
-            options[
-                np.argmin(
-                    energy_matrix(arrays, table, s, options).sum(axis=1) + arrays.yearly[s, options]
-                )
-            ]
-        )
-        for s, options in enumerate(whole_domain(problem))
+    design = cheapest_pumps(
+        problem, fixed_table(problem.rep_periods, points), whole_domain(problem)
     )
-    cost = annual_cost(arrays, table, design)
+    cost = operating_cost(problem, design, points)
     return Solution(design, shares, points, cost) if cost < math.inf else None

@@ -237,6 +237,13 @@ def claim(grid: SplitGrid, proof: Proof | None, cost: float) -> str:
         on_grid += f" (allowing for a measured interpolation error of {error})"
     if proof.lower_bound < proof.grid_cost:
         gap = (proof.grid_cost - proof.lower_bound) / (abs(proof.grid_cost) or 1)
+        if grid.problem.has_charge:
+            return (
+                f"Not proven optimal: no design{on_grid} costs less than "
+                f"{proof.lower_bound:,.0f}, {gap:.2%} under the best found on that grid. That "
+                "bound counts the demand charge only on the stations' power at each day's greatest "
+                "demand, and the true peaks may be higher."
+            )
         return (
             f"Not proven optimal: the proof stopped early, having shown that no design{on_grid} "
             f"costs less than {proof.lower_bound:,.0f}, {gap:.2%} under the best found on that "

@@ -9,6 +9,7 @@ from psdesign.design.direct.maps.build import MAX_SOLVE_EFFORT, split_effort
 from psdesign.design.direct.maps.region import within_reach
 from psdesign.design.direct.maps.sampling import solve_all
 from psdesign.design.direct.maps.state_map import MAX_TRUSTED_ERROR_M, Maps, highest_lift_m
+from psdesign.design.direct.peaks import PeakCosts
 from psdesign.design.direct.problem import DirectProblem, Solution
 from psdesign.design.direct.split_table import (
     SplitTable,
@@ -25,6 +26,7 @@ from psdesign.station.options import Design
 from psdesign.work import Work
 
 _SPLITS_PER_TASK = 48
+_SHAVING_ROUNDS = 4  # of solving the interpolated splits that would lower a demand charge
 _ERROR_SAFETY_FACTOR = 2  # a rough map's greatest error may be well above the greatest one measured
 
 
@@ -123,7 +125,27 @@ class SplitGrid:
             if cells_to_solve:
                 self._solve_cells(np.concatenate(cells_to_solve))
             batch *= 2
+        if self.problem.has_charge:
+            found = {design: self._shaved(design) for design in found}
         return sorted(found.values(), key=lambda solution: (solution.cost, solution.design))
+
+    def _shaved(self, design: Design) -> Solution:
+        """A feasible design at solved splits that are chosen together, to keep its peaks down."""
+        rounds_left = _SHAVING_ROUNDS
+        while True:
+            table, unsolved = self.table, self._unsolved_cells()
+            by_period = zip(
+                self.problem.rep_periods, np.split(table.row, table.start[1:-1]), strict=True
+            )
+            kept_kw = [self.maps.states[p.state].points.kept_kw[rows] for p, rows in by_period]
+            costs = PeakCosts(self.problem, table, design, np.vstack(kept_kw))
+            alone = np.where(unsolved, np.inf, cell_costs(self.problem.arrays, table, design))
+            allowed = None if rounds_left and not self._work.clock.expired else ~unsolved
+            cells = costs.best_cells(cheapest(alone, table.start)[1], allowed)
+            if not unsolved[cells].any():
+                return self._solution(design, cells, costs.running_cost(cells))
+            self._solve_cells(cells[unsolved[cells]])
+            rounds_left -= 1
 
     def _solution(self, design: Design, cells: Ints, running_cost: float) -> Solution:
         """The design run at these cells, one for each representative period."""

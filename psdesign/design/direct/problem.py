@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from psdesign.design.problem import demand_charge, kept_groups
 from psdesign.inputs.study.keys import EconomicsKeys
-from psdesign.jit import Floats, Ints
+from psdesign.jit import Flags, Floats, Ints
 from psdesign.network.scenarios import Period, Scenario, when
 from psdesign.network.tariffs import pump_tariff, station_tariff
 from psdesign.simulation.direct_system import DirectSystem
@@ -31,7 +32,7 @@ def reduced_by(cost: float, share: float) -> float:
 class PeriodTerms(NamedTuple):
     """A representative period's annual unit costs, and its limits. Arrays are by station."""
 
-    per_kw: Floats  # of electric power
+    per_kw: Floats  # of electric power, with the period's `DirectProblem.peak_price`
     per_kept_kw: Floats  # by kept pump, for shaft power
     per_lps: Floats  # of water drawn
     min_flow: Floats  # L/s, while the station supplies
@@ -69,7 +70,7 @@ class Solution:
     design: Design
     shares: Floats  # [rep_period, station]
     points: Setpoints  # a row for each representative period
-    cost: float  # a year, capital included
+    cost: float  # a year, with capital and the demand charge on its true peaks
 
 
 class DirectProblem:
@@ -77,6 +78,11 @@ class DirectProblem:
 
     The scenarios' periods are merged into `rep_periods`, and `rep_periods_of[scenario][period]` is
     the index of each one's representative. `price_factor` multiplies every energy price.
+
+    A demand charge costs `day_charge[day]` a year for each kW of that demand day's peak, and
+    `in_day` is [day, rep_period]. So that periods can still be priced one by one, `peak_price` puts
+    each day's charge on its periods of greatest demand. No period draws more than the peak, so a
+    cost found that way is never too high. `peaks.py` gives the true one.
     """
 
     def __init__(
@@ -89,9 +95,10 @@ class DirectProblem:
     ) -> None:
         self.system, self.options = system, options
         self.scenarios, self.economics = tuple(scenarios), economics
-        self.levelising = price_factor * levelising_factor(
+        levelising = levelising_factor(
             economics.interest_rate, economics.energy_escalation, economics.lifetime_years
         )
+        self.levelising = price_factor * levelising
         self.arrays = OptionArrays(
             options.curves, options.model, options.fixed, options.variable, options.index,
             options.yearly_cost(economics),
@@ -103,9 +110,13 @@ class DirectProblem:
         for scenario, indices in zip(self.scenarios, self.rep_periods_of, strict=True):
             for period, index in zip(scenario.periods, indices, strict=False):
                 hours[index] += period.hours_per_year
+        rate = levelising * demand_charge(system.study, system.network)
+        self.has_charge = rate > 0
+        self.kept_groups = kept_groups(system.network, system.layout) if rate else []
+        self.day_charge, self.in_day, self.peak_price = self._charge_terms(rate)
         self.rep_periods = [
-            self._rep_period(*first, h)
-            for first, h in zip(self._first_periods, hours.tolist(), strict=True)
+            self._rep_period(*first, hours[index].item(), self.peak_price[index])
+            for index, first in enumerate(self._first_periods)
         ]
 
     @property
@@ -115,6 +126,11 @@ class DirectProblem:
     def capital_cost(self, design: Design) -> float:
         """What a design costs a year before any water is pumped."""
         return float(self.arrays.yearly[range(len(design)), design].sum())
+
+    def charge_on(self, kw: Floats) -> Floats:
+        """The annual demand charge on each row of electric powers, [row, rep_period]."""
+        peaks = np.array([kw[:, periods].max(axis=1, initial=0) for periods in self.in_day])
+        return np.asarray(self.day_charge @ peaks)
 
     def when(self, rep_period: RepresentativePeriod) -> str:
         """The period's time as messages give it, with its scenario if there are several."""
@@ -137,6 +153,20 @@ class DirectProblem:
         means = {t: t.mean(start_s, start_s + period.duration_s) for t in {*stations, *kept}}
         return [means[t] for t in stations], [means[t] for t in kept]
 
+    def _charge_terms(self, rate: float) -> tuple[Floats, Flags, Floats]:
+        """`day_charge`, `in_day` and `peak_price`, for a levelised rate per kW per day."""
+        pairs = zip(self.scenarios, self.rep_periods_of, strict=True)
+        days = [(day, indices[: len(day.periods)]) for day, indices in pairs if day.is_day]
+        charges = np.array([rate * sum(p.hours_per_year for p in d.periods) / 24 for d, _ in days])
+        in_day = np.zeros((len(days), len(self._first_periods)), bool)
+        peak_price = np.zeros(len(self._first_periods))
+        for row, (day, indices) in enumerate(days):
+            in_day[row, indices] = True
+            demand = np.array([period.demand_lps for period in day.periods])
+            heaviest = np.unique(np.array(indices)[demand == demand.max()])
+            peak_price[heaviest] += charges[row] / len(heaviest)
+        return charges, in_day, peak_price
+
     def _assign_rep_periods(self, scenario: Scenario) -> list[int]:
         """The representative of each of a scenario's periods, then of its closing instant."""
         indices = []
@@ -157,7 +187,7 @@ class DirectProblem:
         return indices
 
     def _rep_period(
-        self, scenario: Scenario, period: Period, priced: bool, hours: float
+        self, scenario: Scenario, period: Period, priced: bool, hours: float, peak_price: float
     ) -> RepresentativePeriod:
         """The representative of periods like this one, which add up to `hours` a year."""
         study = self.system.study
@@ -167,7 +197,7 @@ class DirectProblem:
         if scenario.out_of_service is not None:
             max_flow[scenario.out_of_service] = 0.0
         terms = PeriodTerms(
-            per_kw=hours * self.levelising * np.array(prices),
+            per_kw=hours * self.levelising * np.array(prices) + peak_price,
             per_kept_kw=hours * self.levelising * np.array(kept_prices) / pumps.motor_efficiency,
             per_lps=hours * HOUR_S / 1000 * np.array([s.water_cost for s in stations]),
             min_flow=np.array([station.min_flow for station in stations]),

@@ -20,8 +20,9 @@ from psdesign.design.direct.optimisers.pga import GeneticRun, run_pga
 from psdesign.design.direct.optimisers.refine import Refiner
 from psdesign.design.direct.optimisers.shortlist import Domain, Shortlist, whole_domain
 from psdesign.design.direct.optimisers.thinning import cells_for_domain, thinned
+from psdesign.design.direct.peaks import cheapest_pumps
 from psdesign.design.direct.problem import DirectProblem, Solution, reduced_by
-from psdesign.design.direct.split_table import annual_cost
+from psdesign.design.direct.split_table import annual_cost, fixed_table
 from psdesign.errors import InfeasibleError
 from psdesign.results.design import Proof
 from psdesign.station.options import NOT_BUILT, Design
@@ -101,6 +102,11 @@ class DirectSearch:
         result.add(known)
         if not result.solutions:
             raise explain_infeasible(self.grid, clock, searched_all=searched_all)
+        if self.problem.has_charge:  # the best pumps for each design's splits, at their true peaks
+            tables = (fixed_table(self.problem.rep_periods, s.points) for s in result.solutions)
+            domain = whole_domain(self.problem)
+            designs = {cheapest_pumps(self.problem, table, domain) for table in tables}
+            result.add(self.grid.solutions(sorted(designs - {s.design for s in result.solutions})))
         if self._refines:
             self._work.tell("Refining")
             result.add(self._refiner.improve(result.solutions))
@@ -201,7 +207,15 @@ class DirectSearch:
             if not shortlist.designs or ((last or size > 1) and self._settings.method != "pga"):
                 branch_and_bound(shortlist, work, _SIDE_SEARCH_EFFORT)
             designs = shortlist.designs
+        if designs and self._charged_at_one_split:
+            best = cheapest_pumps(problem, self.grid.table, domain)
+            return list(dict.fromkeys([best, *designs]))[:size]
         return designs
+
+    @property
+    def _charged_at_one_split(self) -> bool:
+        """Whether there is a demand charge, and trying each station's options settles it."""
+        return self.problem.has_charge and len(self.maps.splits) == 1
 
     def _search_maps(self, result: SearchResult, starts: list[Design], proving: bool) -> bool:
         """Add the best designs on the maps. Returns whether every design was accounted for."""
@@ -277,7 +291,8 @@ class DirectSearch:
         """Run branch and bound, and set `result.proof`. Returns whether the gap was closed.
 
         The search is on lifts that err low. The splits that it chooses are then solved in EPANET,
-        and it is repeated until the lower bound meets the cost of a solved design.
+        and it is repeated until the lower bound meets the cost of a solved design. The bound counts
+        a demand charge only at the heaviest periods, so with one a gap may remain.
         """
         grid = SplitGrid(self.problem, self.maps, self._work, cautious=True)
         result.add(grid.solutions(designs))
@@ -299,6 +314,15 @@ class DirectSearch:
             proven = (
                 listed_all or lower_bound >= reduced_by(cost, GAP)
             ) and grid.table is shortlist.table
+            if result.solutions and self._charged_at_one_split:
+                best = cheapest_pumps(self.problem, grid.table, whole_domain(self.problem))
+                result.add(grid.solutions([best]))
+                cost, proven = result.best.cost, True
+            elif result.solutions and self.problem.has_charge:
+                # A listed design's splits are only the best found, so the list proves nothing.
+                proven = lower_bound >= reduced_by(cost, GAP) and grid.table is shortlist.table
+                if grid.table is shortlist.table:
+                    break
             if proven or not ended or self._work.clock.expired:
                 break
         self._other_solves += grid.solves

@@ -8,9 +8,9 @@ import numpy as np
 from psdesign.design.direct.maps.build import MAX_SOLVE_EFFORT
 from psdesign.design.direct.maps.state_map import Maps
 from psdesign.design.direct.optimisers.shortlist import Domain, whole_domain
+from psdesign.design.direct.peaks import operating_cost
 from psdesign.design.direct.problem import DirectProblem, Solution
 from psdesign.design.direct.search import DirectSearch, SearchResult
-from psdesign.design.direct.split_table import annual_cost, fixed_table
 from psdesign.design.sensitivity import Assessment, Change, changes
 from psdesign.network.scenarios import Scenario
 from psdesign.results.design import Feasibility
@@ -80,8 +80,9 @@ def _assess(
     else:
         result.add([repriced(changed.problem, solution) for solution in known])
         fresh = set(designs) - {solution.design for solution in known}
-        # A change in the price of energy against that of water can move the splits too.
-        if any(rep_period.terms.per_lps.any() for rep_period in changed.problem.rep_periods):
+        # A change in the price of energy against that of water or peaks can move the splits too.
+        pays_for_water = any(each.terms.per_lps.any() for each in changed.problem.rep_periods)
+        if pays_for_water or changed.problem.has_charge:
             fresh |= {chosen, *designs}
         result.add(changed.operate(sorted(fresh)))
 
@@ -103,7 +104,5 @@ def _assess(
 
 def repriced(problem: DirectProblem, solution: Solution) -> Solution:
     """The same operation, at the prices of a problem with the same hydraulics."""
-    cost = annual_cost(
-        problem.arrays, fixed_table(problem.rep_periods, solution.points), solution.design
-    )
+    cost = operating_cost(problem, solution.design, solution.points)
     return Solution(solution.design, solution.shares, solution.points, cost)

@@ -16,6 +16,7 @@ from psdesign.design.direct.maps.state_map import Maps, StateMap
 from psdesign.design.direct.optimisers.local_model import neighbours
 from psdesign.design.direct.optimisers.shortfall import shortfalls
 from psdesign.design.direct.optimisers.shortlist import Domain
+from psdesign.design.direct.peaks import charged
 from psdesign.design.direct.problem import DirectProblem, RepresentativePeriod, Solution
 from psdesign.design.direct.split_table import (
     annual_cost,
@@ -161,7 +162,7 @@ def operate_off_grid(grid: SplitGrid, design: Design, work: Work) -> tuple[Solut
     shares, by_period = zip(*(chosen[index] for index in sorted(chosen)), strict=True)
     points = Setpoints.join(list(by_period))
     cost = annual_cost(arrays, fixed_table(problem.rep_periods, points), design)
-    return Solution(design, np.array(shares), points, cost), solves
+    return charged(grid.problem, Solution(design, np.array(shares), points, cost)), solves
 
 
 def _cheapest_tried(

@@ -15,6 +15,7 @@ from psdesign.design.direct.optimisers.local_model import (
     neighbours,
 )
 from psdesign.design.direct.optimisers.shortlist import Shortlist, whole_domain
+from psdesign.design.direct.peaks import PeakCosts
 from psdesign.design.direct.problem import DirectProblem, RepresentativePeriod, Solution, reduced_by
 from psdesign.design.direct.split_table import (
     cell_costs,
@@ -69,7 +70,7 @@ class Refiner:
             [rep_period.period.demand_lps for rep_period in rep_periods], kind="stable"
         )
 
-        def search(indices: Ints) -> list[tuple[_PricedSplit, int]]:
+        def search(indices: Ints) -> list[tuple[_PricedSplit, _PeriodSearch]]:
             with Session() as session:  # periods of like demand follow each other
                 searches = [
                     _PeriodSearch(
@@ -81,7 +82,7 @@ class Refiner:
                     for i in indices
                 ]
                 return [
-                    (period_search.run(shares[i], self._radius), period_search.solves)
+                    (period_search.run(shares[i], self._radius), period_search)
                     for i, period_search in zip(indices, searches, strict=True)
                 ]
 
@@ -90,15 +91,36 @@ class Refiner:
         ]
         done = [pair for part in self._work.map(search, tasks) for pair in part]
         points = [done[place][0] for place in np.argsort(order)]
-        self.solves += sum(solves for _, solves in done)
+        self.solves += sum(period_search.solves for _, period_search in done)
         self._models |= {
             (design, rep_period): point.model for rep_period, point in enumerate(points)
         }
         cost = sum(point.cost for point in points) + self._problem.capital_cost(design)
         if cost == math.inf:
             return None
+        if self._problem.has_charge:
+            return self._best_together(design, [done[i][1].tried for i in np.argsort(order)])
         found = Setpoints.join([point.setpoints for point in points])
         return Solution(design, np.array([point.shares for point in points]), found, cost)
+
+    def _best_together(self, design: Design, tried: list[list[_PricedSplit]]) -> Solution:
+        """One of each period's feasible splits, chosen with the demand charge on the true peaks.
+
+        A split that is cheaper for its own period may raise a peak. Each list begins at the start.
+        """
+        problem, splits = self._problem, [split for period in tried for split in period]
+        points = [Setpoints.join([split.setpoints for split in period]) for period in tried]
+        table = make_table(
+            problem.rep_periods,
+            [np.arange(len(period)) for period in tried],
+            list(map(cells_of, problem.rep_periods, points)),
+        )
+        all_points = Setpoints.join(points)
+        costs = PeakCosts(problem, table, design, all_points.kept_kw)
+        cells = costs.best_cells(table.start[:-1])
+        cost = costs.running_cost(cells) + problem.capital_cost(design)
+        shares = np.array([splits[cell].shares for cell in cells])
+        return Solution(design, shares, all_points[cells], cost)
 
     def improve(self, solutions: Sequence[Solution]) -> list[Solution]:
         """Each solution refined, or as it was where that gains nothing; the cheapest first."""
@@ -165,6 +187,7 @@ class _PeriodSearch:
         self._solver = solver
         self._design = design
         self._rng = np.random.default_rng(0)
+        self.tried: list[_PricedSplit] = []  # the feasible splits that were solved
         self.solves = 0
 
     def run(self, start: Floats, radius: float) -> _PricedSplit:
@@ -214,8 +237,8 @@ class _PeriodSearch:
             values[None], shares[None], solver.columns, shift=not solver.model.find_root
         )
         table = fixed_table([rep_period], points)
-        return _PricedSplit(
-            shares,
-            points,
-            float(cell_costs(self._arrays, table, self._design).min(initial=math.inf)),
-        )
+        cost = float(cell_costs(self._arrays, table, self._design).min(initial=math.inf))
+        split = _PricedSplit(shares, points, cost)
+        if cost < math.inf:
+            self.tried.append(split)
+        return split

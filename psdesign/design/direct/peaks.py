@@ -1,0 +1,146 @@
+"""Costs and choices under a demand charge, which ties a day's periods together by their peak.
+
+The searches price each period alone, with a day's whole charge on its heaviest period (see
+`DirectProblem.peak_price`). That never overstates a cost, so their bounds hold. The functions here
+charge the true peaks, and give every Solution its cost.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from psdesign.design.direct.optimisers.bounds import energy_matrix
+from psdesign.design.direct.problem import DirectProblem, Solution, reduced_by
+from psdesign.design.direct.split_table import (
+    SplitTable,
+    add_energy_costs,
+    annual_cost,
+    cell_costs,
+    cheapest,
+    fixed_table,
+)
+from psdesign.jit import Flags, Floats, Ints
+from psdesign.simulation.setpoint import Setpoints
+from psdesign.station.options import Design
+
+_STARTS = 12  # splits of the heaviest period, from each of which the other periods are fitted
+_MIN_GAIN = 1e-9  # relative; a smaller one may be rounding, on which the descent could cycle
+
+
+def _in_kw(table: SplitTable) -> SplitTable:
+    """The table at a price of 1 for a kW, so that its energy costs are powers."""
+    return table._replace(per_kw=np.ones_like(table.per_kw))
+
+
+class PeakCosts:
+    """One design's costs in a table, for choosing a cell in every period at once.
+
+    `kept_kw` is the kept pumps' shaft power, [cell, kept pump]. A *meter* is what has a peak of
+    its own: a station, or a parallel group of kept pumps.
+    """
+
+    def __init__(
+        self, problem: DirectProblem, table: SplitTable, design: Design, kept_kw: Floats
+    ) -> None:
+        self._problem, self._table = problem, table
+        self._steered = cell_costs(problem.arrays, table, design)
+        usable = np.isfinite(self._steered)
+        kw = np.zeros((problem.stations, 1)) + np.where(usable, 0.0, math.inf)
+        for station, option in enumerate(design):
+            add_energy_costs(problem.arrays, _in_kw(table), station, option, kw[station])
+        motor_efficiency = problem.system.study.keys.pumps.motor_efficiency
+        kept = [kept_kw[:, group].sum(axis=1) / motor_efficiency for group in problem.kept_groups]
+        self._kw = np.where(usable, np.vstack([kw, *kept]), 0.0)  # [meter, cell]
+        station_kw = self._kw[: problem.stations].sum(axis=0)
+        self._uncharged = self._steered - problem.peak_price[table.rep_period] * station_kw
+
+    def running_cost(self, cells: Ints) -> float:
+        """A year's cost, but for capital, with these cells: one for each representative period."""
+        charge = self._problem.charge_on(self._kw[:, cells]).sum()
+        return float(self._uncharged[cells].sum() + charge)
+
+    def best_cells(self, start: Ints, allowed: Flags | None = None) -> Ints:
+        """Cells that cost no more than `start`, among those `allowed`. Not always the cheapest.
+
+        Peaks fall only if several periods move together. So besides descending from `start`, it
+        lets each of a few splits of the heaviest period set the peaks, and fits the others in.
+        """
+        usable = np.isfinite(self._steered) & (True if allowed is None else allowed)
+        options = np.split(
+            np.flatnonzero(usable), np.cumsum(np.r_[0, usable])[self._table.start[1:-1]]
+        )
+        steered = np.where(usable, self._steered, math.inf)
+        power = self._kw[:, cheapest(steered, self._table.start)[1]].sum(axis=0)
+        order = np.argsort(-power * self._problem.in_day.any(axis=0), kind="stable").tolist()
+        ranked = options[order[0]][np.argsort(steered[options[order[0]]], kind="stable")]
+        starts = [start]
+        for place in np.unique(np.geomspace(1, len(ranked), _STARTS).round().astype(int)) - 1:
+            cells = np.full(len(start), -1)
+            cells[order[0]] = ranked[place]
+            for period in order[1:]:
+                cells[period] = self._best_beside(cells, period, options[period])
+            starts.append(cells)
+        starts.sort(key=self.running_cost)
+        return min((self._descend(c, order, options) for c in starts[:3]), key=self.running_cost)
+
+    def _descend(self, cells: Ints, order: list[int], options: list[Ints]) -> Ints:
+        """Change one period's cell at a time, while that lowers the cost."""
+        while True:
+            moved = cells.copy()
+            for period in order:
+                moved[period] = self._best_beside(moved, period, options[period])
+            if not self.running_cost(moved) < reduced_by(self.running_cost(cells), _MIN_GAIN):
+                return cells
+            cells = moved
+
+    def _best_beside(self, cells: Ints, period: int, options: Ints) -> int:
+        """A period's cheapest cell, given the peaks of the others. A cell of -1 is not yet set."""
+        others = (cells >= 0) & (np.arange(len(cells)) != period)
+        costs, kw = self._uncharged[options], self._kw[:, options]
+        for rate, in_day in zip(self._problem.day_charge, self._problem.in_day, strict=True):
+            if in_day[period]:
+                peaks = self._kw[:, cells[others & in_day]].max(axis=1, initial=0, keepdims=True)
+                costs = costs + rate * np.maximum(kw, peaks).sum(axis=0)
+        return int(options[costs.argmin()])
+
+
+def operating_cost(problem: DirectProblem, design: Design, points: Setpoints) -> float:
+    """A design's whole annual cost at these setpoints; infinite if it cannot run there."""
+    table = fixed_table(problem.rep_periods, points)
+    cost = annual_cost(problem.arrays, table, design)
+    if not problem.has_charge or cost == math.inf:
+        return cost
+    costs = PeakCosts(problem, table, design, points.kept_kw)
+    return costs.running_cost(table.start[:-1]) + problem.capital_cost(design)
+
+
+def charged(problem: DirectProblem, solution: Solution) -> Solution:
+    """A solution that was priced period by period, with the charge on its true peaks."""
+    if not problem.has_charge:
+        return solution
+    return replace(solution, cost=operating_cost(problem, solution.design, solution.points))
+
+
+def option_costs(problem: DirectProblem, table: SplitTable, station: int, options: Ints) -> Floats:
+    """Each option's annual cost at a station, where no period has more than one cell.
+
+    The stations are then independent, so the cheapest option of each makes the cheapest design.
+    """
+    yearly = problem.arrays.yearly[station, options]
+    if not problem.has_charge or not np.diff(table.start).all():
+        return energy_matrix(problem.arrays, table, station, options).sum(axis=1) + yearly
+    kw = energy_matrix(problem.arrays, _in_kw(table), station, options).astype(float)
+    able = np.isfinite(kw).all(axis=1)
+    kw[~able] = 0.0
+    energy = kw @ (table.per_kw[station] - problem.peak_price)
+    return np.where(able, yearly + energy + problem.charge_on(kw), math.inf)
+
+
+def cheapest_pumps(problem: DirectProblem, table: SplitTable, domain: Sequence[Ints]) -> Design:
+    """The cheapest design for a table with no choice of split. It may be infeasible."""
+    return tuple(
+        int(options[option_costs(problem, table, station, options).argmin()])
+        for station, options in enumerate(domain)
+    )
