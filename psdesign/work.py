@@ -139,7 +139,7 @@ class Work:
                 self.abort_if_interrupted()
 
     def task_progress(self, stage: str, count: int) -> list[TaskProgress]:
-        """One for each of `count` tasks that together make up a stage."""
+        """A reporter for each of `count` tasks, whose mean progress is that of the stage."""
         shares = [0.0] * count
 
         def report(task: int, share_done: float) -> None:
@@ -190,6 +190,7 @@ class Work:
     def _in_threads(
         self, function: Callable[..., _Result], tasks: Sequence[tuple[Any, ...]]
     ) -> Generator[_Result]:
+        """Yield the tasks' results in order, and pass their progress on while waiting."""
         pool, reported = ThreadPoolExecutor(min(self.jobs, len(tasks))), self._latest
         try:
             futures = deque(pool.submit(function, *task) for task in tasks)
@@ -225,6 +226,8 @@ class Work:
 def _on_cluster(
     function: Callable[..., _Result], tasks: Sequence[tuple[Any, ...]]
 ) -> Generator[_Result]:
+    """Yield the tasks' results in order, from the Dask cluster's workers."""
+
     # joblib would scatter large arguments, and scattered data is lost for good with its worker.
     # Inside a closure it travels with the task, which the scheduler can then run again.
     def packed(task: tuple[Any, ...]) -> Callable[[], _Result]:
@@ -266,6 +269,7 @@ def start_work(
 
 @contextmanager
 def _connect(address: str) -> Iterator[None]:
+    """Within the block, a client of this Dask scheduler is open, and it has a worker."""
     try:
         from distributed import Client
     except ImportError:

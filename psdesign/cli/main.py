@@ -19,6 +19,8 @@ _Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
 
 def _together(*decorators: _Decorator) -> _Decorator:
+    """One decorator for several, applied as if they were stacked in this order."""
+
     def apply(command: Callable[..., None]) -> Callable[..., None]:
         for decorator in reversed(decorators):
             command = decorator(command)
@@ -94,6 +96,7 @@ class _Commands(click.Group):
         return list(self.commands)
 
     def invoke(self, ctx: click.Context) -> None:
+        """Run the command, and turn its errors and Ctrl-C into a message and an exit code."""
         try:
             super().invoke(ctx)
         except PsdesignError as error:
@@ -271,6 +274,7 @@ def example(folder: Path, run: bool) -> None:
 
 
 def main() -> None:
+    """The entry point of the `psdesign` command."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             with contextlib.suppress(OSError):

@@ -71,7 +71,10 @@ def price_warnings(
 def design_warnings(
     study: Study, catalog: Catalog, stations: Sequence[Station]
 ) -> Iterator[Notice]:
-    """Chosen pumps that run far from their best, or on data that are poor or missing."""
+    """Warnings of chosen pumps that run far from their best, or on poor or missing data.
+
+    There is also one where no station is built at all.
+    """
     low, high = study.keys.pumps.preferred_range
     models = {model.name: model for model in catalog.models}
     if not any(station.model for station in stations):

@@ -60,6 +60,7 @@ def alternatives(options: StationOptions, ranked: Sequence[Priced]) -> list[Alte
 
 
 def _difference(options: StationOptions, design: Design, chosen: Design) -> _Difference:
+    """How `design` differs from `chosen`: it has no drives, or else it closes or opens sites."""
     if options.variable[list(chosen)].any() and not options.variable[list(design)].any():
         return _Difference(no_drives=True)
     sites = list(zip(options.stations, design, chosen, strict=True))
@@ -70,6 +71,7 @@ def _difference(options: StationOptions, design: Design, chosen: Design) -> _Dif
 
 
 def _describe(options: StationOptions, design: Design, chosen: Design) -> str:
+    """An alternative's label, such as 'No drives', from how it differs from `chosen`."""
     no_drives, closed, opened = _difference(options, design, chosen)
     if no_drives:
         return "No drives"

@@ -53,6 +53,7 @@ class Assessment:
     best_status: Feasibility = "not assessed"
 
     def row(self, options: StationOptions) -> SensitivityRow:
+        """The assessment as a result stores it."""
         return SensitivityRow(
             parameter=self.change.parameter,
             change=self.change.size,

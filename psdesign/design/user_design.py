@@ -32,6 +32,7 @@ def user_design(path: Path, options: StationOptions) -> Design:
 
 
 def _option(station: ChosenStation, options: StationOptions) -> int:
+    """The index of the option with the user's pumps. Raises ValueError where there is none."""
     pumps, names = options.study.keys.pumps, [model.name for model in options.catalog.models]
     duty = station.fixed_speed + station.variable_speed
     if station.id not in options.stations:

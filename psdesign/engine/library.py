@@ -20,6 +20,7 @@ __all__ = ["LIBRARY_PATH", "en", "lib", "native_path"]
 
 
 def _find_library() -> Path:
+    """The path of EPANET's shared library in the owa-epanet wheel."""
     package = Path(epanet.__file__).parent
     for folder in (package, package / ".dylibs", package.parent / "owa_epanet.libs"):
         for path in sorted(folder.glob("*epanet2*")):

@@ -51,6 +51,7 @@ def scratch_copy(content: bytes) -> Iterator[Path]:
 
 @contextmanager
 def _decimal_point() -> Iterator[None]:
+    """Within the block, C reads and writes numbers with a point, whatever the user's locale."""
     users = locale.setlocale(locale.LC_NUMERIC)
     locale.setlocale(locale.LC_NUMERIC, "C")
     try:

@@ -56,6 +56,7 @@ def screen(text: InpText) -> None:
 
 
 def _faults(report: str, text: InpText) -> list[str]:
+    """A message for each error in EPANET's report, with its line in the file and a cure."""
     numbers: dict[tuple[str, ...], int] = {}
     for line in text.lines():
         numbers[line.tokens] = line.number or numbers.get(line.tokens, 0)

@@ -102,6 +102,7 @@ def clear_sites(
 
 
 def _set_heads(text: InpText, reservoirs: list[str], head: float) -> None:
+    """Hold these reservoirs, or tanks of no diameter, at one head with no pattern."""
     text.rewrite("RESERVOIRS", lambda t: [t[0], head] if t[0] in reservoirs else None)
     text.rewrite(  # one of no diameter is a reservoir
         "TANKS", lambda t: [t[0], head - float(t[2]), *t[2:]] if t[0] in reservoirs else None
@@ -109,6 +110,8 @@ def _set_heads(text: InpText, reservoirs: list[str], head: float) -> None:
 
 
 def _rewire(text: InpText, old: str, new: str) -> None:
+    """Move every link that ends at node `old` to node `new`."""
+
     def moved(t: Tokens) -> list[str] | None:
         if old not in t[1:3]:
             return None

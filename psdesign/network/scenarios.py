@@ -123,6 +123,7 @@ class Scenarios:
     def _cases(
         self, index: int, case: CaseKeys, pattern: Pattern | None, factor: float
     ) -> Iterator[Scenario]:
+        """The scenarios of one [[case]]: a whole run or each fire, with each outage in turn."""
         ids = self._layout.ids
         outages: list[str] = ids if case.out_of_service == ("each",) else list(case.out_of_service)
         for name in outages:
@@ -145,6 +146,7 @@ class Scenarios:
     def _fire(
         self, case: CaseKeys, pattern: Pattern | None, factor: float, junction: str
     ) -> Scenario:
+        """A scenario of one period: a fire at this junction, at the peak of demand."""
         which = self._timeline(pattern, factor)
         timeline = self.timelines[which]
         peak = int(
@@ -170,6 +172,7 @@ class Scenarios:
         share: float,
         min_pressure_m: float | None,
     ) -> Scenario:
+        """A scenario of every period in the run. `share` is its part of a year; 0 for a case."""
         which = self._timeline(pattern, factor)
         timeline = self.timelines[which]
         starts = timeline.starts_s
@@ -201,6 +204,10 @@ class Scenarios:
         return self._timelines[key]
 
     def _period(self, state: State, duration_s: int, hours: float) -> Period:
+        """A period in this state, which joins `states` unless a like one is there already.
+
+        `hours` are those that the period stands for in a year.
+        """
         size, *shape = self.signature(state)
         key = (size, *shape, state.min_pressure_m)
         if key not in self._states:

@@ -175,6 +175,7 @@ def _with_ends_apart(network: Network, study: Study, site: Site) -> Site:
 
 
 def _source_sites(network: Network, usable: Flags, groups: list[Site]) -> list[Site]:
+    """The sites at reservoirs: the `groups` of pumps that draw from each, or else its links."""
     sites = []
     for reservoir in network.reservoirs:
         name = network.node_ids[reservoir]
@@ -198,6 +199,7 @@ def _default_sites(network: Network, sources: list[Site]) -> list[Site]:
 def _named_sites(
     network: Network, study: Study, sources: list[Site], groups: list[Site]
 ) -> list[Site]:
+    """The site of each [[station]] in the study. Raises InputError where one is wrong."""
     named = [network.link_index.get(station.id, -1) for station in study.keys.station]
     parts = [part for site in groups + sources for part in _divided(network, site, named)]
     by_name = {network.link_ids[pump]: site for site in parts for pump in site.pumps}

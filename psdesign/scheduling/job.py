@@ -219,6 +219,7 @@ class ScheduleJob:
         return _Audited(run, audit)
 
     def _output(self, audited: dict[str, _Audited], fields: dict[str, Any]) -> ScheduleOutput:
+        """The job's output: `fields` with the main run's figures, the audits and the notices."""
         runs = {name: run for name, (run, _) in audited.items()}
         run, model, settings = runs[_MAIN], self._model, self._study.keys.schedule
         fields, fragile = fields | describe.schedule_fields(run), describe.fine_step_warnings(run)
@@ -242,6 +243,7 @@ class ScheduleJob:
         return ScheduleOutput(fields, runs, model)
 
     def _remarks(self, run: SimulatedRun) -> Iterator[Notice]:
+        """Warnings of doubtful inputs, starved reservoirs, dry tanks and an interrupted search."""
         if any(tariff is DEFAULT_TARIFF for tariff in run.model.tariffs.values()):
             yield Notice(
                 "price",
@@ -281,7 +283,10 @@ class ScheduleJob:
 def _fewest_starts_record(
     other: SimulatedRun, audit: Audit, runs: dict[str, _Audited]
 ) -> OtherSchedule:
-    """`other` joins the runs if it holds, and has fewer starts than the cheapest."""
+    """The record of the schedule with the fewest starts: `other`, or else the cheapest.
+
+    `other` is added to `runs` if it passes its audit and has fewer starts than the cheapest.
+    """
     file, starts = _MAIN, sum(describe.starts_seen(runs[_MAIN][0]))
     if not audit.failures and (fewer := sum(describe.starts_seen(other))) < starts:
         file, starts, runs[_FEWEST] = _FEWEST, fewer, _Audited(other, audit)

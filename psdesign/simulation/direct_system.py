@@ -100,6 +100,7 @@ class DirectSystem:
         return self._solvers[index]
 
     def _solver_of(self, state: State) -> StateSolver:
+        """A new solver for a state, with a first estimate of each zone's supply."""
         zones, demand = self.layout.node_zone, self.library.demand_lps(state)
         supply = np.bincount(zones[zones >= 0], demand[zones >= 0], self.layout.zones)
         for site, zone in zip(self.layout.sites, self.layout.site_zone, strict=True):
@@ -129,6 +130,11 @@ class DirectSystem:
         return state
 
     def groups(self, states: Iterable[int]) -> list[StateGroup]:
+        """Group the states that differ only in the size of demand, so that they share solves.
+
+        The largest of a group is the one solved. Where the scaling law does not hold, and in a
+        fire, a state is a group of its own.
+        """
         shared: dict[object, dict[int, float]] = {}
         for index in states:
             state = self.library.states[index]
@@ -174,6 +180,7 @@ class DirectSystem:
         return hashlib.sha256(hydraulic_text(network.text, kept).encode()).digest()
 
     def _model(self, timeline: int) -> SetpointModel:
+        """The model in which a timeline's setpoints are solved, built once."""
         if timeline not in self._models:
             network = self.library.timelines[timeline].network
             self._models[timeline] = setpoint_model(
@@ -182,6 +189,10 @@ class DirectSystem:
         return self._models[timeline]
 
     def _columns_of(self, state: State) -> HeadColumns:
+        """The head limits, zone and datum of each node of the setpoint model, in this state.
+
+        States with the same limits and reservoir levels share one object.
+        """
         network, layout = self.library.timelines[state.timeline].network, self.layout
         level = network.elevation_m.copy()
         for reservoir, pattern in network.head_patterns.items():
@@ -223,6 +234,7 @@ class DirectSystem:
         return self._columns[key]
 
     def _check_zones(self) -> None:
+        """Refuse a zone that has no pressure to meet, or whose inflows exceed its demand."""
         layout, path = self.layout, self.network.text.path
         judged = layout.node_zone[: self.network.junctions][np.isfinite(self.limits.min_m)]
         for zone in range(layout.zones):

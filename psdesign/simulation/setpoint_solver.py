@@ -65,7 +65,10 @@ class SetpointModel:
 def setpoint_model(
     network: Network, layout: Layout, find_root: bool, open_psvs: list[int]
 ) -> SetpointModel:
-    """`open_psvs` are fixed open, so that a trial head under their setting still has a solution."""
+    """The model in which setpoints are solved: each site cleared, with a reservoir at its outlet.
+
+    `open_psvs` are fixed open, so that a trial head under their setting still has a solution.
+    """
     text = with_readable_settings(network.text)
     held = tuple(network.link_ids[k] for k in open_psvs)
     set_aside(text, set(held) - set(switched_links(text)))  # each state says how time has set them
@@ -193,12 +196,16 @@ class StateSolver:
         )
 
     def last_heads_m(self, shares: Floats) -> Floats:
-        """Every node's head after the last solve for one split, even where that is blocked."""
+        """Solve one split, even a blocked one, and give each node's head at the last trial."""
         with borrowed(self.model.content, self.model.encoding) as project:
             self._solve(shares[None], project)
             return project.nodes(en.HEAD) * self.model.units.size("length")
 
     def _solve(self, shares: Floats, project: Project, warm: bool = False) -> tuple[Floats, int]:
+        """A row for each split, and the count of EPANET's solves.
+
+        A row has the nodes' heads in m, the zones' supplies in L/s, and each kept pump's power.
+        """
         model, units = self.model, self.model.units
         nodes, zones = len(self.columns.node), self.columns.zones
         values = np.empty((len(shares), nodes + zones + len(model.kept_pumps)))
@@ -213,6 +220,7 @@ class StateSolver:
         return values, solves
 
     def _inputs(self, project: Project, multiplier: float, warm: bool) -> SplitInputs:
+        """This state as `solve_splits` takes it, in EPANET's indices and the model's units."""
         model, columns, links = self.model, self.columns, self.state.links
         metres = model.units.size("length")
         min_head_m = columns.min_head_m
@@ -253,6 +261,7 @@ class StateSolver:
 
     @contextmanager
     def _fire(self, project: Project, multiplier: float) -> Iterator[None]:
+        """Within the block, the project has the state's fire flow, if any, and fixed demands."""
         fire = self.state.fire
         if fire is None:
             yield

@@ -46,7 +46,10 @@ def station_limits(
     pumps: Sequence[str],
     out_of_service: bool,
 ) -> StationLimits:
-    """`meter`, `inlet` and `pumps` are the station's IDs in the exported model."""
+    """A station's limits in the form that the audit checks.
+
+    `meter`, `inlet` and `pumps` are the station's IDs in the exported model.
+    """
     study, name = options.study, options.stations[station]
     keys, model = study.station(name), options.model[option]
     max_lps = math.inf if keys.max_flow is None else keys.max_flow

@@ -121,7 +121,7 @@ def max_pumps(curve: PumpCurve, limits: OperatingLimits, duty: Duty) -> int:
 
 @kernel
 def needs_pumping(duty: Duty) -> bool:
-    """With no flow nothing runs, and with no lift the water passes by gravity."""
+    """Whether a duty has both flow and lift. With no lift the water passes by gravity."""
     return duty.flow_lps > 0 and duty.lift_m > 0
 
 

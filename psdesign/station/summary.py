@@ -55,6 +55,7 @@ def describe_station(
 
 
 def _pump_info(options: StationOptions, option: int) -> PumpInfo | None:
+    """An option's pump and motor as a result stores them; None where it is not built."""
     if option == NOT_BUILT:
         return None
     model, study = options.catalog.models[options.model[option]], options.study

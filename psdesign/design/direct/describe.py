@@ -28,6 +28,7 @@ from psdesign.units import DAY_S, HOUR_S, clock
 
 
 def period_info(network: Network, scenario: Scenario, period: Period) -> PeriodInfo:
+    """A period as a result stores it."""
     return PeriodInfo(
         scenario=scenario.name,
         start_s=period.start_s,

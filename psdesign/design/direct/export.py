@@ -66,9 +66,10 @@ def export_scenario(
     accuracy: float,
     pinned: Sequence[tuple[LinkState, ...]] | None = None,
 ) -> Exported:
-    """`settings` has a row for each period and for the closing instant.
+    """The user's model with the stations built in, and run by the clock through one scenario.
 
-    `pinned` gives, likewise, link states that take the place of the user's controls on those links.
+    `settings` has a row for each period and for the closing instant. `pinned` gives, likewise, link
+    states that take the place of the user's controls on those links.
     """
     network = system.library.timelines[scenario.timeline].network
     periods = [period for period in (*scenario.periods, scenario.closing) if period]
@@ -119,6 +120,7 @@ def export_scenario(
 
 
 def _states(station: Installed, equipment: Equipment, setting: Setting) -> list[LinkState]:
+    """The states of a station's pumps, throttling meter and bypass that give this setting."""
     fixed, variable = (
         sum(g.fixed for g in equipment.groups),
         sum(g.variable for g in equipment.groups),

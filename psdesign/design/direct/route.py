@@ -62,6 +62,10 @@ class DirectRoute:
             yield audited
 
     def findings(self, chosen: AuditedDesign) -> Findings:
+        """The claim, proof and comparisons for `chosen`, which is the latest candidate.
+
+        It also adds the notices of the search and of the export to `notices`.
+        """
         assert self._last
         (solution, export_notices), result = self._last, self._result
         options, comparisons, grid = self._problem.options, self._comparisons, self._search.grid
@@ -105,6 +109,7 @@ class DirectRoute:
         return findings
 
     def refusal(self, nearest_miss: AuditedDesign, path: Path) -> str:
+        """The message for when no candidate passes the audit. `path` holds the nearest miss."""
         failure = first_failure(nearest_miss.exports)
         assert failure
         faults = describe_failures(failure.audit, self._request.study.units)

@@ -59,6 +59,7 @@ def sensitivity(
 
 
 def _changed_problem(base: DirectProblem, change: Change) -> DirectProblem:
+    """The problem with its demand, energy price or interest rate moved."""
     scenarios: Sequence[Scenario] = base.scenarios
     if change.parameter == "demand":
         scenarios = base.system.library.of_study(change.demand_factor)
@@ -69,7 +70,10 @@ def _changed_problem(base: DirectProblem, change: Change) -> DirectProblem:
 def _assess(
     change: Change, changed: DirectSearch, designs: list[Design], known: Sequence[Solution]
 ) -> Assessment:
-    """`changed` searches the problem with this change, and `designs` are the best on its maps."""
+    """The cost of the chosen design, `known[0]`, and the best design, with one input moved.
+
+    `changed` searches the problem with this change, and `designs` are the best on its maps.
+    """
     chosen, result = known[0].design, SearchResult([])
     if change.parameter == "demand":
         result.add(changed.operate([chosen, *designs]))

@@ -120,6 +120,7 @@ class _ScenarioExport:
         return np.pad(supply <= 0, ((0, 0), (0, 1)))[:, zones]
 
     def _criteria(self) -> Criteria:
+        """This scenario's limits in the form that the audit checks."""
         system, scenario, options = self._system, self._scenario, self._operation.problem.options
         network, state = system.network, system.library.states[self._periods[0].state]
         junctions = JunctionLimits(

@@ -100,9 +100,10 @@ def _takes_status(link: Tokens, status: str) -> bool:
 
 
 def _constant_power_as_curves(text: InpText, units: Units) -> Iterator[str]:
-    """In SI units EPANET 2.3.5 runs a constant-power pump at 1.341 times its power; 2.2 does not.
+    """In SI units, give each constant-power pump a head curve of that power, with a warning.
 
-    A head curve of that power means the same in both.
+    EPANET 2.3.5 runs such a pump at 1.341 times its power, and 2.2 does not. A head curve means the
+    same in both.
     """
 
     def with_curve(tokens: Tokens) -> list[Field] | None:
@@ -134,6 +135,7 @@ def is_fixed_head(tank: Tokens) -> bool:
 
 
 def _tanks_without_diameter(text: InpText, units: Units) -> Iterator[str]:
+    """A warning for each tank of no diameter, which EPANET takes for a fixed head."""
     for row in text.rows("TANKS"):
         if is_fixed_head(row.tokens) and all(map(is_number, row.tokens[1:3])):
             head = sum(map(float, row.tokens[1:3]))
@@ -169,6 +171,7 @@ def check_volume_curves(text: InpText) -> None:
 
 
 def _pressure_units_of_2_3(text: InpText, units: Units) -> Iterator[str]:
+    """A warning where only EPANET 2.3 reads this pressure unit with this flow unit."""
     if units.pressure not in (("PSI",) if units.us else ("METERS", "KPA")):
         yield (
             f"{text.path.name} has pressures in {units.label('pressure')} with flows in "
@@ -183,7 +186,7 @@ def _has_emitters(text: InpText) -> bool:
 
 
 def _emitters_in_kpa(text: InpText, units: Units) -> Iterator[str]:
-    """In SI units EPANET 2.3 takes an emitter's coefficient per metre, and 2.2 per kPa."""
+    """A warning of emitters in kPa: EPANET 2.3 takes their coefficients per metre, 2.2 per kPa."""
     if not units.us and units.pressure == "KPA" and _has_emitters(text):
         yield (
             f"{text.path.name} has emitters and pressures in kPa. EPANET 2.3 takes their "

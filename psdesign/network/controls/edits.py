@@ -87,6 +87,11 @@ def start_later(text: InpText, begin_s: int, states: Iterable[LinkState]) -> Non
 
 
 def _earlier(line: Line, by_s: int, is_rule: bool) -> Line:
+    """A timed control, or a rule's test of elapsed time, moved `by_s` earlier.
+
+    If that is before the start, a control is set aside, and a test becomes always true or always
+    false.
+    """
     at = 4 if is_rule else 5
     time_s = _seconds(*line.tokens[at : at + 2]) - by_s
     if time_s >= 0:

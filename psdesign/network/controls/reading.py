@@ -70,6 +70,7 @@ def read_controls(text: InpText) -> list[Control]:
 
 
 def _simple_control(line: Line) -> Control:
+    """Parse a line of [CONTROLS]."""
     tokens = line.tokens
     if starts_with(tokens[4:], "TIME"):
         condition = Condition("elapsed time", "", _words(tokens[4:]), line)
@@ -82,6 +83,7 @@ def _simple_control(line: Line) -> Control:
 
 
 def _rules(text: InpText) -> Iterator[Control]:
+    """Parse each rule in [RULES]."""
     for lines in rule_lines(text):
         rule = Control(" ".join(lines[0].tokens), True, [], [], [], lines)
         branch = None
@@ -97,6 +99,7 @@ def _rules(text: InpText) -> Iterator[Control]:
 
 
 def _premise(line: Line) -> Condition:
+    """Parse one of a rule's IF, AND or OR conditions."""
     tokens = line.tokens
     if not starts_with(tokens[1:], "SYSTEM"):
         words = (*_words(tokens[:1]), tokens[2], *_words(tokens[3:]))

@@ -37,6 +37,7 @@ class _AnnealingMutation(Mutation):
     def _do(
         self, problem: Problem, X: Floats, random_state: np.random.Generator, **_: Any
     ) -> Floats:
+        """pymoo's hook: make one or more random moves in each timetable, a row of `X`."""
         tables = X.astype(float).reshape(len(X), HOURS, -1)
         for table in tables:
             for _move in range(random_state.geometric(0.6)):

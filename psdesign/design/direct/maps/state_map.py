@@ -28,6 +28,7 @@ class StateMap:
 
     @classmethod
     def join(cls, parts: list[Self]) -> Self:
+        """One map of all the parts' splits, in order."""
         return cls(
             Setpoints.join([part.points for part in parts]),
             np.concatenate([part.solved for part in parts]),

@@ -1,8 +1,8 @@
 """Interpolation between solved splits, by cubic radial basis functions with a quadratic trend.
 
 SciPy's RBFInterpolator gives the same values to 1e-8, but raises LinAlgError where the centres lie
-in a plane, as they do when only the splits with some station at rest have a solution. It also takes
-1.1 to 1.5 times as long at the sizes met here: `python scripts/bench_maps.py interpolation`.
+in a plane, as they do when only the splits with some station at rest have a solution. The two take
+about as long at the sizes met here: `python scripts/bench_maps.py interpolation`.
 """
 
 import numpy as np
