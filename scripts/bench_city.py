@@ -1,8 +1,9 @@
 """The whole job on a synthetic city, beside the paper's way; and how it grows.
 
-python scripts/bench_city.py [speed] [growth]
+python scripts/bench_city.py [speed] [audit] [growth]
 
-Each job is a fresh process with no cached maps. It needs the `test` extra, for psutil.
+Each job starts with no cached maps, and is a fresh process except in `audit`.
+It needs the `test` extra, for psutil.
 """
 
 import contextlib
@@ -11,8 +12,12 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from pkgutil import resolve_name
+from unittest import mock
 
 import numpy as np
 import psutil
@@ -21,7 +26,18 @@ from make_catalog import catalog
 from make_network import CITY, TOWN, NetworkSpec, network
 from paper_way import Genetic
 
+import psdesign
+
 LEAN = ("--no-report", "--no-sensitivity")
+# The calls by which a design for direct supply enters the audit. None of them calls another.
+AUDIT_CALLS = {
+    "psdesign.design.direct.verification.simulate": "EPANET run",
+    "psdesign.audit.export_audit.Audit.of": "checks",
+    "psdesign.audit.export_audit.Audit.against_plan": "checks",
+    "psdesign.audit.export_audit.Audit.compared_with": "comparison",
+    "psdesign.design.result.verification": "checks",
+    "psdesign.api.optimise.with_sense_checks": "checks",
+}
 
 
 @dataclass
@@ -115,6 +131,41 @@ def speed(folder: Path) -> None:
         row(stage, *(f"{own.get(stage, 0):.2f}" for own in profiles.values()))
 
 
+def _time_in_audit(study: Path, lean: bool) -> tuple[Counter[str], float]:
+    """The seconds in each part of the audit, and in the whole job, run in this process."""
+    seconds: Counter[str] = Counter()
+
+    def counted(function: Callable[..., object], part: str) -> Callable[..., object]:
+        def call(*arguments: object, **keywords: object) -> object:
+            answer, taken = timed(function, *arguments, **keywords)
+            seconds[part] += taken
+            return answer
+
+        return call
+
+    out = tempfile.mkdtemp(dir=study.parent)
+    with contextlib.ExitStack() as patches:
+        for name, part in AUDIT_CALLS.items():
+            patches.enter_context(mock.patch(name, counted(resolve_name(name), part)))
+        _, whole = timed(
+            psdesign.optimise, study, out=out, maps=out, report=not lean, sensitivity=not lean
+        )
+    return seconds, whole
+
+
+def audit(folder: Path) -> None:
+    """The audit's share of a job, both timed in one run. Python's start-up is in neither."""
+    _time_in_audit(study_for(folder, TOWN), lean=False)  # so that nothing is left to load
+    parts = list(dict.fromkeys(AUDIT_CALLS.values()))
+    header("city", "job", *(f"{part} (s)" for part in parts), "whole job (s)", "audit's share")
+    for name, zones in (("one pattern", 1), ("zoned", 5)):
+        study = study_for(folder, replace(CITY, zones=zones))
+        for kind, lean in (("design alone", True), ("default", False)):
+            seconds, whole = _time_in_audit(study, lean)
+            times = (f"{seconds[part]:.2f}" for part in parts)
+            row(name, kind, *times, f"{whole:.1f}", f"{seconds.total() / whole:.1%}")
+
+
 def _solve_ms(study: Path) -> float:
     genetic = Genetic.of(study, study.parent)
     solver = genetic.problem.system.solver(genetic.problem.rep_periods[0].state)
@@ -151,4 +202,4 @@ def growth(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    run_parts({"speed": speed, "growth": growth})
+    run_parts({"speed": speed, "audit": audit, "growth": growth})
