@@ -1,6 +1,6 @@
 """Scheduling: the known cases, the methods side by side, and the evaluator's speed.
 
-python scripts/bench_schedule.py [cases] [towns] [methods] [evaluator] [free-water]
+python scripts/bench_schedule.py [cases] [starts] [towns] [methods] [evaluator] [free-water]
 """
 
 import warnings
@@ -20,10 +20,12 @@ from psdesign.scheduling.day import DayProblem, ScoredTimetable
 from psdesign.scheduling.existing_pumps import existing_pumps_model, with_pumps_freed
 from psdesign.scheduling.levelling import stored_m3
 from psdesign.scheduling.model import ScheduleModel
+from psdesign.scheduling.optimisers import beam
 from psdesign.scheduling.optimisers.nchba import honey_badgers
 from psdesign.scheduling.optimisers.search import Effort, search, simple_timetables
 from psdesign.scheduling.simulated_run import SimulatedRun
 from psdesign.scheduling.simulation_inputs import first_day
+from psdesign.scheduling.switching import UNLIMITED
 from psdesign.simulation import run_state, stepping
 from psdesign.work import Clock, Work
 
@@ -44,6 +46,41 @@ def cases(folder: Path) -> None:
             *(f"{pick(costs):,.2f}" for pick in (np.median, min, max)),
             f"{np.median(times):.0f}",
         )
+
+
+def _least_by_enumeration(day: DayProblem) -> float:
+    """The least cost of all counts of running pumps in each hour, for one group of alike pumps.
+
+    It is the beam's own step with nothing thinned out, so it is for tight limits on starts only.
+    """
+    shape, counts = (1, day.pumps), np.arange(day.pumps + 1).reshape(1, -1, 1)
+    left, held_s = np.full(shape, 2 * day.rules.max_starts), np.full(shape, UNLIMITED)
+    nodes = beam._Nodes(day.first[None].copy(), np.zeros(shape), left, held_s, np.zeros(1, int))
+    choices, idle = beam.Neighbourhood(counts, np.ones(counts.shape)), simple_timetables(day)[2]
+    with day.opened() as evaluator:
+        scratch = run_state.start(evaluator.project, day.inputs)
+        for hour in range(day.hours):
+            block = run_state.Timetable(idle.edges_s[hour : hour + 2], idle.speeds[hour : hour + 1])
+            grown = beam._extend_all(evaluator, nodes, block, choices, scratch, Clock())
+            assert grown
+            alive = grown.parent >= 0
+            alive[alive] = grown.state[alive, run_state.VIOLATION] == 0
+            nodes = beam._Nodes._make(column[alive] for column in grown)
+    return float(nodes.state[:, run_state.COST].min())
+
+
+def starts(folder: Path) -> None:
+    """Anytown with fewer starts: as psdesign poses it, and with tanks free to touch bottom."""
+    header("starts", "psdesign", "by enumeration", "tanks may touch bottom")
+    day = opened(shared("cases/anytown_modified.toml"))[1]
+    heads = day.inputs.tank_heads.copy()
+    heads[:, [run_state.EARLY_LOW, run_state.LOW]] = -np.inf
+    for limit in (1, 2):
+        strict = replace(day, rules=day.rules._replace(max_starts=limit))
+        loose = replace(strict, inputs=day.inputs._replace(tank_heads=heads))
+        found = [f"{_solved(each, 'auto', 0, 40_000).cost:,.0f}" for each in (strict, loose)]
+        least = f"{_least_by_enumeration(strict):,.0f}" if limit == 1 else ""
+        row(str(limit), found[0], least, found[1])
 
 
 def towns(folder: Path) -> None:
@@ -204,6 +241,7 @@ if __name__ == "__main__":
     run_parts(
         {
             "cases": cases,
+            "starts": starts,
             "towns": towns,
             "methods": methods,
             "evaluator": evaluator,

@@ -5,12 +5,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from psdesign.audit.acceptance import Export, first_passing, keep_nearest_miss
 from psdesign.audit.export_audit import Audit, UserModel, verification
 from psdesign.audit.failures import dry_tanks, replaced_warning
 from psdesign.errors import InfeasibleError, InputError, some
+from psdesign.inputs.study.reader import Study
 from psdesign.network.advice import efficiency_warnings, supply_warnings, tariff_warnings
 from psdesign.network.source import Source
 from psdesign.network.tariffs import DEFAULT_TARIFF
@@ -26,19 +25,23 @@ from psdesign.scheduling.levelling import starved_reservoirs
 from psdesign.scheduling.model import ScheduleModel
 from psdesign.scheduling.nearest_miss import explain
 from psdesign.scheduling.optimisers.search import Effort, simple_timetables
+from psdesign.scheduling.own_controls import (
+    copy_of_controls,
+    lower_tanks_warning,
+    standing_pumps,
+    with_todays_end_levels,
+)
 from psdesign.scheduling.planning import ScheduledDays, cheapest, fewest_starts
 from psdesign.scheduling.simulated_run import SimulatedRun
 from psdesign.scheduling.simulation_inputs import first_day
-from psdesign.scheduling.switching import pump_switching
 from psdesign.scheduling.tank_bands import tank_bands, with_headroom
 from psdesign.scheduling.tradeoffs.leakage import zone_nodes
 from psdesign.scheduling.tradeoffs.rank_front import weights_of
-from psdesign.simulation.run_state import Timetable
 from psdesign.units import DAY_S
 from psdesign.work import Work
 
 _LEAST_COST_SHARE = 0.35  # of the effort, where a front follows
-_SHORTEST_SPELL_S = 600  # controls that start or stop a motor sooner than this are not copied
+_PATIENCE = 0.5  # of the time, after which a search with nothing feasible gives way to eased limits
 _MAIN, _FEWEST = "schedule.inp", "schedule-fewest-starts.inp"
 
 
@@ -54,9 +57,19 @@ class ScheduleOutput:
 class _Audited(NamedTuple):
     run: SimulatedRun
     audit: Audit
+    as_today: bool = False  # it is a copy of what the model's own controls do
 
     def exports(self) -> dict[str, Export]:
         return {_MAIN: Export(self.run.text, self.audit)}
+
+
+class _Resort(NamedTuple):
+    """Looser limits on the tanks."""
+
+    study: Study  # with the eased end levels
+    warning: Notice | None  # of the tanks that begin full
+    as_today: bool = False  # tanks may end where the model's own controls leave them
+    may_empty: bool = False
 
 
 class ScheduleJob:
@@ -76,6 +89,16 @@ class ScheduleJob:
                 "`psdesign optimise`."
             )
         model, self._set_aside = with_pumps_freed(self._today.model, names)
+        self._standing = standing_pumps(self._today, model)
+        others = [name for name in names if all(name not in each.ids for each in self._standing)]
+        if self._standing and others and listed is None:
+            self._notices += (
+                Notice("controls", f"{each.reason} So it is left as the model runs it.")
+                for each in self._standing
+            )
+            names, self._standing = others, []
+            model, self._set_aside = with_pumps_freed(self._today.model, names)
+        self._resort: _Resort | None = None  # the one that `_model` was eased by
         self._hint = describe.timetable_of_controls(self._today, names)
         typical = self._hint or simple_timetables(first_day(model))[0]
         self._model = model.with_solver_options(model.damping_for(typical))
@@ -92,7 +115,7 @@ class ScheduleJob:
             }
             if best.feasible and not work.clock.expired:
                 fewest = fewest_starts(self._model, best, effort, work)
-            run, audit = self._confirmed(sorted([best, fewest], key=ScheduledDays.rank))
+            confirmed = self._confirmed(sorted([best, fewest], key=ScheduledDays.rank))
             if settings.trades_off:
                 from psdesign.scheduling.tradeoffs.job import trace_front  # pymoo is slow to import
 
@@ -103,7 +126,7 @@ class ScheduleJob:
                 runs = {_MAIN: _Audited(run, run.full_audit(self._user, planned_cost))}
                 fields |= {"trade_offs": front, "evaluations": fields["evaluations"] + more}
             else:
-                runs = {_MAIN: self._as_today_if_cheaper(run) or _Audited(run, audit)}
+                runs = {_MAIN: self._as_today_if_cheaper(confirmed.run) or confirmed}
                 fewest_run = SimulatedRun(self._model, fewest.timetable, "Fewest starts")
                 fields["fewest_starts"] = _fewest_starts_record(
                     fewest_run, fewest_run.full_audit(self._user, None), runs
@@ -145,25 +168,55 @@ class ScheduleJob:
         return replace(effort.part(_LEAST_COST_SHARE), method="auto")
 
     def _cheapest(self, effort: Effort) -> ScheduledDays:
-        """As last resorts, tanks that begin full may end a little lower, then tanks may empty."""
-        network, study, resorts = self._model.network, self._study, []
-        best = cheapest(self._model, self._hint, effort, self._work)
-        if best.feasible:
-            return best
-        study, warning = with_headroom(network, study) or (study, None)
-        if warning:
-            resorts.append(tank_bands(network, study))
-        if network.tanks and study.keys.schedule.tanks_may_fill:
-            resorts.append(tank_bands(network, study, may_empty=True))
-        for bands in resorts:
-            looser = replace(self._model, bands=bands)
-            if (
-                found := cheapest(looser, best.timetable, effort.part(0.6, 3), self._work)
-            ).feasible:
-                self._model = looser
-                self._notices += filter(None, [warning])
-                return found
+        """The cheapest timetable, under the first of the `_resorts` that has one if need be.
+
+        Where the model's own controls keep a resort's limits, no looser one is tried.
+        """
+        work, resorts = self._work, self._resorts()
+        if effort.seconds and any(resort.as_today for resort in resorts):
+            effort = replace(effort, patience_s=_PATIENCE * effort.seconds)  # leave them some time
+        best = cheapest(self._model, self._hint, effort, work)
+        strict, start = self._model, best.timetable
+        for resort in [] if best.feasible else resorts:
+            if (resort.as_today or resort.may_empty) and self._as_today_if_cheaper(None):
+                break
+            bands = tank_bands(strict.network, resort.study, may_empty=resort.may_empty)
+            looser, part = replace(strict, bands=bands), effort.part(0.6, 3)
+            hint = self._hint if resort.as_today and not resort.may_empty else start
+            patience_s = None if resort.as_today or not part.patience_s else part.patience_s / 2
+            found = cheapest(looser, hint, replace(part, patience_s=patience_s), work)
+            # A refusal too should not blame the tanks for what they do today.
+            if found.feasible or (resort.as_today and not resort.may_empty):
+                self._model, self._resort, best = (
+                    looser,
+                    resort,
+                    min(found, best, key=ScheduledDays.rank),
+                )
+            if found.feasible:
+                break
         return best
+
+    def _resorts(self) -> list[_Resort]:
+        """Ever looser limits on the tanks, for when no schedule is found.
+
+        Those that begin full may end a little lower; then those that the model's own controls leave
+        lower may end there; and then tanks may empty.
+        """
+        network, resorts = self._model.network, []
+        study, warning = with_headroom(network, self._study) or (self._study, None)
+        if warning:
+            resorts.append(_Resort(study, warning))
+        if eased := with_todays_end_levels(self._today, self._model, study):
+            resorts.append(_Resort(eased, warning, as_today=True))
+        if network.tanks and study.keys.schedule.tanks_may_fill:
+            resorts.append(_Resort(eased or study, warning, as_today=bool(eased), may_empty=True))
+        return resorts
+
+    def _resort_warning(self, run: SimulatedRun) -> Notice | None:
+        """What the schedule's tanks were allowed beyond the usual limits."""
+        if self._resort and self._resort.as_today:
+            return lower_tanks_warning(run, tank_bands(run.model.network, self._study).end_m)
+        return self._resort.warning if self._resort else None
 
     def _confirmed(self, candidates: list[ScheduledDays]) -> _Audited:
         """The first whose exported file passes the audit, which has the last word."""
@@ -181,10 +234,25 @@ class ScheduleJob:
         nearest = refused or chosen
         assert nearest
         path = keep_nearest_miss(self._folder, nearest.exports()[_MAIN])
+        sentences = [explain(nearest.run, nearest.audit), f"That model is in {path}."]
+        if self._resort and self._resort.as_today:
+            sentences.append("Tanks were allowed to end as low as the model's controls leave them.")
+        sentences += [*(each.reason for each in self._standing), self._remedy()]
         raise InfeasibleError(
             f"No feasible schedule was found in {candidates[0].evaluations:,.0f} evaluations, "
-            f"which does not show that there is none. {explain(*nearest)} That model is in {path}. "
-            "Ease the limits, or allow more time."
+            f"which does not show that there is none. {' '.join(sentences)}"
+        )
+
+    def _remedy(self) -> str:
+        """The last sentence of a refusal."""
+        standing = {name for each in self._standing for name in each.ids}
+        if not standing:
+            return "Ease the limits, or allow more time."
+        if standing < set(self._model.tariffs):
+            return f"Leave {some(sorted(standing))} out of pumps under [schedule]."
+        return (
+            "The model has no other pump, so there is nothing to schedule unless that zone is "
+            "given a tank."
         )
 
     def _audited(self, planned: ScheduledDays) -> _Audited:
@@ -197,33 +265,30 @@ class ScheduleJob:
 
     def _as_today_if_cheaper(self, best: SimulatedRun | None) -> _Audited | None:
         """What the model's own controls do, as a schedule, if that passes and beats `best`."""
-        today, pumps = self._today, self._model.pumps
+        today = self._today
         dearer = best is not None and today.daily_cost >= best.daily_cost
-        if dearer or today.audit.failures or self._study.keys.schedule.trades_off:
+        copy = copy_of_controls(today, self._model)
+        if dearer or copy is None or self._study.keys.schedule.trades_off:
             return None
-        speeds = today.trace.speed(p.id for p in pumps)[:-1] / [p.top_speed for p in pumps]
-        spells_s = [pump_switching(today.trace.time_s, column, True)[1:] for column in speeds.T]
-        if np.min(spells_s) < _SHORTEST_SPELL_S:
-            return None
-        run = SimulatedRun(self._model, Timetable(today.trace.time_s, speeds), "Schedule")
+        run = SimulatedRun(self._model, copy, "Schedule")
         audit = run.full_audit(self._user, today.daily_cost)
         if audit.failures or (best and run.daily_cost >= best.daily_cost):
             return None
-        self._notices.append(
-            Notice(
-                "method",
-                "The search found nothing better than the model's own controls, so this schedule "
-                "switches the pumps when they do, and not on the hour.",
-            )
-        )
-        return _Audited(run, audit)
+        return _Audited(run, audit, as_today=True)
 
     def _output(self, audited: dict[str, _Audited], fields: dict[str, Any]) -> ScheduleOutput:
-        runs = {name: run for name, (run, _) in audited.items()}
+        runs = {name: each.run for name, each in audited.items()}
         run, model, settings = runs[_MAIN], self._model, self._study.keys.schedule
         fields, fragile = fields | describe.schedule_fields(run), describe.fine_step_warnings(run)
         what = "first in the ranking of the front" if settings.trades_off else "cheapest schedule"
-        audits = {name: audit for name, (_, audit) in audited.items()}
+        audits = {name: each.audit for name, each in audited.items()}
+        self._notices += filter(None, [self._resort_warning(run)])
+        if audited[_MAIN].as_today:
+            message = (
+                "The search found nothing better than the model's own controls, so this schedule "
+                "switches the pumps when they do, and not on the hour."
+            )
+            self._notices.append(Notice("method", message))
         fields |= {
             "method": settings.method,
             "claim": f"Not proven optimal: this is the {what} that the search found.",

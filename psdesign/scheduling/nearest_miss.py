@@ -98,8 +98,8 @@ def _lacks_supply(run: SimulatedRun) -> bool:
 
 
 def _level_advice(run: SimulatedRun) -> str | None:
-    """Advice for a run that fails only on the tanks' closing levels; otherwise None."""
-    if {check.code for check in run.audit.failures} != {"closing_level"}:
+    """Advice for a run that supplies everyone but leaves tanks too low; otherwise None."""
+    if _lacks_supply(run) or all(check.code != "closing_level" for check in run.audit.failures):
         return None
     model, closing = run.model, run.level_m[-1]
     shortfall = -stored_m3(run).sum() / max(model.supply_m3 * model.days, 1)

@@ -41,13 +41,15 @@ class Effort:
     runs: int  # tasks in a round
     evaluations: float | None  # in all
     seconds: float | None  # the time to use, where `evaluations` is None
+    patience_s: float | None = None  # of `seconds`, the time after which a fruitless search ends
 
     def part(self, share: float, *seed: int) -> "Effort":
         """This share of the budget, with `seed` appended for a separate random stream."""
-        evaluations, seconds = (
-            None if total is None else total * share for total in (self.evaluations, self.seconds)
+        evaluations, seconds, patience_s = (
+            None if total is None else total * share
+            for total in (self.evaluations, self.seconds, self.patience_s)
         )
-        return replace(self, seed=(*self.seed, *seed), evaluations=evaluations, seconds=seconds)
+        return Effort(self.method, (*self.seed, *seed), self.runs, evaluations, seconds, patience_s)
 
     def budget(self, day: DayProblem) -> float:
         """The evaluations to spend on this day: those given, or else an estimate from the time."""
@@ -105,6 +107,7 @@ def _run_rounds(day: DayProblem, found: Found, effort: Effort, work: Work, stage
     in_rounds = effort.method in ("auto", "beam")
     timed = effort.seconds is not None and effort.evaluations is None
     clock = work.clock.within(effort.seconds) if timed else work.clock
+    patience = clock.within(effort.patience_s) if timed and in_rounds else clock
     run_budget = effort.budget(day) / effort.runs
     max_rounds = (
         _LONG_ANNEAL_ROUNDS
@@ -123,10 +126,10 @@ def _run_rounds(day: DayProblem, found: Found, effort: Effort, work: Work, stage
             else number / rounds
         )
         work.tell(stage, round(100 * progress), 100)
-        before = found.best
+        before, limit = found.best, clock if found.best.feasible else patience
         task_budget = run_budget / rounds * (_IDLE_GROWTH**idle_rounds if timed else 1)
         tasks = [
-            (day, before, effort.method, task_budget, (*effort.seed, number, run), clock)
+            (day, before, effort.method, task_budget, (*effort.seed, number, run), limit)
             for run in range(effort.runs)
         ]
         for scored, evaluations in work.each(_run_method, tasks, remote=True):
@@ -139,7 +142,8 @@ def _run_rounds(day: DayProblem, found: Found, effort: Effort, work: Work, stage
             for new, old in zip(day.rank(found.best), day.rank(before), strict=True)
         )
         idle_rounds = 0 if gained else idle_rounds + 1
-        if clock.expired or idle_rounds >= _MAX_IDLE_ROUNDS + timed:
+        out_of_time = (clock if found.best.feasible else patience).expired
+        if out_of_time or idle_rounds >= _MAX_IDLE_ROUNDS + timed:
             break
 
 
