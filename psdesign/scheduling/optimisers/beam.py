@@ -31,6 +31,7 @@ from psdesign.work import Clock
 
 KEEP = -1  # in a neighbourhood: the group runs as in the timetable that is being improved
 _FINALISTS = 6  # timetables to simulate in full, since the best may break a limit at midnight
+_MAX_WIDENING = 3  # of the beam, where switching limits forbid most extensions; it bounds memory
 _CLOCK_CHECK_S = 0.1  # of compiled work between looks at the clock
 # Each pass draws one of each, and keeps only nodes that near to the best timetable's levels (as
 # a share of each tank's range) and to its cost (as a share of the day's).
@@ -240,7 +241,10 @@ def improve(
     rng: np.random.Generator,
     clock: Clock,
 ) -> ScoredTimetable:
-    """The best timetable that a beam of `width` nodes finds in the neighbourhood, or `best`."""
+    """The best timetable that a beam of `width` nodes finds in the neighbourhood, or `best`.
+
+    An extension that the switching limits forbid is not simulated, so the beam widens to match.
+    """
     day, timetable = evaluator.day, best.timetable
     inputs, limits, blocks = day.inputs, day.rules, len(neighbourhood.running)
     ticks, tanks = len(timetable.speeds) // blocks, slice(TALLIES, TALLIES + len(inputs.tank))
@@ -292,8 +296,9 @@ def improve(
                     np.abs(levels[viable] - levels[0]).max(axis=1, initial=0) <= level_window
                 ) & (merit <= merit[0] + cost_window * scale)
             order = viable[near][np.argsort(merit[near], kind="stable")]
+            room = round(width / max((nodes.parent >= 0).mean(), 1 / _MAX_WIDENING))
             while (
-                len(kept := _survivors(nodes, order, levels, cell_size, limits, width)) > width
+                len(kept := _survivors(nodes, order, levels, cell_size, limits, room)) > room
                 and cell_size < 2
             ):
                 cell_size *= 1.25
