@@ -11,9 +11,7 @@ from psdesign.api.provenance import network_info
 from psdesign.design.direct.describe import period_info, system_notices
 from psdesign.design.direct.maps.build import get_maps
 from psdesign.design.direct.maps.state_map import StateMap, highest_lift_m
-from psdesign.design.tanks.envelope import get_envelopes
-from psdesign.design.tanks.reach import reaches
-from psdesign.design.tanks.scenario_models import scenario_models
+from psdesign.design.tanks.preparation import prepare
 from psdesign.engine.pool import release_projects
 from psdesign.errors import InputError
 from psdesign.files import write_file
@@ -38,6 +36,7 @@ def build_maps(
     min_pressure: float | str | None = None,
     suction: str | None = None,
     tanks: str | None = None,
+    stations: str | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
@@ -54,6 +53,7 @@ def build_maps(
         min_pressure: The least pressure at consumers: in the network's units, or as "20 m".
         suction: "reservoir" to lift from each reservoir's head, or "ground".
         tanks: "closed" to study the network as direct supply, or "open".
+        stations: "all" to design every pumping station in the model, boosters too, or "sources".
         jobs: The cores to use; all of them by default.
         scheduler: The address of a Dask scheduler to send the work to.
         progress: Called in this thread with a stage's name, the steps done and the steps in all
@@ -72,6 +72,7 @@ def build_maps(
         "min_pressure": min_pressure,
         "suction": suction,
         "tanks": tanks,
+        "stations": stations,
     }
     opened = open_source(source, **flags)
     layout = find_layout(opened.network, opened.study)
@@ -86,9 +87,8 @@ def build_maps(
 
 
 def _envelopes(opened: Source, layout: Layout, folder: Path, work: Work) -> MapsResult:
-    scenarios = scenario_models(opened.study, opened.network, layout)
-    reach = reaches(scenarios[0].model.network, layout)
-    envelopes, path, solves = get_envelopes(scenarios, reach, layout.ids, folder, work)
+    prepared = prepare(opened.study, opened.network, layout, folder, work)
+    envelopes, path, solves = prepared.envelopes, prepared.path, prepared.envelope_solves
     return MapsResult(
         path=path,
         network=network_info(opened),
@@ -160,7 +160,7 @@ def last_source(folder: Path) -> tuple[Path, dict[str, Any]]:
         last = json.loads((folder / _LAST).read_bytes())
         flags = {
             name: last["flags"].get(name)
-            for name in ("flow_step", "min_pressure", "suction", "tanks")
+            for name in ("flow_step", "min_pressure", "suction", "tanks", "stations")
         }
         return Path(last["source"]), flags
     except (OSError, ValueError, KeyError, TypeError, AttributeError):

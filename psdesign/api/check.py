@@ -49,6 +49,7 @@ def check(
     min_pressure: float | str | None = None,
     suction: str | None = None,
     tanks: str | None = None,
+    stations: str | None = None,
     progress: Progress | None = None,
 ) -> CheckResult:
     """Say how a network or study is understood, and all that is wrong with it. Nothing is written.
@@ -62,6 +63,7 @@ def check(
         min_pressure: The least pressure at consumers: in the network's units, or as "20 m".
         suction: "reservoir" to lift from each reservoir's head, or "ground".
         tanks: "closed" to study the network as direct supply, or "open".
+        stations: "all" to design every pumping station in the model, boosters too, or "sources".
         progress: Called in this thread with a stage's name, the steps done and the steps in all
             (0 where that is unknown).
 
@@ -81,6 +83,7 @@ def check(
         "min_pressure": min_pressure,
         "suction": suction,
         "tanks": tanks,
+        "stations": stations,
     }
     opened = checker.open(path, named.get("network", path), catalog_path, flags)
     try:

@@ -53,6 +53,7 @@ def optimise(
     min_pressure: float | str | None = None,
     suction: str | None = None,
     tanks: str | None = None,
+    stations: str | None = None,
     seed: int | None = None,
     jobs: int | None = None,
     time_limit: float | None = None,
@@ -79,6 +80,7 @@ def optimise(
         min_pressure: The least pressure at consumers: in the network's units, or as "20 m".
         suction: "reservoir" to lift from each reservoir's head, or "ground".
         tanks: "closed" to study the network as direct supply, or "open".
+        stations: "all" to design every pumping station in the model, boosters too, or "sources".
         seed: The seed of the search.
         jobs: The cores to use; all of them by default.
         time_limit: Seconds after which the job ends with its best answer.
@@ -105,6 +107,7 @@ def optimise(
         "min_pressure": min_pressure,
         "suction": suction,
         "tanks": tanks,
+        "stations": stations,
     }
     notes = []
     if source is None:
@@ -134,6 +137,7 @@ def evaluate(
     min_pressure: float | str | None = None,
     suction: str | None = None,
     tanks: str | None = None,
+    stations: str | None = None,
     seed: int | None = None,
     jobs: int | None = None,
     time_limit: float | None = None,
@@ -159,6 +163,7 @@ def evaluate(
         min_pressure: The least pressure at consumers: in the network's units, or as "20 m".
         suction: "reservoir" to lift from each reservoir's head, or "ground".
         tanks: "closed" to study the network as direct supply, or "open".
+        stations: "all" to design every pumping station in the model, boosters too, or "sources".
         seed: The seed of the search.
         jobs: The cores to use; all of them by default.
         time_limit: Seconds after which the job ends with its best answer.
@@ -183,6 +188,7 @@ def evaluate(
         "min_pressure": min_pressure,
         "suction": suction,
         "tanks": tanks,
+        "stations": stations,
     }
     searching = {"method": method, "seed": seed, "time_limit": time_limit}
     call = _Call(

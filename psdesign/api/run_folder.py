@@ -67,6 +67,8 @@ def _earlier_files(folder: Path) -> list[Path]:
     try:
         earlier = json.loads((folder / RESULT_FILE).read_bytes())
         names = [*earlier["verification"]["files"].values(), *REPORT_FILES]
+        if (earlier.get("storage") or {}).get("controls"):
+            names.append(earlier["storage"]["controls"]["file"])
         if earlier["kind"] == "schedule":
             names += [name.replace(".inp", ".csv") for name in names] + ["front.csv", "ranking.csv"]
         if earlier.get("trade_offs"):

@@ -15,7 +15,8 @@ def schedule_files(runs: Mapping[str, SimulatedRun], front: TradeOffs | None) ->
     files = {}
     for name, run in runs.items():
         files[name] = run.text.to_bytes()
-        files[name.removesuffix(".inp") + ".csv"] = _switch_times(run)
+        if run.timetable:
+            files[name.removesuffix(".inp") + ".csv"] = _switch_times(run)
     if front:
         points = front.front
         files["front.csv"] = csv_bytes(

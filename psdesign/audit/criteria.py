@@ -22,6 +22,7 @@ from psdesign.results.common import Check
 from psdesign.units import DAY_S, HOUR_S
 
 CUT_OFF_M = 1000.0  # a consumer with no supply shows a head further below the ground than this
+MAX_STARTS_AN_HOUR = 4  # on level controls; the usual limit for a large motor
 _MOTOR_TOLERANCE = 0.01
 
 _MIN_PRESSURE = Criterion("min_pressure", "Least pressure", "pressure", "at least")
@@ -30,12 +31,15 @@ _SUCTION = Criterion("suction", "Suction pressure of a booster", "pressure", "at
 _CUT_OFF = Criterion("cut_off", "Cut off from supply", "count", "at most")
 _LEVEL = Criterion("tank_level", "Tank level", "length", "at least")
 _CLOSING_LEVEL = Criterion("closing_level", "Closing tank level", "length", "at least")
+_FALL = Criterion("tank_falling", "Fall of a tank after settling", "share", "at most")
+_HOURLY_STARTS = Criterion("starts", "Starts in an hour", "count", "at most")
 _PUMP_FLOW = Criterion("pump_flow", "Flow of a running pump", "flow", "at least")
 _STARTS = Criterion("starts", "Starts in a day", "count", "at most")
 _RUN = Criterion("shortest_run", "Shortest run", "hours", "at least")
 _REST = Criterion("shortest_rest", "Shortest rest", "hours", "at least")
 _MIN_FLOW = Criterion("station_flow", "least flow", "flow", "at least")
 _MAX_FLOW = Criterion("station_flow", "greatest flow", "flow", "at most")
+_MEAN_FLOW = Criterion("station_flow", "mean flow", "flow", "at least")
 _ALLOWED = Criterion("allowed_range", "share of best-efficiency flow, allowed", "share", "")
 _PREFERRED = Criterion("preferred_range", "share of best-efficiency flow, preferred", "share", "")
 _SPEED = Criterion("speed", "speed", "share", "at least")
@@ -62,6 +66,7 @@ class TankLimits(NamedTuple):
     max_m: Floats
     closing_m: Floats
     recovery_s: int
+    max_fall: Floats  # of its range, from the first half of a settled run to the second
 
 
 class PumpLimits(NamedTuple):
@@ -83,6 +88,7 @@ class StationLimits(NamedTuple):
     model: PumpModel | None
     motor_kw: float
     npsh_datum_m: float | None  # available NPSH is the head at the inlet less this
+    min_mean_lps: float = 0.0  # over the run
 
 
 @dataclass(frozen=True)
@@ -98,6 +104,7 @@ class Criteria:
     pumps: Sequence[PumpLimits] = ()
     switching: ScheduleKeys | None = None
     stations: Sequence[StationLimits] = ()
+    settle_s: int = 0  # nothing is checked before this time, and no tank may be falling after it
 
     @property
     def new_pumps(self) -> dict[str, PumpModel]:
@@ -107,13 +114,13 @@ class Criteria:
 def criteria_checks(trace: Trace, checker: Checker, criteria: Criteria) -> Iterator[Check]:
     """Check a run against each of the study's limits that applies to it."""
     if criteria.tanks:
-        yield from _tank_checks(trace, checker, criteria.tanks)
+        yield from _tank_checks(trace, checker, criteria.tanks, criteria.settle_s > 0)
     yield from _pressure_checks(trace, checker, criteria.junctions)
     if criteria.pumps:
         yield from _pump_flow_checks(trace, checker, criteria.pumps)
     if criteria.pumps and criteria.switching and len(trace.time_s) > 1:
         ids = [pump.id for pump in criteria.pumps]
-        yield from _switching_checks(trace, checker, ids, criteria.switching)
+        yield from _switching_checks(trace, checker, ids, criteria.switching, criteria.settle_s > 0)
     total_lps = trace.flow_lps(station.meter for station in criteria.stations).clip(0).sum(axis=1)
     for station in criteria.stations:
         slack_lps = FLOW_TOLERANCE * total_lps.max() + 1e-3
@@ -141,7 +148,9 @@ def _pressure_checks(trace: Trace, checker: Checker, limits: JunctionLimits) -> 
         yield from checker.worst(_CUT_OFF, 0, np.where(cut_off, 1.0, np.nan), 0, ids)
 
 
-def _tank_checks(trace: Trace, checker: Checker, limits: TankLimits) -> Iterator[Check]:
+def _tank_checks(
+    trace: Trace, checker: Checker, limits: TankLimits, settled: bool
+) -> Iterator[Check]:
     # Rounded, so that of the steps at which a tank stands empty or full, the first is named.
     level_m, ids = trace.pressure_m(limits.ids).round(5), limits.ids
     recovering = (trace.time_s < limits.recovery_s)[:, None]
@@ -150,8 +159,31 @@ def _tank_checks(trace: Trace, checker: Checker, limits: TankLimits) -> Iterator
         np.where(recovering, np.maximum(limits.max_m, level_m[0]), limits.max_m),
     )
     yield from checker.within(_LEVEL, ends, level_m, LEVEL_TOLERANCE_M, ids)
-    closing = np.where(trace.time_s[:, None] == trace.model.timing.duration_s, level_m, np.nan)
+    at_end = trace.time_s % DAY_S == 0 if settled else trace.time_s == trace.model.timing.duration_s
+    closing = np.where(at_end[:, None], level_m, np.nan)
     yield from checker.worst(_CLOSING_LEVEL, limits.closing_m, closing, LEVEL_TOLERANCE_M, ids)
+    if settled and trace.complete:
+        fall = _fall(trace, ids)
+        yield from checker.worst(_FALL, limits.max_fall, fall, 0, ids)
+
+
+def _fall(trace: Trace, tanks: Sequence[str]) -> Floats:
+    """How far each tank's whole swing has moved down between the two halves of the run.
+
+    It is the lesser of the drops in its lowest and its highest level, as a share of its range.
+    """
+    time_s, metres = trace.time_s, trace.model.units.size("length")
+    halfway_s = time_s[0] + DAY_S * np.ceil((time_s[-1] - time_s[0]) / DAY_S / 2)
+    falls = []
+    for name, level_m in zip(tanks, trace.pressure_m(tanks).T, strict=True):
+        before, after, tank = (
+            level_m[time_s <= halfway_s],
+            level_m[time_s >= halfway_s],
+            trace.model.tanks[name],
+        )
+        drop_m = min(before.min() - after.min(), before.max() - after.max())
+        falls.append(drop_m / max((tank.highest - tank.lowest) * metres, 0.01))
+    return np.array(falls)
 
 
 def _running_speeds(trace: Trace, pumps: Sequence[str]) -> Floats:
@@ -177,17 +209,39 @@ def _pump_flow_checks(
 
 
 def _switching_checks(
-    trace: Trace, checker: Checker, pumps: Sequence[str], rules: ScheduleKeys
+    trace: Trace, checker: Checker, pumps: Sequence[str], rules: ScheduleKeys, settled: bool
 ) -> Iterator[Check]:
     repeats = trace.model.timing.duration_s == DAY_S
     running = (trace.speed(pumps)[:-1] > 0).T
-    starts, run_h, rest_h = np.array([_switching(trace.time_s, on, repeats) for on in running]).T
+    if settled:
+        table = np.array([_settled_switching(trace.time_s, on) for on in running])
+        starts, run_h, rest_h, hourly = table.T
+        yield from checker.worst(_HOURLY_STARTS, MAX_STARTS_AN_HOUR, hourly, 0, pumps)
+    else:
+        starts, run_h, rest_h = np.array(
+            [_switching(trace.time_s, on, repeats) for on in running]
+        ).T
     if rules.max_starts is not None:
         yield from checker.worst(_STARTS, rules.max_starts, starts, 0, pumps)
     if rules.min_run_hours:
         yield from checker.worst(_RUN, rules.min_run_hours, run_h, 1e-3, pumps)
     if rules.min_rest_hours:
         yield from checker.worst(_REST, rules.min_rest_hours, rest_h, 1e-3, pumps)
+
+
+def _settled_switching(time_s: Ints, on: Flags) -> tuple[float, float, float, float]:
+    """A pump's most starts in a day, shortest run and rest in hours, and most starts in an hour.
+
+    The spells at either end of the steps are cut short, and do not count.
+    """
+    switched = np.flatnonzero(np.diff(on)) + 1
+    starts_s = time_s[switched][on[switched]]
+    if not len(starts_s):
+        return 0.0, np.inf, np.inf, 0.0
+    hours, is_run = np.diff(time_s[switched]) / HOUR_S, on[switched[:-1]]
+    hourly = np.searchsorted(starts_s, starts_s + HOUR_S) - np.arange(len(starts_s))
+    run_h, rest_h = (hours[spells].min(initial=np.inf) for spells in (is_run, ~is_run))
+    return np.bincount(starts_s // DAY_S).max(), run_h, rest_h, hourly.max()
 
 
 def _switching(time_s: Ints, on: Flags, repeats: bool) -> tuple[float, float, float]:
@@ -213,6 +267,11 @@ def _station_flow_checks(
     flow_lps, (min_lps, max_lps) = trace.flow_lps([station.meter]), station.flow_lps
     pumping = (trace.flow_lps(station.pumps) > IDLE_LPS).any(axis=1, keepdims=True)
     supplied, names = np.where(pumping | (flow_lps > slack_lps), flow_lps, np.nan), [station.id]
+    if station.min_mean_lps:
+        mean_lps = trace.hours @ flow_lps / max(trace.hours.sum(), 1e-9)
+        yield from checker.worst(
+            _MEAN_FLOW.at(station.id), station.min_mean_lps, mean_lps, 1e-3, names
+        )
     if min_lps > 0:
         yield from checker.worst(_MIN_FLOW.at(station.id), min_lps, supplied, slack_lps, names)
     yield from checker.worst(_MAX_FLOW.at(station.id), max_lps, supplied, slack_lps, names)

@@ -106,20 +106,25 @@ def _nodes(user: Definition, export: Definition, intent: Intent) -> Iterator[Fin
     if closed.any():
         yield intended("tank", f"Tank {some(user.tanks)} is a plain junction.")
     else:
-        yield from _tanks(user, export)
+        yield from _tanks(user, export, intent)
     yield from _reservoirs(user, export, intent)
 
 
-def _tanks(user: Definition, export: Definition) -> Iterator[Finding]:
+def _tanks(user: Definition, export: Definition, intent: Intent) -> Iterator[Finding]:
     nudged = []
     for name, was in user.tanks.items():
         now = export.tanks[name]
+        if name in intent.opening_levels_m:
+            was = was._replace(opening=intent.opening_levels_m[name] / user.units.size("length"))
         moved = np.abs(np.subtract(now[:3], was[:3])).max()
         reshaped = _differs(was.volumes, now.volumes).any() or was.overflows != now.overflows
         if moved > _TANK_NUDGE or reshaped:
             yield fault("tank", f"tank {name} has other levels or another shape")
         elif moved > 1e-9:
             nudged.append(name)
+    if levels_m := intent.opening_levels_m:
+        levels = (f"{name} at {user.units.show(m, 'length', 1)}" for name, m in levels_m.items())
+        yield intended("tank", f"The run opens with tank {some(levels, 40)}.")
     if nudged:
         yield intended(
             "tank",

@@ -43,7 +43,8 @@ class Audit:
 
     @classmethod
     def of(cls, trace: Trace, criteria: Criteria) -> "Audit":
-        """Check the physics and the criteria."""
+        """Check the physics and the criteria, on the steps after any settling."""
+        trace = trace.since(criteria.settle_s)
         checker = Checker(criteria.scenario, trace.time_s, criteria.moment)
         physics = physics_checks(trace, checker, criteria.new_pumps)
         return cls(trace, criteria, (*physics, *criteria_checks(trace, checker, criteria)))

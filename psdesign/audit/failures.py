@@ -50,6 +50,8 @@ def _clause(check: Check, audit: Audit, units: Units) -> str | None:
             return f"tank {name} ends {short} lower than " + (
                 "it began" if began else f"its end level of {limit}"
             )
+        case "tank_falling":
+            return f"tank {name} is still falling after settling, by {value} of its range"
         case "water_made_up":
             return f"EPANET draws {value} of the demand from tank {name} while it is empty"
         case "water_lost":

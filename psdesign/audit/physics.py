@@ -36,7 +36,10 @@ def physics_checks(
     unexplained = unexplained_water_m3(trace) / max(daily_demand_m3(trace), 1.0)
     sealed = [np.nan if tank.overflows else 1.0 for tank in trace.model.tanks.values()]
     for criterion, shares in ((_MADE_UP, unexplained), (_LOST, -unexplained * sealed)):
-        so_far = shares.clip(0).cumsum(axis=0).round(6)
+        # A settled run is many days long, and each of them is held to the limit for one.
+        day = trace.time_s // DAY_S if trace.time_s[0] else np.zeros_like(trace.time_s)
+        days = np.split(shares.clip(0), np.flatnonzero(np.diff(day)) + 1)
+        so_far = np.vstack([part.cumsum(axis=0) for part in days]).round(6)
         yield from checker.worst(criterion, WATER_TOLERANCE, so_far, 0, tanks)
 
     pumps = list(trace.model.pumps)

@@ -43,6 +43,16 @@ class Trace:
     def hours(self) -> Floats:
         return self.length_s / HOUR_S
 
+    def since(self, time_s: int) -> "Trace":
+        """The steps from this time on; or the last alone, if the run ended sooner."""
+        first = min(int(np.searchsorted(self.time_s, time_s)), len(self.time_s) - 1)
+        flows, powers, speeds = (
+            {name: values[first:] for name, values in series.items()}
+            for series in (self._flows_lps, self._powers_kw, self._speeds)
+        )
+        steps = self.time_s[first:], self.balanced[first:], self.solved[first:]
+        return Trace(self.model, *steps, self._heads_m[first:], flows, powers, speeds)
+
     def head_m(self, nodes: Iterable[str]) -> Floats:
         return self._heads_m[:, [self.model.node_index[name] for name in nodes]]
 

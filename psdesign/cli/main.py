@@ -63,6 +63,10 @@ _hydraulics = _together(
         "--tanks", type=click.Choice(["open", "closed"]),
         help="closed: study the network as direct supply.",
     ),
+    click.option(
+        "--stations", type=click.Choice(["sources", "all"]),
+        help="all: design every pumping station in the model, boosters too.",
+    ),
     click.option("--flow-step", type=float, metavar="SHARE", help="The grid of splits, as 0.01."),
 )  # fmt: skip
 _maps = _folder("--maps", "maps", "The cache of maps.")

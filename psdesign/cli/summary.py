@@ -11,9 +11,13 @@ from rich.text import Text
 
 from psdesign.errors import some
 from psdesign.inputs.study.objectives import OBJECTIVES
+from psdesign.results.controls import Switch, operator_rows
 from psdesign.results.design import DesignResult
 from psdesign.results.inspection import CheckResult, MapsResult
 from psdesign.results.schedule import ScheduleResult
+from psdesign.units import Units
+
+_MAX_SWITCHES = 20
 
 
 def _console() -> Console:
@@ -115,6 +119,14 @@ def _show_design(result: DesignResult, out: Path | None) -> None:
             f"Demand charge  {result.annual_demand_charge:>12,.0f} {currency} a year "
             "(its rate is taken as per kW of peak per day)"
         )
+    if result.storage and (controls := result.storage.controls):
+        _show_switches(controls.switches, units)
+        if result.storage.operation == "timetable":
+            say(
+                "That annual cost is on a timetable. On these level controls it is "
+                f"{controls.annual_cost:,.0f} {currency} ({controls.file})."
+            )
+        say(controls.summary(currency))
     others = [
         *filter(None, [result.optimum]),
         *result.alternatives,
@@ -123,7 +135,9 @@ def _show_design(result: DesignResult, out: Path | None) -> None:
     if others:
         rows = [
             [
-                ("Baseline: " if other is result.baseline else "") + other.description,
+                ("Baseline: " if other is result.baseline else "")
+                + other.description
+                + ("" if other.meets_criteria else " (fails the criteria)"),
                 f"{other.annual_cost:,.0f}",
                 f"{other.extra_cost:+,.0f}",
                 f"{other.extra_cost / result.annual_cost:+.1%}" if result.annual_cost else "",
@@ -147,7 +161,8 @@ def _show_design(result: DesignResult, out: Path | None) -> None:
         + f"shaft energy {verification.epanet_shaft_kwh:,.1f} kWh against "
         f"{verification.stated_shaft_kwh:,.1f} stated.",
     )
-    written(out, *list(verification.files.values())[:1])
+    on_levels = [result.storage.controls.file] if result.storage and result.storage.controls else []
+    written(out, *list(verification.files.values())[:1], *on_levels)
 
 
 @show.register
@@ -189,6 +204,8 @@ def _show_schedule(result: ScheduleResult, out: Path | None) -> None:
         )
     if model_controls and model_controls.failures:
         say(f"Under the model's own controls, {'; '.join(model_controls.failures[:3])}.")
+    if result.controls:
+        say(result.controls.summary(currency))
     if result.set_aside:
         say(f"Set aside: {some(result.set_aside, 4)}.")
     say(result.claim, f"EPANET {result.verification.epanet_version} confirms it.")
@@ -207,6 +224,26 @@ def _show_check(result: CheckResult, out: Path | None) -> None:
         ]
         table(["Fitted model", "Points", "Head error", "Efficiency error (points)"], rows)
     say(f"Problems: {len(result.problems)}. Warnings: {len(result.warnings)}.")
+
+
+def _show_switches(switches: Sequence[Switch], units: Units) -> None:
+    """Print the operator's table, unless it is too long for a terminal."""
+    rows = [
+        [
+            pumps,
+            switch.role,
+            switch.hours,
+            switch.tank or "",
+            *(
+                "" if m is None else units.show(m, "length", 1)
+                for m in (switch.start_level_m, switch.stop_level_m)
+            ),
+            f"{switch.speed:.1%}",
+        ]
+        for pumps, switch in operator_rows(switches)
+    ]
+    if 0 < len(rows) <= _MAX_SWITCHES:
+        table(["Pumps", "Role", "Hours", "Tank", "Start", "Stop", "Speed"], rows, 4)
 
 
 def written(out: Path | None, *names: str) -> None:

@@ -22,7 +22,6 @@ from psdesign.network.parted_zones import parted_layout
 from psdesign.network.source import storage
 from psdesign.results.common import Notice
 from psdesign.results.design import DesignResult
-from psdesign.scheduling.tank_bands import with_headroom
 from psdesign.simulation.direct_system import DirectSystem
 from psdesign.work import Work
 
@@ -45,7 +44,7 @@ def design_stations(problem: DesignProblem, folder: Path, work: Work) -> DesignO
     """
     if reason := storage(problem.network, problem.layout):
         _log.info("Designing by simulation, since %s", reason)
-        return _with_tanks(problem, folder, work)
+        return _audited_best(problem, TankRoute(problem, work), folder, work)
     outputs = []
     if parted := parted_layout(problem.network, problem.layout):
         with contextlib.suppress(InfeasibleError, InputError):
@@ -75,7 +74,7 @@ def _sharing_demand(problem: DesignProblem, folder: Path, work: Work) -> DesignO
         if settled or not partitioned or problem.study.keys.search.method != "auto":
             raise
         try:
-            output = _with_tanks(problem, folder, work)
+            output = _audited_best(problem, TankRoute(problem, work), folder, work)
         except InfeasibleError:
             raise error from None
     output.notices.append(
@@ -113,22 +112,6 @@ def _directly(problem: DesignProblem, folder: Path, work: Work) -> DesignOutput:
     return output
 
 
-def _with_tanks(problem: DesignProblem, folder: Path, work: Work) -> DesignOutput:
-    """With storage; and if that finds nothing, again with full tanks free to end lower."""
-    headroom, whole = with_headroom(problem.network, problem.study), work.clock
-    try:
-        if headroom:
-            work.clock = whole.within((whole.seconds_left or 0) / 2)
-        return _audited_best(problem, TankRoute(problem, work), folder, work)
-    except InfeasibleError:
-        if not headroom:
-            raise
-    work.clock, (study, notice) = whole, headroom
-    eased = replace(problem, study=study)
-    output = _audited_best(eased, TankRoute(eased, work), folder, work)
-    return replace(output, notices=[notice, *output.notices])
-
-
 def _audited_best(
     problem: DesignProblem, search: DesignSearch, folder: Path, work: Work
 ) -> DesignOutput:
@@ -145,6 +128,8 @@ def _audited_best(
             search.notices.append(Notice("audit", message))
         findings = search.findings(chosen)
     files = {name: export.text.to_bytes() for name, export in chosen.exports.items()}
+    if findings.storage and findings.storage.controls:  # on levels, that is design.inp itself
+        files.setdefault(findings.storage.controls.file, next(iter(files.values())))
     return DesignOutput(design_fields(problem, chosen) | vars(findings), files, search.notices)
 
 

@@ -19,6 +19,10 @@ def design_fields(problem: DesignProblem, audited: AuditedDesign) -> dict[str, A
     days = [scenario for scenario in audited.scenarios if scenario.is_day]
     periods = [period for day in days for period in day.periods]
     hours = np.array([period.hours_per_year for period in periods])
+    pumps = len(layout.sites) + len(layout.kept_pumps)
+    levelling = [np.ones(pumps) if day.levelling is None else day.levelling for day in days]
+    hours = np.repeat(levelling, [len(day.periods) for day in days], axis=0) * hours[:, None]
+    kept_hours = hours[:, len(layout.sites) :]
     factor, choices = energy_factor(problem.study), options.choices(audited.design)
     stations = [
         describe_station(
@@ -27,7 +31,7 @@ def design_fields(problem: DesignProblem, audited: AuditedDesign) -> dict[str, A
             audited.design[index],
             choices[index],
             [period for day in days for period in day.stations[index]],
-            hours,
+            hours[:, index],
             factor,
             {
                 "outlet_elevation_m": floor_level_m(network, site),
@@ -50,8 +54,9 @@ def design_fields(problem: DesignProblem, audited: AuditedDesign) -> dict[str, A
         for k, pump in enumerate(layout.kept_pumps)
     ]
     usage = Usage(
-        kept_kwh=float((hours @ electric_kw).sum()),
-        kept_cost=factor * float((hours @ np.vstack([d.kept_hourly_cost for d in days])).sum()),
+        kept_kwh=float((kept_hours * electric_kw).sum()),
+        kept_cost=factor
+        * float((kept_hours * np.vstack([d.kept_hourly_cost for d in days])).sum()),
         is_source=[bool(site.reservoirs) for site in layout.sites],
         demand_charge=factor * _yearly_demand_charge(problem, days),
     )

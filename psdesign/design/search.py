@@ -35,6 +35,9 @@ class ScenarioOperation:
     # The greatest electric power of each station, then of each of `kept_groups`. None stands for
     # the greatest in any period, which is too low where pumps switch within a period.
     peak_kw: Floats | None = None
+    # For each station, then each kept pump: the factor on its totals that makes up for the water
+    # which the run left in the tanks, or took from them.
+    levelling: Floats | None = None
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,12 @@
 """An open EPANET project. Indices start at 0 here, and values are in the network's units."""
 
 import ctypes
+import itertools
 import locale
 import os
 import tempfile
 import threading
 import weakref
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -22,6 +22,9 @@ FIRST_ERROR = 100  # EPANET's codes below this are warnings
 # A tank that stays full or empty can make EPANET crawl in steps of a second. A run is given up
 # once one hour has taken this many more steps than it should.
 MAX_EXTRA_STEPS = 120
+# Two full tanks can take turns to open for most of an hour, and the run then goes on soundly. So
+# a run that must be judged is allowed this many more, beyond that many in every hour so far.
+SPELL_OF_STEPS = 3000
 _OPENING = threading.Lock()  # EPANET's reader uses strtok, and the locale is the process's
 _CTYPES: dict[str, Any] = {"i": ctypes.c_int, "d": ctypes.c_double, "l": ctypes.c_long}
 
@@ -194,15 +197,13 @@ class Project:
         self.call("initH", en.INITFLOW)
         accuracy, trials = self.option(en.ACCURACY), self.option(en.TRIALS)
         time, max_steps = ctypes.c_long(), 3600 // self.time(en.HYDSTEP) + MAX_EXTRA_STEPS
-        taken: Counter[int] = Counter()
-        while True:
+        for taken in itertools.count(1):
             code = lib.EN_runH(self._handle, ctypes.byref(time))
             error = self.get("getstatistic", "d", en.RELATIVEERROR)
             # Past its trials EPANET holds every link's status, so a small error proves nothing.
             stable = self.get("getstatistic", "d", en.ITERATIONS) <= trials
             yield time.value, code < FIRST_ERROR and error <= accuracy and stable
-            taken[time.value // 3600] += 1
-            crawls = taken[time.value // 3600] > max_steps
+            crawls = taken > SPELL_OF_STEPS + (time.value // 3600 + 1) * max_steps
             if code >= FIRST_ERROR or crawls or self.get("nextH", "l") <= 0:
                 return
 

@@ -1,10 +1,13 @@
 """Values over a day: tariffs and demand patterns."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from psdesign.units import DAY_S, clock
 
@@ -38,11 +41,26 @@ class Tariff:
         totals = cycles * area[-1] + np.interp(rests, self.edges_s, area)
         return float(f"{(totals[1] - totals[0]) / (end_s - start_s):.10g}")
 
+    def steps_to_repeat(self, step_s: int) -> int:
+        """After how many steps of this length the mean prices come round again."""
+        return math.lcm(self.edges_s[-1], step_s) // step_s
+
+    def means(self, first_s: int, step_s: int, count: int) -> NDArray[np.float64]:
+        """The mean price in each of `count` steps that follow one another from `first_s`."""
+        return np.resize(
+            _means(self, first_s, step_s, min(count, self.steps_to_repeat(step_s))), count
+        )
+
     def __str__(self) -> str:
         if len(set(self.prices)) == 1:
             return f"{self.prices[0]:g}"
         starts = [i for i, p in enumerate(self.prices) if i == 0 or p != self.prices[i - 1]]
         return ", ".join(f"{self.prices[i]:g} from {clock(self.edges_s[i])}" for i in starts)
+
+
+@lru_cache(maxsize=256)
+def _means(tariff: Tariff, first_s: int, step_s: int, count: int) -> list[float]:
+    return [tariff.mean(first_s + i * step_s, first_s + (i + 1) * step_s) for i in range(count)]
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,7 @@ class Tank(NamedTuple):
     lowest_m: float
     highest_m: float
     volumes: Points  # m³ against level
+    overflows: bool = False
 
     def volume_m3(self, level_m: float | Floats) -> Floats:
         return np.asarray(np.interp(level_m, *np.array(self.volumes).T))
@@ -77,7 +78,9 @@ def read_tank(project: Project, node: int, units: Units) -> Tank:
     )
     curve = _curve(project, project.node_value(node, en.VOLCURVE), metres, metres**3)
     cylinder = ((0.0, 0.0), (highest, math.pi / 4 * diameter**2 * highest))
-    return Tank(initial, lowest, highest, curve or cylinder)
+    return Tank(
+        initial, lowest, highest, curve or cylinder, project.node_value(node, en.CANOVERFLOW) > 0
+    )
 
 
 def top_speed(

@@ -48,7 +48,7 @@ def add_prices(
     step_s, offset_s = network.times.pattern_step_s, network.times.pattern_start_s + begin_s
     first_s = network.times.clock_start_s + begin_s - offset_s % step_s
     steps = max(1, math.ceil((duration_s + offset_s % step_s) / step_s))
-    prices = [tariff.mean(first_s + i * step_s, first_s + (i + 1) * step_s) for i in range(steps)]
+    prices = tariff.means(first_s, step_s, min(steps, tariff.steps_to_repeat(step_s))).tolist()
     add_timed_pattern(text, name := namer("price"), prices, step_s, offset_s)
     text.drop("ENERGY", lambda t: starts_with(t, "PUMP", "", "P") and t[1] in pumps)
     for pump in pumps:

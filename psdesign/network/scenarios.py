@@ -70,6 +70,7 @@ class Scenario:
     fire: Fire | None = None
     min_pressure_m: float | None = None
     pattern: Pattern | None = None  # the study's, where it replaces the model's own
+    has_own_pressure: bool = False  # it is a case for which the study gives a least pressure
 
 
 class Scenarios:
@@ -137,7 +138,8 @@ class Scenarios:
             [self._fire(case, pattern, factor, junction) for junction in case.junctions]
             or [self._whole_run(case.name, pattern, factor, 0.0, case.min_pressure)]
         )  # fmt: skip
-        for run in runs:
+        has_own_pressure = case.min_pressure is not None or case.residual_pressure is not None
+        for run in (replace(run, has_own_pressure=has_own_pressure) for run in runs):
             yield from [
                 replace(run, name=f"{run.name}, {name} out", out_of_service=ids.index(name))
                 for name in outages

@@ -65,6 +65,10 @@ def find_layout(network: Network, study: Study) -> Layout:
         sites = _named_sites(network, study, sources, groups)
     else:
         sites = _default_sites(network, sources)
+    if study.keys.sites == "all":
+        for site in (*_default_sites(network, sources), *groups):
+            if not any(_overlap(site, other) for other in sites):
+                sites.append(site)
     if not sites:
         raise InputError(
             f"{network.text.path}: no reservoir feeds the network, so there is no site for a "

@@ -19,10 +19,12 @@ from psdesign.reports.content import (
     Text,
     share,
 )
+from psdesign.reports.controls_section import controls_section
 from psdesign.reports.figures import design as figures
 from psdesign.reports.figures.network import pressure_map
 from psdesign.reports.figures.schedule import levels
 from psdesign.reports.station_section import station_section
+from psdesign.results.controls import ON_LEVELS
 from psdesign.results.design import Choice, DesignResult
 
 _STATUS_MEANINGS = {
@@ -38,6 +40,7 @@ def design_report(result: DesignResult, model: InpText) -> Document:
     used = [s for s in result.stations if s.model or any(p.flow_lps for p in s.periods)]
     sections = [
         _recommendation_section(result, scale),
+        controls_section(result, scale),
         _operation_section(result, model, scale),
         *(station_section(result, station, scale) for station in used),
         _alternatives_section(result),
@@ -69,7 +72,7 @@ def _recommendation_section(result: DesignResult, scale: Scale) -> Section:
         ("Capital cost", Number(result.capex), currency),
         ("Annual cost", Number(result.annual_cost), f"{currency} a year"),
     ]
-    if (baseline := result.baseline) and baseline.annual_cost:
+    if (baseline := result.baseline) and baseline.annual_cost and baseline.meets_criteria:
         fraction = baseline.extra_cost / abs(baseline.annual_cost)
         headlines.append(
             (
@@ -166,8 +169,8 @@ def _operation_section(result: DesignResult, model: InpText, scale: Scale) -> Se
         result.storage.tanks if result.storage else (), lambda tank: tank.scenario
     ):
         tanks = list(scenario_tanks)
-        if scenario in days:
-            blocks += levels(tanks, result.periods[0].clock_s, scale)
+        if scenario.removesuffix(ON_LEVELS) in days:
+            blocks += levels(tanks, result.periods[0].clock_s - result.periods[0].start_s, scale)
         blocks.append(tank_table(tanks, scale))
     ranked = [name for name, _ in critical.most_common() if name]
     blocks.append(
@@ -224,7 +227,8 @@ def _alternatives_section(result: DesignResult) -> Section:
             [
                 f"{chr(65 + index)}. "
                 + ("Baseline: " if other is result.baseline else "")
-                + other.description,
+                + other.description
+                + ("" if other.meets_criteria else " (fails the criteria)"),
                 _describe_pumps(other.stations),
                 Number(other.capex),
                 Number(other.annual_cost),

@@ -15,6 +15,7 @@ from psdesign.reports.content import (
     Text,
     share,
 )
+from psdesign.reports.controls_section import switch_blocks
 from psdesign.reports.figures import schedule as figures
 from psdesign.reports.figures.network import pressure_map
 from psdesign.reports.front_section import front_sections
@@ -32,6 +33,9 @@ def schedule_report(result: ScheduleResult, model: InpText) -> Document:
         _hydraulics_section(result, model, scale),
         _timetable_section(result),
     ]
+    if controls := result.controls:
+        blocks = [Text(controls.summary(result.currency)), *switch_blocks(controls.switches, scale)]
+        sections.append(Section("Level controls", blocks))
     return document(result, "Pump schedule", sections)
 
 

@@ -18,10 +18,13 @@ def station_section(result: DesignResult, station: Station, scale: Scale) -> Sec
             _bill_table(result, station, scale),
         ]
     else:
+        valve = "check" if result.storage else "throttle"
         blocks = [
-            Text("This source needs no pumps. It supplies by gravity, through a throttle valve.")
+            Text(f"This source needs no pumps. It supplies by gravity, through a {valve} valve.")
         ]
     days = list(dict.fromkeys(period.scenario for period in result.periods))
+    if result.storage and result.storage.operation == "levels":
+        days = []  # the table of controls says how it runs
     blocks += [
         _controller_table(result, station, day, scale, day_in_title=len(days) > 1) for day in days
     ]

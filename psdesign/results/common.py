@@ -151,6 +151,16 @@ class TankLevels(Record):
     level_m: list[float]
 
 
+class HeldLimit(Record):
+    """A place that is held to what it gets today, since the study sets no limit for it."""
+
+    id: str  # of a junction or a tank; for a delivery, of a station that only feeds a reservoir
+    scenario: str
+    kind: Literal["pressure", "may run dry", "may fall", "delivery"]
+    min_pressure_m: float | None = None  # what a junction is held to
+    mean_flow_lps: float | None = None  # what such a station is held to
+
+
 class Difference(Record):
     """One intended way in which the exported models differ from the user's."""
 

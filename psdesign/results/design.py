@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import model_validator
 
-from psdesign.results.common import Record, Result, TankLevels, frame
+from psdesign.results.common import HeldLimit, Record, Result, TankLevels, frame
+from psdesign.results.controls import Controls
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -236,6 +237,9 @@ class Storage(Record):
     run_costs: list[float | None]  # of each independent run; None where it found nothing
     lower_bound: float | None
     keeping: Keeping | None
+    operation: Literal["levels", "timetable"] = "timetable"  # what design.inp holds
+    controls: Controls | None = None  # None where no station fills a tank, or none were found
+    held: list[HeldLimit] = []
 
 
 class DesignResult(Result):

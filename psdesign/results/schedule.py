@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Literal
 from pydantic import ConfigDict
 
 from psdesign.results.common import Record, Result, TankLevels, frame
+from psdesign.results.controls import ScheduleControls
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -136,6 +137,7 @@ class ScheduleResult(Result):
     holds_at_five_minutes: bool
     own_controls: OwnControls | None
     fewest_starts: OtherSchedule | None = None
+    controls: ScheduleControls | None = None  # None where none were found, or none sought
     evaluations: int
     history: list[tuple[int, float]] = []  # evaluations, and the least cost by then
     trade_offs: TradeOffs | None = None

@@ -8,12 +8,28 @@ import numpy as np
 
 from psdesign.engine.pool import borrowed
 from psdesign.jit import Floats
+from psdesign.scheduling.model import ScheduleModel
 from psdesign.scheduling.switching import SwitchingLimits, switching
 from psdesign.simulation.run_state import COST, SOLVES, VIOLATION, SimulationInputs, Timetable
 from psdesign.simulation.stepping import run_timetable
-from psdesign.units import HOUR_S
+from psdesign.units import DAY_S, HOUR_S
 
 _SOLVE_BASE_US, _SOLVE_PER_NODE_US = 10, 0.5  # the rough time of one hydraulic solve
+_OPENING_RUNS = 2  # opening a model takes about as long as this many runs of a day
+
+
+def _solve_s(nodes: int) -> float:
+    return (_SOLVE_BASE_US + _SOLVE_PER_NODE_US * nodes) * 1e-6
+
+
+def runs_of_a_day(model: ScheduleModel, solves: float) -> float:
+    """The effort of opening a model and making so many solves, in the unit of budgets."""
+    return _OPENING_RUNS + solves / (DAY_S // model.step_s + 1)
+
+
+def runs_in(model: ScheduleModel, seconds: float) -> float:
+    """About how many runs of a day one core does in this time. It goes by size, so it repeats."""
+    return seconds / ((DAY_S // model.step_s + 1) * _solve_s(len(model.network.node_ids)))
 
 
 @dataclass(frozen=True)
@@ -69,8 +85,7 @@ class DayProblem:
 
         The estimate comes from the network's size and not from a clock, so searches are repeatable.
         """
-        solve_us = _SOLVE_BASE_US + _SOLVE_PER_NODE_US * len(self.inputs.min_head)
-        return seconds / (self.solves * solve_us * 1e-6)
+        return seconds / (self.solves * _solve_s(len(self.inputs.min_head)))
 
     def timetable(self, speeds: np.ndarray) -> Timetable:
         """The timetable for `speeds`, [period, pump], whose equal periods cover the day."""

@@ -64,8 +64,8 @@ def tank_levels(run: SimulatedRun) -> list[TankLevels]:
             scenario=run.name,
             least_m=max(bands.low_m[i], tank.lowest_m),
             greatest_m=min(bands.high_m[i], tank.highest_m),
-            time_s=run.trace.time_s.tolist(),
-            level_m=run.level_m[:, i].round(4).tolist(),
+            time_s=run.whole_trace.time_s.tolist(),
+            level_m=run.whole_trace.pressure_m([name])[:, 0].round(4).tolist(),
         )
         for i, (name, tank) in enumerate(zip(run.tanks, tanks, strict=True))
     ]

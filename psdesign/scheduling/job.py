@@ -16,12 +16,14 @@ from psdesign.network.tariffs import DEFAULT_TARIFF
 from psdesign.results.common import Notice, notices_of
 from psdesign.results.schedule import OtherSchedule
 from psdesign.scheduling import describe
+from psdesign.scheduling.day import runs_in
 from psdesign.scheduling.existing_pumps import (
     existing_pumps_model,
     relax_default_pressures,
     with_pumps_freed,
 )
 from psdesign.scheduling.levelling import starved_reservoirs
+from psdesign.scheduling.levels.existing import OnLevels, find_level_controls
 from psdesign.scheduling.model import ScheduleModel
 from psdesign.scheduling.nearest_miss import explain
 from psdesign.scheduling.optimisers.search import Effort, simple_timetables
@@ -42,6 +44,7 @@ from psdesign.work import Work
 
 _LEAST_COST_SHARE = 0.35  # of the effort, where a front follows
 _PATIENCE = 0.5  # of the time, after which a search with nothing feasible gives way to eased limits
+_LEVELS_SHARE, _USUAL_S = 0.1, 40  # of the time or the budget; the time where neither is given
 _MAIN, _FEWEST = "schedule.inp", "schedule-fewest-starts.inp"
 
 
@@ -98,6 +101,7 @@ class ScheduleJob:
             )
             names, self._standing = others, []
             model, self._set_aside = with_pumps_freed(self._today.model, names)
+        self._names = names
         self._resort: _Resort | None = None  # the one that `_model` was eased by
         self._hint = describe.timetable_of_controls(self._today, names)
         typical = self._hint or simple_timetables(first_day(model))[0]
@@ -107,6 +111,7 @@ class ScheduleJob:
         """Search, audit, and describe the cheapest schedule or the first of a ranked front."""
         work, settings = self._work, self._study.keys.schedule
         with work.keeping_best():
+            on_levels = self._on_levels()
             effort = self._effort()
             best = fewest = self._cheapest(effort)
             fields: dict[str, Any] = {
@@ -131,7 +136,29 @@ class ScheduleJob:
                 fields["fewest_starts"] = _fewest_starts_record(
                     fewest_run, fewest_run.full_audit(self._user, None), runs
                 )
+            if on_levels:
+                runs[on_levels.record.file] = _Audited(on_levels.run, on_levels.audit)
+                fields["controls"] = on_levels.record
         return self._output(runs, fields)
+
+    def _on_levels(self) -> OnLevels | None:
+        """Level controls for the same pumps, found with a small share of the effort."""
+        keys, clock, model = self._study.keys.schedule, self._work.clock, self._today.model
+        if keys.trades_off or keys.days > 1 or not model.network.tanks:
+            return None
+        self._work.tell("Tuning level controls")
+        seconds = _LEVELS_SHARE * (clock.seconds_left or _USUAL_S)
+        budget = (
+            _LEVELS_SHARE * keys.evaluations if keys.evaluations else runs_in(model, 2 * seconds)
+        )
+        return find_level_controls(
+            model,
+            self._names,
+            self._user,
+            budget,
+            clock.within(seconds if clock.seconds_left else None),
+            self._work,
+        )
 
     def _under_own_controls(self) -> SimulatedRun:
         """The model as it stands. Junctions under the default pressure there get lower limits."""

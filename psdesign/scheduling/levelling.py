@@ -1,48 +1,93 @@
 """Comparing runs that leave different amounts of water behind."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from psdesign.jit import Floats
+from psdesign.jit import Flags, Floats
 from psdesign.network.graph import reached
 from psdesign.network.sites import ONE_WAY, usable_links
+from psdesign.scheduling.model import ScheduleModel, daily_demand_m3
 from psdesign.scheduling.simulated_run import SimulatedRun
-from psdesign.units import HOUR_S
+from psdesign.units import DAY_S, HOUR_S
 
 _MIN_SUPPLIED = 0.5  # of the demand; a run that pumped less says too little about a whole day
 
 
+class Leveller:
+    """Scales a pump's cost to what it would be had the tanks ended as they began.
+
+    The factor is the demand downstream of the pump, over the water that went there.
+    """
+
+    def __init__(self, model: ScheduleModel) -> None:
+        self._network = network = model.network
+        times_s = range(0, max(model.cycle_days * DAY_S, model.duration_s - model.settle_s), HOUR_S)
+        factors = np.mean([network.factors(time_s) for time_s in times_s], axis=0)
+        demands = network.demands
+        mean_lps = np.bincount(
+            demands.node, demands.base_lps * factors[demands.pattern], len(network.node_ids)
+        ).clip(0)
+        self._daily_m3 = mean_lps * model.supply_m3 / max(mean_lps.sum(), 1e-9)
+        days_m3 = np.array([daily_demand_m3(network, day) for day in range(model.cycle_days)])
+        self._day_shares = days_m3 / days_m3.mean() if days_m3.any() else np.ones(1)
+        self._downstream: dict[int, tuple[float, Flags]] = {}
+
+    def gained_m3(self, level_m: Floats) -> Floats:
+        """What each tank gained, from its levels at each step; negative for a loss."""
+        tanks = zip(self._network.tank_data.values(), level_m[[0, -1]].T, strict=True)
+        return np.array([np.diff(tank.volume_m3(ends_m))[0] for tank, ends_m in tanks])
+
+    def factors(
+        self, outlets: Sequence[int], gained_m3: Floats, from_s: int, until_s: int
+    ) -> Floats:
+        """The factor for water that enters the network at each of these nodes; NaN if unknown.
+
+        Where the run covers only a part of the demand's cycle, it scales to the mean day too.
+        """
+        days = (until_s - from_s) / DAY_S
+        covered = np.arange(from_s // DAY_S, max(until_s // DAY_S, from_s // DAY_S + 1))
+        share = self._day_shares[covered % len(self._day_shares)].mean()
+        factors = np.ones(len(outlets))
+        for index, outlet in enumerate(outlets):
+            daily_m3, tanks = self._downstream_of(outlet)
+            needed_m3 = daily_m3 * days
+            delivered_m3 = needed_m3 * share + gained_m3[tanks].sum()
+            if delivered_m3 < _MIN_SUPPLIED * needed_m3 - 0.01:
+                factors[index] = np.nan
+            elif needed_m3:
+                factors[index] = needed_m3 / delivered_m3
+        return factors
+
+    def _downstream_of(self, node: int) -> tuple[float, Flags]:
+        """The daily demand, and the tanks, that water from a node can reach."""
+        if node not in self._downstream:
+            network, usable = self._network, usable_links(self._network)
+            one_way = np.isin(network.link_types[usable], ONE_WAY)
+            fed = reached(len(network.node_ids), network.link_nodes[usable], one_way, [node])
+            self._downstream[node] = float(self._daily_m3[fed].sum()), fed[network.tanks]
+        return self._downstream[node]
+
+
 def stored_m3(run: SimulatedRun) -> Floats:
     """The volume that each tank has gained by the end of the run; negative for a loss."""
-    tanks = run.model.network.tank_data.values()
-    return np.array(
-        [
-            np.diff(tank.volume_m3(levels[[0, -1]]))[0]
-            for tank, levels in zip(tanks, run.level_m.T, strict=True)
-        ]
+    return Leveller(run.model).gained_m3(run.level_m)
+
+
+def levelling_factors(run: SimulatedRun, outlets: Sequence[int]) -> Floats:
+    """The Leveller's factors for a finished run, at these nodes."""
+    model, leveller = run.model, Leveller(run.model)
+    return leveller.factors(
+        outlets, leveller.gained_m3(run.level_m), model.settle_s, model.duration_s
     )
 
 
 def levelled_cost(run: SimulatedRun) -> float | None:
-    """The daily cost if the tanks had ended as they began; None where that cannot be told.
-
-    Each pump's cost is scaled by the demand downstream of it, over the water that went there.
-    """
-    model, network = run.model, run.model.network
-    times = np.arange(0, model.duration_s, HOUR_S)
-    mean_demand_lps = np.mean([network.demand_lps(t) for t in times.tolist()], axis=0).clip(0)
-    needed_m3 = mean_demand_lps * model.supply_m3 * model.days / max(mean_demand_lps.sum(), 1e-9)
-    stored, usable = stored_m3(run), usable_links(network)
-    edges, one_way = network.link_nodes[usable], np.isin(network.link_types[usable], ONE_WAY)
-    correction = 0.0
-    for name, cost in zip(model.tariffs, run.energy_costs, strict=True):
-        outlet = (model.outlets or {}).get(name)
-        outlet = network.link_nodes[network.link_index[name], 1] if outlet is None else outlet
-        downstream = reached(len(needed_m3), edges, one_way, [outlet])
-        needed, gained = needed_m3[downstream].sum(), stored[downstream[network.tanks]].sum()
-        if needed + gained < _MIN_SUPPLIED * needed - 0.01:
-            return None
-        correction += cost * (needed / (needed + gained) - 1) if needed else 0.0
-    return float(run.daily_cost + correction / model.days)
+    """The daily cost if the tanks had ended as they began; None where that cannot be told."""
+    correction = run.energy_costs @ (levelling_factors(run, run.model.outlet_nodes()) - 1)
+    return (
+        None if np.isnan(correction) else float(run.daily_cost + correction / run.model.costed_days)
+    )
 
 
 def starved_reservoirs(baseline: SimulatedRun, run: SimulatedRun) -> list[str]:
@@ -52,7 +97,8 @@ def starved_reservoirs(baseline: SimulatedRun, run: SimulatedRun) -> list[str]:
     """
     names = [baseline.model.network.node_ids[node] for node in baseline.model.network.reservoirs]
     baseline_m3, new_m3 = (
-        r.hours @ r.trace.inflow_lps(names) * HOUR_S / 1000 for r in (baseline, run)
+        r.hours @ r.trace.inflow_lps(names) * HOUR_S / 1000 / r.model.costed_days
+        for r in (baseline, run)
     )
     filled = baseline_m3 > max(0.01 * baseline.model.supply_m3, 1)
     return [names[i] for i in np.flatnonzero(filled & (new_m3 < 0.9 * baseline_m3))]

@@ -11,9 +11,10 @@ from psdesign.audit.criteria import StationLimits
 from psdesign.audit.intent import Intent
 from psdesign.engine.solver_damping import damping_options, with_options
 from psdesign.inputs import limits
-from psdesign.inputs.inp.text import InpText
+from psdesign.inputs.inp.text import Field, InpText, Tokens
 from psdesign.inputs.series import Tariff
 from psdesign.inputs.study.reader import Study
+from psdesign.inputs.study.schedule_keys import ScheduleKeys
 from psdesign.jit import Floats, Ints
 from psdesign.network.controls.edits import add_timed
 from psdesign.network.controls.link_states import LinkState
@@ -26,6 +27,7 @@ from psdesign.simulation.run_state import Timetable
 from psdesign.units import DAY_S, HOUR_S, clock
 
 SCHEDULE_MARK = "psdesign: the pumps' schedule"
+DEFAULT_MAX_STARTS = 12  # of one pump in a day on level controls
 _MAX_ACCURACY_OPTION = 1e-3  # EPANET's default; a model's looser ACCURACY is tightened to it
 _MIN_PRICE_STEP_S = 300  # a shorter pattern step would add too many hydraulic steps
 
@@ -50,6 +52,8 @@ class Meter(NamedTuple):
     min_lps: float  # while it carries any
     max_lps: float
     price: float  # of a m³
+    outlet: int  # the node of the network that it feeds
+    min_mean_lps: float = 0.0  # over the run
 
 
 @dataclass(frozen=True)
@@ -75,6 +79,33 @@ class ScheduleModel:
     stations: tuple[StationLimits, ...] = ()  # those of a design
     is_day: bool = True  # a demand day, and not a must-meet case such as a fire
     intent: Intent = field(default_factory=Intent)
+    settle_s: int = 0  # on level controls, the time before which nothing is judged or priced
+    cycle_days: int = 1  # after which the demand repeats; `supply_m3` is the mean of those days
+    # The pumps on each electricity meter, where a design pays its demand charge on each one's peak.
+    charged_together: tuple[tuple[str, ...], ...] = ()
+
+    @property
+    def costed_days(self) -> int:
+        """The days after settling."""
+        return math.ceil((self.duration_s - self.settle_s) / DAY_S)
+
+    @property
+    def switching(self) -> ScheduleKeys:
+        """The limits on starts. Level controls have one for each day even if the study has none."""
+        keys = self.study.keys.schedule
+        if keys.max_starts is None and self.settle_s:
+            return keys.model_copy(update={"max_starts": DEFAULT_MAX_STARTS})
+        return keys
+
+    @property
+    def step_s(self) -> int:
+        """The hydraulic step of this run."""
+        return min(self.network.times.hydraulic_step_s, _report_step_s(self.network, self.begin_s))
+
+    @property
+    def rule_step_s(self) -> int:
+        """The model's own rule step, which cannot be longer than the hydraulic step."""
+        return min(self.network.times.rule_step_s, self.step_s)
 
     @property
     def days(self) -> int:
@@ -102,10 +133,9 @@ class ScheduleModel:
         """The price of a kWh, [pattern step, pump]. EPANET holds a price for a pattern step."""
         step_s = self.network.times.pattern_step_s
         first_s = self.network.times.clock_start_s + self.begin_s - self.price_offset_s
-        starts = range(first_s, first_s + self.price_offset_s + self.duration_s + step_s, step_s)
-        means = {t: [t.mean(s, s + step_s) for s in starts] for t in set(self.tariffs.values())}
-        columns = [means[tariff] for tariff in self.tariffs.values()]
-        return np.array(columns).reshape(-1, len(starts)).T.copy()
+        count = -(-(self.price_offset_s + self.duration_s + step_s) // step_s)
+        columns = [tariff.means(first_s, step_s, count) for tariff in self.tariffs.values()]
+        return np.array(columns).reshape(-1, count).T.copy()
 
     def prices_at(self, time_s: Ints) -> Floats:
         """The price of a kWh at these times in the run, [time, pump]."""
@@ -114,6 +144,44 @@ class ScheduleModel:
     def loss_factors(self) -> Floats:
         """Each pump's electric power over the power that EPANET reports."""
         return np.array([(self.losses or {}).get(pump, 1.0) for pump in self.tariffs])
+
+    def outlet_nodes(self) -> list[int]:
+        """For each pump, the node of the user's network that it feeds."""
+        network, new = self.network, self.outlets or {}
+        return [
+            new[pump] if pump in new else int(network.link_nodes[network.link_index[pump], 1])
+            for pump in self.tariffs
+        ]
+
+    def peaks_kw(self, power_kw: Floats) -> Floats:
+        """The peak of each group of `charged_together`, from each pump's power at each step."""
+        members = [[pump in group for pump in self.tariffs] for group in self.charged_together]
+        together = np.array(members or [[True] * len(self.tariffs)], float)
+        return np.asarray((power_kw @ together.T).max(axis=0, initial=0))
+
+    def opening_at(self, levels_m: Floats) -> "ScheduleModel":
+        """A copy whose tanks begin the run at these levels."""
+        network, metres = self.network, self.network.units.size("length")
+        names, text = [network.node_ids[node] for node in network.tank_data], self.text.copy()
+        written = dict(zip(names, (levels_m / metres).round(3).tolist(), strict=True))
+
+        def opened(row: Tokens) -> list[Field] | None:
+            if row[0] not in written:
+                return None
+            # A tank a hair from full or empty would go on filling or draining for a whole step.
+            ends = [float(end) for end in row[3:5]]
+            level = min(max(written[row[0]], ends[0]), ends[1])
+            written[row[0]] = next((end for end in ends if abs(end - level) < 0.005), level)
+            return [*row[:2], repr(written[row[0]]), *row[3:]]
+
+        text.rewrite("TANKS", opened)
+        opening_m = {name: level * metres for name, level in written.items()}
+        return replace(
+            self,
+            text=text,
+            bands=replace(self.bands, initial_m=np.array(list(opening_m.values()))),
+            intent=replace(self.intent, opening_levels_m=opening_m),
+        )
 
     def when(self, time_s: int) -> str:
         """A time in the run as the user reads it, such as "06:00 on day 2"."""
@@ -131,10 +199,10 @@ class ScheduleModel:
     def with_solver_options(self, options: Mapping[str, float]) -> "ScheduleModel":
         return replace(self, text=with_options(self.text, options))
 
-    def damping_for(self, timetable: Timetable) -> Mapping[str, float]:
-        """The solver options with which EPANET best balances this timetable; often none."""
-        network = self.network
-        return damping_options(self.with_timetable(timetable), len(network.link_ids), network.units)
+    def damping_for(self, timetable: Timetable | None) -> Mapping[str, float]:
+        """The solver options with which EPANET best balances this run; often none."""
+        text = self.with_timetable(timetable) if timetable else self.text
+        return damping_options(text, len(self.network.link_ids), self.network.units)
 
     def with_timetable(self, timetable: Timetable) -> InpText:
         """A copy of the input file with the timetable added as timed controls."""
@@ -187,16 +255,24 @@ def timed_text(network: Network, begin_s: int, duration_s: int, factor: float) -
     remedy = "Lengthen the time steps under [TIMES]."
     limits.within(DAY_S / times.hydraulic_step_s, limits.PERIODS, "steps a day", text.path, remedy)
     set_run(text, network, begin_s, duration_s, min(network.accuracy, _MAX_ACCURACY_OPTION))
-    # EPANET cuts a step at a report time, but with a pattern start not always at a pattern's step.
-    report_s = math.gcd(
-        times.report_step_s, times.pattern_step_s, times.pattern_start_s + begin_s, HOUR_S
-    )
-    if report_s != times.report_step_s:
-        text.set_option("TIMES", "Report Timestep", clock(report_s if report_s >= 60 else HOUR_S))
+    if (report_s := _report_step_s(network, begin_s)) != times.report_step_s:
+        text.set_option("TIMES", "Report Timestep", clock(report_s))
         keep_rule_step(text, network)
     if factor != 1:
         text.set_option("OPTIONS", "Demand Multiplier", network.multiplier * factor)
     return text
+
+
+def _report_step_s(network: Network, begin_s: int) -> int:
+    """A report step that makes EPANET take a step on every hour and at every pattern's step.
+
+    It cuts a step at a report time, but with a pattern start not always at a pattern's step.
+    """
+    times = network.times
+    step_s = math.gcd(
+        times.report_step_s, times.pattern_step_s, times.pattern_start_s + begin_s, HOUR_S
+    )
+    return step_s if step_s >= 60 or step_s == times.report_step_s else HOUR_S
 
 
 def daily_demand_m3(network: Network, day: int = 0) -> float:

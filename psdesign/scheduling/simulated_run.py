@@ -3,6 +3,8 @@
 from dataclasses import replace
 from functools import cached_property
 
+import numpy as np
+
 from psdesign.audit.criteria import Criteria, JunctionLimits, PumpLimits, TankLimits
 from psdesign.audit.export_audit import Audit, UserModel
 from psdesign.audit.simulation import simulate
@@ -34,8 +36,9 @@ class SimulatedRun:
         self.model, self.timetable, self.name = model, timetable, name
         self.text: InpText = model.with_timetable(timetable) if timetable else model.text
         self.tanks = [network.node_ids[node] for node in network.tank_data]
-        self.trace = trace = simulate(self.text, step_s)
-        self.audit = Audit.of(trace, self._criteria())
+        self.whole_trace = simulate(self.text, step_s)
+        self.audit = Audit.of(self.whole_trace, self._criteria())
+        self.trace = trace = self.audit.trace  # after any settling
         self.level_m = trace.pressure_m(self.tanks)
         self.flow_lps = trace.flow_lps(model.tariffs)
         self.metered_lps = trace.flow_lps(meter.link for meter in model.meters)
@@ -76,16 +79,21 @@ class SimulatedRun:
         return float(self.power_kw[self.hours > 0].sum(axis=1).max(initial=0))
 
     @property
-    def water_cost(self) -> float:
-        """The cost of the metered water over the whole run."""
-        prices = [meter.price for meter in self.model.meters]
-        return float(self.hours @ self.metered_lps.clip(0) @ prices * HOUR_S / 1000)
+    def peaks_kw(self) -> Floats:
+        """The peak electric power of each set of pumps that pays a demand charge together."""
+        return self.model.peaks_kw(self.electric_kw[self.hours > 0])
+
+    @property
+    def water_costs(self) -> Floats:
+        """For each meter, over the whole run."""
+        prices = np.array([meter.price for meter in self.model.meters])
+        return self.hours @ self.metered_lps.clip(0) * prices * HOUR_S / 1000
 
     @property
     def daily_cost(self) -> float:
-        """The mean cost of energy and water in a day, plus the demand charge."""
-        running = (self.energy_costs.sum() + self.water_cost) / self.model.days
-        return float(running + self.model.demand_charge * self.peak_kw)
+        """Energy, water and the demand charge, for a day."""
+        running = (self.energy_costs.sum() + self.water_costs.sum()) / self.model.costed_days
+        return float(running + self.model.demand_charge * self.peaks_kw.sum())
 
     def _criteria(self) -> Criteria:
         """The model's limits in the form that the audit checks."""
@@ -100,7 +108,9 @@ class SimulatedRun:
             ),
             pump_rules=model.study.keys.pumps,
             is_day=model.is_day,
-            tanks=TankLimits(self.tanks, bands.low_m, bands.high_m, bands.end_m, RECOVERY_S),
+            tanks=TankLimits(
+                self.tanks, bands.low_m, bands.high_m, bands.end_m, RECOVERY_S, bands.max_fall
+            ),
             pumps=[
                 PumpLimits(
                     pump.id,
@@ -109,6 +119,7 @@ class SimulatedRun:
                 )
                 for pump in model.pumps
             ],
-            switching=model.study.keys.schedule,
+            switching=model.switching,
+            settle_s=model.settle_s,
             stations=model.stations,
         )  # fmt: skip

@@ -7,13 +7,16 @@ import numpy as np
 from psdesign.errors import InputError, some, suggestion
 from psdesign.inputs.study.reader import Study
 from psdesign.inputs.study.schedule_keys import TankKeys
-from psdesign.jit import Floats
+from psdesign.jit import Flags, Floats
 from psdesign.network.model import Network
 from psdesign.results.common import Notice
 from psdesign.units import HOUR_S
 
 TOUCH_M = 0.002  # a level this near its top or bottom touches it
 RECOVERY_S = 12 * HOUR_S  # for a tank that begins a day outside its band
+# A tank that kept pumps or valves regulate may fall further, since their cycles can outlast half a
+# run, and no choice of station moves them.
+MAX_FALL, MAX_REGULATED_FALL = 0.01, 0.03
 _RESERVE, _HEADROOM = 0.1, 0.05  # shares of a tank's range
 
 
@@ -26,6 +29,12 @@ class TankBands:
     high_m: Floats
     end_m: Floats  # at the end of the run
     reserve_m: Floats  # at the end of a day that another follows
+    max_fall: Floats  # as a share of its range, between the two halves of a settled run
+
+    @property
+    def may_fall(self) -> Flags:
+        """The tanks that are allowed to go on falling."""
+        return np.isinf(self.max_fall)
 
     def early(self, opening_m: Floats) -> tuple[Floats, Floats]:
         """Until it has had time to recover, a tank need only get no worse than it began."""
@@ -74,6 +83,7 @@ def tank_bands(
         high,
         end if restored else np.full(len(names), -np.inf),
         floor + _RESERVE * (top - floor),
+        np.full(len(names), MAX_FALL),
     )
 
 

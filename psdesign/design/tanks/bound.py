@@ -1,62 +1,218 @@
-"""A cost that no design can beat, from the balance of energy alone."""
+"""A cost that no design with storage can beat. Two arguments give one each, where they hold."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from psdesign.design.tanks.problem import TankDesignProblem
-from psdesign.network.sites import Layout
+from psdesign.design.problem import DesignProblem
+from psdesign.design.tanks.preparation import Preparation
+from psdesign.design.tanks.probe import Probe
+from psdesign.design.tanks.reach import Reach
+from psdesign.design.tanks.scenario_models import ScenarioModel, yearly_weights
+from psdesign.jit import Floats, Ints
+from psdesign.network.controls.reading import read_controls
 from psdesign.pumps.curve import water_kw
+from psdesign.scheduling.model import ScheduleModel
+from psdesign.simulation.system_curves import FLOW, LIFT
 from psdesign.station.options import NOT_BUILT
 from psdesign.units import DAY_S, HOUR_S
 
+_PILOT_SIZES = (0.25, 0.5, 1.0)  # three pilots give three times the points on a system curve
+_LARGE = 3000  # nodes, from which one pilot is enough
+_CAPACITIES = np.geomspace(1.0, 8.0, 15)  # as multiples of the mean demand
+_PROBE_LEVEL = 0.01  # of its range above empty, where the probe holds a tank so that it stays open
 
-def lower_bound(problem: TankDesignProblem, layout: Layout) -> float | None:
-    """None where its argument fails: where the demand gives way to pressure, water enters as a
-    negative demand, a tank may end a day lower than it began, or a price is negative.
 
-    Every litre must rise from the highest source to its consumer's least head, and tanks that end
-    no lower give back no more than they took. Price that at the best efficiency of any pump and the
-    lowest tariff, and add the cheapest station if one is needed. Friction is left out, so the bound
-    is loose.
+def lower_bound(
+    request: DesignProblem, prepared: Preparation, judged: Sequence[ScenarioModel]
+) -> float | None:
+    """The greater of the two bounds. `judged` are the scenarios with the limits that were applied.
+
+    There is none where the demand gives way to pressure, water enters as a negative demand, a tank
+    is allowed to keep falling, or a price is negative.
     """
-    options, total, pumped = problem.options, 0.0, False
-    for scenario, weight in zip(problem.scenarios, problem.weights, strict=True):
+    for scenario in judged:
+        network, bands = scenario.model.network, scenario.model.bands
+        tariffs = [*scenario.model.tariffs.values(), *(c.tariff for c in scenario.connections)]
+        is_negative = min(min(tariff.prices) for tariff in tariffs) < 0
+        has_inflows = network.has_inflows or any((p < 0).any() for p in network.patterns)
+        if network.driven or has_inflows or bands.may_fall.any() or is_negative:
+            return None
+    bounds = [_from_levels(request, judged)]
+    if _has_one_station_alone(request, prepared, judged):
+        bounds.append(_from_system_curves(request, prepared))
+    return max((bound for bound in bounds if bound is not None), default=None)
+
+
+def _from_levels(request: DesignProblem, scenarios: Sequence[ScenarioModel]) -> float | None:
+    """Every litre must rise from the highest source to its consumer's least head.
+
+    That is priced at the best efficiency of any pump and the lowest tariff, with the cheapest
+    station if one is needed. Friction and the height of tanks are left out, so it is loose.
+    """
+    options, layout, total, pumped = request.options, request.layout, 0.0, False
+    efficiency = 1.0 if layout.kept_pumps else max(m.bep_efficiency for m in options.catalog.models)
+    for scenario, weight in zip(scenarios, yearly_weights(scenarios), strict=True):
         model, network = scenario.model, scenario.model.network
-        step_s, junctions = math.gcd(network.times.pattern_step_s, HOUR_S), network.junctions
-        demand = np.array([network.demand_lps(t)[:junctions] for t in range(0, DAY_S, step_s)])
-        if "pressure-driven demand" in network.outflow_by_pressure or (demand < 0).any():
-            return None
-        if weight and (model.bands.end_m < model.bands.initial_m).any():
-            return None
-        levels = {
+        heads_m = {
             r: network.elevation_m[r] * network.patterns[network.head_patterns[r]].max()
             for r in network.reservoirs
         }
-        levels |= {
+        heads_m |= {
             r: site.suction_level_m
             for site in layout.sites
             for r in site.reservoirs
             if site.suction_level_m is not None
         }
-        flows = demand.mean(axis=0) * scenario.factor
-        if np.isinf(model.min_m[flows > 0]).any():  # such a junction's head has no floor
-            return None
-        rise = (network.elevation_m[:junctions] + model.min_m)[flows > 0] - max(levels.values())
-        power_kw = max(
-            water_kw(float(flows[flows > 0] @ rise), 1.0, network.units.specific_gravity), 0.0
+        times_s = range(0, model.cycle_days * DAY_S, math.gcd(network.times.pattern_step_s, HOUR_S))
+        factors = np.mean([network.factors(time_s) for time_s in times_s], axis=0)
+        flows_lps = (
+            network.demands.base_lps
+            * factors[network.demands.pattern]
+            * network.multiplier
+            * scenario.factor
         )
-        best = (
-            1.0 if layout.kept_pumps else max(own.bep_efficiency for own in options.catalog.models)
+        needed_m = (network.elevation_m[: network.junctions] + model.min_m)[network.demands.node]
+        if np.isinf(needed_m[flows_lps > 0]).any():  # such a junction's head has no lower limit
+            return None
+        rise_m = needed_m[flows_lps > 0] - max(heads_m.values())
+        power_kw = max(
+            water_kw(float(flows_lps[flows_lps > 0] @ rise_m), 1.0, network.units.specific_gravity),
+            0.0,
         )
         price = min(
             min(t.prices)
-            for t in (*model.tariffs.values(), *(s.tariff for s in scenario.connections))
+            for t in (*model.tariffs.values(), *(c.tariff for c in scenario.connections))
         )
-        if price < 0:
-            return None
-        total += weight * 24 * price * power_kw / best / options.study.keys.pumps.motor_efficiency
+        total += (
+            weight * 24 * price * power_kw / efficiency / options.study.keys.pumps.motor_efficiency
+        )
         pumped |= weight > 0 and power_kw > 0
-    built = np.where(options.allowed, problem.yearly, np.inf)[:, 1:].min(axis=1)
+    yearly = options.yearly_cost(options.study.keys.economics)
+    built = np.where(options.allowed, yearly, np.inf)[:, 1:].min(axis=1)
     forced = built[~options.allowed[:, NOT_BUILT]].sum()
     return float(total + max(forced, built.min() if pumped and not layout.kept_pumps else 0.0))
+
+
+def _has_one_station_alone(
+    request: DesignProblem, prepared: Preparation, judged: Sequence[ScenarioModel]
+) -> bool:
+    """Whether one station pumps all the water, through links that nothing switches."""
+    layout = request.layout
+    if (
+        len(layout.sites) > 1
+        or layout.kept_pumps
+        or layout.other_reservoirs
+        or prepared.factory.gravity[0]
+    ):
+        return False
+    return (
+        all(s.model.supply_m3 > 0 and not read_controls(s.model.text) for s in judged)
+        and bool(request.network.tanks)
+        and not any(request.network.head_patterns.values())
+    )
+
+
+def _from_system_curves(request: DesignProblem, prepared: Preparation) -> float | None:
+    """The least of any option's capital plus the energy of the best day that it could have.
+
+    Lower tanks and more demand only lower the heads. So at any flow the station lifts no less than
+    with every tank at its lowest level, at the greatest demand of that hour of the day. An option
+    pumps at its best efficiency at most, and no more than its curves give against that lift.
+    """
+    options, keys = request.options, request.study.keys
+    scenarios = [s for s in prepared.factory.models(on_levels=True) if not s.is_emergency]
+    counts = (options.fixed + options.variable)[1:]
+    efficiency = np.array([model.bep_efficiency for model in options.catalog.models])[
+        options.model[1:]
+    ]
+    efficiency *= keys.pumps.motor_efficiency * np.where(
+        options.fixed[1:], 1.0, keys.pumps.drive_efficiency
+    )
+    costs = np.where(options.allowed[0], options.yearly_cost(keys.economics)[0], np.inf)[1:]
+    for scenario, weight in zip(scenarios, yearly_weights(scenarios), strict=True):
+        flows_lps, lifts_m = _lowest_system_curves(scenario, prepared.reach[0])
+        capacities_lps = scenario.model.supply_m3 * 1000 / DAY_S * _CAPACITIES
+        lowest_m = np.array(
+            [np.where(flows_lps <= q, lifts_m, 0).max(axis=1).min() for q in capacities_lps]
+        )
+        reaches = (
+            counts[:, None] * options.flows_at_heads(lowest_m)[options.model[1:]] >= capacities_lps
+        )
+        # An option that cannot give one of the capacities is priced as if it had just that one.
+        limits_lps = np.append(capacities_lps, 1e3 * capacities_lps[-1])
+        daily = np.array([_least_daily_cost(scenario, flows_lps, lifts_m, q) for q in limits_lps])
+        daily[0] = np.inf  # such an option cannot keep up
+        energy = daily[reaches.sum(axis=1)] / efficiency
+        water = scenario.model.supply_m3 * scenario.model.meters[0].price
+        costs = np.where(
+            np.isinf(energy), np.inf, costs + weight * (np.nan_to_num(energy, posinf=0) + water)
+        )
+    return float(costs.min()) if np.isfinite(costs).any() else None
+
+
+def _demand_by_hour(model: ScheduleModel) -> tuple[Ints, Floats]:
+    """Times all through the demand's cycle, and the demand then, [hour of the day, instant]."""
+    step_s = max(math.gcd(model.step_s, HOUR_S), 60)
+    by_day = np.arange(0, model.cycle_days * DAY_S, step_s).reshape(model.cycle_days, 24, -1)
+    times_s = by_day.transpose(1, 0, 2).reshape(24, -1)
+    return times_s, model.network.drawn_lps(times_s.ravel().tolist()).reshape(24, -1)
+
+
+def _lowest_system_curves(scenario: ScenarioModel, reach: Reach) -> tuple[Floats, Floats]:
+    """Flows, in rising order, and the least lift at each, [hour, point]."""
+    model, curves = scenario.model, []
+    tanks = model.network.tank_data.values()
+    lowest_m, range_m = np.array([(tank.lowest_m, tank.range_m) for tank in tanks]).T
+    filled = (model.bands.low_m - lowest_m).clip(0) / range_m
+    times_s, drawn_lps = _demand_by_hour(model)
+    peaks_s = times_s[range(24), drawn_lps.argmax(axis=1)].tolist()
+    for size in _PILOT_SIZES if len(model.network.node_ids) < _LARGE else _PILOT_SIZES[1:2]:
+        smaller = reach._replace(share_lps=size * reach.share_lps, all_lps=size * reach.all_lps)
+        probe = Probe(scenario, model, [smaller])
+        moments = [(time_s, probe.state(filled), np.zeros(1)) for time_s in peaks_s]
+        curves.append(probe.curves(0, moments))
+    points = np.concatenate(curves, axis=1)
+    points = np.take_along_axis(points, points[..., FLOW, None].argsort(axis=1), axis=1)
+    lifts_m = points[..., LIFT] - ((_PROBE_LEVEL - filled).clip(0) * range_m).max()
+    return points[..., FLOW], np.minimum.accumulate(lifts_m[:, ::-1], axis=1)[:, ::-1].clip(0)
+
+
+def _least_daily_cost(
+    scenario: ScenarioModel, flows_lps: Floats, lifts_m: Floats, capacity_lps: float
+) -> float:
+    """A linear programme: the share of each hour at each flow, within the tanks' capacity.
+
+    The cost is of the water's power alone. Between two points the lift is that of the lower. The
+    mean day of any settled run is one of its solutions.
+    """
+    from scipy.optimize import linprog  # slow to import
+
+    model, tariff = scenario.model, scenario.connections[0].tariff
+    upper_lps = np.column_stack([flows_lps[:, 1:], np.full(24, np.inf)]).clip(max=capacity_lps)
+    hours, points = np.nonzero(flows_lps < upper_lps)
+    pumped_lps = upper_lps[hours, points]
+    prices = (
+        tariff.means(model.clock_s, 300, 288 * model.cycle_days)
+        .reshape(-1, 24, 12)
+        .min(axis=(0, 2))
+    )
+    costs = (
+        prices[hours]
+        * pumped_lps
+        * lifts_m[hours, points]
+        * water_kw(1.0, 1.0, model.network.units.specific_gravity)
+    )
+    drawn_lps = _demand_by_hour(model)[1].mean(axis=1) * scenario.factor
+    storage = sum(tank.capacity_m3 for tank in model.network.tank_data.values()) * 1000 / HOUR_S
+    # The last 24 variables are what the tanks hold at the start of each hour, in L/s times hours.
+    in_hour = (hours == np.arange(24)[:, None]).astype(float)
+    balance = np.hstack([-in_hour * pumped_lps, np.roll(np.eye(24), 1, axis=1) - np.eye(24)])
+    solved = linprog(
+        np.append(costs, np.zeros(24)),
+        np.vstack([np.hstack([in_hour, np.zeros((24, 24))]), balance]),
+        np.append(np.ones(24), -drawn_lps),
+        bounds=[(0, None)] * len(costs) + [(0, storage)] * 24,
+    )
+    return float(solved.fun) if solved.success else math.inf

@@ -1,142 +1,199 @@
-"""From a design's runs in EPANET to the records of result.json. Periods are hours."""
+"""From a design's runs in EPANET to its audit and the records of result.json. Periods are hours."""
+
+from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
+from psdesign.audit.acceptance import Export
 from psdesign.audit.criteria import npsh_margin_m
 from psdesign.audit.export_audit import Audit, UserModel
 from psdesign.audit.simulation import IDLE_LPS
-from psdesign.design.search import ScenarioOperation
-from psdesign.design.tanks.problem import Candidate, TankDesignProblem
-from psdesign.design.tanks.scenario_models import fit
+from psdesign.design.search import AuditedDesign, ScenarioOperation
+from psdesign.design.tanks.scenario_models import Fitted, ScenarioModel
 from psdesign.jit import Floats
 from psdesign.network.sites import Layout
 from psdesign.pumps.curve import water_kw
 from psdesign.results.design import PeriodInfo, StationPeriod
+from psdesign.scheduling.levelling import levelling_factors
 from psdesign.scheduling.simulated_run import SimulatedRun
+from psdesign.station.options import Design
 from psdesign.units import HOUR_S
 
 
-class Operated:
-    """One scene of a trial, as EPANET runs its exported model.
+class ScenarioRun:
+    """One scenario of a design, as EPANET runs its exported model.
 
-    The pumps follow the trial's plan, unless another `run` of the same pumps is given.
+    `planned_cost` is the daily cost that the search worked out, levelled only on level controls.
     """
 
     def __init__(
-        self,
-        problem: TankDesignProblem,
-        candidate: Candidate,
-        index: int,
-        run: SimulatedRun | None = None,
+        self, scenario: ScenarioModel, fitted: Fitted, run: SimulatedRun, planned_cost: float | None
     ) -> None:
-        self.scenario, self._options = problem.scenarios[index], problem.options
-        self.fitted, scored = (
-            fit(self.scenario, problem.options, candidate.design),
-            candidate.scored[index],
+        self.scenario, self.fitted, self.run, self._planned_cost = (
+            scenario,
+            fitted,
+            run,
+            planned_cost,
         )
-        self._planned_cost = None if run else scored.cost
-        self.run = run = run or SimulatedRun(
-            self.fitted.model, scored.timetable, self.scenario.name
-        )
-        hours = np.arange(run.model.duration_s // HOUR_S)
-        self._weights = (run.trace.time_s // HOUR_S == hours[:, None]) * run.hours
+        self._hours = np.arange(run.model.settle_s // HOUR_S, run.model.duration_s // HOUR_S)
+
+    @cached_property
+    def levelling(self) -> tuple[Floats, Floats]:
+        """The factors on each pump's energy, and on each station's water.
+
+        A timetable gets no credit for water that it adds, since it would add that every day.
+        """
+        model = self.run.model
+        outlets = [*model.outlet_nodes(), *(meter.outlet for meter in model.meters)]
+        factors = np.nan_to_num(levelling_factors(self.run, outlets), nan=1.0)
+        factors = factors if model.settle_s else factors.clip(min=1.0)
+        return factors[: len(model.tariffs)], factors[len(model.tariffs) :]
+
+    @property
+    def water_cost(self) -> float:
+        """A day's, levelled."""
+        return float(self.run.water_costs @ self.levelling[1]) / self.run.model.costed_days
+
+    @property
+    def daily_cost(self) -> float:
+        """Levelled."""
+        run = self.run
+        energy = float(run.energy_costs @ self.levelling[0]) / run.model.costed_days
+        return energy + self.water_cost + run.model.demand_charge * float(run.peaks_kw.sum())
 
     def audit(self, user: UserModel) -> Audit:
-        audit = self.run.full_audit(user, self._planned_cost)
-        return audit.against_plan("Shaft energy", self.run.kwh_by_curves, audit.epanet_kwh)
+        run = self.run
+        audit = run.full_audit(user, None)
+        if self._planned_cost is not None:
+            found = self.daily_cost if run.model.settle_s else run.daily_cost
+            audit = audit.against_plan("Cost", self._planned_cost, found)
+        return audit.against_plan("Shaft energy", run.kwh_by_curves, audit.epanet_kwh)
 
     def hourly(self, values: Floats) -> Floats:
-        return np.asarray(self._weights @ values)
+        """The mean in each hour of a value, or a row of values, for each step."""
+        trace, means = self.run.trace, np.zeros((len(self._hours) + 1, *values.shape[1:]))
+        hour = (trace.time_s // HOUR_S - self._hours[0]).clip(0, len(self._hours))
+        np.add.at(means, hour, (values.T * trace.hours).T)
+        return means[:-1]
 
     def operation(self, layout: Layout) -> ScenarioOperation:
-        run = self.run
-        kept = [
-            list(run.model.tariffs).index(run.model.network.link_ids[k]) for k in layout.kept_pumps
-        ]
+        run, model = self.run, self.run.model
+        kept = [list(model.tariffs).index(model.network.link_ids[k]) for k in layout.kept_pumps]
         return ScenarioOperation(
             name=self.scenario.name,
             is_day=self.scenario.days > 0,
-            periods=self.periods(),
-            stations=[self.station_periods(s) for s in range(len(layout.sites))],
+            periods=self._periods(),
+            stations=[self._station_periods(s) for s in range(len(layout.sites))],
             kept_shaft_kw=self.hourly(run.power_kw[:, kept]),
             kept_electric_kw=self.hourly(run.electric_kw[:, kept]),
             kept_hourly_cost=self.hourly((run.electric_kw * run.price)[:, kept]),
+            peak_kw=run.peaks_kw,
+            levelling=np.append(self.levelling[1], self.levelling[0][kept]),
         )
 
-    def periods(self) -> list[PeriodInfo]:
-        model = self.run.model
-        demand = [
-            model.network.demand_lps(model.begin_s + t).sum()
-            for t in self.run.trace.time_s.tolist()
-        ]
+    def _periods(self) -> list[PeriodInfo]:
+        model, network = self.run.model, self.run.model.network
+        bases_lps = np.bincount(
+            network.demands.pattern, network.demands.base_lps, len(network.patterns)
+        )
+        factors = np.array(
+            [network.factors(model.begin_s + t) for t in self.run.trace.time_s.tolist()]
+        )
+        demand_lps = self.hourly(factors @ bases_lps * network.multiplier * self.scenario.factor)
         return [
             PeriodInfo(
                 scenario=self.scenario.name,
                 start_s=model.begin_s + hour * HOUR_S,
                 clock_s=model.clock_s + hour * HOUR_S,
                 duration_s=HOUR_S,
-                hours_per_year=self.scenario.days,
-                demand_lps=flow,
+                hours_per_year=self.scenario.days / model.costed_days,
+                demand_lps=flow_lps,
             )
-            for hour, flow in enumerate(self.hourly(np.array(demand) * self.scenario.factor))
+            for hour, flow_lps in zip(self._hours.tolist(), demand_lps, strict=True)
         ]
 
-    def station_periods(self, s: int) -> list[StationPeriod]:
-        run, study, ports = self.run, self._options.study, self.scenario.connections[s].ports
-        duty_pumps = self.fitted.model.pumps[self.fitted.columns[s]]
-        ids, driven = [p.id for p in duty_pumps], np.array([p.variable for p in duty_pumps], bool)
-        columns = [list(run.model.tariffs).index(name) for name in ids]
+    def _station_periods(self, s: int) -> list[StationPeriod]:
+        """Station flow and power are hourly means. The rest are means while the pumps ran."""
+        run, model, connection = self.run, self.run.model, self.scenario.connections[s]
+        pumps = self.fitted.model.pumps[self.fitted.columns[s]]
+        ids, has_drive = [p.id for p in pumps], np.array([p.variable for p in pumps], bool)
+        columns = [list(model.tariffs).index(name) for name in ids]
         supplied = self.hourly(np.where(run.metered_lps > IDLE_LPS, run.metered_lps, 0))
-        inlet, outlet = self.hourly(run.trace.head_m([ports.inlet, ports.outlet])).T
+        inlet_m, outlet_m = run.trace.head_m([connection.ports.inlet, connection.ports.outlet]).T
         speed = run.trace.speed(ids)
-        speeds = (self.hourly(speed) / self.hourly(np.sign(speed)).clip(1e-9)).round(
-            8
-        )  # while it runs
-        flows = self.hourly(run.trace.flow_lps(ids) * (speed > 0))
+        flow_lps, on = run.trace.flow_lps(ids) * (speed > 0), self.hourly(np.sign(speed))
+        flows, speeds = (self.hourly(values) for values in (flow_lps, speed))
+        gravity = model.study.units.specific_gravity
+        water = self.hourly(flow_lps.sum(axis=1) * (outlet_m - inlet_m)) * water_kw(
+            1.0, 1.0, gravity
+        )
+        pumping = (speed > 0).any(axis=1).astype(float)
+        share_on = self.hourly(pumping)
+        lifts, heads = (
+            np.where(share_on > 0, self.hourly(m * pumping) / share_on.clip(1e-9), self.hourly(m))
+            for m in (outlet_m - inlet_m, outlet_m)
+        )
         shaft, electric, paid = (
             self.hourly(kw[:, columns].sum(axis=1))
             for kw in (run.power_kw, run.electric_kw, run.electric_kw * run.price)
         )
-        margins = np.fmin.reduce(
-            npsh_margin_m(run.trace, run.model.stations[s]), axis=1, initial=np.inf
+        npsh_m = np.fmin.reduce(npsh_margin_m(run.trace, model.stations[s]), axis=1, initial=np.inf)
+        edges = np.searchsorted(
+            run.trace.time_s, np.append(self._hours, self._hours[-1] + 1) * HOUR_S
         )
-        spare, periods = run.pressure_m - run.model.min_m, []
-        for hour, steps in enumerate(self._weights > 0):
-            fixed, variable, lift = (
-                (speeds[hour] > 0) & ~driven,
-                (speeds[hour] > 0) & driven,
-                outlet[hour] - inlet[hour],
-            )
-            start_s, total, margin = (
-                run.model.clock_s + hour * HOUR_S,
-                supplied[hour].sum(),
-                margins[steps].min(),
-            )
+        tariff_prices = connection.tariff.means(
+            model.clock_s + model.settle_s, HOUR_S, len(self._hours)
+        )
+        periods = []
+        for hour, total in enumerate(supplied.sum(axis=1)):
+            fixed, variable = (on[hour] > 0) & ~has_drive, (on[hour] > 0) & has_drive
+            steps = slice(min(edges[hour], len(npsh_m) - 1), max(edges[hour + 1], edges[hour] + 1))
+            margin_m, driven_h = npsh_m[steps].min(), on[hour, variable].sum()
+            critical = int((run.pressure_m[steps].min(axis=0) - model.min_m).argmin())
             periods.append(
                 StationPeriod(
                     share=supplied[hour, s] / total if total else 0.0,
                     flow_lps=supplied[hour, s],
-                    lift_m=lift,
+                    lift_m=lifts[hour],
                     shaft_kw=shaft[hour],
                     electric_kw=electric[hour],
-                    price=paid[hour] / electric[hour]
-                    if electric[hour]
-                    else self.scenario.connections[s].tariff.mean(start_s, start_s + HOUR_S),
-                    discharge_head_m=outlet[hour],
-                    pump_head_m=lift,
+                    price=paid[hour] / electric[hour] if electric[hour] else tariff_prices[hour],
+                    discharge_head_m=heads[hour],
+                    pump_head_m=lifts[hour],
                     fixed_running=fixed.sum(),
                     variable_running=variable.sum(),
-                    speed=speeds[hour, variable].mean() if variable.any() else None,
-                    fixed_flow_lps=flows[hour, fixed].sum() / max(fixed.sum(), 1),
-                    variable_flow_lps=flows[hour, variable].sum() / max(variable.sum(), 1),
-                    efficiency=water_kw(flows[hour].sum(), lift, study.units.specific_gravity)
-                    / shaft[hour]
-                    if shaft[hour]
-                    else None,
-                    npsh_margin_m=margin if np.isfinite(margin) else None,
-                    critical_junction=run.model.network.node_ids[
-                        int(spare[steps].min(axis=0).argmin())
-                    ],
+                    speed=round(speeds[hour, variable].sum() / driven_h, 8) if driven_h else None,
+                    fixed_flow_lps=flows[hour, fixed].sum() / max(on[hour, fixed].sum(), 1e-9),
+                    variable_flow_lps=flows[hour, variable].sum() / max(driven_h, 1e-9),
+                    efficiency=water[hour] / shaft[hour] if shaft[hour] else None,
+                    npsh_margin_m=margin_m if np.isfinite(margin_m) else None,
+                    critical_junction=model.network.node_ids[critical],
                 )
             )
         return periods
+
+    @property
+    def annual_shaft_kwh(self) -> float:
+        """This scenario's part of a year's shaft energy, of every pump, levelled."""
+        run = self.run
+        daily_kwh = run.hours @ run.power_kw @ self.levelling[0] / run.model.costed_days
+        return float(self.scenario.days * daily_kwh)
+
+
+def audited_design(
+    design: Design,
+    runs: Sequence[ScenarioRun],
+    names: Sequence[str],
+    layout: Layout,
+    user: UserModel,
+) -> AuditedDesign:
+    """A design as it runs in each scenario, whose files will have these names."""
+    exports = {
+        name: Export(each.run.text, each.audit(user))
+        for name, each in zip(names, runs, strict=True)
+    }
+    scenarios = [each.operation(layout) for each in runs]
+    stated_kwh = sum(period.shaft_kw for periods in scenarios[0].stations for period in periods)
+    stated_kwh += scenarios[0].kept_shaft_kw.sum()
+    return AuditedDesign(design, exports, scenarios, runs[0].fitted.installed, stated_kwh)

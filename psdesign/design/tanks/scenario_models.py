@@ -5,14 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from psdesign.design.problem import energy_factor
+import numpy as np
+
+from psdesign.design.problem import demand_charge, energy_factor, kept_groups
 from psdesign.inputs.inp.text import Namer
 from psdesign.inputs.series import Tariff
 from psdesign.inputs.study.reader import Study
-from psdesign.network.edits import (
-    Ports,
-    clear_sites,
-)
+from psdesign.network.edits import Ports, clear_sites
 from psdesign.network.model import Network
 from psdesign.network.pressures import pressure_limits
 from psdesign.network.run_settings import add_fire, add_prices, add_tariffs
@@ -20,6 +19,7 @@ from psdesign.network.scenarios import Scenario, Scenarios
 from psdesign.network.sites import Layout
 from psdesign.network.tariffs import pump_tariff, station_tariff
 from psdesign.scheduling.existing_pumps import check_pump_names, with_pumps_freed
+from psdesign.scheduling.levels.settling import settled
 from psdesign.scheduling.model import (
     Meter,
     ScheduledPump,
@@ -36,6 +36,7 @@ from psdesign.station.options import StationOptions, operating_limits
 from psdesign.units import DAY_S, HOUR_S
 
 FIRE_S = 2 * HOUR_S
+_MIN_DELIVERY = 0.02  # of the BEP flow; a pump that gives less is in effect dead-headed
 
 
 class Connection(NamedTuple):
@@ -48,6 +49,8 @@ class Connection(NamedTuple):
 
 @dataclass(frozen=True)
 class ScenarioModel:
+    """A demand day or a case, with all of each station but its pumps."""
+
     name: str
     days: float  # a year; 0 for a case
     factor: float
@@ -55,107 +58,113 @@ class ScenarioModel:
     model: ScheduleModel  # its meters are the stations', in order
     connections: tuple[Connection, ...]
     set_aside: tuple[str, ...]
+    has_own_pressure: bool  # it is a case for which the study gives a least pressure
+
+    @property
+    def is_emergency(self) -> bool:
+        """A fire or an outage, which may use the tanks' reserves and need not refill them."""
+        return self.out_of_service is not None or self.model.intent.fire is not None
 
 
-def scenario_models(
-    study: Study,
-    network: Network,
-    layout: Layout,
-    demand_factor: float = 1.0,
-    gravity: Sequence[bool] | None = None,
-) -> list[ScenarioModel]:
-    """`gravity` says at which sites water may pass with no pump; by default, wherever it can."""
-    possible = [bool(site.reservoirs or site.bypasses) for site in layout.sites]
-    gravity = [a and b for a, b in zip(possible, gravity or possible, strict=True)]
+class ScenarioFactory:
+    """Makes the study's scenarios as models, for a timetable's day or for a settled run."""
 
-    check_pump_names(study, network)
-    library = Scenarios(network, layout, study)
-    return [
-        _scenario_model(study, layout, library, scenario, gravity)
-        for scenario in library.of_study(demand_factor)
-    ]
+    def __init__(self, study: Study, network: Network, layout: Layout) -> None:
+        check_pump_names(study, network)
+        self._study, self._layout = study.scheduled_with(timing="hourly"), layout
+        self._library = Scenarios(network, layout, self._study)
+        self._scenarios: dict[float, tuple[Scenario, ...]] = {}
+        # Where water may pass a site with no pump. The envelopes show where it really does.
+        self.gravity = [bool(site.reservoirs or site.bypasses) for site in layout.sites]
 
+    def models(self, demand_factor: float = 1.0, *, on_levels: bool = False) -> list[ScenarioModel]:
+        """The days, then the cases. On levels, all but emergencies are long runs that settle."""
+        if demand_factor not in self._scenarios:
+            self._scenarios[demand_factor] = self._library.of_study(demand_factor)
+        return [self._model(scenario, on_levels) for scenario in self._scenarios[demand_factor]]
 
-def _scenario_model(
-    study: Study, layout: Layout, library: Scenarios, scenario: Scenario, gravity: list[bool]
-) -> ScenarioModel:
-    network, fire = library.timelines[scenario.timeline].network, scenario.fire
-    tariffs = [station_tariff(study, network, site, scenario.tariff) for site in layout.sites]
-    kept = {
-        network.link_ids[k]: pump_tariff(study, network, k, scenario.tariff)
-        for k in layout.kept_pumps
-    }
-    network = with_tariff_step(network, [*tariffs, *kept.values()])
-    begin_s, duration_s = (scenario.periods[0].start_s, FIRE_S) if fire else (0, DAY_S)
-    text = timed_text(network, begin_s, duration_s, scenario.factor)
-    namer = Namer(text)
-    ports, gone = clear_sites(text, network, layout.sites, namer, own_nodes=False)
-    add_fire(text, namer, network, scenario, library)
-    add_tariffs(text, namer, network, kept, begin_s, duration_s)
-    connections, meters = [], []
-    for s, (site, port) in enumerate(zip(layout.sites, ports, strict=True)):
-        by_gravity = gravity[s] and s != scenario.out_of_service
-        pipework = add_pipework(
-            text, namer, network, site, port, bypass="check valve" if by_gravity else "closed"
+    def _model(self, scenario: Scenario, on_levels: bool) -> ScenarioModel:
+        study, layout, fire = self._study, self._layout, scenario.fire
+        network = self._library.timelines[scenario.timeline].network
+        tariffs = [station_tariff(study, network, site, scenario.tariff) for site in layout.sites]
+        kept = {
+            network.link_ids[k]: pump_tariff(study, network, k, scenario.tariff)
+            for k in layout.kept_pumps
+        }
+        network = with_tariff_step(network, [*tariffs, *kept.values()])
+        is_emergency = bool(fire) or scenario.out_of_service is not None
+        begin_s, duration_s = (scenario.periods[0].start_s, FIRE_S) if fire else (0, DAY_S)
+        limits = pressure_limits(network, study)
+        hydrant = (fire.junction, fire.residual_m) if fire else None
+        model = ScheduleModel(
+            study, network, timed_text(network, begin_s, duration_s, scenario.factor), begin_s,
+            duration_s, (), kept, limits.in_case(scenario.min_pressure_m, hydrant), limits.max_m,
+            limits.suction_m, tank_bands(network, study, restored=not is_emergency),
+            daily_demand_m3(network) * scenario.factor,
+            losses=dict.fromkeys(kept, 1 / study.keys.pumps.motor_efficiency),
+            is_day=scenario.is_day,
+            intent=design_intent(study, network, layout, scenario),
+        )  # fmt: skip
+        if on_levels and not is_emergency:
+            model = settled(model, tariffs)
+        text, namer = model.text, Namer(model.text)
+        ports, set_aside = clear_sites(text, network, layout.sites, namer, own_nodes=False)
+        add_fire(text, namer, network, scenario, self._library)
+        add_tariffs(text, namer, network, kept, begin_s, model.duration_s)
+        connections, meters = [], []
+        for s, (site, port) in enumerate(zip(layout.sites, ports, strict=True)):
+            by_gravity = self.gravity[s] and s != scenario.out_of_service
+            pipework = add_pipework(
+                text, namer, network, site, port, bypass="check valve" if by_gravity else "closed"
+            )
+            keys = study.station(site.id)
+            connections.append(Connection(pipework.pump_ports, tariffs[s], site.outlets[0]))
+            max_lps = math.inf if keys.max_flow is None else keys.max_flow
+            # A day's cost is later multiplied by the factor for energy, which water does not share.
+            price = keys.water_cost / energy_factor(study)
+            meters.append(Meter(pipework.meter, keys.min_flow, max_lps, price, site.outlets[0]))
+        groups = [[list(kept)[place] for place in group] for group in kept_groups(network, layout)]
+        model = replace(
+            model,
+            meters=tuple(meters),
+            demand_charge=demand_charge(study, network),
+            charged_together=tuple(map(tuple, groups)),
         )
-        own = study.station(site.id)
-        connections.append(Connection(pipework.pump_ports, tariffs[s], site.outlets[0]))
-        # A day's cost is later multiplied by the factor for energy, which water does not share.
-        most = math.inf if own.max_flow is None else own.max_flow
-        meters.append(
-            Meter(pipework.meter, own.min_flow, most, own.water_cost / energy_factor(study))
-        )
-    limits = pressure_limits(network, study)
-    min_m = limits.in_case(
-        scenario.min_pressure_m, (fire.junction, fire.residual_m) if fire else None
-    )
-    model = ScheduleModel(
-        study, network, text, begin_s, duration_s, (), kept, min_m, limits.max_m,
-        limits.suction_m,
-        tank_bands(network, study, restored=not fire and scenario.out_of_service is None),
-        daily_demand_m3(network) * scenario.factor,
-        losses=dict.fromkeys(kept, 1 / study.keys.pumps.motor_efficiency),
-        meters=tuple(meters),
-        is_day=scenario.is_day,
-        intent=design_intent(study, network, layout, scenario),
-    )  # fmt: skip
-    model, freed = with_pumps_freed(
-        model, [name for name in kept if name in (study.keys.schedule.pumps or ())]
-    )
-    days = sum(period.hours_per_year for period in scenario.periods) / 24
-    return ScenarioModel(
-        scenario.name,
-        days,
-        scenario.factor,
-        scenario.out_of_service,
-        model,
-        tuple(connections),
-        (*gone, *freed),
-    )
+        scheduled = () if on_levels else study.keys.schedule.pumps or ()
+        model, freed = with_pumps_freed(model, [name for name in kept if name in scheduled])
+        days = sum(period.hours_per_year for period in scenario.periods) / 24
+        return ScenarioModel(
+            scenario.name, days, scenario.factor, scenario.out_of_service, model,
+            tuple(connections), (*set_aside, *freed), scenario.has_own_pressure,
+        )  # fmt: skip
+
+
+def yearly_weights(scenarios: Sequence[ScenarioModel]) -> np.ndarray:
+    """What turns each scenario's daily cost into its part of the annual cost."""
+    return energy_factor(scenarios[0].model.study) * np.array([s.days for s in scenarios])
 
 
 @dataclass(frozen=True)
 class Fitted:
-    """A scene with a design's pumps in it."""
+    """A scenario with a design's pumps in it."""
 
     model: ScheduleModel
     installed: list[list[str]]  # each station's pumps: fixed-speed, variable-speed, then standby
-    columns: list[slice]  # each station's duty pumps in a plan
+    columns: list[slice]  # each station's duty pumps among the model's
 
 
 def fit(scenario: ScenarioModel, options: StationOptions, design: Sequence[int]) -> Fitted:
+    """Put a design's pumps, with their prices and limits, into a scenario's empty sites."""
     model, study = scenario.model, options.study
     text, keys = model.text.copy(), study.keys.pumps
-    namer, rules = Namer(text), operating_limits(study, everyday=scenario.days > 0)
+    namer, limits = Namer(text), operating_limits(study, everyday=scenario.days > 0)
     pumps, tariffs, losses = list(model.pumps), dict(model.tariffs), dict(model.losses or {})
     installed, columns, outlets = [], [], {}
     for s, (name, option, connection) in enumerate(
         zip(options.stations, design, scenario.connections, strict=True)
     ):
-        first = len(pumps)
-        added = add_pumps(
-            text, namer, model.network, name, options.groups(option), connection.ports
-        )
+        first, groups = len(pumps), options.groups(option)
+        added = add_pumps(text, namer, model.network, name, groups, connection.ports)
         ids = [pump.id for pump in added]
         add_prices(
             text, namer, model.network, ids, connection.tariff, model.begin_s, model.duration_s
@@ -167,8 +176,8 @@ def fit(scenario: ScenarioModel, options: StationOptions, design: Sequence[int])
             alike = len(pumps) > first and pumps[-1].variable == variable
             group = max((p.group for p in pumps), default=-1) + (not alike)
             flows = (
-                max(rules.min_flow, 0.02) * bep_lps,
-                min(rules.max_flow * bep_lps, pump.model.max_flow_lps),
+                max(limits.min_flow, _MIN_DELIVERY) * bep_lps,
+                min(limits.max_flow * bep_lps, pump.model.max_flow_lps),
             )
             datum_m = min_suction_datum_m(study, name)
             pumps.append(
@@ -189,8 +198,15 @@ def fit(scenario: ScenarioModel, options: StationOptions, design: Sequence[int])
             inlet=connection.ports.inlet,
             pumps=installed[s],
             out_of_service=s == scenario.out_of_service,
-        )
+        )._replace(min_mean_lps=model.meters[s].min_mean_lps)
         for s, connection in enumerate(scenario.connections)
     )
-    model = replace(model, text=text, losses=losses, outlets=outlets, stations=stations)
+    model = replace(
+        model,
+        text=text,
+        losses=losses,
+        outlets=outlets,
+        stations=stations,
+        charged_together=(*map(tuple, installed), *model.charged_together),
+    )
     return Fitted(model.scheduling(pumps, tariffs), installed, columns)

@@ -135,6 +135,7 @@ class SearchKeys(KeyTable):
     """[search]: the design search's method and effort."""
 
     method: Literal["auto", "pga", "exact"] = "auto"
+    operation: Literal["best", "levels", "timetable"] = "best"
     flow_step: FlowStep | None = None
     seed: Annotated[Count, Field(ge=0)] = 0
     time_limit: Positive | None = None
@@ -183,6 +184,7 @@ class StudyKeys(KeyTable):
     node_max_pressure: dict[str, Pressure] = Field(default_factory=dict)
     ignore_junctions: Names = ()
     suction: Literal["reservoir", "ground"] = "reservoir"
+    sites: Literal["sources", "all"] = "sources"
     tanks: Literal["open", "closed"] = "open"
     project: ProjectKeys = Field(default_factory=ProjectKeys)
     demand: DemandKeys = Field(default_factory=DemandKeys)

@@ -22,6 +22,7 @@ _OVERRIDES = {
     "min_pressure": ("min_pressure",),
     "suction": ("suction",),
     "tanks": ("tanks",),
+    "stations": ("sites",),
     "method": ("search", "method"),
     "flow_step": ("search", "flow_step"),
     "seed": ("search", "seed"),

@@ -93,7 +93,7 @@ def _earlier(line: Line, by_s: int, is_rule: bool) -> Line:
     false.
     """
     at = 4 if is_rule else 5
-    time_s = _seconds(*line.tokens[at : at + 2]) - by_s
+    time_s = control_seconds(*line.tokens[at : at + 2]) - by_s
     if time_s >= 0:
         return line.with_fields([*line.tokens[:at], control_time(time_s)])
     if not is_rule:
@@ -102,7 +102,7 @@ def _earlier(line: Line, by_s: int, is_rule: bool) -> Line:
     return line.with_fields([*line.tokens[:3], ">=" if has_passed else "<", "0"])
 
 
-def _seconds(time: str, unit: str = "") -> int:
+def control_seconds(time: str, unit: str = "") -> int:
     """A control's time, truncated as EPANET truncates it."""
     parts = [float(part) for part in time.split(":") if part]
     hours = sum(part / 60**place for place, part in enumerate(parts))

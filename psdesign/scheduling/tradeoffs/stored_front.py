@@ -54,7 +54,7 @@ def reopened(study: Study, network: Network, limits: Limits) -> ScheduleModel:
     return ScheduleModel(
         study, network, text, 0, DAY_S, (), tariffs, np.array(limits.least_pressure_m),
         np.array(limits.greatest_pressure_m), min_suction_pressures_m(network, study),
-        TankBands(initial, low, high, end, end),
+        TankBands(initial, low, high, end, end, np.full(len(end), np.inf)),
         daily_demand_m3(network), network.demand_charge,
         intent=Intent(scheduled=list(limits.top_speeds)),
     ).scheduling(pumps, tariffs)  # fmt: skip

@@ -7,14 +7,14 @@ from itertools import islice
 
 import numpy as np
 
-from psdesign.design.tanks.neighbours import copied_hours, nearest_options
-from psdesign.design.tanks.problem import (
+from psdesign.design.tanks.timetable.neighbours import copied_hours, nearest_options
+from psdesign.design.tanks.timetable.problem import (
     Candidate,
     CandidateEvaluator,
     InitialSolution,
-    TankDesignProblem,
+    TimetableProblem,
 )
-from psdesign.design.tanks.proposals import OptionRanking, first_hours, rank_options
+from psdesign.design.tanks.timetable.proposals import OptionRanking, first_hours, rank_options
 from psdesign.station.options import NOT_BUILT, Design
 from psdesign.work import Clock, OutOfTime, TaskProgress
 
@@ -35,7 +35,7 @@ class TankSearchRun:
 
 
 def run_search(
-    problem: TankDesignProblem,
+    problem: TimetableProblem,
     starts: Sequence[InitialSolution],
     budget: float,
     seed: tuple[int, ...],
@@ -58,7 +58,7 @@ def run_search(
 
 
 def operate(
-    problem: TankDesignProblem,
+    problem: TimetableProblem,
     design: Design,
     like: Candidate | None,
     budget: float,

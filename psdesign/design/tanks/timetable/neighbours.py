@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from psdesign.design.tanks.problem import Candidate, TankDesignProblem
+from psdesign.design.tanks.timetable.problem import Candidate, TimetableProblem
 from psdesign.jit import Floats, Ints
 from psdesign.station.options import NOT_BUILT
 
 _PER_PUMP, _PER_DRIVE = 0.25, 0.1  # one more or fewer is as far as these shares of flow or head
 
 
-def nearest_options(problem: TankDesignProblem, station: int, option: int) -> Ints:
+def nearest_options(problem: TimetableProblem, station: int, option: int) -> Ints:
     """The other options that can serve there, the most alike first."""
     options, models = problem.options, problem.options.catalog.models
     others = np.setdiff1d(np.flatnonzero(problem.serving[station]), [NOT_BUILT, option])
@@ -26,7 +26,7 @@ def nearest_options(problem: TankDesignProblem, station: int, option: int) -> In
 
 
 def copied_hours(
-    problem: TankDesignProblem, candidate: Candidate, station: int, option: int
+    problem: TimetableProblem, candidate: Candidate, station: int, option: int
 ) -> list[Floats]:
     """For each scene, the same share of the pumps running, with the drives at the same head."""
     options, models, tables = problem.options, problem.options.catalog.models, []

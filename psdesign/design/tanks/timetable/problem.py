@@ -29,7 +29,7 @@ class InitialSolution(NamedTuple):
 
 
 @dataclass(frozen=True)
-class TankDesignProblem:
+class TimetableProblem:
     options: StationOptions
     scenarios: list[ScenarioModel]
     reach: list[Reach]
@@ -37,7 +37,7 @@ class TankDesignProblem:
     serving: list[Flags]  # each station's options that its envelope leaves
     solver_options: Mapping[str, float] = field(default_factory=dict)
 
-    def with_scenarios(self, scenarios: list[ScenarioModel]) -> "TankDesignProblem":
+    def with_scenarios(self, scenarios: list[ScenarioModel]) -> "TimetableProblem":
         steadied = [
             replace(own, model=own.model.with_solver_options(self.solver_options))
             for own in scenarios
@@ -86,7 +86,7 @@ class Candidate:
 class CandidateEvaluator:
     """Makes and improves trials, and counts the effort in runs of a day."""
 
-    def __init__(self, problem: TankDesignProblem, rng: np.random.Generator, clock: Clock) -> None:
+    def __init__(self, problem: TimetableProblem, rng: np.random.Generator, clock: Clock) -> None:
         self.problem, self.rng, self.clock = problem, rng, clock
         self.candidates: dict[Design, Candidate] = {}
         self.effort = 0.0

@@ -1,39 +1,37 @@
-"""The designs that the search starts from."""
+"""The designs that the search starts from, in a network with no tanks."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from psdesign.design.tanks.baseline import as_today, by_duty_point, flow_today_lps
-from psdesign.design.tanks.envelope import STORED_SHARE
-from psdesign.design.tanks.problem import CandidateEvaluator, InitialSolution, TankDesignProblem
-from psdesign.design.tanks.scenario_models import fit
+from psdesign.design.tanks.baseline import by_duty_point
+from psdesign.design.tanks.timetable.problem import (
+    CandidateEvaluator,
+    InitialSolution,
+    TimetableProblem,
+)
+from psdesign.design.tanks.today import as_today, flow_today_lps
 from psdesign.jit import Floats
 from psdesign.network.sites import Layout
-from psdesign.results.design import Envelope
 from psdesign.scheduling.describe import serves
 from psdesign.scheduling.simulated_run import SimulatedRun
-from psdesign.scheduling.simulation_inputs import first_day
-from psdesign.simulation.run_state import END, TALLIES
 from psdesign.station.duty import Duty
 from psdesign.station.options import NOT_BUILT, Design, operating_limits
 from psdesign.units import HOUR_S
 from psdesign.work import Clock
 
-_ENLARGEMENT, _ENLARGEMENTS = 1.15, 6
-
 
 def initial_solutions(
-    problem: TankDesignProblem, layout: Layout
-) -> tuple[TankDesignProblem, list[Design], list[InitialSolution]]:
-    """The designs of the usual rule, and every start.
+    problem: TimetableProblem, layout: Layout
+) -> tuple[TimetableProblem, list[Design], list[InitialSolution]]:
+    """The problem with duty points and solver options; the usual rule's designs; and all starts.
 
-    With no tanks, the model as it stands shows what each source gives and at what head. That is
-    then the usual duty point, and pumps that copy it hour by hour make a start that works.
+    The model as it stands shows what each source gives and at what head. That is the usual duty
+    point, and pumps that copy it hour by hour make a start that works.
     """
-    starts, network = [], problem.scenarios[0].model.network
-    runs = [] if network.tanks else [as_today(scenario, layout) for scenario in problem.scenarios]
-    if runs and all(map(serves, runs)):
+    starts = []
+    runs = [SimulatedRun(as_today(s, layout), None, s.name) for s in problem.scenarios]
+    if all(map(serves, runs)):
         duties = [[_duties(run, layout, s) for run in runs] for s in range(len(layout.sites))]
         copies = [_copying(problem, s, own) for s, own in enumerate(duties)]
         starts.append(
@@ -49,9 +47,12 @@ def initial_solutions(
             )
         ]
         problem = replace(problem, envelopes=envelopes)
-    if network.tanks:
-        problem = _enlarged(problem)
-    usual = list(dict.fromkeys(by_duty_point(problem, drives=drives) for drives in (False, True)))
+    usual = [
+        by_duty_point(
+            problem.options, problem.serving, problem.envelopes, problem.scenarios[0], drives=drives
+        )
+        for drives in (False, True)
+    ]
     designs = list(usual)
     if any(envelope.by_gravity for envelope in problem.envelopes):
         designs.append(
@@ -61,50 +62,15 @@ def initial_solutions(
             )
         )
     starts += [InitialSolution(design) for design in dict.fromkeys(designs)]
+    return damped(problem, starts[0]), usual, starts
+
+
+def damped(problem: TimetableProblem, start: InitialSolution) -> TimetableProblem:
+    """The problem with the solver options under which EPANET best balances this start."""
     evaluator = CandidateEvaluator(problem, np.random.default_rng(0), Clock())
-    timetable = evaluator.start(starts[0].design, None, starts[0].hours).scored[0].timetable
-    remedy = evaluator.fitted(starts[0].design)[0][0].model.damping_for(timetable)
-    return replace(problem, solver_options=remedy).with_scenarios(problem.scenarios), usual, starts
-
-
-def _enlarged(problem: TankDesignProblem) -> TankDesignProblem:
-    """Raise the duty of a station that, running all day, would still let its tanks fall.
-
-    The rule's user would do so too, and without it the baseline is cheap because it does not work.
-    """
-    larger = problem
-    for _ in range(_ENLARGEMENTS):
-        design = by_duty_point(larger, drives=False)
-        day = first_day(fit(problem.scenarios[0], problem.options, design).model)
-        states, heads = (
-            day.score(day.timetable(np.ones((1, day.pumps)))).states,
-            day.inputs.tank_heads,
-        )
-        falls = (states[-1, TALLIES : TALLIES + len(heads)] < heads[:, END]) & (
-            len(states) > day.hours
-        )
-        weak = [
-            option != NOT_BUILT and (falls & (np.array(own.tank_shares) > STORED_SHARE)).any()
-            for own, option in zip(larger.envelopes, design, strict=True)
-        ]
-        if not any(weak):
-            return larger
-        larger = replace(
-            larger,
-            envelopes=[
-                _raised(own) if short else own
-                for own, short in zip(larger.envelopes, weak, strict=True)
-            ],
-        )
-    return problem  # the fault lies elsewhere
-
-
-def _raised(envelope: Envelope) -> Envelope:
-    flow = envelope.duty_flow_lps * _ENLARGEMENT
-    lift = max(
-        float(np.interp(flow, envelope.typical_flow_lps, envelope.lift_m)), envelope.duty_lift_m
-    )
-    return envelope.model_copy(update={"duty_flow_lps": flow, "duty_lift_m": lift})
+    timetable = evaluator.start(start.design, None, start.hours).scored[0].timetable
+    remedy = evaluator.fitted(start.design)[0][0].model.damping_for(timetable)
+    return replace(problem, solver_options=remedy).with_scenarios(problem.scenarios)
 
 
 def _duties(run: SimulatedRun, layout: Layout, station: int) -> Floats:
@@ -129,7 +95,7 @@ def _duties(run: SimulatedRun, layout: Layout, station: int) -> Floats:
 
 
 def _copying(
-    problem: TankDesignProblem, station: int, duties: list[Floats]
+    problem: TimetableProblem, station: int, duties: list[Floats]
 ) -> tuple[int, list[Floats]]:
     """The cheapest pumps, all with drives, that miss the fewest of these duties; and their plan."""
     options = problem.options

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from psdesign.design.tanks.envelope import STORED_SHARE
-from psdesign.design.tanks.estimate import Outlook, finer, plan_option, price_options
 from psdesign.design.tanks.probe import Probe, tank_shares
-from psdesign.design.tanks.problem import Candidate, CandidateEvaluator
+from psdesign.design.tanks.timetable.estimate import Outlook, finer, plan_option, price_options
+from psdesign.design.tanks.timetable.problem import Candidate, CandidateEvaluator
 from psdesign.jit import Floats, Ints
 from psdesign.simulation import run_state
 from psdesign.simulation import system_curves as sweeps

@@ -1,0 +1,1 @@
+"""The search for pumps together with the level controls that run them."""

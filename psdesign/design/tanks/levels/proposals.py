@@ -1,0 +1,202 @@
+"""Which other pumps are worth a run at a station, and first controls for them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from psdesign.design.tanks.levels import estimate
+from psdesign.design.tanks.levels.estimate import FillingDuty
+from psdesign.design.tanks.levels.observation import LIFT, NEEDED_LIFT, Observation
+from psdesign.design.tanks.levels.problem import LevelProblem, StationControl
+from psdesign.jit import Floats, Ints
+from psdesign.scheduling.levels.controls import (
+    Band,
+    ClockControl,
+    LevelControl,
+    banded_control,
+    tariff_bands,
+    within_limits,
+)
+from psdesign.station.motor import min_suction_datum_m
+from psdesign.station.options import NOT_BUILT, operating_limits
+from psdesign.units import DAY_S, HOUR_S
+
+_CURVE_POINTS = 36
+_USABLE_STORAGE = 0.7  # tanks seldom fill and empty together, and the controls keep off their ends
+_SPARE_LIFT_M = 0.15  # aimed at above the least pressure, at a station with no tank
+_SPARE_SPEED = 0.005  # so that drives keep up with the demand, and the tank stops them
+_MISSED_HOUR = 1e9  # as a cost, so that options which meet every duty come first
+
+
+class Ranking(NamedTuple):
+    """A station's options, the most promising first."""
+
+    options: Ints
+    costs: Floats  # a year, of the station alone
+    capacity_lps: Floats  # infinite at a station with no tank
+
+
+class StationEstimator:
+    """Estimates one station's options, around what `seen` shows of each scenario."""
+
+    def __init__(
+        self, problem: LevelProblem, station: int, seen: Sequence[Observation | None],
+        mean_lps: float | None = None, *, to_limit: bool = False,
+    ) -> None:  # fmt: skip
+        """`mean_lps` is what the station should pump on the first day, if not what it did.
+
+        With `to_limit`, a station with no tank aims at the least pressure, and not at its old lift.
+        """
+        self._to_limit = to_limit
+        self._problem, self._station, self._options = problem, station, problem.options
+        first = next(filter(None, seen), None)
+        self._seen = [observed or first for observed in seen]
+        self.fills_tank = bool(problem.tanks[station])
+        share_lps = problem.reach[station].share_lps * problem.scenarios[0].factor
+        pumped_lps = first.mean_lps[station] if first else 0.0
+        self.mean_lps = max(mean_lps or pumped_lps or share_lps, 0.01)
+        self._flow_factor = self.mean_lps / pumped_lps if pumped_lps else 1.0
+        suction_m = first.suction_m[station] if first else np.inf
+        self._npsh_m = suction_m - min_suction_datum_m(
+            self._options.study, self._options.stations[station]
+        )
+        self._duties = self._filling_duties(first) if self.fills_tank else []
+
+    def _filling_duties(self, seen: Observation | None) -> list[FillingDuty]:
+        """The duty in each scenario that settles."""
+        problem, station = self._problem, self._station
+        envelope, first = problem.envelopes[station], problem.scenarios[0]
+        flows, places = np.unique(envelope.typical_flow_lps, return_index=True)
+        lifts = np.array(envelope.lift_m)[places]
+        if len(flows) > 1 and not flows[0]:
+            lifts[0] = lifts[1] - 1  # the last lift with no flow, and not the first
+        if seen and seen.running_lps[station]:
+            lifts += seen.lift_m[station] - np.interp(seen.running_lps[station], flows, lifts)
+        top_lps = max(min(flows[-1], 10 * self.mean_lps), 1.5 * self.mean_lps)
+        grid = np.append(0.0, np.geomspace(0.15 * self.mean_lps, top_lps, _CURVE_POINTS))
+        network, keys = first.model.network, self._options.study.station(envelope.station)
+        tanks = [network.tank_data[network.node_index[name]] for name in problem.tanks[station]]
+        storage_m3 = _USABLE_STORAGE * sum(tank.capacity_m3 for tank in tanks)
+        grid = np.unique(grid.clip(max=keys.max_flow or np.inf))
+        spans = tariff_bands(first.connections[station].tariff)
+        duties = []
+        for scenario in (s for s in problem.scenarios if not s.is_emergency):
+            model, tariff = scenario.model, scenario.connections[station].tariff
+            mean_lps = (
+                self.mean_lps * model.supply_m3 / max(first.model.supply_m3, 1e-9) or self.mean_lps
+            )
+            ticks_s = np.arange(0, DAY_S, HOUR_S // 2)
+            drawn = model.network.drawn_lps((ticks_s - model.clock_s) % DAY_S) + 1e-9
+            inside = np.array(
+                [[Band(a, b, 0, 0).covers(t) for t in ticks_s.tolist()] for a, b, _ in spans]
+            )
+            prices = inside @ tariff.means(0, HOUR_S // 2, len(ticks_s)) / inside.sum(axis=1)
+            duties.append(
+                FillingDuty(
+                    flow_lps=grid,
+                    lift_m=np.interp(grid, flows, lifts),
+                    npsh_m=float(self._npsh_m),
+                    hours=inside.sum(axis=1) / 2,
+                    prices=prices,
+                    demand=inside @ drawn / drawn.sum() * 24 * mean_lps,
+                    storage=storage_m3 * 1000 / HOUR_S,
+                    min_capacity_lps=float(mean_lps),
+                    demand_charge=float(model.demand_charge),
+                    limits=operating_limits(self._options.study, everyday=scenario.days > 0),
+                )
+            )
+        return duties
+
+    def ranking(self) -> Ranking:
+        """Those with drives on every duty pump or on none. The rest are seldom cheaper."""
+        problem, options, station = self._problem, self._options, self._station
+        offered = np.flatnonzero(
+            options.allowed[station] & ((options.fixed == 0) != (options.variable == 0))
+        )
+        arrays = (
+            options.curves,
+            options.model[offered],
+            options.fixed[offered],
+            options.variable[offered],
+        )
+        costs, capacity_lps = problem.yearly[station, offered], np.full(len(offered), np.inf)
+        if self.fills_tank:
+            weights = [
+                w
+                for w, s in zip(problem.weights, problem.scenarios, strict=True)
+                if not s.is_emergency
+            ]
+            for duty, weight in zip(self._duties, weights, strict=True):
+                daily, capacity_lps = estimate.price_filling(duty, *arrays).T
+                costs = np.where(
+                    np.isinf(daily), np.inf, costs + weight * np.nan_to_num(daily, posinf=0)
+                )
+        else:
+            for index, weight in enumerate(problem.weights):
+                if problem.scenarios[index].out_of_service != station:
+                    daily, missed = estimate.price_hours(*self._hourly_duties(index), *arrays).T
+                    costs = costs + weight * daily + _MISSED_HOUR * missed
+        order = np.argsort(costs, kind="stable")[: int(np.isfinite(costs).sum())]
+        return Ranking(offered[order], costs[order], capacity_lps[order])
+
+    def _hourly_duties(
+        self, index: int, extra_m: float = 0.0
+    ) -> tuple[Floats, Floats, float, estimate.OperatingLimits]:
+        """The arguments that say what a station with no tank must do in one scenario."""
+        scenario, seen = self._problem.scenarios[index], self._seen[index]
+        envelope = self._problem.envelopes[self._station]
+        hourly = np.tile(
+            [envelope.duty_flow_lps, envelope.duty_flow_lps, envelope.duty_lift_m], (24, 1)
+        )
+        if self._station in self._problem.deliveries:
+            hourly = self._problem.deliveries[self._station].copy()
+        elif seen and seen.mean_lps[self._station]:
+            hourly = seen.hourly[self._station].copy()
+            hourly[:, :LIFT] *= self._flow_factor
+            if self._to_limit:
+                hourly[:, LIFT] = hourly[:, NEEDED_LIFT]
+        hourly[:, LIFT] += extra_m + (_SPARE_LIFT_M if self._to_limit else 0.0)
+        prices = scenario.connections[self._station].tariff.means(0, HOUR_S, 24)
+        limits = operating_limits(self._options.study, everyday=scenario.days > 0)
+        return hourly, prices, float(self._npsh_m), limits
+
+    def control(
+        self, option: int, like: LevelControl | None = None, extra_m: float = 0.0
+    ) -> StationControl:
+        """First controls for an option: at the levels of `like`, or at levels that suit the tariff.
+
+        A station with no tank aims at `extra_m` more lift than it seems to need.
+        """
+        if option == NOT_BUILT:
+            return None
+        options = self._options
+        pumps = options.curve(option), int(options.fixed[option]), int(options.variable[option])
+        if not self.fills_tank:
+            tables = np.empty((len(self._seen), 24, pumps[1] + pumps[2]))
+            for index, speeds in enumerate(tables):
+                estimate.plan_hours(*self._hourly_duties(index, extra_m), *pumps, speeds)
+            return tuple(ClockControl(tuple(map(tuple, table))) for table in tables.tolist())
+        control = like or self.banded_control(self._problem.tanks[self._station][0])
+        plan = np.tile([0.0, 0.0, 1.0, 1.0], (len(control.bands), 1))
+        estimate.plan_filling(self._duties[0]._replace(min_capacity_lps=0.0), *pumps, plan)
+        bands = tuple(
+            band._replace(speed=row[estimate.SPEED] + _SPARE_SPEED, lead=round(row[estimate.PUMPS]))
+            for band, row in zip(control.bands, plan.tolist(), strict=True)
+        )
+        return self.limited(control._replace(bands=bands), option)
+
+    def limited(self, control: LevelControl, option: int) -> LevelControl:
+        return limited(self._problem, control, option)
+
+    def banded_control(self, tank: str, low: float = 0.25) -> LevelControl:
+        """First levels for this station's tariff."""
+        scenario = self._problem.scenarios[0]
+        return banded_control(scenario.model, tank, scenario.connections[self._station].tariff, low)
+
+
+def limited(problem: LevelProblem, control: LevelControl, option: int) -> LevelControl:
+    """The nearest control that an option's pumps can follow."""
+    options = problem.options
+    min_speed = options.study.keys.pumps.min_speed if options.variable[option] else 1.0
+    return within_limits(control, int(options.fixed[option] + options.variable[option]), min_speed)

@@ -1,0 +1,296 @@
+"""The stage of a design job that works on levels: its limits, its search, and its exports."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from psdesign.design.problem import DesignProblem
+from psdesign.design.sensitivity import Assessment, Change
+from psdesign.design.tanks.baseline import by_duty_point, enlarged
+from psdesign.design.tanks.describe import ScenarioRun
+from psdesign.design.tanks.levels.pool import CandidatePool
+from psdesign.design.tanks.levels.problem import (
+    Bar,
+    LevelCandidate,
+    LevelEvaluator,
+    LevelProblem,
+    Setup,
+)
+from psdesign.design.tanks.levels.search import LevelSearch
+from psdesign.design.tanks.levels.starts import (
+    baseline_setup,
+    feeds_only_reservoirs,
+    first_setups,
+    seen_today,
+    switching_tanks,
+)
+from psdesign.design.tanks.preparation import Preparation
+from psdesign.design.tanks.scenario_models import ScenarioModel, fit
+from psdesign.jit import Flags
+from psdesign.results.common import HeldLimit
+from psdesign.results.design import Feasibility
+from psdesign.scheduling.levels.controls import LevelControl
+from psdesign.scheduling.levels.do_no_harm import eased, eased_like, flaws_of, held_limits
+from psdesign.scheduling.levels.settling import endings_s
+from psdesign.scheduling.levels.simulator import with_controls
+from psdesign.scheduling.simulated_run import SimulatedRun
+from psdesign.scheduling.tank_bands import MAX_REGULATED_FALL
+from psdesign.simulation.recording import Recording
+from psdesign.units import DAY_S
+from psdesign.work import Clock, Work
+
+DEMAND_CHANGES = (-0.1, 0.1)  # at which the chosen controls are tried too
+_HARDENING_COST = 0.005  # the share of the annual cost that holding at those may add
+_STAGE = "Sizing on levels"
+_STRICT_SHARE = 0.35  # of the effort, to look for a design that mends all that ample pumps mend
+_DELIVERED = 0.99  # of today's mean flow, at a station that only feeds a reservoir
+_BASELINE_TRIES = 4
+_MOVED_DEMAND_M = 1.0  # a junction that is held to today's pressure may lose this at other demands
+
+
+class LevelStage:
+    """Finds pumps and level controls, easing what no station can mend."""
+
+    def __init__(
+        self, request: DesignProblem, prepared: Preparation, serving: list[Flags], work: Work
+    ) -> None:
+        self._prepared, self._serving, self._work = prepared, serving, work
+        self._strict = prepared.factory.models(on_levels=True)
+        tanks, zones = switching_tanks(
+            self._strict[0].model.network, request.layout, prepared.envelopes
+        )
+        self._seen_today = seen_today(prepared.today)
+        deliveries, today = {}, self._seen_today[0]
+        for station, site in enumerate(request.layout.sites):
+            if today and today.mean_lps[station] and feeds_only_reservoirs(request.network, site):
+                deliveries[station], tanks[station] = today.hourly[station], []
+                zones[zones == station] = -1
+        self._delivered_lps = {s: _DELIVERED * today.mean_lps[s] for s in deliveries if today}
+        self.problem = LevelProblem(
+            request.options,
+            self._strict,
+            prepared.reach,
+            prepared.envelopes,
+            tanks,
+            zones,
+            deliveries,
+        )
+        self._solver_options: dict[str, float] = {}
+        self.baseline: LevelCandidate | None = None
+
+    def run(self, budget: float, clock: Clock) -> None:
+        """Search, in about `budget` runs of a day. `self.pool` then holds the candidates."""
+        self._work.tell(_STAGE)
+        setups = first_setups(self.problem, self._seen_today)
+        self._damp(setups[0])
+        self.pool = pool = CandidatePool(self.problem, self._work, budget, clock, _STAGE)
+        today = self._prepared.today
+        ample: list[LevelCandidate] = []
+        if any(flags.any() for run in today if run for flags in flaws_of(run.model, run.steps)):
+            ample = pool.evaluate(setups[:3], keep_steps=True)
+            self._ease(ample, leniently=False)
+        pool.evaluate(setups[:2])
+        pool.evaluate(setups[2:], pool.best, slack=0.05)
+        if ample:
+            LevelSearch(pool).run(_STRICT_SHARE, until_feasible=True)
+            if not pool.confirmed and not clock.interrupted:
+                nearest = sorted(pool.by_design.values(), key=LevelCandidate.rank)[:2]
+                self._ease(ample, leniently=True)
+                pool.evaluate([candidate.setup for candidate in nearest])
+        if not clock.interrupted:
+            self.baseline = self._find_baseline()
+        LevelSearch(pool).run()
+
+    def _damp(self, setup: Setup) -> None:
+        """Choose solver options with which EPANET balances the first days of a typical run."""
+        fitted = fit(self._strict[0], self.problem.options, setup.design)
+        model = with_controls(fitted.model.cut_to(3 * DAY_S), setup.switches(fitted, 0))
+        self._solver_options = dict(model.damping_for(None))
+        self._strict = self._prepared_for_runs(self._strict)
+        self.problem = replace(self.problem, scenarios=self._strict)
+
+    def _prepared_for_runs(self, scenarios: Sequence[ScenarioModel]) -> list[ScenarioModel]:
+        """With the solver options, each tank's allowed fall, and today's deliveries."""
+        changed = []
+        for scenario in scenarios:
+            model = scenario.model.with_solver_options(self._solver_options)
+            filled = {tank for tanks in self.problem.tanks for tank in tanks}
+            is_filled = [model.network.node_ids[node] in filled for node in model.network.tank_data]
+            max_fall = np.where(is_filled, model.bands.max_fall, MAX_REGULATED_FALL)
+            model = replace(model, bands=replace(model.bands, max_fall=max_fall))
+            if not scenario.is_emergency:
+                meters = (
+                    m._replace(min_mean_lps=self._delivered_lps.get(s, 0.0))
+                    for s, m in enumerate(model.meters)
+                )
+                model = replace(model, meters=tuple(meters))
+            changed.append(replace(scenario, model=model))
+        return changed
+
+    def _ease(self, ample: Sequence[LevelCandidate], *, leniently: bool) -> None:
+        """Hold the flawed places to what they get today, and start the search afresh."""
+        scenarios, place = list(self._strict), 0
+        for index, (scenario, today) in enumerate(
+            zip(self._strict, self._prepared.today, strict=True)
+        ):
+            if today:
+                runs: list[Recording] = [c.steps[place] for c in ample if c.observations[index]]
+                model = eased(
+                    scenario.model,
+                    today.steps,
+                    runs,
+                    leniently=leniently,
+                    pressures=not scenario.has_own_pressure,
+                )
+                scenarios[index], place = replace(scenario, model=model), place + 1
+        for index, scenario in enumerate(scenarios):
+            if scenario.is_emergency:
+                model = eased_like(
+                    scenario.model,
+                    self._strict[0].model,
+                    scenarios[0].model,
+                    pressures=not scenario.has_own_pressure,
+                )
+                scenarios[index] = replace(scenario, model=model)
+        self.problem = replace(self.problem, scenarios=scenarios)
+        self.pool.restart(self.problem)
+
+    def with_same_easing(
+        self, scenarios: Sequence[ScenarioModel], *, moved: bool
+    ) -> list[ScenarioModel]:
+        """The scenarios made in another way, or at a `moved` demand, with the eased limits."""
+        slack_m = _MOVED_DEMAND_M if moved else 0.0
+        return [
+            replace(new, model=eased_like(new.model, strict.model, lowered.model, slack_m))
+            for new, strict, lowered in zip(
+                scenarios, self._strict, self.problem.scenarios, strict=True
+            )
+        ]
+
+    @property
+    def held(self) -> list[HeldLimit]:
+        """The places that are held to what they get today."""
+        names, first = self.problem.options.stations, self._strict[0].name
+        held = [
+            HeldLimit(id=names[s], scenario=first, kind="delivery", mean_flow_lps=lps)
+            for s, lps in self._delivered_lps.items()
+        ]
+        for strict, lowered in zip(self._strict, self.problem.scenarios, strict=True):
+            held += held_limits(strict.name, strict.model, lowered.model)
+        return held
+
+    def _find_baseline(self) -> LevelCandidate | None:
+        """The duty-point rule on the usual switches, with its duties raised until it works."""
+        problem, envelopes, tried = self.problem, self.problem.envelopes, []
+        seen = self.pool.best.observations
+        for attempt in range(_BASELINE_TRIES):
+            design = by_duty_point(
+                problem.options, self._serving, envelopes, problem.scenarios[0], drives=False
+            )
+            tried += self.pool.evaluate([baseline_setup(problem, design, seen)])
+            no_nearer = (
+                attempt
+                and tried[-1].violation > 0.9 * tried[-2].violation
+                and tried[-1] is not tried[-2]
+            )
+            if not tried[-1].violation or no_nearer or self.pool.share_used > 0.25:
+                break
+            envelopes = [enlarged(envelope) for envelope in envelopes]
+        baseline = min(tried, key=lambda candidate: candidate.violation)
+        return baseline if np.isfinite(baseline.cost) else None
+
+    def hardened(self, chosen: LevelCandidate, budget: float, clock: Clock) -> LevelCandidate:
+        """The same pumps on controls that also hold at other demands, if that costs little.
+
+        The cheapest controls often call in the lag pumps, or full speed, too late for that.
+        """
+        if any(
+            isinstance(control, tuple) and not isinstance(control, LevelControl)
+            for control in chosen.setup.controls
+        ):
+            return chosen  # a clock table cannot follow another demand
+        moved = [self.at_demand(1 + change, days_only=True).scenarios for change in DEMAND_CHANGES]
+        heaviest = max(range(len(moved[0])), key=lambda day: moved[0][day].model.supply_m3)
+        extra = [replace(scenarios[heaviest], days=0.0) for scenarios in moved]
+        problem = replace(self.problem, scenarios=[*self.problem.scenarios, *extra])
+        pool = CandidatePool(problem, self._work, budget, clock)
+        if (start := pool.evaluate([chosen.setup])[0]).violation:
+            pool.polish(pool.lineage_of(start))
+        self.pool.solves += pool.solves
+        if not pool.confirmed or pool.best.setup == chosen.setup:
+            return chosen
+        harder = self.pool.evaluator.evaluate(pool.best.setup, Bar())
+        rivals = [
+            c.cost
+            for c in self.pool.by_design.values()
+            if c.judged and not c.violation and c.design != chosen.design
+        ]
+        rivals += [self.baseline.cost] if self.baseline and not self.baseline.violation else []
+        max_cost = min(
+            [
+                chosen.cost + _HARDENING_COST * abs(chosen.cost),
+                *(c for c in rivals if c >= chosen.cost),
+            ]
+        )
+        return harder if not harder.violation and harder.cost <= max_cost else chosen
+
+    def runs(
+        self, candidate: LevelCandidate, suffix: str = "", problem: LevelProblem | None = None
+    ) -> list[ScenarioRun]:
+        """Each scenario's exported model as EPANET runs it, with `suffix` after its name."""
+        problem = problem or self.problem
+
+        def run(index: int, scenario: ScenarioModel) -> ScenarioRun:
+            if scenario.is_emergency:
+                scenario = self.pool.evaluator.at_lowest_levels(scenario, candidate)
+            fitted = fit(scenario, problem.options, candidate.design)
+            model = with_controls(fitted.model, candidate.setup.switches(fitted, index))
+            if model.settle_s:
+                model = model.cut_to(
+                    candidate.ends_s[index] if candidate.ends_s else endings_s(model.cycle_days)[0]
+                )
+            planned_cost = candidate.daily_costs.get(index) if problem is self.problem else None
+            return ScenarioRun(
+                scenario, fitted, SimulatedRun(model, None, scenario.name + suffix), planned_cost
+            )
+
+        return self._work.map(run, list(enumerate(problem.scenarios)))
+
+    def at_demand(self, factor: float, *, days_only: bool = False) -> LevelProblem:
+        """The problem with every demand moved by a factor."""
+        scenarios = self._prepared_for_runs(self._prepared.factory.models(factor, on_levels=True))
+        scenarios = self.with_same_easing(scenarios, moved=True)
+        return replace(self.problem, scenarios=[s for s in scenarios if s.days or not days_only])
+
+    def assess(
+        self, change: Change, chosen: LevelCandidate, budget: float, clock: Clock
+    ) -> Assessment:
+        """At another demand: the chosen pumps with their controls retuned, and the best pumps."""
+        if clock.expired:
+            return Assessment(change)
+        work = replace(self._work, jobs=1, progress=None)
+        pool = CandidatePool(self.at_demand(change.demand_factor), work, budget, clock)
+        pool.polish(pool.lineage_of(pool.evaluate([chosen.setup])[0]), 0.4)
+        LevelSearch(pool).run()
+        given_up: Feasibility = "none found" if pool.share_used < 1 else "not assessed"
+        same = next((c for c in pool.confirmed if c.design == chosen.design), None)
+        same = same or pool.by_design[chosen.design]
+        holds, best = (
+            same.judged and not same.violation,
+            pool.confirmed[0] if pool.confirmed else None,
+        )
+        return Assessment(
+            change,
+            chosen_cost=same.cost if holds else None,
+            best=min(best or same, same, key=LevelCandidate.rank) if best or holds else None,
+            status="feasible" if holds else given_up,
+            best_status="feasible" if best or holds else given_up,
+        )
+
+    def settled_steps(self, candidate: LevelCandidate) -> list[Recording]:
+        """A candidate's week after settling, in each scenario that is no emergency."""
+        evaluator = LevelEvaluator(self.problem)
+        return evaluator.evaluate(
+            candidate.setup, Bar(confirm_under=-np.inf), keep_steps=True
+        ).steps

@@ -1,0 +1,332 @@
+"""The searches for a design with storage, and how the effort is shared between them."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from psdesign.design.problem import DesignProblem
+from psdesign.design.tanks.advice import beyond_catalog
+from psdesign.design.tanks.comparisons import Rival
+from psdesign.design.tanks.describe import ScenarioRun
+from psdesign.design.tanks.envelope import can_serve
+from psdesign.design.tanks.levels.describe import annual_cost
+from psdesign.design.tanks.levels.problem import LevelCandidate
+from psdesign.design.tanks.levels.search import LevelSearch
+from psdesign.design.tanks.levels.stage import LevelStage
+from psdesign.design.tanks.preparation import prepare
+from psdesign.design.tanks.scenario_models import ScenarioModel, yearly_weights
+from psdesign.design.tanks.timetable.initial_solutions import damped, initial_solutions
+from psdesign.design.tanks.timetable.problem import InitialSolution, TimetableProblem
+from psdesign.design.tanks.timetable.settled_day import SettledDay, hours_by_station
+from psdesign.design.tanks.timetable.stage import Timetabled, TimetableStage
+from psdesign.scheduling.day import runs_in, runs_of_a_day
+from psdesign.scheduling.levels.controls import tariff_bands
+from psdesign.station.options import Design
+from psdesign.work import Clock, Work
+
+SIDE_SHARE = 0.14  # of the effort, for the sensitivity to demand
+_USUAL_S = 45  # for each core, where neither a time nor a budget is given
+# Runs of a day for each station, beyond which a search gains little. With a time limit, the search
+# goes on for this many times as long if the time allows.
+_USEFUL_ON_LEVELS, _USEFUL_AFTER_LEVELS, _USEFUL_TIMETABLE = 4_000, 2_500, 120_000
+_WITH_TIME = 15
+_CHEAP_S = 5  # the runs of a tiny network are so quick that it gets at least so many core-seconds
+_MIN_RUNS = 1_500  # a large network needs about this many, for either search
+_LEVELS_SHARE = 0.45  # of the effort, where a timetable follows
+_ADOPTING_SHARE = 0.08  # for level controls for the pumps that a timetable chose
+_HARDENING_SHARE = 0.15  # of the effort on levels, for controls that hold at other demands
+_MIN_HARDENING_RUNS = 20  # of the chosen controls; with effort for fewer, that is left out
+_FINAL_RUNS = 50  # runs of a day that the audit and the comparisons take, on each core
+_REPRICED = 6  # of the best timetables, on runs of their exported models
+
+
+class Searches:
+    """Runs the search on levels where there are tanks, then that on timetables where it may pay."""
+
+    def __init__(self, request: DesignProblem, work: Work) -> None:
+        self._request, self._work, options = request, work, request.options
+        self.operation = request.study.keys.search.operation
+        self.prepared = prepare(
+            request.study, request.network, request.layout, request.maps_folder, work
+        )
+        self.envelopes = self.prepared.envelopes
+        self.serving = [
+            can_serve(options, s, envelope) for s, envelope in enumerate(self.envelopes)
+        ]
+        self._day = self.prepared.factory.models()
+        for envelope, may in zip(self.envelopes, self.serving, strict=True):
+            if not may.any():
+                raise beyond_catalog(options, envelope, self._day[0].model)
+        self.levels = (
+            LevelStage(request, self.prepared, self.serving, work)
+            if request.network.tanks
+            else None
+        )
+        self.timetable: TimetableStage | None = None
+        self.levels_budget = self.timetable_budget = 0.0
+        self._usual: list[Design] = []
+        self._users: Timetabled | None = None
+
+    @property
+    def needs_levels(self) -> bool:
+        """Whether a design must work on levels: it must wherever a station fills a tank."""
+        return self.operation != "timetable" and bool(
+            self.levels and any(self.levels.problem.tanks)
+        )
+
+    def run(self) -> None:
+        work, levels, users = self._work, self.levels, self._request.user_design
+        if levels is None:
+            return self._run_timetables(self._without_tanks(), _USEFUL_TIMETABLE, 1.0)
+        follows = self.operation == "timetable" or (
+            self.operation == "best" and self._timetable_may_pay
+        )
+        share = _LEVELS_SHARE if follows else 1.0
+        self.levels_budget = self._budget(_USEFUL_ON_LEVELS, share, cores=2)
+        levels.run(self.levels_budget, self._clock_for(share * (0.8 if users else 1)))
+        if users:
+            work.tell("Running your pumps")
+            levels.pool.extend(self.levels_budget / 4, self._clock_for(0.2 * share))
+            LevelSearch(levels.pool).adopt(users)
+        found = bool(levels.pool.confirmed)
+        if found:
+            follows &= not work.clock.interrupted or self.operation == "timetable"
+        else:
+            follows = not self.needs_levels and self.operation != "levels"
+        if follows:
+            self._run_timetables(
+                self._from_settled_day(levels), _USEFUL_AFTER_LEVELS, 1 - share or 1.0
+            )
+
+    @cached_property
+    def _timetable_may_pay(self) -> bool:
+        """It needs a station that fills a tank, days that are alike, and time for many runs."""
+        assert self.levels
+        problem, keys = self.levels.problem, self._request.study.keys
+        same_every_day = all(scenario.model.cycle_days == 1 for scenario in problem.scenarios)
+        seconds = (keys.search.time_limit or 2 * _USUAL_S) * (1 - _LEVELS_SHARE)
+        affordable = (
+            keys.schedule.evaluations or runs_in(self._day[0].model, seconds) >= 2 * _MIN_RUNS
+        )
+        return bool(
+            (any(problem.tanks) or keys.schedule.pumps)
+            and same_every_day
+            and affordable
+            and not problem.deliveries
+        )
+
+    def _budget(self, useful: float, share: float, cores: int) -> float:
+        """In runs of a day, for `cores` together. The clock ends a search that is given a time."""
+        keys, model = self._request.study.keys, self._day[0].model
+        useful = (
+            max(useful, runs_in(model, _CHEAP_S * cores / 2))
+            * len(self.envelopes)
+            * len(self._day) ** 0.5
+        )
+        if keys.schedule.evaluations:
+            return share * keys.schedule.evaluations / (keys.search.runs if cores == 1 else 1)
+        if keys.search.time_limit:
+            return min(
+                runs_in(model, 2 * cores * share * keys.search.time_limit), _WITH_TIME * useful
+            )
+        return max(min(runs_in(model, cores * share * _USUAL_S), useful), _MIN_RUNS)
+
+    def _clock_for(self, share: float) -> Clock:
+        """A clock for a share of the time that is left, less that for the steps after searching."""
+        clock = self._work.clock
+        if not clock.seconds_left:
+            return clock
+        final_s = _FINAL_RUNS / runs_in(self._day[0].model, 1.0) if self.levels else 0.0
+        left_s = max(clock.seconds_left - final_s, clock.seconds_left / 2)
+        return clock.within(share * left_s * (1 - SIDE_SHARE * self._request.with_sensitivity))
+
+    def _timetable_problem(self, scenarios: list[ScenarioModel]) -> TimetableProblem:
+        return TimetableProblem(
+            self._request.options, scenarios, self.prepared.reach, self.envelopes, self.serving
+        )
+
+    def _without_tanks(self) -> TimetableStage:
+        problem, self._usual, starts = initial_solutions(
+            self._timetable_problem(self._day), self._request.layout
+        )
+        self.envelopes = problem.envelopes
+        factory = self.prepared.factory
+        return TimetableStage(
+            self._request, problem, starts, lambda factor, _: factory.models(factor), self._work
+        )
+
+    def _from_settled_day(self, levels: LevelStage) -> TimetableStage:
+        best, options = levels.pool.best, self._request.options
+        steps, scenarios = iter(levels.settled_steps(best)), levels.problem.scenarios
+        days = [None if s.is_emergency else SettledDay.of(s.model, next(steps)) for s in scenarios]
+        network, lowest_m = self._request.network, levels.pool.evaluator.lowest_levels_m(best)
+        is_filled = np.array(
+            [
+                any(network.node_ids[t] in tanks for tanks in levels.problem.tanks)
+                for t in network.tank_data
+            ]
+        )
+        # An emergency begins at the lowest settled levels, so a timetable may not go under those.
+        reserve_m = lowest_m if any(s.is_emergency for s in scenarios) else None
+
+        def opener(factor: float, shift: float) -> list[ScenarioModel]:
+            models = levels.with_same_easing(
+                self.prepared.factory.models(factor), moved=factor != 1
+            )
+            return [
+                day.opened(scenario, is_filled, shift, reserve_m)
+                if day
+                else replace(scenario, model=scenario.model.opening_at(lowest_m))
+                for day, scenario in zip(days, models, strict=True)
+            ]
+
+        problem = self._timetable_problem(opener(1.0, 0.0))
+        for may, option in zip(problem.serving, best.design, strict=True):
+            may[option] = True
+        starts = [
+            InitialSolution(
+                best.design, hours_by_station(days, problem.scenarios, options, best.design)
+            )
+        ]
+        return TimetableStage(self._request, damped(problem, starts[0]), starts, opener, self._work)
+
+    def _run_timetables(self, stage: TimetableStage, useful: float, share: float) -> None:
+        self.timetable, users = stage, self._request.user_design
+        self.timetable_budget = budget = self._budget(useful, share, cores=1)
+        if users:
+            self._work.tell("Running your pumps")
+            self._users = stage.schedule(users, budget / 4, self._clock_for(0.25))
+        # A timetable seldom calls for other pumps than level controls do.
+        keys = self._request.study.keys
+        is_flat = all(len(tariff_bands(c.tariff)) == 1 for s in self._day for c in s.connections)
+        is_brief = not (keys.search.time_limit or keys.schedule.evaluations)
+        same_pumps = (is_flat or is_brief) and bool(self.levels and self.levels.pool.confirmed)
+        clock = self._clock_for(1 - _ADOPTING_SHARE / (1 - _LEVELS_SHARE) if self.levels else 1.0)
+        stage.run(budget, clock, same_pumps=same_pumps)
+        if self._users:
+            stage.add(self._users)
+
+    def on_levels(self, design: Design | None) -> list[LevelCandidate]:
+        """The confirmed candidates of one design or of any, best first; else the nearest miss."""
+        if self.levels is None:
+            return []
+        pool = self.levels.pool
+        if design is not None:
+            return [pool.confirm(design)]
+        return pool.confirmed or ([pool.best] if self.timetable is None else [])
+
+    def controls_for(self, design: Design) -> LevelCandidate | None:
+        """Level controls that hold for pumps that a timetable chose, if any are found."""
+        if self.levels is None or not any(self.levels.problem.tanks):
+            return None
+        pool = self.levels.pool
+        if not (pool.confirmed and pool.best.design == design) and not self._work.clock.interrupted:
+            pool.extend(_ADOPTING_SHARE / _LEVELS_SHARE * self.levels_budget, self._clock_for(0.5))
+            LevelSearch(pool).adopt(design)
+        candidate = pool.confirm(design) if design in pool.by_design else None
+        return candidate if candidate and not candidate.violation else None
+
+    def hardened(self, candidate: LevelCandidate) -> LevelCandidate:
+        """Its pumps on controls that hold at other demands too, where there is effort to spare."""
+        assert self.levels
+        budget = _HARDENING_SHARE * self.levels_budget
+        affordable = budget > _MIN_HARDENING_RUNS * runs_of_a_day(
+            self._day[0].model, candidate.solves
+        )
+        if candidate.violation or not affordable or self._work.clock.expired:
+            return candidate
+        return self.levels.hardened(candidate, budget, self._clock_for(0.5))
+
+    def timetabled(self, design: Design | None) -> list[tuple[Timetabled, float]]:
+        """The feasible timetables of one design or of the best few, with their annual costs."""
+        return [(t, rival.cost) for t, rival in self._repriced if design in (None, rival.design)]
+
+    def nearest_timetable(self, design: Design | None) -> Timetabled:
+        assert self.timetable
+        return next(t for t in self.timetable.ranked if design in (None, t.candidate.design))
+
+    @cached_property
+    def _repriced(self) -> list[tuple[Timetabled, Rival]]:
+        """The search's costs leave out levelling, so the best are priced on their exports."""
+        stage, priced = self.timetable, []
+        feasible = [each for each in stage.ranked if not each.candidate.violation] if stage else []
+        for place, each in enumerate(feasible):
+            design, model = each.candidate.design, self._day[0].model
+            if stage and (place < _REPRICED or design == self._request.user_design):
+                runs = stage.runs(each)
+                water_cost = yearly_weights(each.problem.scenarios) @ [r.water_cost for r in runs]
+                priced.append(
+                    (
+                        each,
+                        Rival(
+                            design,
+                            annual_cost(each.problem.capital_cost(design), runs),
+                            float(water_cost),
+                        ),
+                    )
+                )
+            elif not (self.levels or model.demand_charge or any(m.price for m in model.meters)):
+                priced.append((each, Rival(design, each.candidate.cost)))
+        return sorted(priced, key=lambda pair: pair[1].cost)
+
+    def rivals(self) -> list[Rival]:
+        """Every feasible design at the least cost found for it, the cheapest first."""
+        rivals = [rival for _, rival in self._repriced]
+        if self.levels and self.operation != "timetable":
+            pool = self.levels.pool
+            feasible = (c for c in pool.by_design.values() if c.judged and not c.violation)
+            rivals += [Rival(c.design, c.cost, c.water_cost) for c in (*pool.confirmed, *feasible)]
+        rivals.sort(key=lambda rival: rival.cost, reverse=True)
+        return sorted({rival.design: rival for rival in rivals}.values(), key=lambda r: r.cost)
+
+    def baseline_runs(self) -> tuple[Design, list[ScenarioRun]] | None:
+        """The design of the duty-point rule, as it runs in each scenario."""
+        if self.levels:
+            baseline = self.levels.baseline
+            return (baseline.design, self.levels.runs(baseline)) if baseline else None
+        assert self.timetable
+        usual = [each for each in self.timetable.ranked if each.candidate.design in self._usual]
+        usual.sort(
+            key=lambda each: (each.candidate.violation, self._usual.index(each.candidate.design))
+        )
+        return (usual[0].candidate.design, self.timetable.runs(usual[0])) if usual else None
+
+    @property
+    def scenarios_as_judged(self) -> list[ScenarioModel]:
+        """With the eased limits, and settled where there are tanks."""
+        return self.levels.problem.scenarios if self.levels else self._day
+
+    @property
+    def designs_tried(self) -> int:
+        designs = set(self.levels.pool.by_design) if self.levels else set()
+        return len(
+            designs
+            | {t.candidate.design for t in (self.timetable.ranked if self.timetable else ())}
+        )
+
+    @property
+    def solves(self) -> int:
+        solves = self.prepared.envelope_solves + sum(
+            run.solves for run in self.prepared.today if run
+        )
+        solves += self.levels.pool.solves if self.levels else 0
+        return solves + sum(
+            run.solves for run in (self.timetable.outcomes if self.timetable else ())
+        )
+
+    def histories(self, *, on_levels: bool) -> list[list[tuple[int, float]]]:
+        """For each independent run, the effort at each gain and the least cost by then."""
+        if on_levels and self.levels:
+            return [self.levels.pool.history]
+        return [run.history for run in (self.timetable.outcomes if self.timetable else ())]
+
+    def run_costs(self, refused: set[Design]) -> list[float | None]:
+        """Of each independent timetable run's best design that the audit did not refuse."""
+        return [
+            next(
+                (c.cost for c in run.candidates if not c.violation and c.design not in refused),
+                None,
+            )
+            for run in (self.timetable.outcomes if self.timetable else ())
+        ]

@@ -1,0 +1,102 @@
+"""The network with today's pumps and controls: a design's comparison, which it must not harm."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from psdesign.design.tanks.scenario_models import ScenarioModel
+from psdesign.inputs.inp.text import Field, InpText, Tokens, starts_with
+from psdesign.jit import Floats
+from psdesign.network.controls.edits import control_seconds
+from psdesign.network.model import Network
+from psdesign.network.sites import Layout, Site
+from psdesign.scheduling.levels.simulator import LevelSimulator
+from psdesign.scheduling.model import ScheduleModel, timed_text
+from psdesign.scheduling.simulated_run import SimulatedRun
+from psdesign.simulation.recording import Recording
+from psdesign.units import DAY_S, clock
+
+FEW_CONSUMERS = 0.02  # a share; where more have no pressure, a run has failed outright
+
+
+class TodayRun(NamedTuple):
+    """A settled run as the model stands. Its gauged nodes are each site's inlet and outlet."""
+
+    model: ScheduleModel
+    steps: Recording
+    complete: bool
+    flow_lps: Floats  # [step, site]
+    solves: int
+
+    @property
+    def serves(self) -> bool:
+        """Whether nearly every consumer had water throughout."""
+        consumers = self.model.network.consumers[: len(self.steps.lowest_head)]
+        dry = self.steps.lowest_head[consumers] < 0
+        return bool(self.complete and dry.sum() <= FEW_CONSUMERS * len(dry))
+
+
+def as_today(scenario: ScenarioModel, layout: Layout) -> ScheduleModel:
+    """One scenario with the model's own pumps and controls, at the study's prices."""
+    model, network = scenario.model, scenario.model.network
+    text = timed_text(network, model.begin_s, model.duration_s, scenario.factor)
+    tariffs, replaced = dict(model.tariffs), []
+    for site, connection in zip(layout.sites, scenario.connections, strict=True):
+        replaced.append(tuple(network.link_ids[pump] for pump in site.pumps))
+        tariffs |= dict.fromkeys(replaced[-1], connection.tariff)
+    if model.settle_s and network.times.duration_s <= DAY_S:
+        _repeat_daily(text, network, {pump for pumps in replaced for pump in pumps})
+    return replace(
+        model,
+        text=text,
+        pumps=(),
+        tariffs=tariffs,
+        losses=dict.fromkeys(tariffs, 1 / model.study.keys.pumps.motor_efficiency),
+        meters=(),
+        charged_together=(*replaced, *model.charged_together),
+    )
+
+
+def _repeat_daily(text: InpText, network: Network, pumps: set[str]) -> None:
+    """Make these pumps' timed controls, which a model of one day gives once, act every day."""
+
+    def by_clock(tokens: Tokens) -> list[Field] | None:
+        if tokens[1] not in pumps or not starts_with(tokens[3:], "AT", "TIME"):
+            return None
+        time_s = control_seconds(*tokens[5:7])
+        clock_s = (network.times.clock_start_s + time_s) % DAY_S
+        return [*tokens[:4], "CLOCKTIME", clock(clock_s)] if time_s < DAY_S else None
+
+    text.rewrite("CONTROLS", by_clock)
+
+
+def run_today(scenario: ScenarioModel, layout: Layout) -> TodayRun:
+    """Run a scenario that settles, with the model's own pumps."""
+    model = as_today(scenario, layout)
+    network = model.network
+    ends = [network.node_ids[n] for site in layout.sites for n in (site.inlets[0], site.outlets[0])]
+    signs = [_outflow_signs(network, site) for site in layout.sites]
+    links = [link for site_signs in signs for link in site_signs]
+    simulator = LevelSimulator(model, ends, [network.link_ids[link] for link in links])
+    with simulator.running([]) as run:
+        steps = run.until(model.duration_s)
+    weights = [[site_signs.get(link, 0.0) for site_signs in signs] for link in links]
+    return TodayRun(model, steps, run.alive, steps.flow @ np.array(weights), run.solves)
+
+
+def _outflow_signs(network: Network, site: Site) -> dict[int, float]:
+    """The links that carry a site's flow today, with -1 for those that point the other way."""
+    if site.pumps:
+        return dict.fromkeys(site.pumps, 1.0)
+    signs = (network.link_nodes == site.reservoirs[0]) @ np.array([1.0, -1.0])
+    return {int(link): signs[link] for link in np.flatnonzero(signs)}
+
+
+def flow_today_lps(run: SimulatedRun, site: Site) -> Floats:
+    """What passes a site at each step of a run of the model `as_today`."""
+    network = run.model.network
+    signs = _outflow_signs(network, site)
+    return run.trace.flow_lps(network.link_ids[link] for link in signs) @ np.array(
+        [*signs.values()]
+    )

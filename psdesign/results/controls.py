@@ -1,0 +1,94 @@
+"""Level controls that an operator can program, as a result gives them."""
+
+from collections.abc import Sequence
+from itertools import groupby
+from typing import Literal
+
+from psdesign.results.common import Record
+from psdesign.units import DAY_S, clock
+
+ON_LEVELS = ", on levels"  # after a scenario's name, where the design itself is on a timetable
+
+
+class Switch(Record):
+    """When one pump runs, in one part of the day. Levels are above the tank's floor."""
+
+    station: str
+    pump: str  # its ID in the exported model
+    # A "full speed" row overrides the others' speeds from its start level up to its stop level.
+    role: Literal["lead", "lag", "full speed", "clock"]
+    from_s: int  # by the clock; it is the whole day if `until_s` is the same
+    until_s: int
+    speed: float
+    tank: str | None = None  # None where the clock alone runs it
+    start_level_m: float | None = None
+    stop_level_m: float | None = None
+
+    @property
+    def hours(self) -> str:
+        """The part of the day, in words."""
+        if self.from_s == self.until_s:
+            return "all day"
+        return f"{clock(self.from_s)}–{clock(self.until_s or DAY_S)}"
+
+
+def operator_rows(switches: Sequence[Switch]) -> list[tuple[str, Switch]]:
+    """The switches with those that differ only in their pump joined: the pumps, and the first."""
+    rows = groupby(switches, lambda switch: switch.model_dump(exclude={"pump"}))
+    return [(", ".join(s.pump for s in alike), alike[0]) for alike in (list(g) for _, g in rows)]
+
+
+class DemandCheck(Record):
+    """The same controls on the demand days, with every consumer's demand moved."""
+
+    change: float
+    holds: bool
+    annual_cost: float | None  # None where consumers went without water
+    failures: list[str]
+
+
+class Controls(Record):
+    """A design on level controls, in settled operation. Costs and energy are levelled."""
+
+    file: str
+    annual_cost: float
+    annual_shaft_kwh: float  # of every pump, the kept ones too
+    switches: list[Switch]
+    days: int  # that the file runs for
+    settling_days: int  # the first of those, which do not count
+    demand_checks: list[DemandCheck]
+
+    def summary(self, currency: str) -> str:
+        """How the controls fare at other demands, in sentences."""
+        sentences = []
+        for check in self.demand_checks:
+            demand = f"With {abs(check.change):.0%} {'more' if check.change > 0 else 'less'} demand"
+            if check.holds:
+                sentences.append(
+                    f"{demand} the same controls hold, at {check.annual_cost:,.0f} {currency} a "
+                    "year."
+                )
+            else:
+                sentences.append(f"{demand} they do not hold: {'; '.join(check.failures[:2])}.")
+        if any(check.change > 0 and not check.holds for check in self.demand_checks):
+            sentences.append("To design for a heavier day, add a [[case]] with its factor.")
+        return " ".join(sentences)
+
+
+class ScheduleControls(Record):
+    """A network's own pumps on level controls, in settled operation. Costs are levelled."""
+
+    file: str
+    daily_cost: float
+    own_controls_daily_cost: float | None  # settled likewise; None where those break a limit
+    switches: list[Switch]
+    days: int  # that the file runs for
+    settling_days: int  # the first of those, which do not count
+
+    def summary(self, currency: str) -> str:
+        today = self.own_controls_daily_cost
+        beside = "" if today is None else f", against {today:,.2f} under the model's own controls"
+        return (
+            f"On level controls ({self.file}) the pumps cost {self.daily_cost:,.2f} {currency} a "
+            f"day once settled{beside}."
+        )

@@ -1,0 +1,1 @@
+"""Running pumps on tank levels: the controls, their settled runs, and their tuning."""

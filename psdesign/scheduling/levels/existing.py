@@ -1,0 +1,199 @@
+"""Level controls for a network's own pumps, which `schedule` offers beside its timetable."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from psdesign.audit.export_audit import Audit, UserModel
+from psdesign.inputs.inp.text import Namer
+from psdesign.network.run_settings import add_tariffs
+from psdesign.network.sites import pump_groups
+from psdesign.results.controls import ScheduleControls
+from psdesign.scheduling.day import runs_of_a_day
+from psdesign.scheduling.existing_pumps import with_pumps_freed
+from psdesign.scheduling.levelling import Leveller, levelled_cost
+from psdesign.scheduling.levels.controls import (
+    LevelControl,
+    SwitchRow,
+    at_levels,
+    banded_control,
+    switch_records,
+    switches,
+    usable_range_m,
+    within_limits,
+)
+from psdesign.scheduling.levels.do_no_harm import eased
+from psdesign.scheduling.levels.scoring import Score, best_ending, score
+from psdesign.scheduling.levels.settling import SETTLE_DAYS, endings_s, settled
+from psdesign.scheduling.levels.simulator import LevelSimulator, with_controls
+from psdesign.scheduling.levels.tanks import MAX_TANKS, delivery_zone, may_rest, switched_today_by
+from psdesign.scheduling.levels.tuning import Move, PatternSearch, moved, moves_of
+from psdesign.scheduling.model import ScheduledPump, ScheduleModel
+from psdesign.scheduling.simulated_run import SimulatedRun
+from psdesign.work import Clock, Work
+
+CONTROLS_FILE = "schedule-controls.inp"
+_MIN_CANDIDATES = 12  # with effort for fewer runs than this, no controls are sought
+_FIRST_LEVELS = ((0.85, 0.97), (0.5, 0.8))
+
+_Controls = tuple[LevelControl, ...]
+
+
+class _Station(NamedTuple):
+    """Scheduled pumps in parallel, and the tanks that may switch them."""
+
+    name: str
+    pumps: list[ScheduledPump]
+    tanks: list[str]
+
+
+class OnLevels(NamedTuple):
+    record: ScheduleControls
+    run: SimulatedRun
+    audit: Audit
+
+
+def find_level_controls(
+    today: ScheduleModel, names: list[str], user: UserModel, budget: float, clock: Clock, work: Work
+) -> OnLevels | None:
+    """The cheapest controls found for the pumps `names`, if they pass the audit when settled.
+
+    `today` is the model under its own controls, which pumps that fill no tank keep. `budget` is in
+    runs of a day.
+    """
+    network = today.network
+    tanks_of = {}
+    for group in pump_groups(network):
+        zone = delivery_zone(network, group)
+        tanks = [network.node_ids[tank] for tank in network.tank_data if zone[tank]]
+        pumps = tuple(name for k in group.pumps if (name := network.link_ids[k]) in names)
+        if pumps and tanks and may_rest(network, group):
+            tanks_of[pumps] = list(dict.fromkeys(switched_today_by(network, group) + tanks))[
+                :MAX_TANKS
+            ]
+    today = settled(today)
+    if not tanks_of or budget < _MIN_CANDIDATES * today.days:
+        return None
+    add_tariffs(today.text, Namer(today.text), network, today.tariffs, 0, today.duration_s)
+    with LevelSimulator(today).running([]) as run:
+        steps, complete = run.until(today.duration_s), run.alive
+    model = eased(today, steps, [], leniently=False) if complete else today
+    model, _ = with_pumps_freed(model, [name for pumps in tanks_of for name in pumps])
+    stations = [
+        _Station(pumps[0], [p for p in model.pumps if p.id in pumps], tanks)
+        for pumps, tanks in tanks_of.items()
+    ]
+    tuner = _Tuner(replace(model, is_day=False), stations, work)
+    if (found := tuner.run(budget, clock)) is None:
+        return None
+    rows, end_s, planned_cost = found
+    simulated = SimulatedRun(with_controls(tuner.model, rows).cut_to(end_s), None, "On levels")
+    cost = levelled_cost(simulated)
+    audit = simulated.full_audit(user, None).against_plan("Cost", planned_cost, cost or 0.0)
+    if cost is None or audit.failures:
+        return None
+    as_today = score(
+        replace(model, pumps=(), tariffs=today.tariffs), steps, tuner.leveller, complete
+    )
+    metres = network.units.size("length")
+    record = ScheduleControls(
+        file=CONTROLS_FILE,
+        daily_cost=cost,
+        own_controls_daily_cost=None if as_today.violation else as_today.daily_cost,
+        switches=[
+            s
+            for station, each in zip(stations, rows, strict=True)
+            for s in switch_records(station.name, each, metres)
+        ],
+        days=simulated.model.days,
+        settling_days=SETTLE_DAYS,
+    )
+    return OnLevels(record, simulated, audit)
+
+
+class _Tuner:
+    """A pattern search over the stations' controls. Each is judged on the whole long run."""
+
+    def __init__(self, model: ScheduleModel, stations: list[_Station], work: Work) -> None:
+        self.model, self._stations, self._work = model, stations, work
+        self.leveller, self._simulator = Leveller(model), LevelSimulator(model)
+        self._scores: dict[_Controls, tuple[Score, int]] = {}  # with the end of the exported run
+        self._effort = 0.0
+
+    def run(self, budget: float, clock: Clock) -> tuple[list[list[SwitchRow]], int, float] | None:
+        """The best controls' switches, the length of their run and its cost; None if all fail."""
+        model = self.model
+        banded = [
+            banded_control(model, s.tanks[0], model.tariffs[s.name], 0.5) for s in self._stations
+        ]
+        banded = [
+            c._replace(bands=tuple(b._replace(lead=len(s.pumps)) for b in c.bands))
+            for c, s in zip(banded, self._stations, strict=True)
+        ]
+        starts = [banded, *([at_levels(c, *levels) for c in banded] for levels in _FIRST_LEVELS)]
+        best = self._best_of([tuple(map(self._limited, self._stations, start)) for start in starts])
+        moves = [
+            move
+            for index, (station, control) in enumerate(zip(self._stations, best, strict=True))
+            for move in moves_of(
+                index,
+                control,
+                len(station.pumps),
+                any(p.variable for p in station.pumps),
+                len(station.tanks),
+            )
+        ]
+        search = PatternSearch(moves)
+        while self._effort < budget and not clock.expired and (offer := search.next_move()):
+            (move, sizes), before = offer, best
+            tried = self._moved(best, move, sizes)
+            best = self._best_of([best, *tried])
+            gained = best != before and move.kind != "tank"
+            search.tell(move, sizes[tried.index(best)] if gained else None)
+        result, end_s = self._scores[best]
+        return None if result.violation else (self._switches(best), end_s, result.daily_cost)
+
+    def _limited(self, station: _Station, control: LevelControl) -> LevelControl:
+        has_drive = any(pump.variable for pump in station.pumps)
+        return within_limits(
+            control, len(station.pumps), self.model.study.keys.pumps.min_speed if has_drive else 1.0
+        )
+
+    def _moved(
+        self, controls: _Controls, move: Move, sizes: tuple[float, float]
+    ) -> list[_Controls]:
+        station, control = self._stations[move.station], controls[move.station]
+        if move.kind == "tank":
+            others = (tank for tank in station.tanks if tank != control.tank)
+            changed = [
+                control._replace(tank=t, range_m=usable_range_m(self.model, t)) for t in others
+            ]
+        else:
+            changed = [self._limited(station, moved(control, move, size)) for size in sizes]
+        return [
+            (*controls[: move.station], each, *controls[move.station + 1 :]) for each in changed
+        ]
+
+    def _switches(self, controls: _Controls) -> list[list[SwitchRow]]:
+        metres = self.model.network.units.size("length")
+        return [
+            switches(c, station.pumps, metres)
+            for c, station in zip(controls, self._stations, strict=True)
+        ]
+
+    def _best_of(self, candidates: list[_Controls]) -> _Controls:
+        fresh = [controls for controls in dict.fromkeys(candidates) if controls not in self._scores]
+        for controls, (result, end_s, solves) in zip(
+            fresh, self._work.map(self._score, [(c,) for c in fresh]), strict=True
+        ):
+            self._scores[controls] = result, end_s
+            self._effort += runs_of_a_day(self.model, solves)
+        return min(candidates, key=lambda controls: self._scores[controls][0][:2])
+
+    def _score(self, controls: _Controls) -> tuple[Score, int, int]:
+        model = self.model
+        with self._simulator.running(self._switches(controls)) as run:
+            steps = run.until(model.duration_s)
+        result, end_s = score(model, steps, self.leveller, run.alive), model.duration_s
+        if not result.violation:
+            end_s, result = best_ending(model, steps, self.leveller, endings_s(model.cycle_days))
+        return result, end_s, run.solves
