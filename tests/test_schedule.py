@@ -222,7 +222,7 @@ def test_no_schedule_names_the_place_and_the_hour(tmp_path, text, keys, said):
 def test_pumps_too_small_to_restore_a_tank_get_the_end_level_that_works(tmp_path):
     text = tower(pumps=1, demand=56)
     with pytest.raises(psdesign.InfeasibleError) as refusal:
-        schedule(tmp_path, text)
+        schedule(tmp_path, text, '[[tank]]\nid = "T"\nend_level = 3')
     flat_out = run_epanet(tmp_path / "out/unconfirmed.inp").pressure["T"][-1]
     lack = (3 - flat_out) * np.pi * 10**2 / (56 * 86.4)
     assert f"falls {lack:.0%} short of the demand" in str(refusal.value)
