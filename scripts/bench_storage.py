@@ -1,21 +1,35 @@
-"""Designs for networks with storage, each checked by a separate run of its exported file.
+"""Designs for networks with storage, each checked by separate runs of its exported files.
 
-python scripts/bench_storage.py [seeds] [large] [dmas]
+python scripts/bench_storage.py [bare] [studies] [seeds] [short] [tower]
 
-It needs the `test` extra, for psutil.
+Set NETWORKS to some names, with commas between, to run only those. For `tower`, set
+PSDESIGN_RELEASED to a checkout of 0.1.0. It needs the `test` extra, for psutil and EPANET 2.2.
 """
 
+import json
+import math
+import os
+import subprocess
+import sys
 import threading
 import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-import numpy as np
 import psutil
-from bench_common import TIME_OF_USE, header, row, run_parts, study_of, timed
+from bench_common import TIME_OF_USE, header, row, run_parts, shared, study_of, timed
+from check_controls import check_controls
 from epanet_run import run_epanet
 from make_catalog import catalog
 
 import psdesign
+
+ROOT = Path(__file__).parents[1]
+BARE = (
+    "uk_style", "cy_dbp", "florianopolis", "ky2", "ky4", "ky16", "ky17", "net3", "net6", "van_zyl",
+    "c_town",
+)  # fmt: skip
 
 
 def _stations(*names: str) -> str:
@@ -23,18 +37,34 @@ def _stations(*names: str) -> str:
 
 
 # The junctions left out or eased are those under 20 m in the published models as they stand.
-C_TOWN = "[node_min_pressure]\n" + "".join(f"J{n} = 4\n" for n in (201, 221, 297, 332, 494))
-PACIFIC = 'ignore_junctions = ["J3793", "J8020", "J8162", "J8656"]\nsuction = "ground"\n'
-LARGE = {
-    "c_town": (300, C_TOWN + TIME_OF_USE + _stations("R1", "PU4", "PU6", "PU8", "PU10")),
-    "wolf_cordera": (120, 'suction = "ground"\n' + TIME_OF_USE),
-    "pacific_city": (400, PACIFIC + TIME_OF_USE + _stations("R1", "R8")),
+C_TOWN_M = dict.fromkeys(["J201", "J221", "J297", "J332", "J494"], 4)
+PACIFIC_M = dict.fromkeys(["J3793", "J8020", "J8162", "J8656"], -math.inf)
+C_TOWN = "[node_min_pressure]\n" + "".join(f"{name} = {m}\n" for name, m in C_TOWN_M.items())
+PACIFIC = f'ignore_junctions = {json.dumps(list(PACIFIC_M))}\nsuction = "ground"\n'
+STUDIES = {  # the time limit, the study's keys, and its limits that are not 20 m
+    "van_zyl": (120, "", {}),
+    "net3": (120, TIME_OF_USE, {}),
+    "c_town": (300, C_TOWN + TIME_OF_USE + _stations("R1", "PU4", "PU6", "PU8", "PU10"), C_TOWN_M),
+    "wolf_cordera": (120, 'suction = "ground"\n' + TIME_OF_USE, {}),
+    "pacific_city": (400, PACIFIC + TIME_OF_USE + _stations("R1", "R8"), PACIFIC_M),
 }
 
 
-def designed(
-    folder: Path, name: str, keys: str, time_limit: float, seed: int = 0
-) -> psdesign.DesignResult:
+def _chosen(names: Iterable[str]) -> list[str]:
+    wanted = os.environ.get("NETWORKS")
+    return [name for name in names if not wanted or name in wanted.split(",")]
+
+
+def _bare(folder: Path, name: str, **arguments: object) -> psdesign.DesignResult:
+    return psdesign.optimise(
+        shared(f"networks/{name}.inp"), catalog=shared("catalogs/wide_synthetic.csv"), out=folder,
+        maps=folder, time_limit=120, report=False, sensitivity=False, **arguments,
+    )  # fmt: skip
+
+
+def _studied(folder: Path, name: str, seed: int = 0) -> psdesign.DesignResult:
+    time_limit, keys, _ = STUDIES[name]
+    folder.mkdir(exist_ok=True)
     (folder / "synthetic.csv").write_text(catalog(240, (3, 1500), (10, 220)))
     return psdesign.optimise(
         study_of(folder, name, keys), catalog=folder / "synthetic.csv", out=folder, maps=folder,
@@ -42,79 +72,109 @@ def designed(
     )  # fmt: skip
 
 
-def confirm(result: psdesign.DesignResult, folder: Path) -> None:
-    run = run_epanet(folder / "design.inp")
-    limited = [
-        name for name in result.verification.lowest_pressure_m if f"\n{name} = " not in C_TOWN
-    ]
-    stated = sum(p.shaft_kw for own in (*result.stations, *result.kept_pumps) for p in own.periods)
-    assert min(run.pressure[name].min() for name in limited) > 19.9
-    assert abs(run.kwh / stated - 1) < 0.01
-    for tank in result.storage.tanks:
-        level = run.pressure[tank.id]
-        assert tank.least_m - 1e-3 < level.min() and level[-1] > level[0] - 1e-3
-
-
-def _cells(result: psdesign.DesignResult) -> list[str]:
-    baseline, keeping = result.baseline, result.storage.keeping
-    return [
-        f"{result.annual_cost:,.0f}",
-        f"{baseline.annual_cost:,.0f}" if baseline else "–",
-        f"{baseline.extra_cost / baseline.annual_cost:.1%}" if baseline else "–",
-        f"{keeping.annual_cost:,.0f}" if keeping else "–",
-    ]
-
-
-def seeds(folder: Path) -> None:
-    header(
-        "network",
-        "median of 5 seeds",
-        "baseline",
-        "saving",
-        "today's pumps",
-        "spread",
-        "median time (s)",
-    )
-    for name, keys in (("van_zyl", ""), ("net3", TIME_OF_USE)):
-        runs = []
-        for seed in range(5):
-            runs.append(timed(designed, folder, name, keys, 120, seed))
-            confirm(runs[-1][0], folder)
-        results = sorted((result for result, _ in runs), key=lambda result: result.annual_cost)
-        spread = results[-1].annual_cost / results[0].annual_cost - 1
-        row(name, *_cells(results[2]), f"{spread:.2%}", f"{np.median([s for _, s in runs]):.0f}")
-
-
-def large(folder: Path) -> None:
-    header(
-        "network", "annual cost", "baseline", "saving", "today's pumps", "the two runs", "time (s)"
-    )
-    for name, (time_limit, keys) in LARGE.items():
-        result, seconds = timed(designed, folder, name, keys, time_limit)
-        confirm(result, folder)
-        costs = " and ".join(
-            f"{cost:,.0f}" if cost else "none" for cost in result.storage.run_costs
-        )
-        row(name, *_cells(result), costs, f"{seconds:.0f} of {time_limit}")
-
-
-def dmas(folder: Path) -> None:
-    sizes, started = [], time.perf_counter()
+@contextmanager
+def _memory_mb() -> Iterator[list[float]]:
+    """Samples the resident memory of this process and its workers together."""
+    sizes, done, process = [0.0], threading.Event(), psutil.Process()
 
     def watch() -> None:
-        while True:
-            sizes.append(psutil.Process().memory_info().rss)
-            time.sleep(0.1)
+        while not done.wait(0.25):
+            try:
+                family = [process, *process.children(recursive=True)]
+                sizes.append(sum(each.memory_info().rss for each in family) / 1e6)
+            except psutil.NoSuchProcess:
+                continue
 
     threading.Thread(target=watch, daemon=True).start()
     try:
-        said = f"A verified design at {designed(folder, 'dmas', '', 120).annual_cost:,.0f} a year."
-    except psdesign.InfeasibleError as error:
-        said = str(error)
-    print(
-        f"\ndmas: {time.perf_counter() - started:.0f} s of 120, {max(sizes) / 1e6:.0f} MB. {said}"
-    )
+        yield sizes
+    finally:
+        done.set()
+
+
+def _checked(result: psdesign.DesignResult, folder: Path, least_m: dict) -> str:
+    """The larger error in energy, in EPANET 2.2 and 2.3, and anything that does not hold."""
+    if result.storage.controls is None:
+        run = run_epanet(folder / "design.inp")
+        pumps = (*result.stations, *result.kept_pumps)
+        stated = sum(period.shaft_kw for pump in pumps for period in pump.periods)
+        margin_m = min(run.pressure[n].min() - least_m.get(n, 20) for n in run.consumers)
+        return f"{run.kwh / stated - 1:+.1%}" + ("" if margin_m > -0.1 else f" FAILS {margin_m}")
+    found = [check_controls(result, folder, version, least_m) for version in (2.2, 2.3)]
+    worst = max((each.energy_error for each in found), key=abs)
+    return f"{worst:+.1%}" + "".join(f" FAILS {each}" for each in found if not each.holds)
+
+
+def _cells(result: psdesign.DesignResult) -> list[str]:
+    baseline, storage = result.baseline, result.storage
+    is_fair = baseline and baseline.meets_criteria
+    return [
+        f"{result.annual_cost:,.0f}",
+        f"{storage.controls.annual_cost:,.0f}" if storage.controls else "–",
+        f"{baseline.annual_cost:,.0f}" if is_fair else "–",
+        f"{baseline.extra_cost / baseline.annual_cost:.1%}" if is_fair else "–",
+        f"{1 - storage.lower_bound / result.annual_cost:.0%}" if storage.lower_bound else "–",
+    ]
+
+
+_TITLES = "design", "on levels", "baseline", "saving", "bound under cost", "energy error"
+
+
+def bare(folder: Path) -> None:
+    header("network", "stations", *_TITLES, "time (s)", "memory (MB)")
+    for name in _chosen(BARE):
+        try:
+            with _memory_mb() as sizes:
+                result, seconds = timed(_bare, folder / name, name)
+        except psdesign.InfeasibleError as error:
+            row(name, error)
+            continue
+        cells = *_cells(result), _checked(result, folder / name, {})
+        row(name, len(result.stations), *cells, f"{seconds:.0f}", f"{max(sizes):.0f}")
+
+
+def studies(folder: Path) -> None:
+    header("network", *_TITLES, "time (s)")
+    for name in _chosen(STUDIES):
+        time_limit, _, least_m = STUDIES[name]
+        result, seconds = timed(_studied, folder / name, name)
+        checked = _checked(result, folder / name, least_m)
+        row(name, *_cells(result), checked, f"{seconds:.0f} of {time_limit}")
+
+
+def seeds(folder: Path) -> None:
+    header("network", "least of 5 seeds", "greatest", "spread")
+    for name in _chosen(STUDIES):
+        costs = sorted(_studied(folder / name, name, seed).annual_cost for seed in range(5))
+        row(name, f"{costs[0]:,.0f}", f"{costs[-1]:,.0f}", f"{costs[-1] / costs[0] - 1:.2%}")
+
+
+def short(folder: Path) -> None:
+    """Networks whose own pumps do not supply them."""
+    for name in _chosen(("ky9", "dmas")):
+        started = time.perf_counter()
+        try:
+            with _memory_mb() as sizes:
+                result = _bare(folder / name, name, stations="all")
+            said = f"{result.annual_cost:,.0f} a year; {_checked(result, folder / name, {})}."
+        except psdesign.InfeasibleError as error:
+            said = str(error)
+        print(f"\n{name}: {time.perf_counter() - started:.0f} s, {max(sizes):.0f} MB. {said}")
+
+
+def tower(folder: Path) -> None:
+    """The example with default flags, in this checkout and in a released one."""
+    if "PSDESIGN_RELEASED" not in os.environ:
+        return print("Skipped: set PSDESIGN_RELEASED to a checkout of 0.1.0.")
+    header("version", "annual cost", "time (s)", "share of the released time")
+    times = []
+    for name, root in (("0.1.0", Path(os.environ["PSDESIGN_RELEASED"])), ("this", ROOT)):
+        command = [sys.executable, "-m", "psdesign", "optimise", root / "networks/tower.toml"]
+        command += ["--out", folder / name, "--maps", folder / name]
+        times.append(timed(subprocess.run, command, cwd=root, check=True, capture_output=True)[1])
+        cost = json.loads((folder / name / "result.json").read_text("utf-8"))["annual_cost"]
+        row(name, f"{cost:,.0f}", f"{times[-1]:.1f}", f"{times[-1] / times[0]:.2f}")
 
 
 if __name__ == "__main__":
-    run_parts({"seeds": seeds, "large": large, "dmas": dmas})
+    run_parts({"bare": bare, "studies": studies, "seeds": seeds, "short": short, "tower": tower})

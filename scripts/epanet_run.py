@@ -33,6 +33,14 @@ class Run:
         """The values of one of its series in the steps that these times lie in."""
         return series[np.searchsorted(self.hours, hours, side="right") - 1]
 
+    def after(self, hours: float) -> "Run":
+        """The steps from this time on."""
+        late = self.hours >= hours
+        tables = (self.pressure, self.flow, self.power, self.price)
+        cut = ({name: series[late] for name, series in table.items()} for table in tables)
+        rest = self.consumers, self.tanks, self.balanced
+        return Run(self.hours[late], self.lengths_h[late], *cut, *rest)
+
     @property
     def kwh(self) -> float:
         return sum(self.lengths_h @ power for power in self.power.values())

@@ -125,7 +125,10 @@ def stated_kwh(result):
 
 
 def assert_holds(result, path, least_m=20):
+    """Returns the run of the file, or on level controls its part after settling."""
     run = run_epanet(path)
+    if result.storage and result.storage.operation == "levels":
+        run = run.after(24 * result.storage.controls.settling_days)
     assert run.min_pressure > least_m - 0.1
     assert run.kwh == pytest.approx(stated_kwh(result), rel=0.01)
     return run

@@ -9,6 +9,8 @@ from epanet_run import run_epanet
 from support import LEVEL_SWITCHES, TWO_SOURCES, design, schedule, star, stated_kwh, tower
 
 import psdesign
+from psdesign.design.tanks.levels.stage import LevelStage
+from psdesign.design.tanks.timetable.stage import TimetableStage
 from psdesign.audit.export_audit import Audit
 from psdesign.audit.sense import sense_checks
 from psdesign.audit.simulation import simulate
@@ -90,7 +92,7 @@ CORRUPTIONS = {
     "a pipe is added": (r"\nThin ", "\nNew D K 9 80 120\nThin ", "equivalence", "no station"),
     "a junction is lower": (r"K 100 4", "K 95 4", "equivalence", "elevation"),
     "the source is higher": (r"\nR 100", "\nR 101", "equivalence", "reservoir R"),
-    "the tank is fuller": (r"T +140 +3 ", "T 140 4 ", "equivalence", "tank T"),
+    "the tank is fuller": (r"T +140 +[\d.]+ ", "T 140 5.9 ", "equivalence", "tank T"),
     "power is cheaper": (r"(R_\w1 +Price +)1", r"\g<1>0.5", "equivalence", "tariff"),
     "the water is light": (r"Units LPS", "Units LPS\nSpecific G 0.9", "equivalence", "gravity"),
     "a constant power is too great": (r"HEAD +B_power", "POWER 1.5", "pump_head", "B"),
@@ -197,11 +199,11 @@ def test_nothing_is_designed_where_nothing_asks_for_water(tmp_path):
         design(tmp_path, transfer, '[[station]]\nid = "A"\nmin_flow = 30\nmust_build = true')
 
 
-def test_a_tank_that_may_fall_gives_no_bound_and_a_warning(tmp_path):
+def test_a_tank_that_may_fall_does_not_flatter_the_cost(tmp_path):
     wide = tower().replace("T 140 3 0 6 20 0", "T 140 3 0 6 40 0")
     result = design(tmp_path, wide, QUICK + '[[tank]]\nid = "T"\nend_level = 0.5')
-    assert result.storage.lower_bound is None and "cost less" not in result.claim
-    assert any("comes from lowering the tanks" in said for said in result.warnings)
+    # All 30 L/s must be lifted 40 m, and no pump on offer is 80% efficient.
+    assert result.annual_energy_kwh > 9.81 * 0.030 * 40 / 0.8 * 8760
 
 
 def test_a_payback_states_the_efficiency_that_it_assumes(good, tmp_path):
@@ -227,17 +229,17 @@ def test_a_schedule_is_never_dearer_than_controls_that_work(tmp_path):
     assert any("nothing better than the model's own controls" in said for said in result.warnings)
 
 
-def test_demand_rows_that_there_was_no_time_for_are_not_assessed(tmp_path, monkeypatch):
-    from psdesign.design.tanks import comparisons
-
-    moved = comparisons.with_demand_moved
+@pytest.mark.parametrize(("operation", "stage"), [("levels", LevelStage), ("timetable", TimetableStage)])
+def test_demand_rows_that_there_was_no_time_for_are_not_assessed(tmp_path, monkeypatch, operation, stage):
+    assess = stage.assess
 
     def out_of_time(*arguments):
-        arguments[-1].clock.deadline = 0
-        return moved(*arguments)
+        arguments[-1].deadline = 0
+        return assess(*arguments)
 
-    monkeypatch.setattr(comparisons, "with_demand_moved", out_of_time)
-    rows = design(tmp_path, tower(controls=LEVEL_SWITCHES), QUICK, sensitivity=True).sensitivity
+    monkeypatch.setattr(stage, "assess", out_of_time)
+    keys = QUICK + f'[search]\noperation = "{operation}"'
+    rows = design(tmp_path, tower(controls=LEVEL_SWITCHES), keys, sensitivity=True).sensitivity
     statuses = {(row.parameter == "demand", row.status) for row in rows}
     assert statuses == {(True, "not assessed"), (False, "feasible")}
 

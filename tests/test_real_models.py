@@ -155,7 +155,8 @@ def test_a_station_that_is_out_needs_no_npsh(tmp_path):
         '[[case]]\nname = "Out"\nfactor = 0.2\nout_of_service = ["R"]'
     )
     checks = design(tmp_path, tower(), keys, catalog).verification.checks
-    assert {check.scenario for check in checks if "NPSH" in check.criterion} == {"Design day"}
+    scenarios = {check.scenario for check in checks if "NPSH" in check.criterion}
+    assert scenarios - {"Design day, on levels"} == {"Design day"}
 
 
 def test_the_report_states_what_the_study_gave(tmp_path):

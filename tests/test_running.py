@@ -65,9 +65,10 @@ def test_a_long_search_reports_rising_progress_in_the_calling_thread(tmp_path, j
     study = write_study(tmp_path, tower(), "[schedule]\nevaluations = 3000")
     optimise(study, jobs=jobs, progress=progress)
     assert {thread for thread, *_ in calls} == {threading.current_thread()}
-    shares = [done / total for _, stage, done, total in calls if "Sizing" in stage and total]
-    assert shares == sorted(shares)
-    assert len({share for share in shares if 0 < share < 1}) > 3
+    for name in ("Sizing on levels", "Sizing and scheduling"):
+        shares = [done / total for _, stage, done, total in calls if stage == name and total]
+        assert shares == sorted(shares)
+        assert len({share for share in shares if 0 < share < 1}) > 3
 
 
 def test_verbose_logs_each_stage_and_only_then(tmp_path, monkeypatch):

@@ -38,10 +38,9 @@ EFFORT = "[schedule]\nevaluations = 8000\n"
 def sized(folder, text, keys="", **arguments):
     result = design(folder, text, f"{keys}\n{EFFORT}", catalog_text(SIZES), **arguments)
     run = assert_holds(result, folder / "out/design.inp")
-    assert all(
-        run.pressure[t].min() > 0 and run.pressure[t][-1] > run.pressure[t][0] - 1e-3
-        for t in run.tanks
-    )
+    assert all(run.pressure[tank].min() > 0 for tank in run.tanks)
+    if result.storage.operation == "timetable":
+        assert all(run.pressure[t][-1] > run.pressure[t][0] - 1e-3 for t in run.tanks)
     return result, run
 
 

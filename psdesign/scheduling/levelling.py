@@ -12,6 +12,7 @@ from psdesign.scheduling.simulated_run import SimulatedRun
 from psdesign.units import DAY_S, HOUR_S
 
 _MIN_SUPPLIED = 0.5  # of the demand; a run that pumped less says too little about a whole day
+_SLIGHT = 0.01  # of the demand; a zone that draws less does not make the whole cost unknown
 
 
 class Leveller:
@@ -54,7 +55,8 @@ class Leveller:
             needed_m3 = daily_m3 * days
             delivered_m3 = needed_m3 * share + gained_m3[tanks].sum()
             if delivered_m3 < _MIN_SUPPLIED * needed_m3 - 0.01:
-                factors[index] = np.nan
+                is_slight = daily_m3 < _SLIGHT * self._daily_m3.sum()
+                factors[index] = 1 / _MIN_SUPPLIED if is_slight else np.nan
             elif needed_m3:
                 factors[index] = needed_m3 / delivered_m3
         return factors

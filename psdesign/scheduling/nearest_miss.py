@@ -68,9 +68,11 @@ def _fire_advice(run: SimulatedRun) -> str | None:
     The flow is found by bisection, with the pumps as they ran or with all of them on.
     """
     model, timetable = run.model, run.timetable
-    if not (model.intent.fire and timetable and _lacks_supply(run)):
+    if not (model.intent.fire and _lacks_supply(run)):
         return None
-    timetables = timetable, Timetable(timetable.edges_s, np.ones_like(timetable.speeds))
+    timetables = [timetable]
+    if timetable:
+        timetables.append(Timetable(timetable.edges_s, np.ones_like(timetable.speeds)))
 
     def can_supply(share: float) -> bool:
         smaller = replace(model, text=with_fire_scaled(model.text, share))

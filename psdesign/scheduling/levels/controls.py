@@ -50,6 +50,7 @@ class LevelControl(NamedTuple):
     range_m: tuple[float, float]  # the levels that the shares 0 and 1 stand for
     bands: tuple[Band, ...]
     assist: float  # the share at which the first lag pump starts
+    top_speed: float = 1.0  # what the drives' full speed is capped at
 
 
 class ClockControl(NamedTuple):
@@ -132,16 +133,16 @@ def at_levels(control: LevelControl, start: float, stop: float) -> LevelControl:
 
 def within_limits(control: LevelControl, pumps: int, min_speed: float) -> LevelControl:
     """The nearest control that makes sense for so many pumps. With no drives, `min_speed` is 1."""
-    bands = []
+    bands, top_speed = [], min(max(round(control.top_speed, 3), min_speed), 1.0)
     for band in control.bands:
         stop = round(min(max(band.stop, MIN_LEVEL + MIN_DEAD_BAND), MAX_LEVEL), 3)
         start = round(min(max(band.start, MIN_LEVEL), stop - MIN_DEAD_BAND), 3)
-        speed = min(max(round(band.speed, 3), min_speed), 1.0)
+        speed = min(max(round(band.speed, 3), min_speed), top_speed)
         lead = min(max(band.lead, 1), pumps)
         bands.append(band._replace(start=start, stop=stop, speed=speed, lead=lead))
     highest = max(band.start for band in bands) - _LAG_STEP
     assist = round(max(min(control.assist, highest), MIN_LEVEL), 3)
-    return control._replace(bands=tuple(bands), assist=assist)
+    return control._replace(bands=tuple(bands), assist=assist, top_speed=top_speed)
 
 
 def switches(control: Control, pumps: Sequence[ScheduledPump], metres: float) -> list[SwitchRow]:
@@ -174,12 +175,13 @@ def switches(control: Control, pumps: Sequence[ScheduledPump], metres: float) ->
                 row = row._replace(pumps=rows.pop().pumps + row.pumps)
             rows.append(row)
         lowest = min(lowest, assist - (len(ordered) - band.lead) * _LAG_STEP)
-    if any(band.speed < 1 for band in bands):
+    if any(band.speed < control.top_speed for band in bands):
         boost = control.assist if len(ordered) == 1 else lowest
         levels = level(boost), level(max(boost, _LOWEST_SWITCH) + MIN_DEAD_BAND)
         drives = [pump for pump in ordered if pump.variable]
         ids = tuple(pump.id for pump in drives)
-        rows.append(SwitchRow(ids, "full speed", 0, 0, drives[0].top_speed, control.tank, *levels))
+        speed = drives[0].top_speed * control.top_speed
+        rows.append(SwitchRow(ids, "full speed", 0, 0, speed, control.tank, *levels))
     return rows
 
 

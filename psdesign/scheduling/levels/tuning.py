@@ -17,6 +17,7 @@ _KINDS = {
     "levels": (1.0, 0.16),  # the start and the stop level together
     "speed": (1.0, 0.04),
     "reserve": (0.8, 0.12),  # all the lowest levels, which set the least pressures
+    "top speed": (0.9, 0.06),
     "tank": (0.9, 1.0),
     "lead": (0.6, 1.0),
     "start": (0.45, 0.12),
@@ -68,6 +69,8 @@ def moved(control: LevelControl, move: Move, size: float) -> LevelControl:
     step = step_of(move, size)
     if move.kind == "joint":
         return _moved_jointly(control, step, move.band or 0)
+    if move.kind == "top speed":
+        return control._replace(top_speed=control.top_speed + step)
     lowest = min(band.start for band in control.bands)
 
     def changed(band: Band) -> Band:

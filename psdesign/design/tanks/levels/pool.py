@@ -151,6 +151,8 @@ class CandidatePool:
                     moves += moves_of(
                         station, control, pumps, options.variable[option] > 0, len(tanks)
                     )
+                    if options.variable[option] and self.problem.has_upper_limit(station):
+                        moves.append(Move(station, "top speed"))
                 elif control and station not in self.problem.deliveries:
                     moves.append(Move(station, "lift"))
             self._lineages[candidate.setup] = Lineage(candidate, PatternSearch(moves))

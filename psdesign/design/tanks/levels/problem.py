@@ -53,6 +53,11 @@ class LevelProblem:
     def weights(self) -> Floats:
         return yearly_weights(self.scenarios)
 
+    def has_upper_limit(self, station: int) -> bool:
+        """Whether a station's flow, or some pressure, could be too high at full speed."""
+        model = self.scenarios[0].model
+        return bool(np.isfinite(model.meters[station].max_lps) or np.isfinite(model.max_m).any())
+
     def capital_cost(self, design: Design) -> float:
         return float(self.yearly[range(len(design)), design].sum())
 

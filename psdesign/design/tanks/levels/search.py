@@ -97,6 +97,8 @@ class LevelSearch:
         if best.violation:
             present_lps = ranking.capacity_lps[is_present].max(initial=estimator.mean_lps)
             offered = ranking.options[ranking.capacity_lps >= _ENLARGEMENT * present_lps]
+            if idle % 2 or not len(offered):  # the fault may be too much flow, or the wrong curve
+                offered = ranking.options[~is_present]
         else:
             ceiling = ranking.costs[is_present].min(initial=math.inf) + _REACH[idle] * abs(
                 best.cost
@@ -107,7 +109,8 @@ class LevelSearch:
             for option in offered.tolist()
         }
         # The likeliest are raced again from time to time, since the best's levels have moved on.
-        picked = [o for o, design in designs.items() if self._raced[design] <= idle // 3]
+        max_raced = 0 if best.violation else idle // 3
+        picked = [o for o, design in designs.items() if self._raced[design] <= max_raced]
         picked = picked[: 2 if best.violation else _PROPOSALS]
         self._raced.update(designs[option] for option in picked)
         setups = [best.setup.with_station(station, o, estimator.control(o, like)) for o in picked]
