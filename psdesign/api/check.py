@@ -154,6 +154,7 @@ class _Checker:
         raise InputError(*dict.fromkeys(self._problems))
 
     def run(self, source: Source) -> CheckResult:
+        """Check and describe the network, its stations and the catalog, and return the findings."""
         study, network, catalog = source.study, source.network, self.catalog
         self._network, self._has_no_study = network.text.path, study.file.path == network.text.path
         self._notices += notices_of("input", study.warnings)

@@ -32,6 +32,7 @@ _NO_PRICES = ("max_velocity", "header_length", "pump_spacing", "branch_length", 
 
 
 def network_info(source: Source) -> NetworkInfo:
+    """The network's file name, encoding, units and size, as a result records them."""
     network, units = source.network, source.study.units
     return NetworkInfo(
         file=network.text.path.name,

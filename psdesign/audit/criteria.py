@@ -108,6 +108,7 @@ class Criteria:
 
     @property
     def new_pumps(self) -> dict[str, PumpModel]:
+        """The catalog model of each pump in a station that is built, by the pump's ID."""
         return {pump: s.model for s in self.stations if s.model for pump in s.pumps}
 
 

@@ -94,13 +94,16 @@ class Definition:
 
     @cached_property
     def node_index(self) -> dict[str, int]:
+        """Each node's place in the arrays, by its ID."""
         return {name: index for index, name in enumerate(self.node_ids)}
 
     @cached_property
     def link_index(self) -> dict[str, int]:
+        """Each link's place in the arrays, by its ID."""
         return {name: index for index, name in enumerate(self.link_ids)}
 
     def ends_of(self, link: str) -> tuple[str, str]:
+        """The IDs of a link's start and end nodes."""
         start, end = self.link_ends[self.link_index[link]]
         return self.node_ids[start], self.node_ids[end]
 
@@ -115,7 +118,10 @@ class Definition:
 
 
 def read_definition(project: Project, text: InpText) -> Definition:
-    """`project` has just opened `text`."""
+    """Read a model's network, demands, controls and options back from EPANET.
+
+    `project` must have just opened `text`, and not yet have run it.
+    """
     nodes, links = project.count(en.NODECOUNT), project.count(en.LINKCOUNT)
     junctions = nodes - project.count(en.TANKCOUNT)
     node_ids, link_ids = project.names("node", nodes), project.names("link", links)

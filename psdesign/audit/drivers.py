@@ -25,6 +25,7 @@ class Test(NamedTuple):
 
     @property
     def is_timed(self) -> bool:
+        """Whether it tests the elapsed time or the time of day."""
         return self.variable in (en.R_TIME, en.R_CLOCKTIME)
 
     def made_constant(self, *, flowing: bool) -> "Test":
@@ -53,6 +54,7 @@ class Driver(NamedTuple):
 
     @property
     def is_timed(self) -> bool:
+        """Whether it tests nothing but the time."""
         return all(test.is_timed for test in self.tests)
 
     @property
@@ -61,6 +63,7 @@ class Driver(NamedTuple):
         return self.priority is not None and not self.is_timed
 
     def looks_at(self, kind: int, names: set[str]) -> bool:
+        """Whether it tests one of these nodes or links. `kind` is R_NODE or R_LINK."""
         return any(test.kind == kind and test.subject in names for test in self.tests)
 
     def begun_later(self, begin_s: int) -> "Driver | None":
@@ -81,7 +84,7 @@ class Driver(NamedTuple):
 def read_drivers(
     project: Project, node_ids: Sequence[str], link_ids: Sequence[str], link_types: Ints
 ) -> dict[str, list[Driver]]:
-    """By link, in the order that EPANET applies them. Disabled ones are left out."""
+    """Each link's enabled controls and rules, in the order that EPANET applies them."""
     drivers: dict[str, list[Driver]] = {}
     for index in range(1, project.count(en.CONTROLCOUNT) + 1):
         if project.get("getcontrolenabled", "i", index):

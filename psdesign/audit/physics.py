@@ -29,7 +29,10 @@ _POWER = Criterion("pump_power", "Pump power against ρ·g·Q·H/η", "share", "
 def physics_checks(
     trace: Trace, checker: Checker, new_pumps: Mapping[str, PumpModel]
 ) -> Iterator[Check]:
-    """`new_pumps` are held to the catalog's curves, and the others to the model's."""
+    """Check that each step balances, tanks conserve water, and pumps' heads and powers are right.
+
+    `new_pumps` are held to the catalog's curves, and the others to the model's.
+    """
     yield from checker.worst(_BALANCE, 0, float((~trace.balanced).sum() + (not trace.complete)), 0)
 
     tanks = list(trace.model.tanks)

@@ -44,7 +44,12 @@ class TankBands:
 def tank_bands(
     network: Network, study: Study, *, may_empty: bool = False, restored: bool = True
 ) -> TankBands:
-    """`restored` is false in an emergency, which may use the reserves and need not refill them."""
+    """Work out each tank's limits from the model's levels and the study's [[tank]] tables.
+
+    With `may_empty`, a tank has no least level but the study's. `restored` is false in an
+    emergency, which may use the reserves and need not refill them. Raises InputError for a table
+    that names no tank, or whose levels leave no room.
+    """
     names = [network.node_ids[node] for node in network.tank_data]
     initial, lowest, highest = (
         np.array([t[:3] for t in network.tank_data.values()]).reshape(-1, 3).T

@@ -1,5 +1,6 @@
-"""The infeasibility map of a station with storage: the flows that it can meet at each lift.
+"""A station's envelope: the range of flows that the network can take from it at each lift.
 
+With storage it serves as the infeasibility map, and rules out pumps that could never run there.
 It is bounded by two system curves. One has the least demand, the station's tanks full and the
 other stations running. The other has the greatest demand, its tanks low and the others at rest.
 """
@@ -44,7 +45,10 @@ def get_envelopes(
     folder: Path,
     work: Work,
 ) -> tuple[list[Envelope], Path, int]:
-    """From the cache, or else built. Also returns the file, and the solves made now."""
+    """Each station's envelope, read from the cache in `folder`, or else traced and stored there.
+
+    Also returns the cache's file, and the number of hydraulic solves that this call made.
+    """
     digest = hashlib.sha256(repr((names, [own[:3] for own in reach])).encode())
     for model in (scenario.model for scenario in scenarios):
         digest.update(
@@ -100,7 +104,7 @@ def get_envelopes(
 
 
 def _read_envelopes(path: Path, key: str) -> list[Envelope] | None:
-    """None where the file is damaged, or for other hydraulics."""
+    """The stored envelopes; None where the file is damaged, or is for other hydraulics."""
     try:
         stored = _Stored.model_validate_json(path.read_bytes())
     except (OSError, ValidationError):
@@ -113,7 +117,7 @@ def _read_envelopes(path: Path, key: str) -> list[Envelope] | None:
 def _net_of_gravity(
     means: Floats, flows: Floats, unpumped: Flags, reach: Sequence[Reach]
 ) -> Floats:
-    """What a source gives by gravity beyond its share, those that pump beside it need not."""
+    """Each station's mean flow, less its part of what gravity sources give beyond their shares."""
     open_to = np.array([1 - own.alone_lps / max(own.share_lps, 1e-9) for own in reach]) * means
     surplus = ((flows - means).clip(0) * (unpumped & (open_to > 0))).sum()
     shared = open_to * ~unpumped
@@ -125,7 +129,10 @@ def _speeds(probe: Probe, pilots: Floats, kept: float) -> Floats:
 
 
 def _duty(probe: Probe, station: int, mean_lps: float, others: Floats) -> tuple[Floats, Floats]:
-    """The usual duty point, on the system curve at the peak with the tanks half full."""
+    """The usual duty point, and its system curve: that at peak demand with the tanks half full.
+
+    `others` are the speeds of the stations' pilot pumps.
+    """
     times, demand = probe.instants()
     state = probe.state(np.full(len(probe.day.inputs.tank), 0.5))
     (curve,) = probe.curves(
@@ -150,7 +157,10 @@ def _flows_at_lifts(curve: Floats, shift_m: float) -> Floats:
 def _bounds(
     probes: Sequence[Probe], station: int, reach: Reach, others: Floats
 ) -> tuple[Floats, Floats]:
-    """Rounded outward, since the corners tried may not be the very worst."""
+    """A station's least and greatest flow at each lift, over all the scenarios.
+
+    They are widened, since the extremes that are tried may not be the very worst.
+    """
     least, most, floor_m = [], [], np.inf
     for probe in probes:
         times, demand = probe.instants()
@@ -172,7 +182,7 @@ def _bounds(
 
 
 def can_serve(options: StationOptions, station: int, envelope: Envelope) -> Flags:
-    """The options that can run somewhere in the envelope, and can pump what only they can."""
+    """The options that can run somewhere in the envelope, and give what no other source can."""
     lift, least, most = (
         np.array(own) for own in (envelope.lift_m, envelope.least_flow_lps, envelope.most_flow_lps)
     )

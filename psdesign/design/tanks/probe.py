@@ -1,4 +1,7 @@
-"""System curves: the flow that each lift drives from a station, with the rest as they are."""
+"""System curves: the flow that each lift drives from a station, with the rest as they are.
+
+A curve is traced by a pilot: a stand-in pump at the station, which is run at rising speeds.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -30,7 +33,10 @@ _FREE = Tariff.even([0.0], DAY_S)
 
 
 class Probe:
-    """A model with a pilot pump at every station. They come last in a row of speeds."""
+    """One scenario's model with a pilot pump at every station, for tracing system curves.
+
+    In a row of speeds, the pilots follow the model's scheduled pumps, in the order of the stations.
+    """
 
     def __init__(
         self, scenario: ScenarioModel, model: ScheduleModel, reach: Sequence[Reach]
@@ -63,7 +69,10 @@ class Probe:
         return times[range(len(times)), demand.argmax(axis=1)], demand.max(axis=1)
 
     def state(self, filled: Floats) -> Floats:
-        """Each tank filled to this share of its range, but off its ends so that it stays open."""
+        """A state of the run with each tank filled to this share of its range.
+
+        Levels are kept just off the top and the bottom, where EPANET would shut the tank's links.
+        """
         heads, state = self._inputs.tank_heads, self.day.first.copy()
         span = heads[:, run_state.HIGHEST] - heads[:, run_state.LOWEST]
         state[TALLIES : TALLIES + len(heads)] = heads[:, run_state.LOWEST] + span * filled.clip(
@@ -72,6 +81,7 @@ class Probe:
         return state
 
     def filled(self, state: Floats) -> Floats:
+        """The share of its range to which each tank is filled in a state."""
         heads = self._inputs.tank_heads
         span = heads[:, run_state.HIGHEST] - heads[:, run_state.LOWEST] + 1e-9
         return (state[TALLIES : TALLIES + len(heads)] - heads[:, run_state.LOWEST]) / span
@@ -89,7 +99,11 @@ class Probe:
         moments: Sequence[tuple[int, Floats, Floats]],
         clock: Clock | None = None,
     ) -> Floats:
-        """A sweep, in SI units, at each (time, state, speeds). Its rows are in order of speed."""
+        """A station's system curve at each (time, state, speeds), as [moment, point, column].
+
+        The columns are those of `system_curves`, in L/s and m. Points are in order of the pilot's
+        speed. Raises OutOfTime if `clock` expires.
+        """
         inputs, units = self._inputs, self.model.network.units
         with self._opened(station) as (project, where):
             scratch = run_state.start(project, inputs)

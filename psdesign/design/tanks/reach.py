@@ -12,15 +12,16 @@ from psdesign.units import DAY_S, HOUR_S
 
 
 class Reach(NamedTuple):
-    """Flows are means over the first day."""
+    """The demand and the tanks that one station can feed. Flows are means over the first day."""
 
-    all_lps: float
+    all_lps: float  # all the demand that its water can get to
     alone_lps: float  # what nothing else can supply
     share_lps: float  # where sources meet, an equal part for each
-    tanks: Flags
+    tanks: Flags  # for each of the network's tanks, whether its water can get there
 
 
 def reaches(network: Network, layout: Layout) -> list[Reach]:
+    """Each site's reach, through the links that can be open and in the ways that they allow."""
     nodes, ends = len(network.node_ids), network.link_nodes
     demand = np.mean([network.demand_lps(time_s) for time_s in range(0, DAY_S, HOUR_S)], axis=0)
     drawn, inflow = demand.clip(0), -demand.clip(max=0).sum()

@@ -1,7 +1,7 @@
 """A quick price for every way to equip one station, from its system curve in each hour.
 
 The station's own tanks are taken as one store. A small dynamic programme over its volume gives each
-option a cost and a first plan. Both are only estimates, which EPANET then puts to the test.
+option a cost and a first timetable. Both are only estimates, which EPANET then puts to the test.
 """
 
 import math
@@ -20,9 +20,9 @@ _COST, _GAIN, _FIXED, _VARIABLE, _SPEED = range(5)
 
 
 class Outlook(NamedTuple):
-    """One station through one scene."""
+    """What one station faces in each hour of one scenario: system curves, prices and storage."""
 
-    curves: Floats  # [hour, point]: a sweep's first five columns, then the store's inflow in m³/h
+    curves: Floats  # [hour, point]: FLOW to RATE of a system curve, then the store's inflow, m³/h
     price: Floats  # of a kWh in each hour
     store_m3: tuple[float, float, float]  # above its least: at the opening, at most, at the close
     npsh_datum_m: float
@@ -94,7 +94,11 @@ def _choices(
 def plan_option(
     outlook: Outlook, curve: PumpCurve, fixed: int, variable: int, timetable: Floats
 ) -> float:
-    """The least cost. `timetable` gets each hour's fixed and variable pumps, and speed."""
+    """The least estimated cost of a scenario with these pumps, penalties included.
+
+    Each hour's row of `timetable` gets the numbers of fixed-speed and variable-speed pumps that
+    run, and the speed of the latter.
+    """
     hours, (initial, room, closing) = len(outlook.curves), outlook.store_m3
     levels = _LEVELS if room > 0 else 1
     rows = np.empty((hours, outlook.curves.shape[1] + fixed + variable + 2, 5))
@@ -127,6 +131,7 @@ def plan_option(
 def price_options(
     outlook: Outlook, curves: Floats, model: Ints, fixed: Ints, variable: Ints
 ) -> Floats:
+    """The cost that `plan_option` gives for each option: a model and its numbers of pumps."""
     costs, timetable = np.empty(len(model)), np.empty((len(outlook.curves), 3))
     for i in range(len(model)):
         costs[i] = plan_option(
@@ -136,7 +141,7 @@ def price_options(
 
 
 def finer(curves: Floats, inflow_m3h: Floats, times: int = 3) -> Floats:
-    """The sweeps as an outlook holds them, with points put between those that were solved."""
+    """System curves as `Outlook` holds them, with points put between those that were solved."""
     table = np.dstack([curves[..., :_INFLOW], inflow_m3h])
     table[..., LIFT] = table[..., LIFT].clip(-1e3, 1e3)
     steps = np.arange(times)[:, None] / times

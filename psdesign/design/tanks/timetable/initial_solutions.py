@@ -24,7 +24,10 @@ from psdesign.work import Clock
 def initial_solutions(
     problem: TimetableProblem, layout: Layout
 ) -> tuple[TimetableProblem, list[Design], list[InitialSolution]]:
-    """The problem with duty points and solver options; the usual rule's designs; and all starts.
+    """Find the designs that the search starts from.
+
+    Returns the problem with its duty points and solver options set, the duty-point rule's designs
+    without drives and with them, and all the starts.
 
     The model as it stands shows what each source gives and at what head. That is the usual duty
     point, and pumps that copy it hour by hour make a start that works.
@@ -97,7 +100,10 @@ def _duties(run: SimulatedRun, layout: Layout, station: int) -> Floats:
 def _copying(
     problem: TimetableProblem, station: int, duties: list[Floats]
 ) -> tuple[int, list[Floats]]:
-    """The cheapest pumps, all with drives, that miss the fewest of these duties; and their plan."""
+    """The cheapest option, all with drives, that misses the fewest of these hourly duties.
+
+    Also returns its timetable in each scenario.
+    """
     options = problem.options
     rules, rows = operating_limits(options.study, everyday=True), np.vstack(duties)
     price = np.mean(problem.scenarios[0].connections[station].tariff.prices) * 365 * 24 / len(rows)

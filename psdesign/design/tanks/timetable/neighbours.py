@@ -1,4 +1,7 @@
-"""Pumps much like a design's own, to be run as it is run. The estimate can misjudge these."""
+"""Neighbours: pumps much like a candidate's own, which are tried on a copy of its timetable.
+
+The quick estimate can misjudge options that differ so little, so these are run whatever it says.
+"""
 
 import numpy as np
 
@@ -28,7 +31,10 @@ def nearest_options(problem: TimetableProblem, station: int, option: int) -> Int
 def copied_hours(
     problem: TimetableProblem, candidate: Candidate, station: int, option: int
 ) -> list[Floats]:
-    """For each scene, the same share of the pumps running, with the drives at the same head."""
+    """A station's timetable in each scenario, adapted from the candidate's to another option.
+
+    In each hour the same share of the pumps runs, with the drives at the same shut-off head.
+    """
     options, models, tables = problem.options, problem.options.catalog.models, []
     heads = [
         models[options.model[own]].shutoff_head_m for own in (candidate.design[station], option)

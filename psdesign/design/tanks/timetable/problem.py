@@ -1,4 +1,7 @@
-"""The problem of a network with storage, and a design put to the test in every scene."""
+"""The problem of choosing pumps with hourly timetables, and the evaluation of one candidate.
+
+A scenario is a demand day or a case. A candidate is a design with a timetable for each scenario.
+"""
 
 import math
 from collections.abc import Mapping
@@ -30,6 +33,8 @@ class InitialSolution(NamedTuple):
 
 @dataclass(frozen=True)
 class TimetableProblem:
+    """The design problem with storage, for pumps that run on hourly timetables."""
+
     options: StationOptions
     scenarios: list[ScenarioModel]
     reach: list[Reach]
@@ -38,6 +43,7 @@ class TimetableProblem:
     solver_options: Mapping[str, float] = field(default_factory=dict)
 
     def with_scenarios(self, scenarios: list[ScenarioModel]) -> "TimetableProblem":
+        """The problem for other scenarios, which take its solver options."""
         steadied = [
             replace(own, model=own.model.with_solver_options(self.solver_options))
             for own in scenarios
@@ -46,34 +52,38 @@ class TimetableProblem:
 
     @cached_property
     def yearly(self) -> Floats:
+        """What each station's options cost a year before any water is pumped."""
         return self.options.yearly_cost(self.options.study.keys.economics)
 
     @cached_property
     def weights(self) -> Floats:
-        """From each scene's daily cost to a year's."""
+        """What turns each scenario's daily cost into its part of the annual cost; 0 for a case."""
         return energy_factor(self.options.study) * np.array(
             [scenario.days for scenario in self.scenarios]
         )
 
     def capital_cost(self, design: Design) -> float:
+        """What a design costs a year before any water is pumped."""
         return float(self.yearly[range(len(design)), design].sum())
 
 
 @dataclass
 class Candidate:
-    """A design with the best plan so far for each scene."""
+    """A design with the best timetable so far for each scenario."""
 
     design: Design
     scored: list[ScoredTimetable]
-    columns: list[list[slice]]  # for each scene, each station's pumps in its plan
+    columns: list[list[slice]]  # for each scenario, each station's columns in its timetable
     cost: float  # a year
     effort: float = 0.0
 
     @property
     def violation(self) -> float:
+        """How far its timetables break their limits; 0 where it is feasible."""
         return sum(own.violation for own in self.scored)
 
     def rank(self) -> tuple[float, float]:
+        """A sort key: the least violation first, and then the least cost."""
         return self.violation, self.cost
 
     def promise(self, scale: float) -> float:
@@ -84,7 +94,7 @@ class Candidate:
 
 
 class CandidateEvaluator:
-    """Makes and improves trials, and counts the effort in runs of a day."""
+    """Makes and improves candidates, and counts the effort in runs of a day."""
 
     def __init__(self, problem: TimetableProblem, rng: np.random.Generator, clock: Clock) -> None:
         self.problem, self.rng, self.clock = problem, rng, clock
@@ -95,9 +105,11 @@ class CandidateEvaluator:
 
     @property
     def best(self) -> Candidate:
+        """The cheapest feasible candidate, or else the nearest to being feasible."""
         return min(self.candidates.values(), key=Candidate.rank)
 
     def fitted(self, design: Design) -> list[tuple[Fitted, DayProblem]]:
+        """Each scenario with a design's pumps in it, and the problem of scheduling them."""
         if design not in self._fitted:
             while len(self._fitted) > 8:
                 del self._fitted[next(iter(self._fitted))]
@@ -114,9 +126,10 @@ class CandidateEvaluator:
         like: Candidate | None = None,
         hours: Mapping[int, list[Floats]] | None = None,
     ) -> Candidate:
-        """Run a design as `like` is run, but with the stations in `hours` as those tables say.
+        """A new candidate: `design` on the timetables of `like`, or on the tables in `hours`.
 
-        Such a table has, for each scene and hour, the fixed and variable pumps and the speed.
+        `hours` has a table for each scenario of the stations that it names. A row is an hour: the
+        numbers of fixed-speed and variable-speed pumps that run, and the speed of the latter.
         """
         options, scored = self.problem.options, []
         for index, (fitted, day) in enumerate(self.fitted(design)):
@@ -141,7 +154,7 @@ class CandidateEvaluator:
     def improve(
         self, candidate: Candidate, effort: float, stations: list[int] | None = None
     ) -> None:
-        """Schedule it further, at these stations or at all. A case is left once it is met."""
+        """Improve a candidate's timetables, at these stations or all. A case need only be met."""
         for index, (fitted, day) in enumerate(self.fitted(candidate.design)):
             best, groups = candidate.scored[index], day.rules.group
             focus = (
@@ -163,6 +176,7 @@ class CandidateEvaluator:
         self._price(candidate)
 
     def count(self, solves: float, day: DayProblem) -> None:
+        """Add hydraulic solves that were made on `day` to the effort."""
         self.solves += solves
         self.effort += solves / day.solves * day.hours / 24
 

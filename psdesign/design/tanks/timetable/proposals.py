@@ -1,4 +1,4 @@
-"""Which other pumps are worth a trial at a station, judged around the best design's own day."""
+"""Which other pumps are worth a run at a station, estimated from how a candidate runs."""
 
 from dataclasses import dataclass
 
@@ -21,6 +21,8 @@ _PRICING_S = 3e-5  # for one option
 
 @dataclass(frozen=True)
 class OptionRanking:
+    """One station's options with their estimated costs, and what the estimate was made from."""
+
     options: Ints  # the most promising first
     costs: Floats  # a year, with penalties
     outlooks: list[Outlook | None]  # None where the station is out of service
@@ -35,7 +37,11 @@ def rank_options(
     extra_m3: float = 0.0,
     also: int | None = None,
 ) -> OptionRanking:
-    """With the station `without` at rest, and `extra_m3` a day to pump beyond today's need."""
+    """Rank a station's options by estimated annual cost, with the rest run as in `candidate`.
+
+    The station `without` is taken to be at rest, and this one to pump `extra_m3` more a day. The
+    option `also`, or else the candidate's own, is always among those ranked.
+    """
     problem, options = evaluator.problem, evaluator.problem.options
     outlooks = [
         _outlook(evaluator, candidate, index, station, without, extra_m3)
@@ -64,7 +70,7 @@ def rank_options(
 
 
 def first_hours(evaluator: CandidateEvaluator, ranking: OptionRanking, option: int) -> list[Floats]:
-    """The estimate's plan for one option, in each scene."""
+    """The estimate's timetable for one option in each scenario, as tables of pumps and speed."""
     options, tables = evaluator.problem.options, []
     for outlook in ranking.outlooks:
         tables.append(np.zeros((len(outlook.curves) if outlook else 0, 3)))
@@ -82,6 +88,7 @@ def _outlook(
     without: int | None,
     extra_m3: float,
 ) -> Outlook | None:
+    """Trace a station's hourly system curves in one scenario; None if it is out of service."""
     problem, scored = evaluator.problem, candidate.scored[index]
     scenario, study, (fitted, day) = (
         problem.scenarios[index],
@@ -96,7 +103,7 @@ def _outlook(
         speeds[:, fitted.columns[s]] = 0
     moments = []
     for hour, time_s in enumerate(probe.instants()[0].tolist()):
-        # The levels of a plan that fails badly say nothing of those that a sound one will have.
+        # The levels of a timetable that fails badly say nothing of those of a sound one.
         before = scored.states[hour] if scored.violation < 5 else day.first
         state = probe.state(probe.filled(before))
         state[run_state.TALLIES + len(day.inputs.tank) :] = before[

@@ -1,4 +1,8 @@
-"""The joint search: propose pumps by estimate, try them briefly, and work on those that promise."""
+"""The search for pumps and their timetables together.
+
+At each station in turn, a quick estimate proposes other pumps. Each such candidate is scheduled
+briefly, and those that promise most are scheduled further.
+"""
 
 import contextlib
 from collections.abc import Sequence
@@ -29,6 +33,8 @@ _POLISH = 0.15  # of the effort
 
 @dataclass(frozen=True)
 class TankSearchRun:
+    """What one independent run of the search found."""
+
     candidates: list[Candidate]  # the best first
     history: list[tuple[int, float]]  # effort, and the least feasible cost by then
     solves: int
@@ -43,7 +49,10 @@ def run_search(
     given: Candidate | None = None,
     progress: TaskProgress | None = None,
 ) -> TankSearchRun:
-    """One independent run. `budget` is in runs of a day."""
+    """Make one independent run of the search. `budget` is in runs of a day.
+
+    The starts take their first timetables from `given`, where there is one.
+    """
     search = _Search(
         CandidateEvaluator(problem, np.random.default_rng(seed), clock), budget, progress
     )
@@ -74,6 +83,8 @@ def operate(
 
 
 class _Search:
+    """One run of the search, within a budget in runs of a day."""
+
     def __init__(
         self, evaluator: CandidateEvaluator, budget: float, progress: TaskProgress | None = None
     ) -> None:
@@ -94,6 +105,7 @@ class _Search:
         return self.evaluator.effort > (1 - _POLISH) * self._budget or self._polish_from.expired
 
     def run(self, starts: Sequence[InitialSolution], given: Candidate | None) -> None:
+        """Improve on the starts until the effort is spent or the search stops gaining."""
         evaluator, idle = self.evaluator, 0
         candidates = [evaluator.start(design, given, hours) for design, hours in starts]
         for candidate in sorted(candidates, key=Candidate.rank):
@@ -120,7 +132,7 @@ class _Search:
         self.polish(min(self._budget, evaluator.effort + 2 * _POLISH * self._budget))
 
     def settle(self, candidate: Candidate) -> None:
-        """Give a design a first good plan, station by station from the estimate."""
+        """Give a design a first good timetable, station by station from the estimate."""
         evaluator, design = self.evaluator, candidate.design
         for station in range(self._stations):
             if design[station] != NOT_BUILT and not self._spent:
@@ -136,6 +148,7 @@ class _Search:
         self._note()
 
     def polish(self, until: float) -> None:
+        """Improve the best candidate's timetables, until the effort reaches `until`."""
         evaluator = self.evaluator
         each = max((until - evaluator.effort) / 6 / len(evaluator.problem.scenarios), self._brief)
         for _ in range(12):
@@ -166,7 +179,7 @@ class _Search:
         evaluator, best = self.evaluator, self.evaluator.best
         ranking = rank_options(evaluator, best, station)
         picked = self._fresh(ranking, best.design, station, _PROPOSALS)
-        # The estimate also gives fresh plans for designs that were tried, the best among them.
+        # The estimate also gives fresh timetables for designs already tried, the best among them.
         again = [
             ranking.options[evaluator.rng.integers(min(3, len(ranking.options)))],
             best.design[station],
@@ -241,7 +254,7 @@ class _Search:
             evaluator.improve(candidate, 2 * self._brief, [giver, taker])
 
     def _race(self) -> None:
-        """More effort for the few that promise most. One that has had much must be cheaper."""
+        """Schedule the most promising candidates further, favouring those with little effort."""
         evaluator = self.evaluator
         for _ in range(_RACERS):
             best = evaluator.best
