@@ -1,4 +1,4 @@
-"""Holds a design's level controls against a separate run of their file, for tests and benchmarks."""
+"""Checks a design's level controls on a separate run of their file."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -17,7 +17,9 @@ class Found(NamedTuple):
 
     @property
     def holds(self) -> bool:
-        return self.pressure_margin_m > -0.1 and not self.dry_tanks and abs(self.energy_error) < 0.02
+        return (
+            self.pressure_margin_m > -0.1 and not self.dry_tanks and abs(self.energy_error) < 0.02
+        )
 
 
 def check_controls(

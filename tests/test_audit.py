@@ -9,12 +9,12 @@ from epanet_run import run_epanet
 from support import LEVEL_SWITCHES, TWO_SOURCES, design, schedule, star, stated_kwh, tower
 
 import psdesign
-from psdesign.design.tanks.levels.stage import LevelStage
-from psdesign.design.tanks.timetable.stage import TimetableStage
 from psdesign.audit.export_audit import Audit
 from psdesign.audit.sense import sense_checks
 from psdesign.audit.simulation import simulate
 from psdesign.design.direct import verification
+from psdesign.design.tanks.levels.stage import LevelStage
+from psdesign.design.tanks.timetable.stage import TimetableStage
 from psdesign.inputs.inp.text import InpText
 
 EXTRAS = """
@@ -229,8 +229,12 @@ def test_a_schedule_is_never_dearer_than_controls_that_work(tmp_path):
     assert any("nothing better than the model's own controls" in said for said in result.warnings)
 
 
-@pytest.mark.parametrize(("operation", "stage"), [("levels", LevelStage), ("timetable", TimetableStage)])
-def test_demand_rows_that_there_was_no_time_for_are_not_assessed(tmp_path, monkeypatch, operation, stage):
+@pytest.mark.parametrize(
+    ("operation", "stage"), [("levels", LevelStage), ("timetable", TimetableStage)]
+)
+def test_demand_rows_that_there_was_no_time_for_are_not_assessed(
+    tmp_path, monkeypatch, operation, stage
+):
     assess = stage.assess
 
     def out_of_time(*arguments):
@@ -251,6 +255,7 @@ def test_a_fire_that_cannot_be_met_gets_the_flow_that_is_available(tmp_path):
         design(tmp_path, thin, keys)
     assert "ignore_junctions" not in str(raised.value) and raised.value.status == "none found"
     available = float(re.search(r"available at J is ([\d.]+) L/s", str(raised.value))[1])
-    # From a tank at 143 m, 19 m of head is left to lose in the feed, whose peak demand is 42 L/s.
-    by_hand = (19 * 120**1.852 * 0.2**4.871 / (10.667 * 500)) ** (1 / 1.852) * 1000 - 42
+    # The head in the tank, less 124 m, is left to lose in the feed, whose peak demand is 42 L/s.
+    spare_m = 16 + run_epanet(tmp_path / "out/unconfirmed.inp").pressure["T"][0]
+    by_hand = (spare_m * 120**1.852 * 0.2**4.871 / (10.667 * 500)) ** (1 / 1.852) * 1000 - 42
     assert available == pytest.approx(by_hand, rel=0.06)

@@ -39,19 +39,22 @@ def sized(folder, text, keys="", **arguments):
     result = design(folder, text, f"{keys}\n{EFFORT}", catalog_text(SIZES), **arguments)
     run = assert_holds(result, folder / "out/design.inp")
     assert all(run.pressure[tank].min() > 0 for tank in run.tanks)
-    if result.storage.operation == "timetable":
+    if result.storage and result.storage.operation == "timetable":
         assert all(run.pressure[t][-1] > run.pressure[t][0] - 1e-3 for t in run.tanks)
     return result, run
 
 
 def test_the_result_is_within_one_per_cent_of_scheduling_every_design(tmp_path):
-    costs = []
+    result, run = sized(tmp_path, tower(), FIXED + '[search]\noperation = "timetable"')
+    costs, opening = [], f"T 140 {run.pressure['T'][0]:.4f} "
     for pump, count in itertools.product(SIZES, (1, 2)):
         _, _, e, f = coefficients(*pump[1:4])
         curve = f"c {pump[1]} {pump[2]}\n" + "".join(
             f"e {q} {100 * q * (e - f * q)}\n" for q in np.linspace(1, 1.9 * pump[1], 60)
         )
-        text = tower(pumps=count, controls="").replace("c 45 50", curve)
+        text = (
+            tower(pumps=count, controls="").replace("c 45 50", curve).replace("T 140 3 ", opening)
+        )
         text = text.replace(
             "[END]", "[ENERGY]\n" + "".join(f"Pump P{i + 1} Efficiency e\n" for i in range(count))
         )
@@ -60,7 +63,6 @@ def test_the_result_is_within_one_per_cent_of_scheduling_every_design(tmp_path):
         except psdesign.InfeasibleError:
             continue
         costs.append(by_hand.ANNUITY * by_hand.capex(pump, count, 0) + 365 * day / 0.94)
-    result, _ = sized(tmp_path, tower(), FIXED)
     assert len(costs) >= 6
     assert result.annual_cost == pytest.approx(min(costs), rel=0.01)
     assert result.proof is None and "Not proven" in result.claim
@@ -82,7 +84,8 @@ def test_a_night_tariff_calls_for_a_larger_pump(tmp_path):
 
 def test_keeping_the_pumps_is_priced_from_their_own_run(tmp_path):
     result, _ = sized(tmp_path, tower(), FIXED)
-    own, keeping = run_epanet(tmp_path / "net.inp"), result.storage.keeping
+    (tmp_path / "long.inp").write_text(tower().replace("Duration 24:00", "Duration 240:00"))
+    own, keeping = run_epanet(tmp_path / "long.inp").after(72), result.storage.keeping
     pumped_m3 = 3.6 * own.lengths_h @ (own.flow["P1"] + own.flow["P2"])
     yearly = 365 * own.cost / 0.94 * 30 * 86.4 / pumped_m3
     assert keeping.annual_cost == pytest.approx(yearly, rel=1e-3)

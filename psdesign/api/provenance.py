@@ -151,9 +151,8 @@ def design_assumptions(source: Source, layout: Layout, catalog: Catalog) -> list
             0, Assumption(key="catalog", value="synthetic pumps and prices", indicative=True)
         )
     if not keys.station:
-        assumptions.append(
-            Assumption(key="station", value="every reservoir: " + ", ".join(layout.ids))
-        )
+        sites = "every source and booster" if keys.sites == "all" else "every reservoir"
+        assumptions.append(Assumption(key="station", value=f"{sites}: {', '.join(layout.ids)}"))
     for site in layout.sites:
         station = study.station(site.id)
         if site.reservoirs and station.suction_level is None:

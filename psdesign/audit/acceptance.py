@@ -31,7 +31,8 @@ def export_names(stem: str, scenarios: Sequence[str]) -> list[str]:
     names = [f"{stem}.inp"]
     for number, scenario in enumerate(scenarios[1:], 2):
         name = f"{stem}-" + re.sub(r"[^a-z0-9]+", "-", scenario.lower()).strip("-")[:50]
-        names.append(f"{name}-{number}.inp" if f"{name}.inp" in names else f"{name}.inp")
+        is_taken = f"{name}.inp" in names or name.startswith(f"{stem}-controls")
+        names.append(f"{name}-{number}.inp" if is_taken else f"{name}.inp")
     return names
 
 

@@ -68,6 +68,8 @@ def controls_section(result: DesignResult, scale: Scale) -> Section:
                 " The annual cost of this report is that of the timetable, which is cheaper but "
                 "does not correct itself when the demand is not as forecast."
             )
+        elif storage.timetable_cost is not None:
+            costs.append(["On a timetable", "not exported", Number(storage.timetable_cost)])
         blocks += [
             Text(text),
             Table("Ways to run", ["Operation", "Model", f"Cost ({currency}/year)"], costs),

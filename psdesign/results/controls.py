@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import Literal
 
-from psdesign.results.common import Record
+from psdesign.errors import some
+from psdesign.results.common import HeldLimit, Record
 from psdesign.units import DAY_S, clock
 
 ON_LEVELS = ", on levels"  # after a scenario's name, where the design itself is on a timetable
@@ -23,13 +24,14 @@ class Switch(Record):
     tank: str | None = None  # None where the clock alone runs it
     start_level_m: float | None = None
     stop_level_m: float | None = None
+    scenario: str | None = None  # None where it serves every day and case
 
     @property
     def hours(self) -> str:
-        """The part of the day, in words."""
-        if self.from_s == self.until_s:
-            return "all day"
-        return f"{clock(self.from_s)}–{clock(self.until_s or DAY_S)}"
+        """The part of the day in words, with the scenario if it is for only one."""
+        span = f"{clock(self.from_s)}–{clock(self.until_s or DAY_S)}"
+        span = "all day" if self.from_s == self.until_s else span
+        return f"{span} ({self.scenario})" if self.scenario else span
 
 
 def operator_rows(switches: Sequence[Switch]) -> list[tuple[str, Switch]]:
@@ -84,11 +86,15 @@ class ScheduleControls(Record):
     switches: list[Switch]
     days: int  # that the file runs for
     settling_days: int  # the first of those, which do not count
+    held: list[HeldLimit] = []
 
     def summary(self, currency: str) -> str:
+        """What they cost, and the places that they do not mend, in sentences."""
         today = self.own_controls_daily_cost
         beside = "" if today is None else f", against {today:,.2f} under the model's own controls"
+        places = some(dict.fromkeys(limit.id for limit in self.held)) if self.held else ""
+        flaws = places and f" They hold {places} only to about what the model's controls give."
         return (
             f"On level controls ({self.file}) the pumps cost {self.daily_cost:,.2f} {currency} a "
-            f"day once settled{beside}."
+            f"day once settled{beside}.{flaws}"
         )

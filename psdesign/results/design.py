@@ -238,7 +238,8 @@ class Storage(Record):
     lower_bound: float | None
     keeping: Keeping | None
     operation: Literal["levels", "timetable"] = "timetable"  # what design.inp holds
-    controls: Controls | None = None  # None where no station fills a tank, or none were found
+    controls: Controls | None = None  # None for a timetable whose pumps got no level controls
+    timetable_cost: float | None = None  # a year; None where these pumps got no timetable
     held: list[HeldLimit] = []
 
 

@@ -9,6 +9,7 @@ from psdesign.audit.acceptance import Export, first_passing, keep_nearest_miss
 from psdesign.audit.export_audit import Audit, UserModel, verification
 from psdesign.audit.failures import dry_tanks, replaced_warning
 from psdesign.errors import InfeasibleError, InputError, some
+from psdesign.files import write_file
 from psdesign.inputs.study.reader import Study
 from psdesign.network.advice import efficiency_warnings, supply_warnings, tariff_warnings
 from psdesign.network.source import Source
@@ -103,6 +104,7 @@ class ScheduleJob:
             model, self._set_aside = with_pumps_freed(self._today.model, names)
         self._names = names
         self._resort: _Resort | None = None  # the one that `_model` was eased by
+        self._on_levels: OnLevels | None = None
         self._hint = describe.timetable_of_controls(self._today, names)
         typical = self._hint or simple_timetables(first_day(model))[0]
         self._model = model.with_solver_options(model.damping_for(typical))
@@ -111,7 +113,7 @@ class ScheduleJob:
         """Search, audit, and describe the cheapest schedule or the first of a ranked front."""
         work, settings = self._work, self._study.keys.schedule
         with work.keeping_best():
-            on_levels = self._on_levels()
+            on_levels = self._on_levels = self._find_level_controls()
             effort = self._effort()
             best = fewest = self._cheapest(effort)
             fields: dict[str, Any] = {
@@ -141,7 +143,7 @@ class ScheduleJob:
                 fields["controls"] = on_levels.record
         return self._output(runs, fields)
 
-    def _on_levels(self) -> OnLevels | None:
+    def _find_level_controls(self) -> OnLevels | None:
         """Level controls for the same pumps, found with a small share of the effort."""
         keys, clock, model = self._study.keys.schedule, self._work.clock, self._today.model
         if keys.trades_off or keys.days > 1 or not model.network.tanks:
@@ -265,6 +267,12 @@ class ScheduleJob:
         if self._resort and self._resort.as_today:
             sentences.append("Tanks were allowed to end as low as the model's controls leave them.")
         sentences += [*(each.reason for each in self._standing), self._remedy()]
+        if self._on_levels:
+            file = self._folder / self._on_levels.record.file
+            write_file(file, self._on_levels.run.text.to_bytes())
+            sentences.append(
+                f"Level controls that hold once settled were found, and are in {file}."
+            )
         raise InfeasibleError(
             f"No feasible schedule was found in {candidates[0].evaluations:,.0f} evaluations, "
             f"which does not show that there is none. {' '.join(sentences)}"

@@ -33,6 +33,8 @@ def input_notices(request: DesignProblem) -> Iterator[Notice]:
             "A design's timetable is by the hour. Run `psdesign schedule` on design.inp for "
             "finer timing.",
         )
+    if keys.search.operation == "levels" and not request.network.tanks:
+        yield Notice("method", "There is no tank for level controls, so the pumps get a timetable.")
     if keys.search.method != "auto":
         yield Notice(
             "method",

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from psdesign.design.tanks.envelope import PUMPING_HOURS
 from psdesign.design.tanks.scenario_models import ScenarioModel
 from psdesign.jit import Flags
 from psdesign.pumps.curve import flow_at_head, shaft_kw
@@ -50,7 +51,7 @@ def _cheapest_for_duty(
         short = max(envelope.duty_lift_m - lift, 0) / 10
         short += max(1 - flow / max(envelope.duty_flow_lps, 1e-6) - 0.01, 0)
         short += max(keys.flow_range[0] - relative, relative - keys.flow_range[1], 0)
-        hours = min(envelope.duty_flow_lps / flow, 1) * YEAR_H * 20 / 24
+        hours = min(envelope.duty_flow_lps / flow, 1) * YEAR_H * PUMPING_HOURS / 24
         kwh = count * shaft_kw(curve, each_lps, 1.0, 1.0) * hours
         outside = not keys.preferred_range[0] <= relative <= keys.preferred_range[1]
         return short, outside, yearly[option] + price * kwh

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
-from psdesign.design.problem import DesignProblem
+from psdesign.design.problem import DesignProblem, kept_groups
 from psdesign.design.tanks.preparation import Preparation
 from psdesign.design.tanks.probe import Probe
 from psdesign.design.tanks.reach import Reach
@@ -13,6 +15,7 @@ from psdesign.design.tanks.scenario_models import ScenarioModel, yearly_weights
 from psdesign.jit import Floats, Ints
 from psdesign.network.controls.reading import read_controls
 from psdesign.pumps.curve import water_kw
+from psdesign.scheduling.existing_pumps import with_pumps_freed
 from psdesign.scheduling.model import ScheduleModel
 from psdesign.simulation.system_curves import FLOW, LIFT
 from psdesign.station.options import NOT_BUILT
@@ -20,6 +23,7 @@ from psdesign.units import DAY_S, HOUR_S
 
 _PILOT_SIZES = (0.25, 0.5, 1.0)  # three pilots give three times the points on a system curve
 _LARGE = 3000  # nodes, from which one pilot is enough
+_MAX_KEPT = 3  # groups of kept pumps; each doubles the curves to trace
 _CAPACITIES = np.geomspace(1.0, 8.0, 15)  # as multiples of the mean demand
 _PROBE_LEVEL = 0.01  # of its range above empty, where the probe holds a tank so that it stays open
 
@@ -40,7 +44,7 @@ def lower_bound(
         if network.driven or has_inflows or bands.may_fall.any() or is_negative:
             return None
     bounds = [_from_levels(request, judged)]
-    if _has_one_station_alone(request, prepared, judged):
+    if _has_one_station(request, prepared, judged):
         bounds.append(_from_system_curves(request, prepared))
     return max((bound for bound in bounds if bound is not None), default=None)
 
@@ -95,22 +99,28 @@ def _from_levels(request: DesignProblem, scenarios: Sequence[ScenarioModel]) -> 
     return float(total + max(forced, built.min() if pumped and not layout.kept_pumps else 0.0))
 
 
-def _has_one_station_alone(
+def _has_one_station(
     request: DesignProblem, prepared: Preparation, judged: Sequence[ScenarioModel]
 ) -> bool:
-    """Whether one station pumps all the water, through links that nothing switches."""
-    layout = request.layout
-    if (
-        len(layout.sites) > 1
-        or layout.kept_pumps
-        or layout.other_reservoirs
-        or prepared.factory.gravity[0]
-    ):
+    """Whether one station pumps all the water, and controls switch only a few kept pumps."""
+    layout, network = request.layout, request.network
+    if len(layout.sites) > 1 or layout.other_reservoirs or prepared.factory.gravity[0]:
         return False
     return (
-        all(s.model.supply_m3 > 0 and not read_controls(s.model.text) for s in judged)
-        and bool(request.network.tanks)
-        and not any(request.network.head_patterns.values())
+        len(kept_groups(network, layout)) <= (_MAX_KEPT if len(network.node_ids) < _LARGE else 0)
+        and all(
+            s.model.supply_m3 > 0 and not read_controls(_freed(s, request).text) for s in judged
+        )
+        and bool(network.tanks)
+        and not any(network.head_patterns.values())
+    )
+
+
+def _freed(scenario: ScenarioModel, request: DesignProblem) -> ScheduleModel:
+    """A scenario's model with its kept pumps taken off their controls."""
+    names = [request.network.link_ids[pump] for pump in request.layout.kept_pumps]
+    return (
+        with_pumps_freed(replace(scenario.model, pumps=()), names)[0] if names else scenario.model
     )
 
 
@@ -119,7 +129,8 @@ def _from_system_curves(request: DesignProblem, prepared: Preparation) -> float 
 
     Lower tanks and more demand only lower the heads. So at any flow the station lifts no less than
     with every tank at its lowest level, at the greatest demand of that hour of the day. An option
-    pumps at its best efficiency at most, and no more than its curves give against that lift.
+    pumps at its best efficiency at most, and no more than its curves give against that lift. Kept
+    pumps run or rest, whichever makes the lift less, and their energy is left out.
     """
     options, keys = request.options, request.study.keys
     scenarios = [s for s in prepared.factory.models(on_levels=True) if not s.is_emergency]
@@ -132,7 +143,7 @@ def _from_system_curves(request: DesignProblem, prepared: Preparation) -> float 
     )
     costs = np.where(options.allowed[0], options.yearly_cost(keys.economics)[0], np.inf)[1:]
     for scenario, weight in zip(scenarios, yearly_weights(scenarios), strict=True):
-        flows_lps, lifts_m = _lowest_system_curves(scenario, prepared.reach[0])
+        flows_lps, lifts_m = _lowest_system_curves(scenario, request, prepared.reach[0])
         capacities_lps = scenario.model.supply_m3 * 1000 / DAY_S * _CAPACITIES
         lowest_m = np.array(
             [np.where(flows_lps <= q, lifts_m, 0).max(axis=1).min() for q in capacities_lps]
@@ -160,23 +171,45 @@ def _demand_by_hour(model: ScheduleModel) -> tuple[Ints, Floats]:
     return times_s, model.network.drawn_lps(times_s.ravel().tolist()).reshape(24, -1)
 
 
-def _lowest_system_curves(scenario: ScenarioModel, reach: Reach) -> tuple[Floats, Floats]:
-    """Flows, in rising order, and the least lift at each, [hour, point]."""
-    model, curves = scenario.model, []
-    tanks = model.network.tank_data.values()
-    lowest_m, range_m = np.array([(tank.lowest_m, tank.range_m) for tank in tanks]).T
+def _lowest_system_curves(
+    scenario: ScenarioModel, request: DesignProblem, reach: Reach
+) -> tuple[Floats, Floats]:
+    """Flows, in rising order, and the least lift from each up to the next, [hour, point]."""
+    model, network = _freed(scenario, request), request.network
+    lowest_m, range_m = np.array([(t.lowest_m, t.range_m) for t in network.tank_data.values()]).T
     filled = (model.bands.low_m - lowest_m).clip(0) / range_m
     times_s, drawn_lps = _demand_by_hour(model)
     peaks_s = times_s[range(24), drawn_lps.argmax(axis=1)].tolist()
-    for size in _PILOT_SIZES if len(model.network.node_ids) < _LARGE else _PILOT_SIZES[1:2]:
-        smaller = reach._replace(share_lps=size * reach.share_lps, all_lps=size * reach.all_lps)
-        probe = Probe(scenario, model, [smaller])
-        moments = [(time_s, probe.state(filled), np.zeros(1)) for time_s in peaks_s]
-        curves.append(probe.curves(0, moments))
-    points = np.concatenate(curves, axis=1)
-    points = np.take_along_axis(points, points[..., FLOW, None].argsort(axis=1), axis=1)
-    lifts_m = points[..., LIFT] - ((_PROBE_LEVEL - filled).clip(0) * range_m).max()
-    return points[..., FLOW], np.minimum.accumulate(lifts_m[:, ::-1], axis=1)[:, ::-1].clip(0)
+    sizes = _PILOT_SIZES if len(network.node_ids) < _LARGE else _PILOT_SIZES[1:2]
+    probes = [
+        Probe(
+            scenario,
+            model,
+            [reach._replace(share_lps=size * reach.share_lps, all_lps=size * reach.all_lps)],
+        )
+        for size in sizes
+    ]
+    groups, curves = kept_groups(network, request.layout), []
+    for running in product((0.0, 1.0), repeat=len(groups)):
+        speeds = np.zeros(len(model.pumps) + 1)
+        for speed, group in zip(running, groups, strict=True):
+            speeds[group] = speed
+        points = np.hstack(
+            [p.curves(0, [(t, p.state(filled), speeds) for t in peaks_s]) for p in probes]
+        )
+        points = np.take_along_axis(points, points[..., FLOW, None].argsort(axis=1), axis=1)
+        lifts_m = np.minimum.accumulate(points[:, ::-1, LIFT], axis=1)[:, ::-1]
+        curves.append((points[..., FLOW], lifts_m))
+    flows_lps = np.sort(np.hstack([flows for flows, _ in curves]), axis=1)
+    steps_m = [
+        [
+            lifts[h, (np.searchsorted(flows[h], flows_lps[h], "right") - 1).clip(0)]
+            for h in range(24)
+        ]
+        for flows, lifts in curves
+    ]
+    sunk_m = ((_PROBE_LEVEL - filled).clip(0) * range_m).max()
+    return flows_lps, (np.min(steps_m, axis=0) - sunk_m).clip(0)
 
 
 def _least_daily_cost(

@@ -26,7 +26,8 @@ class Rival(NamedTuple):
 
     design: Design
     cost: float
-    water_cost: float = 0.0  # the part of that
+    water_cost: float = 0.0  # a part of that
+    demand_charge: float = 0.0  # another
 
 
 def runs_today(request: DesignProblem, scenarios: Sequence[ScenarioModel]) -> list[SimulatedRun]:
@@ -93,15 +94,15 @@ def repriced(options: StationOptions, change: Change, rivals: Sequence[Rival]) -
     study = options.study
     economics = change.applied_to(study.keys.economics)
     before, after = options.yearly_cost(study.keys.economics), options.yearly_cost(economics)
-    factor = change.price_factor / energy_factor(study)
-    factor *= levelising_factor(
+    factor = levelising_factor(
         economics.interest_rate, economics.energy_escalation, economics.lifetime_years
-    )
+    ) / energy_factor(study)
 
     def moved(rival: Rival) -> Rival:
         chosen = range(len(rival.design)), rival.design
-        energy_cost = rival.cost - before[chosen].sum() - rival.water_cost
-        return rival._replace(cost=after[chosen].sum() + rival.water_cost + factor * energy_cost)
+        energy_cost = rival.cost - before[chosen].sum() - rival.water_cost - rival.demand_charge
+        power_cost = factor * (change.price_factor * energy_cost + rival.demand_charge)
+        return rival._replace(cost=after[chosen].sum() + rival.water_cost + power_cost)
 
     priced = [moved(rival) for rival in rivals]
     best = min(priced, key=lambda rival: rival.cost)

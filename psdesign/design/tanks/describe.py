@@ -56,11 +56,16 @@ class ScenarioRun:
         return float(self.run.water_costs @ self.levelling[1]) / self.run.model.costed_days
 
     @property
+    def demand_charge(self) -> float:
+        """A day's."""
+        return self.run.model.demand_charge * float(self.run.peaks_kw.sum())
+
+    @property
     def daily_cost(self) -> float:
         """Levelled."""
         run = self.run
         energy = float(run.energy_costs @ self.levelling[0]) / run.model.costed_days
-        return energy + self.water_cost + run.model.demand_charge * float(run.peaks_kw.sum())
+        return energy + self.water_cost + self.demand_charge
 
     def audit(self, user: UserModel) -> Audit:
         run = self.run

@@ -27,7 +27,7 @@ from psdesign.work import Work
 
 ENVELOPES_FORMAT = 1
 STORED_SHARE = 0.05  # a tank that takes this much of a station's extra flow is one of its own
-_PUMPING_HOURS = 20  # the usual rule: a day's demand in this time
+PUMPING_HOURS = 20  # the usual rule: a day's demand in this time
 _LIFTS_M = np.concatenate([np.arange(0, 100.0), np.arange(100.0, 501, 2)])
 _OUTWARD = 1.25
 
@@ -141,7 +141,7 @@ def _duty(probe: Probe, station: int, mean_lps: float, others: Floats) -> tuple[
     speed = curve[np.argmax(curve[:, VIOLATION] <= curve[:, VIOLATION].min() + 1e-4), SPEED]
     if curve[:, VIOLATION].min() > 0 and (tank_shares(curve[None]) > STORED_SHARE).any():
         speed = 0.0  # those pressures are not this station's to mend
-    wanted = mean_lps * 24 / _PUMPING_HOURS
+    wanted = mean_lps * 24 / PUMPING_HOURS
     if (tank_shares(curve[None]) > STORED_SHARE).any() and curve[0, FLOW] < wanted:
         flows = np.maximum.accumulate(curve[:, FLOW])
         moving = np.maximum(curve[:, SPEED], curve[1, SPEED] * 0.99)

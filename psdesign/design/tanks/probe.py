@@ -49,7 +49,7 @@ class Probe:
             name = add_pumps(text, namer, model.network, "pilot", [pilot], connection.ports)[0].id
             pumps.append(ScheduledPump(name, len(pumps), True, (1, 1)))
             tariffs[name] = _FREE
-        self.model, self._scene = replace(model, text=text).scheduling(pumps, tariffs), scenario
+        self.model, self._scenario = replace(model, text=text).scheduling(pumps, tariffs), scenario
         self.day = first_day(self.model)
         # Only pressures and the stations' own flow limits are judged.
         limits, heads = self.day.inputs.pump_limits.copy(), self.day.inputs.tank_heads.copy()
@@ -88,9 +88,9 @@ class Probe:
 
     @contextmanager
     def _opened(self, station: int) -> Iterator[tuple[int, Ints]]:
-        pilot = self.day.pumps - len(self._scene.connections) + station
+        pilot = self.day.pumps - len(self._scenario.connections) + station
         with borrowed(self.day.content, self.day.encoding) as project:
-            outlet = project.node(self._scene.connections[station].ports.outlet) + 1
+            outlet = project.node(self._scenario.connections[station].ports.outlet) + 1
             yield project.address, np.array([pilot, station, outlet], np.int64)
 
     def curves(

@@ -143,8 +143,12 @@ class TankRoute:
         request, searches, answer = self._request, self._searches, self._answers[-1][1]
         fields, is_users = design_fields(request, chosen), request.user_design is not None
         days = [each for each in answer.runs if each.scenario.days]
-        water_cost = fields["annual_water_cost"]
-        own = Rival(chosen.design, fields["annual_cost"], water_cost)
+        own = Rival(
+            chosen.design,
+            fields["annual_cost"],
+            fields["annual_water_cost"],
+            fields["annual_demand_charge"],
+        )
         refused = {audited.design for audited, _ in self._answers[:-1]} - {chosen.design}
         rivals = [
             r for r in searches.rivals() if r.design not in refused and r.design != own.design
@@ -173,6 +177,7 @@ class TankRoute:
             keeping=comparisons.keeping(request, today, days, fields["capex"], own.cost),
             operation="timetable" if answer.timetabled else "levels",
             controls=controls,
+            timetable_cost=own.cost if answer.timetabled else searches.timetable_cost(own.design),
             held=searches.levels.held if searches.levels else [],
         )
         if answer.levels and answer.levels.violation:

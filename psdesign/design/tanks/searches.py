@@ -15,7 +15,7 @@ from psdesign.design.tanks.levels.problem import LevelCandidate
 from psdesign.design.tanks.levels.search import LevelSearch
 from psdesign.design.tanks.levels.stage import LevelStage
 from psdesign.design.tanks.preparation import prepare
-from psdesign.design.tanks.scenario_models import ScenarioModel, yearly_weights
+from psdesign.design.tanks.scenario_models import ScenarioModel
 from psdesign.design.tanks.timetable.initial_solutions import damped, initial_solutions
 from psdesign.design.tanks.timetable.problem import InitialSolution, TimetableProblem
 from psdesign.design.tanks.timetable.settled_day import SettledDay, hours_by_station
@@ -242,6 +242,14 @@ class Searches:
         """The feasible timetables of one design or of the best few, with their annual costs."""
         return [(t, rival.cost) for t, rival in self._repriced if design in (None, rival.design)]
 
+    def timetable_cost(self, design: Design) -> float | None:
+        """The annual cost of the cheapest timetable for these pumps that keeps every limit."""
+        for timetabled, cost in self.timetabled(design):
+            assert self.timetable
+            if not any(each.run.audit.failures for each in self.timetable.runs(timetabled)):
+                return cost
+        return None
+
     def nearest_timetable(self, design: Design | None) -> Timetabled:
         assert self.timetable
         return next(t for t in self.timetable.ranked if design in (None, t.candidate.design))
@@ -255,17 +263,9 @@ class Searches:
             design, model = each.candidate.design, self._day[0].model
             if stage and (place < _REPRICED or design == self._request.user_design):
                 runs = stage.runs(each)
-                water_cost = yearly_weights(each.problem.scenarios) @ [r.water_cost for r in runs]
-                priced.append(
-                    (
-                        each,
-                        Rival(
-                            design,
-                            annual_cost(each.problem.capital_cost(design), runs),
-                            float(water_cost),
-                        ),
-                    )
-                )
+                parts = each.problem.weights @ [(r.water_cost, r.demand_charge) for r in runs]
+                cost = annual_cost(each.problem.capital_cost(design), runs)
+                priced.append((each, Rival(design, cost, *parts.tolist())))
             elif not (self.levels or model.demand_charge or any(m.price for m in model.meters)):
                 priced.append((each, Rival(design, each.candidate.cost)))
         return sorted(priced, key=lambda pair: pair[1].cost)
@@ -276,7 +276,10 @@ class Searches:
         if self.levels and self.operation != "timetable":
             pool = self.levels.pool
             feasible = (c for c in pool.by_design.values() if c.judged and not c.violation)
-            rivals += [Rival(c.design, c.cost, c.water_cost) for c in (*pool.confirmed, *feasible)]
+            rivals += [
+                Rival(c.design, c.cost, c.water_cost, c.demand_charge)
+                for c in (*pool.confirmed, *feasible)
+            ]
         rivals.sort(key=lambda rival: rival.cost, reverse=True)
         return sorted({rival.design: rival for rival in rivals}.values(), key=lambda r: r.cost)
 

@@ -1,5 +1,6 @@
 """Where a network cannot be supplied: which zones are short, by how much, and what to name."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -7,10 +8,11 @@ import numpy as np
 from psdesign.audit.checks import LEVEL_TOLERANCE_M
 from psdesign.engine.library import en
 from psdesign.errors import some
+from psdesign.jit import Floats, Ints
 from psdesign.network.graph import components
 from psdesign.network.sites import Layout, pump_groups, usable_links
 from psdesign.scheduling.simulated_run import SimulatedRun
-from psdesign.units import HOUR_S
+from psdesign.units import DAY_S, HOUR_S
 
 _MAX_ZONES = 5  # that are described
 _NOTICEABLE_FALL = 0.01  # of a tank's range
@@ -48,7 +50,7 @@ def _zones(run: SimulatedRun, layout: Layout) -> Iterator[tuple[float, str]]:
         if (stays_dry and np.isfinite(model.bands.low_m[index])) or (
             falls and not model.bands.may_fall[index] and trace.complete
         ):
-            first = int(level_m[: last + 1].argmax())
+            first = _start_of_fall(trace.time_s[: last + 1], level_m[: last + 1])
             lost_m3 = np.diff(tank.volume_m3(level_m[[last, first]]))[0]
             rate_lps = 1000 * lost_m3 / max(trace.time_s[last] - trace.time_s[first], 1)
             losses_lps.setdefault(int(labels[node]), {})[network.node_ids[node]] = rate_lps
@@ -63,18 +65,26 @@ def _zones(run: SimulatedRun, layout: Layout) -> Iterator[tuple[float, str]]:
         yield short_lps, f"{text} {_cure(run, layout, labels == label)}"
 
 
+def _start_of_fall(time_s: Ints, level_m: Floats) -> int:
+    """The step from which a tank's fall is measured: whole days before its end, if that is fair."""
+    peak = int(level_m.argmax())
+    days = math.ceil((time_s[-1] - time_s[peak]) / DAY_S)
+    earlier = int(np.searchsorted(time_s, time_s[-1] - days * DAY_S))
+    return earlier if level_m[earlier] > (level_m[peak] + level_m[-1]) / 2 else peak
+
+
 def _cure(run: SimulatedRun, layout: Layout, zone: np.ndarray) -> str:
     network = run.model.network
     feeding = [g for g in pump_groups(network) if zone[g.outlets[0]] and not zone[g.inlets[0]]]
     kept = [network.link_ids[g.pumps[0]] for g in feeding if g.pumps[0] in layout.kept_pumps]
     if kept:
         return (
-            f"Pump {some(kept, 4)} feeds it and is kept as it is: name it under [[station]], as "
+            f"It is fed by the kept pump {some(kept, 4)}: name that under [[station]], as "
             f'id = "{kept[0]}".'
         )
     if stations := [site.id for site in layout.sites if zone[site.outlets[0]]]:
         return (
-            f"Station {some(stations, 4)} feeds it, and no pumps that were tried got more to those "
-            "tanks: look at the mains and valves on the way, and at the station's suction."
+            f"It is fed by station {some(stations, 4)}, and no pumps that were tried got more to "
+            "those tanks: look at the mains and valves on the way, and at the station's suction."
         )
     return "No pump feeds it: it needs a source, a booster, or a closed link opened."

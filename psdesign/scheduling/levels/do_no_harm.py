@@ -179,7 +179,7 @@ def held_notices(held: Sequence[HeldLimit], model: ScheduleModel) -> Iterator[No
         if tanks := dict.fromkeys(limit.id for limit in held if limit.kind == kind):
             yield Notice(
                 "eased_limit",
-                f"Tank {some(tanks)} {flaw} in the model as it stands, and more pumping at the "
-                "stations does not mend that, so it is allowed to. Name the pumps that fill it as "
+                f"Tank {some(tanks)} {flaw} in the model as it stands, and no way was found for "
+                "the stations to mend that, so it is allowed to. Name the pumps that fill it as "
                 "a station, or give it a min_level under [[tank]] to insist.",
             )

@@ -21,7 +21,7 @@ from psdesign.scheduling.levels.controls import (
     usable_range_m,
     within_limits,
 )
-from psdesign.scheduling.levels.do_no_harm import eased
+from psdesign.scheduling.levels.do_no_harm import eased, held_limits
 from psdesign.scheduling.levels.scoring import Score, best_ending, score
 from psdesign.scheduling.levels.settling import SETTLE_DAYS, endings_s, settled
 from psdesign.scheduling.levels.simulator import LevelSimulator, with_controls
@@ -32,6 +32,7 @@ from psdesign.scheduling.simulated_run import SimulatedRun
 from psdesign.work import Clock, Work
 
 CONTROLS_FILE = "schedule-controls.inp"
+_NAME = "On levels"
 _MIN_CANDIDATES = 12  # with effort for fewer runs than this, no controls are sought
 _FIRST_LEVELS = ((0.85, 0.97), (0.5, 0.8))
 
@@ -77,6 +78,7 @@ def find_level_controls(
     with LevelSimulator(today).running([]) as run:
         steps, complete = run.until(today.duration_s), run.alive
     model = eased(today, steps, [], leniently=False) if complete else today
+    held = list(held_limits(_NAME, today, model))
     model, _ = with_pumps_freed(model, [name for pumps in tanks_of for name in pumps])
     stations = [
         _Station(pumps[0], [p for p in model.pumps if p.id in pumps], tanks)
@@ -86,7 +88,7 @@ def find_level_controls(
     if (found := tuner.run(budget, clock)) is None:
         return None
     rows, end_s, planned_cost = found
-    simulated = SimulatedRun(with_controls(tuner.model, rows).cut_to(end_s), None, "On levels")
+    simulated = SimulatedRun(with_controls(tuner.model, rows).cut_to(end_s), None, _NAME)
     cost = levelled_cost(simulated)
     audit = simulated.full_audit(user, None).against_plan("Cost", planned_cost, cost or 0.0)
     if cost is None or audit.failures:
@@ -106,6 +108,7 @@ def find_level_controls(
         ],
         days=simulated.model.days,
         settling_days=SETTLE_DAYS,
+        held=held,
     )
     return OnLevels(record, simulated, audit)
 

@@ -33,6 +33,7 @@ class Score(NamedTuple):
     daily_cost: float  # levelled
     water_cost: float = 0.0  # the part of that which is not for electricity
     levelling: float = 0.0  # the share of the cost that levelling added
+    demand_charge: float = 0.0  # a part of the daily cost
 
 
 def score(model: ScheduleModel, steps: Recording, leveller: Leveller, alive: bool) -> Score:
@@ -62,7 +63,9 @@ def _priced(model: ScheduleModel, steps: Recording, leveller: Leveller) -> Score
     levelled = costs * np.nan_to_num(factors, nan=2.0) / days
     levelling = np.abs(levelled - costs / days).sum() / max(np.abs(levelled).sum(), 1e-9)
     charge = model.demand_charge * model.peaks_kw(electric_kw[hours > 0]).sum()
-    return Score(0.0, levelled.sum() + charge, levelled[len(energy_costs) :].sum(), levelling)
+    return Score(
+        0.0, levelled.sum() + charge, levelled[len(energy_costs) :].sum(), levelling, charge
+    )
 
 
 def best_ending(

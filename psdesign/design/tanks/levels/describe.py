@@ -1,14 +1,14 @@
 """Level controls as result.json gives them: the operator's table, and how they fare."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from psdesign.design.tanks.describe import ScenarioRun
 from psdesign.design.tanks.levels.problem import LevelCandidate
 from psdesign.design.tanks.levels.stage import DEMAND_CHANGES, LevelStage
 from psdesign.design.tanks.scenario_models import yearly_weights
-from psdesign.results.controls import Controls, DemandCheck
+from psdesign.results.controls import Controls, DemandCheck, Switch
 from psdesign.scheduling.describe import faults, serves
-from psdesign.scheduling.levels.controls import switch_records
+from psdesign.scheduling.levels.controls import LevelControl, switch_records
 from psdesign.scheduling.levels.settling import SETTLE_DAYS
 from psdesign.work import Work
 
@@ -28,8 +28,6 @@ def controls_record(
 ) -> Controls:
     """`runs` are the candidate's exported models."""
     first, capital_cost = runs[0], stage.problem.capital_cost(candidate.design)
-    rows = candidate.setup.switches(first.fitted, 0)
-    metres = first.run.model.network.units.size("length")
 
     def at_demand(change: float) -> DemandCheck:
         problem = stage.at_demand(1 + change, days_only=True)
@@ -43,12 +41,23 @@ def controls_record(
         file=CONTROLS_FILE,
         annual_cost=annual_cost(capital_cost, runs),
         annual_shaft_kwh=sum(each.annual_shaft_kwh for each in runs),
-        switches=[
-            record
-            for station, switches in zip(stage.problem.options.stations, rows, strict=True)
-            for record in switch_records(station, switches, metres)
-        ],
+        switches=list(_switches(stage, candidate, runs)),
         days=first.run.model.days,
         settling_days=SETTLE_DAYS,
         demand_checks=work.map(at_demand, [(change,) for change in changes]),
     )
+
+
+def _switches(
+    stage: LevelStage, candidate: LevelCandidate, runs: Sequence[ScenarioRun]
+) -> Iterator[Switch]:
+    """Each station's levels once, or its hours in each scenario."""
+    metres = runs[0].run.model.network.units.size("length")
+    rows = [candidate.setup.switches(each.fitted, index) for index, each in enumerate(runs)]
+    for station, name in enumerate(stage.problem.options.stations):
+        if isinstance(candidate.setup.controls[station], LevelControl) or len(runs) == 1:
+            yield from switch_records(name, rows[0][station], metres)
+            continue
+        for each, switches in zip(runs, rows, strict=True):
+            for record in switch_records(name, switches[station], metres):
+                yield record.model_copy(update={"scenario": each.scenario.name})

@@ -96,7 +96,8 @@ class LevelCandidate:
     setup: Setup
     violation: float
     cost: float  # a year
-    water_cost: float  # the part of that
+    water_cost: float  # a part of that
+    demand_charge: float  # another
     observations: list[Observation | None]  # by scenario; None for one that was not run
     solves: int
     judged: bool = False  # it ran for a week after settling, and through every case
@@ -198,14 +199,15 @@ class LevelEvaluator:
             setup, violation, *self._annual(setup, scores), observations, solves, steps=steps
         )
 
-    def _annual(self, setup: Setup, scores: Sequence[Score]) -> tuple[float, float]:
-        """The annual cost, and the part of it that is for water."""
+    def _annual(self, setup: Setup, scores: Sequence[Score]) -> tuple[float, float, float]:
+        """The annual cost, and its parts for water and for the demand charge."""
         days = [
             (w, s) for w, s in zip(self.problem.weights[self._settling], scores, strict=True) if w
         ]
         running = sum(weight * each.daily_cost for weight, each in days)
         water = sum(weight * each.water_cost for weight, each in days)
-        return self.problem.capital_cost(setup.design) + float(running), float(water)
+        charge = sum(weight * each.demand_charge for weight, each in days)
+        return self.problem.capital_cost(setup.design) + float(running), float(water), float(charge)
 
     def _choose_endings(self, candidate: LevelCandidate, models: list[Fitted]) -> None:
         """Price a candidate that held through the long runs on the runs that would be exported."""
@@ -220,7 +222,9 @@ class LevelEvaluator:
             )
             scores.append(ending)
             candidate.daily_costs[index] = ending.daily_cost
-        candidate.cost, candidate.water_cost = self._annual(candidate.setup, scores)
+        candidate.cost, candidate.water_cost, candidate.demand_charge = self._annual(
+            candidate.setup, scores
+        )
 
     def _run_emergencies(self, candidate: LevelCandidate) -> None:
         for index, scenario in enumerate(self.problem.scenarios):

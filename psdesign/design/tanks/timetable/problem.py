@@ -11,9 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from psdesign.design.problem import energy_factor
 from psdesign.design.tanks.reach import Reach
-from psdesign.design.tanks.scenario_models import Fitted, ScenarioModel, fit
+from psdesign.design.tanks.scenario_models import Fitted, ScenarioModel, fit, yearly_weights
 from psdesign.jit import Flags, Floats
 from psdesign.results.design import Envelope
 from psdesign.scheduling.day import DayProblem, ScoredTimetable
@@ -58,9 +57,7 @@ class TimetableProblem:
     @cached_property
     def weights(self) -> Floats:
         """What turns each scenario's daily cost into its part of the annual cost; 0 for a case."""
-        return energy_factor(self.options.study) * np.array(
-            [scenario.days for scenario in self.scenarios]
-        )
+        return yearly_weights(self.scenarios)
 
     def capital_cost(self, design: Design) -> float:
         """What a design costs a year before any water is pumped."""
