@@ -51,7 +51,8 @@ class Trace:
             for series in (self._flows_lps, self._powers_kw, self._speeds)
         )
         steps = self.time_s[first:], self.balanced[first:], self.solved[first:]
-        return Trace(self.model, *steps, self._heads_m[first:], flows, powers, speeds)
+        heads_m = self._heads_m[first:]
+        return Trace(self.model, *steps, heads_m, flows, powers, speeds, self.unsettled)
 
     def head_m(self, nodes: Iterable[str]) -> Floats:
         return self._heads_m[:, [self.model.node_index[name] for name in nodes]]

@@ -49,6 +49,12 @@ class StationPeriod(Record):
     npsh_margin_m: float | None
     critical_junction: str | None
 
+    @property
+    def running_flow_lps(self) -> float:
+        """The flow while the pumps run, which is over the mean where they rest for a part."""
+        pumped = self.fixed_running * self.fixed_flow_lps
+        return pumped + self.variable_running * self.variable_flow_lps or self.flow_lps
+
 
 class PumpInfo(Record):
     h0: float

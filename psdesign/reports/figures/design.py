@@ -100,7 +100,7 @@ def envelopes(result: DesignResult, mapped: list[Envelope], scale: Scale) -> Pic
         )
         area = panel.fill_betweenx(lifts, min_flows, max_flows, color="#cfe3f1", linewidth=0)
         duties = np.reshape(
-            [(p.flow_lps, p.lift_m) for p in station.periods if p.flow_lps], (-1, 2)
+            [(p.running_flow_lps, p.lift_m) for p in station.periods if p.flow_lps], (-1, 2)
         ) / [flow_unit, length_unit]
         (duty_markers,) = panel.plot(*duties.T, "o", color=ACCENT, markersize=3.5, clip_on=False)
         usual = np.array(

@@ -137,7 +137,7 @@ def pump_curves(result: DesignResult, station: Station, scale: Scale) -> Picture
     ):
         mark(
             left,
-            [p.flow_lps for p in periods],
+            [p.running_flow_lps for p in periods],
             [p.pump_head_m / length_unit for p in periods],
             label,
             **style,
@@ -171,7 +171,7 @@ def pump_curves(result: DesignResult, station: Station, scale: Scale) -> Picture
     canvas.legend(figure, handles, [*labels, "Preferred region"], 3)
     caption = f"Pump curves of {station.id}. "
     caption += (
-        "Each duty point is an hour's mean."
+        "Each duty point is the mean while the pumps run in one hour."
         if result.storage
         else "A duty point above the setpoint curve is throttled."
     )

@@ -84,6 +84,9 @@ class TimetableStage:
             self.add(Timetabled(self.problem, candidate))
         if self._has_tanks:
             self.add(self._with_best_opening(self.ranked[0], _OPENING_SHARE * budget, clock))
+            leading = min(self.outcomes, key=lambda outcome: outcome.candidates[0].rank()).history
+            if leading and (cost := self.ranked[0].candidate.cost) < leading[-1][1]:
+                leading.append((leading[-1][0] + round(_OPENING_SHARE * budget), cost))
 
     def add(self, new: Timetabled) -> None:
         ranked = sorted([*self.ranked, new], key=lambda each: each.candidate.rank(), reverse=True)
