@@ -14,7 +14,8 @@ import numpy as np
 from numba.core import event
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.dispatcher import Dispatcher
-from numba.core.types import ExternalFunction
+from numba.core.types import ExternalFunction, float64, int64
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -33,6 +34,20 @@ def kernel(function: _Function) -> _Function:
     with contextlib.suppress(RuntimeError, OSError):
         dispatcher._cache = _KernelCache(function)
     return cast(_Function, dispatcher)
+
+
+def _read_float(_: Any, address: Any) -> Any:
+    """In a kernel, the float at an address."""
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return builder.load(
+            builder.inttoptr(arguments[0], context.get_value_type(float64).as_pointer())
+        )
+
+    return float64(int64), generate
+
+
+read_float = cast(Callable[[int], float], intrinsic(_read_float))
 
 
 @functools.cache

@@ -15,7 +15,7 @@ from psdesign.design.direct.optimisers.pga import GeneticRun, breed, evaluate, r
 from psdesign.design.direct.problem import DirectProblem
 from psdesign.network.sites import find_layout
 from psdesign.network.source import open_source
-from psdesign.pumps.curve import PumpCurve
+from psdesign.pumps.curve import curve_at
 from psdesign.simulation.direct_system import DirectSystem
 from psdesign.station.duty import Duty, meet_duty
 from psdesign.station.options import station_options
@@ -111,7 +111,7 @@ class Genetic:
                         flows[s], en.getnodevalue(ph, outlets[s], en.HEAD) + rise - suction, np.inf
                     )
                     assert not flows[s] or abs(duty.lift_m - table.duties[s, cell, 1]) < 2
-                    curve = PumpCurve(*arrays.curves[arrays.model[option]])
+                    curve = curve_at(arrays.curves, arrays.model[option])
                     power += meet_duty(
                         curve,
                         rep_period.terms.rules,

@@ -69,14 +69,6 @@ def test_a_row_of_totals_and_a_stray_byte_do_not_change_the_pumps(tmp_path):
     assert "row 3: 'Total'" in catalog.warnings[0]
 
 
-def test_a_poor_fit_is_measured_and_warned_of(tmp_path):
-    assert read(tmp_path, FORMS["points"]).models[0].fit.head_error < 1e-9
-    catalog = read(tmp_path, FORMS["points"].replace("56.25", "48"))
-    model = catalog.models[0]
-    assert model.fit.head_error == pytest.approx((model.h0 - model.a * 400 - 48) / 60)
-    assert "T" in catalog.warnings[0]
-
-
 HEADER = "model,flow (L/s),head (m),efficiency (%),price\n"
 
 

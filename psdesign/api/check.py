@@ -29,6 +29,7 @@ from psdesign.network.scenarios import Scenarios
 from psdesign.network.sites import Layout, find_layout
 from psdesign.network.source import PathLike, Source, open_source, storage
 from psdesign.network.tariffs import DEFAULT_TARIFF, station_tariff
+from psdesign.pumps.model import PumpModel
 from psdesign.results.common import Notice, notices_of
 from psdesign.results.inspection import CatalogFit, CheckResult
 from psdesign.scheduling.existing_pumps import check_pump_names
@@ -184,16 +185,7 @@ class _Checker:
             route=layout and ("storage" if storage(network, layout) else "direct"),
             stations=layout.ids if layout else [],
             facts=self._facts,
-            fits=[
-                CatalogFit(
-                    model=model.name,
-                    points=model.fit.points,
-                    head_error=model.fit.head_error,
-                    efficiency_error=model.fit.efficiency_error,
-                )
-                for model in (catalog.models if catalog else ())
-                if model.fit
-            ],
+            fits=[_fit(model) for model in (catalog.listed if catalog else ()) if model.datasheet],
             problems=list(dict.fromkeys(self._problems)),
             notices=self._notices,
         )
@@ -308,7 +300,7 @@ class _Checker:
             )
 
     def _describe_catalog(self, source: Source, catalog: Catalog) -> None:
-        show, models = source.study.units.show, catalog.models
+        show, models = source.study.units.show, catalog.listed
         flows, heads = [m.bep_flow_lps for m in models], [m.shutoff_head_m for m in models]
         self._notices += notices_of("catalog", catalog.warnings)
         self._facts["Catalog"] = (
@@ -317,3 +309,19 @@ class _Checker:
             f"{show(min(heads), 'length')} to {show(max(heads), 'length')}; price "
             f"{min(m.price for m in models):,.2f} to {max(m.price for m in models):,.2f}"
         )
+        if catalog.trim_step_mm:
+            count = len(catalog.models) - len(models)
+            self._facts["Trims"] = f"{count}, in steps of {catalog.trim_step_mm} mm"
+
+
+def _fit(model: PumpModel) -> CatalogFit:
+    sheet = model.datasheet
+    assert sheet
+    columns = np.array([sheet.flow_lps, sheet.head_m, sheet.efficiency], float)
+    flows, heads, efficiencies = columns[:, sheet.usable]
+    return CatalogFit(
+        model=model.title,
+        points=len(sheet.flow_lps),
+        head_error=np.abs(model.head_m(flows) - heads).max() / heads.max(),
+        efficiency_error=np.nan_to_num(np.abs(model.efficiency(flows) - efficiencies)).max(),
+    )

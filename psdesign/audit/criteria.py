@@ -286,7 +286,8 @@ def _station_pump_checks(
     name, pumps, rules = station.id, station.pumps, criteria.pump_rules
     speed = _running_speeds(trace, pumps)
     share = trace.flow_lps(pumps) / speed / station.model.bep_flow_lps
-    yield from checker.within(_ALLOWED.at(name), rules.flow_range, share, FLOW_TOLERANCE, pumps)
+    allowed = station.model.allowed_range(rules.flow_range)
+    yield from checker.within(_ALLOWED.at(name), allowed, share, FLOW_TOLERANCE, pumps)
     if criteria.is_day:
         daily = np.where(trace.length_s[:, None] > 0, share, np.nan)
         slack = FLOW_TOLERANCE if rules.require_preferred else None

@@ -214,15 +214,9 @@ def _show_schedule(result: ScheduleResult, out: Path | None) -> None:
 
 @show.register
 def _show_check(result: CheckResult, out: Path | None) -> None:
-    """Print the facts about the inputs, the pump curves' fits, and a count of problems."""
+    """Print the facts about the inputs, and a count of problems."""
     width = max(map(len, result.facts))
     say(*(f"{label:{width}}  {fact}" for label, fact in result.facts.items()))
-    if result.fits:
-        rows = [
-            [fit.model, fit.points, f"{fit.head_error:.1%}", f"{100 * fit.efficiency_error:.1f}"]
-            for fit in result.fits
-        ]
-        table(["Fitted model", "Points", "Head error", "Efficiency error (points)"], rows)
     say(f"Problems: {len(result.problems)}. Warnings: {len(result.warnings)}.")
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from psdesign.design.problem import demand_charge
 from psdesign.errors import InputError, some
-from psdesign.inputs.catalog.reader import POOR_EFFICIENCY_FIT, POOR_HEAD_FIT, Catalog
+from psdesign.inputs.catalog.reader import Catalog
 from psdesign.inputs.study.reader import Study
 from psdesign.network.advice import efficiency_warnings, tariff_warnings
 from psdesign.network.model import Network
@@ -78,12 +78,12 @@ def price_warnings(
 def design_warnings(
     study: Study, catalog: Catalog, stations: Sequence[Station]
 ) -> Iterator[Notice]:
-    """Warnings of chosen pumps that run far from their best, or on poor or missing data.
+    """Warnings of chosen pumps that run far from their best, or on interpolated or missing data.
 
     There is also one where no station is built at all.
     """
     low, high = study.keys.pumps.preferred_range
-    models = {model.name: model for model in catalog.models}
+    models = {model.title: model for model in catalog.models}
     if not any(station.model for station in stations):
         yield Notice(
             "site",
@@ -103,32 +103,18 @@ def design_warnings(
     for station in stations:
         if station.model is None:
             continue
-        model = models[station.model]
+        model = models[station.title]
         if study.station(station.id).pump_elevation is not None and not model.has_npsh:
             yield Notice(
                 "catalog",
                 f"The catalog has no NPSH for {model.name}, so {station.id} is not checked for it.",
             )
-        if fit := model.fit:
-            flows = [p.fixed_flow_lps for p in station.periods if p.fixed_running]
-            flows += [p.variable_flow_lps / p.speed for p in station.periods if p.speed]
-            if fit.head_error > POOR_HEAD_FIT or fit.efficiency_error > POOR_EFFICIENCY_FIT:
-                yield Notice(
-                    "catalog",
-                    f"{station.id} uses {model.name}, whose curves fit poorly. Check its duties.",
-                )
-            if (
-                flows
-                and not fit.flow_range_lps[0]
-                <= min(flows)
-                <= max(flows)
-                <= 1.001 * fit.flow_range_lps[1]
-            ):
-                yield Notice(
-                    "operating_range",
-                    f"{model.name} runs beyond its datasheet's points at {station.id}. Narrow "
-                    "flow_range, or add points.",
-                )
+        if model.is_trim:
+            yield Notice(
+                "catalog",
+                f"The curve of {model.title} at {station.id} is interpolated between two listed "
+                "impellers. Ask the maker to confirm it.",
+            )
 
 
 def require_demand(study: Study, network: Network) -> None:

@@ -1,39 +1,88 @@
 """A pump's curves for compiled code: head, flow, speed, efficiency, NPSH and power.
 
 Flows are in L/s, heads in m, and a speed is a share of full speed. Callers use these functions,
-and of the fields only `shutoff_head` and `bep_flow`. The rest belong to the curves' form, which is
-two parabolas. The affinity laws carry the full-speed curves to other speeds.
+and only the fields that say so. The rest belong to the curves' form, which is two parabolas or a
+table of a maker's curves. The affinity laws carry the full-speed curves to other speeds.
 """
 
 import math
 from typing import NamedTuple
 
-from psdesign.jit import Floats, kernel
+import numpy as np
+
+from psdesign.jit import Floats, kernel, read_float
 from psdesign.units import GRAVITY
 
 NO_NPSH_DATA = (-1e30, 0.0, 0.0)  # so that any suction head is enough
+_FLOW, _HEAD, _EFFICIENCY, _NPSH = range(4)  # the rows of a Datasheet's table
 
 
 class PumpCurve(NamedTuple):
-    """One pump model, as `PumpModel.curve` gives it. A table of curves has these as its rows."""
+    """One pump model, as `PumpModel.curve` gives it. It is valid only while that model lives.
 
-    shutoff_head: float  # at full speed
+    A maker's curves are held by address, since counting references to an array in the inner loops
+    would make threads wait for one another.
+    """
+
+    shutoff_head: float  # for callers: the highest at which it may run, at full speed
+    bep_flow: float  # for callers: at the best efficiency point, at full speed
+    min_flow: float  # for callers: the ends of the maker's points, as multiples of that
+    max_flow: float
+    best_efficiency: float
     head_drop: float  # A, in head = H0 − A·q²
     efficiency1: float  # E, in efficiency = E·q − F·q²
     efficiency2: float  # F
-    bep_flow: float  # at the best efficiency point, at full speed
     npsh0: float  # required NPSH = n0 + n1·q + n2·q²
     npsh1: float
     npsh2: float
+    points: int  # in the table; 0 for parabolas
+    address: int  # of the table
+
+
+TABLE_COLUMN = len(PumpCurve._fields) - 1
 
 
 @kernel
 def curve_at(curves: Floats, row: int) -> PumpCurve:
-    """One row of a table of curves."""
+    """One row of a table of curves: the fields up to the address, and then any maker's table."""
+    address = np.int64(curves.ctypes.data) + row * curves.strides[0] + 8 * TABLE_COLUMN
     return PumpCurve(
-        curves[row, 0], curves[row, 1], curves[row, 2], curves[row, 3],
-        curves[row, 4], curves[row, 5], curves[row, 6], curves[row, 7],
+        curves[row, 0], curves[row, 1], curves[row, 2], curves[row, 3], curves[row, 4],
+        curves[row, 5], curves[row, 6], curves[row, 7], curves[row, 8], curves[row, 9],
+        curves[row, 10], int(curves[row, 11]), int(address),
     )  # fmt: skip
+
+
+@kernel
+def _tabled(curve: PumpCurve, row: int, point: int) -> float:
+    return read_float(curve.address + 8 * (row * curve.points + point))
+
+
+@kernel
+def _segment(curve: PumpCurve, flow_weight: float, head_weight: float, level: float) -> int:
+    """The last point, short of the end, whose weighted q² and h add up to `level` or less."""
+    low, high = 0, curve.points - 1
+    while high - low > 1:
+        middle = (low + high) >> 1
+        value = flow_weight * _tabled(curve, _FLOW, middle) ** 2
+        if value + head_weight * _tabled(curve, _HEAD, middle) <= level:
+            low = middle
+        else:
+            high = middle
+    return low
+
+
+@kernel
+def _along(curve: PumpCurve, point: int, x_row: int, y_row: int, x: float) -> float:
+    """One row's value where another is `x`, on the straight line from a point to the next."""
+    x0, y0 = _tabled(curve, x_row, point), _tabled(curve, y_row, point)
+    x1, y1 = _tabled(curve, x_row, point + 1), _tabled(curve, y_row, point + 1)
+    return y0 + (y1 - y0) * (x - x0) / (x1 - x0)
+
+
+@kernel
+def _at_flow(curve: PumpCurve, row: int, flow_lps: float) -> float:
+    return _along(curve, _segment(curve, 1.0, 0.0, flow_lps * flow_lps), _FLOW, row, flow_lps)
 
 
 @kernel
@@ -44,19 +93,28 @@ def shutoff_head_at(curves: Floats, row: int) -> float:
 
 @kernel
 def head_m(curve: PumpCurve, flow_lps: float, speed: float) -> float:
-    """The head at a flow and a speed α: h = α²·H0 − A·q²."""
+    """The head at a flow and a speed α: α² times the full-speed head at q/α."""
+    if curve.points:
+        return speed * speed * _at_flow(curve, _HEAD, flow_lps / speed)
     return speed * speed * curve.shutoff_head - curve.head_drop * flow_lps * flow_lps
 
 
 @kernel
 def flow_at_head(curve: PumpCurve, head: float) -> float:
     """The flow at full speed against a head; 0 at the shut-off head and above."""
+    if curve.points:
+        return max(_along(curve, _segment(curve, 0.0, -1.0, -head), _HEAD, _FLOW, head), 0.0)
     return math.sqrt(max(curve.shutoff_head - head, 0.0) / curve.head_drop)
 
 
 @kernel
 def speed_for_duty(curve: PumpCurve, flow_lps: float, head: float) -> float:
     """The speed at which the curve passes through a flow and a head. It may be above 1."""
+    if curve.points:  # along a segment, head = α²·a + α·b
+        point = _segment(curve, head, -flow_lps * flow_lps, 0.0)
+        a = _along(curve, point, _FLOW, _HEAD, 0.0)
+        b = _along(curve, point, _FLOW, _HEAD, flow_lps) - a
+        return (math.sqrt(b * b + 4 * a * head) - b) / (2 * a)
     return math.sqrt((head + curve.head_drop * flow_lps**2) / curve.shutoff_head)
 
 
@@ -67,20 +125,25 @@ def efficiency(curve: PumpCurve, flow_lps: float, speed: float) -> float:
     That correction is η = 1 − (1 − η₁)·α^−0.1.
     """
     x = flow_lps / speed
-    full = x * (curve.efficiency1 - curve.efficiency2 * x)
+    if curve.points:
+        full = _at_flow(curve, _EFFICIENCY, x)
+    else:
+        full = x * (curve.efficiency1 - curve.efficiency2 * x)
     return full if speed == 1.0 else float(1.0 - (1.0 - full) * speed**-0.1)
 
 
 @kernel
 def bep_efficiency(curve: PumpCurve) -> float:
     """The greatest efficiency at any flow and speed, since a lower speed only lowers it."""
-    return curve.efficiency1 * curve.bep_flow / 2
+    return curve.best_efficiency
 
 
 @kernel
 def npsh_required_m(curve: PumpCurve, flow_lps: float, speed: float) -> float:
     """The full-speed NPSH at the flow q/α, times α². Hugely negative where there are no data."""
     x = flow_lps / speed
+    if curve.points and curve.npsh0 >= 0:
+        return speed * speed * _at_flow(curve, _NPSH, x)
     return speed * speed * (curve.npsh0 + x * (curve.npsh1 + x * curve.npsh2))
 
 

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from psdesign.jit import Floats
-from psdesign.pumps.model import FitQuality, PumpModel
+from psdesign.pumps.datasheet import Datasheet
+from psdesign.pumps.model import PumpModel
 
 _SHUTOFF_RATIO = 4 / 3  # EPANET's rule for a curve of one point
 _MIN_BEP_EFFICIENCY = 0.05
@@ -23,7 +23,10 @@ def from_coefficients(
         raise ValueError("its head does not fall as its flow rises. Check the heads, or H0 and A")
     if not (e > 0 and f > 1e-15):
         raise ValueError("its efficiency has no peak. Give points on both sides of it, or E and F")
-    model = PumpModel(name, h0, a, e, f, price)
+    return _plausible(PumpModel(name, h0, a, e, f, price))
+
+
+def _plausible(model: PumpModel) -> PumpModel:
     if not _MIN_BEP_EFFICIENCY <= model.bep_efficiency <= 1:
         raise ValueError(
             f"its best efficiency comes to {model.bep_efficiency:.1%}, which no pump has. Check "
@@ -50,35 +53,22 @@ def from_bep(
     )
 
 
-def from_points(
-    name: str, price: float, flow_lps: Floats, head_m: Floats, efficiency: Floats
-) -> PumpModel:
-    """The least-squares fit. An efficiency may be NaN, as it often is at shut-off."""
-    scale = flow_lps.max()
-    x = flow_lps / scale
-    heads = np.column_stack([np.ones_like(x), -(x**2)])
-    h0, a = np.linalg.lstsq(heads, head_m)[0]
-    known = (efficiency > 0) & (x > 0)
-    if len(set(x[known])) < 2:
+def from_points(name: str, price: float, sheet: Datasheet) -> PumpModel:
+    """The model that follows a maker's points."""
+    if sum(map(bool, sheet.efficiency)) < 2:
         raise ValueError("it needs an efficiency or a power at two flows or more")
-    efficiencies = np.column_stack([x, -(x**2)])[known]
-    e, f = np.linalg.lstsq(efficiencies, efficiency[known])[0]
-    fit = FitQuality(
-        points=len(x),
-        head_error=float(np.abs(heads @ [h0, a] - head_m).max() / head_m.max()),
-        efficiency_error=float(np.abs(efficiencies @ [e, f] - efficiency[known]).max()),
-        flow_range_lps=(float(flow_lps.min()), float(scale)),
-    )
-    coefficients = map(float, (h0, a / scale**2, e / scale, f / scale**2))
-    return replace(from_coefficients(name, price, *coefficients), fit=fit)
+    if not sheet.usable or sheet.head_m[sheet.usable[-1]] >= sheet.head_m[sheet.usable[0]]:
+        raise ValueError("its head does not fall as its flow rises. Check the heads")
+    x, efficiency = np.array(sheet.flow_lps) / sheet.flow_lps[-1], np.array(sheet.efficiency, float)
+    h0, a = np.linalg.lstsq(np.column_stack([np.ones_like(x), -(x**2)]), sheet.head_m)[0]
+    e, f = np.linalg.lstsq(
+        np.column_stack([x, -(x**2)])[efficiency > 0], efficiency[efficiency > 0]
+    )[0]
+    scale = sheet.flow_lps[-1]
+    fitted = float(h0), float(a / scale**2), float(e / scale), float(f / scale**2)
+    return _plausible(PumpModel(name, *fitted, price, datasheet=sheet))
 
 
-def with_npsh(model: PumpModel, flow_lps: Floats, npsh_m: Floats) -> PumpModel:
-    """The model with a required NPSH: a parabola, a line through two values, or a constant."""
-    known = npsh_m > 0
-    if not known.any():
-        return model
-    degree = min(2, len(set(flow_lps[known])) - 1)
-    terms = np.polynomial.polynomial.polyfit(flow_lps[known], npsh_m[known], degree)
-    n0, n1, n2 = (*map(float, terms), 0.0, 0.0)[:3]
-    return replace(model, npsh=(n0, n1, n2))
+def with_npsh(model: PumpModel, npsh_m: float) -> PumpModel:
+    """The model with one required NPSH for every flow, if that is given."""
+    return replace(model, npsh=(npsh_m, 0.0, 0.0)) if npsh_m > 0 else model

@@ -39,9 +39,11 @@ def _datasheet(result: DesignResult, station: Station, scale: Scale) -> Table:
     pumping = [period for period in periods if period.shaft_kw > 0]
     speeds = [period.speed for period in pumping if period.speed]
     margins = [p.npsh_margin_m for p in pumping if p.npsh_margin_m is not None]
+    sheet = PumpModel.from_record(pump).datasheet
+    shutoff_m = sheet.shutoff_head_m if sheet else pump.h0
     low, high = result.rules.preferred_range
     rows: list[list[Cell]] = [
-        ["Pump model", station.model or "", ""],
+        ["Pump model", station.title, ""],
         ["Duty pumps, fixed speed", Number(station.fixed_speed), ""],
         ["Duty pumps, variable speed", Number(station.variable_speed), ""],
         ["Standby pumps", Number(station.standby), ""],
@@ -50,7 +52,7 @@ def _datasheet(result: DesignResult, station: Station, scale: Scale) -> Table:
         ["Best efficiency", share(pump.best_efficiency, 1), ""],
         [
             "Shut-off head",
-            scale(PumpModel.from_record(pump).shutoff_head_m, "length"),
+            "not given" if shutoff_m is None else scale(shutoff_m, "length"),
             label("length"),
         ],
         ["Greatest shaft power in the allowed range", Number(pump.greatest_shaft_kw, 1), "kW"],

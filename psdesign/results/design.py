@@ -56,7 +56,18 @@ class StationPeriod(Record):
         return pumped + self.variable_running * self.variable_flow_lps or self.flow_lps
 
 
+class PumpPoint(Record):
+    """A point of a maker's curve, at full speed."""
+
+    flow_lps: float
+    head_m: float
+    efficiency: float | None
+    npsh_m: float | None
+
+
 class PumpInfo(Record):
+    """A pump's curves. Where there are `points` it follows them, and h0 to f are a rough fit."""
+
     h0: float
     a: float
     e: float
@@ -67,6 +78,8 @@ class PumpInfo(Record):
     best_efficiency: float
     greatest_shaft_kw: float
     motor_kw: float
+    points: list[PumpPoint] = []
+    is_trim: bool = False  # its points lie between those of two listed impellers
 
 
 class BillItem(Record):
@@ -78,6 +91,28 @@ class BillItem(Record):
     cost: float
 
 
+def pump_title(model: str, speed_rpm: float | None, impeller: str | None) -> str:
+    """A model with whatever tells its curve from the model's others.
+
+    >>> pump_title("6x4-8", 3560, "190 mm")
+    '6x4-8 (3560 rpm, 190 mm)'
+    """
+    details = ", ".join(filter(None, [f"{speed_rpm:g} rpm" if speed_rpm else "", impeller]))
+    return f"{model} ({details})" if details else model
+
+
+class Group(Record):
+    """Identical pumps in parallel."""
+
+    model: str
+    impeller: str | None  # in the catalog's words
+    impeller_mm: float | None
+    speed_rpm: float | None
+    fixed_speed: int
+    variable_speed: int
+    standby: int
+
+
 class Choice(Record):
     """The pumps of one station. The model is None where the site is not built."""
 
@@ -86,6 +121,13 @@ class Choice(Record):
     fixed_speed: int
     variable_speed: int
     standby: int
+    groups: list[Group] = []  # the fields above describe the first
+
+    @property
+    def title(self) -> str:
+        """The model, with its motor speed and impeller where the catalog gives them."""
+        titles = (pump_title(group.model, group.speed_rpm, group.impeller) for group in self.groups)
+        return next(titles, self.model or "")
 
     @property
     def pumps(self) -> str:
@@ -93,7 +135,7 @@ class Choice(Record):
         if self.model is None:
             return "not built"
         counts = {"fixed": self.fixed_speed, "variable": self.variable_speed}
-        return " + ".join(f"{n} {kind}" for kind, n in counts.items() if n) + f" × {self.model}"
+        return " + ".join(f"{n} {kind}" for kind, n in counts.items() if n) + f" × {self.title}"
 
 
 class Station(Choice):

@@ -40,7 +40,7 @@ class MapsResult(Answer):
 
 
 class CatalogFit(Record):
-    """How well the two parabolas follow one model's datasheet points."""
+    """How closely the curves in use follow a maker's points, where the pump may run."""
 
     model: str
     points: int

@@ -49,14 +49,26 @@ class OperatingPoint(NamedTuple):
 
 
 @kernel
+def min_flow(curve: PumpCurve, limits: OperatingLimits) -> float:
+    """A pump's least allowed flow, as a multiple of its BEP flow."""
+    return max(limits.min_flow, curve.min_flow)
+
+
+@kernel
+def max_flow(curve: PumpCurve, limits: OperatingLimits) -> float:
+    """A pump's greatest allowed flow, as a multiple of its BEP flow."""
+    return min(limits.max_flow, curve.max_flow)
+
+
+@kernel
 def _power_kw(
     curve: PumpCurve, limits: OperatingLimits, flow_lps: float, speed: float, npsh_m: float
 ) -> float:
     """One pump's shaft power; infinite outside its allowed range."""
     bep_lps = speed * curve.bep_flow
     if (
-        not limits.min_flow * bep_lps <= flow_lps * _ROUNDING_FACTOR
-        or flow_lps > limits.max_flow * bep_lps * _ROUNDING_FACTOR
+        not min_flow(curve, limits) * bep_lps <= flow_lps * _ROUNDING_FACTOR
+        or flow_lps > max_flow(curve, limits) * bep_lps * _ROUNDING_FACTOR
     ):
         return math.inf
     if npsh_required_m(curve, flow_lps, speed) > npsh_m:
@@ -91,7 +103,9 @@ def run_pumps(
         variable_flow = (flow - fixed * fixed_flow) / variable
         speed = speed_for_duty(curve, variable_flow, lift)
         if fixed == 0:
-            speed = max(speed, limits.min_speed, variable_flow / (limits.max_flow * curve.bep_flow))
+            speed = max(
+                speed, limits.min_speed, variable_flow / (max_flow(curve, limits) * curve.bep_flow)
+            )
             head = head_m(curve, variable_flow, speed)
         if variable_flow <= 0 or speed > _ROUNDING_FACTOR or speed < limits.min_speed:
             return infeasible
@@ -108,7 +122,7 @@ def min_pumps(curve: PumpCurve, limits: OperatingLimits, duty: Duty) -> int:
     """No fewer pumps than this can carry the flow at the lift. Huge where none can."""
     if duty.lift_m >= curve.shutoff_head:
         return 1_000_000
-    max_pump_flow = min(limits.max_flow * curve.bep_flow, flow_at_head(curve, duty.lift_m))
+    max_pump_flow = min(max_flow(curve, limits) * curve.bep_flow, flow_at_head(curve, duty.lift_m))
     return max(1, math.ceil(min(duty.flow_lps / max_pump_flow / (1 + 1e-9), 1e6)))
 
 
@@ -116,7 +130,9 @@ def min_pumps(curve: PumpCurve, limits: OperatingLimits, duty: Duty) -> int:
 def max_pumps(curve: PumpCurve, limits: OperatingLimits, duty: Duty) -> int:
     """With more pumps running than this, one would be under its min flow."""
     speed = max(limits.min_speed, speed_for_duty(curve, 0.0, duty.lift_m))
-    return int(min(duty.flow_lps * (1 + 1e-9) / (limits.min_flow * curve.bep_flow * speed), 1e6))
+    return int(
+        min(duty.flow_lps * (1 + 1e-9) / (min_flow(curve, limits) * curve.bep_flow * speed), 1e6)
+    )
 
 
 @kernel

@@ -3,6 +3,7 @@
 from typing import Literal, NamedTuple
 
 from psdesign.pumps.model import PumpModel
+from psdesign.results.design import Group
 
 Role = Literal["fixed speed", "variable speed", "standby"]
 
@@ -38,3 +39,15 @@ class PumpGroup(NamedTuple):
             "standby": self.standby,
         }
         return [role for role, count in counts.items() for _ in range(count)]
+
+    def to_record(self) -> Group:
+        """The group as a result stores it."""
+        return Group(
+            model=self.model.name,
+            impeller=self.model.impeller,
+            impeller_mm=self.model.impeller_mm,
+            speed_rpm=self.model.speed_rpm,
+            fixed_speed=self.fixed,
+            variable_speed=self.variable,
+            standby=self.standby,
+        )

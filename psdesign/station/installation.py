@@ -83,10 +83,10 @@ def add_pumps(
     pumps: list[InstalledPump] = []
     for group in groups:
         model, heads, efficiencies = group.model, namer(station, "_head"), namer(station, "_eff")
-        text.add("CURVES", comment=f"PUMP: {model.name}")
+        text.add("CURVES", comment=f"PUMP: {model.title}")
         for flow_lps, head_m in model.epanet_head_points():
             text.add("CURVES", heads, flow_lps / flow, head_m / length)
-        text.add("CURVES", comment=f"EFFICIENCY: {model.name}")
+        text.add("CURVES", comment=f"EFFICIENCY: {model.title}")
         for flow_lps, percent in model.epanet_efficiency_points():
             text.add("CURVES", efficiencies, flow_lps / flow, percent)
         for role in group.roles:
@@ -99,7 +99,7 @@ def add_pumps(
                 ports.outlet,
                 "HEAD",
                 heads,
-                comment=f"{model.name}, {role}",
+                comment=f"{model.title}, {role}",
             )
             text.add("STATUS", name, "Closed")
             text.add("ENERGY", "Pump", name, "Efficiency", efficiencies)

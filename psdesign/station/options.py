@@ -55,6 +55,17 @@ class StationOptions:
         """Each model's BEP flow."""
         return np.array([model.bep_flow_lps for model in self.catalog.models])
 
+    def allowed_flows_lps(self, flow_range: Sequence[float]) -> Floats:
+        """Each model's least and greatest flow at full speed, [2, model]."""
+        ranges = np.array([model.allowed_range(flow_range) for model in self.catalog.models])
+        return np.asarray(ranges.T * self.bep_flow_lps)
+
+    @cached_property
+    def _casings(self) -> list[int]:
+        """For each model, the first that differs from it only in its impeller."""
+        first: dict[object, int] = {}
+        return [first.setdefault(model.casing, m) for m, model in enumerate(self.catalog.models)]
+
     @property
     def installed_kw(self) -> Floats:
         """Each option's total motor rating, standby included."""
@@ -70,7 +81,7 @@ class StationOptions:
         return (share + economics.maintenance) * self.capex + charge
 
     def curve(self, option: int) -> PumpCurve:
-        return PumpCurve(*self.curves[self.model[option]])
+        return self.catalog.models[self.model[option]].curve
 
     def groups(self, option: int) -> list[PumpGroup]:
         """The pumps of a station that takes this option; none where it is not built."""
@@ -92,6 +103,7 @@ class StationOptions:
                 fixed_speed=sum(group.fixed for group in groups),
                 variable_speed=sum(group.variable for group in groups),
                 standby=sum(group.standby for group in groups),
+                groups=[group.to_record() for group in groups],
             )
             for name, groups in zip(self.stations, map(self.groups, design), strict=True)
         ]
@@ -107,8 +119,8 @@ class StationOptions:
         )
 
     def models_of(self, design: Sequence[int]) -> tuple[int, ...]:
-        """What makes designs distinct: the model at each site, or -1."""
-        return tuple(int(self.model[option]) if option else -1 for option in design)
+        """What makes designs distinct: each site's model, whatever its impeller, or -1."""
+        return tuple(self._casings[self.model[option]] if option else -1 for option in design)
 
     def bill(self, station: int, option: int) -> list[Item]:
         """The bill of quantities of one station that takes this option."""

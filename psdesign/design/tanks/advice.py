@@ -157,7 +157,7 @@ def beyond_catalog(
         f"{lead}. Station {envelope.station} alone must supply "
         f"{show(envelope.required_flow_lps, 'flow')} on average, which takes a lift of at least "
         f"{show(lift, 'length')}, and no pumps on offer give that. The highest shut-off head in "
-        f"the catalog is {show(strongest.shutoff_head_m, 'length')} ({strongest.name}). Add "
+        f"the catalog is {show(strongest.shutoff_head_m, 'length')} ({strongest.title}). Add "
         "larger or stronger models, or raise max_duty.",
         "infeasible" if shown else "none found",
     )

@@ -50,7 +50,8 @@ def _cheapest_for_duty(
         relative, flow = each_lps / curve.bep_flow, count * each_lps
         short = max(envelope.duty_lift_m - lift, 0) / 10
         short += max(1 - flow / max(envelope.duty_flow_lps, 1e-6) - 0.01, 0)
-        short += max(keys.flow_range[0] - relative, relative - keys.flow_range[1], 0)
+        low, high = options.catalog.models[options.model[option]].allowed_range(keys.flow_range)
+        short += max(low - relative, relative - high, 0)
         hours = min(envelope.duty_flow_lps / flow, 1) * YEAR_H * PUMPING_HOURS / 24
         kwh = count * shaft_kw(curve, each_lps, 1.0, 1.0) * hours
         outside = not keys.preferred_range[0] <= relative <= keys.preferred_range[1]

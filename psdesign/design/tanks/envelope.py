@@ -186,13 +186,13 @@ def can_serve(options: StationOptions, station: int, envelope: Envelope) -> Flag
     lift, least, most = (
         np.array(own) for own in (envelope.lift_m, envelope.least_flow_lps, envelope.most_flow_lps)
     )
-    shutoff_m, best = options.shutoff_head_m[:, None], options.bep_flow_lps[:, None]
-    low, high = options.study.keys.pumps.flow_range
-    top = np.minimum(options.flows_at_heads(lift), high * best)
-    bottom = low * best * np.maximum(np.sqrt(lift / shutoff_m), options.study.keys.pumps.min_speed)
+    shutoff_m = options.shutoff_head_m[:, None]
+    low, high = options.allowed_flows_lps(options.study.keys.pumps.flow_range)[..., None]
+    top = np.minimum(options.flows_at_heads(lift), high)
+    bottom = low * np.maximum(np.sqrt(lift / shutoff_m), options.study.keys.pumps.min_speed)
     max_duty = options.study.keys.pumps.max_duty
     required = 0.0 if envelope.by_gravity else envelope.required_flow_lps
-    able = np.zeros((len(best), max_duty + 1), bool)
+    able = np.zeros((len(low), max_duty + 1), bool)
     for count in range(1, max_duty + 1):
         delivered = np.minimum(count * top, most)
         able[:, count] = (

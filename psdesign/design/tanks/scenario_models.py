@@ -175,9 +175,10 @@ def fit(scenario: ScenarioModel, options: StationOptions, design: Sequence[int])
             variable, bep_lps = pump.role == "variable speed", pump.model.bep_flow_lps
             alike = len(pumps) > first and pumps[-1].variable == variable
             group = max((p.group for p in pumps), default=-1) + (not alike)
+            low, high = pump.model.allowed_range(limits[:2])
             flows = (
-                max(limits.min_flow, _MIN_DELIVERY) * bep_lps,
-                min(limits.max_flow * bep_lps, pump.model.max_flow_lps),
+                max(low, _MIN_DELIVERY) * bep_lps,
+                min(high * bep_lps, pump.model.max_flow_lps),
             )
             datum_m = min_suction_datum_m(study, name)
             pumps.append(

@@ -11,7 +11,7 @@ from psdesign.units import EXAMPLES
 
 FIELDS = (
     "model", "flow", "head", "efficiency", "power", "price", "npsh", "H0", "A", "E", "F",
-    "input_power", "overall_efficiency", "motor_efficiency",
+    "input_power", "overall_efficiency", "motor_efficiency", "speed", "impeller",
 )  # fmt: skip
 _BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
 _HEADER_KEYS = ("header", "column", "name")

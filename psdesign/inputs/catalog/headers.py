@@ -3,12 +3,13 @@
 import re
 from typing import NamedTuple
 
+from psdesign.inputs.catalog.variants import DIAMETER_UNITS_MM, SPEED_UNITS
 from psdesign.inputs.prices import currencies_in
 from psdesign.inputs.text import fold
 from psdesign.units import Kind, unit_size
 
 # The headers of each field, in lower case, without accents or the words of _FILLERS. Where several
-# columns could name the model, the one that comes earlier here is preferred.
+# columns could give a field of _RANKED, the one that comes earlier here is preferred.
 _SYNONYMS = {
     "model": "model|model name|model no|model number|model id|modelo|modele|modell|modello|"
     "pumpenmodell|modellname|modellbezeichnung|pump|bomba|pompe|pompa|pumpe|pump name|pump id|name|"
@@ -38,7 +39,13 @@ _SYNONYMS = {
     "npsh": "npsh|npshr|npsh r|npsh3|npsh 3|npsh required|required npsh|npsh req|npshreq|"
     "npsh requerido|npsh requerida|npsh requis|npsh erf|npsherf|npsh erforderlich|npsh wert|"
     "erforderlicher npsh|npsh richiesto|anpa|anpa requerida|haltedruckhohe",
+    "speed": "speed|motor speed|rpm|n|rotational speed|shaft speed|velocidad|velocidad giro|"
+    "revoluciones|rotacao|velocidade|vitesse|vitesse rotation|drehzahl|nenndrehzahl|velocita|giri",
+    "impeller": "impeller diameter|impeller dia|impeller o|impeller size|impeller trim|trim|d2|"
+    "diametro rotor|diametro impulsor|diametro rodete|diametre roue|laufraddurchmesser|laufrad o|"
+    "diametro girante|impeller|rotor|impulsor|rodete|roue|laufrad|girante",
 }
+_RANKED = ("model", "speed", "impeller")
 _FIELD_BY_SYNONYM = {name: field for field, names in _SYNONYMS.items() for name in names.split("|")}
 # Words that do not change what a column measures: prepositions, and the likes of "rated" and "BEP".
 _FILLERS = re.compile(
@@ -84,6 +91,7 @@ KINDS: dict[str, Kind] = {
     "H0": "pressure", "flow": "flow", "head": "pressure", "npsh": "pressure", "power": "power",
     "input power": "power", "motor rating": "power",
 }  # fmt: skip
+VARIANTS = ("speed", "impeller")  # which tell the curves of one model apart
 EFFICIENCIES = ("efficiency", "overall efficiency", "motor efficiency")
 
 
@@ -143,7 +151,7 @@ def _other_field(words: str) -> Header | None:
     for name in (words, bare, pumpless):
         if field := _FIELD_BY_SYNONYM.get(name):
             return Header(
-                field, "", _SYNONYMS[field].split("|").index(name) if field == "model" else 0
+                field, "", _SYNONYMS[field].split("|").index(name) if field in _RANKED else 0
             )
     if _FIELD_BY_SYNONYM.get(" ".join(_PRICE_KINDS.sub(" ", pumpless).split())) == "price":
         return Header("price", "")
@@ -205,6 +213,8 @@ def is_unit(text: str, field: str) -> bool:
     """Whether a text is a unit that this field may have."""
     if field in KINDS:
         return unit_size(text, KINDS[field]) is not None
+    if field in VARIANTS:
+        return fold(text) in (SPEED_UNITS if field == "speed" else DIAMETER_UNITS_MM)
     if field == "price":
         plain = _THOUSANDS.sub("", fold(text)).strip()
         return re.fullmatch(r"k?([a-z]{3}|[a-z]{0,2}[$€£])|each|euros?|reais", plain) is not None

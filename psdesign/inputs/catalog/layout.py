@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from psdesign.errors import InputError, some
 from psdesign.inputs.catalog.columns import Column
-from psdesign.inputs.catalog.headers import KINDS, RATED_POWER_RANK, Header, parse_header
+from psdesign.inputs.catalog.headers import KINDS, RATED_POWER_RANK, VARIANTS, Header, parse_header
 from psdesign.inputs.numbers import is_numeric
 from psdesign.inputs.sheets import Row, Sheet, text_of
 
@@ -34,7 +34,12 @@ class HeaderRow:
 
     @property
     def is_catalog(self) -> bool:
-        return len(self.fields) >= _MIN_FIELDS
+        return len(self.fields - set(VARIANTS)) >= _MIN_FIELDS
+
+    def likeliest(self, field: str) -> int | None:
+        """The column that most likely gives a field, if any does."""
+        ranked = sorted((h.rank, column) for column, h in self.headers.items() if h.field == field)
+        return ranked[0][1] if ranked else None
 
     def not_understood(self) -> str:
         """A sentence that lists the unrecognised headers and how to name them; empty if none."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -15,13 +15,13 @@ from psdesign.inputs.catalog.layout import COEFFICIENTS, FORMS, HeaderRow, find_
 from psdesign.inputs.catalog.table import CatalogTable, Entry
 from psdesign.inputs.prices import currency_warnings
 from psdesign.inputs.sheets import read_book, text_of
+from psdesign.pumps.datasheet import Datasheet
 from psdesign.pumps.fitting import from_bep, from_coefficients, from_points, with_npsh
 from psdesign.pumps.model import PumpModel
+from psdesign.pumps.trims import trims
+from psdesign.results.design import pump_title
 from psdesign.units import GRAVITY
 
-# A fitted curve that misses the catalog's points by more than these fractions draws a warning.
-POOR_HEAD_FIT = 0.03
-POOR_EFFICIENCY_FIT = 0.03
 MOTOR_EFFICIENCY = 0.94  # unless the study gives another
 _FIELDS_INCLUDING_MOTOR = ("overall efficiency", "input power")
 
@@ -31,10 +31,15 @@ class Catalog:
     """A catalog's pump models, with warnings of how the file was read."""
 
     path: Path
-    models: tuple[PumpModel, ...]
+    models: tuple[PumpModel, ...]  # those that it lists, and then the trims between them
     synthetic: bool  # the file's name or first rows say that its pumps are made up
     sha256: str
     warnings: tuple[str, ...]
+    trim_step_mm: int | None = None  # None where it has no trims
+
+    @property
+    def listed(self) -> list[PumpModel]:
+        return [model for model in self.models if not model.is_trim]
 
 
 def read_catalog(
@@ -63,10 +68,11 @@ def read_catalog(
             warnings.append(f"{sheet.place} has no catalog headers, and was left out.")
             continue
         table = CatalogTable(sheet, header, warnings, problems)
-        groups = table.by_model()
+        groups = table.by_curve()
+        prices = _prices_by_model(groups)
         for entries in groups:
             place = f"{sheet.place}, row {entries[0].row}"
-            name = entries[0].name
+            name = pump_title(entries[0].name, *entries[0].variant[:2])
             if name.casefold() in place_by_name:
                 problems.append(
                     f"{place}: model '{name}' is already in {place_by_name[name.casefold()]}. "
@@ -74,7 +80,10 @@ def read_catalog(
                 )
             place_by_name[name.casefold()] = place
             try:
-                models.append(_fit_model(entries, table.coefficients, motor_efficiency))
+                price = _price(entries, prices[entries[0].name])
+                model = _model(entries, price, table.coefficients, motor_efficiency)
+                models.append(replace(model, **entries[0].variant._asdict()))
+                warnings += _stray_warnings(sheet.place, entries, models[-1])
             except ValueError as error:
                 problems.append(f"{place}, model '{name}': {error}.")
         warnings += _motor_warnings(table, groups, motor_efficiency)
@@ -90,8 +99,9 @@ def read_catalog(
             f"{path.name} was read as {book.doubtful_encoding}. If its names look wrong, save it "
             "as UTF-8."
         )
-    warnings += _fit_warnings(path, models)
-    return Catalog(path, tuple(models), synthetic, book.sha256, tuple(dict.fromkeys(warnings)))
+    trimmed, step_mm = trims(models)
+    said = tuple(dict.fromkeys(warnings))
+    return Catalog(path, (*models, *trimmed), synthetic, book.sha256, said, step_mm)
 
 
 def _check_named_headers(path: Path, columns: Sequence[Column], rows: list[HeaderRow]) -> None:
@@ -133,29 +143,47 @@ def _motor_warnings(
     return []
 
 
-def _fit_model(entries: list[Entry], coefficients: bool, motor_efficiency: float) -> PumpModel:
-    """The pump model fitted to one model's rows. Raises ValueError where they are unusable.
+def _given_prices(entries: list[Entry]) -> set[float]:
+    return {price for entry in entries if not math.isnan(price := entry.values["price"])}
 
-    `coefficients` says that the catalog gives H0, A, E and F rather than points.
-    """
-    columns = {f: np.array([e.values[f] for e in entries]) for f in entries[0].values}
-    absent = np.full(len(entries), math.nan)
-    prices = set(columns["price"][~np.isnan(columns["price"])].tolist())
+
+def _prices_by_model(curves: list[list[Entry]]) -> dict[str, set[float]]:
+    prices: dict[str, set[float]] = {}
+    for entries in curves:
+        prices.setdefault(entries[0].name, set()).update(_given_prices(entries))
+    return prices
+
+
+def _price(entries: list[Entry], of_model: set[float]) -> float:
+    """A curve's own price, or else its model's if that has only one. Raises ValueError."""
+    prices = _given_prices(entries) or (of_model if len(of_model) == 1 else set())
     if not prices:
         raise ValueError("the price is missing. Give one, or delete the model")
     if len(prices) > 1:
         rows = some(str(entry.row) for entry in entries)
         raise ValueError(f"it has different prices in rows {rows}. Give each model its own name")
+    return min(prices)
+
+
+def _model(
+    entries: list[Entry], price: float, coefficients: bool, motor_efficiency: float
+) -> PumpModel:
+    """The pump of one curve's rows. Raises ValueError where they are unusable.
+
+    `coefficients` says that the catalog gives H0, A, E and F rather than points.
+    """
+    columns = {f: np.array([e.values[f] for e in entries]) for f in entries[0].values}
+    absent = np.full(len(entries), math.nan)
     for field, values in columns.items():
         needed = field in (COEFFICIENTS if coefficients else ("flow", "head"))
         for entry, value in zip(entries, values, strict=True):
             if value < 0 or (needed and math.isnan(value)):
                 cause = "is negative" if value < 0 else "is missing"
                 raise ValueError(f"{field} in row {entry.row} {cause}. Give a positive number")
-    name, price, npsh = entries[0].name, prices.pop(), columns.get("npsh", absent)
+    name, npsh = entries[0].name, columns.get("npsh", absent)
     if coefficients:
         model = from_coefficients(name, price, *(float(columns[f][0]) for f in COEFFICIENTS))
-        return with_npsh(model, np.zeros(1), npsh)
+        return with_npsh(model, float(npsh[0]))
     flows, heads = columns["flow"], columns["head"]
     efficiency = _efficiencies(entries, columns, motor_efficiency)
     if len(entries) == 1:
@@ -164,15 +192,15 @@ def _fit_model(entries: list[Entry], coefficients: bool, motor_efficiency: float
         shutoff = entries[0].values.get("H0", math.nan)
         bep = float(flows[0]), float(heads[0]), float(efficiency[0])
         model = from_bep(name, price, bep, None if math.isnan(shutoff) else shutoff)
-    elif len(set(flows)) < max(3, len(flows)) or not heads.max() > 0:
+        return with_npsh(model, float(npsh[0]))
+    if len(set(flows)) < max(3, len(flows)) or not heads.max() > 0:
         rows = some(str(entry.row) for entry in entries)
         raise ValueError(
             f"it is in rows {rows}, which is a duplicate and no curve. Give one "
-            "best-efficiency point, or three or more points at different flows"
+            "best-efficiency point, or three or more points at different flows, or tell its "
+            "curves apart in a column headed impeller or speed"
         )
-    else:
-        model = from_points(name, price, flows, heads, efficiency)
-    return with_npsh(model, flows, npsh)
+    return from_points(name, price, Datasheet.of(flows, heads, efficiency, npsh))
 
 
 def _efficiencies(
@@ -199,18 +227,11 @@ def _efficiencies(
     return efficiency
 
 
-def _fit_warnings(path: Path, models: list[PumpModel]) -> list[str]:
-    """A warning that lists the models whose fitted curves follow their points poorly."""
-    poor = [
-        f"{m.name} (head {m.fit.head_error:.1%}, efficiency {100 * m.fit.efficiency_error:.1f} "
-        "points)"
-        for m in models
-        if m.fit
-        and (m.fit.head_error > POOR_HEAD_FIT or m.fit.efficiency_error > POOR_EFFICIENCY_FIT)
-    ]
-    if not poor:
-        return []
+def _stray_warnings(place: str, entries: list[Entry], model: PumpModel) -> list[str]:
+    """A warning for each point that is left out for breaking the fall of its curve."""
+    rows = [entry.row for entry in sorted(entries, key=lambda e: e.values.get("flow", 0.0))]
     return [
-        f"{path.name}: the fitted curves follow the points poorly for {some(poor)}. Keep only the "
-        "points in the working range."
+        f"{place}, row {rows[point]}: the head of {model.title} rises there, past its best "
+        "efficiency, so that point was left out. Check it."
+        for point in (model.datasheet.strays if model.datasheet else ())
     ]

@@ -10,12 +10,14 @@ from psdesign.inputs.catalog.headers import (
     EFFICIENCIES,
     KINDS,
     PERCENT,
+    VARIANTS,
     is_unit,
     parse_header,
     price_currencies,
     price_scale,
 )
 from psdesign.inputs.catalog.layout import COEFFICIENTS, HeaderRow, choose_columns
+from psdesign.inputs.catalog.variants import Variant, read_impeller, read_speed
 from psdesign.inputs.numbers import decimal_mark, is_numeric, parse_number
 from psdesign.inputs.sheets import Row, Sheet, text_of
 from psdesign.inputs.text import split_words
@@ -37,6 +39,7 @@ class Entry:
     row: int
     name: str
     values: dict[str, float]
+    variant: Variant
 
 
 def _gives_unit(text: str, field: str) -> bool:
@@ -58,8 +61,16 @@ class CatalogTable:
         self.headers = {field: header_row.headers[column] for field, column in self.columns.items()}
         self.units = {field: header.unit for field, header in self.headers.items()}
         self.fields = [field for field in self.columns if field != "model"]
+        self._speed, self._impeller = map(header_row.likeliest, VARIANTS)
+        self._impeller_unit = (
+            "" if self._impeller is None else header_row.headers[self._impeller].unit
+        )
+        self._speeds: dict[str, list[float]] = {}  # of each model so far
         if self.rows and self._is_unit_row(self.rows[0]):
             unit_row = self.rows.pop(0)
+            self._impeller_unit = self._impeller_unit or text_of(unit_row.at(self._impeller)).strip(
+                "()[]"
+            )
             for field, column in self.columns.items():
                 self.units[field] = self.units[field] or text_of(unit_row.at(column)).strip("()[]")
         self._unit_columns = self._find_unit_columns(header_row)
@@ -122,9 +133,9 @@ class CatalogTable:
         named = any(unit_size(cells[field], KINDS[field]) for field in cells if field in KINDS)
         return named and not any(map(is_numeric, cells.values()))
 
-    def by_model(self) -> list[list[Entry]]:
-        """The entries grouped by pump model, leaving out any model that has a faulty row."""
-        groups: dict[str, list[Entry]] = {}
+    def by_curve(self) -> list[list[Entry]]:
+        """The entries grouped by curve, leaving out any model that has a faulty row."""
+        groups: dict[tuple[str, Variant], list[Entry]] = {}
         singles: list[list[Entry]] = []
         name = ""
 
@@ -137,15 +148,26 @@ class CatalogTable:
                 self._report_problem(row, "the model has no name. Give it one")
             values = {field: self._value(row, field) for field in self.fields}
             self._check_width(row)
-            entry = Entry(row.number, name, values)
+            above = singles[-1][0] if singles else None
+            variant = self._variant(
+                row, name, above.variant if above and above.name == name else Variant()
+            )
+            entry = Entry(row.number, name, values, variant)
             singles.append([entry])
-            groups.setdefault(name, []).append(entry)
+            groups.setdefault((name, variant), []).append(entry)
         if self.header.number in self._row_problems:
             return []
         faulty_models = {entry.name for (entry,) in singles if entry.row in self._row_problems}
         singles = [single for single in singles if single[0].name not in faulty_models]
-        groups = {key: group for key, group in groups.items() if key not in faulty_models}
+        groups = {key: group for key, group in groups.items() if key[0] not in faulty_models}
         return singles if self.coefficients else list(groups.values())
+
+    def _variant(self, row: Row, name: str, above: Variant) -> Variant:
+        """A row's motor speed and impeller. A blank repeats the one `above`."""
+        speed = read_speed(row.at(self._speed), self._speeds.setdefault(name, []))
+        label, mm = read_impeller(row.at(self._impeller), self._impeller_unit)
+        variant = above._replace(speed_rpm=speed or above.speed_rpm)
+        return variant._replace(impeller=label, impeller_mm=mm) if label else variant
 
     def _is_remark(self, row: Row) -> bool:
         """Whether a row is a repeated header, or a total or comment, which also draws a warning."""

@@ -8,7 +8,7 @@ from pydantic import ConfigDict, Field
 
 from psdesign.errors import InputError
 from psdesign.inputs import limits
-from psdesign.inputs.study.fields import Count, KeyTable, Name
+from psdesign.inputs.study.fields import Count, KeyTable, Name, Number
 from psdesign.inputs.study.toml_file import TomlFile, read_toml
 from psdesign.inputs.text import decode, read_bytes
 
@@ -20,6 +20,9 @@ class ChosenStation(KeyTable):
 
     id: Name
     model: Name | None = None
+    speed_rpm: Number | None = None
+    impeller: Name | None = None
+    impeller_mm: Number | None = None
     fixed_speed: _PumpCount = 0
     variable_speed: _PumpCount = 0
     standby: _PumpCount | None = None
@@ -42,7 +45,11 @@ def read_design_file(path: Path) -> tuple[TomlFile, tuple[ChosenStation, ...]]:
                 "stations"
             ]
             rows = [
-                {k: v for k, v in row.items() if k in ChosenStation.model_fields}
+                {
+                    k: v
+                    for k, v in (row | next(iter(row.get("groups", ())), {})).items()
+                    if k in ChosenStation.model_fields
+                }
                 for row in stations
             ]
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError):

@@ -110,6 +110,15 @@ def pump_curves(result: DesignResult, station: Station, scale: Scale) -> Picture
         )
         handles[1:], labels[1:] = [slower], ["Pumps at speeds used"]
 
+    if pump.points and not pump.is_trim:
+        points = np.array([(p.flow_lps, p.head_m, p.efficiency) for p in pump.points], float).T
+        for axes, values in ((left, points[1] / length_unit), (right, 100 * points[2])):
+            (dots,) = axes.plot(
+                points[0] / flow_unit, values, "o", color=MUTED, markersize=3, fillstyle="none"
+            )
+        handles.append(dots)
+        labels.append("The maker's points")
+
     def mark(axes: Axes, x: list[float], y: list[float], label: str, **style: Any) -> None:
         if x:
             (line,) = axes.plot(
@@ -153,7 +162,7 @@ def pump_curves(result: DesignResult, station: Station, scale: Scale) -> Picture
     left.set_xlim(left=0)
     left.set_ylim(bottom=0)
 
-    flows = np.linspace(*result.rules.flow_range, 40) * pump.best_flow_lps
+    flows = np.linspace(*model.allowed_range(result.rules.flow_range), 60) * pump.best_flow_lps
     right.plot(
         flows / flow_unit,
         [100 * efficiency(curve, q, 1.0) for q in flows],
@@ -194,9 +203,11 @@ def _parallel_curve(
     """
     top_speed = speed if variable and not fixed else 1.0
     end_head = head_m(
-        model.curve, result.rules.flow_range[1] * model.bep_flow_lps * top_speed, top_speed
+        model.curve,
+        model.allowed_range(result.rules.flow_range)[1] * model.bep_flow_lps * top_speed,
+        top_speed,
     )
-    shutoff = top_speed**2 * model.shutoff_head_m
+    shutoff = top_speed**2 * model.shutoff_head_m * (1 - 1e-12)
     heads = np.linspace(0, 1, 50) ** 2 * (max(end_head, 0) - shutoff) + shutoff
     flows = fixed * model.flow_at_head(heads) + variable * model.flow_at_head(heads, speed)
     return np.asarray(flows) / scale.units.size("flow"), heads / scale.units.size("length")

@@ -279,7 +279,7 @@ def _explain_unmet_duty(
         offer = (
             "The highest shut-off head on offer there is "
             f"{units.show(strongest.shutoff_head_m, 'length')} "
-            f"({strongest.name}). Add stronger models, lower min_pressure, or check the suction "
+            f"({strongest.title}). Add stronger models, lower min_pressure, or check the suction "
             "level."
         )
     elif duty.flow_lps > capacity:

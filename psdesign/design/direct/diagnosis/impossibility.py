@@ -87,7 +87,7 @@ def capacity_lps(
     problem: DirectProblem, rep_period: RepresentativePeriod, options: Ints, lift_m: Floats
 ) -> Floats:
     """The maximum flow that any of these options delivers at each lift."""
-    max_lps = rep_period.terms.rules.max_flow * problem.options.bep_flow_lps
+    max_lps = problem.options.allowed_flows_lps(rep_period.terms.rules[:2])[1]
     per_pump_lps = np.minimum(problem.options.flows_at_heads(lift_m).T, max_lps)
     return np.asarray((max_duty_pumps(problem, options) * per_pump_lps).max(axis=1))
 

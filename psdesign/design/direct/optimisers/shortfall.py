@@ -15,7 +15,7 @@ from psdesign.design.direct.split_table import cells_of, duty_at
 from psdesign.jit import Flags, Floats, Ints, kernel
 from psdesign.pumps.curve import PumpCurve, curve_at, head_m, npsh_required_m, speed_for_duty
 from psdesign.simulation.setpoint import Setpoints
-from psdesign.station.duty import Duty, OperatingLimits, needs_pumping
+from psdesign.station.duty import Duty, OperatingLimits, max_flow, min_flow, needs_pumping
 
 _USUAL_HEAD_M = 50.0  # the size by which a violation in metres becomes a share
 _BLOCKED = 1e6  # worse than any split that has a setpoint
@@ -25,14 +25,15 @@ _BLOCKED = 1e6  # worse than any split that has a setpoint
 def _pump_shortfall(curve: PumpCurve, rules: OperatingLimits, has_drive: bool, duty: Duty) -> float:
     """One running pump's worst relative violation of its head, flow range and NPSH."""
     flow, lift, speed = duty.flow_lps, duty.lift_m, 1.0
-    overload = flow / (rules.max_flow * curve.bep_flow)
+    overload = flow / (max_flow(curve, rules) * curve.bep_flow)
+    least = min_flow(curve, rules)
     if has_drive:
         speed = speed_for_duty(curve, flow, lift)
         speed = min(max(speed, rules.min_speed, overload), 1.0)
     return max(
         (lift - head_m(curve, flow, 1.0)) / _USUAL_HEAD_M,
         overload - 1,
-        rules.min_flow - flow / (curve.bep_flow * speed) if rules.min_flow else -math.inf,
+        least - flow / (curve.bep_flow * speed) if least else -math.inf,
         (npsh_required_m(curve, flow, speed) - duty.npsh_m) / _USUAL_HEAD_M,
     )
 

@@ -13,7 +13,7 @@ import numpy as np
 from psdesign.design.tanks.levels.observation import LIFT, MAX_FLOW, MIN_FLOW
 from psdesign.jit import Floats, Ints, kernel
 from psdesign.pumps.curve import PumpCurve, curve_at, head_m
-from psdesign.station.duty import Duty, OperatingLimits, meet_duty, run_pumps
+from psdesign.station.duty import Duty, OperatingLimits, meet_duty, min_flow, run_pumps
 
 FLOW, POWER, PUMPS, SPEED = range(4)  # the columns of a table of operating points
 _PARTS = 48  # into which the day's volume is cut
@@ -177,7 +177,7 @@ def plan_hours(
             fast = running - slow
         elif met.electric_kw:
             cost += met.electric_kw * prices[hour] * (1 + hourly[hour, MIN_FLOW] / flow) / 2
-            least_lps = limits.min_flow * curve.bep_flow * (fast + slow * speed)
+            least_lps = min_flow(curve, limits) * curve.bep_flow * (fast + slow * speed)
             missed += 0.5 * (hourly[hour, MIN_FLOW] < least_lps)
         for pump in range(fixed + variable):
             speeds[hour, pump] = (pump < fast) if pump < fixed else speed * (pump - fixed < slow)
