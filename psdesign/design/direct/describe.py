@@ -254,7 +254,7 @@ def claim(grid: SplitGrid, proof: Proof | None, cost: float) -> str:
         f"Proven: no design from this catalog{on_grid} costs less than {proof.grid_cost:,.0f} a "
         "year"
     )
-    if len(maps.splits) == 1 or cost == 0:
+    if len(maps.splits) == 1 or cost == proof.grid_cost == 0:
         return proven + "."
     if cost < reduced_by(proof.grid_cost, 1e-6):
         saving = (proof.grid_cost - cost) / (abs(proof.grid_cost) or 1)
