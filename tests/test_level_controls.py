@@ -114,6 +114,15 @@ def test_designing_every_station_mends_a_weak_booster(tmp_path):
     assert settled(tmp_path).pressure["T2"].min() > 0
 
 
+def test_a_station_that_feeds_a_reservoir_is_not_levelled_by_the_tanks_beyond_it(tmp_path):
+    intake = "[RESERVOIRS]\nW 60\n[JUNCTIONS]\nI 60 0\n[PUMPS]\nRaw W I HEAD c\n"
+    text = tower().replace("T 140 3 0 6 20 0", "T 140 0.5 0 6 90 0")
+    text = text.replace("[END]", f"{intake}[PIPES]\nIn I R 900 250 120\n[END]")
+    raw = next(s for s in on_levels(tmp_path, text, FLAT, stations="all").stations if s.id == "W")
+    mean_kw = np.mean([period.electric_kw for period in raw.periods])
+    assert raw.model and raw.annual_energy_kwh == pytest.approx(8760 * mean_kw)
+
+
 def test_a_heavy_day_late_in_the_week_is_supplied(tmp_path):
     week = " ".join(["0.8"] * 30 + ["2.2"] * 12)
     text = tower().replace("day 0.5 0.7 1.4 1.2 1.3 0.9", "day " + "\nday ".join(week.split()))

@@ -16,6 +16,7 @@ from support import (
     chosen,
     coefficients,
     design,
+    optimise,
     schedule,
     star,
     tower,
@@ -212,3 +213,12 @@ def test_a_catalog_too_weak_is_explained(tmp_path):
 def test_workers_do_not_change_the_design(tmp_path):
     one, two = (sized(tmp_path / str(jobs), tower(), jobs=jobs)[0] for jobs in (1, 2))
     assert one == two
+
+
+def test_with_no_tank_and_few_runs_each_hour_gets_the_speed_that_it_needs(tmp_path):
+    text = star([(100, 1500, 200), (135, 2500, 200)], 70, pattern=(0.8, 1.0))
+    keys = '[[station]]\nid = "A"\n[schedule]\nevaluations = 600'
+    study = write_study(tmp_path, text, keys, catalog_text(SIZES))
+    result = optimise(study)
+    run = assert_holds(result, tmp_path / "out/design.inp")
+    assert result.stations[0].variable_speed and run.pressure["J"].max() < 20.3

@@ -62,9 +62,10 @@ class Leveller:
         return factors
 
     def _downstream_of(self, node: int) -> tuple[float, Flags]:
-        """The daily demand, and the tanks, that water from a node can reach."""
+        """The daily demand, and the tanks, that water from a node reaches, short of reservoirs."""
         if node not in self._downstream:
             network, usable = self._network, usable_links(self._network)
+            usable = usable & ~np.isin(network.link_nodes, network.reservoirs).any(axis=1)
             one_way = np.isin(network.link_types[usable], ONE_WAY)
             fed = reached(len(network.node_ids), network.link_nodes[usable], one_way, [node])
             self._downstream[node] = float(self._daily_m3[fed].sum()), fed[network.tanks]

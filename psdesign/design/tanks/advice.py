@@ -21,6 +21,8 @@ from psdesign.station.options import StationOptions
 from psdesign.units import DAY_S
 from psdesign.work import Clock
 
+_NOTABLE_LEVELLING = 0.02
+
 
 def input_notices(request: DesignProblem) -> Iterator[Notice]:
     """How the inputs were read, and the settings that play no part with storage."""
@@ -72,6 +74,20 @@ def result_notices(
     if storage.operation == "timetable" and not clock.expired and first.run.tanks:
         yield from fine_step_warnings(first.run)
     yield from spill_warnings({name: each.run for name, each in runs.items()})
+
+
+def levelling_notices(run: ScenarioRun) -> Iterator[Notice]:
+    """Where the run on level controls draws much more or less than the energy that is stated."""
+    kwh = run.run.hours @ run.run.power_kw
+    stated_kwh = float(kwh @ run.levelling[0])
+    if stated_kwh and abs(excess := kwh.sum() / stated_kwh - 1) > _NOTABLE_LEVELLING:
+        yield Notice(
+            "tank",
+            "The run on level controls ends with the tanks "
+            f"{'fuller' if excess > 0 else 'emptier'} than they were after settling, so it draws "
+            f"{abs(excess):.1%} {'more' if excess > 0 else 'less'} energy than is stated. The "
+            "stated figure is levelled: it is for the demand alone.",
+        )
 
 
 def _cycle_notices(model: ScheduleModel) -> Iterator[Notice]:

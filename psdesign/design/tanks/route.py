@@ -159,6 +159,7 @@ class TankRoute:
         today = comparisons.runs_today(request, searches.scenarios_as_judged)
         controls = None
         if answer.levels and searches.levels:
+            self.notices += advice.levelling_notices(answer.level_runs[0])
             controls = controls_record(
                 searches.levels, answer.levels, answer.level_runs, self._work
             )

@@ -16,11 +16,14 @@ from psdesign.design.tanks.scenario_models import Fitted, ScenarioModel, fit, ye
 from psdesign.jit import Flags, Floats
 from psdesign.results.design import Envelope
 from psdesign.scheduling.day import DayProblem, ScoredTimetable
+from psdesign.scheduling.optimisers.hourly import mended, trimmed
 from psdesign.scheduling.optimisers.neighbourhoods import beam_search
 from psdesign.scheduling.optimisers.search import improve, simple_timetables
 from psdesign.scheduling.simulation_inputs import first_day
-from psdesign.station.options import Design, StationOptions
+from psdesign.station.options import NOT_BUILT, Design, StationOptions
 from psdesign.work import Clock
+
+_BEAM_EFFORT = 100  # runs of a day; with fewer, only a simple search is worth making
 
 
 class InitialSolution(NamedTuple):
@@ -141,6 +144,9 @@ class CandidateEvaluator:
             timetables = [day.timetable(speeds)] if like or hours else simple_timetables(day)[:2]
             with day.opened() as evaluator:
                 scored.append(min(map(evaluator.score, timetables), key=day.rank))
+                if hours and not len(day.inputs.tank):
+                    same = [c.scored[index] for c in (self.candidates.get(design),) if c]
+                    scored[-1] = mended(evaluator, scored[-1], same)
             self.count(evaluator.solves, day)
         candidate = Candidate(
             design, scored, [fitted.columns for fitted, _ in self.fitted(design)], 0.0
@@ -162,7 +168,9 @@ class CandidateEvaluator:
                     for _ in range(4):
                         if not best.feasible:
                             best = beam_search(evaluator, best, effort / 3, self.rng, self.clock)
-                elif focus or not len(day.inputs.tank) or effort < 100:
+                elif not len(day.inputs.tank) and effort < _BEAM_EFFORT:
+                    best = trimmed(evaluator, best, effort, self.clock)
+                elif focus or not len(day.inputs.tank) or effort < _BEAM_EFFORT:
                     best = beam_search(evaluator, best, effort, self.rng, self.clock, focus)
                 else:
                     best = improve(evaluator, best, effort, self.rng, self.clock)
@@ -171,6 +179,18 @@ class CandidateEvaluator:
         candidate.effort += effort
         self.effort += 1
         self._price(candidate)
+
+    def without_idle_stations(self, candidate: Candidate) -> Candidate:
+        """The candidate less any station that never runs and need not be built; or else itself."""
+        days = list(zip(candidate.scored, candidate.columns, strict=True))
+        design = tuple(
+            option
+            if not self.problem.options.allowed[s, NOT_BUILT]
+            or any(scored.timetable.speeds[:, columns[s]].any() for scored, columns in days)
+            else NOT_BUILT
+            for s, option in enumerate(candidate.design)
+        )
+        return candidate if design == candidate.design else self.start(design, candidate)
 
     def count(self, solves: float, day: DayProblem) -> None:
         """Add hydraulic solves that were made on `day` to the effort."""

@@ -115,6 +115,7 @@ class _Search:
                 self.settle(candidate)
         while not self._spent and idle < _IDLE_SWEEPS:
             before = evaluator.best.rank()
+            evaluator.without_idle_stations(evaluator.best)
             for station in evaluator.rng.permutation(self._stations).tolist():
                 if not self._spent:
                     self._propose(station)

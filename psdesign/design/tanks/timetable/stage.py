@@ -1,6 +1,6 @@
 """The stage of a design job that works on timetables, from a settled day where there is one."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,10 +16,9 @@ from psdesign.design.tanks.timetable.problem import (
     TimetableProblem,
 )
 from psdesign.design.tanks.timetable.search import TankSearchRun, operate, run_search
-from psdesign.jit import Flags
 from psdesign.results.design import Feasibility
 from psdesign.scheduling.simulated_run import SimulatedRun
-from psdesign.station.options import NOT_BUILT, Design
+from psdesign.station.options import Design
 from psdesign.work import Clock, TaskProgress, Work
 
 _STAGE = "Sizing and scheduling"
@@ -80,7 +79,8 @@ class TimetableStage:
         found = sorted(
             (c for outcome in self.outcomes for c in outcome.candidates), key=Candidate.rank
         )
-        for candidate in [*found, *self._without_idle_stations(found[:_CHECKED_FOR_IDLE])]:
+        evaluator = CandidateEvaluator(self.problem, np.random.default_rng(0), Clock())
+        for candidate in [*found, *map(evaluator.without_idle_stations, found[:_CHECKED_FOR_IDLE])]:
             self.add(Timetabled(self.problem, candidate))
         if self._has_tanks:
             self.add(self._with_best_opening(self.ranked[0], _OPENING_SHARE * budget, clock))
@@ -128,26 +128,6 @@ class TimetableStage:
             winner = min([best, *tried], key=lambda each: each.candidate.rank())
             best, step = winner, step / 2 if winner is best else step
         return best
-
-    def _without_idle_stations(self, candidates: Sequence[Candidate]) -> list[Candidate]:
-        """Those that build a station which never runs, tried again without it."""
-        evaluator = CandidateEvaluator(
-            self.problem, np.random.default_rng(self._settings.seed), Clock()
-        )
-        optional: Flags = self.problem.options.allowed[:, NOT_BUILT]
-        found = []
-        for candidate in candidates:
-            days = list(zip(candidate.scored, candidate.columns, strict=True))
-            design = tuple(
-                option
-                if not optional[s]
-                or any(scored.timetable.speeds[:, columns[s]].any() for scored, columns in days)
-                else NOT_BUILT
-                for s, option in enumerate(candidate.design)
-            )
-            if design != candidate.design:
-                found.append(evaluator.start(design, candidate))
-        return found
 
     def runs(self, timetabled: Timetabled) -> list[ScenarioRun]:
         """Each scenario's exported model as EPANET runs it."""
