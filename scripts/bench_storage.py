@@ -62,8 +62,8 @@ def _bare(folder: Path, name: str, **arguments: object) -> psdesign.DesignResult
     )  # fmt: skip
 
 
-def _studied(folder: Path, name: str, seed: int = 0) -> psdesign.DesignResult:
-    time_limit, keys, _ = STUDIES[name]
+def _studied(folder: Path, name: str, time_limit: float, seed: int = 0) -> psdesign.DesignResult:
+    keys = STUDIES[name][1]
     folder.mkdir(exist_ok=True)
     (folder / "synthetic.csv").write_text(catalog(240, (3, 1500), (10, 220)))
     return psdesign.optimise(
@@ -137,15 +137,15 @@ def studies(folder: Path) -> None:
     header("network", *_TITLES, "time (s)")
     for name in _chosen(STUDIES):
         time_limit, _, least_m = STUDIES[name]
-        result, seconds = timed(_studied, folder / name, name)
+        result, seconds = timed(_studied, folder / name, name, time_limit)
         checked = _checked(result, folder / name, least_m)
         row(name, *_cells(result), checked, f"{seconds:.0f} of {time_limit}")
 
 
 def seeds(folder: Path) -> None:
     header("network", "least of 5 seeds", "greatest", "spread")
-    for name in _chosen(STUDIES):
-        costs = sorted(_studied(folder / name, name, seed).annual_cost for seed in range(5))
+    for name in _chosen(("van_zyl", "net3", "pacific_city")):
+        costs = sorted(_studied(folder / name, name, 120, seed).annual_cost for seed in range(5))
         row(name, f"{costs[0]:,.0f}", f"{costs[-1]:,.0f}", f"{costs[-1] / costs[0] - 1:.2%}")
 
 

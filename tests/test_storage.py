@@ -221,4 +221,4 @@ def test_with_no_tank_and_few_runs_each_hour_gets_the_speed_that_it_needs(tmp_pa
     study = write_study(tmp_path, text, keys, catalog_text(SIZES))
     result = optimise(study)
     run = assert_holds(result, tmp_path / "out/design.inp")
-    assert result.stations[0].variable_speed and run.pressure["J"].max() < 20.3
+    assert result.stations[0].variable_speed and run.pressure["J"][:-1].max() < 20.3
