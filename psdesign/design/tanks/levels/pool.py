@@ -95,7 +95,7 @@ class CandidatePool:
     ) -> list[LevelCandidate]:  # fmt: skip
         """Run a batch, each for as long as it may come within the share `slack` of `rival`."""
         confirm_under = self.confirmed[0].cost if self.confirmed else math.inf
-        bar = Bar(confirm_under=-math.inf if keep_steps else confirm_under)
+        bar = Bar(confirm_under=-math.inf if keep_steps else confirm_under, clock=self._clock)
         if rival:
             bar = bar._replace(violation=rival.violation, cost=rival.cost + slack * abs(rival.cost))
         fresh = [(setup,) for setup in dict.fromkeys(setups) if setup not in self._seen]

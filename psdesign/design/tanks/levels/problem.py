@@ -23,6 +23,7 @@ from psdesign.scheduling.levels.simulator import LevelSimulator
 from psdesign.simulation.recording import Recording
 from psdesign.station.options import Design, StationOptions
 from psdesign.units import DAY_S
+from psdesign.work import Clock
 
 StationControl = LevelControl | tuple[ClockControl, ...] | None
 """A station's level control, or its clock control for each scenario; None if it is not built."""
@@ -119,6 +120,7 @@ class Bar(NamedTuple):
     violation: float = math.inf
     cost: float = math.inf
     confirm_under: float = math.inf  # a feasible one cheaper than this is run for longer
+    clock: Clock | None = None  # once this expires, one that breaks a limit is run no further
 
 
 class LevelEvaluator:
@@ -167,7 +169,8 @@ class LevelEvaluator:
 
             candidate = run_until(_GLANCE_S)
             dear = not bar.violation and candidate.cost > bar.cost + _GLANCE_ERROR * abs(bar.cost)
-            if candidate.violation <= bar.violation and not dear:
+            is_late = bar.clock and bar.clock.expired and not keep_steps
+            if candidate.violation <= (0 if is_late else bar.violation) and not dear:
                 candidate = run_until(_WEEK_S)
                 promising = candidate.rank() < bar[:2] or not candidate.violation
                 if not candidate.violation and candidate.cost < bar.confirm_under:

@@ -91,14 +91,15 @@ class LevelStage:
             ample = pool.evaluate(setups[:3], keep_steps=True)
             self._ease(ample, leniently=False)
         pool.evaluate(setups[:2])
-        pool.evaluate(setups[2:], pool.best, slack=0.05)
+        if not (clock.expired and pool.confirmed):
+            pool.evaluate(setups[2:], pool.best, slack=0.05)
         if ample:
             LevelSearch(pool).run(_STRICT_SHARE, until_feasible=True)
             if not pool.confirmed and not clock.interrupted:
                 nearest = sorted(pool.by_design.values(), key=LevelCandidate.rank)[:2]
                 self._ease(ample, leniently=True)
                 pool.evaluate([candidate.setup for candidate in nearest])
-        if not clock.interrupted:
+        if not clock.interrupted and (pool.confirmed or not clock.expired):
             self.baseline = self._find_baseline()
         LevelSearch(pool).run()
 
