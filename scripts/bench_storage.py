@@ -46,7 +46,7 @@ STUDIES = {  # the time limit, the study's keys, and its limits that are not 20 
     "net3": (120, TIME_OF_USE, {}),
     "c_town": (300, C_TOWN + TIME_OF_USE + _stations("R1", "PU4", "PU6", "PU8", "PU10"), C_TOWN_M),
     "wolf_cordera": (120, 'suction = "ground"\n' + TIME_OF_USE, {}),
-    "pacific_city": (400, PACIFIC + TIME_OF_USE + _stations("R1", "R8"), PACIFIC_M),
+    "pacific_city": (120, PACIFIC + TIME_OF_USE + _stations("R1", "R8"), PACIFIC_M),
 }
 
 

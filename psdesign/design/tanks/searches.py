@@ -31,6 +31,7 @@ _USUAL_S = 45  # for each core, where neither a time nor a budget is given
 # goes on for this many times as long if the time allows.
 _USEFUL_ON_LEVELS, _USEFUL_AFTER_LEVELS, _USEFUL_TIMETABLE = 4_000, 2_500, 120_000
 _WITH_TIME = 15
+_MANY_TANKS = 3  # with fewer there is less to tune, and the usual effort is less in proportion
 _CHEAP_S = 5  # the runs of a tiny network are so quick that it gets at least so many core-seconds
 _MIN_RUNS = 1_500  # a large network needs about this many, for either search
 _LEVELS_SHARE = 0.45  # of the effort, where a timetable follows
@@ -130,7 +131,8 @@ class Searches:
             return min(
                 runs_in(model, 2 * cores * share * keys.search.time_limit), _WITH_TIME * useful
             )
-        return max(min(runs_in(model, cores * share * _USUAL_S), useful), _MIN_RUNS)
+        useful *= min(len(model.network.tanks) or _MANY_TANKS, _MANY_TANKS) / _MANY_TANKS
+        return min(max(runs_in(model, cores * share * _USUAL_S), _MIN_RUNS), useful)
 
     def _clock_for(self, share: float) -> Clock:
         """A clock for a share of the time that is left, less that for the steps after searching."""
