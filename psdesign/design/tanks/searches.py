@@ -261,6 +261,13 @@ class Searches:
         """The search's costs leave out levelling, so the best are priced on their exports."""
         stage, priced = self.timetable, []
         feasible = [each for each in stage.ranked if not each.candidate.violation] if stage else []
+        # The audit refuses a station that never pumps, unless it is the user's own.
+        feasible = [
+            each
+            for each in feasible
+            if each.candidate.design
+            in (self._request.user_design, each.candidate.working_design(self._request.options))
+        ]
         for place, each in enumerate(feasible):
             design, model = each.candidate.design, self._day[0].model
             if stage and (place < _REPRICED or design == self._request.user_design):

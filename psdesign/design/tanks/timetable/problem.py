@@ -86,6 +86,17 @@ class Candidate:
         """A sort key: the least violation first, and then the least cost."""
         return self.violation, self.cost
 
+    def working_design(self, options: StationOptions) -> Design:
+        """Its design, less any station that never runs and need not be built."""
+        days = list(zip(self.scored, self.columns, strict=True))
+        return tuple(
+            option
+            if not options.allowed[s, NOT_BUILT]
+            or any(scored.timetable.speeds[:, columns[s]].any() for scored, columns in days)
+            else NOT_BUILT
+            for s, option in enumerate(self.design)
+        )
+
     def promise(self, scale: float) -> float:
         """What it might cost with more effort: a small violation is usually mended for little."""
         return self.cost + scale * (
@@ -144,7 +155,7 @@ class CandidateEvaluator:
             timetables = [day.timetable(speeds)] if like or hours else simple_timetables(day)[:2]
             with day.opened() as evaluator:
                 scored.append(min(map(evaluator.score, timetables), key=day.rank))
-                if hours and not len(day.inputs.tank):
+                if (hours or like) and not len(day.inputs.tank):
                     same = [c.scored[index] for c in (self.candidates.get(design),) if c]
                     scored[-1] = mended(evaluator, scored[-1], same)
             self.count(evaluator.solves, day)
@@ -182,14 +193,7 @@ class CandidateEvaluator:
 
     def without_idle_stations(self, candidate: Candidate) -> Candidate:
         """The candidate less any station that never runs and need not be built; or else itself."""
-        days = list(zip(candidate.scored, candidate.columns, strict=True))
-        design = tuple(
-            option
-            if not self.problem.options.allowed[s, NOT_BUILT]
-            or any(scored.timetable.speeds[:, columns[s]].any() for scored, columns in days)
-            else NOT_BUILT
-            for s, option in enumerate(candidate.design)
-        )
+        design = candidate.working_design(self.problem.options)
         return candidate if design == candidate.design else self.start(design, candidate)
 
     def count(self, solves: float, day: DayProblem) -> None:
