@@ -185,7 +185,7 @@ def _with_first_choice(
         *fragile,
     ]
     audited = verification({"schedule.inp": audit}, run.kwh_by_curves)
-    # The differences that matter are from the user's own file, which is no longer at hand.
+    # The differences that matter are from the user's own file, which a result does not hold.
     audited = audited.model_copy(update={"differences": result.verification.differences})
     fields |= {"trade_offs": ranked, "holds_at_five_minutes": not fragile, "verification": audited}
     return ScheduleResult(**dict(result) | fields).with_notices(notices)

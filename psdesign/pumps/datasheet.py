@@ -158,8 +158,7 @@ class Datasheet:
             return None
         at, share = np.array([*knots, high]), (mm - own_mm) / (larger_mm - own_mm)
         own, other = (sheet._curves(at * d) * [[(mm / d) ** 2], [1], [1]] for sheet, d in sheets)
-        heads, efficiencies, _ = own + share * (other - own)
-        npsh = own[2] + share * (other[2] - own[2])
+        heads, efficiencies, npsh = own + share * (other - own)
         return Datasheet.of(
             at * mm, heads, efficiencies, np.where(np.isnan(npsh), np.fmax(own[2], other[2]), npsh)
         )

@@ -5,23 +5,21 @@ import threading
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from psdesign.design.tanks.levels.observation import Observation, observe
-from psdesign.design.tanks.reach import Reach
-from psdesign.design.tanks.scenario_models import Fitted, ScenarioModel, fit, yearly_weights
+from psdesign.design.tanks.problem import TankProblem
+from psdesign.design.tanks.scenario_models import Fitted, ScenarioModel, fit
 from psdesign.jit import Floats, Ints
-from psdesign.results.design import Envelope
 from psdesign.scheduling.levelling import Leveller
 from psdesign.scheduling.levels.controls import ClockControl, LevelControl, SwitchRow, switches
 from psdesign.scheduling.levels.scoring import Score, best_ending, score
 from psdesign.scheduling.levels.settling import JUDGED_DAYS, SETTLE_DAYS, endings_s
 from psdesign.scheduling.levels.simulator import LevelSimulator
 from psdesign.simulation.recording import Recording
-from psdesign.station.options import Design, StationOptions
+from psdesign.station.options import Design
 from psdesign.units import DAY_S
 from psdesign.work import Clock
 
@@ -34,33 +32,17 @@ _KEPT_DESIGNS = 6  # whose models stay fitted
 
 
 @dataclass(frozen=True)
-class LevelProblem:
+class LevelProblem(TankProblem):
     """The design problem with tanks, for pumps that run on levels."""
 
-    options: StationOptions
-    scenarios: list[ScenarioModel]  # the days first
-    reach: list[Reach]
-    envelopes: list[Envelope]
     tanks: list[list[str]]  # those that each station fills, the likeliest to switch it first
     zones: Ints  # for each junction, the station with no tank that holds its pressure, or -1
     deliveries: dict[int, Floats]  # for each station that only feeds a reservoir, its hours today
-
-    @cached_property
-    def yearly(self) -> Floats:
-        """What each station's options cost a year before any water is pumped."""
-        return self.options.yearly_cost(self.options.study.keys.economics)
-
-    @cached_property
-    def weights(self) -> Floats:
-        return yearly_weights(self.scenarios)
 
     def has_upper_limit(self, station: int) -> bool:
         """Whether a station's flow, or some pressure, could be too high at full speed."""
         model = self.scenarios[0].model
         return bool(np.isfinite(model.meters[station].max_lps) or np.isfinite(model.max_m).any())
-
-    def capital_cost(self, design: Design) -> float:
-        return float(self.yearly[range(len(design)), design].sum())
 
 
 class Setup(NamedTuple):

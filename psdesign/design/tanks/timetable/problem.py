@@ -6,15 +6,13 @@ A scenario is a demand day or a case. A candidate is a design with a timetable f
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from psdesign.design.tanks.reach import Reach
-from psdesign.design.tanks.scenario_models import Fitted, ScenarioModel, fit, yearly_weights
+from psdesign.design.tanks.problem import TankProblem
+from psdesign.design.tanks.scenario_models import Fitted, ScenarioModel, fit
 from psdesign.jit import Flags, Floats
-from psdesign.results.design import Envelope
 from psdesign.scheduling.day import DayProblem, ScoredTimetable
 from psdesign.scheduling.optimisers.hourly import mended, trimmed
 from psdesign.scheduling.optimisers.neighbourhoods import beam_search
@@ -34,13 +32,9 @@ class InitialSolution(NamedTuple):
 
 
 @dataclass(frozen=True)
-class TimetableProblem:
+class TimetableProblem(TankProblem):
     """The design problem with storage, for pumps that run on hourly timetables."""
 
-    options: StationOptions
-    scenarios: list[ScenarioModel]
-    reach: list[Reach]
-    envelopes: list[Envelope]
     serving: list[Flags]  # each station's options that its envelope leaves
     solver_options: Mapping[str, float] = field(default_factory=dict)
 
@@ -51,20 +45,6 @@ class TimetableProblem:
             for own in scenarios
         ]
         return replace(self, scenarios=steadied)
-
-    @cached_property
-    def yearly(self) -> Floats:
-        """What each station's options cost a year before any water is pumped."""
-        return self.options.yearly_cost(self.options.study.keys.economics)
-
-    @cached_property
-    def weights(self) -> Floats:
-        """What turns each scenario's daily cost into its part of the annual cost; 0 for a case."""
-        return yearly_weights(self.scenarios)
-
-    def capital_cost(self, design: Design) -> float:
-        """What a design costs a year before any water is pumped."""
-        return float(self.yearly[range(len(design)), design].sum())
 
 
 @dataclass

@@ -1,0 +1,34 @@
+"""What the searches on levels and on timetables share: the options, scenarios and their prices."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from psdesign.design.tanks.reach import Reach
+from psdesign.design.tanks.scenario_models import ScenarioModel, yearly_weights
+from psdesign.jit import Floats
+from psdesign.results.design import Envelope
+from psdesign.station.options import Design, StationOptions
+
+
+@dataclass(frozen=True)
+class TankProblem:
+    """The design problem with storage, however its pumps are run."""
+
+    options: StationOptions
+    scenarios: list[ScenarioModel]  # the days first
+    reach: list[Reach]
+    envelopes: list[Envelope]
+
+    @cached_property
+    def yearly(self) -> Floats:
+        """What each station's options cost a year before any water is pumped."""
+        return self.options.yearly_cost(self.options.study.keys.economics)
+
+    @cached_property
+    def weights(self) -> Floats:
+        """What turns each scenario's daily cost into its part of the annual cost; 0 for a case."""
+        return yearly_weights(self.scenarios)
+
+    def capital_cost(self, design: Design) -> float:
+        """What a design costs a year before any water is pumped."""
+        return float(self.yearly[range(len(design)), design].sum())
