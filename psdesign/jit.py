@@ -36,18 +36,21 @@ def kernel(function: _Function) -> _Function:
     return cast(_Function, dispatcher)
 
 
-def _read_float(_: Any, address: Any) -> Any:
-    """In a kernel, the float at an address."""
+def _reader(kind: Any) -> Any:
+    """A function for kernels, which gives the number of this type at an address."""
 
-    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        return builder.load(
-            builder.inttoptr(arguments[0], context.get_value_type(float64).as_pointer())
-        )
+    def read(_: Any, address: Any) -> Any:
+        def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+            pointer = context.get_value_type(kind).as_pointer()
+            return builder.load(builder.inttoptr(arguments[0], pointer))
 
-    return float64(int64), generate
+        return kind(int64), generate
+
+    return intrinsic(read)
 
 
-read_float = cast(Callable[[int], float], intrinsic(_read_float))
+read_float: Callable[[int], float] = _reader(float64)
+read_int: Callable[[int], int] = _reader(int64)
 
 
 @functools.cache

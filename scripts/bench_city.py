@@ -1,6 +1,6 @@
 """The whole job on a synthetic city, beside the paper's way; and how it grows.
 
-python scripts/bench_city.py [speed] [audit] [growth]
+python scripts/bench_city.py [speed] [audit] [growth] [catalogs]
 
 Each job starts with no cached maps, and is a fresh process except in `audit`.
 It needs the `test` extra, for psutil.
@@ -22,11 +22,12 @@ from unittest import mock
 import numpy as np
 import psutil
 from bench_common import TIME_OF_USE, header, row, run_parts, timed
-from make_catalog import catalog
+from make_catalog import catalog, datasheets
 from make_network import CITY, TOWN, NetworkSpec, network
 from paper_way import Genetic
 
 import psdesign
+from psdesign.inputs.catalog.reader import read_catalog
 
 LEAN = ("--no-report", "--no-sensitivity")
 # The calls by which a design for direct supply enters the audit. None of them calls another.
@@ -201,5 +202,36 @@ def growth(folder: Path) -> None:
         )
 
 
+def _as_points(path: Path) -> str:
+    """A catalog of parabolas, as seven points on each."""
+    lines = ["model,flow (L/s),head (m),efficiency,price"]
+    for model in read_catalog(path).models:
+        for flow in np.linspace(0, 1.5, 7) * model.bep_flow_lps:
+            values = flow, model.head_m(flow), model.efficiency(flow), model.price
+            lines.append(",".join(map(str, (model.name, *values))))
+    return "\n".join(lines)
+
+
+def catalogs(folder: Path) -> None:
+    """The design alone, with other catalogs and with stations of two models."""
+    header("catalog", "design (s)", "times the first", "memory (MB)", "cost", "proof")
+    study = study_for(folder, CITY)
+    points, large, mixed = (study.with_name(n) for n in ("points.csv", "large.csv", "mixed.toml"))
+    points.write_text(_as_points(study.with_name("pumps.csv")))
+    large.write_text(datasheets(2000))
+    mixed.write_text(study.read_text() + "[pumps]\nmax_models = 2\n")
+    jobs = {
+        "67 parabolas": quickest(study, *LEAN),
+        "the same as points": quickest(study, *LEAN, "--catalog", str(points)),
+        "2,000 curves with trims": job(study, *LEAN, "--catalog", str(large)),
+        "67 parabolas, `max_models = 2`": job(mixed, *LEAN),
+    }
+    for name, each in jobs.items():
+        proof, ratio = each.result["proof"], each.seconds / jobs["67 parabolas"].seconds
+        gap = f"gap {1 - proof['lower_bound'] / proof['grid_cost']:.1%}" if proof else "none"
+        figures = f"{each.seconds:.1f}", f"{ratio:.2f}", f"{each.megabytes:.0f}"
+        row(name, *figures, f"{each.result['annual_cost']:,.0f}", gap)
+
+
 if __name__ == "__main__":
-    run_parts({"speed": speed, "audit": audit, "growth": growth})
+    run_parts({"speed": speed, "audit": audit, "growth": growth, "catalogs": catalogs})

@@ -1,14 +1,16 @@
 """The paper's experiment: the genetic search with infeasibility maps and without.
 
-python scripts/bench_maps.py [experiment] [methods] [interpolation]
+python scripts/bench_maps.py [experiment] [methods] [savings] [interpolation]
 
 `experiment` writes convergence.png to the current folder.
 """
 
+import re
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
-from bench_common import header, row, run_parts, shared, timed
+from bench_common import SHARED, header, row, run_parts, shared, timed
 from matplotlib.figure import Figure
 from paper_way import Genetic
 from scipy.interpolate import RBFInterpolator
@@ -123,5 +125,30 @@ def interpolation(_: Path) -> None:
         row(samples, f"{splits:,}", *times, f"{difference:.0e}")
 
 
+def savings(folder: Path) -> None:
+    """What trims and a second size save, on the bundled datasheets and with `auto`."""
+    trimmed = Path(__file__).parents[1] / "catalogs/datasheets.csv"
+    listed = folder / "listed.csv"  # an impeller with a label, and no diameter, has no trims
+    listed.write_text(re.sub(r"(?m)^(SYN[^,]*,\d+,\d+)", r"\1-A", trimmed.read_text()))
+    header("study", "listed impellers", "with trims", "saving", "and two models", "further saving")
+    for name in ("pescara", "modena"):
+        text = shared(f"cases/{name}.toml").read_text().replace("../", f"{SHARED.as_posix()}/")
+        costs = []
+        for catalog, max_models in ((listed, 1), (trimmed, 1), (trimmed, 2)):
+            study = folder / "study.toml"
+            study.write_text(text.replace("[pumps]", f"[pumps]\nmax_models = {max_models}"))
+            lean = {"out": folder, "maps": folder, "report": False, "sensitivity": False}
+            costs.append(psdesign.optimise(study, catalog=catalog, **lean).annual_cost)
+        steps = [(f"{new:,.0f}", f"{1 - new / old:.1%}") for old, new in pairwise(costs)]
+        row(name.title(), f"{costs[0]:,.0f}", *steps[0], *steps[1])
+
+
 if __name__ == "__main__":
-    run_parts({"experiment": experiment, "methods": methods, "interpolation": interpolation})
+    run_parts(
+        {
+            "experiment": experiment,
+            "methods": methods,
+            "savings": savings,
+            "interpolation": interpolation,
+        }
+    )

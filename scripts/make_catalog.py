@@ -2,6 +2,7 @@
 
 python scripts/make_catalog.py catalogs/pumps.csv
 python scripts/make_catalog.py large.csv --models 240 --flows 5 1200 --heads 10 220
+python scripts/make_catalog.py catalogs/datasheets.csv --datasheets --models 96
 """
 
 import argparse
@@ -39,11 +40,50 @@ def catalog(
     return "\n".join(lines) + "\n"
 
 
+def datasheets(
+    curves: int = 96,
+    flows_lps: tuple[float, float] = (5, 130),
+    heads_m: tuple[float, float] = (16, 85),
+    seed: int = 1,
+) -> str:
+    """The same range as measured points: casings with four impellers each, some of which droop."""
+    rng = np.random.default_rng(seed)
+    levels = round(np.sqrt(curves / 4 * 0.7))
+    grid = [
+        (flow, head)
+        for flow in np.geomspace(1.15 * flows_lps[0], flows_lps[1], -(-curves // 4 // levels))
+        for head in np.geomspace(1.5 * heads_m[0], heads_m[1], levels)
+    ]
+    lines = [
+        "Synthetic pumps and prices: no maker sells these",
+        "model,speed (rpm),impeller (mm),flow (L/s),head (m),efficiency (%),NPSHr (m),price",
+    ]
+    for number, (flow, head) in enumerate(grid[-curves // 4 :], 1):
+        rpm = 2900 if 2900 * np.sqrt(flow / 1000) / head**0.75 < 45 else 1450
+        full_mm = 5 * round(84_600 * np.sqrt(head) / rpm / 5)
+        best = 0.90 - 0.36 * flow**-0.32 + rng.normal(0, 0.012)
+        price = (1150 + 720 * (9.81e-3 * flow * head / best) ** 0.68) * rng.uniform(0.92, 1.08)
+        rise, hump = rng.uniform(0.15, 0.3), rng.choice([0, 0, 0.22])
+        for mm in (round(full_mm * share) for share in (1, 0.93, 0.86, 0.8)):
+            trim = mm / full_mm
+            for x in (0, 0.25, 0.5, 0.75, 1, 1.2, 1.4):
+                point = (
+                    f"{flow * trim * x:.2f}",
+                    f"{head * trim**2 * (1 + rise * (1 - x**2.4) + hump * x * (1 - x)):.2f}",
+                    f"{100 * (best - 0.2 * (1 - trim)) * (1 - abs(1 - x) ** 2.2):.1f}",
+                    f"{(1.2 + 0.9 * flow**0.33) * (0.55 + 0.45 * x**3):.1f}" if x > 0.3 else "",
+                )
+                lines.append(f"SYN-D{number},{rpm},{mm},{','.join(point)},{round(price, -1):.0f}")
+    return "\n".join(lines) + "\n"
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("file", type=Path)
     parser.add_argument("--models", type=int, default=67)
     parser.add_argument("--flows", type=float, nargs=2, default=(5, 130), metavar="L/S")
     parser.add_argument("--heads", type=float, nargs=2, default=(16, 85), metavar="M")
+    parser.add_argument("--datasheets", action="store_true", help="points, with trims")
     args = parser.parse_args()
-    args.file.write_text(catalog(args.models, args.flows, args.heads), newline="\n")
+    make = datasheets if args.datasheets else catalog
+    args.file.write_text(make(args.models, args.flows, args.heads), newline="\n")

@@ -15,9 +15,8 @@ from psdesign.design.direct.optimisers.pga import GeneticRun, breed, evaluate, r
 from psdesign.design.direct.problem import DirectProblem
 from psdesign.network.sites import find_layout
 from psdesign.network.source import open_source
-from psdesign.pumps.curve import curve_at
 from psdesign.simulation.direct_system import DirectSystem
-from psdesign.station.duty import Duty, meet_duty
+from psdesign.station.duty import Duty
 from psdesign.station.options import station_options
 from psdesign.work import Clock, Work
 
@@ -111,13 +110,8 @@ class Genetic:
                         flows[s], en.getnodevalue(ph, outlets[s], en.HEAD) + rise - suction, np.inf
                     )
                     assert not flows[s] or abs(duty.lift_m - table.duties[s, cell, 1]) < 2
-                    curve = curve_at(arrays.curves, arrays.model[option])
-                    power += meet_duty(
-                        curve,
-                        rep_period.terms.rules,
-                        arrays.fixed[option],
-                        arrays.variable[option],
-                        duty,
+                    power += self.problem.options.meet(
+                        option, rep_period.terms.rules, duty
                     ).electric_kw
                 if power == np.inf:
                     break

@@ -240,8 +240,8 @@ def test_the_bill_sizes_pipes_by_velocity_and_adds_up(tmp_path):
     )
     (station,) = optimise(study).stations
     bill = {item.item: item for item in station.bill}
-    # At 2 m/s, 40 L/s needs 160 mm and 80 L/s needs 226 mm.
-    assert (bill["Branch pipe"].dn, bill["Suction header"].dn) == (200, 250)
+    # At 2 m/s, a pump's greatest flow of 60 L/s needs 195 mm, and that of two needs 276 mm.
+    assert (bill["Branch pipe"].dn, bill["Suction header"].dn) == (200, 300)
     assert bill["Branch pipe"].cost == pytest.approx(3 * 15 * 0.2 * 200)
     assert [bill[name].quantity for name in ("Tee", "Check valve", "Flowmeter")] == [6, 3, 1]
     assert sum(item.cost for item in station.bill) == pytest.approx(station.capex)

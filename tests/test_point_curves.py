@@ -177,3 +177,65 @@ def test_exported_curves_pass_through_a_makers_points(name, separator, sizes, cu
         flows, heads = (np.array(given) * sizes).T
         exported = np.interp(flows, *np.transpose(model.epanet_head_points()))
         assert exported[heads.argmax() :] == pytest.approx(heads[heads.argmax() :], rel=0.005)
+
+
+STAGE = ["0,13,0", "10,12,60", "20,10,75", "28,7,65"]
+
+
+@pytest.mark.parametrize(
+    ("headers", "cells"),
+    [
+        ("Stages,Price per stage,Q (L/s),H (m)", "2 to 9,300"),
+        ("Min stages,Max stages,Stage price (EUR),Q (L/s),Head per stage (m)", "2,9,300"),
+        ("Stufenzahl,Preis je Stufe,Q (L/s),Förderhöhe/Stufe [m]", "2-9,300"),
+    ],
+)
+def test_a_range_of_stages_gives_a_pump_for_each_count(tmp_path, headers, cells):
+    text = f"Model,{headers},Efficiency (%),Price\n" + "".join(
+        f"V,{cells},{r},1000\n" for r in STAGE
+    )
+    models = read(tmp_path, text).models
+    assert [(m.stages, m.bep_head_m, m.price) for m in models] == [
+        (n, pytest.approx(10 * n), 1000 + 300 * n) for n in range(2, 10)
+    ]
+    result = design(tmp_path, star(demand=20, pattern=(1,)), "[pumps]\nmin_speed = 1", text)
+    assert result.stations[0].pumps == "1 fixed × V (4 stages)"  # the lift is 31 m
+    assert_holds(result, tmp_path / "out/design.inp")
+
+
+def test_one_count_of_stages_describes_the_whole_pump(tmp_path):
+    text = "Model,Stages,Q (L/s),H (m),Efficiency (%),Price\n"
+    (model,) = read(tmp_path, text + "".join(f"V,5,{row},1000\n" for row in STAGE)).models
+    assert (model.title, model.bep_head_m) == ("V (5 stages)", pytest.approx(10))
+    with pytest.raises(psdesign.InputError, match=r"row 2.*no range of stages"):
+        read(tmp_path, text + "".join(f"V,2024-02-09,{row},1000\n" for row in STAGE))
+
+
+@pytest.mark.parametrize("point", range(1, 6))
+@pytest.mark.parametrize(("column", "factor"), [(1, 0.1), (1, 10), (2, 0.1)])
+def test_a_misplaced_decimal_point_is_named_by_its_row(tmp_path, point, column, factor):
+    columns = points(40, 50, 0.8)
+    columns[column][point] *= factor
+    catalog = read(tmp_path, HEADER + rows("A", 200, columns))
+    if (column, point) != (2, 1):  # a low first efficiency breaks no trend
+        (warning,) = catalog.warnings
+        assert f"row {point + 2}," in warning
+    assert catalog.models[0].max_flow_lps == 54
+
+
+def test_a_smaller_impeller_that_gives_more_head_is_named(tmp_path):
+    swapped = rows("A", 170, points(40, 50, 0.8)) + rows("A", 200, points(40, 50, 0.77, 0.85))
+    assert (
+        "row 9: A (2900 rpm, 200 mm) gives less head"
+        in read(tmp_path, HEADER + swapped).warnings[0]
+    )
+
+
+def test_check_draws_the_bundled_datasheets(tmp_path):
+    study, catalog = psdesign.example(tmp_path), tmp_path / "datasheets.csv"
+    assert read_catalog(catalog).synthetic and not read_catalog(catalog).warnings
+    catalog.write_text("".join(catalog.read_text().splitlines(True)[:58]))  # two casings
+    assert "add --out" in psdesign.check(study, catalog=catalog).facts["Drawn"]
+    psdesign.check(study, catalog=catalog, out=tmp_path / "drawn")
+    assert (tmp_path / "drawn/catalog.html").read_text().count("<figure>") == 2
+    assert (tmp_path / "drawn/catalog.pdf").read_bytes().startswith(b"%PDF")

@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 from epanet_run import run_epanet
-from support import ROOT, optimise
+from support import ROOT, chosen, optimise
 
 import psdesign
 
@@ -39,9 +39,14 @@ def test_stored_maps_are_reused_by_their_stored_study(stored, study):
 
 def test_a_stored_study_gives_its_stored_design(stored):
     old = json.loads((stored / "direct/result.json").read_bytes())
-    assert optimise(stored / "direct.toml").annual_cost == pytest.approx(
-        old["annual_cost"], rel=1e-6
-    )
+    pumps = [(s["model"], s["fixed_speed"], s["variable_speed"]) for s in old["stations"]]
+    assert 1 < optimise(stored / "direct.toml").annual_cost / old["annual_cost"] < 1.02
+    # That release left out the loss in a station's pipework.
+    with (stored / "direct.toml").open("a") as study:
+        study.write("[costs.pipework]\nloss_coefficient = 0\n")
+    result = optimise(stored / "direct.toml")
+    assert chosen(result) == pumps
+    assert result.annual_energy_cost == pytest.approx(old["annual_energy_cost"], rel=1e-6)
 
 
 def test_a_stored_front_can_be_ranked(stored):

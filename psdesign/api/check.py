@@ -18,6 +18,7 @@ from psdesign.design.direct.maps.splits import normalised
 from psdesign.engine.library import en
 from psdesign.engine.pool import release_projects
 from psdesign.errors import InputError, some
+from psdesign.files import make_folder, refuse_overwrite, write_file
 from psdesign.inputs.catalog.columns import Column
 from psdesign.inputs.catalog.reader import Catalog, read_catalog
 from psdesign.inputs.study.fields import relative_path
@@ -35,6 +36,7 @@ from psdesign.results.inspection import CatalogFit, CheckResult
 from psdesign.scheduling.existing_pumps import check_pump_names
 from psdesign.scheduling.tank_bands import tank_bands
 from psdesign.simulation.direct_system import DirectSystem
+from psdesign.station.existing import existing_models
 from psdesign.station.options import station_options
 from psdesign.units import clock
 from psdesign.work import Progress
@@ -51,9 +53,10 @@ def check(
     suction: str | None = None,
     tanks: str | None = None,
     stations: str | None = None,
+    out: PathLike | None = None,
     progress: Progress | None = None,
 ) -> CheckResult:
-    """Say how a network or study is understood, and all that is wrong with it. Nothing is written.
+    """Say how a network or study is understood, and all that is wrong with it.
 
     An argument that is not None overrides the study.
 
@@ -65,6 +68,8 @@ def check(
         suction: "reservoir" to lift from each reservoir's head, or "ground".
         tanks: "closed" to study the network as direct supply, or "open".
         stations: "all" to design every pumping station in the model, boosters too, or "sources".
+        out: A folder in which to draw the catalog, as catalog.html and catalog.pdf. Without it,
+            nothing is written.
         progress: Called in this thread with a stage's name, the steps done and the steps in all
             (0 where that is unknown).
 
@@ -88,9 +93,24 @@ def check(
     }
     opened = checker.open(path, named.get("network", path), catalog_path, flags)
     try:
-        return checker.run(opened)
+        result = checker.run(opened)
     finally:
         release_projects()
+    if out is not None and checker.catalog:
+        _draw(checker.catalog, opened, Path(out), progress)
+        result.facts["Drawn"] = f"catalog.html and catalog.pdf, in {out}"
+    elif checker.catalog:
+        result.facts["Drawn"] = "nothing; add --out DIR to draw the catalog's coverage and curves"
+    return result
+
+
+def _draw(catalog: Catalog, source: Source, folder: Path, progress: Progress | None) -> None:
+    from psdesign.reports.catalog_report import CATALOG_FILES, draw_catalog  # slow to import
+
+    make_folder(folder)
+    refuse_overwrite([*source.study.paths, catalog.path], [folder / n for n in CATALOG_FILES])
+    for name, content in draw_catalog(catalog, source.study, progress).items():
+        write_file(folder / name, content, durable=False)
 
 
 def _named_files(path: Path) -> dict[str, Path]:
@@ -178,6 +198,7 @@ class _Checker:
             self._describe_catalog(source, catalog)
         if catalog and layout:
             self._notices += price_warnings(study, network, layout, catalog)
+            self._notices += existing_models(study, network, layout, catalog)[1]
             with self.collecting():
                 station_options(study, catalog, layout.ids)
         return CheckResult(

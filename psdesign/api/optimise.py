@@ -20,6 +20,7 @@ from psdesign.network.sites import find_layout
 from psdesign.network.source import PathLike, open_source
 from psdesign.results.common import notices_of
 from psdesign.results.design import DesignResult
+from psdesign.station.existing import existing_models
 from psdesign.station.options import station_options
 from psdesign.work import Progress, start_work
 
@@ -218,10 +219,13 @@ def _design(
         catalog = study.read_catalog(call.catalog)
         require_demand(study, network)
         layout = find_layout(network, study)
-        options = station_options(study, catalog, layout.ids)
+        existing, of_existing = existing_models(study, network, layout, catalog)
+        options, users = station_options(study, catalog, layout.ids, existing), None
+        if call.design:
+            options, users = user_design(call.design, options)
         problem = DesignProblem(
             study, network, layout, options, Path(call.maps),
-            user_design=user_design(call.design, options) if call.design else None,
+            user_design=users,
             use_maps=call.use_maps,
             with_sensitivity=call.sensitivity,
         )  # fmt: skip
@@ -245,8 +249,9 @@ def _design(
             "assumptions": design_assumptions(source, layout, catalog),
             "notices": [
                 *notices_of("input", notes),
-                *design_warnings(study, catalog, output.fields["stations"]),
+                *design_warnings(study, output.fields["stations"]),
                 *output.notices,
+                *of_existing,
                 *price_warnings(study, network, layout, catalog),
                 *notices_of("catalog", catalog.warnings),
             ],

@@ -23,12 +23,20 @@ from psdesign.scheduling.model import ScheduleModel
 from psdesign.units import Kind
 
 _KINDS: dict[str, Kind] = {
-    "min_pressure": "pressure", "npsh_margin": "length", "max_velocity": "length",
+    "min_pressure": "pressure", "npsh_margin": "length", "head_margin": "length",
+    "max_velocity": "length",
 }  # fmt: skip
 _TOLD_ELSEWHERE = ("format_version", "network", "catalog", "project")
 _LONGEST_VALUE = 600
 _INDICATIVE = ("costs.", "economics.emission_factor")
-_NO_PRICES = ("max_velocity", "header_length", "pump_spacing", "branch_length", "pipework_factor")
+_NO_PRICES = (
+    "max_velocity",
+    "header_length",
+    "pump_spacing",
+    "branch_length",
+    "pipework_factor",
+    "loss_coefficient",
+)
 
 
 def network_info(source: Source) -> NetworkInfo:
@@ -148,7 +156,7 @@ def design_assumptions(source: Source, layout: Layout, catalog: Catalog) -> list
     assumptions = defaults_used(study, wanted, unused)
     if catalog.synthetic:
         assumptions.insert(
-            0, Assumption(key="catalog", value="synthetic pumps and prices", indicative=True)
+            0, Assumption(key="catalog", value="synthetic pumps or prices", indicative=True)
         )
     if not keys.station:
         sites = "every source and booster" if keys.sites == "all" else "every reservoir"

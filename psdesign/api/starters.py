@@ -14,13 +14,14 @@ _EXAMPLE = {
     "study.toml": "networks/town.toml",
     "network.inp": "networks/town.inp",
     "pumps.csv": "catalogs/pumps.csv",
+    "datasheets.csv": "catalogs/datasheets.csv",
     "tower.toml": "networks/tower.toml",
     "tower.inp": "networks/tower.inp",
 }
 
 
 def example(folder: PathLike) -> Path:
-    """Copy two synthetic towns, their studies and a catalog into a folder.
+    """Copy two synthetic towns, their studies and two catalogs into a folder.
 
     Args:
         folder: Where to put them. It is made if need be.

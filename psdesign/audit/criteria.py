@@ -40,6 +40,7 @@ _REST = Criterion("shortest_rest", "Shortest rest", "hours", "at least")
 _MIN_FLOW = Criterion("station_flow", "least flow", "flow", "at least")
 _MAX_FLOW = Criterion("station_flow", "greatest flow", "flow", "at most")
 _MEAN_FLOW = Criterion("station_flow", "mean flow", "flow", "at least")
+_HEADER = Criterion("header_flow", "flow within the headers' velocity limit", "flow", "at most")
 _ALLOWED = Criterion("allowed_range", "share of best-efficiency flow, allowed", "share", "")
 _PREFERRED = Criterion("preferred_range", "share of best-efficiency flow, preferred", "share", "")
 _SPEED = Criterion("speed", "speed", "share", "at least")
@@ -78,15 +79,15 @@ class PumpLimits(NamedTuple):
 
 
 class StationLimits(NamedTuple):
-    """A station in the exported model. `model` is None where the site is not built."""
+    """A station in the exported model. It has no pumps where the site is not built."""
 
     id: str
     meter: str  # the link that carries its flow
     inlet: str
     flow_lps: tuple[float, float]  # the least applies only while it supplies
     pumps: Sequence[str]
-    model: PumpModel | None
-    motor_kw: float
+    models: Sequence[PumpModel]  # of each pump
+    header_lps: float  # the most that its headers may carry while it pumps
     npsh_datum_m: float | None  # available NPSH is the head at the inlet less this
     min_mean_lps: float = 0.0  # over the run
 
@@ -109,7 +110,7 @@ class Criteria:
     @property
     def new_pumps(self) -> dict[str, PumpModel]:
         """The catalog model of each pump in a station that is built, by the pump's ID."""
-        return {pump: s.model for s in self.stations if s.model for pump in s.pumps}
+        return {p: m for s in self.stations for p, m in zip(s.pumps, s.models, strict=True)}
 
 
 def criteria_checks(trace: Trace, checker: Checker, criteria: Criteria) -> Iterator[Check]:
@@ -276,17 +277,21 @@ def _station_flow_checks(
     if min_lps > 0:
         yield from checker.worst(_MIN_FLOW.at(station.id), min_lps, supplied, slack_lps, names)
     yield from checker.worst(_MAX_FLOW.at(station.id), max_lps, supplied, slack_lps, names)
+    pumped = np.where(pumping, flow_lps, np.nan)
+    yield from checker.worst(_HEADER.at(station.id), station.header_lps, pumped, slack_lps, names)
 
 
 def _station_pump_checks(
     trace: Trace, checker: Checker, station: StationLimits, criteria: Criteria
 ) -> Iterator[Check]:
-    if not station.model:
+    if not station.pumps:
         return
     name, pumps, rules = station.id, station.pumps, criteria.pump_rules
     speed = _running_speeds(trace, pumps)
-    share = trace.flow_lps(pumps) / speed / station.model.bep_flow_lps
-    allowed = station.model.allowed_range(rules.flow_range)
+    share = trace.flow_lps(pumps) / speed / [model.bep_flow_lps for model in station.models]
+    allowed = list(
+        np.transpose([model.allowed_range(rules.flow_range) for model in station.models])
+    )
     yield from checker.within(_ALLOWED.at(name), allowed, share, FLOW_TOLERANCE, pumps)
     if criteria.is_day:
         daily = np.where(trace.length_s[:, None] > 0, share, np.nan)
@@ -296,8 +301,9 @@ def _station_pump_checks(
         ends = rules.min_speed, 1.0 if (speed > 1).any() else np.inf
         yield from checker.within(_SPEED.at(name), ends, speed, 1e-6, pumps)
     power_kw = np.where(speed > 0, trace.power_kw(pumps), np.nan)
-    slack_kw = _MOTOR_TOLERANCE * station.motor_kw
-    yield from checker.worst(_MOTOR.at(name), station.motor_kw, power_kw, slack_kw, pumps)
+    motor_kw = np.array([model.mounting.motor_kw for model in station.models])
+    slack_kw = _MOTOR_TOLERANCE * motor_kw.min()
+    yield from checker.worst(_MOTOR.at(name), motor_kw, power_kw, slack_kw, pumps)
     margin_m = npsh_margin_m(trace, station)
     yield from checker.worst(_NPSH.at(name), rules.npsh_margin, margin_m, HEAD_TOLERANCE_M, pumps)
 
@@ -305,7 +311,8 @@ def _station_pump_checks(
 def npsh_margin_m(trace: Trace, station: StationLimits) -> Floats:
     """For each step and pump; NaN where it is off, or the catalog or the study lacks the data."""
     speed = _running_speeds(trace, station.pumps)
-    if not (station.model and station.model.has_npsh) or station.npsh_datum_m is None:
+    if not station.pumps or station.npsh_datum_m is None:
         return np.full(speed.shape, np.nan)
-    required_m = speed**2 * station.model.npsh_required_m(trace.flow_lps(station.pumps) / speed)
+    by_pump = zip(station.models, (trace.flow_lps(station.pumps) / speed).T, strict=True)
+    required_m = speed**2 * np.transpose([model.npsh_required_m(flow) for model, flow in by_pump])
     return np.asarray(trace.head_m([station.inlet]) - station.npsh_datum_m - required_m)

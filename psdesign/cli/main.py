@@ -243,6 +243,7 @@ def report(**arguments: Any) -> None:
 
 @cli.command()
 @_source
+@click.option("--out", type=_PATH, metavar="DIR", help="Draw the catalog's curves there.")
 @_together(_catalog, _hydraulics, _output)
 def check(**arguments: Any) -> None:
     """Say how the inputs were understood, and what is wrong with them."""

@@ -106,7 +106,15 @@ def _show_design(result: DesignResult, out: Path | None) -> None:
         duty = f"{units.show(peak.flow_lps, 'flow')} at {units.show(peak.lift_m, 'length')}"
         pumps = station.pumps + (", gravity flow" if not station.model and peak.flow_lps else "")
         costs = (f"{cost:,.0f}" for cost in (station.capex, station.annual_energy_cost))
-        rows.append([station.id, pumps, station.standby, duty if peak.flow_lps else "", *costs])
+        rows.append(
+            [
+                station.id,
+                pumps,
+                sum(g.standby for g in station.groups),
+                duty if peak.flow_lps else "",
+                *costs,
+            ]
+        )
     table(["Station", "Duty pumps", "Standby", "Peak duty", "Capital", "Energy a year"], rows, 2)
     say(
         f"Annual cost    {result.annual_cost:>12,.0f} {currency}",

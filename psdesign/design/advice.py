@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from psdesign.audit.checks import HEAD_TOLERANCE_M
 from psdesign.design.problem import demand_charge
 from psdesign.errors import InputError, some
 from psdesign.inputs.catalog.reader import Catalog
@@ -27,7 +28,8 @@ def price_warnings(
     tariffs = [station_tariff(study, network, site, day) for site in layout.sites for day in days]
     if catalog.synthetic:
         yield Notice(
-            "catalog", "The catalog is synthetic: no maker sells these pumps at these prices."
+            "catalog",
+            "The catalog says that its pumps or its prices are synthetic, so it is no quotation.",
         )
     if any(tariff is DEFAULT_TARIFF for tariff in tariffs):
         yield Notice(
@@ -75,15 +77,12 @@ def price_warnings(
         )
 
 
-def design_warnings(
-    study: Study, catalog: Catalog, stations: Sequence[Station]
-) -> Iterator[Notice]:
+def design_warnings(study: Study, stations: Sequence[Station]) -> Iterator[Notice]:
     """Warnings of chosen pumps that run far from their best, or on interpolated or missing data.
 
     There is also one where no station is built at all.
     """
     low, high = study.keys.pumps.preferred_range
-    models = {model.title: model for model in catalog.models}
     if not any(station.model for station in stations):
         yield Notice(
             "site",
@@ -101,20 +100,42 @@ def design_warnings(
             "Set require_preferred under [pumps] to rule that out.",
         )
     for station in stations:
-        if station.model is None:
-            continue
-        model = models[station.title]
-        if study.station(station.id).pump_elevation is not None and not model.has_npsh:
-            yield Notice(
-                "catalog",
-                f"The catalog has no NPSH for {model.name}, so {station.id} is not checked for it.",
-            )
-        if model.is_trim:
-            yield Notice(
-                "catalog",
-                f"The curve of {model.title} at {station.id} is interpolated between two listed "
-                "impellers. Ask the maker to confirm it.",
-            )
+        yield from _tolerance_warnings(study, station)
+        has_elevation = study.station(station.id).pump_elevation is not None
+        for group in station.groups:
+            if has_elevation and group.pump and not group.pump.has_npsh:
+                source = "model" if group.kept else "catalog"
+                yield Notice(
+                    "catalog",
+                    f"The {source} has no NPSH for {group.model}, so {station.id} is not checked "
+                    "for it.",
+                )
+            if group.pump and group.pump.is_trim:
+                yield Notice(
+                    "catalog",
+                    f"The curve of {group.title} at {station.id} is interpolated between two "
+                    "listed impellers. Ask the maker to confirm it.",
+                )
+
+
+def _tolerance_warnings(study: Study, station: Station) -> Iterator[Notice]:
+    """Where the study names an acceptance grade, and pumps that only just pass it would not do."""
+    check = station.tolerance
+    if not check or "acceptance_grade" not in study.keys.pumps.model_fields_set:
+        return
+    passing = f"Pumps at {station.id} that only just pass ISO 9906 grade {check.grade} would"
+    if check.spare_head_m < -HEAD_TOLERANCE_M:
+        yield Notice(
+            "operating_range",
+            f"{passing} fall {study.units.show(-check.spare_head_m, 'length')} short in "
+            f"'{check.scenario}'. Specify grade 1U or 2U, or set head_margin under [pumps].",
+        )
+    if check.motor_load > 1:
+        yield Notice(
+            "operating_range",
+            f"{passing} load a motor to {check.motor_load:.0%} at the end of their range. Raise "
+            "motor_margin under [pumps].",
+        )
 
 
 def require_demand(study: Study, network: Network) -> None:

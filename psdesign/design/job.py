@@ -127,11 +127,6 @@ def _audited_best(
             message = replaced_warning("design", failure.audit, problem.study.units)
             search.notices.append(Notice("audit", message))
         findings = search.findings(chosen)
-    if step_mm := problem.options.catalog.trim_step_mm:
-        findings.claim += (
-            " The pumps on offer were the listed impellers, and trims between them in steps of "
-            f"{step_mm} mm, with one model in a station."
-        )
     files = {name: export.text.to_bytes() for name, export in chosen.exports.items()}
     if findings.storage and findings.storage.controls:  # on levels, that is design.inp itself
         files.setdefault(findings.storage.controls.file, next(iter(files.values())))

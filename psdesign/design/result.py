@@ -10,12 +10,13 @@ from psdesign.design.search import AuditedDesign, ScenarioOperation
 from psdesign.jit import Floats
 from psdesign.network.edits import floor_level_m
 from psdesign.results.design import CaseResult, KeptPeriod, KeptPump
+from psdesign.station.ratings import RequiredDuty, ratings
 from psdesign.station.summary import Usage, describe_station, totals
 
 
 def design_fields(problem: DesignProblem, audited: AuditedDesign) -> dict[str, Any]:
     """The stations, their operation, the totals that follow from those, and the audit's record."""
-    options, network, layout = problem.options, problem.network, problem.layout
+    options, network, layout = audited.options, problem.network, problem.layout
     days = [scenario for scenario in audited.scenarios if scenario.is_day]
     periods = [period for day in days for period in day.periods]
     hours = np.array([period.hours_per_year for period in periods])
@@ -37,7 +38,10 @@ def design_fields(problem: DesignProblem, audited: AuditedDesign) -> dict[str, A
                 "outlet_elevation_m": floor_level_m(network, site),
                 "node": network.node_ids[site.inlets[0]],
                 "pump_ids": audited.pump_ids[index],
-            },
+            }
+            | ratings(
+                options.groups(audited.design[index]), problem.study, _duties(audited, index)
+            ),
         )
         for index, site in enumerate(layout.sites)
     ]
@@ -77,6 +81,24 @@ def design_fields(problem: DesignProblem, audited: AuditedDesign) -> dict[str, A
         "cases": cases,
         "verification": verification(audits, audited.stated_kwh),
     }
+
+
+def _duties(audited: AuditedDesign, station: int) -> list[RequiredDuty]:
+    """What a station's pumps must give: each period's flow at its lift.
+
+    One that fills a tank must only keep up: a scenario's mean flow, at the greatest lift that it
+    meets. In an emergency it has the tank to draw on.
+    """
+    duties = []
+    for scenario in audited.scenarios:
+        periods = scenario.stations[station]
+        pumping = [period for period in periods if period.shaft_kw > 0]
+        if not audited.fills_tank[station]:
+            duties += [RequiredDuty(p.running_flow_lps, p.lift_m, scenario.name) for p in pumping]
+        elif pumping and not scenario.is_emergency:
+            mean_lps = sum(period.flow_lps for period in pumping) / len(periods)
+            duties.append(RequiredDuty(mean_lps, max(p.lift_m for p in pumping), scenario.name))
+    return duties
 
 
 def _yearly_demand_charge(problem: DesignProblem, days: list[ScenarioOperation]) -> float:

@@ -18,7 +18,7 @@ from psdesign.results.design import (
     StationPeriod,
     Storage,
 )
-from psdesign.station.options import Design
+from psdesign.station.options import Design, StationOptions
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class ScenarioOperation:
 
     name: str
     is_day: bool  # else a case, which must be met but costs no energy
+    is_emergency: bool  # a fire or an outage
     periods: list[PeriodInfo]
     stations: list[list[StationPeriod]]  # by station and period
     kept_shaft_kw: Floats  # [period, kept pump]
@@ -44,11 +45,13 @@ class ScenarioOperation:
 class AuditedDesign:
     """A design with its exported models, each of which has been put to the audit."""
 
+    options: StationOptions  # the problem's, and any that the search added
     design: Design
     exports: dict[str, Export]  # by file name; the first is design.inp
     scenarios: list[ScenarioOperation]
     pump_ids: list[list[str]]  # each station's pumps in the exported models
     stated_kwh: float  # the shaft energy that the result gives for the first model's run
+    fills_tank: list[bool]  # for each station: a tank lets it pump when it likes
 
 
 @dataclass

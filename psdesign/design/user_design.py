@@ -2,16 +2,20 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from psdesign.errors import InputError, some, suggestion
 from psdesign.inputs.catalog.reader import Catalog
 from psdesign.inputs.catalog.variants import read_impeller
-from psdesign.inputs.study.design_file import ChosenStation, read_design_file
+from psdesign.inputs.study.design_file import ChosenGroup, ChosenStation, read_design_file
+from psdesign.jit import Ints
 from psdesign.pumps.trims import LISTED_MM
 from psdesign.station.options import NOT_BUILT, Design, StationOptions
+from psdesign.station.running import MAX_GROUPS, MODEL, STANDBY
 
 
-def user_design(path: Path, options: StationOptions) -> Design:
-    """A station that the file leaves out is not built."""
+def user_design(path: Path, options: StationOptions) -> tuple[StationOptions, Design]:
+    """The options with the user's among them, and the design. A station left out is not built."""
     file, stations = read_design_file(path)
     chosen: dict[str, int] = {}
     problems = []
@@ -19,7 +23,9 @@ def user_design(path: Path, options: StationOptions) -> Design:
         try:
             if station.id in chosen:
                 raise ValueError(f"'{station.id}' is given twice. Keep one.")
-            chosen[station.id] = _option(station, options)
+            members = _members(station, options)
+            options, numbers = options.extended(members)
+            chosen[station.id] = next(iter(numbers), NOT_BUILT)
         except ValueError as error:
             problems.append(f"{file.place('station', index)}: {error}")
     design = tuple(chosen.get(name, NOT_BUILT) for name in options.stations)
@@ -31,28 +37,42 @@ def user_design(path: Path, options: StationOptions) -> Design:
             )
     if problems:
         raise InputError(*problems)
-    return design
+    return options, design
 
 
-def _option(station: ChosenStation, options: StationOptions) -> int:
-    """The index of the option with the user's pumps. Raises ValueError where there is none."""
+def _members(station: ChosenStation, options: StationOptions) -> list[Ints]:
+    """The members of the user's pumps, or nothing if it has none. Raises ValueError."""
     pumps = options.study.keys.pumps
-    duty = station.fixed_speed + station.variable_speed
     if station.id not in options.stations:
         raise ValueError(f"'{station.id}' is no station. Use one of {some(options.stations)}.")
-    if station.model is None and not duty:
-        return NOT_BUILT
-    if station.model is None or not duty:
+    groups = [g for g in (station, *station.group) if g.model or g.fixed_speed + g.variable_speed]
+    if not groups:
+        return []
+    if not all(group.model and group.fixed_speed + group.variable_speed for group in groups):
         raise ValueError("give both a model and its fixed_speed or variable_speed, or neither.")
-    model = _model(station, options.catalog)
-    if duty > pumps.max_duty:
+    mix = [(_model(g, options.catalog), g.fixed_speed, g.variable_speed) for g in groups]
+    if len(mix) > (pumps.max_models or MAX_GROUPS):
+        cure = "Raise max_models under [pumps]" if len(mix) <= MAX_GROUPS else "Use three at most"
+        raise ValueError(f"it has {len(mix)} groups. {cure}.")
+    if len({model for model, _, _ in mix}) < len(mix):
+        raise ValueError("two of its groups have the same pump. Make them one.")
+    if (duty := sum(fixed + variable for _, fixed, variable in mix)) > pumps.max_duty:
         raise ValueError(f"{duty} duty pumps are more than max_duty. Raise that under [pumps].")
-    if station.standby not in (None, pumps.standby):
-        raise ValueError(f"the study has standby = {pumps.standby}. Change that under [pumps].")
-    return int(options.index[model, station.fixed_speed, station.variable_speed])
+    (members,) = options.members_of(np.array([mix]))
+    standby = dict(members[-1, :, [MODEL, STANDBY]].T.tolist())
+    for group, (place, fixed, variable) in zip(groups, mix, strict=True):
+        model = options.catalog.models[place]
+        if group.standby not in (None, standby[place]):
+            raise ValueError(
+                f"the study has standby = {standby[place]} for {model.title}. Change standby or "
+                "standby_for under [pumps]."
+            )
+        if 0 < model.owned < fixed + variable:
+            raise ValueError(f"there are only {model.owned} like {model.title}. Run no more.")
+    return [members]
 
 
-def _model(station: ChosenStation, catalog: Catalog) -> int:
+def _model(station: ChosenGroup, catalog: Catalog) -> int:
     """The place in the catalog of the one curve that the user's words fit."""
     named = {
         m: model
@@ -71,6 +91,7 @@ def _model(station: ChosenStation, catalog: Catalog) -> int:
         m
         for m, model in named.items()
         if station.speed_rpm in (None, model.speed_rpm)
+        and station.pump_stages in (None, model.stages)
         and (
             abs((model.impeller_mm or 0) - mm) < LISTED_MM if mm else label in ("", model.impeller)
         )
@@ -83,7 +104,8 @@ def _model(station: ChosenStation, catalog: Catalog) -> int:
             else ""
         )
         raise ValueError(
-            f"{len(fitting) or 'no'} curves of '{station.model}' fit. Give speed_rpm, and "
-            f"impeller or impeller_mm, to choose one. The catalog has {listed}{trims}."
+            f"{len(fitting) or 'no'} curves of '{station.model}' fit. Give speed_rpm, "
+            "pump_stages, and impeller or impeller_mm, to choose one. The catalog has "
+            f"{listed}{trims}."
         )
     return fitting[0]

@@ -71,6 +71,8 @@ class Scenario:
     min_pressure_m: float | None = None
     pattern: Pattern | None = None  # the study's, where it replaces the model's own
     has_own_pressure: bool = False  # it is a case for which the study gives a least pressure
+    head_margin_m: float = 0.0  # that every station must lift beyond what the network needs
+    stage: int = 0  # of the demand's growth, and so of the pumps that are installed
 
 
 class Scenarios:
@@ -116,6 +118,8 @@ class Scenarios:
             demand = case if case.model_fields_set & {"factor", "pattern"} else heaviest
             pattern = case.pattern or heaviest.pattern
             scenarios += self._cases(index, case, pattern, factor * demand.factor)
+        if keys.pumps.head_margin:
+            scenarios += [_with_margin(scenario, keys.pumps.head_margin) for scenario in scenarios]
         count = sum(len(scenario.periods) for scenario in scenarios)
         cure = "Use fewer days and cases."
         limits.within(count, limits.PERIODS, "periods in all", self._study.file.path, cure)
@@ -237,6 +241,17 @@ class Scenarios:
         if state.fire:
             demand[state.fire.junction] += state.fire.flow_lps
         return demand
+
+
+def _with_margin(scenario: Scenario, margin_m: float) -> Scenario:
+    """The case in which a scenario must be met with head to spare."""
+    return replace(
+        scenario,
+        name=f"{scenario.name}, with head margin",
+        is_day=False,
+        periods=tuple(replace(period, hours_per_year=0.0) for period in scenario.periods),
+        head_margin_m=margin_m,
+    )
 
 
 def when(network: Network, scenario: Scenario, period: Period, *, named: bool) -> str:

@@ -3,6 +3,8 @@
 Flows are in L/s, heads in m, and a speed is a share of full speed. Callers use these functions,
 and only the fields that say so. The rest belong to the curves' form, which is two parabolas or a
 table of a maker's curves. The affinity laws carry the full-speed curves to other speeds.
+
+Heads are what the pump delivers beyond the station's pipework, whose loss has been taken off.
 """
 
 import math
@@ -11,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from psdesign.jit import Floats, kernel, read_float
+from psdesign.pumps.mounting import LOAD_STEPS
 from psdesign.units import GRAVITY
 
 NO_NPSH_DATA = (-1e30, 0.0, 0.0)  # so that any suction head is enough
@@ -35,22 +38,30 @@ class PumpCurve(NamedTuple):
     npsh0: float  # required NPSH = n0 + n1·q + n2·q²
     npsh1: float
     npsh2: float
+    branch_loss: float  # the pipework loses this times q²
+    motor_kw: float  # 0 where the motor's and the drive's efficiencies do not depend on the load
     points: int  # in the table; 0 for parabolas
-    address: int  # of the table
+    address: int  # of the table, which any part-load factors follow
 
 
 TABLE_COLUMN = len(PumpCurve._fields) - 1
 
 
 @kernel
-def curve_at(curves: Floats, row: int) -> PumpCurve:
-    """One row of a table of curves: the fields up to the address, and then any maker's table."""
-    address = np.int64(curves.ctypes.data) + row * curves.strides[0] + 8 * TABLE_COLUMN
+def curve_from(at: int) -> PumpCurve:
+    """The curve whose row of a table of curves is at this address."""
     return PumpCurve(
-        curves[row, 0], curves[row, 1], curves[row, 2], curves[row, 3], curves[row, 4],
-        curves[row, 5], curves[row, 6], curves[row, 7], curves[row, 8], curves[row, 9],
-        curves[row, 10], int(curves[row, 11]), int(address),
+        read_float(at), read_float(at + 8), read_float(at + 16), read_float(at + 24),
+        read_float(at + 32), read_float(at + 40), read_float(at + 48), read_float(at + 56),
+        read_float(at + 64), read_float(at + 72), read_float(at + 80), read_float(at + 88),
+        read_float(at + 96), int(read_float(at + 104)), at + 8 * TABLE_COLUMN,
     )  # fmt: skip
+
+
+@kernel
+def curve_at(curves: Floats, row: int) -> PumpCurve:
+    """One row of a table of curves: the fields up to the address, and then what is there."""
+    return curve_from(int(np.int64(curves.ctypes.data)) + row * curves.strides[0])
 
 
 @kernel
@@ -161,4 +172,15 @@ def water_kw(flow_lps: float, head: float, specific_gravity: float) -> float:
 def shaft_kw(curve: PumpCurve, flow_lps: float, speed: float, specific_gravity: float) -> float:
     """The power at the shaft; infinite where the head or the efficiency is not positive."""
     head, eta = head_m(curve, flow_lps, speed), efficiency(curve, flow_lps, speed)
-    return water_kw(flow_lps, head, specific_gravity) / eta if head > 0 and eta > 0 else math.inf
+    own_head = head + curve.branch_loss * flow_lps * flow_lps
+    return water_kw(flow_lps, own_head, specific_gravity) / eta if min(head, eta) > 0 else math.inf
+
+
+@kernel
+def part_load_factor(curve: PumpCurve, shaft: float, has_drive: bool) -> float:
+    """The efficiency of the motor and any drive at a shaft power, as a share of their best."""
+    if curve.motor_kw == 0:
+        return 1.0
+    place = min(max(shaft / curve.motor_kw, 0.0), 1 - 1e-12) * LOAD_STEPS
+    at = curve.address + 8 * (4 * curve.points + has_drive * (LOAD_STEPS + 1) + int(place))
+    return read_float(at) + (read_float(at + 8) - read_float(at)) * (place - int(place))

@@ -72,3 +72,21 @@ def from_points(name: str, price: float, sheet: Datasheet) -> PumpModel:
 def with_npsh(model: PumpModel, npsh_m: float) -> PumpModel:
     """The model with one required NPSH for every flow, if that is given."""
     return replace(model, npsh=(npsh_m, 0.0, 0.0)) if npsh_m > 0 else model
+
+
+def with_stages(one_stage: PumpModel, count: int, stage_price: float) -> PumpModel:
+    """So many stages in series. Heads add up, and the efficiency and the NPSH are one stage's.
+
+    >>> model = with_stages(from_bep("A", 900, (10, 12, 0.7), None), 5, 100)
+    >>> model.title, round(model.bep_head_m), model.price
+    ('A (5 stages)', 60, 1400)
+    """
+    sheet = one_stage.datasheet
+    return replace(
+        one_stage,
+        h0=count * one_stage.h0,
+        a=count * one_stage.a,
+        price=one_stage.price + count * stage_price,
+        datasheet=sheet and replace(sheet, head_m=tuple(count * head for head in sheet.head_m)),
+        stages=count,
+    )

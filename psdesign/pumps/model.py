@@ -11,10 +11,12 @@ from functools import cached_property
 import numpy as np
 
 from psdesign.jit import Floats
-from psdesign.pumps.curve import NO_NPSH_DATA, TABLE_COLUMN, PumpCurve, shaft_kw, water_kw
+from psdesign.pumps.curve import NO_NPSH_DATA, TABLE_COLUMN, PumpCurve, water_kw
 from psdesign.pumps.datasheet import Datasheet
+from psdesign.pumps.mounting import Mounting
 from psdesign.results.design import PumpInfo, PumpPoint, pump_title
 
+_BARE = Mounting()
 _EFFICIENCY_POINTS = 50  # EPANET joins them with straight lines
 
 
@@ -38,28 +40,40 @@ class PumpModel:
     impeller: str | None = None  # in the catalog's words
     impeller_mm: float | None = None
     is_trim: bool = False  # it lies between two impellers that the catalog lists
+    stages: int | None = None  # of a multistage pump
+    owned: int = 0  # how many of it the station has today; 0 for a catalog's pump
+    mounting: Mounting = _BARE
 
     @property
     def title(self) -> str:
         """What to order."""
-        return pump_title(self.name, self.speed_rpm, self.impeller)
+        return pump_title(self.name, self.speed_rpm, self.impeller, self.stages, self.owned)
 
     @property
     def casing(self) -> tuple[str, float | None]:
-        """What its other impellers have in common with it."""
-        return self.name, self.speed_rpm
+        """What its other impellers, and counts of stages, have in common with it."""
+        return self.title if self.owned else self.name, self.speed_rpm
+
+    @cached_property
+    def row(self) -> Floats:
+        """Its row of a table of curves, with the loss in its pipework taken off the head."""
+        npsh = (0.0, 0.0, 0.0) if self.datasheet and self.has_npsh else self.npsh or NO_NPSH_DATA
+        low, high = self.allowed_range((0.0, math.inf))
+        loss, part_load = self.mounting.head_loss_m(1.0), self.mounting.part_load_table()
+        table = self.datasheet.table.copy() if self.datasheet else np.empty((4, 0))
+        table[1] -= loss * table[0] ** 2
+        fields = (
+            self.shutoff_head_m - loss * (low * self.bep_flow_lps) ** 2, self.bep_flow_lps, low,
+            high, self.bep_efficiency, self.a + loss, self.e, self.f, *npsh, loss,
+            self.mounting.motor_kw if len(part_load) else 0.0, table.shape[1],
+        )  # fmt: skip
+        return np.concatenate([fields, table.ravel(), part_load])
 
     @property
     def curve(self) -> PumpCurve:
         """The form that compiled code takes."""
-        npsh = (0.0, 0.0, 0.0) if self.datasheet and self.has_npsh else self.npsh or NO_NPSH_DATA
-        low, high = self.allowed_range((0.0, math.inf))
-        table = self.datasheet.table if self.datasheet else None
-        points, address = (0, 0) if table is None else (table.shape[1], table.ctypes.data)
-        return PumpCurve(
-            self.shutoff_head_m, self.bep_flow_lps, low, high, self.bep_efficiency, self.a, self.e,
-            self.f, *npsh, points, address,
-        )  # fmt: skip
+        *fields, points = self.row[:TABLE_COLUMN].tolist()
+        return PumpCurve._make([*fields, int(points), self.row[TABLE_COLUMN - 1 :].ctypes.data + 8])
 
     @cached_property
     def shutoff_head_m(self) -> float:
@@ -110,12 +124,16 @@ class PumpModel:
             low, high = max(low, first), min(high, last)
         return low, high
 
+    def top_flow_lps(self, flow_range: Sequence[float]) -> float:
+        """The greatest flow at which it may run."""
+        return min(self.allowed_range(flow_range)[1] * self.bep_flow_lps, self.max_flow_lps)
+
     def _tabled(self, row: int, flow_lps: Floats) -> Floats:
         assert self.datasheet
         return np.asarray(np.interp(flow_lps, self.datasheet.table[0], self.datasheet.table[row]))
 
     def head_m(self, flow_lps: Floats) -> Floats:
-        """At full speed."""
+        """At full speed, and at the pump's own flanges."""
         return self._tabled(1, flow_lps) if self.datasheet else self.h0 - self.a * flow_lps**2
 
     def efficiency(self, flow_lps: Floats) -> Floats:
@@ -125,12 +143,13 @@ class PumpModel:
         )
 
     def flow_at_head(self, head_m: Floats, speed: float = 1.0) -> Floats:
-        """One pump's flow against each head; 0 above the shut-off head."""
+        """One pump's flow against each head beyond its pipework; 0 above the shut-off head."""
+        loss = self.mounting.head_loss_m(1.0)
         if not self.datasheet:
-            return np.sqrt((speed * speed * self.h0 - head_m).clip(0) / self.a)
+            return np.sqrt((speed * speed * self.h0 - head_m).clip(0) / (self.a + loss))
         flows, heads = self.datasheet.table[:2, ::-1]
-        flow_lps = speed * np.interp(head_m, speed * speed * heads, flows)
-        return np.where(head_m > speed * speed * self.shutoff_head_m, 0.0, flow_lps)
+        flow_lps = speed * np.interp(head_m, speed * speed * (heads - loss * flows**2), flows)
+        return np.where(head_m > speed * speed * self.row[0], 0.0, flow_lps)
 
     def npsh_required_m(self, flow_lps: Floats) -> Floats:
         """At full speed; NaN where the catalog gives none."""
@@ -152,8 +171,8 @@ class PumpModel:
             return water_kw(float(power.max()), 1.0, specific_gravity)
         if (square := (self.e / self.f) ** 2 - self.h0 / self.a) > 0:
             flows.append(min(max(self.e / self.f - math.sqrt(square), flows[0]), high))
-        powers = (shaft_kw(self.curve, flow, 1.0, specific_gravity) for flow in flows)
-        return max(power for power in powers if math.isfinite(power))
+        power_by_flow = ((self.h0 - self.a * q * q) / (self.e - self.f * q) for q in flows)
+        return water_kw(max(power_by_flow), 1.0, specific_gravity)
 
     def epanet_head_points(self) -> list[tuple[float, float]]:
         """Flows and heads from which EPANET rebuilds this very curve.
@@ -173,7 +192,7 @@ class PumpModel:
         flows = np.linspace(0, 2 * self.bep_flow_lps, _EFFICIENCY_POINTS + 1).tolist()
         return [(q, round(abs(100 * q * (self.e - self.f * q)), 6)) for q in flows]
 
-    def to_record(self, max_shaft_kw: float, motor_kw: float) -> PumpInfo:
+    def to_record(self, max_shaft_kw: float) -> PumpInfo:
         """The model as a result stores it."""
         columns = astuple(self.datasheet) if self.datasheet else ()
         return PumpInfo(
@@ -186,7 +205,10 @@ class PumpModel:
             best_head_m=self.bep_head_m,
             best_efficiency=self.bep_efficiency,
             greatest_shaft_kw=max_shaft_kw,
-            motor_kw=motor_kw,
+            motor_kw=self.mounting.motor_kw,
+            has_npsh=self.has_npsh,
+            branch_dn=self.mounting.branch_mm,
+            loss_coefficient=self.mounting.loss_coefficient,
             points=[
                 PumpPoint(flow_lps=flow, head_m=head, efficiency=efficiency, npsh_m=npsh)
                 for flow, head, efficiency, npsh in zip(*columns, strict=True)
@@ -199,17 +221,22 @@ class PumpModel:
         """The curves of a stored result's pump, to draw them."""
         rows = [(p.flow_lps, p.head_m, p.efficiency, p.npsh_m) for p in record.points]
         sheet = Datasheet.of(*np.array(rows, float).T) if rows else None
-        return cls("", record.h0, record.a, record.e, record.f, record.price, datasheet=sheet)
+        mounting = Mounting(
+            record.motor_kw,
+            branch_mm=record.branch_dn or 0,
+            loss_coefficient=record.loss_coefficient,
+        )
+        terms = record.h0, record.a, record.e, record.f
+        return cls("", *terms, record.price, datasheet=sheet, mounting=mounting)
 
 
 def curve_table(models: Sequence[PumpModel | None]) -> Floats:
     """A row for each model, for `curve_at`. None gives a row that asks for no suction head."""
-    tables = [m.datasheet.table.ravel() if m and m.datasheet else np.empty(0) for m in models]
-    rows = np.zeros((len(models), TABLE_COLUMN + max(map(len, tables), default=0)))
+    rows = np.zeros((len(models), max([TABLE_COLUMN, *(len(m.row) for m in models if m)])))
     rows[:, PumpCurve._fields.index("npsh0")] = NO_NPSH_DATA[0]
-    for row, model, table in zip(rows, models, tables, strict=True):
+    for row, model in zip(rows, models, strict=True):
         if model:
-            row[: TABLE_COLUMN + len(table)] = np.append(model.curve[:TABLE_COLUMN], table)
+            row[: len(model.row)] = model.row
     return rows
 
 

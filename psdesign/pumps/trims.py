@@ -19,10 +19,10 @@ def trims(listed: Sequence[PumpModel]) -> tuple[list[PumpModel], int | None]:
 
     A trim costs what the larger of its two listed impellers does.
     """
-    casings: dict[tuple[str, float | None], list[tuple[float, PumpModel]]] = {}
+    casings: dict[object, list[tuple[float, PumpModel]]] = {}
     for model in listed:
         if model.datasheet and model.impeller_mm:
-            casings.setdefault(model.casing, []).append((model.impeller_mm, model))
+            casings.setdefault((model.casing, model.stages), []).append((model.impeller_mm, model))
     pairs = [
         pair
         for sizes in casings.values()
@@ -48,6 +48,7 @@ def trims(listed: Sequence[PumpModel]) -> tuple[list[PumpModel], int | None]:
                             impeller=f"{mm} mm",
                             impeller_mm=mm,
                             is_trim=True,
+                            stages=larger.stages,
                         )
                     )
     return models, step if models else None

@@ -94,7 +94,7 @@ def _recommendation_section(result: DesignResult, scale: Scale) -> Section:
             [
                 station.id,
                 pumps,
-                Number(station.standby),
+                Number(sum(group.standby for group in station.groups)),
                 *duty,
                 Number(station.capex),
                 Number(station.annual_energy_cost),

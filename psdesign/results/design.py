@@ -18,6 +18,7 @@ class Proof(Record):
     grid_cost: float
     lower_bound: float
     interpolation_error_m: float | None = None  # None where every split was solved
+    max_models: int = 1  # in a station, among the designs that it covers
 
 
 class PeriodInfo(Record):
@@ -27,6 +28,26 @@ class PeriodInfo(Record):
     duration_s: int
     hours_per_year: float
     demand_lps: float
+
+
+class GroupPeriod(Record):
+    """How one group's pumps run in a period."""
+
+    fixed_running: int
+    variable_running: int
+    speed: float | None
+    fixed_flow_lps: float  # for each pump
+    variable_flow_lps: float
+    npsh_margin_m: float | None
+
+    @property
+    def loads(self) -> list[tuple[int, float, float]]:
+        """For each kind of pump that runs: how many do, the flow of each, and its speed."""
+        kinds = [
+            (self.fixed_running, self.fixed_flow_lps, 1.0),
+            (self.variable_running, self.variable_flow_lps, self.speed or 1.0),
+        ]
+        return [kind for kind in kinds if kind[0]]
 
 
 class StationPeriod(Record):
@@ -39,21 +60,45 @@ class StationPeriod(Record):
     electric_kw: float
     price: float  # of a kWh
     discharge_head_m: float  # the setpoint
-    pump_head_m: float  # the valve throttles what is above the lift
-    fixed_running: int
+    pump_head_m: (
+        float  # the station's loss comes off it, and a valve throttles the rest to the lift
+    )
+    fixed_running: int  # this and the next four are of the first group
     variable_running: int
     speed: float | None
     fixed_flow_lps: float  # for each pump
     variable_flow_lps: float
     efficiency: float | None
-    npsh_margin_m: float | None
+    npsh_margin_m: float | None  # the least of any group
     critical_junction: str | None
+    station_loss_m: float = 0.0  # in its own pipework; a mean by flow where the pumps differ
+    groups: list[GroupPeriod] = []
+
+    @classmethod
+    def of(cls, groups: list[GroupPeriod], **fields: Any) -> "StationPeriod":
+        """With the fields that follow from `groups`, which is empty at a site that is not built."""
+        first: dict[str, Any] = dict.fromkeys(GroupPeriod.model_fields, 0) | {"speed": None}
+        margins = [group.npsh_margin_m for group in groups if group.npsh_margin_m is not None]
+        first |= (dict(groups[0]) if groups else {}) | {"npsh_margin_m": min(margins, default=None)}
+        return cls.model_validate(fields | first | {"groups": groups})
+
+    @model_validator(mode="before")
+    @classmethod
+    def _complete_groups(cls, fields: Any) -> Any:
+        """An earlier release's result has one group, and does not list it."""
+        if not isinstance(fields, dict) or "groups" in fields:
+            return fields
+        return fields | {"groups": [{name: fields.get(name) for name in GroupPeriod.model_fields}]}
+
+    @property
+    def running(self) -> int:
+        """The pumps that run, of all groups."""
+        return sum(group.fixed_running + group.variable_running for group in self.groups)
 
     @property
     def running_flow_lps(self) -> float:
         """The flow while the pumps run, which is over the mean where they rest for a part."""
-        pumped = self.fixed_running * self.fixed_flow_lps
-        return pumped + self.variable_running * self.variable_flow_lps or self.flow_lps
+        return sum(n * flow for group in self.groups for n, flow, _ in group.loads) or self.flow_lps
 
 
 class PumpPoint(Record):
@@ -80,6 +125,9 @@ class PumpInfo(Record):
     motor_kw: float
     points: list[PumpPoint] = []
     is_trim: bool = False  # its points lie between those of two listed impellers
+    has_npsh: bool | None = None  # None in the results of earlier releases
+    branch_dn: int | None = None
+    loss_coefficient: float = 0.0  # the station's head loss, in velocity heads of the branch
 
 
 class BillItem(Record):
@@ -89,16 +137,25 @@ class BillItem(Record):
     unit: str
     unit_price: float
     cost: float
+    group: int | None = None  # its place in the station's `groups`; None for what they share
 
 
-def pump_title(model: str, speed_rpm: float | None, impeller: str | None) -> str:
+def pump_title(
+    model: str, speed_rpm: float | None, impeller: str | None, stages: int | None = None,
+    kept: int = 0,
+) -> str:  # fmt: skip
     """A model with whatever tells its curve from the model's others.
 
-    >>> pump_title("6x4-8", 3560, "190 mm")
-    '6x4-8 (3560 rpm, 190 mm)'
+    >>> pump_title("6x4-8", 3560, "190 mm"), pump_title("V", None, None, 4)
+    ('6x4-8 (3560 rpm, 190 mm)', 'V (4 stages)')
     """
-    details = ", ".join(filter(None, [f"{speed_rpm:g} rpm" if speed_rpm else "", impeller]))
-    return f"{model} ({details})" if details else model
+    details = [
+        f"{speed_rpm:g} rpm" if speed_rpm else "",
+        impeller or "",
+        f"{stages} stage{'s' if stages > 1 else ''}" if stages else "",
+        "today's pump" if kept else "",
+    ]
+    return f"{model} ({', '.join(filter(None, details))})" if any(details) else model
 
 
 class Group(Record):
@@ -111,6 +168,20 @@ class Group(Record):
     fixed_speed: int
     variable_speed: int
     standby: int
+    pump_stages: int | None = None  # of a multistage pump
+    kept: int = 0  # how many of them are there today
+    pump: PumpInfo | None = None  # in the result's own stations, and not in their alternatives
+
+    @property
+    def title(self) -> str:
+        """The model, with its motor speed, impeller and stages where the catalog gives them."""
+        return pump_title(self.model, self.speed_rpm, self.impeller, self.pump_stages, self.kept)
+
+    @property
+    def pumps(self) -> str:
+        """Its duty pumps in words."""
+        counts = {"fixed": self.fixed_speed, "variable": self.variable_speed}
+        return " + ".join(f"{n} {kind}" for kind, n in counts.items() if n) + f" × {self.title}"
 
 
 class Choice(Record):
@@ -121,21 +192,47 @@ class Choice(Record):
     fixed_speed: int
     variable_speed: int
     standby: int
-    groups: list[Group] = []  # the fields above describe the first
+    groups: list[Group] = []  # the largest first, which the fields above describe
+
+    @classmethod
+    def of(cls, name: str, groups: list[Group]) -> "Choice":
+        if not groups:
+            return cls(id=name, model=None, fixed_speed=0, variable_speed=0, standby=0)
+        first = groups[0].model_dump(include={"model", "fixed_speed", "variable_speed", "standby"})
+        return cls(id=name, groups=groups, **first)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _complete_groups(cls, fields: Any) -> Any:
+        """An earlier release's result may lack the one group, or its pump."""
+        if not isinstance(fields, dict) or not fields.get("model"):
+            return fields
+        first, *others = fields.get("groups") or [{}]
+        if not isinstance(first, dict):
+            return fields
+        known = {name: fields.get(name) for name in ("model", "fixed_speed", "variable_speed")}
+        known |= {"standby": fields.get("standby"), "pump": fields.get("pump")}
+        first = dict.fromkeys(["impeller", "impeller_mm", "speed_rpm"]) | known | first
+        return fields | {"groups": [first, *others]}
 
     @property
     def title(self) -> str:
-        """The model, with its motor speed and impeller where the catalog gives them."""
-        titles = (pump_title(group.model, group.speed_rpm, group.impeller) for group in self.groups)
-        return next(titles, self.model or "")
+        """That of the first group."""
+        return self.groups[0].title if self.groups else ""
 
     @property
     def pumps(self) -> str:
         """The choice in words."""
-        if self.model is None:
-            return "not built"
-        counts = {"fixed": self.fixed_speed, "variable": self.variable_speed}
-        return " + ".join(f"{n} {kind}" for kind, n in counts.items() if n) + f" × {self.title}"
+        return ", and ".join(group.pumps for group in self.groups) or "not built"
+
+
+class Tolerance(Record):
+    """A station whose pumps only just pass an acceptance test to ISO 9906."""
+
+    grade: str
+    spare_head_m: float  # with the lowest curves, at the hardest duty; negative if they fall short
+    scenario: str  # of that duty
+    motor_load: float  # with the highest power, as a share of the rating, in the worst group
 
 
 class Station(Choice):
@@ -150,6 +247,8 @@ class Station(Choice):
     pump: PumpInfo | None
     bill: list[BillItem]
     periods: list[StationPeriod]
+    header_dn: int | None = None
+    tolerance: Tolerance | None = None
 
 
 class KeptPeriod(Record):
@@ -339,7 +438,11 @@ class DesignResult(Result):
         """A row for each station in each period."""
         return frame(
             [
-                {"station": station.id, **period.model_dump(), **operation.model_dump()}
+                {
+                    "station": station.id,
+                    **period.model_dump(),
+                    **operation.model_dump(exclude={"groups"}),
+                }
                 for station in self.stations
                 for period, operation in zip(self.periods, station.periods, strict=True)
             ]

@@ -142,8 +142,17 @@ class ScheduleModel:
         return self.prices()[(time_s + self.price_offset_s) // self.network.times.pattern_step_s]
 
     def loss_factors(self) -> Floats:
-        """Each pump's electric power over the power that EPANET reports."""
+        """Each pump's electric power over the power that EPANET reports, at its best load."""
         return np.array([(self.losses or {}).get(pump, 1.0) for pump in self.tariffs])
+
+    def electric_kw(self, power_kw: Floats) -> Floats:
+        """From shaft powers, [step, pump]. A new pump's losses may depend on its load."""
+        electric_kw = power_kw * self.loss_factors()
+        for column, pump in enumerate(self.pumps):
+            if pump.model and (mounting := pump.model.mounting).depends_on_load:
+                load = (power_kw[:, column] / mounting.motor_kw).clip(max=1)
+                electric_kw[:, column] /= mounting.part_load_factor(load, has_drive=pump.variable)
+        return electric_kw
 
     def outlet_nodes(self) -> list[int]:
         """For each pump, the node of the user's network that it feeds."""

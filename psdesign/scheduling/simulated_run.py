@@ -67,7 +67,7 @@ class SimulatedRun:
     @cached_property
     def electric_kw(self) -> Floats:
         """Power with the losses that EPANET leaves out, [step, pump]."""
-        return self.power_kw * self.model.loss_factors()
+        return self.model.electric_kw(self.power_kw)
 
     @cached_property
     def energy_costs(self) -> Floats:

@@ -141,8 +141,10 @@ def _simulation_inputs(model: ScheduleModel, project: Project) -> SimulationInpu
             network.elevation_m[node] + np.array([0, tank.lowest_m, tank.highest_m])
         ) / metres
         row[run_state.AREA] = max(tank.capacity_m3, 1e-3) / tank.range_m * metres * 1000 / lps
-    unit_sizes = [1, lps, lps, lps, lps, metres]
-    pump_limits = [(p.top_speed, *p.scaled_lps, *p.flow_lps, p.npsh_datum_m) for p in model.pumps]
+    unit_sizes = [1, lps, lps, lps, lps, metres, 1]
+    pump_limits = [
+        (p.top_speed, *p.scaled_lps, *p.flow_lps, p.npsh_datum_m, p.variable) for p in model.pumps
+    ]
     meters = [
         (m.min_lps / lps, m.max_lps / lps, m.price * 3.6 * lps, IDLE_LPS / lps)
         for m in model.meters

@@ -32,7 +32,7 @@ _OPEN, _CLOSED = -1e20, -2e20  # in a state, where a link has no setting
 _LEVEL_MARGIN, _HALVINGS = 1e-9, 26  # the halvings narrow the margin to the last bit of a head
 
 # The columns of `pump_limits`. The SCALED flows are at top speed, and scale with the speed.
-TOP_SPEED, MIN_SCALED, MAX_SCALED, MIN_FLOW, MAX_FLOW, NPSH_DATUM = range(6)
+TOP_SPEED, MIN_SCALED, MAX_SCALED, MIN_FLOW, MAX_FLOW, NPSH_DATUM, HAS_DRIVE = range(7)
 # The columns of `tank_heads`: the tank's bottom, its heads when empty and full, and its area; then
 # the band allowed early in the day, the band allowed later, and the min closing head.
 BOTTOM, LOWEST, HIGHEST, AREA, EARLY_LOW, EARLY_HIGH, LOW, HIGH, END = range(9)

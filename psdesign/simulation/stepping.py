@@ -20,12 +20,13 @@ from psdesign.engine.library import (
 )
 from psdesign.engine.project import MAX_EXTRA_STEPS
 from psdesign.jit import Floats, kernel
-from psdesign.pumps.curve import curve_at, npsh_required_m
+from psdesign.pumps.curve import curve_at, npsh_required_m, part_load_factor
 from psdesign.simulation.run_state import (
     AREA,
     COST,
     EARLY_LOW,
     END,
+    HAS_DRIVE,
     HIGHEST,
     HOPELESS,
     LOW,
@@ -104,15 +105,18 @@ def solve(
         if p < len(speeds) and speeds[p] == 0:
             continue
         power = link_value(project, inputs.pump[p], _ENERGY, value)
-        hourly_cost, total_kw = hourly_cost + power * inputs.price[price_step, p], total_kw + power
+        total_kw += power
         if p < len(speeds):
+            curve = curve_at(inputs.pump_curves, p)
+            power /= part_load_factor(curve, power, limits[p, HAS_DRIVE] > 0)
             speed, flow = speeds[p], link_value(project, inputs.pump[p], _FLOW, value)
             low = max(speed * limits[p, MIN_SCALED], limits[p, MIN_FLOW])
             high = min(speed * limits[p, MAX_SCALED], limits[p, MAX_FLOW])
             violation += min(max((low - flow) / abs(low), flow / high - 1, 0.0), 1.0)
-            required_m = npsh_required_m(curve_at(inputs.pump_curves, p), flow * inputs.lps, speed)
+            required_m = npsh_required_m(curve, flow * inputs.lps, speed)
             available_m = (heads[inputs.inlet[p] - 1] - limits[p, NPSH_DATUM]) * inputs.metres
             violation += min(max((required_m - available_m) / 10, 0.0), 1.0)
+        hourly_cost += power * inputs.price[price_step, p]
     limits = inputs.meter_limits
     for m in range(len(inputs.meter)):
         flow = link_value(project, inputs.meter[m], _FLOW, value)

@@ -10,8 +10,10 @@ from psdesign.network.model import Network
 from psdesign.network.scenarios import Scenario
 from psdesign.network.sites import Layout
 from psdesign.network.timeline import pattern_step_s
+from psdesign.station.bill import header_diameter
+from psdesign.station.installation import InstalledPump
 from psdesign.station.motor import npsh_datum_m
-from psdesign.station.options import NOT_BUILT, StationOptions
+from psdesign.station.options import StationOptions
 
 
 def design_intent(study: Study, network: Network, layout: Layout, scenario: Scenario) -> Intent:
@@ -43,15 +45,19 @@ def station_limits(
     *,
     meter: str,
     inlet: str,
-    pumps: Sequence[str],
+    pumps: Sequence[InstalledPump],
     out_of_service: bool,
 ) -> StationLimits:
     """A station's limits in the form that the audit checks.
 
-    `meter`, `inlet` and `pumps` are the station's IDs in the exported model.
+    `meter` and `inlet` are the station's IDs in the exported model.
     """
     study, name = options.study, options.stations[station]
-    keys, model = study.station(name), options.model[option]
+    keys, groups = study.station(name), options.groups(option)
+    area_m2 = math.pi / 4 * (header_diameter(groups, study) / 1000) ** 2
+    has_headers = (
+        any(not group.model.owned for group in groups) and study.keys.costs.pipework_factor
+    )
     max_lps = math.inf if keys.max_flow is None else keys.max_flow
     level_m, gravity = keys.pump_elevation, study.units.specific_gravity
     return StationLimits(
@@ -59,8 +65,10 @@ def station_limits(
         meter=meter,
         inlet=inlet,
         flow_lps=(keys.min_flow, 0.0 if out_of_service else max_lps),
-        pumps=pumps,
-        model=None if option == NOT_BUILT else options.catalog.models[model],
-        motor_kw=float(options.motor_kw[model]),
+        pumps=[pump.id for pump in pumps],
+        models=[pump.model for pump in pumps],
+        header_lps=1000 * area_m2 * study.keys.costs.pipework.max_velocity
+        if has_headers
+        else math.inf,
         npsh_datum_m=None if level_m is None else npsh_datum_m(level_m, gravity),
     )

@@ -4,8 +4,9 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from psdesign.inputs.study.keys import CostKeys, PipeworkKeys
-from psdesign.pumps.curve import shaft_kw
+from psdesign.inputs.study.keys import CostKeys
+from psdesign.inputs.study.reader import Study
+from psdesign.pumps.curve import water_kw
 from psdesign.pumps.model import PumpModel
 from psdesign.station.groups import PumpGroup
 
@@ -21,6 +22,7 @@ class Item(NamedTuple):
     unit: str  # "m", or "" for a count
     unit_price: float
     dn: int | None = None
+    group: int | None = None  # None for what the groups share
 
     @property
     def cost(self) -> float:
@@ -37,66 +39,71 @@ def nominal_diameter(flow_lps: float, max_velocity: float) -> int:
     return next((dn for dn in STANDARD_DN if dn >= bore_mm), 200 * math.ceil(bore_mm / 200))
 
 
-def header_diameter(groups: Sequence[PumpGroup], max_velocity: float) -> int:
-    """The DN of the headers, which carry every duty pump's BEP flow together."""
-    flow_lps = sum(group.duty * group.model.bep_flow_lps for group in groups)
-    return nominal_diameter(flow_lps, max_velocity)
+def header_diameter(groups: Sequence[PumpGroup], study: Study) -> int:
+    """The DN of the headers, which carry every duty pump's greatest allowed flow together."""
+    flow_range, velocity = study.keys.pumps.flow_range, study.keys.costs.pipework.max_velocity
+    return nominal_diameter(
+        sum(g.duty * g.model.top_flow_lps(flow_range) for g in groups), velocity
+    )
 
 
-def pipework(groups: Sequence[PumpGroup], rates: PipeworkKeys, factor: float) -> list[Item]:
-    """Two headers, each with an isolation valve and an elbow, a flowmeter, and a branch a pump."""
-    pumps = sum(group.installed for group in groups)
-    header = header_diameter(groups, rates.max_velocity)
-    header_m = (rates.header_length + rates.pump_spacing * pumps) * header / 1000
-    parts = [
-        ("Suction header", header_m, "m", rates.pipe, header),
-        ("Discharge header", header_m, "m", rates.pipe, header),
-        ("Header isolation valve", 2, "", rates.isolation_valve, header),
-        ("Header elbow", 2, "", rates.elbow, header),
-        ("Flowmeter", 1, "", rates.flowmeter, header),
-        ("Tee", 2 * pumps, "", rates.tee, header),
-    ]
-    for group in groups:
-        count, dn = group.installed, nominal_diameter(group.model.bep_flow_lps, rates.max_velocity)
-        parts += [
-            ("Branch pipe", count * rates.branch_length * dn / 1000, "m", rates.pipe, dn),
-            ("Branch isolation valve", 2 * count, "", rates.isolation_valve, dn),
-            ("Check valve", count, "", rates.check_valve, dn),
-        ]
+def _fitting(name: str, quantity: float, rate: str, dn: int, costs: CostKeys) -> Item:
+    """`rate` is its key under [costs.pipework]."""
+    price = sum(term * dn**power for power, term in enumerate(getattr(costs.pipework, rate)))
+    return Item(name, quantity, "m" if rate == "pipe" else "", costs.pipework_factor * price, dn)
+
+
+def pump_items(model: PumpModel, count: int, costs: CostKeys) -> list[Item]:
+    """So many new pumps, each with its branch."""
+    dn = model.mounting.branch_mm
     return [
-        Item(name, quantity, unit, factor * sum(c * dn**i for i, c in enumerate(price)), dn)
-        for name, quantity, unit, price, dn in parts
+        Item("Pump", count, "", model.price),
+        Item("Pump installation", count, "", costs.per_pump),
+        _fitting(
+            "Branch pipe", count * costs.pipework.branch_length * dn / 1000, "pipe", dn, costs
+        ),
+        _fitting("Branch isolation valve", 2 * count, "isolation_valve", dn, costs),
+        _fitting("Check valve", count, "check_valve", dn, costs),
     ]
 
 
-def drive_price(model: PumpModel, costs: CostKeys, specific_gravity: float) -> float:
+def drive_price(model: PumpModel, study: Study) -> float:
     """A fixed part, and a part for each kW of shaft power at the BEP flow."""
-    bep_kw = shaft_kw(model.curve, model.bep_flow_lps, 1.0, specific_gravity)
-    return costs.drive[0] + costs.drive[1] * bep_kw
+    fixed, per_kw = study.keys.costs.drive
+    bep_kw = water_kw(model.bep_flow_lps, model.bep_head_m, study.units.specific_gravity)
+    return fixed + per_kw * bep_kw / model.bep_efficiency
 
 
-def items_without_drives(groups: Sequence[PumpGroup], costs: CostKeys) -> list[Item]:
-    """The part of the bill that is the same however many of the pumps have drives."""
+def shared_items(study: Study, station: str, header_mm: int, pumps: int) -> list[Item]:
+    """The site, the building and the headers, for so many pumps in all."""
+    costs = study.keys.costs
+    header_m = (costs.pipework.header_length + costs.pipework.pump_spacing * pumps) * header_mm
     return [
-        *(Item("Pump", group.installed, "", group.model.price) for group in groups),
-        Item("Pump installation", sum(group.installed for group in groups), "", costs.per_pump),
         Item("Building", 1, "", costs.building),
         Item("Control", 1, "", costs.control),
-        *pipework(groups, costs.pipework, costs.pipework_factor),
+        _fitting("Suction header", header_m / 1000, "pipe", header_mm, costs),
+        _fitting("Discharge header", header_m / 1000, "pipe", header_mm, costs),
+        _fitting("Header isolation valve", 2, "isolation_valve", header_mm, costs),
+        _fitting("Header elbow", 2, "elbow", header_mm, costs),
+        _fitting("Flowmeter", 1, "flowmeter", header_mm, costs),
+        _fitting("Tee", 2 * pumps, "tee", header_mm, costs),
+        Item("Site", 1, "", study.station(station).site_cost),
     ]
 
 
-def bill_of_quantities(
-    groups: Sequence[PumpGroup], site_cost: float, costs: CostKeys, specific_gravity: float
-) -> list[Item]:
-    """A station's whole bill. Items that cost nothing are left out, but for pumps and pipework."""
-    if not groups:
-        return []
-    items = items_without_drives(groups, costs)
-    after_installation = len(groups) + 1
-    items[after_installation:after_installation] = [
-        Item("Variable-speed drive", g.drives, "", drive_price(g.model, costs, specific_gravity))
-        for g in groups
-    ]
-    items.append(Item("Site", 1, "", site_cost))
+def bill_of_quantities(groups: Sequence[PumpGroup], study: Study, station: str) -> list[Item]:
+    """A station's whole bill. Items that cost nothing are left out, but for pumps and pipework.
+
+    A station that has only today's pumps keeps its building and its headers too.
+    """
+    items = []
+    for number, group in enumerate(groups):
+        own = pump_items(group.model, group.bought, study.keys.costs)
+        own.insert(
+            2, Item("Variable-speed drive", group.drives, "", drive_price(group.model, study))
+        )
+        items += [item._replace(group=number) for item in own if item.quantity]
+    if not all(group.model.owned for group in groups):
+        pumps = sum(group.installed for group in groups)
+        items += shared_items(study, station, header_diameter(groups, study), pumps)
     return [item for item in items if item.cost or item.dn or item.name == "Pump"]

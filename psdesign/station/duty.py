@@ -1,4 +1,4 @@
-"""Meeting a duty: which of a station's pumps run, how fast, and for how much power."""
+"""Meeting a duty with one group: which of its pumps run, how fast, and for how much power."""
 
 import math
 from typing import NamedTuple
@@ -9,6 +9,7 @@ from psdesign.pumps.curve import (
     flow_at_head,
     head_m,
     npsh_required_m,
+    part_load_factor,
     shaft_kw,
     speed_for_duty,
 )
@@ -22,7 +23,7 @@ class OperatingLimits(NamedTuple):
     min_flow: float
     max_flow: float
     min_speed: float
-    motor_efficiency: float
+    motor_efficiency: float  # at its best load, as is the next
     drive_efficiency: float
     specific_gravity: float
 
@@ -45,7 +46,7 @@ class OperatingPoint(NamedTuple):
     fixed_flow_lps: float
     variable_flow_lps: float
     speed: float
-    head_m: float
+    head_m: float  # in the discharge header, after the loss in the pipework
 
 
 @kernel
@@ -58,6 +59,12 @@ def min_flow(curve: PumpCurve, limits: OperatingLimits) -> float:
 def max_flow(curve: PumpCurve, limits: OperatingLimits) -> float:
     """A pump's greatest allowed flow, as a multiple of its BEP flow."""
     return min(limits.max_flow, curve.max_flow)
+
+
+@kernel
+def capacity_lps(curve: PumpCurve, limits: OperatingLimits, lift_m: float) -> float:
+    """The most that one pump may give at a lift."""
+    return min(max_flow(curve, limits) * curve.bep_flow, flow_at_head(curve, lift_m))
 
 
 @kernel
@@ -112,8 +119,11 @@ def run_pumps(
         variable_kw = variable * _power_kw(curve, limits, variable_flow, speed, duty.npsh_m)
     if fixed > 0:
         fixed_kw = fixed * _power_kw(curve, limits, fixed_flow, 1.0, duty.npsh_m)
-    electric = (fixed_kw + variable_kw / limits.drive_efficiency) / limits.motor_efficiency
     shaft = fixed_kw + variable_kw
+    if curve.motor_kw:
+        fixed_kw /= part_load_factor(curve, fixed_kw / max(fixed, 1), False)
+        variable_kw /= part_load_factor(curve, variable_kw / max(variable, 1), True)
+    electric = (fixed_kw + variable_kw / limits.drive_efficiency) / limits.motor_efficiency
     return OperatingPoint(electric, shaft, fixed, variable, fixed_flow, variable_flow, speed, head)
 
 
@@ -122,7 +132,7 @@ def min_pumps(curve: PumpCurve, limits: OperatingLimits, duty: Duty) -> int:
     """No fewer pumps than this can carry the flow at the lift. Huge where none can."""
     if duty.lift_m >= curve.shutoff_head:
         return 1_000_000
-    max_pump_flow = min(max_flow(curve, limits) * curve.bep_flow, flow_at_head(curve, duty.lift_m))
+    max_pump_flow = capacity_lps(curve, limits, duty.lift_m)
     return max(1, math.ceil(min(duty.flow_lps / max_pump_flow / (1 + 1e-9), 1e6)))
 
 

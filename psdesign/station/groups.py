@@ -26,6 +26,11 @@ class PumpGroup(NamedTuple):
         return self.duty + self.standby
 
     @property
+    def bought(self) -> int:
+        """The pumps that are not there today."""
+        return max(self.installed - self.model.owned, 0)
+
+    @property
     def drives(self) -> int:
         """Variable-speed drives. The standby pumps have them if any duty pump has."""
         return self.variable + self.standby if self.variable else 0
@@ -50,4 +55,6 @@ class PumpGroup(NamedTuple):
             fixed_speed=self.fixed,
             variable_speed=self.variable,
             standby=self.standby,
+            pump_stages=self.model.stages,
+            kept=self.installed - self.bought,
         )

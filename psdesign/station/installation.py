@@ -1,7 +1,7 @@
 """Putting a station into a model's text: its header, outlet, bypass and pumps.
 
-inlet ──┬── pumps ───┬── header ── meter or throttle ── outlet
-        └── bypass ──┘
+inlet ──┬── pumps ── losses ──┬── header ── meter or throttle ── outlet
+        └────── bypass ───────┘
 """
 
 from collections.abc import Sequence
@@ -10,10 +10,11 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from psdesign.inputs.inp.text import InpText, Namer
-from psdesign.network.edits import Ports, add_one_way_tie, add_tie, floor_level_m
+from psdesign.network.edits import TIE_DIAMETER_MM, Ports, add_one_way_tie, add_tie, floor_level_m
 from psdesign.network.model import Network
 from psdesign.network.sites import Site
 from psdesign.pumps.model import PumpModel
+from psdesign.pumps.mounting import Mounting
 from psdesign.station.groups import PumpGroup, Role
 
 Bypass = Literal["switched", "check valve", "closed"]
@@ -46,15 +47,21 @@ def add_pipework(
     *,
     bypass: Bypass | None,
     throttle_mm: float | None = None,
+    head_margin_m: float = 0.0,
 ) -> Pipework:
     """Add all of a station but its pumps, at a site that `clear_sites` has emptied.
 
-    With `throttle_mm`, the flow leaves through a throttle valve of that diameter.
+    With `throttle_mm`, the flow leaves through a throttle valve of that diameter. With
+    `head_margin_m`, it leaves through a valve that loses so much at any flow.
     """
     units, header = network.units, namer(site.id, "_header")
     floor = floor_level_m(network, site) / units.size("length")
     text.add("JUNCTIONS", header, floor, 0, comment=f"station {site.id}, after the pumps")
-    if throttle_mm is None:
+    if head_margin_m:
+        meter, loss = namer(site.id, "_margin"), head_margin_m / units.size("pressure")
+        diameter = TIE_DIAMETER_MM / units.diameter_mm
+        text.add("VALVES", meter, header, ports.outlet, diameter, "PBV", loss, 0, comment="margin")
+    elif throttle_mm is None:
         add_tie(text, units, meter := namer(site.id, "_meter"), header, ports.outlet, "flowmeter")
     else:
         meter, diameter = namer(site.id, "_throttle"), throttle_mm / units.diameter_mm
@@ -96,7 +103,7 @@ def add_pumps(
                 "PUMPS",
                 name,
                 ports.inlet,
-                ports.outlet,
+                _add_branch(text, namer, network, name, model.mounting, ports.outlet),
                 "HEAD",
                 heads,
                 comment=f"{model.title}, {role}",
@@ -105,6 +112,21 @@ def add_pumps(
             text.add("ENERGY", "Pump", name, "Efficiency", efficiencies)
             pumps.append(InstalledPump(name, model, role))
     return pumps
+
+
+def _add_branch(
+    text: InpText, namer: Namer, network: Network, pump: str, mounting: Mounting, header: str
+) -> str:
+    """Add the fitting that stands for a pump's losses, if it has any. Returns the pump's outlet."""
+    if not mounting.loss_coefficient:
+        return header
+    outlet, diameter = namer(pump, "_out"), mounting.branch_mm / network.units.diameter_mm
+    for section, columns in (("JUNCTIONS", slice(1, 2)), ("COORDINATES", slice(1, 3))):
+        if row := text.last_row(section, header):
+            text.add(section, outlet, *row.tokens[columns])
+    link = namer(pump, "_loss"), outlet, header, diameter, "TCV", mounting.loss_coefficient, 0
+    text.add("VALVES", *link, comment="the station's pipework and valves")
+    return outlet
 
 
 def _place_nodes(text: InpText, network: Network, site: Site, nodes: list[str]) -> None:

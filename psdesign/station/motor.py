@@ -1,10 +1,13 @@
-"""Motor sizes, and the suction head that a pump has."""
+"""A pump's motor and branch, and the suction head that it has."""
 
 import math
+from dataclasses import replace
 
 from psdesign.inputs.study.keys import PumpsKeys
 from psdesign.inputs.study.reader import Study
 from psdesign.pumps.model import PumpModel
+from psdesign.pumps.mounting import Mounting
+from psdesign.station.bill import nominal_diameter
 from psdesign.units import HORSEPOWER_KW
 
 _IEC_KW = (
@@ -27,6 +30,23 @@ def motor_kw(model: PumpModel, pumps: PumpsKeys, specific_gravity: float) -> flo
     needed = model.max_shaft_kw(pumps.flow_range, specific_gravity) * (1 + pumps.motor_margin)
     standard = (size for size in _SIZES_KW[pumps.motor_sizes] if size >= needed)
     return float(next(standard, 100 * math.ceil(needed / 100)))
+
+
+def mounted(model: PumpModel, study: Study) -> PumpModel:
+    """The model with its motor, and a branch that is sized for its greatest allowed flow.
+
+    Today's pumps get no loss of ours, since their pipework is in the user's model or its curves.
+    """
+    pumps, costs = study.keys.pumps, study.keys.costs
+    has_losses = costs.pipework_factor > 0 and not model.owned
+    mounting = Mounting(
+        motor_kw(model, pumps, study.units.specific_gravity),
+        pumps.motor_efficiency,
+        pumps.drive_efficiency,
+        nominal_diameter(model.top_flow_lps(pumps.flow_range), costs.pipework.max_velocity),
+        costs.pipework.loss_coefficient if has_losses else 0.0,
+    )
+    return replace(model, mounting=mounting)
 
 
 def npsh_datum_m(pump_elevation_m: float, specific_gravity: float) -> float:

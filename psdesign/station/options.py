@@ -1,7 +1,7 @@
 """Every way to equip a station, with what it costs to build and to own."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,41 +14,107 @@ from psdesign.jit import Flags, Floats, Ints
 from psdesign.pumps.curve import PumpCurve
 from psdesign.pumps.model import PumpModel, curve_table
 from psdesign.results.design import Choice
-from psdesign.station.bill import Item, bill_of_quantities, drive_price, items_without_drives
-from psdesign.station.duty import Duty, OperatingLimits, OperatingPoint, meet_duty
+from psdesign.station.bill import Item, bill_of_quantities
+from psdesign.station.capital import CapitalCosts
+from psdesign.station.duty import Duty, OperatingLimits
 from psdesign.station.economics import annuity_factor
 from psdesign.station.groups import PumpGroup
-from psdesign.station.motor import motor_kw
+from psdesign.station.motor import mounted
+from psdesign.station.running import (
+    FIXED,
+    MAX_GROUPS,
+    MODEL,
+    STANDBY,
+    VARIABLE,
+    Pumps,
+    StationRun,
+    pumps_at,
+    run_station,
+)
 
 NOT_BUILT = 0
 
 Design = tuple[int, ...]
 """An option for each station."""
 
+Mix = tuple[tuple[int, int, int], ...]
+"""A station's groups: each one's model, and its fixed-speed and variable-speed duty pumps."""
+
 
 @dataclass(frozen=True)
 class StationOptions:
     """The options for every station, as arrays.
 
-    Option 0 is the site left unbuilt. The others are each model with each count of pumps.
+    Option 0 is the site left unbuilt. Then come the *plain* options, which are each model with each
+    count of pumps. Any that `extended` adds follow, so an option never changes its number.
     """
 
     study: Study
-    catalog: Catalog
+    catalog: Catalog  # its models are mounted, and today's pumps follow them if they are on offer
     stations: tuple[str, ...]
     curves: Floats  # a row for each model
-    motor_kw: Floats  # for each model
-    model: Ints  # each option's model
-    fixed: Ints  # each option's fixed-speed duty pumps
-    variable: Ints  # each option's variable-speed duty pumps
-    index: Ints  # the option for [model, fixed, variable]
-    capex: Floats  # for each station and option
-    allowed: Flags  # for each station and option
+    members: Ints  # [option, stage, group, 4]: see station/running.py
+    index: Ints  # the plain option for [model, fixed, variable]
+    offered: Flags  # for each station and model
+    capital: CapitalCosts
+
+    @cached_property
+    def model(self) -> Ints:
+        """The model of each option's first group, which is its largest."""
+        return self.members[:, -1, 0, MODEL].copy()
+
+    @cached_property
+    def fixed(self) -> Ints:
+        """Each option's fixed-speed duty pumps, of all groups."""
+        return np.asarray(self.members[:, -1, :, FIXED].sum(axis=1))
+
+    @cached_property
+    def variable(self) -> Ints:
+        """Each option's variable-speed duty pumps, of all groups."""
+        return np.asarray(self.members[:, -1, :, VARIABLE].sum(axis=1))
+
+    @cached_property
+    def is_plain(self) -> Flags:
+        return np.arange(len(self.members)) <= self.index.max()
+
+    @cached_property
+    def _spent(self) -> Floats:
+        """The capital spent by each stage, [station, option, stage]."""
+        return np.array([self.capital.capex(self.members, name) for name in self.stations])
+
+    @property
+    def capex(self) -> Floats:
+        """For each station and option."""
+        return self._spent[..., -1]
+
+    @cached_property
+    def allowed(self) -> Flags:
+        """For each station and option."""
+        allowed = np.array([self.allows(s, self.members) for s in range(len(self.stations))])
+        allowed[:, NOT_BUILT] = [not self.study.station(n).must_build for n in self.stations]
+        return allowed
+
+    def allows(self, station: int, members: Ints) -> Flags:
+        """Whether a station may have these groups, and has as many of today's pumps as they run."""
+        model, duty = members[:, -1, :, MODEL], members[:, -1, :, FIXED:STANDBY].sum(axis=-1)
+        usable = self.offered[station, model] & (duty <= self._max_duty[model])
+        return np.asarray((usable | (model < 0)).all(axis=1))
+
+    @cached_property
+    def _max_duty(self) -> Ints:
+        return np.array([m.owned or self.study.keys.pumps.max_duty for m in self.catalog.models])
 
     @cached_property
     def shutoff_head_m(self) -> Floats:
         """Each model's shutoff head."""
         return np.array([model.shutoff_head_m for model in self.catalog.models])
+
+    @property
+    def top_head_m(self) -> Floats:
+        """Each option's highest shutoff head."""
+        return np.asarray(
+            np.append(self.shutoff_head_m, 0)[self.members[:, -1, :, MODEL]].max(axis=1)
+        )
 
     @cached_property
     def bep_flow_lps(self) -> Floats:
@@ -62,71 +128,108 @@ class StationOptions:
 
     @cached_property
     def _casings(self) -> list[int]:
-        """For each model, the first that differs from it only in its impeller."""
+        """For each model, the first that differs from it only in its impeller or its stages."""
         first: dict[object, int] = {}
         return [first.setdefault(model.casing, m) for m, model in enumerate(self.catalog.models)]
 
-    @property
-    def installed_kw(self) -> Floats:
-        """Each option's total motor rating, standby included."""
-        duty = self.fixed + self.variable
-        return np.where(
-            duty > 0, (duty + self.study.keys.pumps.standby) * self.motor_kw[self.model], 0
-        )
-
     def yearly_cost(self, economics: EconomicsKeys) -> Floats:
         """What each station's options cost a year before any water is pumped."""
+        return self._yearly(self._spent, self.members, economics)
+
+    def capital_cost(self, design: Design) -> float:
+        """What a design costs a year before any water is pumped, on the study's own terms."""
+        return float(self.yearly[range(len(design)), design].sum())
+
+    @cached_property
+    def yearly(self) -> Floats:
+        """`yearly_cost`, on the study's own terms."""
+        return self.yearly_cost(self.study.keys.economics)
+
+    def yearly_cost_of(self, station: int, members: Ints, economics: EconomicsKeys) -> Floats:
+        """`yearly_cost`, for groups that need not be among the options."""
+        return self._yearly(self.capital.capex(members, self.stations[station]), members, economics)
+
+    def _yearly(self, spent: Floats, members: Ints, economics: EconomicsKeys) -> Floats:
         share = annuity_factor(economics.interest_rate, economics.lifetime_years)
-        charge = economics.capacity_charge * self.installed_kw
-        return (share + economics.maintenance) * self.capex + charge
+        charge = economics.capacity_charge * self.capital.installed_kw(members)
+        return np.asarray(((share + economics.maintenance) * spent + charge)[..., -1])
+
+    def members_of(self, mixes: Ints) -> Ints:
+        """The members of mixes given as [mix, group, 3]: the largest group first, with standby."""
+        size = np.where(mixes[..., MODEL] < 0, -1.0, self.bep_flow_lps[mixes[..., MODEL]])
+        order = np.lexsort((mixes[..., MODEL], -size), axis=1)
+        members = np.zeros((len(mixes), 1, MAX_GROUPS, 4), np.int64)
+        members[..., MODEL] = -1
+        groups = members[:, 0, : mixes.shape[1]]
+        groups[..., :STANDBY] = np.take_along_axis(mixes, order[..., None], axis=1)
+        pumps = self.study.keys.pumps
+        has_standby = (np.arange(mixes.shape[1]) == 0) | (pumps.standby_for == "each")
+        groups[..., STANDBY] = pumps.standby * has_standby * (groups[..., MODEL] >= 0)
+        return members
+
+    def mix_of(self, option: int) -> Mix:
+        rows = self.members[option, -1].tolist()
+        return tuple((m, f, v) for m, f, v, _ in rows if m >= 0 and option != NOT_BUILT)
+
+    def extended(self, members: Iterable[Ints]) -> tuple["StationOptions", list[int]]:
+        """These options with more, each [stage, group, 4]; and the number that each one has."""
+        first = int(self.is_plain.sum())
+        known = {row.tobytes(): option for option, row in enumerate(self.members[first:], first)}
+        added: list[Ints] = []
+        numbers = []
+        for row in members:
+            if row[-1, 1, MODEL] < 0 and (row == row[-1]).all():
+                numbers.append(int(self.index[tuple(row[-1, 0, :STANDBY])]))
+                continue
+            if row.tobytes() not in known:
+                known[row.tobytes()] = len(self.members) + len(added)
+                added.append(row)
+            numbers.append(known[row.tobytes()])
+        more = replace(self, members=np.concatenate([self.members, added])) if added else self
+        return more, numbers
 
     def curve(self, option: int) -> PumpCurve:
+        """Of its first group."""
         return self.catalog.models[self.model[option]].curve
 
-    def groups(self, option: int) -> list[PumpGroup]:
-        """The pumps of a station that takes this option; none where it is not built."""
-        if option == NOT_BUILT:
-            return []
-        counts = int(self.fixed[option]), int(self.variable[option]), self.study.keys.pumps.standby
-        return [PumpGroup(self.catalog.models[self.model[option]], *counts)]
+    def pumps(self, option: int, stage: int = 0) -> Pumps:
+        """An option's duty pumps, for compiled code."""
+        return pumps_at(self.curves, self.members, option, stage)
 
-    def pump_model(self, option: int) -> PumpModel | None:
-        """The model of an option's first group."""
-        return next((group.model for group in self.groups(option)), None)
+    def groups(self, option: int, stage: int = -1) -> list[PumpGroup]:
+        """The pumps of a station that takes this option; none where it is not built."""
+        rows = [] if option == NOT_BUILT else self.members[option, stage].tolist()
+        return [PumpGroup(self.catalog.models[m], *counts) for m, *counts in rows if m >= 0]
 
     def choices(self, design: Sequence[int]) -> list[Choice]:
-        """Each station's model and pump counts, as the result records them."""
+        """Each station's models and pump counts, as the result records them."""
         return [
-            Choice(
-                id=name,
-                model=groups[0].model.name if groups else None,
-                fixed_speed=sum(group.fixed for group in groups),
-                variable_speed=sum(group.variable for group in groups),
-                standby=sum(group.standby for group in groups),
-                groups=[group.to_record() for group in groups],
-            )
-            for name, groups in zip(self.stations, map(self.groups, design), strict=True)
+            Choice.of(name, [group.to_record() for group in self.groups(option)])
+            for name, option in zip(self.stations, design, strict=True)
         ]
 
     def flows_at_heads(self, head_m: Floats) -> Floats:
         """One pump's flow at full speed, for each model (rows) and head (columns)."""
         return np.array([model.flow_at_head(head_m) for model in self.catalog.models])
 
-    def meet(self, option: int, limits: OperatingLimits, duty: Duty) -> OperatingPoint:
-        """How an option's pumps best meet a duty."""
-        return meet_duty(
-            self.curve(option), limits, self.fixed[option], self.variable[option], duty
-        )
+    def summed(self, by_model: Floats, options: Ints) -> Floats:
+        """For each of these options, the sum over its duty pumps of a value or a row of values."""
+        last = self.members[options, -1]
+        duty = last[..., FIXED] + last[..., VARIABLE]
+        return np.asarray(np.einsum("og,og...->o...", duty, by_model[last[..., MODEL]]))
 
-    def models_of(self, design: Sequence[int]) -> tuple[int, ...]:
-        """What makes designs distinct: each site's model, whatever its impeller, or -1."""
-        return tuple(self._casings[self.model[option]] if option else -1 for option in design)
+    def meet(self, option: int, limits: OperatingLimits, duty: Duty, stage: int = 0) -> StationRun:
+        """How an option's pumps best meet a duty."""
+        run = run_station(self.pumps(option, stage), limits, duty)
+        return run._replace(groups=[]) if option == NOT_BUILT else run
+
+    def models_of(self, design: Sequence[int]) -> tuple[tuple[int, ...], ...]:
+        """What makes designs distinct: each site's models, whatever their impellers."""
+        return tuple(tuple(self._casings[m] for m, _, _ in self.mix_of(o)) for o in design)
 
     def bill(self, station: int, option: int) -> list[Item]:
         """The bill of quantities of one station that takes this option."""
-        site_cost = self.study.station(self.stations[station]).site_cost
-        costs, gravity = self.study.keys.costs, self.study.units.specific_gravity
-        return bill_of_quantities(self.groups(option), site_cost, costs, gravity)
+        return bill_of_quantities(self.groups(option), self.study, self.stations[station])
 
 
 def operating_limits(study: Study, *, everyday: bool) -> OperatingLimits:
@@ -138,50 +241,52 @@ def operating_limits(study: Study, *, everyday: bool) -> OperatingLimits:
     low, high = pumps.flow_range
     if everyday and pumps.require_preferred:
         low, high = max(low, pumps.preferred_range[0]), min(high, pumps.preferred_range[1])
-    efficiencies = pumps.motor_efficiency, pumps.drive_efficiency
+    efficiencies = pumps.motor_efficiency.best, pumps.drive_efficiency.best
     return OperatingLimits(low, high, pumps.min_speed, *efficiencies, study.units.specific_gravity)
 
 
-def station_options(study: Study, catalog: Catalog, stations: list[str]) -> StationOptions:
-    """Every option for these stations, with its capital cost and whether it is allowed."""
-    pumps, costs, gravity = study.keys.pumps, study.keys.costs, study.units.specific_gravity
-    models, max_duty = catalog.models, pumps.max_duty
-    counts = [(duty - n, n) for duty in range(1, max_duty + 1) for n in range(duty + 1)]
-    rows = [(0, 0, 0)] + [(model, *count) for model in range(len(models)) for count in counts]
-    model, fixed, variable = np.array(rows, np.int64).T.copy()
-    index = np.zeros((len(models), max_duty + 1, max_duty + 1), np.int64)
-    index[model, fixed, variable] = np.arange(len(rows))
+def pump_counts(max_duty: int) -> list[tuple[int, int]]:
+    """Each count of fixed-speed and variable-speed pumps, the fewest pumps first.
 
-    capex = np.zeros(len(rows))
-    for m, pump in enumerate(models):
-        each_drive = drive_price(pump, costs, gravity)
-        for duty in range(1, max_duty + 1):
-            items = items_without_drives([PumpGroup(pump, duty, 0, pumps.standby)], costs)
-            without_drives = sum(item.cost for item in items)
-            for n in range(duty + 1):
-                drives = PumpGroup(pump, duty - n, n, pumps.standby).drives
-                capex[index[m, duty - n, n]] = without_drives + drives * each_drive
-    built = np.arange(len(rows)) != NOT_BUILT
-    site_costs = np.array([study.station(name).site_cost for name in stations])
-    allowed = np.array([_allowed_models(study, catalog, name)[model] for name in stations])
-    allowed[:, NOT_BUILT] = [not study.station(name).must_build for name in stations]
+    >>> pump_counts(2)
+    [(1, 0), (0, 1), (2, 0), (1, 1), (0, 2)]
+    """
+    return [(duty - n, n) for duty in range(1, max_duty + 1) for n in range(duty + 1)]
+
+
+def station_options(
+    study: Study, catalog: Catalog, stations: list[str], existing: Sequence[list[PumpModel]] = ()
+) -> StationOptions:
+    """Every plain option for these stations. `existing` has each one's own pumps, if on offer."""
+    pumps, own = study.keys.pumps, [model for models in existing for model in models]
+    models = tuple(mounted(model, study) for model in (*catalog.models, *own))
+    counts = np.array(pump_counts(pumps.max_duty))
+    members = np.zeros((1 + len(models) * len(counts), 1, MAX_GROUPS, 4), np.int64)
+    members[:, :, 1:, MODEL] = -1
+    first = members[1:, 0, 0]
+    first[:, MODEL] = np.repeat(np.arange(len(models)), len(counts))
+    first[:, FIXED:STANDBY], first[:, STANDBY] = np.tile(counts, (len(models), 1)), pumps.standby
+    index = np.zeros((len(models), pumps.max_duty + 1, pumps.max_duty + 1), np.int64)
+    index[tuple(first[:, :STANDBY].T)] = np.arange(1, len(members))
+    owners = np.repeat(np.arange(len(existing)), [len(models) for models in existing])
+    offered = [
+        np.append(_allowed_models(study, catalog, name), owners == station)
+        for station, name in enumerate(stations)
+    ]
     return StationOptions(
         study=study,
-        catalog=catalog,
+        catalog=replace(catalog, models=models),
         stations=tuple(stations),
         curves=curve_table(models),
-        motor_kw=np.array([motor_kw(m, pumps, gravity) for m in models]),
-        model=model,
-        fixed=fixed,
-        variable=variable,
+        members=members,
         index=index,
-        capex=capex + np.outer(site_costs, built),
-        allowed=allowed,
+        offered=np.array(offered),
+        capital=CapitalCosts(study, models),
     )
 
 
 def _allowed_models(study: Study, catalog: Catalog, name: str) -> Flags:
-    """Whether the station `name` may use each of the catalogue's models."""
+    """Whether the station `name` may use each of the catalog's models."""
     station, names = study.station(name), [model.name for model in catalog.models]
     for wanted in station.models or ():
         if wanted not in names:

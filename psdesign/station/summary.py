@@ -8,7 +8,7 @@ import numpy as np
 from psdesign.jit import Floats
 from psdesign.results.design import BillItem, Choice, PumpInfo, PumpRules, Station, StationPeriod
 from psdesign.station.economics import annuity_factor
-from psdesign.station.options import NOT_BUILT, StationOptions
+from psdesign.station.options import StationOptions
 from psdesign.units import HOUR_S
 
 
@@ -30,16 +30,19 @@ def describe_station(
     `levelising` scales its energy cost. `place` holds the fields that say where it is.
     """
     kwh = hours * [period.electric_kw for period in periods]
-    pump = _pump_info(options, option)
+    study, groups = options.study, options.groups(option)
+    limits = study.keys.pumps.flow_range, study.units.specific_gravity
+    pumps = [group.model.to_record(group.model.max_shaft_kw(*limits)) for group in groups]
+    records = [g.model_copy(update={"pump": p}) for g, p in zip(choice.groups, pumps, strict=True)]
     return Station(
-        **choice.model_dump(),
+        **dict(choice) | {"groups": records},
         **place,
         capex=options.capex[station, option],
         annual_energy_cost=levelising * float(kwh @ [period.price for period in periods]),
         annual_energy_kwh=kwh.sum(),
         annual_volume_m3=float(hours @ [period.flow_lps for period in periods]) * HOUR_S / 1000,
-        preferred_share=_preferred_share(options, pump, periods, hours),
-        pump=pump,
+        preferred_share=_preferred_share(options, pumps, periods, hours),
+        pump=next(iter(pumps), None),
         bill=[
             BillItem(
                 item=i.name,
@@ -48,6 +51,7 @@ def describe_station(
                 unit=i.unit,
                 unit_price=i.unit_price,
                 cost=i.cost,
+                group=i.group,
             )
             for i in options.bill(station, option)
         ],
@@ -55,31 +59,19 @@ def describe_station(
     )
 
 
-def _pump_info(options: StationOptions, option: int) -> PumpInfo | None:
-    """An option's pump and motor as a result stores them; None where it is not built."""
-    if option == NOT_BUILT:
-        return None
-    model, study = options.catalog.models[options.model[option]], options.study
-    shaft_kw = model.max_shaft_kw(study.keys.pumps.flow_range, study.units.specific_gravity)
-    return model.to_record(shaft_kw, options.motor_kw[options.model[option]])
-
-
 def _preferred_share(
-    options: StationOptions, pump: PumpInfo | None, periods: list[StationPeriod], hours: Floats
+    options: StationOptions, pumps: list[PumpInfo], periods: list[StationPeriod], hours: Floats
 ) -> float | None:
     """The share of the pump-hours that are spent in the preferred region."""
     loads = [
-        (count * period_hours, flow / speed)
+        (count * period_hours, flow / speed / pump.best_flow_lps)
         for period, period_hours in zip(periods, hours, strict=True)
-        for count, flow, speed in (
-            (period.fixed_running, period.fixed_flow_lps, 1.0),
-            (period.variable_running, period.variable_flow_lps, period.speed or 1.0),
-        )
-        if count
+        for group, pump in zip(period.groups, pumps, strict=True)
+        for count, flow, speed in group.loads
     ]
-    if not pump or not loads:
+    if not loads:
         return None
-    weights, relative = np.array(loads).T / [[1], [pump.best_flow_lps]]
+    weights, relative = np.array(loads).T
     low, high = options.study.keys.pumps.preferred_range
     return float(np.average((relative >= low - 1e-6) & (relative <= high + 1e-6), weights=weights))
 
@@ -97,7 +89,7 @@ def totals(
         "annual_energy_cost": sum(s.annual_energy_cost for s in stations) + usage.kept_cost,
         "annual_maintenance_cost": economics.maintenance * capex,
         "annual_capacity_charge": economics.capacity_charge
-        * options.installed_kw[list(design)].sum(),
+        * options.capital.installed_kw(options.members[list(design)])[:, -1].sum(),
         "annual_demand_charge": usage.demand_charge,
         "annual_water_cost": sum(
             s.annual_volume_m3 * study.station(s.id).water_cost for s in stations

@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 
 from psdesign.design.direct.baseline import conventional
 from psdesign.design.direct.problem import Solution
-from psdesign.design.direct.search import DirectSearch, SearchResult
+from psdesign.design.direct.search import DirectSearch
+from psdesign.design.direct.search_result import SearchResult
 from psdesign.design.direct.sensitivity import MapSource, repriced, sensitivity
 from psdesign.design.sensitivity import Assessment
 from psdesign.results.common import Notice

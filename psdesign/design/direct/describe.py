@@ -11,19 +11,23 @@ from psdesign.design.direct.operation import Operation
 from psdesign.design.direct.optimisers.pga import PENALTY, GeneticRun
 from psdesign.design.direct.problem import Solution, reduced_by
 from psdesign.design.search import ScenarioOperation
+from psdesign.errors import some
 from psdesign.network.advice import site_warnings
 from psdesign.network.model import Network
 from psdesign.network.scenarios import Period, Scenario
 from psdesign.pumps.curve import npsh_required_m, water_kw
+from psdesign.pumps.model import PumpModel
 from psdesign.results.common import Notice, notices_of
 from psdesign.results.design import (
     Convergence,
+    GroupPeriod,
     PeriodInfo,
     Proof,
     Region,
     StationPeriod,
 )
 from psdesign.simulation.direct_system import DirectSystem
+from psdesign.station.duty import OperatingPoint
 from psdesign.units import DAY_S, HOUR_S, clock
 
 
@@ -39,22 +43,38 @@ def period_info(network: Network, scenario: Scenario, period: Period) -> PeriodI
     )
 
 
+def _group_period(point: OperatingPoint, model: PumpModel, available_m: float) -> GroupPeriod:
+    """`available_m` is the NPSH that the station has."""
+    margin = None
+    if point.shaft_kw > 0 and model.has_npsh and np.isfinite(available_m):
+        loads = ((point.fixed_flow_lps, 1.0), (point.variable_flow_lps, point.speed))
+        margin = available_m - max(npsh_required_m(model.curve, q, n) for q, n in loads if q)
+    return GroupPeriod(
+        fixed_running=point.fixed,
+        variable_running=point.variable,
+        speed=min(point.speed, 1.0) if point.variable else None,
+        fixed_flow_lps=point.fixed_flow_lps,
+        variable_flow_lps=point.variable_flow_lps,
+        npsh_margin_m=margin,
+    )
+
+
 def _station_period(operation: Operation, s: int, rep_period: int, price: float) -> StationPeriod:
     """How station `s` runs in a representative period, where a kWh costs `price`."""
     system, points = operation.problem.system, operation.solution.points
-    duty, run, model = (
-        operation.duties[rep_period][s],
-        operation.running[rep_period][s],
-        operation.models[s],
+    duty, run = operation.duties[rep_period][s], operation.running[rep_period][s]
+    models = [g.model for g in operation.problem.options.groups(operation.solution.design[s])]
+    available_m = duty.npsh_m + system.study.keys.pumps.npsh_margin
+    groups = [_group_period(*pair, available_m) for pair in zip(run.groups, models, strict=True)]
+    loss_m = sum(
+        count * flow_lps / duty.flow_lps * model.mounting.head_loss_m(flow_lps)
+        for group, model in zip(groups, models, strict=True)
+        for count, flow_lps, _ in group.loads
     )
-    pumping, gravity = run.shaft_kw > 0, system.study.units.specific_gravity
-    margin = None
-    if pumping and model and model.has_npsh and np.isfinite(duty.npsh_m):
-        loads = ((run.fixed_flow_lps, 1.0), (run.variable_flow_lps, run.speed))
-        required = max(npsh_required_m(model.curve, q, speed) for q, speed in loads if q)
-        margin = duty.npsh_m + system.study.keys.pumps.npsh_margin - required
+    given_kw = water_kw(duty.flow_lps, run.head_m + loss_m, system.study.units.specific_gravity)
     total = points.flow_lps[rep_period].sum()
-    return StationPeriod(
+    return StationPeriod.of(
+        groups,
         share=duty.flow_lps / total if total else 0.0,
         flow_lps=duty.flow_lps,
         lift_m=duty.lift_m,
@@ -62,14 +82,9 @@ def _station_period(operation: Operation, s: int, rep_period: int, price: float)
         electric_kw=run.electric_kw,
         price=price,
         discharge_head_m=duty.lift_m + points.suction_m[rep_period, s],
-        pump_head_m=run.head_m,
-        fixed_running=run.fixed,
-        variable_running=run.variable,
-        speed=min(run.speed, 1.0) if run.variable else None,
-        fixed_flow_lps=run.fixed_flow_lps,
-        variable_flow_lps=run.variable_flow_lps,
-        efficiency=water_kw(duty.flow_lps, run.head_m, gravity) / run.shaft_kw if pumping else None,
-        npsh_margin_m=margin,
+        pump_head_m=run.head_m + loss_m,
+        station_loss_m=loss_m,
+        efficiency=given_kw / run.shaft_kw if run.shaft_kw > 0 else None,
         critical_junction=system.network.node_ids[points.critical[rep_period, s]],
     )
 
@@ -107,7 +122,7 @@ def scenario_operations(operation: Operation) -> list[ScenarioOperation]:
     problem, kept_kw = operation.problem, operation.solution.points.kept_kw
     network, motor_efficiency = (
         problem.system.network,
-        problem.options.study.keys.pumps.motor_efficiency,
+        problem.options.study.keys.pumps.motor_efficiency.full_load,
     )
     operations = []
     for scenario, rep_periods in zip(problem.scenarios, problem.rep_periods_of, strict=True):
@@ -127,6 +142,7 @@ def scenario_operations(operation: Operation) -> list[ScenarioOperation]:
             ScenarioOperation(
                 name=scenario.name,
                 is_day=scenario.is_day,
+                is_emergency=bool(scenario.fire) or scenario.out_of_service is not None,
                 periods=[period_info(network, scenario, period) for period in scenario.periods],
                 stations=stations,
                 kept_shaft_kw=kept_kw[rep_periods],
@@ -202,6 +218,8 @@ def _why_unproven(grid: SplitGrid) -> str:
             f"no design was found with flow splits in steps of {100 / steps:.3g}%, so this is the "
             "best found on splits between those"
         )
+    if len(grid.maps.splits) == 1 and not grid.problem.options.is_plain.all():
+        return "there are too many mixes of models to try, so this is the best that a search found"
     if system.study.keys.search.method == "pga":
         return "this is the best design that the genetic search found"
     if not grid.maps.complete:
@@ -223,7 +241,7 @@ def _why_unproven(grid: SplitGrid) -> str:
     return "this is the best design that was found"
 
 
-def claim(grid: SplitGrid, proof: Proof | None, cost: float) -> str:
+def claim(grid: SplitGrid, proof: Proof | None, cost: float, max_models: int) -> str:
     """One sentence on what was proven, and what was not."""
     study, maps = grid.problem.system.study, grid.maps
     if proof is None:
@@ -233,6 +251,10 @@ def claim(grid: SplitGrid, proof: Proof | None, cost: float) -> str:
         if len(maps.splits) > 1
         else ""
     )
+    finer = ["finer splits"] * (len(maps.splits) > 1)
+    if proof.max_models < max_models:
+        on_grid = f"{on_grid or ' with'}{' and' if on_grid else ''} one model in a station"
+        finer.append("mixes of models")
     if proof.interpolation_error_m is not None:
         error = study.units.show(max(proof.interpolation_error_m, 0.01), "length", more_digits=1)
         on_grid += f" (allowing for a measured interpolation error of {error})"
@@ -254,12 +276,12 @@ def claim(grid: SplitGrid, proof: Proof | None, cost: float) -> str:
         f"Proven: no design from this catalog{on_grid} costs less than {proof.grid_cost:,.0f} a "
         "year"
     )
-    if len(maps.splits) == 1 or cost == proof.grid_cost == 0:
+    if not finer or cost == proof.grid_cost == 0:
         return proven + "."
     if cost < reduced_by(proof.grid_cost, 1e-6):
         saving = (proof.grid_cost - cost) / (abs(proof.grid_cost) or 1)
         return (
-            f"{proven}; finer splits then saved a further {saving:.2%}, and that step is not "
+            f"{proven}; {some(finer)} then saved a further {saving:.2%}, and that step is not "
             "proven."
         )
-    return f"{proven}; finer splits might cost less."
+    return f"{proven}; {some(finer)} might cost less."

@@ -16,7 +16,7 @@ from psdesign.network.scenarios import Scenario
 from psdesign.network.tariffs import repriced_pumps
 from psdesign.simulation.direct_system import DirectSystem
 from psdesign.station.groups import PumpGroup
-from psdesign.station.installation import Bypass, Pipework, add_pipework, add_pumps
+from psdesign.station.installation import Bypass, InstalledPump, Pipework, add_pipework, add_pumps
 from psdesign.units import FOOT_M
 
 # To be tried in turn. Flat pump curves turn a loose solve into a wrong flow, and where flows are
@@ -38,9 +38,7 @@ class Setting(NamedTuple):
     """How a station runs in one period. With a flow and no pumps, the water passes by gravity."""
 
     flow_lps: float
-    fixed: int
-    variable: int
-    speed: float
+    speeds: list[float]  # of each duty pump; 0 where it rests
     throttle_m: float
 
 
@@ -48,7 +46,7 @@ class Installed(NamedTuple):
     """The IDs that a station has in the exported model."""
 
     pipework: Pipework
-    pumps: list[str]  # fixed-speed, variable-speed, then standby
+    pumps: list[InstalledPump]
 
 
 @dataclass(frozen=True)
@@ -88,16 +86,16 @@ def export_scenario(
     for s, (site, port, station) in enumerate(
         zip(system.layout.sites, ports, equipment, strict=True)
     ):
-        by_gravity = any(
-            row[s].flow_lps > 0 and not row[s].fixed + row[s].variable for row in settings
-        )
+        by_gravity = any(row[s].flow_lps > 0 and not any(row[s].speeds) for row in settings)
         bypass: Bypass | None = "switched" if by_gravity or not station.groups else None
         pipework = add_pipework(
             text, namer, network, site, port, bypass=bypass, throttle_mm=station.header_mm
         )
         pumps = add_pumps(text, namer, network, site.id, station.groups, pipework.pump_ports)
-        stations.append(Installed(pipework, [pump.id for pump in pumps]))
-        add_prices(text, namer, network, stations[-1].pumps, station.tariff, begin_s, duration_s)
+        stations.append(Installed(pipework, pumps))
+        add_prices(
+            text, namer, network, [pump.id for pump in pumps], station.tariff, begin_s, duration_s
+        )
     kept = repriced_pumps(system.study, network, system.layout.kept_pumps, scenario.tariff)
     add_tariffs(text, namer, network, kept, begin_s, duration_s)
     timeline = [
@@ -121,15 +119,10 @@ def export_scenario(
 
 def _states(station: Installed, equipment: Equipment, setting: Setting) -> list[LinkState]:
     """The states of a station's pumps, throttling meter and bypass that give this setting."""
-    fixed, variable = (
-        sum(g.fixed for g in equipment.groups),
-        sum(g.variable for g in equipment.groups),
-    )
-    speeds = [1.0] * setting.fixed + [0.0] * (fixed - setting.fixed)
-    speeds += [setting.speed] * setting.variable + [0.0] * (variable - setting.variable)
+    duty = [pump.id for pump in station.pumps if pump.role != "standby"]
     states = [
         LinkState(pump, speed > 0, round(speed, 8) or None)
-        for pump, speed in zip(station.pumps, speeds, strict=False)
+        for pump, speed in zip(duty, setting.speeds, strict=True)
     ]
     loss = 0.0
     if setting.flow_lps > 0:
@@ -140,5 +133,7 @@ def _states(station: Installed, equipment: Equipment, setting: Setting) -> list[
         loss = setting.throttle_m / FOOT_M * diameter_ft**4 / (_VALVE_LOSS * flow_cfs**2)
     states.append(LinkState(station.pipework.meter, True, round(max(loss, 0.0), 5)))
     if station.pipework.bypass:
-        states.append(LinkState(station.pipework.bypass, setting.flow_lps > 0 and not any(speeds)))
+        states.append(
+            LinkState(station.pipework.bypass, setting.flow_lps > 0 and not any(setting.speeds))
+        )
     return states

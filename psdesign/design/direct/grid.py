@@ -41,9 +41,7 @@ class SplitGrid:
     def __init__(self, problem: DirectProblem, maps: Maps, work: Work, *, cautious: bool) -> None:
         self.problem, self.maps, self._work, self._cautious = problem, maps, work, cautious
         options = problem.options
-        heads = np.where(
-            options.fixed + options.variable > 0, options.shutoff_head_m[options.model], 0
-        )
+        heads = np.where(options.fixed + options.variable > 0, options.top_head_m, 0)
         self.max_lift_m: Floats = np.array([heads[mask].max(initial=0) for mask in options.allowed])
         self._shares = maps.shares
         self._groups = problem.system.groups(maps.states)
@@ -56,6 +54,11 @@ class SplitGrid:
         errors = self._errors_m()
         unsolved = [index for index, state in self.maps.states.items() if not state.solved.all()]
         return max((errors[index] for index in unsolved), default=None)
+
+    @property
+    def charged_at_one_split(self) -> bool:
+        """Whether there is a demand charge, and trying each station's options settles it."""
+        return self.problem.has_charge and len(self.maps.splits) == 1
 
     def unknown_splits(self) -> tuple[int, int]:
         """How many splits within the flow limits have no known setpoint, over all demand states.

@@ -50,7 +50,7 @@ class PeakCosts:
         kw = np.zeros((problem.stations, 1)) + np.where(usable, 0.0, math.inf)
         for station, option in enumerate(design):
             add_energy_costs(problem.arrays, _in_kw(table), station, option, kw[station])
-        motor_efficiency = problem.system.study.keys.pumps.motor_efficiency
+        motor_efficiency = problem.system.study.keys.pumps.motor_efficiency.full_load
         kept = [kept_kw[:, group].sum(axis=1) / motor_efficiency for group in problem.kept_groups]
         self._kw = np.where(usable, np.vstack([kw, *kept]), 0.0)  # [meter, cell]
         station_kw = self._kw[: problem.stations].sum(axis=0)

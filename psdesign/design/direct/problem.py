@@ -16,7 +16,7 @@ from psdesign.simulation.setpoint import Setpoints
 from psdesign.station.duty import OperatingLimits
 from psdesign.station.economics import levelising_factor
 from psdesign.station.motor import min_suction_datum_m
-from psdesign.station.options import Design, StationOptions, operating_limits
+from psdesign.station.options import NOT_BUILT, Design, StationOptions, operating_limits
 from psdesign.units import HOUR_S
 
 
@@ -39,17 +39,17 @@ class PeriodTerms(NamedTuple):
     max_flow: Floats  # L/s; 0 where it is out of service
     npsh_datum_m: Floats  # the margin included; -inf where the pump's level is not given
     rules: OperatingLimits
+    head_margin_m: float  # added to every lift
+    stage: int
 
 
 class OptionArrays(NamedTuple):
-    """The station options as arrays, for kernels. An option is a model and its numbers of pumps."""
+    """The station options as arrays, for kernels."""
 
     curves: Floats  # a row for each model
-    model: Ints  # by option, as are the two numbers of duty pumps
-    fixed: Ints
-    variable: Ints
-    option: Ints  # for [model, fixed, variable]
-    yearly: Floats  # annualised capital cost, [station, option]
+    members: Ints  # by option: see station/running.py
+    option: Ints  # the plain one for [model, fixed, variable]
+    yearly: Floats  # annualised capital cost, [station, option]; infinite for pumps not allowed
 
 
 @dataclass(frozen=True)
@@ -98,11 +98,11 @@ class DirectProblem:
         levelising = levelising_factor(
             economics.interest_rate, economics.energy_escalation, economics.lifetime_years
         )
+        self._price_factor = price_factor
         self.levelising = price_factor * levelising
-        self.arrays = OptionArrays(
-            options.curves, options.model, options.fixed, options.variable, options.index,
-            options.yearly_cost(economics),
-        )  # fmt: skip
+        yearly = np.where(options.allowed, options.yearly_cost(economics), np.inf)
+        yearly[:, NOT_BUILT] = 0.0
+        self.arrays = OptionArrays(options.curves, options.members, options.index, yearly)
         self._index_by_key: dict[object, int] = {}
         self._first_periods: list[tuple[Scenario, Period, bool]] = []
         self.rep_periods_of = [self._assign_rep_periods(scenario) for scenario in self.scenarios]
@@ -122,6 +122,12 @@ class DirectProblem:
     @property
     def stations(self) -> int:
         return len(self.options.stations)
+
+    def with_options(self, options: StationOptions) -> "DirectProblem":
+        """The same problem with more options."""
+        return DirectProblem(
+            self.system, options, self.scenarios, self.economics, self._price_factor
+        )
 
     def capital_cost(self, design: Design) -> float:
         """What a design costs a year before any water is pumped."""
@@ -172,7 +178,12 @@ class DirectProblem:
         indices = []
         for period in filter(None, (*scenario.periods, scenario.closing)):
             priced = period.hours_per_year > 0
-            hydraulic_key = period.state, scenario.out_of_service
+            hydraulic_key = (
+                period.state,
+                scenario.out_of_service,
+                scenario.head_margin_m,
+                scenario.stage,
+            )
             key = (
                 (hydraulic_key, *map(tuple, self.prices(scenario, period)))
                 if priced
@@ -198,11 +209,16 @@ class DirectProblem:
             max_flow[scenario.out_of_service] = 0.0
         terms = PeriodTerms(
             per_kw=hours * self.levelising * np.array(prices) + peak_price,
-            per_kept_kw=hours * self.levelising * np.array(kept_prices) / pumps.motor_efficiency,
+            per_kept_kw=hours
+            * self.levelising
+            * np.array(kept_prices)
+            / pumps.motor_efficiency.full_load,
             per_lps=hours * HOUR_S / 1000 * np.array([s.water_cost for s in stations]),
             min_flow=np.array([station.min_flow for station in stations]),
             max_flow=max_flow,
             npsh_datum_m=np.array([min_suction_datum_m(study, station.id) for station in stations]),
             rules=operating_limits(study, everyday=priced),
+            head_margin_m=scenario.head_margin_m,
+            stage=scenario.stage,
         )
         return RepresentativePeriod(period.state, hours, terms, scenario, period)

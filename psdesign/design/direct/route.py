@@ -15,10 +15,13 @@ from psdesign.design.direct.comparisons import Comparisons, compare
 from psdesign.design.direct.diagnosis.explain import explain_design
 from psdesign.design.direct.maps.build import get_maps
 from psdesign.design.direct.maps.state_map import Maps
+from psdesign.design.direct.mixing import one_more_model, search_with_mixes
 from psdesign.design.direct.operation import Operation
 from psdesign.design.direct.problem import DirectProblem, Solution
-from psdesign.design.direct.search import DirectSearch, SearchResult
+from psdesign.design.direct.search import DirectSearch
+from psdesign.design.direct.search_result import SearchResult
 from psdesign.design.direct.verification import export_and_audit
+from psdesign.design.mixing import limits_to_try, offer, raised_notice
 from psdesign.design.problem import DesignProblem
 from psdesign.design.search import AuditedDesign, Findings
 from psdesign.design.sensitivity import Assessment
@@ -42,18 +45,26 @@ class DirectRoute:
         self._map_solves: list[int] = []
         self._search = DirectSearch(self._problem, self._maps(system.scenarios), work)
         self._result, self._comparisons = SearchResult([]), Comparisons()
-        self._stopped_early = False
+        self._stopped_early, self._max_models = False, 1
         self._last: tuple[Solution, list[Notice]] | None = None  # the latest candidate
 
     def candidates(self) -> Iterator[AuditedDesign]:
         """The user's own pumps if there are any, or else the cheapest few designs."""
-        request, search = self._request, self._search
-        users = self._user_solution()
-        self._result = search.run(use_maps=request.use_maps, known=[users] if users else [])
+        request, users = self._request, self._user_solution()
+        searched = search_with_mixes(self._search, users, self._work, use_maps=request.use_maps)
+        self._search = search = searched.search
+        self._problem, self._result, self._max_models = (
+            search.problem,
+            searched.result,
+            searched.max_models,
+        )
+        if self._max_models > limits_to_try(request.options, request.user_design)[0]:
+            self.notices.append(raised_notice(self._max_models))
         self._drop_idle_stations()
         map_source = self._maps if request.with_sensitivity and request.use_maps else None
         self._comparisons = compare(search, self._result, users, map_source, self._work)
         self._stopped_early = self._work.clock.expired
+        self.notices += [] if users else one_more_model(searched, self._work)
         user_model = UserModel(request.study.network.original)
         for solution in [users] if users else self._result.solutions[:_MAX_AUDITED]:
             operation = Operation(self._problem, solution)
@@ -71,7 +82,7 @@ class DirectRoute:
         options, comparisons, grid = self._problem.options, self._comparisons, self._search.grid
         is_users = self._request.user_design is not None
         findings = Findings(
-            claim=describe.claim(grid, result.proof, result.best.cost),
+            claim=describe.claim(grid, result.proof, result.best.cost, self._max_models),
             hydraulic_solves=sum(self._map_solves) + comparisons.solves + self._search.solves,
             proof=result.proof,
             ruled_out=result.ruled_out,
@@ -98,6 +109,7 @@ class DirectRoute:
             )
         else:
             findings.alternatives = alternatives(options, result.solutions[place:])
+        findings.claim += f" {offer(options, self._max_models)}"
         self.notices += comparisons.notices
         if self._stopped_early:
             message = (

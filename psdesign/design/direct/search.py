@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,7 +13,7 @@ from psdesign.design.direct.grid import SplitGrid
 from psdesign.design.direct.maps.build import MAX_SOLVE_EFFORT
 from psdesign.design.direct.maps.state_map import MAX_TRUSTED_ERROR_M, Maps
 from psdesign.design.direct.optimisers.decoder import make_gene_layout
-from psdesign.design.direct.optimisers.exact import GAP, branch_and_bound
+from psdesign.design.direct.optimisers.exact import branch_and_bound
 from psdesign.design.direct.optimisers.fewer_sites import FewerSites
 from psdesign.design.direct.optimisers.off_grid import finer_maps, operate_off_grid
 from psdesign.design.direct.optimisers.pga import GeneticRun, run_pga
@@ -22,40 +22,21 @@ from psdesign.design.direct.optimisers.shortlist import Domain, Shortlist, whole
 from psdesign.design.direct.optimisers.thinning import cells_for_domain, thinned
 from psdesign.design.direct.peaks import cheapest_pumps
 from psdesign.design.direct.problem import DirectProblem, Solution, reduced_by
+from psdesign.design.direct.proof import prove
+from psdesign.design.direct.search_result import SearchResult
 from psdesign.design.direct.split_table import annual_cost, fixed_table
+from psdesign.design.mixing import models_in
 from psdesign.errors import InfeasibleError
-from psdesign.results.design import Proof
-from psdesign.station.options import NOT_BUILT, Design
+from psdesign.station.options import NOT_BUILT, Design, StationOptions
 from psdesign.work import Clock, Work
 
 _DISTINCT_DESIGNS = 4  # the best design, and three with other models
 _FEWER_SITES_ALTERNATIVES = 3  # designs with a site left unbuilt that are offered for comparison
-_PROOF_CANDIDATES = 8  # designs that one pass of the proof may put up for confirmation
 # Limits on branch and bound, in table entries. A core handles about 10^9 a second.
 _PROOF_EFFORT, _SIDE_SEARCH_EFFORT = 3e10, 2e8
 _SAMPLED_RADIUS = 0.04  # refinement's trust radius, in shares, where the maps have no grid step
 _MAX_NEARBY_SEARCHES = 6  # a cap only: they stop at the first that finds nothing cheaper
 _NEAR_ON_GRID = 0.01  # a design this much dearer on the grid may still be cheaper once refined
-
-
-@dataclass
-class SearchResult:
-    """The feasible designs found so far, with the proof and the genetic runs if there are any."""
-
-    solutions: list[Solution]  # the cheapest first
-    proof: Proof | None = None
-    runs: list[GeneticRun] = field(default_factory=list)
-    ruled_out: list[str] = field(default_factory=list)  # kinds of design that none was found of
-
-    @property
-    def best(self) -> Solution:
-        return self.solutions[0]
-
-    def add(self, solutions: Sequence[Solution]) -> None:
-        """Merge in these solutions, keeping the cheapest operation of each design."""
-        ranked = sorted([*self.solutions, *solutions], key=lambda solution: solution.cost)
-        self.solutions = list({s.design: s for s in reversed(ranked)}.values())
-        self.solutions.sort(key=lambda solution: (solution.cost, solution.design))
 
 
 class DirectSearch:
@@ -82,6 +63,23 @@ class DirectSearch:
     @property
     def solves(self) -> int:
         return self.grid.solves + self._refiner.solves + self._other_solves
+
+    def with_options(self, options: StationOptions) -> "DirectSearch":
+        """The search with more options, on the maps as they now stand."""
+        problem = self.problem.with_options(options)
+        search = DirectSearch(problem, self.grid.maps, self._work, shares_maps=True)
+        search.maps, search._refiner.radius = self.maps, self._refiner.radius
+        search._refines, search._other_solves = self._refines, self.solves
+        return search
+
+    def search_from(self, result: SearchResult, starts: Sequence[Design]) -> None:
+        """Add the best designs near these, without a proof."""
+        designs = self.best_in(whole_domain(self.problem), starts, _DISTINCT_DESIGNS)
+        known = {solution.design for solution in result.solutions[1:]}
+        result.add(self.operate([design for design in designs if design not in known]))
+        if result.solutions and self._refines:
+            result.add(self._refiner.improve([result.best]))
+            self._search_nearby(result)
 
     def run(self, *, use_maps: bool = True, known: Sequence[Solution] = ()) -> SearchResult:
         """The best designs, `known` ones included. Raises InfeasibleError where there is none."""
@@ -207,15 +205,10 @@ class DirectSearch:
             if not shortlist.designs or ((last or size > 1) and self._settings.method != "pga"):
                 branch_and_bound(shortlist, work, _SIDE_SEARCH_EFFORT)
             designs = shortlist.designs
-        if designs and self._charged_at_one_split:
+        if designs and self.grid.charged_at_one_split:
             best = cheapest_pumps(problem, self.grid.table, domain)
             return list(dict.fromkeys([best, *designs]))[:size]
         return designs
-
-    @property
-    def _charged_at_one_split(self) -> bool:
-        """Whether there is a demand charge, and trying each station's options settles it."""
-        return self.problem.has_charge and len(self.maps.splits) == 1
 
     def _search_maps(self, result: SearchResult, starts: list[Design], proving: bool) -> bool:
         """Add the best designs on the maps. Returns whether every design was accounted for."""
@@ -229,7 +222,12 @@ class DirectSearch:
         self._work.tell("Proving")
         exact = self._settings.method == "exact"
         while True:
-            proven = self._prove(result, designs, math.inf if exact else _PROOF_EFFORT)
+            cautious = SplitGrid(self.problem, self.maps, self._work, cautious=True)
+            proven = prove(
+                cautious, result, designs, math.inf if exact else _PROOF_EFFORT, self._work
+            )
+            self._other_solves += cautious.solves
+            self.grid.refresh()
             # The proof's own solves may have shown the maps to be rougher than was measured.
             rough = (self.grid.interpolation_error_m or 0) > MAX_TRUSTED_ERROR_M
             if not (rough and exact and self.grid.solve_doubtful(math.inf)):
@@ -287,59 +285,11 @@ class DirectSearch:
         result.add(self.grid.solutions(shortlist.designs))
         return lower_bound == math.inf
 
-    def _prove(self, result: SearchResult, designs: list[Design], effort: float) -> bool:
-        """Run branch and bound, and set `result.proof`. Returns whether the gap was closed.
-
-        The search is on lifts that err low. The splits that it chooses are then solved in EPANET,
-        and it is repeated until the lower bound meets the cost of a solved design. The bound counts
-        a demand charge only at the heaviest periods, so with one a gap may remain.
-        """
-        grid = SplitGrid(self.problem, self.maps, self._work, cautious=True)
-        result.add(grid.solutions(designs))
-        while True:
-            upper_bound = result.best.cost if result.solutions else math.inf
-            shortlist = Shortlist(
-                self.problem, grid.table, whole_domain(self.problem), _PROOF_CANDIDATES, upper_bound
-            )
-            lower_bound = branch_and_bound(shortlist, self._work, effort, "Proving")
-            ended = lower_bound >= shortlist.min_cost
-            result.add(grid.solutions(shortlist.designs))
-            cost = result.best.cost if result.solutions else math.inf
-            # A list with room to spare holds every design that might have been cheaper.
-            listed_all = (
-                ended
-                and len(shortlist.designs) < _PROOF_CANDIDATES
-                and not self._work.clock.expired
-            )
-            proven = (
-                listed_all or lower_bound >= reduced_by(cost, GAP)
-            ) and grid.table is shortlist.table
-            if result.solutions and self._charged_at_one_split:
-                best = cheapest_pumps(self.problem, grid.table, whole_domain(self.problem))
-                result.add(grid.solutions([best]))
-                cost, proven = result.best.cost, True
-            elif result.solutions and self.problem.has_charge:
-                # A listed design's splits are only the best found, so the list proves nothing.
-                proven = lower_bound >= reduced_by(cost, GAP) and grid.table is shortlist.table
-                if grid.table is shortlist.table:
-                    break
-            if proven or not ended or self._work.clock.expired:
-                break
-        self._other_solves += grid.solves
-        self.grid.refresh()
-        if result.solutions:
-            result.proof = Proof(
-                flow_step=1 / self.maps.steps,
-                grid_cost=cost,
-                lower_bound=cost if proven else min(lower_bound, cost),
-                interpolation_error_m=grid.interpolation_error_m,
-            )
-        return proven
-
     def _update_proof(self, result: SearchResult) -> None:
         """Lower an unfinished proof's costs where a later design is cheaper on its grid."""
         proof = result.proof
-        if proof and result.best.cost < proof.grid_cost:
+        covered = proof and models_in(self.problem.options, result.best.design) <= proof.max_models
+        if proof and covered and result.best.cost < proof.grid_cost:
             for found in self.grid.solutions([result.best.design]):
                 cost = min(found.cost, proof.grid_cost)
                 costs = {"grid_cost": cost, "lower_bound": min(cost, proof.lower_bound)}

@@ -10,7 +10,8 @@ from psdesign.design.direct.maps.state_map import Maps
 from psdesign.design.direct.optimisers.shortlist import Domain, whole_domain
 from psdesign.design.direct.peaks import operating_cost
 from psdesign.design.direct.problem import DirectProblem, Solution
-from psdesign.design.direct.search import DirectSearch, SearchResult
+from psdesign.design.direct.search import DirectSearch
+from psdesign.design.direct.search_result import SearchResult
 from psdesign.design.sensitivity import Assessment, Change, changes
 from psdesign.network.scenarios import Scenario
 from psdesign.results.design import Feasibility

@@ -9,10 +9,10 @@ import numpy as np
 
 from psdesign.design.direct.problem import OptionArrays, PeriodTerms, RepresentativePeriod
 from psdesign.jit import Floats, Ints, kernel
-from psdesign.pumps.curve import PumpCurve, curve_at
 from psdesign.simulation.setpoint import Setpoints
-from psdesign.station.duty import Duty, OperatingLimits, meet_duty, needs_pumping
+from psdesign.station.duty import Duty, OperatingLimits, needs_pumping
 from psdesign.station.options import Design
+from psdesign.station.running import Pumps, best_running, pumps_at
 from psdesign.units import GRAVITY
 
 _FLOW_TOLERANCE_LPS = 1e-9
@@ -34,6 +34,7 @@ class SplitTable(NamedTuple):
     )
     per_kw: Floats  # [station, rep_period]: annual cost of one electric kW
     rules: Floats  # [rep_period, field of OperatingLimits]
+    stage: Ints  # of each representative period
 
 
 @kernel
@@ -73,7 +74,8 @@ def cells_of(
     """
     slack_m = np.zeros(len(points.violation_m)) + allowance_m
     npsh_m = points.suction_m + slack_m[:, None] - rep_period.terms.npsh_datum_m
-    duties = np.stack([points.flow_lps.T, (points.lift_m - slack_m[:, None]).T, npsh_m.T], axis=2)
+    lift_m = points.lift_m + rep_period.terms.head_margin_m - slack_m[:, None]
+    duties = np.stack([points.flow_lps.T, lift_m.T, npsh_m.T], axis=2)
     flows, kept_kw = np.ascontiguousarray(points.flow_lps), np.ascontiguousarray(points.kept_kw)
     costs = _side_costs(flows, kept_kw, points.violation_m - slack_m, rep_period.terms)
     if (rep_period.terms.per_kw < 0).any():  # the top of the allowance is then the cheaper end
@@ -105,6 +107,7 @@ def make_table(
         side_cost=np.concatenate([c[1][mask] for c, mask in zip(cells, usable, strict=True)]),
         per_kw=np.array([rep_period.terms.per_kw for rep_period in rep_periods]).T.copy(),
         rules=np.array([rep_period.terms.rules for rep_period in rep_periods]),
+        stage=np.array([rep_period.terms.stage for rep_period in rep_periods], np.int64),
     )
 
 
@@ -130,13 +133,11 @@ def duty_at(duties: Floats, cell: int) -> Duty:
 
 
 @kernel
-def energy_cost(
-    curve: PumpCurve, rules: OperatingLimits, fixed: int, variable: int, duty: Duty, per_kw: float
-) -> float:
+def energy_cost(pumps: Pumps, rules: OperatingLimits, duty: Duty, per_kw: float) -> float:
     """One station's annual energy cost in one cell; infinite if its pumps cannot meet the duty."""
     if not needs_pumping(duty):
         return 0.0
-    power = meet_duty(curve, rules, fixed, variable, duty).electric_kw
+    power = best_running(pumps, rules, duty)[0]
     return power * per_kw if power < math.inf else math.inf
 
 
@@ -145,15 +146,13 @@ def add_energy_costs(
     arrays: OptionArrays, table: SplitTable, station: int, option: int, costs: Floats
 ) -> None:
     """Add one option's energy cost to each cell of `costs` that is still finite."""
-    curve, duties = curve_at(arrays.curves, arrays.model[option]), table.duties[station]
-    fixed, variable = arrays.fixed[option], arrays.variable[option]
+    duties = table.duties[station]
     for rep_period in range(len(table.start) - 1):
+        pumps = pumps_at(arrays.curves, arrays.members, option, table.stage[rep_period])
         rules, per_kw = rules_at(table.rules, rep_period), table.per_kw[station, rep_period]
         for cell in range(table.start[rep_period], table.start[rep_period + 1]):
             if costs[cell] < math.inf:
-                costs[cell] += energy_cost(
-                    curve, rules, fixed, variable, duty_at(duties, cell), per_kw
-                )
+                costs[cell] += energy_cost(pumps, rules, duty_at(duties, cell), per_kw)
 
 
 def cell_costs(

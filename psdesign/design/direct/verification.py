@@ -45,13 +45,15 @@ def export_and_audit(
         notices.append(Notice("demand", message))
     names = export_names("design", [scenario.name for scenario in scenarios])
     audited = AuditedDesign(
+        options=operation.problem.options,
         design=operation.solution.design,
         exports={
             n: Export(run.exported.text, run.audit) for n, run in zip(names, runs, strict=True)
         },
         scenarios=scenario_operations(operation),
-        pump_ids=[station.pumps for station in runs[0].exported.stations],
+        pump_ids=[[pump.id for pump in station.pumps] for station in runs[0].exported.stations],
         stated_kwh=runs[0].stated_kwh,
+        fills_tank=[False] * operation.problem.stations,
     )
     return audited, notices
 
@@ -101,7 +103,7 @@ class _ScenarioExport:
             for pump in layout.kept_pumps
         }
         for station, installed in zip(equipment, self.exported.stations, strict=True):
-            tariffs |= dict.fromkeys(installed.pumps, station.tariff)
+            tariffs |= dict.fromkeys((pump.id for pump in installed.pumps), station.tariff)
         intent = design_intent(study, network, layout, scenario)
         audit = Audit.of(simulate(self.exported.text), self._criteria())
         audit = audit.compared_with(user, replace(intent, by_clock=by_clock, tariffs=tariffs))

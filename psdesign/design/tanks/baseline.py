@@ -24,7 +24,7 @@ def by_duty_point(
     for station, (may, envelope) in enumerate(zip(serving, envelopes, strict=True)):
         needless = envelope.duty_flow_lps < 0.01 or envelope.duty_lift_m < 0.1
         offered = np.flatnonzero(
-            may & ((options.fixed == 0) if drives else (options.variable == 0))
+            may & options.is_plain & ((options.fixed == 0) if drives else (options.variable == 0))
         )
         offered = offered[offered != NOT_BUILT]
         if (needless and may[NOT_BUILT]) or not len(offered):
@@ -41,7 +41,7 @@ def _cheapest_for_duty(
     """Falling short of the duty counts most, then leaving the preferred region, then the cost."""
     lifts, system_lps = np.array(envelope.lift_m), np.array(envelope.typical_flow_lps)
     keys, flows = options.study.keys.pumps, options.flows_at_heads(lifts)
-    yearly = options.yearly_cost(options.study.keys.economics)[station]
+    yearly = options.yearly[station]
 
     def merit(option: int) -> tuple[float, bool, float]:
         curve, count = options.curve(option), options.fixed[option] + options.variable[option]

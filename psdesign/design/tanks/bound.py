@@ -44,7 +44,10 @@ def lower_bound(
         if network.driven or has_inflows or bands.may_fall.any() or is_negative:
             return None
     bounds = [_from_levels(request, judged)]
-    if _has_one_station(request, prepared, judged):
+    has_one_model = (
+        request.options.is_plain.all() and (request.study.keys.pumps.max_models or 1) == 1
+    )
+    if has_one_model and _has_one_station(request, prepared, judged):
         bounds.append(_from_system_curves(request, prepared))
     return max((bound for bound in bounds if bound is not None), default=None)
 
@@ -90,10 +93,15 @@ def _from_levels(request: DesignProblem, scenarios: Sequence[ScenarioModel]) -> 
             for t in (*model.tariffs.values(), *(c.tariff for c in scenario.connections))
         )
         total += (
-            weight * 24 * price * power_kw / efficiency / options.study.keys.pumps.motor_efficiency
+            weight
+            * 24
+            * price
+            * power_kw
+            / efficiency
+            / options.study.keys.pumps.motor_efficiency.best
         )
         pumped |= weight > 0 and power_kw > 0
-    yearly = options.yearly_cost(options.study.keys.economics)
+    yearly = options.yearly
     built = np.where(options.allowed, yearly, np.inf)[:, 1:].min(axis=1)
     forced = built[~options.allowed[:, NOT_BUILT]].sum()
     return float(total + max(forced, built.min() if pumped and not layout.kept_pumps else 0.0))
@@ -138,10 +146,10 @@ def _from_system_curves(request: DesignProblem, prepared: Preparation) -> float 
     efficiency = np.array([model.bep_efficiency for model in options.catalog.models])[
         options.model[1:]
     ]
-    efficiency *= keys.pumps.motor_efficiency * np.where(
-        options.fixed[1:], 1.0, keys.pumps.drive_efficiency
+    efficiency *= keys.pumps.motor_efficiency.best * np.where(
+        options.fixed[1:], 1.0, keys.pumps.drive_efficiency.best
     )
-    costs = np.where(options.allowed[0], options.yearly_cost(keys.economics)[0], np.inf)[1:]
+    costs = np.where(options.allowed[0], options.yearly[0], np.inf)[1:]
     for scenario, weight in zip(scenarios, yearly_weights(scenarios), strict=True):
         flows_lps, lifts_m = _lowest_system_curves(scenario, request, prepared.reach[0])
         capacities_lps = scenario.model.supply_m3 * 1000 / DAY_S * _CAPACITIES

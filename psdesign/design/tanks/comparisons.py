@@ -93,7 +93,7 @@ def repriced(options: StationOptions, change: Change, rivals: Sequence[Rival]) -
     """Another energy price or interest rate, with each rival run as it is. The first is chosen."""
     study = options.study
     economics = change.applied_to(study.keys.economics)
-    before, after = options.yearly_cost(study.keys.economics), options.yearly_cost(economics)
+    before, after = options.yearly, options.yearly_cost(economics)
     factor = levelising_factor(
         economics.interest_rate, economics.energy_escalation, economics.lifetime_years
     ) / energy_factor(study)

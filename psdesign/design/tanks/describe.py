@@ -2,19 +2,22 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import compress, pairwise
 
 import numpy as np
 
 from psdesign.audit.acceptance import Export
-from psdesign.audit.criteria import npsh_margin_m
+from psdesign.audit.criteria import StationLimits, npsh_margin_m
 from psdesign.audit.export_audit import Audit, UserModel
 from psdesign.audit.simulation import IDLE_LPS
+from psdesign.design.problem import DesignProblem
 from psdesign.design.search import AuditedDesign, ScenarioOperation
 from psdesign.design.tanks.scenario_models import Fitted, ScenarioModel
 from psdesign.jit import Floats
 from psdesign.network.sites import Layout
 from psdesign.pumps.curve import water_kw
-from psdesign.results.design import PeriodInfo, StationPeriod
+from psdesign.pumps.model import PumpModel
+from psdesign.results.design import GroupPeriod, PeriodInfo, StationPeriod
 from psdesign.scheduling.levelling import levelling_factors
 from psdesign.scheduling.simulated_run import SimulatedRun
 from psdesign.station.options import Design
@@ -88,6 +91,7 @@ class ScenarioRun:
         return ScenarioOperation(
             name=self.scenario.name,
             is_day=self.scenario.days > 0,
+            is_emergency=self.scenario.is_emergency,
             periods=self._periods(),
             stations=[self._station_periods(s) for s in range(len(layout.sites))],
             kept_shaft_kw=self.hourly(run.power_kw[:, kept]),
@@ -122,17 +126,17 @@ class ScenarioRun:
         """Station flow and power are hourly means. The rest are means while the pumps ran."""
         run, model, connection = self.run, self.run.model, self.scenario.connections[s]
         pumps = self.fitted.model.pumps[self.fitted.columns[s]]
-        ids, has_drive = [p.id for p in pumps], np.array([p.variable for p in pumps], bool)
+        ids = [pump.id for pump in pumps]
         columns = [list(model.tariffs).index(name) for name in ids]
         supplied = self.hourly(np.where(run.metered_lps > IDLE_LPS, run.metered_lps, 0))
         inlet_m, outlet_m = run.trace.head_m([connection.ports.inlet, connection.ports.outlet]).T
         speed = run.trace.speed(ids)
-        flow_lps, on = run.trace.flow_lps(ids) * (speed > 0), self.hourly(np.sign(speed))
-        flows, speeds = (self.hourly(values) for values in (flow_lps, speed))
-        gravity = model.study.units.specific_gravity
-        water = self.hourly(flow_lps.sum(axis=1) * (outlet_m - inlet_m)) * water_kw(
-            1.0, 1.0, gravity
-        )
+        flow_lps = run.trace.flow_lps(ids) * (speed > 0)
+        own_m = run.trace.head_m(run.trace.model.ends_of(name)[1] for name in ids)
+        pumped = self.hourly(flow_lps.sum(axis=1))
+        lost = self.hourly((flow_lps * (own_m - outlet_m[:, None])).sum(axis=1))
+        water = lost + self.hourly(flow_lps.sum(axis=1) * (outlet_m - inlet_m))
+        water *= water_kw(1.0, 1.0, model.study.units.specific_gravity)
         pumping = (speed > 0).any(axis=1).astype(float)
         share_on = self.hourly(pumping)
         lifts, heads = (
@@ -143,21 +147,25 @@ class ScenarioRun:
             self.hourly(kw[:, columns].sum(axis=1))
             for kw in (run.power_kw, run.electric_kw, run.electric_kw * run.price)
         )
-        npsh_m = np.fmin.reduce(npsh_margin_m(run.trace, model.stations[s]), axis=1, initial=np.inf)
         edges = np.searchsorted(
             run.trace.time_s, np.append(self._hours, self._hours[-1] + 1) * HOUR_S
         )
         tariff_prices = connection.tariff.means(
             model.clock_s + model.settle_s, HOUR_S, len(self._hours)
         )
+        steps = [
+            slice(min(first, len(speed) - 1), max(stop, first + 1))
+            for first, stop in pairwise(edges)
+        ]
+        station = model.stations[s]
+        groups = [self._group_periods(station, m, steps) for m in dict.fromkeys(station.models)]
         periods = []
         for hour, total in enumerate(supplied.sum(axis=1)):
-            fixed, variable = (on[hour] > 0) & ~has_drive, (on[hour] > 0) & has_drive
-            steps = slice(min(edges[hour], len(npsh_m) - 1), max(edges[hour + 1], edges[hour] + 1))
-            margin_m, driven_h = npsh_m[steps].min(), on[hour, variable].sum()
-            critical = int((run.pressure_m[steps].min(axis=0) - model.min_m).argmin())
+            critical = int((run.pressure_m[steps[hour]].min(axis=0) - model.min_m).argmin())
+            loss_m = lost[hour] / pumped[hour] if pumped[hour] else 0.0
             periods.append(
-                StationPeriod(
+                StationPeriod.of(
+                    [group[hour] for group in groups],
                     share=supplied[hour, s] / total if total else 0.0,
                     flow_lps=supplied[hour, s],
                     lift_m=lifts[hour],
@@ -165,15 +173,37 @@ class ScenarioRun:
                     electric_kw=electric[hour],
                     price=paid[hour] / electric[hour] if electric[hour] else tariff_prices[hour],
                     discharge_head_m=heads[hour],
-                    pump_head_m=lifts[hour],
+                    pump_head_m=lifts[hour] + loss_m,
+                    station_loss_m=loss_m,
+                    efficiency=water[hour] / shaft[hour] if shaft[hour] else None,
+                    critical_junction=model.network.node_ids[critical],
+                )
+            )
+        return periods
+
+    def _group_periods(
+        self, station: StationLimits, model: PumpModel, steps: list[slice]
+    ) -> list[GroupPeriod]:
+        """How a station's pumps of one model run in each hour, which has these steps."""
+        trace, of_model = self.run.trace, [each is model for each in station.models]
+        ids = list(compress(station.pumps, of_model))
+        driven = {pump.id for pump in self.fitted.model.pumps if pump.variable}
+        speed, has_drive = trace.speed(ids), np.isin(ids, list(driven))
+        on, speeds = self.hourly(np.sign(speed)), self.hourly(speed)
+        flows = self.hourly(trace.flow_lps(ids) * (speed > 0))
+        npsh_m = np.fmin.reduce(npsh_margin_m(trace, station)[:, of_model], axis=1, initial=np.inf)
+        periods = []
+        for hour, within in enumerate(steps):
+            fixed, variable = (on[hour] > 0) & ~has_drive, (on[hour] > 0) & has_drive
+            margin_m, driven_h = npsh_m[within].min(), on[hour, variable].sum()
+            periods.append(
+                GroupPeriod(
                     fixed_running=fixed.sum(),
                     variable_running=variable.sum(),
                     speed=round(speeds[hour, variable].sum() / driven_h, 8) if driven_h else None,
                     fixed_flow_lps=flows[hour, fixed].sum() / max(on[hour, fixed].sum(), 1e-9),
                     variable_flow_lps=flows[hour, variable].sum() / max(driven_h, 1e-9),
-                    efficiency=water[hour] / shaft[hour] if shaft[hour] else None,
                     npsh_margin_m=margin_m if np.isfinite(margin_m) else None,
-                    critical_junction=model.network.node_ids[critical],
                 )
             )
         return periods
@@ -187,18 +217,27 @@ class ScenarioRun:
 
 
 def audited_design(
+    request: DesignProblem,
     design: Design,
     runs: Sequence[ScenarioRun],
     names: Sequence[str],
-    layout: Layout,
     user: UserModel,
+    fills_tank: list[bool],
 ) -> AuditedDesign:
     """A design as it runs in each scenario, whose files will have these names."""
     exports = {
         name: Export(each.run.text, each.audit(user))
         for name, each in zip(names, runs, strict=True)
     }
-    scenarios = [each.operation(layout) for each in runs]
+    scenarios = [each.operation(request.layout) for each in runs]
     stated_kwh = sum(period.shaft_kw for periods in scenarios[0].stations for period in periods)
     stated_kwh += scenarios[0].kept_shaft_kw.sum()
-    return AuditedDesign(design, exports, scenarios, runs[0].fitted.installed, stated_kwh)
+    return AuditedDesign(
+        request.options,
+        design,
+        exports,
+        scenarios,
+        runs[0].fitted.installed,
+        stated_kwh,
+        fills_tank,
+    )

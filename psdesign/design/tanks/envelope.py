@@ -198,7 +198,7 @@ def can_serve(options: StationOptions, station: int, envelope: Envelope) -> Flag
         able[:, count] = (
             (top >= bottom) & (delivered >= np.maximum(np.maximum(bottom, least), required))
         ).any(axis=1)
-    serving = able[options.model, options.fixed + options.variable]
+    serving = able[options.model, options.fixed + options.variable] | ~options.is_plain
     serving[NOT_BUILT] = required == 0
     if (
         not serving[1:][options.allowed[station, 1:]].any()

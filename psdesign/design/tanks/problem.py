@@ -7,7 +7,7 @@ from psdesign.design.tanks.reach import Reach
 from psdesign.design.tanks.scenario_models import ScenarioModel, yearly_weights
 from psdesign.jit import Floats
 from psdesign.results.design import Envelope
-from psdesign.station.options import Design, StationOptions
+from psdesign.station.options import StationOptions
 
 
 @dataclass(frozen=True)
@@ -20,15 +20,6 @@ class TankProblem:
     envelopes: list[Envelope]
 
     @cached_property
-    def yearly(self) -> Floats:
-        """What each station's options cost a year before any water is pumped."""
-        return self.options.yearly_cost(self.options.study.keys.economics)
-
-    @cached_property
     def weights(self) -> Floats:
         """What turns each scenario's daily cost into its part of the annual cost; 0 for a case."""
         return yearly_weights(self.scenarios)
-
-    def capital_cost(self, design: Design) -> float:
-        """What a design costs a year before any water is pumped."""
-        return float(self.yearly[range(len(design)), design].sum())

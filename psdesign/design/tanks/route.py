@@ -8,6 +8,7 @@ from typing import NamedTuple
 from psdesign.audit.acceptance import export_names, first_failure
 from psdesign.audit.export_audit import UserModel
 from psdesign.design.alternatives import alternative, alternatives
+from psdesign.design.mixing import limits_to_try, models_in, offer, raised_notice, saving_notice
 from psdesign.design.problem import DesignProblem
 from psdesign.design.result import design_fields
 from psdesign.design.search import AuditedDesign, Findings
@@ -17,6 +18,7 @@ from psdesign.design.tanks.bound import lower_bound
 from psdesign.design.tanks.comparisons import Rival
 from psdesign.design.tanks.describe import ScenarioRun, audited_design
 from psdesign.design.tanks.levels.describe import annual_cost, controls_record
+from psdesign.design.tanks.levels.mixing import likely_mixes
 from psdesign.design.tanks.levels.problem import LevelCandidate
 from psdesign.design.tanks.searches import SIDE_SHARE, Searches
 from psdesign.design.tanks.shortage import short_zones
@@ -27,7 +29,9 @@ from psdesign.results.controls import ON_LEVELS
 from psdesign.results.design import Alternative, Convergence, SensitivityRow, Storage
 from psdesign.scheduling.describe import faults, serves, tank_levels
 from psdesign.scheduling.nearest_miss import explain
+from psdesign.station.mixes import GLANCE, UNMET
 from psdesign.station.options import Design
+from psdesign.station.running import MAX_GROUPS
 from psdesign.work import Work
 
 _MAX_AUDITED = 5  # of each kind of operation
@@ -62,17 +66,19 @@ class TankRoute:
     def candidates(self) -> Iterator[AuditedDesign]:
         """The cheapest few ways to run the user's own pumps, or if there are none, any pumps."""
         self._searches.run()
+        self._request = request = self._searches.request  # with any options that were added
+        fills_tank = self._searches.fills_tank
         self._work.tell("Verifying in EPANET")
         for answer in self._ranked_answers():
             scenarios = [each.scenario.name for each in answer.runs]
             names = export_names("design", scenarios)
             audited = audited_design(
-                answer.design, answer.runs, names, self._request.layout, self._user
+                request, answer.design, answer.runs, names, self._user, fills_tank
             )
             if answer.timetabled and answer.levels:
                 names = export_names("design-controls", scenarios)
                 on_levels = audited_design(
-                    answer.design, answer.level_runs, names, self._request.layout, self._user
+                    request, answer.design, answer.level_runs, names, self._user, fills_tank
                 )
                 audited = replace(audited, exports=audited.exports | on_levels.exports)
             self._answers.append((audited, answer))
@@ -187,13 +193,14 @@ class TankRoute:
                 "search's margins, or not in a longer run. Allow more time, to find some that do."
             )
             self.notices.append(Notice("audit", message))
+        self.notices += self._mixing_notices(answer, own.cost)
         sensitivity = self._sensitivity(answer, rivals)
         self.notices += advice.result_notices(
             storage, dict(zip(chosen.exports, answer.runs, strict=False)), today, self._work.clock
         )
         findings = Findings(
             claim=("These are your own pumps. " if is_users else "")
-            + advice.claim(storage, own.cost),
+            + f"{advice.claim(storage, own.cost)} {offer(request.options, searches.max_models)}",
             hydraulic_solves=searches.solves,
             baseline=baseline,
             sensitivity=sensitivity,
@@ -211,6 +218,30 @@ class TankRoute:
             findings.alternatives = alternatives(request.options, rivals)
         return findings
 
+    def _mixing_notices(self, answer: _Answer, cost: float) -> list[Notice]:
+        """That the limit on models was raised or had no effect; and what one more would save."""
+        request, levels, limit = self._request, self._searches.levels, self._searches.max_models
+        first = limits_to_try(request.options, request.user_design)[0]
+        if levels is None and first > 1 and request.user_design is None:
+            message = (
+                "Mixes of models are not searched where a reservoir shares the supply and there is "
+                "no tank. Give one to `psdesign evaluate`, to price it."
+            )
+            return [Notice("method", message)]
+        used = models_in(request.options, answer.design)
+        notices = [raised_notice(used)] if used > first else []
+        if not (levels and answer.levels) or request.user_design or limit == MAX_GROUPS:
+            return notices
+        savings = {
+            name: likely_mixes(levels.problem, answer.levels, station, limit + 1, GLANCE).saving
+            for station, name in enumerate(request.options.stations)
+            if not self._work.clock.expired
+        }
+        savings = {name: saving for name, saving in savings.items() if 0 < saving < UNMET / 4}
+        return notices + saving_notice(
+            list(savings), sum(savings.values()), cost, limit, "an estimated"
+        )
+
     def _baseline(self, cheapest: Rival, own: Rival) -> Alternative | None:
         """The pumps of the duty-point rule, priced on their own runs in EPANET."""
         found = self._searches.baseline_runs()
@@ -221,10 +252,7 @@ class TankRoute:
             self.notices.append(Notice("baseline", message))
             return None
         (design, runs), options = found, self._request.options
-        capital_cost = options.yearly_cost(options.study.keys.economics)[
-            range(len(design)), design
-        ].sum()
-        cost = annual_cost(float(capital_cost), runs)
+        cost = annual_cost(options.capital_cost(design), runs)
         broken = list(dict.fromkeys(fault for each in runs for fault in faults(each.run)))
         if not broken and cost < cheapest.cost:
             if cost > cheapest.cost - _SAME_COST * abs(cheapest.cost):

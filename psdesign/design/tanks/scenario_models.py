@@ -59,6 +59,7 @@ class ScenarioModel:
     connections: tuple[Connection, ...]
     set_aside: tuple[str, ...]
     has_own_pressure: bool  # it is a case for which the study gives a least pressure
+    stage: int = 0
 
     @property
     def is_emergency(self) -> bool:
@@ -101,7 +102,7 @@ class ScenarioFactory:
             duration_s, (), kept, limits.in_case(scenario.min_pressure_m, hydrant), limits.max_m,
             limits.suction_m, tank_bands(network, study, restored=not is_emergency),
             daily_demand_m3(network) * scenario.factor,
-            losses=dict.fromkeys(kept, 1 / study.keys.pumps.motor_efficiency),
+            losses=dict.fromkeys(kept, 1 / study.keys.pumps.motor_efficiency.full_load),
             is_day=scenario.is_day,
             intent=design_intent(study, network, layout, scenario),
         )  # fmt: skip
@@ -115,7 +116,13 @@ class ScenarioFactory:
         for s, (site, port) in enumerate(zip(layout.sites, ports, strict=True)):
             by_gravity = self.gravity[s] and s != scenario.out_of_service
             pipework = add_pipework(
-                text, namer, network, site, port, bypass="check valve" if by_gravity else "closed"
+                text,
+                namer,
+                network,
+                site,
+                port,
+                bypass="check valve" if by_gravity else "closed",
+                head_margin_m=scenario.head_margin_m,
             )
             keys = study.station(site.id)
             connections.append(Connection(pipework.pump_ports, tariffs[s], site.outlets[0]))
@@ -135,7 +142,7 @@ class ScenarioFactory:
         days = sum(period.hours_per_year for period in scenario.periods) / 24
         return ScenarioModel(
             scenario.name, days, scenario.factor, scenario.out_of_service, model,
-            tuple(connections), (*set_aside, *freed), scenario.has_own_pressure,
+            tuple(connections), (*set_aside, *freed), scenario.has_own_pressure, scenario.stage,
         )  # fmt: skip
 
 
@@ -149,21 +156,21 @@ class Fitted:
     """A scenario with a design's pumps in it."""
 
     model: ScheduleModel
-    installed: list[list[str]]  # each station's pumps: fixed-speed, variable-speed, then standby
+    installed: list[list[str]]  # each station's pumps, standby included
     columns: list[slice]  # each station's duty pumps among the model's
 
 
 def fit(scenario: ScenarioModel, options: StationOptions, design: Sequence[int]) -> Fitted:
     """Put a design's pumps, with their prices and limits, into a scenario's empty sites."""
     model, study = scenario.model, options.study
-    text, keys = model.text.copy(), study.keys.pumps
+    text = model.text.copy()
     namer, limits = Namer(text), operating_limits(study, everyday=scenario.days > 0)
     pumps, tariffs, losses = list(model.pumps), dict(model.tariffs), dict(model.losses or {})
     installed, columns, outlets = [], [], {}
     for s, (name, option, connection) in enumerate(
         zip(options.stations, design, scenario.connections, strict=True)
     ):
-        first, groups = len(pumps), options.groups(option)
+        first, groups = len(pumps), options.groups(option, scenario.stage)
         added = add_pumps(text, namer, model.network, name, groups, connection.ports)
         ids = [pump.id for pump in added]
         add_prices(
@@ -173,7 +180,10 @@ def fit(scenario: ScenarioModel, options: StationOptions, design: Sequence[int])
             if pump.role == "standby" or s == scenario.out_of_service:
                 continue
             variable, bep_lps = pump.role == "variable speed", pump.model.bep_flow_lps
-            alike = len(pumps) > first and pumps[-1].variable == variable
+            alike = len(pumps) > first and (pumps[-1].variable, pumps[-1].model) == (
+                variable,
+                pump.model,
+            )
             group = max((p.group for p in pumps), default=-1) + (not alike)
             low, high = pump.model.allowed_range(limits[:2])
             flows = (
@@ -187,8 +197,10 @@ def fit(scenario: ScenarioModel, options: StationOptions, design: Sequence[int])
                 )
             )
             tariffs[pump.id], outlets[pump.id] = connection.tariff, connection.feeds
-            losses[pump.id] = 1 / keys.motor_efficiency / (keys.drive_efficiency if variable else 1)
-        installed.append(ids)
+            losses[pump.id] = (
+                1 / limits.motor_efficiency / (limits.drive_efficiency if variable else 1)
+            )
+        installed.append(added)
         columns.append(slice(first, len(pumps)))
     stations = tuple(
         station_limits(
@@ -202,12 +214,13 @@ def fit(scenario: ScenarioModel, options: StationOptions, design: Sequence[int])
         )._replace(min_mean_lps=model.meters[s].min_mean_lps)
         for s, connection in enumerate(scenario.connections)
     )
+    pump_ids = [[pump.id for pump in added] for added in installed]
     model = replace(
         model,
         text=text,
         losses=losses,
         outlets=outlets,
         stations=stations,
-        charged_together=(*map(tuple, installed), *model.charged_together),
+        charged_together=(*map(tuple, pump_ids), *model.charged_together),
     )
-    return Fitted(model.scheduling(pumps, tariffs), installed, columns)
+    return Fitted(model.scheduling(pumps, tariffs), pump_ids, columns)

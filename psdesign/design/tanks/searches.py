@@ -5,12 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
+from psdesign.design.mixing import limits_to_try
 from psdesign.design.problem import DesignProblem
 from psdesign.design.tanks.advice import beyond_catalog
 from psdesign.design.tanks.comparisons import Rival
 from psdesign.design.tanks.describe import ScenarioRun
 from psdesign.design.tanks.envelope import can_serve
 from psdesign.design.tanks.levels.describe import annual_cost
+from psdesign.design.tanks.levels.mixing import likely_mixes
 from psdesign.design.tanks.levels.problem import LevelCandidate
 from psdesign.design.tanks.levels.search import LevelSearch
 from psdesign.design.tanks.levels.stage import LevelStage
@@ -22,6 +24,7 @@ from psdesign.design.tanks.timetable.settled_day import SettledDay, hours_by_sta
 from psdesign.design.tanks.timetable.stage import Timetabled, TimetableStage
 from psdesign.scheduling.day import runs_in, runs_of_a_day
 from psdesign.scheduling.levels.controls import tariff_bands
+from psdesign.station.mixes import THOROUGH
 from psdesign.station.options import Design
 from psdesign.work import Clock, Work
 
@@ -37,6 +40,7 @@ _MIN_RUNS = 1_500  # a large network needs about this many, for either search
 _LEVELS_SHARE = 0.45  # of the effort, where a timetable follows
 _ADOPTING_SHARE = 0.08  # for level controls for the pumps that a timetable chose
 _HARDENING_SHARE = 0.15  # of the effort on levels, for controls that hold at other demands
+_MIXING_SHARE = 0.35  # of the effort on levels, for stations of several models
 _MIN_HARDENING_RUNS = 20  # of the chosen controls; with effort for fewer, that is left out
 _FINAL_RUNS = 50  # runs of a day that the audit and the comparisons take, on each core
 _REPRICED = 6  # of the best timetables, on runs of their exported models
@@ -46,7 +50,7 @@ class Searches:
     """Runs the search on levels where there are tanks, then that on timetables where it may pay."""
 
     def __init__(self, request: DesignProblem, work: Work) -> None:
-        self._request, self._work, options = request, work, request.options
+        self.request, self._work, options = request, work, request.options
         self.operation = request.study.keys.search.operation
         self.prepared = prepare(
             request.study, request.network, request.layout, request.maps_folder, work
@@ -66,6 +70,7 @@ class Searches:
         )
         self.timetable: TimetableStage | None = None
         self.levels_budget = self.timetable_budget = 0.0
+        self.max_models = 1  # in a station, among the designs that were searched
         self._usual: list[Design] = []
         self._users: Timetabled | None = None
 
@@ -77,7 +82,7 @@ class Searches:
         )
 
     def run(self) -> None:
-        work, levels, users = self._work, self.levels, self._request.user_design
+        work, levels, users = self._work, self.levels, self.request.user_design
         if levels is None:
             return self._run_timetables(self._without_tanks(), _USEFUL_TIMETABLE, 1.0)
         follows = self.operation == "timetable" or (
@@ -85,7 +90,10 @@ class Searches:
         )
         share = _LEVELS_SHARE if follows else 1.0
         self.levels_budget = self._budget(_USEFUL_ON_LEVELS, share, cores=2)
-        levels.run(self.levels_budget, self._clock_for(share * (0.8 if users else 1)))
+        mixes = limits_to_try(self.request.options, users)[0] > 1
+        first = share * (0.8 if users else 1) * (1 - _MIXING_SHARE * mixes)
+        levels.run(self.levels_budget, self._clock_for(first))
+        self._mix_models(levels, share)
         if users:
             work.tell("Running your pumps")
             levels.pool.extend(self.levels_budget / 4, self._clock_for(0.2 * share))
@@ -100,11 +108,41 @@ class Searches:
                 self._from_settled_day(levels), _USEFUL_AFTER_LEVELS, 1 - share or 1.0
             )
 
+    def _mix_models(self, levels: LevelStage, share: float) -> None:
+        """Search again with the likeliest mixes: if the study allows them, or nothing works yet."""
+        limits = limits_to_try(self.request.options, self.request.user_design)
+        for max_models in limits:
+            is_raised = max_models > limits[0]
+            if self._work.clock.expired or (is_raised and levels.pool.confirmed):
+                return
+            best, options = levels.pool.best, self.request.options
+            design = list(best.design)
+            for station in range(len(design) if max_models > 1 else 0):
+                if not (is_raised and levels.problem.tanks[station]):
+                    mixed = likely_mixes(levels.problem, best, station, max_models, THOROUGH)
+                    options, numbers = options.extended(mixed.members)
+                    design[station] = next(iter(numbers), design[station])
+            if options is not self.request.options or not is_raised:
+                self.max_models = max_models
+            if options is not self.request.options:
+                self.request = replace(self.request, options=options)
+                self.serving[:] = [can_serve(options, s, e) for s, e in enumerate(self.envelopes)]
+                budget = _MIXING_SHARE * self.levels_budget
+                levels.try_options(
+                    options, tuple(design), budget, self._clock_for(_MIXING_SHARE * share)
+                )
+
+    @property
+    def fills_tank(self) -> list[bool]:
+        return list(
+            map(bool, self.levels.problem.tanks if self.levels else [[]] * len(self.serving))
+        )
+
     @cached_property
     def _timetable_may_pay(self) -> bool:
         """It needs a station that fills a tank, days that are alike, and time for many runs."""
         assert self.levels
-        problem, keys = self.levels.problem, self._request.study.keys
+        problem, keys = self.levels.problem, self.request.study.keys
         same_every_day = all(scenario.model.cycle_days == 1 for scenario in problem.scenarios)
         seconds = (keys.search.time_limit or 2 * _USUAL_S) * (1 - _LEVELS_SHARE)
         affordable = (
@@ -119,7 +157,7 @@ class Searches:
 
     def _budget(self, useful: float, share: float, cores: int) -> float:
         """In runs of a day, for `cores` together. The clock ends a search that is given a time."""
-        keys, model = self._request.study.keys, self._day[0].model
+        keys, model = self.request.study.keys, self._day[0].model
         useful = (
             max(useful, runs_in(model, _CHEAP_S * cores / 2))
             * len(self.envelopes)
@@ -141,28 +179,28 @@ class Searches:
             return clock
         final_s = _FINAL_RUNS / runs_in(self._day[0].model, 1.0) if self.levels else 0.0
         left_s = max(clock.seconds_left - final_s, clock.seconds_left / 2)
-        return clock.within(share * left_s * (1 - SIDE_SHARE * self._request.with_sensitivity))
+        return clock.within(share * left_s * (1 - SIDE_SHARE * self.request.with_sensitivity))
 
     def _timetable_problem(self, scenarios: list[ScenarioModel]) -> TimetableProblem:
         return TimetableProblem(
-            self._request.options, scenarios, self.prepared.reach, self.envelopes, self.serving
+            self.request.options, scenarios, self.prepared.reach, self.envelopes, self.serving
         )
 
     def _without_tanks(self) -> TimetableStage:
         problem, self._usual, starts = initial_solutions(
-            self._timetable_problem(self._day), self._request.layout
+            self._timetable_problem(self._day), self.request.layout
         )
         self.envelopes = problem.envelopes
         factory = self.prepared.factory
         return TimetableStage(
-            self._request, problem, starts, lambda factor, _: factory.models(factor), self._work
+            self.request, problem, starts, lambda factor, _: factory.models(factor), self._work
         )
 
     def _from_settled_day(self, levels: LevelStage) -> TimetableStage:
-        best, options = levels.pool.best, self._request.options
+        best, options = levels.pool.best, self.request.options
         steps, scenarios = iter(levels.settled_steps(best)), levels.problem.scenarios
         days = [None if s.is_emergency else SettledDay.of(s.model, next(steps)) for s in scenarios]
-        network, lowest_m = self._request.network, levels.pool.evaluator.lowest_levels_m(best)
+        network, lowest_m = self.request.network, levels.pool.evaluator.lowest_levels_m(best)
         is_filled = np.array(
             [
                 any(network.node_ids[t] in tanks for tanks in levels.problem.tanks)
@@ -191,16 +229,16 @@ class Searches:
                 best.design, hours_by_station(days, problem.scenarios, options, best.design)
             )
         ]
-        return TimetableStage(self._request, damped(problem, starts[0]), starts, opener, self._work)
+        return TimetableStage(self.request, damped(problem, starts[0]), starts, opener, self._work)
 
     def _run_timetables(self, stage: TimetableStage, useful: float, share: float) -> None:
-        self.timetable, users = stage, self._request.user_design
+        self.timetable, users = stage, self.request.user_design
         self.timetable_budget = budget = self._budget(useful, share, cores=1)
         if users:
             self._work.tell("Running your pumps")
             self._users = stage.schedule(users, budget / 4, self._clock_for(0.25))
         # A timetable seldom calls for other pumps than level controls do.
-        keys = self._request.study.keys
+        keys = self.request.study.keys
         is_flat = all(len(tariff_bands(c.tariff)) == 1 for s in self._day for c in s.connections)
         is_brief = not (keys.search.time_limit or keys.schedule.evaluations)
         same_pumps = (is_flat or is_brief) and bool(self.levels and self.levels.pool.confirmed)
@@ -266,14 +304,14 @@ class Searches:
             each
             for each in feasible
             if each.candidate.design
-            in (self._request.user_design, each.candidate.working_design(self._request.options))
+            in (self.request.user_design, each.candidate.working_design(self.request.options))
         ]
         for place, each in enumerate(feasible):
             design, model = each.candidate.design, self._day[0].model
-            if stage and (place < _REPRICED or design == self._request.user_design):
+            if stage and (place < _REPRICED or design == self.request.user_design):
                 runs = stage.runs(each)
                 parts = each.problem.weights @ [(r.water_cost, r.demand_charge) for r in runs]
-                cost = annual_cost(each.problem.capital_cost(design), runs)
+                cost = annual_cost(each.problem.options.capital_cost(design), runs)
                 priced.append((each, Rival(design, cost, *parts.tolist())))
             elif not (self.levels or model.demand_charge or any(m.price for m in model.meters)):
                 priced.append((each, Rival(design, each.candidate.cost)))

@@ -44,6 +44,11 @@ _SYNONYMS = {
     "impeller": "impeller diameter|impeller dia|impeller o|impeller size|impeller trim|trim|d2|"
     "diametro rotor|diametro impulsor|diametro rodete|diametre roue|laufraddurchmesser|laufrad o|"
     "diametro girante|impeller|rotor|impulsor|rodete|roue|laufrad|girante",
+    "stages": "stages|stage|number stages|stage count|stage range|stages range|range stages|etapas|"
+    "numero etapas|estagios|numero estagios|etages|nombre etages|stufen|stufenzahl|stadi|"
+    "numero stadi",
+    "min stages": "min stages|stages min|minimum stages|least stages|stages from",
+    "max stages": "max stages|stages max|maximum stages|most stages|stages to",
 }
 _RANKED = ("model", "speed", "impeller")
 _FIELD_BY_SYNONYM = {name: field for field, names in _SYNONYMS.items() for name in names.split("|")}
@@ -91,7 +96,12 @@ KINDS: dict[str, Kind] = {
     "H0": "pressure", "flow": "flow", "head": "pressure", "npsh": "pressure", "power": "power",
     "input power": "power", "motor rating": "power",
 }  # fmt: skip
-VARIANTS = ("speed", "impeller")  # which tell the curves of one model apart
+# These tell the curves of one model apart.
+VARIANTS = ("speed", "impeller", "stages", "min stages", "max stages")
+_PER_STAGE = re.compile(
+    r"[\s_]*(/\s*|\b(per|each|por|par|pro|je)[\s_]+|(?<=_)per_)(stage|etapa|estagio|etage|stufe|stadio)(?![a-z])"
+    r"|^stage[\s_]+(?=price|cost|head|power)"
+)
 EFFICIENCIES = ("efficiency", "overall efficiency", "motor efficiency")
 
 
@@ -115,6 +125,9 @@ def parse_header(text: str) -> Header | None:
     ('overall efficiency', 'input power')
     """
     plain = fold(text[:100]).lstrip("# ")
+    if is_per_stage(plain):
+        named = parse_header(re.sub(r"[(\[]\s*[)\]]", "", _PER_STAGE.sub("", plain)))
+        return named._replace(field="stage price") if named and named.field == "price" else named
     bracketed = [unit.strip() for unit in re.findall(r"[(\[]([^)\]]*)[)\]]", plain)]
     plain = re.sub(r"[(\[][^)\]]*[)\]]", " ", plain).strip()
     cuts = [len(plain), *reversed([m.start() for m in re.finditer(r"[\s_,/%$€£]", plain)])]
@@ -137,6 +150,11 @@ def parse_header(text: str) -> Header | None:
         ]
         return named._replace(unit=rest or next(iter(units + unknown), named.unit))
     return None
+
+
+def is_per_stage(text: str) -> bool:
+    """Whether a header says that its values are for one stage of a multistage pump."""
+    return bool(_PER_STAGE.search(fold(text)))
 
 
 def _without_punctuation(text: str) -> str:
@@ -213,9 +231,9 @@ def is_unit(text: str, field: str) -> bool:
     """Whether a text is a unit that this field may have."""
     if field in KINDS:
         return unit_size(text, KINDS[field]) is not None
-    if field in VARIANTS:
+    if field in ("speed", "impeller"):
         return fold(text) in (SPEED_UNITS if field == "speed" else DIAMETER_UNITS_MM)
-    if field == "price":
+    if field in ("price", "stage price"):
         plain = _THOUSANDS.sub("", fold(text)).strip()
         return re.fullmatch(r"k?([a-z]{3}|[a-z]{0,2}[$€£])|each|euros?|reais", plain) is not None
     return field in EFFICIENCIES and text.lower() in (*PERCENT, "fraction")

@@ -86,10 +86,13 @@ def choose_columns(place: str, header_row: HeaderRow) -> dict[str, int]:
     )
     coefficients = fields & set(COEFFICIENTS)
     if len(coefficients) == len(COEFFICIENTS) or (len(coefficients) > 1 and "flow" not in fields):
-        needed, optional = ["model", *COEFFICIENTS, "price"], ["npsh"]
+        needed, optional = ["model", *COEFFICIENTS, "price"], ["npsh", "stage price"]
     else:
         efficiency_field = _efficiency_source(header_row)
-        needed, optional = ["model", "flow", "head", efficiency_field, "price"], ["H0", "npsh"]
+        needed, optional = (
+            ["model", "flow", "head", efficiency_field, "price"],
+            ["H0", "npsh", "stage price"],
+        )
         if efficiency_field in ("overall efficiency", "input power"):
             optional.append("motor efficiency")
     if missing := [field for field in needed if field not in fields]:

@@ -1,7 +1,7 @@
 """Reading a pump catalog, given as coefficients, as BEPs or as points on each curve."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -10,14 +10,15 @@ import numpy as np
 from psdesign.errors import InputError, some, suggestion
 from psdesign.inputs import limits
 from psdesign.inputs.catalog.columns import Column
-from psdesign.inputs.catalog.headers import RATED_POWER_RANK, price_currencies
+from psdesign.inputs.catalog.headers import RATED_POWER_RANK, is_per_stage, price_currencies
 from psdesign.inputs.catalog.layout import COEFFICIENTS, FORMS, HeaderRow, find_header_row
 from psdesign.inputs.catalog.table import CatalogTable, Entry
 from psdesign.inputs.prices import currency_warnings
 from psdesign.inputs.sheets import read_book, text_of
 from psdesign.pumps.datasheet import Datasheet
-from psdesign.pumps.fitting import from_bep, from_coefficients, from_points, with_npsh
+from psdesign.pumps.fitting import from_bep, from_coefficients, from_points, with_npsh, with_stages
 from psdesign.pumps.model import PumpModel
+from psdesign.pumps.point_checks import crossed_impellers, doubts, head_outlier
 from psdesign.pumps.trims import trims
 from psdesign.results.design import pump_title
 from psdesign.units import GRAVITY
@@ -72,7 +73,8 @@ def read_catalog(
         prices = _prices_by_model(groups)
         for entries in groups:
             place = f"{sheet.place}, row {entries[0].row}"
-            name = pump_title(entries[0].name, *entries[0].variant[:2])
+            variant = entries[0].variant
+            name = pump_title(entries[0].name, *variant[:2], variant.stages and variant.stages[-1])
             if name.casefold() in place_by_name:
                 problems.append(
                     f"{place}: model '{name}' is already in {place_by_name[name.casefold()]}. "
@@ -81,9 +83,17 @@ def read_catalog(
             place_by_name[name.casefold()] = place
             try:
                 price = _price(entries, prices[entries[0].name])
+                entries, left_out = _without_outlier(entries)
                 model = _model(entries, price, table.coefficients, motor_efficiency)
-                models.append(replace(model, **entries[0].variant._asdict()))
-                warnings += _stray_warnings(sheet.place, entries, models[-1])
+                model = replace(
+                    model,
+                    speed_rpm=variant.speed_rpm,
+                    impeller=variant.impeller,
+                    impeller_mm=variant.impeller_mm,
+                )
+                models += _in_stages(model, entries, table)
+                for row, why in (*left_out, *_doubtful_rows(entries, model, motor_efficiency)):
+                    warnings.append(f"{sheet.place}, row {row}, {name}: {why}. Check it.")
             except ValueError as error:
                 problems.append(f"{place}, model '{name}': {error}.")
         warnings += _motor_warnings(table, groups, motor_efficiency)
@@ -91,6 +101,11 @@ def read_catalog(
             warnings += currency_warnings(path.name, currencies, currency)
     if problems or not models:
         raise InputError(*problems or [f"{path}: there are no pumps under the headers. Add some."])
+    warnings += [
+        f"{place_by_name.get(large.title.casefold(), path.name)}: {large.title} gives less head "
+        f"than the smaller impeller, {small.impeller}. Check the diameters."
+        for small, large in crossed_impellers(models)
+    ]
     limits.within(len(models), limits.MODELS, "models", path, "Keep those that might serve.")
     words = " ".join(text_of(c) for s in book.sheets for r in s.rows[:10] for c in r.cells)
     synthetic = "synthetic" in f"{words} {path.name}".lower()
@@ -227,11 +242,52 @@ def _efficiencies(
     return efficiency
 
 
-def _stray_warnings(place: str, entries: list[Entry], model: PumpModel) -> list[str]:
-    """A warning for each point that is left out for breaking the fall of its curve."""
-    rows = [entry.row for entry in sorted(entries, key=lambda e: e.values.get("flow", 0.0))]
-    return [
-        f"{place}, row {rows[point]}: the head of {model.title} rises there, past its best "
-        "efficiency, so that point was left out. Check it."
-        for point in (model.datasheet.strays if model.datasheet else ())
-    ]
+def _by_flow(entries: list[Entry], field: str) -> tuple[list[Entry], np.ndarray]:
+    ordered = sorted(entries, key=lambda entry: entry.values.get("flow", 0.0))
+    return ordered, np.array([entry.values.get(field, math.nan) for entry in ordered])
+
+
+def _without_outlier(entries: list[Entry]) -> tuple[list[Entry], list[tuple[int, str]]]:
+    """The rows but one whose head is far off the trend; and that row, with the reason."""
+    ordered, flows = _by_flow(entries, "flow")
+    is_curve = np.isfinite(flows).all() and len(set(flows)) == len(flows)
+    point = head_outlier(flows, _by_flow(entries, "head")[1]) if is_curve else None
+    if point is None:
+        return entries, []
+    why = "the head is far off the trend of its neighbours, so that point was left out"
+    return [entry for entry in entries if entry is not ordered[point]], [(ordered[point].row, why)]
+
+
+def _doubtful_rows(
+    entries: list[Entry], model: PumpModel, motor_efficiency: float
+) -> Iterator[tuple[int, str]]:
+    """The rows of a curve that break physics or its trend, each with the reason."""
+    if not model.datasheet:
+        return
+    ordered = _by_flow(entries, "flow")[0]
+    for point in model.datasheet.strays:
+        yield (
+            ordered[point].row,
+            "the head rises past its best efficiency, so that point was left out",
+        )
+    columns = {field: _by_flow(entries, field)[1] for field in entries[0].values}
+    efficiency = _efficiencies(ordered, columns, motor_efficiency)
+    for point, why in doubts(columns["flow"], efficiency, _by_flow(entries, "npsh")[1]):
+        yield ordered[point].row, why
+
+
+def _in_stages(model: PumpModel, entries: list[Entry], table: CatalogTable) -> list[PumpModel]:
+    """A curve with a range of stages, or headed as for one stage, gives a pump for each count."""
+    least, most = entries[0].variant.stages or (0, 0)
+    is_one_stage = least < most or is_per_stage(table.title("H0" if table.coefficients else "head"))
+    if is_one_stage and not most:
+        raise ValueError("its head is for one stage. Add a column headed stages, such as '2 to 12'")
+    if not is_one_stage:
+        return [replace(model, stages=most or None)]
+    prices = [p for e in entries if not math.isnan(p := e.values.get("stage price", math.nan))]
+    if not prices and least < most:
+        table.warnings.append(
+            f"{table.place}: a multistage pump has no price per stage, so it costs the same with "
+            "any number. Add a column headed 'price per stage'."
+        )
+    return [with_stages(model, n, next(iter(prices), 0.0)) for n in range(least, most + 1)]

@@ -17,7 +17,7 @@ from psdesign.inputs.catalog.headers import (
     price_scale,
 )
 from psdesign.inputs.catalog.layout import COEFFICIENTS, HeaderRow, choose_columns
-from psdesign.inputs.catalog.variants import Variant, read_impeller, read_speed
+from psdesign.inputs.catalog.variants import Variant, read_impeller, read_speed, read_stages
 from psdesign.inputs.numbers import decimal_mark, is_numeric, parse_number
 from psdesign.inputs.sheets import Row, Sheet, text_of
 from psdesign.inputs.text import split_words
@@ -61,7 +61,7 @@ class CatalogTable:
         self.headers = {field: header_row.headers[column] for field, column in self.columns.items()}
         self.units = {field: header.unit for field, header in self.headers.items()}
         self.fields = [field for field in self.columns if field != "model"]
-        self._speed, self._impeller = map(header_row.likeliest, VARIANTS)
+        self._speed, self._impeller, *self._stages = map(header_row.likeliest, VARIANTS)
         self._impeller_unit = (
             "" if self._impeller is None else header_row.headers[self._impeller].unit
         )
@@ -163,10 +163,16 @@ class CatalogTable:
         return singles if self.coefficients else list(groups.values())
 
     def _variant(self, row: Row, name: str, above: Variant) -> Variant:
-        """A row's motor speed and impeller. A blank repeats the one `above`."""
+        """A row's motor speed, impeller and stages. A blank repeats the one `above`."""
         speed = read_speed(row.at(self._speed), self._speeds.setdefault(name, []))
         label, mm = read_impeller(row.at(self._impeller), self._impeller_unit)
         variant = above._replace(speed_rpm=speed or above.speed_rpm)
+        count, least, most = map(row.at, self._stages)
+        try:
+            stages = read_stages(count) or read_stages(least or (most and 1), most)
+            variant = variant._replace(stages=stages or above.stages)
+        except ValueError as error:
+            self._report_problem(row, str(error))
         return variant._replace(impeller=label, impeller_mm=mm) if label else variant
 
     def _is_remark(self, row: Row) -> bool:
@@ -237,7 +243,7 @@ class CatalogTable:
         if field not in KINDS:
             if cell_unit:
                 raise ValueError(f"'{cell_unit[:20]}' follows the number. Remove it")
-            return price_scale(unit) if field == "price" else 1.0
+            return price_scale(unit) if field in ("price", "stage price") else 1.0
         if self.coefficients and not unit:
             return 1.0
         size = unit_size(unit, KINDS[field])

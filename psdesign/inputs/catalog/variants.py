@@ -1,4 +1,4 @@
-"""The motor speed and the impeller, which tell the curves of one model apart."""
+"""The motor speed, the impeller and the stages, which tell the curves of one model apart."""
 
 import re
 from typing import NamedTuple
@@ -14,6 +14,7 @@ SPEED_UNITS = ("rpm", "r/min", "1/min", "min-1", "min^-1", "u/min", "tr/min", "g
 _DIAMETER = re.compile(r"[øØ⌀∅]?\s*(\d+(?:[.,]\d+)?)\s*([a-zA-Z\"]*)")
 _LEAST_BARE_MM = 50  # a smaller number with no unit may be inches, or a maker's code
 _LEAST_RPM = 200  # a smaller number is a percentage, a frequency or a step
+_MAX_STAGES = 100
 _SAME_SPEED = 0.05  # a test sheet gives the speed at each point, which slips under load
 
 
@@ -23,6 +24,7 @@ class Variant(NamedTuple):
     speed_rpm: float | None = None
     impeller: str | None = None  # in the catalog's words
     impeller_mm: float | None = None  # where those are only a diameter
+    stages: tuple[int, int] | None = None  # the least and the most
 
 
 def read_speed(cell: Cell, known: list[float]) -> float | None:
@@ -52,3 +54,25 @@ def read_impeller(cell: Cell, unit: str) -> tuple[str, float | None]:
         if number and unit in DIAMETER_UNITS_MM:
             return f"{number:g} {unit}", round(number * DIAMETER_UNITS_MM[unit], 3)
     return text, None
+
+
+def read_stages(*cells: Cell) -> tuple[int, int] | None:
+    """The least and the most stages, from one cell or from two. Raises ValueError.
+
+    >>> read_stages("2 to 9"), read_stages(3, "12"), read_stages("4 stages"), read_stages("-")
+    ((2, 9), (3, 12), (4, 4), None)
+    """
+    text = " ".join(filter(None, map(text_of, cells)))
+    counts = [int(count) for count in re.findall(r"\d+", text)]
+    if not counts:
+        return None
+    if (
+        len(counts) > 2
+        or not 1 <= counts[0] <= counts[-1] <= _MAX_STAGES
+        or re.search(r"\d[.,]\d", text)
+    ):
+        raise ValueError(
+            f"'{text[:30]}' is no range of stages. Write it as '2 to 12', which a spreadsheet does "
+            "not take for a date"
+        )
+    return counts[0], counts[-1]

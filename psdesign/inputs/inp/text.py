@@ -104,6 +104,14 @@ class InpText:
             if section.name in names:
                 yield from (line for line in section.lines if line.tokens)
 
+    def last_row(self, section: str, name: str) -> Line | None:
+        """The last row of a section that begins with this ID. One just added is found at once."""
+        for part in reversed(self.sections):
+            for row in reversed(part.lines if part.name == section else ()):
+                if row.tokens[:1] == (name,):
+                    return row
+        return None
+
     def rewrite(self, name: str, edit: Callable[[Tokens], Sequence[Field] | None]) -> list[Line]:
         """Apply `edit` to each row of section `name`, and return the changed rows as they were.
 

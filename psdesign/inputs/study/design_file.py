@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import ConfigDict, Field
 
@@ -15,17 +15,24 @@ from psdesign.inputs.text import decode, read_bytes
 _PumpCount = Annotated[Count, Field(ge=0)]
 
 
-class ChosenStation(KeyTable):
-    """The pump model and the numbers of pumps that the user chose for one station."""
+class ChosenGroup(KeyTable):
+    """A pump model, and the numbers of it that the user chose."""
 
-    id: Name
     model: Name | None = None
     speed_rpm: Number | None = None
     impeller: Name | None = None
     impeller_mm: Number | None = None
+    pump_stages: _PumpCount | None = None
     fixed_speed: _PumpCount = 0
     variable_speed: _PumpCount = 0
     standby: _PumpCount | None = None
+
+
+class ChosenStation(ChosenGroup):
+    """One station: its own keys give a group, and so does each [[station.group]]."""
+
+    id: Name
+    group: tuple[ChosenGroup, ...] = ()
 
 
 class _DesignKeys(KeyTable):
@@ -37,6 +44,10 @@ class _DesignKeys(KeyTable):
     station: tuple[ChosenStation, ...]
 
 
+def _group_keys(stored: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in stored.items() if key in ChosenGroup.model_fields}
+
+
 def read_design_file(path: Path) -> tuple[TomlFile, tuple[ChosenStation, ...]]:
     """The file, for placing later messages, and the stations that it lists."""
     if path.suffix.lower() == ".json":
@@ -45,11 +56,7 @@ def read_design_file(path: Path) -> tuple[TomlFile, tuple[ChosenStation, ...]]:
                 "stations"
             ]
             rows = [
-                {
-                    k: v
-                    for k, v in (row | next(iter(row.get("groups", ())), {})).items()
-                    if k in ChosenStation.model_fields
-                }
+                {"id": row["id"], "group": list(map(_group_keys, row.get("groups") or [row]))}
                 for row in stations
             ]
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError):

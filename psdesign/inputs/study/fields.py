@@ -22,6 +22,7 @@ from psdesign.inputs.series import Pattern, Tariff, from_bands, from_values
 from psdesign.inputs.timeseries.options import TableOptions
 from psdesign.inputs.timeseries.reader import read_pattern, read_tariff
 from psdesign.inputs.timeseries.timestamps import parse_band
+from psdesign.pumps.mounting import LoadCurve
 from psdesign.units import EXAMPLES, Kind, Units, unit_size
 
 
@@ -133,6 +134,27 @@ def _parse_pattern(value: Any, info: ValidationInfo) -> Pattern:
     return pattern
 
 
+def _parse_load_curve(value: Any) -> LoadCurve:
+    """One efficiency, or a table or list of pairs that gives it at several loads.
+
+    >>> str(_parse_load_curve({"100%": 0.94, "50%": "92%"}))
+    '92.0% at 50% load, 94.0% at 100% load'
+    """
+    pairs = list(value.items()) if isinstance(value, dict) else value
+    if not isinstance(pairs, list):
+        pairs = [(1, value)]
+    if not pairs or not all(isinstance(p, list | tuple) and len(p) == 2 for p in pairs):
+        raise ValueError(
+            'give one efficiency, or one at each load: { "50%" = 0.92, "100%" = 0.94 }'
+        )
+    loads, efficiencies = zip(*sorted(tuple(map(plain_number, p)) for p in pairs), strict=True)
+    if not all(0.1 < efficiency <= 1 for efficiency in efficiencies):
+        raise ValueError('an efficiency must be over 0.1 and at most 1. Write 94% as 0.94 or "94%"')
+    if not 0 < loads[0] <= loads[-1] <= 1.5 or len(set(loads)) < len(loads):
+        raise ValueError('give each load once, as a share of the rating such as "75%" or 0.75')
+    return LoadCurve(loads, efficiencies)
+
+
 def _id_as_text(value: Any) -> Any:
     """An ID as text, even where it was written as a bare whole number."""
     return str(value) if isinstance(value, int) and not isinstance(value, bool) else value
@@ -159,7 +181,7 @@ Number = Annotated[float, BeforeValidator(plain_number)]
 Amount = Annotated[Number, Field(ge=0)]
 Positive = Annotated[Number, Field(gt=0)]
 Share = Annotated[Number, Field(ge=0, le=1)]
-Efficiency = Annotated[Number, Field(gt=0.1, le=1)]
+Efficiency = Annotated[LoadCurve, PlainValidator(_parse_load_curve)]
 Factor = Annotated[Number, Field(gt=0, le=1000)]
 
 FlowStep = Annotated[Number, Field(ge=1e-4, le=1), AfterValidator(_divides_one)]

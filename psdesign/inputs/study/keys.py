@@ -28,6 +28,7 @@ from psdesign.inputs.study.fields import (
     SignedPressure,
 )
 from psdesign.inputs.study.schedule_keys import ExistingPumpKeys, RankKeys, ScheduleKeys, TankKeys
+from psdesign.pumps.mounting import LoadCurve
 
 STUDY_FORMAT = 1
 CURRENCY = "EUR"
@@ -90,16 +91,21 @@ class PumpsKeys(KeyTable):
     """[pumps]: limits on the number and operation of pumps, and their motors and drives."""
 
     max_duty: Annotated[Count, Field(ge=1, le=12)] = 6
+    max_models: Annotated[Count, Field(ge=1, le=3)] | None = None
     standby: Annotated[Count, Field(ge=0, le=6)] = 1
+    standby_for: Literal["largest", "each"] = "largest"
+    keep_existing: bool = False
     min_speed: Annotated[Number, Field(ge=0.1, le=1)] = 0.6
     flow_range: FlowRange = (0.25, 1.5)
     preferred_range: FlowRange = (0.7, 1.2)
     require_preferred: bool = False
-    motor_efficiency: Efficiency = MOTOR_EFFICIENCY
-    drive_efficiency: Efficiency = 0.97
+    motor_efficiency: Efficiency = LoadCurve.constant(MOTOR_EFFICIENCY)
+    drive_efficiency: Efficiency = LoadCurve.constant(0.97)
     motor_sizes: Literal["iec", "nema"] = "iec"
     motor_margin: Share = 0.1
     npsh_margin: Annotated[Level, Field(ge=0)] = 0.5
+    head_margin: Annotated[Level, Field(ge=0, le=100)] = 0.0
+    acceptance_grade: Literal["1U", "1E", "1B", "2U", "2B", "3B"] = "2B"
 
 
 class PipeworkKeys(KeyTable):
@@ -109,6 +115,7 @@ class PipeworkKeys(KeyTable):
     """
 
     max_velocity: Annotated[Level, Field(gt=0)] = 2.0
+    loss_coefficient: Annotated[Number, Field(ge=0, le=100)] = 6.5  # docs/design.md itemises it
     header_length: Amount = 10
     pump_spacing: Amount = 5
     branch_length: Amount = 15

@@ -71,7 +71,7 @@ class Study:
             )
         keys = self.keys
         return read_catalog(
-            chosen, keys.columns, keys.pumps.motor_efficiency, keys.economics.currency
+            chosen, keys.columns, keys.pumps.motor_efficiency.full_load, keys.economics.currency
         )
 
     @property

@@ -28,7 +28,7 @@ def operation(result: DesignResult, day: str, scale: Scale) -> Picture:
     for number, station in used:
         periods, colour = [station.periods[i] for i in rows], canvas.colour(number)
         flow = [period.flow_lps / scale.units.size("flow") for period in periods]
-        running = [period.fixed_running + period.variable_running for period in periods]
+        running = [period.running for period in periods]
         above = below + np.array([flow, running])
         for panel in (1, 0):
             patch = axes[panel].stairs(

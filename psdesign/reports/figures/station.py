@@ -13,7 +13,7 @@ from psdesign.pumps.model import PumpModel
 from psdesign.reports.content import Picture, Scale
 from psdesign.reports.figures import canvas
 from psdesign.reports.figures.canvas import ACCENT, ALARM, INK, MUTED
-from psdesign.results.design import DesignResult, Station, StationPeriod
+from psdesign.results.design import DesignResult, Station
 
 _MAX_CURVES = 10  # at reduced speed; more would hide the duty points
 
@@ -25,9 +25,18 @@ def _file_stem(kind: str, station: Station) -> str:
 
 def schematic(station: Station) -> Picture:
     """A diagram of a station's headers, pumps, valves and flowmeter."""
-    kinds = ["Fixed"] * station.fixed_speed + ["Variable"] * station.variable_speed
-    kinds += ["Standby"] * station.standby
-    sizes = {item.item: item.dn for item in station.bill}
+    kinds = [
+        (kind, group, f"{letter}: " if len(station.groups) > 1 else "")
+        for letter, group in zip("ABC", station.groups, strict=False)
+        for kind, count in (
+            ("Fixed", group.fixed_speed),
+            ("Variable", group.variable_speed),
+            ("Standby", group.standby),
+        )
+        for _ in range(count)
+    ]
+    sizes = {(item.item, item.group or 0): item.dn for item in station.bill}
+    header = f", DN {dn}" if (dn := sizes.get(("Suction header", 0))) else ", as today"
     rows = len(kinds)
     figure = Figure((canvas.WIDTH_IN, 0.35 * (1.15 * rows + 2.1)))
     axes = figure.add_axes((0, 0, 1, 1), xlim=(0, 20), ylim=(-1.15 * rows - 0.9, 1.2))
@@ -36,7 +45,7 @@ def schematic(station: Station) -> Picture:
     pipe: dict[str, Any] = {"color": INK, "solid_capstyle": "projecting", "zorder": 1}
     axes.plot([0.6, 4.5, 4.5], [0, 0, levels[-1]], linewidth=2.4, **pipe)
     axes.plot([19.4, 14.5, 14.5], [0, 0, levels[-1]], linewidth=2.4, **pipe)
-    for y, kind in zip(levels, kinds, strict=True):
+    for y, (kind, group, letter) in zip(levels, kinds, strict=True):
         axes.plot([4.5, 14.5], [y, y], linewidth=1.2, **pipe)
         _draw_valve(axes, 5.7, y)
         _draw_check_valve(axes, 12, y)
@@ -45,19 +54,20 @@ def schematic(station: Station) -> Picture:
         axes.add_patch(Circle((7.6, y), 0.4, facecolor=fill, edgecolor=INK, zorder=2))
         corners = [(7.42, y - 0.22), (7.42, y + 0.22), (7.88, y)]
         axes.add_patch(Polygon(corners, facecolor=INK if fill == "white" else "white", zorder=3))
-        driven = kind == "Variable" or (kind == "Standby" and station.variable_speed)
+        driven = kind == "Variable" or (kind == "Standby" and group.variable_speed)
         label = {"Standby": "Standby, with drive" if driven else "Standby"}.get(
             kind, f"{kind} speed"
         )
-        axes.text(8.2, y + 0.14, label, fontsize=7.5)
+        axes.text(8.1, y + 0.14, letter + label, fontsize=7.5)
+        if dn := sizes.get(("Branch pipe", station.groups.index(group))):
+            axes.text(8.1, y - 0.42, f"DN {dn}", fontsize=6.5, color=MUTED)
     _draw_valve(axes, 3, 0)
     axes.add_patch(Rectangle((15.7, -0.3), 0.9, 0.6, facecolor="white", edgecolor=INK, zorder=2))
     axes.text(16.15, -0.02, "FM", ha="center", va="center", fontsize=6.5)
     _draw_valve(axes, 17.7, 0)
-    axes.text(0.6, 0.55, f"Suction, DN {sizes['Suction header']}")
-    axes.text(19.4, 0.55, f"To the network, DN {sizes['Discharge header']}", ha="right")
+    axes.text(0.6, 0.55, f"Suction{header}")
+    axes.text(19.4, 0.55, f"To the network{header}", ha="right")
     y = levels[-1] - 1.3
-    axes.text(0.6, y, f"Branches DN {sizes['Branch pipe']}", va="center", color=MUTED)
     for x, draw, name in (
         (6.5, _draw_valve, "isolation valve"),
         (11, _draw_check_valve, "check valve"),
@@ -80,25 +90,32 @@ def _draw_check_valve(axes: Axes, x: float, y: float) -> None:
     axes.add_patch(Polygon(np.add(corners, (x, y)), facecolor=INK, edgecolor=INK, zorder=2))
 
 
-def pump_curves(result: DesignResult, station: Station, scale: Scale) -> Picture:
-    """A station's head curves and each pump's efficiency curve, with the duty points on both."""
-    assert station.pump
-    pump, units = station.pump, scale.units
-    model = PumpModel.from_record(pump)
+def pump_curves(result: DesignResult, station: Station, place: int, scale: Scale) -> Picture:
+    """One group's head curves and its efficiency curve, with the duty points on both."""
+    group, units = station.groups[place], scale.units
+    pump = group.pump
+    assert pump
+    model = PumpModel.from_record(pump.model_copy(update={"loss_coefficient": 0.0}))
     curve = model.curve
     flow_unit, length_unit = units.size("flow"), units.size("length")
-    day_periods = [period for period in station.periods if period.shaft_kw > 0]
-    case_periods = [p for case in result.cases for p in case.stations[station.id] if p.shaft_kw > 0]
+    day_periods = [period for period in station.periods if period.groups[place].loads]
+    case_periods = [
+        p for case in result.cases for p in case.stations[station.id] if p.groups[place].loads
+    ]
     figure, (left, right) = canvas.panels([2.3], 2, left_in=0.65, top_in=0.75)
 
-    for count in range(1, station.fixed_speed + station.variable_speed + 1):
+    for count in range(1, group.fixed_speed + group.variable_speed + 1):
         (full,) = left.plot(
             *_parallel_curve(model, count, 0, 1.0, result, scale), color=MUTED, linewidth=1
         )
     handles: list[Any] = [full]
     labels = ["Pumps at full speed"]
     settings = sorted(
-        {(p.fixed_running, p.variable_running, round(p.speed, 2)) for p in day_periods if p.speed}
+        {
+            (r.fixed_running, r.variable_running, round(r.speed, 2))
+            for r in (p.groups[place] for p in day_periods)
+            if r.speed
+        }
     )
     for pick in (
         np.unique(np.linspace(0, len(settings) - 1, _MAX_CURVES).round().astype(int))
@@ -128,7 +145,10 @@ def pump_curves(result: DesignResult, station: Station, scale: Scale) -> Picture
                 handles.append(line)
                 labels.append(label)
 
-    ordered = sorted([] if result.storage else day_periods, key=lambda period: period.flow_lps)
+    ordered = sorted(
+        [] if result.storage or len(station.groups) > 1 else day_periods,
+        key=lambda period: period.flow_lps,
+    )
     lifts = [period.lift_m / length_unit for period in ordered]
     mark(
         left,
@@ -146,12 +166,12 @@ def pump_curves(result: DesignResult, station: Station, scale: Scale) -> Picture
     ):
         mark(
             left,
-            [p.running_flow_lps for p in periods],
+            [sum(n * flow for n, flow, _ in p.groups[place].loads) for p in periods],
             [p.pump_head_m / length_unit for p in periods],
             label,
             **style,
         )
-        loads = [load for period in periods for load in _pump_duties(period)]
+        loads = [load[1:] for period in periods for load in period.groups[place].loads]
         efficiencies = [100 * efficiency(curve, flow, speed) for flow, speed in loads]
         mark(right, [flow / speed for flow, speed in loads], efficiencies, label, **style)
     left.set(
@@ -178,19 +198,13 @@ def pump_curves(result: DesignResult, station: Station, scale: Scale) -> Picture
     for axes in (left, right):
         axes.locator_params("x", nbins=5)
     canvas.legend(figure, handles, [*labels, "Preferred region"], 3)
-    caption = f"Pump curves of {station.id}. "
+    caption = f"Pump curves of {station.id}: {group.title}. "
     caption += (
         "Each duty point is the mean while the pumps run in one hour."
         if result.storage
-        else "A duty point above the setpoint curve is throttled."
+        else "Above the lift, a duty's head goes to the station's losses and any throttle."
     )
     return canvas.picture(figure, _file_stem("curves", station), caption)
-
-
-def _pump_duties(period: StationPeriod) -> list[tuple[float, float]]:
-    """The flow of one pump (L/s) and its relative speed, for each kind of pump that runs."""
-    loads = [(period.fixed_flow_lps, 1.0), (period.variable_flow_lps, period.speed or 1.0)]
-    return [load for load in loads if load[0] > 0]
 
 
 def _parallel_curve(

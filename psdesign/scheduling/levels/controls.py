@@ -145,6 +145,11 @@ def within_limits(control: LevelControl, pumps: int, min_speed: float) -> LevelC
     return control._replace(bands=tuple(bands), assist=assist, top_speed=top_speed)
 
 
+def _starting_order(pump: ScheduledPump) -> tuple[bool, float]:
+    """Pumps with drives lead, and of new pumps the smaller do."""
+    return not pump.variable, pump.model.bep_flow_lps if pump.model else 0.0
+
+
 def switches(control: Control, pumps: Sequence[ScheduledPump], metres: float) -> list[SwitchRow]:
     """A station's control as the rows of a table. `metres` is the network's unit of length."""
     if isinstance(control, ClockControl):
@@ -154,7 +159,7 @@ def switches(control: Control, pumps: Sequence[ScheduledPump], metres: float) ->
     def level(share: float) -> float:
         return round((low_m + max(share, _LOWEST_SWITCH) * (high_m - low_m)) / metres, 2)
 
-    ordered = sorted(pumps, key=lambda pump: not pump.variable)  # those with drives lead
+    ordered = sorted(pumps, key=_starting_order)
     rows: list[SwitchRow] = []
     bands = control.bands
     if len({band[2:] for band in bands}) == 1:

@@ -52,7 +52,7 @@ def score(model: ScheduleModel, steps: Recording, leveller: Leveller, alive: boo
 def _priced(model: ScheduleModel, steps: Recording, leveller: Leveller) -> Score:
     hours = np.diff(steps.time_s, append=steps.time_s[-1]) / HOUR_S
     span_s = int(steps.time_s[0]), int(steps.time_s[-1])
-    electric_kw, days = steps.power * model.loss_factors(), max(hours.sum() / 24, 1e-9)
+    electric_kw, days = model.electric_kw(steps.power), max(hours.sum() / 24, 1e-9)
     energy_costs = hours @ (electric_kw * model.prices_at(steps.time_s))
     meters = steps.flow[:, len(model.pumps) : len(model.pumps) + len(model.meters)]
     water_costs = hours @ meters.clip(0) * [m.price for m in model.meters] * HOUR_S / 1000

@@ -18,7 +18,7 @@ from psdesign.design.direct.diagnosis.pressure_faults import explain_pressures
 from psdesign.design.direct.grid import SplitGrid
 from psdesign.design.direct.maps.build import grid_steps
 from psdesign.design.direct.maps.state_map import highest_lift_m
-from psdesign.design.direct.optimisers.shortfall import shortfalls
+from psdesign.design.direct.optimisers.shortfall import max_duty_pumps, shortfalls
 from psdesign.design.direct.optimisers.shortlist import Domain, Shortlist, whole_domain
 from psdesign.design.direct.problem import DirectProblem, RepresentativePeriod
 from psdesign.design.direct.split_table import cells_of, cheapest
@@ -29,6 +29,7 @@ from psdesign.simulation.direct_system import DirectSystem
 from psdesign.simulation.setpoint import Setpoints
 from psdesign.station.duty import Duty
 from psdesign.station.options import Design
+from psdesign.station.running import MAX_GROUPS
 from psdesign.work import Clock
 
 # The available fire flow is searched for on this many splits that are nearest to feasible, and as
@@ -36,13 +37,20 @@ from psdesign.work import Clock
 _FIRE_SPLITS = 24
 
 
-def explain_infeasible(grid: SplitGrid, clock: Clock, *, searched_all: bool) -> InfeasibleError:
+def explain_infeasible(
+    grid: SplitGrid, clock: Clock, *, searched_all: bool, all_mixes: bool = True
+) -> InfeasibleError:
     """The error to raise where there is no design.
 
-    `searched_all` says that every design was ruled out on the mapped splits.
+    `searched_all` says that every design was ruled out on the mapped splits. `all_mixes` is false
+    where stations may mix models, and only some of the mixes are among the options.
     """
     domain = whole_domain(grid.problem)
     failing = failing_periods(grid, domain)
+    if not all_mixes:
+        why = _explain_no_common_design(grid)
+        lead = "No feasible design was found, with one model in a station or in a search of mixes."
+        return InfeasibleError(f"{lead} {why}", "none found")
     if impossibility := find_impossibility(grid, domain, failing):
         why = (
             _explain_period(grid, impossibility.rep_period, failing, domain, impossibility.reason)
@@ -115,9 +123,11 @@ def _explain_no_common_design(grid: SplitGrid) -> str:
         for i in (power.argmax(), np.where(power > 0, power, np.inf).argmin())
     ]
     among = "" if len(grid.maps.splits) == 1 else " at the splits tried"
+    limit = problem.options.study.keys.pumps.max_models
+    counts = "max_models or max_duty" if limit and limit < MAX_GROUPS else "max_duty"
     return (
         f"Each period can be met by some pumps, but{among} no one set covers them all: "
-        f"{extremes[0]}, and {extremes[1]}. Raise max_duty, widen flow_range, lower min_speed, or "
+        f"{extremes[0]}, and {extremes[1]}. Raise {counts}, widen flow_range, lower min_speed, or "
         "add models to the catalog."
     )
 
@@ -212,6 +222,8 @@ def _explain_split(system: DirectSystem, state: int, shares: Floats) -> str:
 def _fire_flow_with_pumps(grid: SplitGrid, rep_period: RepresentativePeriod, domain: Domain) -> str:
     """A sentence on the fire flow that the domain's pumps can give; empty if that is all of it."""
     problem = grid.problem
+    if not all(problem.options.is_plain[options].any() for options in domain):
+        return ""  # a shortfall only guides where a station mixes models
     # A smaller fire is no reason for a pump to run under its minimum flow, so only capacity counts.
     rules = rep_period.terms.rules._replace(min_flow=0.0)
     terms = rep_period.terms._replace(rules=rules, min_flow=np.zeros(problem.stations))
@@ -259,18 +271,22 @@ def _explain_unmet_duty(
     """Say which station cannot meet its duty at the most nearly feasible of `points`, and why."""
     row = int(shortfalls(problem, rep_period, points, domain).argmin())
     pumped = (points.flow_lps[row] > 0) & (points.lift_m[row] > 0)
-    units, arrays = problem.system.network.units, problem.arrays
+    units = problem.system.network.units
     duties = cells_of(rep_period, points[row : row + 1])[0][:, 0]
 
     def can_meet(station: int, duty: Duty) -> bool:
-        runs = (problem.options.meet(o, rep_period.terms.rules, duty) for o in domain[station])
+        runs = (
+            problem.options.meet(o, rep_period.terms.rules, duty, rep_period.terms.stage)
+            for o in domain[station]
+        )
         return any(run.electric_kw < math.inf for run in runs)
 
     s = next((s for s in range(len(domain)) if not can_meet(s, Duty(*duties[s]))), 0)
     duty, name = Duty(*duties[s]), problem.options.stations[s]
     (capacity,) = capacity_lps(problem, rep_period, domain[s], np.array([duty.lift_m]))
     models = [
-        problem.options.catalog.models[m] for m in np.unique(arrays.model[domain[s][domain[s] > 0]])
+        problem.options.catalog.models[m]
+        for m in np.flatnonzero(max_duty_pumps(problem, domain[s]))
     ]
     strongest = max(models, key=lambda model: model.shutoff_head_m, default=None)
     if strongest is None:

@@ -88,8 +88,8 @@ def capacity_lps(
 ) -> Floats:
     """The maximum flow that any of these options delivers at each lift."""
     max_lps = problem.options.allowed_flows_lps(rep_period.terms.rules[:2])[1]
-    per_pump_lps = np.minimum(problem.options.flows_at_heads(lift_m).T, max_lps)
-    return np.asarray((max_duty_pumps(problem, options) * per_pump_lps).max(axis=1))
+    per_pump_lps = np.minimum(problem.options.flows_at_heads(lift_m), max_lps[:, None])
+    return np.asarray(problem.options.summed(per_pump_lps, options).max(axis=0))
 
 
 def _zone_out_of_reach(

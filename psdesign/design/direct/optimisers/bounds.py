@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 from psdesign.design.direct.problem import OptionArrays
 from psdesign.design.direct.split_table import SplitTable, duty_at, energy_cost, rules_at
 from psdesign.jit import Floats, Ints, kernel
-from psdesign.pumps.curve import PumpCurve, bep_efficiency, curve_at, shutoff_head_at, water_kw
+from psdesign.pumps.curve import bep_efficiency, curve_at, shutoff_head_at, water_kw
 from psdesign.station.duty import (
     Duty,
     OperatingLimits,
@@ -30,6 +30,7 @@ from psdesign.station.duty import (
     needs_pumping,
     run_pumps,
 )
+from psdesign.station.running import FIXED, MODEL, VARIABLE, min_power_ratio, pumps_at
 
 Energies = NDArray[np.float32]  # [option, cell]; single precision, to halve the memory
 _MIN_WEIGHT = 1e-3  # so that the shares are defined even where no period needs pumping
@@ -49,32 +50,20 @@ def initial_capital_shares(table: SplitTable) -> Floats:
 
 
 @kernel
-def _ideal_cost(duty: Duty, rules: OperatingLimits, per_kw: float) -> float:
+def ideal_cost(duty: Duty, rules: OperatingLimits, per_kw: float) -> float:
     """The energy cost with a pump of no losses."""
     power = water_kw(duty.flow_lps, duty.lift_m, rules.specific_gravity) / rules.motor_efficiency
     return power * per_kw if needs_pumping(duty) else 0.0
 
 
 @kernel
-def _min_power_ratio(curve: PumpCurve) -> float:
-    """A lower bound on shaft power over water power: one over the efficiency at the BEP."""
-    return 1 / bep_efficiency(curve)
-
-
-@kernel
-def _fill_min_multipliers(
-    arrays: OptionArrays, options: Ints, multipliers: Floats, by_mix: Floats, by_count: Floats
-) -> None:
+def _fill_min_multipliers(by_mix: Floats, by_count: Floats) -> None:
     """Tabulate the minimum multiplier among the options that have enough pumps installed.
 
-    `by_mix` is [model, fixed running, variable running], and `by_count` is [model, pumps running].
-    `multipliers` has one period's value for each of `options`.
+    `by_mix` is [model, fixed, variable]. It comes with the multiplier for exactly those pumps
+    installed, and leaves with that for those running. `by_count` is [model, pumps running].
     """
-    by_mix[:], by_count[:] = math.inf, math.inf
-    for i in range(len(options)):
-        by_mix[arrays.model[options[i]], arrays.fixed[options[i]], arrays.variable[options[i]]] = (
-            multipliers[i]
-        )
+    by_count[:] = math.inf
     models, size = by_count.shape
     for model in range(models):
         for k in range(size - 1, -1, -1):
@@ -90,21 +79,16 @@ def _fill_cell_bounds_at_negative_price(
     arrays: OptionArrays,
     table: SplitTable,
     station: int,
-    options: Ints,
-    multipliers: Floats,
+    multiplier_of: Floats,
+    idle_bound: float,
     rep_period: int,
     cell_bounds: Floats,
 ) -> None:
-    """`fill_cell_bounds` for one period, by pricing every option. `multipliers` is [option]."""
+    """One period's bounds, by pricing every option. `multiplier_of` is [model, fixed, variable]."""
     models, size = len(arrays.curves), arrays.option.shape[1]
-    multiplier_of, offered = np.full((models, size, size), math.inf), np.zeros(models, np.bool_)
-    for i in range(len(options)):
-        model, fixed = arrays.model[options[i]], arrays.fixed[options[i]]
-        multiplier_of[model, fixed, arrays.variable[options[i]]] = multipliers[i]
-        offered[model] = True
+    offered = np.array([multiplier_of[model].min() < math.inf for model in range(models)])
     rules, per_kw = rules_at(table.rules, rep_period), table.per_kw[station, rep_period]
     min_kw = np.empty((size, size))  # with [fixed, variable] installed
-    idle_bound = multipliers.min()
     for cell in range(table.start[rep_period], table.start[rep_period + 1]):
         duty = duty_at(table.duties[station], cell)
         cell_bounds[cell] = math.inf if needs_pumping(duty) else idle_bound
@@ -131,7 +115,7 @@ def _fill_cell_bounds_at_negative_price(
 
 
 @kernel
-def fill_cell_bounds(
+def _fill_for_one_model(
     arrays: OptionArrays,
     table: SplitTable,
     station: int,
@@ -140,32 +124,34 @@ def fill_cell_bounds(
     rep_periods: Ints,
     cell_bounds: Floats,
 ) -> None:
-    """Write a station's lower bound into `cell_bounds`, for each cell of these periods.
-
-    `multipliers` is [option, rep_period], with a row for each of `options`.
-    """
+    """`fill_cell_bounds`, for options of one model. They share the pricing of each running set."""
     models, size = len(arrays.curves), arrays.option.shape[1]
     by_mix, by_count = np.empty((models, size + 1, size + 1)), np.empty((models, size))
     power_ratios = np.array(
-        [_min_power_ratio(curve_at(arrays.curves, model)) for model in range(models)]
+        [1 / bep_efficiency(curve_at(arrays.curves, model)) for model in range(models)]
     )
     duties, curves = table.duties[station], arrays.curves
     for rep_period in rep_periods:
-        period_multipliers = multipliers[:, rep_period].copy()
+        by_mix[:], idle_bound = math.inf, math.inf
+        for i in range(len(options)):
+            row = arrays.members[options[i], table.stage[rep_period], 0]
+            at = row[MODEL], row[FIXED], row[VARIABLE]
+            by_mix[at] = min(by_mix[at], multipliers[i, rep_period])
+            idle_bound = min(idle_bound, multipliers[i, rep_period])
         if table.per_kw[station, rep_period] < 0:
             _fill_cell_bounds_at_negative_price(
-                arrays, table, station, options, period_multipliers, rep_period, cell_bounds
+                arrays, table, station, by_mix, idle_bound, rep_period, cell_bounds
             )
             continue
-        _fill_min_multipliers(arrays, options, period_multipliers, by_mix, by_count)
-        order, idle_bound = np.nonzero(by_count[:, 1] < math.inf)[0], period_multipliers.min()
+        _fill_min_multipliers(by_mix, by_count)
+        order = np.nonzero(by_count[:, 1] < math.inf)[0]
         rules, per_kw = rules_at(table.rules, rep_period), table.per_kw[station, rep_period]
         for cell in range(table.start[rep_period], table.start[rep_period + 1]):
             duty = duty_at(duties, cell)
             if not needs_pumping(duty):
                 cell_bounds[cell] = idle_bound
                 continue
-            ideal, best, best_place = _ideal_cost(duty, rules, per_kw), math.inf, 0
+            ideal, best, best_place = ideal_cost(duty, rules, per_kw), math.inf, 0
             for place in range(len(order)):
                 model = order[place]
                 min_energy = ideal * power_ratios[model]
@@ -189,6 +175,42 @@ def fill_cell_bounds(
             cell_bounds[cell] = best
             if best_place:  # the next cell is a neighbour, so its winner is likely the same
                 order[0], order[best_place] = order[best_place], order[0]
+
+
+@kernel
+def _lower_for_mixes(
+    arrays: OptionArrays, table: SplitTable, station: int, options: Ints, multipliers: Floats,
+    rep_periods: Ints, cell_bounds: Floats,
+) -> None:  # fmt: skip
+    """Lower `cell_bounds` to what these options give, each priced by itself."""
+    duties = table.duties[station]
+    for rep_period in rep_periods:
+        rules, per_kw = rules_at(table.rules, rep_period), table.per_kw[station, rep_period]
+        for i in range(len(options)):
+            pumps = pumps_at(arrays.curves, arrays.members, options[i], table.stage[rep_period])
+            ratio, multiplier = min_power_ratio(pumps, rules), multipliers[i, rep_period]
+            for cell in range(table.start[rep_period], table.start[rep_period + 1]):
+                duty = duty_at(duties, cell)
+                least = ideal_cost(duty, rules, per_kw) * ratio if per_kw >= 0 else -math.inf
+                if least + multiplier < cell_bounds[cell]:
+                    cost = energy_cost(pumps, rules, duty, per_kw) + multiplier
+                    cell_bounds[cell] = min(cell_bounds[cell], cost)
+
+
+def fill_cell_bounds(
+    arrays: OptionArrays, table: SplitTable, station: int, options: Ints, multipliers: Floats,
+    rep_periods: Ints, cell_bounds: Floats,
+) -> None:  # fmt: skip
+    """Write a station's lower bound into `cell_bounds`, for each cell of these periods.
+
+    `multipliers` is [option, rep_period], with a row for each of `options`.
+    """
+    is_mix = arrays.members[options, -1, 1, MODEL] >= 0
+    singles = options[~is_mix], multipliers[~is_mix] if is_mix.any() else multipliers
+    _fill_for_one_model(arrays, table, station, *singles, rep_periods, cell_bounds)
+    if is_mix.any():
+        mixes = options[is_mix], multipliers[is_mix]
+        _lower_for_mixes(arrays, table, station, *mixes, rep_periods, cell_bounds)
 
 
 def station_cell_bounds(
@@ -237,22 +259,19 @@ def option_bounds(
         min_totals[rep_period] = totals[order[table.start[rep_period]]] if filled else math.inf
     bounds, period_order = np.full(len(options), min_totals.sum()), np.argsort(-min_totals)
     for i in range(len(options) if min_totals.sum() < cutoff else 0):
-        curve = curve_at(arrays.curves, arrays.model[options[i]])
-        fixed, variable = arrays.fixed[options[i]], arrays.variable[options[i]]
         for turn in range(rep_periods):
             rep_period = period_order[turn]
             rules, per_kw = rules_at(table.rules, rep_period), table.per_kw[station, rep_period]
-            power_ratio = _min_power_ratio(curve) / (1.0 if fixed else rules.drive_efficiency)
+            pumps = pumps_at(arrays.curves, arrays.members, options[i], table.stage[rep_period])
+            power_ratio = min_power_ratio(pumps, rules)
             limit = best = min_totals[rep_period] + cutoff - bounds[i]
             for place in range(table.start[rep_period], table.start[rep_period + 1]):
                 cell = order[place]
                 if totals[cell] >= best:
                     break
                 duty, rest = duty_at(duties, cell), other_costs[cell] + multipliers[i, rep_period]
-                if per_kw < 0 or rest + _ideal_cost(duty, rules, per_kw) * power_ratio < best:
-                    best = min(
-                        best, rest + energy_cost(curve, rules, fixed, variable, duty, per_kw)
-                    )
+                if per_kw < 0 or rest + ideal_cost(duty, rules, per_kw) * power_ratio < best:
+                    best = min(best, rest + energy_cost(pumps, rules, duty, per_kw))
             if not best < limit:
                 bounds[i] = math.inf
                 # Try this period first from now on, as it may rule out the next option too.
@@ -275,7 +294,7 @@ def ideal_costs(table: SplitTable) -> Floats:
         for cell in range(len(costs)):
             rep_period = table.rep_period[cell]
             rules, per_kw = rules_at(table.rules, rep_period), table.per_kw[station, rep_period]
-            costs[cell] += _ideal_cost(duty_at(duties, cell), rules, per_kw + 1e-9)
+            costs[cell] += ideal_cost(duty_at(duties, cell), rules, per_kw + 1e-9)
     return costs
 
 
@@ -285,13 +304,12 @@ def energy_matrix(arrays: OptionArrays, table: SplitTable, station: int, options
     energies = np.empty((len(options), len(table.rep_period)), np.float32)
     duties = table.duties[station]
     for i in range(len(options)):
-        curve = curve_at(arrays.curves, arrays.model[options[i]])
-        fixed, variable = arrays.fixed[options[i]], arrays.variable[options[i]]
         for rep_period in range(len(table.start) - 1):
+            pumps = pumps_at(arrays.curves, arrays.members, options[i], table.stage[rep_period])
             rules, per_kw = rules_at(table.rules, rep_period), table.per_kw[station, rep_period]
             for cell in range(table.start[rep_period], table.start[rep_period + 1]):
                 duty = duty_at(duties, cell)
-                energies[i, cell] = energy_cost(curve, rules, fixed, variable, duty, per_kw)
+                energies[i, cell] = energy_cost(pumps, rules, duty, per_kw)
     return energies
 
 

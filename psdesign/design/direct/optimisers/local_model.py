@@ -10,7 +10,6 @@ from psdesign.design.direct.maps.splits import normalised
 from psdesign.design.direct.problem import OptionArrays, PeriodTerms
 from psdesign.design.direct.split_table import energy_cost, side_cost
 from psdesign.jit import Flags, Floats, Ints, kernel
-from psdesign.pumps.curve import curve_at
 from psdesign.simulation.setpoint import (
     HeadColumns,
     Setpoints,
@@ -22,6 +21,7 @@ from psdesign.simulation.setpoint import (
 )
 from psdesign.simulation.setpoint_solver import StateSolver
 from psdesign.station.duty import Duty
+from psdesign.station.running import pumps_at
 
 _DIFFERENCE_STEP = 0.004  # the change of share by which slopes are measured
 _SAFETY_M = 0.003  # kept from every limit, for what the model leaves out
@@ -124,11 +124,13 @@ def _predicted_cost(
     for s in range(len(shares)):
         suction = head_at(values, columns, columns.inlet[s], 1.0, rise)
         lift = head_at(values, columns, columns.outlet[s], 1.0, rise) - suction
-        duty = Duty(flow[s], lift + _SAFETY_M, suction - terms.npsh_datum_m[s] - _SAFETY_M)
-        curve, option = curve_at(arrays.curves, arrays.model[design[s]]), design[s]
-        cost += energy_cost(
-            curve, terms.rules, arrays.fixed[option], arrays.variable[option], duty, terms.per_kw[s]
+        duty = Duty(
+            flow[s],
+            lift + terms.head_margin_m + _SAFETY_M,
+            suction - terms.npsh_datum_m[s] - _SAFETY_M,
         )
+        pumps = pumps_at(arrays.curves, arrays.members, design[s], terms.stage)
+        cost += energy_cost(pumps, terms.rules, duty, terms.per_kw[s])
     return cost
 
 

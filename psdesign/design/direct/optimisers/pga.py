@@ -10,8 +10,8 @@ from psdesign.design.direct.problem import OptionArrays
 from psdesign.design.direct.split_table import SplitTable, duty_at, energy_cost, rules_at
 from psdesign.inputs.study.keys import SearchKeys
 from psdesign.jit import Floats, Ints, kernel
-from psdesign.pumps.curve import curve_at
 from psdesign.station.options import Design
+from psdesign.station.running import pumps_at
 from psdesign.work import Clock
 
 PENALTY = 1e15  # above any real cost
@@ -56,12 +56,11 @@ def evaluate(
             cost += table.side_cost[cell] if cell >= 0 else math.inf
             for s in range(stations):
                 if cost < math.inf:
-                    option, duty = design[s], duty_at(table.duties[s], cell)
-                    curve = curve_at(arrays.curves, arrays.model[option])
-                    per_kw = table.per_kw[s, rep_period]
-                    cost += energy_cost(
-                        curve, rules, arrays.fixed[option], arrays.variable[option], duty, per_kw
+                    pumps = pumps_at(
+                        arrays.curves, arrays.members, design[s], table.stage[rep_period]
                     )
+                    duty = duty_at(table.duties[s], cell)
+                    cost += energy_cost(pumps, rules, duty, table.per_kw[s, rep_period])
             if cost == math.inf:
                 cost = penalty(rep_period, rep_periods)
                 break

@@ -56,7 +56,7 @@ class Refiner:
     """
 
     def __init__(self, problem: DirectProblem, work: Work, radius: float) -> None:
-        self._problem, self._work, self._radius = problem, work, radius
+        self._problem, self._work, self.radius = problem, work, radius
         self._solvers = [
             problem.system.solver(rep_period.state) for rep_period in problem.rep_periods
         ]
@@ -82,7 +82,7 @@ class Refiner:
                     for i in indices
                 ]
                 return [
-                    (period_search.run(shares[i], self._radius), period_search)
+                    (period_search.run(shares[i], self.radius), period_search)
                     for i, period_search in zip(indices, searches, strict=True)
                 ]
 
@@ -146,7 +146,7 @@ class Refiner:
                     splits[0],
                     free,
                     zones,
-                    MODEL_RADII * self._radius,
+                    MODEL_RADII * self.radius,
                     _NEARBY_SPLITS * (len(free) - 1),
                 )
                 splits = np.vstack([splits, around])

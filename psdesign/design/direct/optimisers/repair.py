@@ -18,8 +18,8 @@ from psdesign.design.direct.split_table import (
     rules_at,
 )
 from psdesign.jit import Flags, Floats, Ints, kernel
-from psdesign.pumps.curve import curve_at
 from psdesign.station.options import Design
+from psdesign.station.running import pumps_at
 
 _MAX_SWEEPS = 6  # over all stations; a repair that works seldom takes more than two
 
@@ -35,13 +35,9 @@ def _rep_periods_met(
         first, rules = table.start[rep_period], rules_at(table.rules, rep_period)
         cells = first + np.nonzero(other_costs[first : table.start[rep_period + 1]] < math.inf)[0]
         for i in range(len(options)):
-            curve = curve_at(arrays.curves, arrays.model[options[i]])
-            fixed, variable = arrays.fixed[options[i]], arrays.variable[options[i]]
+            pumps = pumps_at(arrays.curves, arrays.members, options[i], table.stage[rep_period])
             for cell in cells:
-                if (
-                    energy_cost(curve, rules, fixed, variable, duty_at(duties, cell), 1.0)
-                    < math.inf
-                ):
+                if energy_cost(pumps, rules, duty_at(duties, cell), 1.0) < math.inf:
                     met[i, rep_period] = True
                     break
     return met

@@ -16,6 +16,7 @@ from psdesign.jit import Flags, Floats, Ints, kernel
 from psdesign.pumps.curve import PumpCurve, curve_at, head_m, npsh_required_m, speed_for_duty
 from psdesign.simulation.setpoint import Setpoints
 from psdesign.station.duty import Duty, OperatingLimits, max_flow, min_flow, needs_pumping
+from psdesign.station.running import MODEL
 
 _USUAL_HEAD_M = 50.0  # the size by which a violation in metres becomes a share
 _BLOCKED = 1e6  # worse than any split that has a setpoint
@@ -71,11 +72,11 @@ def _station_shortfalls(
 
 
 def max_duty_pumps(problem: DirectProblem, options: Ints) -> Ints:
-    """For each model, the most duty pumps that any of these options has."""
-    arrays = problem.arrays
-    counts = np.zeros(len(arrays.curves), np.int64)
-    np.maximum.at(counts, arrays.model[options], arrays.fixed[options] + arrays.variable[options])
-    return counts
+    """For each model, the most duty pumps, of all groups, in any of these options that has it."""
+    table, counts = problem.options, np.zeros(len(problem.options.curves) + 1, np.int64)
+    duty = table.fixed[options] + table.variable[options]
+    np.maximum.at(counts, table.members[options, -1, :, MODEL], duty[:, None])
+    return counts[:-1]  # the last is for the groups that are absent
 
 
 def shortfalls(
@@ -90,9 +91,7 @@ def shortfalls(
     has_limit = (terms.min_flow > 0) | np.isfinite(terms.max_flow)
     parts = [points.violation_m / _USUAL_HEAD_M, *(flow_violation / demand_lps).T[has_limit]]
     for options, duties in zip(domain, cells_of(rep_period, points)[0], strict=True):
-        drives = np.isin(
-            np.arange(len(arrays.curves)), arrays.model[options[arrays.variable[options] > 0]]
-        )
+        drives = max_duty_pumps(problem, options[problem.options.variable[options] > 0]) > 0
         counts = max_duty_pumps(problem, options)
         duties = np.ascontiguousarray(duties)
         parts.append(

@@ -57,7 +57,7 @@ class Shortlist:
         self._distinct_key = problem.options.models_of if ceiling is None else tuple
         self._capital_shares = initial_capital_shares(table)
         self._cell_bounds: dict[int, Floats] = {}
-        self._best: dict[tuple[int, ...], tuple[float, Design]] = {}
+        self._best: dict[object, tuple[float, Design]] = {}
         self._costs: dict[Design, float] = {}
         self._explored: set[tuple[int, Design]] = set()
 

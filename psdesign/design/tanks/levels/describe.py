@@ -27,7 +27,7 @@ def controls_record(
     stage: LevelStage, candidate: LevelCandidate, runs: Sequence[ScenarioRun], work: Work
 ) -> Controls:
     """`runs` are the candidate's exported models."""
-    first, capital_cost = runs[0], stage.problem.capital_cost(candidate.design)
+    first, capital_cost = runs[0], stage.problem.options.capital_cost(candidate.design)
 
     def at_demand(change: float) -> DemandCheck:
         problem = stage.at_demand(1 + change, days_only=True)

@@ -12,8 +12,21 @@ import numpy as np
 
 from psdesign.design.tanks.levels.observation import LIFT, MAX_FLOW, MIN_FLOW
 from psdesign.jit import Floats, Ints, kernel
-from psdesign.pumps.curve import PumpCurve, curve_at, head_m
-from psdesign.station.duty import Duty, OperatingLimits, meet_duty, min_flow, run_pumps
+from psdesign.station.duty import Duty, OperatingLimits, min_flow
+from psdesign.station.running import (
+    FIXED,
+    VARIABLE,
+    Pumps,
+    best_running,
+    common_head,
+    curve_of,
+    group_point,
+    head_at_full_speed,
+    member,
+    power_of,
+    pumps_at,
+    running_in,
+)
 
 FLOW, POWER, PUMPS, SPEED = range(4)  # the columns of a table of operating points
 _PARTS = 48  # into which the day's volume is cut
@@ -33,35 +46,71 @@ class FillingDuty(NamedTuple):
     min_capacity_lps: float
     demand_charge: float
     limits: OperatingLimits
+    stage: int
 
 
 @kernel
-def _operating_points(duty: FillingDuty, curve: PumpCurve, fixed: int, variable: int) -> Floats:
+def _duty_pumps(pumps: Pumps, kind: int) -> int:
+    """The FIXED or the VARIABLE pumps of all groups."""
+    count = 0
+    for group in range(pumps.groups):
+        count += member(pumps, group, kind)
+    return count
+
+
+@kernel
+def _first_to_start(pumps: Pumps, count: int) -> int:
+    """The running set of so many pumps on level controls: drives first, and the smaller first."""
+    running = 0
+    for kind in (VARIABLE, FIXED):
+        for group in range(pumps.groups - 1, -1, -1):
+            started = min(count, member(pumps, group, kind))
+            running += started << (8 * group + 4 * (kind - FIXED))
+            count -= started
+    return running
+
+
+@kernel
+def _operating_points(duty: FillingDuty, pumps: Pumps) -> Floats:
     """Where these pumps can run on the system curve, the lowest flow first."""
-    flows, lifts = duty.flow_lps, duty.lift_m
-    points, count = np.empty((2 * len(flows) + fixed + variable, 4)), 0
-    for j in range(1, len(flows)):
-        for running in range(1, fixed + variable + 1):  # at full speed, where the two curves cross
-            before = head_m(curve, flows[j - 1] / running, 1.0) - lifts[j - 1]
-            after = head_m(curve, flows[j] / running, 1.0) - lifts[j]
-            if before >= 0 > after:
-                flow = flows[j - 1] + (flows[j] - flows[j - 1]) * before / (before - after)
-                at = Duty(flow, head_m(curve, flow / running, 1.0) - 1e-6, duty.npsh_m)
-                slow = min(running, variable)
-                power = run_pumps(curve, duty.limits, running - slow, slow, at).electric_kw
+    flows, lifts, drives = duty.flow_lps, duty.lift_m, _duty_pumps(pumps, VARIABLE)
+    spare = np.full(1 + drives + _duty_pumps(pumps, FIXED), -1.0)  # of head, by pumps running
+    points, count = np.empty((2 * len(flows) + len(spare), 4)), 0
+    for j in range(len(flows)):
+        for started in range(1, len(spare)):  # at full speed, where the two curves cross
+            running, before = _first_to_start(pumps, started), spare[started]
+            spare[started] = head_at_full_speed(pumps, running, flows[j]) - lifts[j]
+            if before >= 0 > spare[started]:
+                flow = flows[j - 1] + (flows[j] - flows[j - 1]) * before / (before - spare[started])
+                at = Duty(flow, head_at_full_speed(pumps, running, flow) - 1e-6, duty.npsh_m)
+                power = power_of(pumps, duty.limits, running, at)
                 if at.lift_m > 0 and power < math.inf:
                     points[count, FLOW], points[count, POWER] = flow, power
-                    points[count, PUMPS], points[count, SPEED] = running, 1.0
+                    points[count, PUMPS], points[count, SPEED] = started, 1.0
                     count += 1
-        if variable and lifts[j] > 0:
-            met = meet_duty(
-                curve, duty.limits, fixed, variable, Duty(flows[j], lifts[j], duty.npsh_m)
-            )
-            if met.electric_kw < math.inf and met.head_m < lifts[j] + _UNTHROTTLED_M:
-                points[count, FLOW], points[count, POWER] = flows[j], met.electric_kw
-                points[count, PUMPS], points[count, SPEED] = met.fixed + met.variable, met.speed
+        if j and drives and lifts[j] > 0:
+            at = Duty(flows[j], lifts[j], duty.npsh_m)
+            power, running = best_running(pumps, duty.limits, at)
+            started, speed, head = _summary(pumps, duty.limits, running, at)
+            if power < math.inf and head < lifts[j] + _UNTHROTTLED_M:
+                points[count, FLOW], points[count, POWER] = flows[j], power
+                points[count, PUMPS], points[count, SPEED] = started, speed
                 count += 1
     return points[:count]
+
+
+@kernel
+def _summary(
+    pumps: Pumps, limits: OperatingLimits, running: int, duty: Duty
+) -> tuple[int, float, float]:
+    """How many pumps run, the highest speed of any drive, and their head."""
+    started, speed, head = 0, 0.0, 0.0
+    common = common_head(pumps, limits, running, duty) if pumps.groups > 1 else (0.0, 0.0)
+    for group in range(pumps.groups):
+        point = group_point(pumps, limits, running, group, duty, common)
+        started += point.fixed + point.variable
+        speed, head = max(speed, point.speed), max(head, point.head_m)
+    return started, speed, head
 
 
 @kernel
@@ -97,14 +146,12 @@ def _fits_storage(duty: FillingDuty, pumped: Floats, band: int) -> bool:
 
 
 @kernel
-def plan_filling(
-    duty: FillingDuty, curve: PumpCurve, fixed: int, variable: int, plan: Floats
-) -> tuple[float, float]:
+def plan_filling(duty: FillingDuty, pumps: Pumps, plan: Floats) -> tuple[float, float]:
     """An option's daily cost and its greatest flow. `plan` gets each band's operating point.
 
     The plan's flow is the band's mean. The cost is infinite where the option cannot serve.
     """
-    points = _operating_points(duty, curve, fixed, variable)
+    points = _operating_points(duty, pumps)
     capacity = points[:, FLOW].max() if len(points) else 0.0
     if capacity < duty.min_capacity_lps or not len(points):
         return math.inf, capacity
@@ -144,62 +191,66 @@ def _band_cost(duty: FillingDuty, points: Floats, band: int, volume: float) -> f
 
 
 @kernel
-def price_filling(
-    duty: FillingDuty, curves: Floats, model: Ints, fixed: Ints, variable: Ints
-) -> Floats:
+def price_filling(duty: FillingDuty, curves: Floats, members: Ints) -> Floats:
     """The daily cost and the greatest flow of each of these options, [option, 2]."""
-    results, plan = np.empty((len(model), 2)), np.empty((len(duty.hours), 4))
-    for i in range(len(model)):
-        results[i, 0], results[i, 1] = plan_filling(
-            duty, curve_at(curves, model[i]), fixed[i], variable[i], plan
-        )
+    results, plan = np.empty((len(members), 2)), np.empty((len(duty.hours), 4))
+    for i in range(len(members)):
+        pumps = pumps_at(curves, members, i, duty.stage)
+        results[i, 0], results[i, 1] = plan_filling(duty, pumps, plan)
     return results
 
 
+class HourlyDuty(NamedTuple):
+    """What a station with no tank must do in a day."""
+
+    hourly: Floats  # as in `Observation`
+    prices: Floats
+    npsh_m: float  # available, less the margin
+    limits: OperatingLimits
+    stage: int
+
+
 @kernel
-def plan_hours(
-    hourly: Floats, prices: Floats, npsh_m: float, limits: OperatingLimits, curve: PumpCurve,
-    fixed: int, variable: int, speeds: Floats,
-) -> tuple[float, float]:  # fmt: skip
+def plan_hours(duty: HourlyDuty, pumps: Pumps, speeds: Floats) -> tuple[float, float]:
     """An option's daily cost at a station with no tank, and the hours in which it falls short.
 
-    `speeds` gets each pump's in each hour, the fixed-speed ones first.
+    `speeds` gets each duty pump's in each hour: group by group, the fixed-speed pumps first.
     """
-    cost, missed = 0.0, 0.0
-    for hour in range(len(hourly)):
-        flow, lift = hourly[hour, MAX_FLOW], hourly[hour, LIFT]
-        met = meet_duty(curve, limits, fixed, variable, Duty(flow, lift, npsh_m))
-        slow, fast, speed = met.variable, met.fixed, min(math.ceil(met.speed * 1e3) / 1e3, 1.0)
-        if met.electric_kw == math.inf:
+    cost, missed, limits = 0.0, 0.0, duty.limits
+    for hour in range(len(duty.hourly)):
+        low_lps = duty.hourly[hour, MIN_FLOW]
+        at = Duty(duty.hourly[hour, MAX_FLOW], duty.hourly[hour, LIFT], duty.npsh_m)
+        power, running = best_running(pumps, limits, at)
+        if power == math.inf:
+            started = max(round(at.flow_lps / curve_of(pumps, pumps.groups - 1).bep_flow), 1)
+            running = _first_to_start(pumps, started)
+        common = common_head(pumps, limits, running, at) if pumps.groups > 1 else (0.0, 0.0)
+        column, least_lps = 0, 0.0
+        for group in range(pumps.groups):
+            curve, (fast, slow), speed = curve_of(pumps, group), running_in(running, group), 1.0
+            if power < math.inf:
+                speed = group_point(pumps, limits, running, group, at, common).speed
+                speed = min(math.ceil(speed * 1e3) / 1e3, 1.0)
+            least_lps += min_flow(curve, limits) * curve.bep_flow * (fast + slow * speed)
+            fixed = member(pumps, group, FIXED)
+            for pump in range(fixed + member(pumps, group, VARIABLE)):
+                speeds[hour, column] = (
+                    pump < fast if pump < fixed else speed * (pump - fixed < slow)
+                )
+                column += 1
+        if power == math.inf:
             missed += 1
-            running = min(max(round(flow / curve.bep_flow), 1), fixed + variable)
-            slow, speed = min(running, variable), 1.0
-            fast = running - slow
-        elif met.electric_kw:
-            cost += met.electric_kw * prices[hour] * (1 + hourly[hour, MIN_FLOW] / flow) / 2
-            least_lps = min_flow(curve, limits) * curve.bep_flow * (fast + slow * speed)
-            missed += 0.5 * (hourly[hour, MIN_FLOW] < least_lps)
-        for pump in range(fixed + variable):
-            speeds[hour, pump] = (pump < fast) if pump < fixed else speed * (pump - fixed < slow)
+        elif power:
+            cost += power * duty.prices[hour] * (1 + low_lps / at.flow_lps) / 2
+            missed += 0.5 * (low_lps < least_lps)
     return cost, missed
 
 
 @kernel
-def price_hours(
-    hourly: Floats, prices: Floats, npsh_m: float, limits: OperatingLimits, curves: Floats,
-    model: Ints, fixed: Ints, variable: Ints,
-) -> Floats:  # fmt: skip
+def price_hours(duty: HourlyDuty, curves: Floats, members: Ints, max_duty: int) -> Floats:
     """The daily cost and the hours missed of each of these options, [option, 2]."""
-    results, speeds = np.empty((len(model), 2)), np.empty((len(hourly), (fixed + variable).max()))
-    for i in range(len(model)):
-        results[i, 0], results[i, 1] = plan_hours(
-            hourly,
-            prices,
-            npsh_m,
-            limits,
-            curve_at(curves, model[i]),
-            fixed[i],
-            variable[i],
-            speeds,
-        )
+    results, speeds = np.empty((len(members), 2)), np.empty((len(duty.hourly), max_duty))
+    for i in range(len(members)):
+        pumps = pumps_at(curves, members, i, duty.stage)
+        results[i, 0], results[i, 1] = plan_hours(duty, pumps, speeds)
     return results

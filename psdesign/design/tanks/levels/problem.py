@@ -192,7 +192,11 @@ class LevelEvaluator:
         running = sum(weight * each.daily_cost for weight, each in days)
         water = sum(weight * each.water_cost for weight, each in days)
         charge = sum(weight * each.demand_charge for weight, each in days)
-        return self.problem.capital_cost(setup.design) + float(running), float(water), float(charge)
+        return (
+            self.problem.options.capital_cost(setup.design) + float(running),
+            float(water),
+            float(charge),
+        )
 
     def _choose_endings(self, candidate: LevelCandidate, models: list[Fitted]) -> None:
         """Price a candidate that held through the long runs on the runs that would be exported."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from psdesign.design.tanks.levels import estimate
-from psdesign.design.tanks.levels.estimate import FillingDuty
+from psdesign.design.tanks.levels.estimate import FillingDuty, HourlyDuty
 from psdesign.design.tanks.levels.observation import LIFT, NEEDED_LIFT, Observation
 from psdesign.design.tanks.levels.problem import LevelProblem, StationControl
 from psdesign.jit import Floats, Ints
@@ -18,6 +18,7 @@ from psdesign.scheduling.levels.controls import (
     tariff_bands,
     within_limits,
 )
+from psdesign.station.mixes import UNMET
 from psdesign.station.motor import min_suction_datum_m
 from psdesign.station.options import NOT_BUILT, operating_limits
 from psdesign.units import DAY_S, HOUR_S
@@ -26,7 +27,6 @@ _CURVE_POINTS = 36
 _USABLE_STORAGE = 0.7  # tanks seldom fill and empty together, and the controls keep off their ends
 _SPARE_LIFT_M = 0.15  # aimed at above the least pressure, at a station with no tank
 _SPARE_SPEED = 0.005  # so that drives keep up with the demand, and the tank stops them
-_MISSED_HOUR = 1e9  # as a cost, so that options which meet every duty come first
 
 
 class Ranking(NamedTuple):
@@ -104,46 +104,43 @@ class StationEstimator:
                     min_capacity_lps=float(mean_lps),
                     demand_charge=float(model.demand_charge),
                     limits=operating_limits(self._options.study, everyday=scenario.days > 0),
+                    stage=scenario.stage,
                 )
             )
         return duties
 
     def ranking(self) -> Ranking:
-        """Those with drives on every duty pump or on none. The rest are seldom cheaper."""
-        problem, options, station = self._problem, self._options, self._station
-        offered = np.flatnonzero(
-            options.allowed[station] & ((options.fixed == 0) != (options.variable == 0))
-        )
-        arrays = (
-            options.curves,
-            options.model[offered],
-            options.fixed[offered],
-            options.variable[offered],
-        )
-        costs, capacity_lps = problem.yearly[station, offered], np.full(len(offered), np.inf)
-        if self.fills_tank:
-            weights = [
-                w
-                for w, s in zip(problem.weights, problem.scenarios, strict=True)
-                if not s.is_emergency
-            ]
-            for duty, weight in zip(self._duties, weights, strict=True):
-                daily, capacity_lps = estimate.price_filling(duty, *arrays).T
-                costs = np.where(
-                    np.isinf(daily), np.inf, costs + weight * np.nan_to_num(daily, posinf=0)
-                )
-        else:
-            for index, weight in enumerate(problem.weights):
-                if problem.scenarios[index].out_of_service != station:
-                    daily, missed = estimate.price_hours(*self._hourly_duties(index), *arrays).T
-                    costs = costs + weight * daily + _MISSED_HOUR * missed
+        """Of the plain options, those with drives on all or none: the rest are seldom cheaper."""
+        options = self._options
+        is_likely = ((options.fixed == 0) != (options.variable == 0)) | ~options.is_plain
+        offered = np.flatnonzero(options.allowed[self._station] & is_likely)
+        costs, capacity_lps = self.price(options.members[offered])
+        costs += self._problem.options.yearly[self._station, offered]
         order = np.argsort(costs, kind="stable")[: int(np.isfinite(costs).sum())]
         return Ranking(offered[order], costs[order], capacity_lps[order])
 
-    def _hourly_duties(
-        self, index: int, extra_m: float = 0.0
-    ) -> tuple[Floats, Floats, float, estimate.OperatingLimits]:
-        """The arguments that say what a station with no tank must do in one scenario."""
+    def price(self, members: Ints) -> tuple[Floats, Floats]:
+        """The running cost of a year with each of these sets of pumps, and their greatest flow."""
+        problem, curves = self._problem, self._options.curves
+        costs, capacity_lps = np.zeros(len(members)), np.full(len(members), np.inf)
+        if self.fills_tank:
+            weights = problem.weights[[not each.is_emergency for each in problem.scenarios]]
+            for duty, weight in zip(self._duties, weights, strict=True):
+                daily, capacity_lps = estimate.price_filling(duty, curves, members).T
+                costs = np.where(
+                    np.isinf(daily), np.inf, costs + weight * np.nan_to_num(daily, posinf=0)
+                )
+            return costs, capacity_lps
+        max_duty = self._options.study.keys.pumps.max_duty
+        for index, weight in enumerate(problem.weights):
+            if problem.scenarios[index].out_of_service != self._station:
+                hours = self._hourly_duties(index)
+                daily, missed = estimate.price_hours(hours, curves, members, max_duty).T
+                costs += weight * daily + UNMET * missed
+        return costs, capacity_lps
+
+    def _hourly_duties(self, index: int, extra_m: float = 0.0) -> HourlyDuty:
+        """What a station with no tank must do in one scenario."""
         scenario, seen = self._problem.scenarios[index], self._seen[index]
         envelope = self._problem.envelopes[self._station]
         hourly = np.tile(
@@ -159,7 +156,7 @@ class StationEstimator:
         hourly[:, LIFT] += extra_m + (_SPARE_LIFT_M if self._to_limit else 0.0)
         prices = scenario.connections[self._station].tariff.means(0, HOUR_S, 24)
         limits = operating_limits(self._options.study, everyday=scenario.days > 0)
-        return hourly, prices, float(self._npsh_m), limits
+        return HourlyDuty(hourly, prices, float(self._npsh_m), limits, scenario.stage)
 
     def control(
         self, option: int, like: LevelControl | None = None, extra_m: float = 0.0
@@ -171,15 +168,19 @@ class StationEstimator:
         if option == NOT_BUILT:
             return None
         options = self._options
-        pumps = options.curve(option), int(options.fixed[option]), int(options.variable[option])
         if not self.fills_tank:
-            tables = np.empty((len(self._seen), 24, pumps[1] + pumps[2]))
-            for index, speeds in enumerate(tables):
-                estimate.plan_hours(*self._hourly_duties(index, extra_m), *pumps, speeds)
-            return tuple(ClockControl(tuple(map(tuple, table))) for table in tables.tolist())
+            tables = []
+            for index, scenario in enumerate(self._problem.scenarios):
+                count = sum(group.duty for group in options.groups(option, scenario.stage))
+                tables.append(speeds := np.empty((24, count)))
+                pumps = options.pumps(option, scenario.stage)
+                estimate.plan_hours(self._hourly_duties(index, extra_m), pumps, speeds)
+            return tuple(ClockControl(tuple(map(tuple, table.tolist()))) for table in tables)
         control = like or self.banded_control(self._problem.tanks[self._station][0])
         plan = np.tile([0.0, 0.0, 1.0, 1.0], (len(control.bands), 1))
-        estimate.plan_filling(self._duties[0]._replace(min_capacity_lps=0.0), *pumps, plan)
+        estimate.plan_filling(
+            self._duties[0]._replace(min_capacity_lps=0.0), options.pumps(option), plan
+        )
         bands = tuple(
             band._replace(speed=row[estimate.SPEED] + _SPARE_SPEED, lead=round(row[estimate.PUMPS]))
             for band, row in zip(control.bands, plan.tolist(), strict=True)

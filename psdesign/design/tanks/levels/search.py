@@ -18,6 +18,7 @@ from psdesign.station.options import NOT_BUILT, Design
 # After so many rounds with no gain, options are raced that are estimated this much dearer.
 _REACH = (0.004, 0.01, 0.02, 0.03, 0.05, 0.05, 0.08, 0.08)
 _PROPOSALS = 4  # at a station in one round
+_MAX_RANKED = 1_000  # of the estimate's best options are looked at
 _RUNG_MOVES = (2, 5, 10, 20)  # at each stage of a race
 _RUNG_WITHIN = (0.25, 0.08, 0.03, 0.01)  # a share of the best cost, beyond which a racer drops out
 _ROUND_MOVES = 8  # for each station, on the best candidate
@@ -62,7 +63,7 @@ class LevelSearch:
         if not until_feasible:
             pool.polish(pool.lineage_of(pool.best), until_share)
 
-    def adopt(self, design: Design) -> None:
+    def adopt(self, design: Design, until_share: float = 1.0) -> None:
         """Find controls for pumps that were chosen elsewhere, starting from the best's."""
         pool = self._pool
         best = pool.best
@@ -79,7 +80,7 @@ class LevelSearch:
                     for s, each in zip(setups, likes, strict=True)
                 ]
         pool.evaluate(setups)
-        pool.polish(pool.lineage_of(pool.by_design[design]))
+        pool.polish(pool.lineage_of(pool.by_design[design]), until_share)
 
     def _propose(self, station: int, idle: int, limit: float) -> None:
         """Race the options at a station that are estimated to be about as cheap as the best's."""
@@ -111,7 +112,7 @@ class LevelSearch:
         # The likeliest are raced again from time to time, since the best's levels have moved on.
         max_raced = 0 if best.violation else idle // 3
         picked = [o for o, design in designs.items() if self._raced[design] <= max_raced]
-        picked = picked[: 2 if best.violation else _PROPOSALS]
+        picked = self._unlike(picked, station)[: 2 if best.violation else _PROPOSALS]
         self._raced.update(designs[option] for option in picked)
         setups = [best.setup.with_station(station, o, estimator.control(o, like)) for o in picked]
         if like and idle and best.design[station] != NOT_BUILT:
@@ -121,6 +122,25 @@ class LevelSearch:
                     best.setup.with_station(station, option, estimator.control(option, fresh))
                 )
         self._race(setups, station, limit)
+
+    def _unlike(self, ranked: list[int], station: int) -> list[int]:
+        """These options, with trims of one pump taking turns with other pumps.
+
+        A kind goes further back each time that another of its trims was raced and lost.
+        """
+        options, best = self._pool.problem.options, self._pool.best.design[station]
+
+        def kind(option: int) -> object:
+            return options.models_of([option]), options.fixed[option], options.variable[option]
+
+        raced: dict[object, set[int]] = {}
+        for design in self._raced:
+            raced.setdefault(kind(design[station]), set()).add(design[station])
+        raced[kind(best)], turns, places = set(), Counter[object](), []
+        for option in ranked[:_MAX_RANKED]:
+            places.append(turns[kind(option)] + len(raced.get(kind(option), set()) - {option}))
+            turns[kind(option)] += 1
+        return [ranked[i] for i in sorted(range(len(places)), key=places.__getitem__)]
 
     def _fresh_levels(self, estimator: StationEstimator, station: int) -> LevelControl:
         """The next of the starts that owe nothing to the best: each tank, at several levels."""

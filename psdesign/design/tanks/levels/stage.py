@@ -37,6 +37,7 @@ from psdesign.scheduling.levels.simulator import with_controls
 from psdesign.scheduling.simulated_run import SimulatedRun
 from psdesign.scheduling.tank_bands import MAX_REGULATED_FALL
 from psdesign.simulation.recording import Recording
+from psdesign.station.options import Design, StationOptions
 from psdesign.units import DAY_S
 from psdesign.work import Clock, Work
 
@@ -102,6 +103,16 @@ class LevelStage:
         if not clock.interrupted and (pool.confirmed or not clock.expired):
             self.baseline = self._find_baseline()
         LevelSearch(pool).run()
+
+    def try_options(
+        self, options: StationOptions, design: Design, budget: float, clock: Clock
+    ) -> None:
+        """Search on with more options, beginning with a design that has some of them."""
+        self.problem = replace(self.problem, options=options)
+        self.pool.problem, self.pool.evaluator = self.problem, LevelEvaluator(self.problem)
+        self.pool.extend(budget, clock)
+        LevelSearch(self.pool).adopt(design, 0.4)
+        LevelSearch(self.pool).run()
 
     def _damp(self, setup: Setup) -> None:
         """Choose solver options with which EPANET balances the first days of a typical run."""

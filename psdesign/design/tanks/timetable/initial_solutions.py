@@ -17,6 +17,7 @@ from psdesign.scheduling.describe import serves
 from psdesign.scheduling.simulated_run import SimulatedRun
 from psdesign.station.duty import Duty
 from psdesign.station.options import NOT_BUILT, Design, operating_limits
+from psdesign.station.running import pump_speeds
 from psdesign.units import HOUR_S
 from psdesign.work import Clock
 
@@ -115,10 +116,12 @@ def _copying(
         missed = np.isinf(power) | (
             np.array([run.head_m for run in runs]) > rows[:, 1].clip(0) + 0.5
         )
-        table = np.array([(0, run.variable, run.speed) for run in runs])
+        table = np.array([pump_speeds(options.pumps(option), run) for run in runs]).reshape(
+            len(runs), -1
+        )
         return (
             int(missed.sum()),
-            problem.yearly[station, option] + price * power[~missed].sum(),
+            problem.options.yearly[station, option] + price * power[~missed].sum(),
             option,
             table,
         )

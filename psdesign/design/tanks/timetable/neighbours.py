@@ -5,7 +5,7 @@ The quick estimate can misjudge options that differ so little, so these are run 
 
 import numpy as np
 
-from psdesign.design.tanks.timetable.problem import Candidate, TimetableProblem
+from psdesign.design.tanks.timetable.problem import Candidate, TimetableProblem, speeds_of_counts
 from psdesign.jit import Floats, Ints
 from psdesign.station.options import NOT_BUILT
 
@@ -14,11 +14,13 @@ _PER_PUMP, _PER_DRIVE = 0.25, 0.1  # one more or fewer is as far as these shares
 
 def nearest_options(problem: TimetableProblem, station: int, option: int) -> Ints:
     """The other options that can serve there, the most alike first."""
-    options, models = problem.options, problem.options.catalog.models
-    others = np.setdiff1d(np.flatnonzero(problem.serving[station]), [NOT_BUILT, option])
+    options = problem.options
+    others = np.setdiff1d(
+        np.flatnonzero(problem.serving[station] & options.is_plain), [NOT_BUILT, option]
+    )
     duty = options.fixed + options.variable
-    flow = np.array([model.bep_flow_lps for model in models])[options.model] * duty
-    head = np.array([model.shutoff_head_m for model in models])[options.model]
+    flow = options.summed(options.bep_flow_lps, np.arange(len(duty)))
+    head = options.top_head_m
     distance = (
         np.abs(np.log(flow[others] / flow[option]))
         + np.abs(np.log(head[others] / head[option]))
@@ -46,5 +48,6 @@ def copied_hours(
         running = np.ceil(on * duty / max(speeds.shape[1], 1))
         variable = np.minimum(running, options.variable[option])
         speed = speeds.sum(axis=1) / on.clip(1) * np.sqrt(heads[0] / heads[1])
-        tables.append(np.column_stack([running - variable, variable, speed]))
+        counts = np.column_stack([running - variable, variable, speed])
+        tables.append(speeds_of_counts(counts, options.groups(option)))
     return tables

@@ -4,7 +4,7 @@ A scenario is a demand day or a case. A candidate is a design with a timetable f
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -18,6 +18,7 @@ from psdesign.scheduling.optimisers.hourly import mended, trimmed
 from psdesign.scheduling.optimisers.neighbourhoods import beam_search
 from psdesign.scheduling.optimisers.search import improve, simple_timetables
 from psdesign.scheduling.simulation_inputs import first_day
+from psdesign.station.groups import PumpGroup
 from psdesign.station.options import NOT_BUILT, Design, StationOptions
 from psdesign.work import Clock
 
@@ -119,8 +120,8 @@ class CandidateEvaluator:
     ) -> Candidate:
         """A new candidate: `design` on the timetables of `like`, or on the tables in `hours`.
 
-        `hours` has a table for each scenario of the stations that it names. A row is an hour: the
-        numbers of fixed-speed and variable-speed pumps that run, and the speed of the latter.
+        `hours` has a table for each scenario of the stations that it names. A row is an hour, and
+        has each duty pump's speed.
         """
         options, scored = self.problem.options, []
         for index, (fitted, day) in enumerate(self.fitted(design)):
@@ -129,7 +130,8 @@ class CandidateEvaluator:
                 speeds[:, :kept] = like.scored[index].timetable.speeds[:, :kept]
             for s, own in enumerate(fitted.columns):
                 if hours and s in hours and own.stop > own.start:
-                    speeds[:, own] = _speeds(hours[s][index], options, design[s])
+                    table = np.ceil(hours[s][index] * 1e4) / 1e4
+                    speeds[:, own] = (table > 0) * table.clip(options.study.keys.pumps.min_speed, 1)
                 elif like and design[s] == like.design[s]:
                     speeds[:, own] = like.scored[index].timetable.speeds[:, like.columns[index][s]]
             timetables = [day.timetable(speeds)] if like or hours else simple_timetables(day)[:2]
@@ -183,13 +185,19 @@ class CandidateEvaluator:
 
     def _price(self, candidate: Candidate) -> None:
         running = self.problem.weights @ [own.cost for own in candidate.scored]
-        candidate.cost = self.problem.capital_cost(candidate.design) + float(running)
+        candidate.cost = self.problem.options.capital_cost(candidate.design) + float(running)
         known = self.candidates.get(candidate.design)
         if known is None or candidate.rank() <= known.rank():
             self.candidates[candidate.design] = candidate
 
 
-def _speeds(table: Floats, options: StationOptions, option: int) -> Floats:
-    fixed = np.arange(options.fixed[option]) < table[:, [0]]
-    speed = (np.ceil(table[:, [2]] * 1e4) / 1e4).clip(options.study.keys.pumps.min_speed, 1)
-    return np.hstack([fixed, (np.arange(options.variable[option]) < table[:, [1]]) * speed])
+def speeds_of_counts(counts: Floats, groups: Sequence[PumpGroup]) -> Floats:
+    """Each duty pump's speed in each hour.
+
+    A row of `counts` has the fixed-speed and the variable-speed pumps that run, and their speed.
+    """
+    roles = [role for group in groups for role in group.roles if role != "standby"]
+    has_drive = np.array([role == "variable speed" for role in roles], bool)
+    place = np.where(has_drive, has_drive.cumsum(), (~has_drive).cumsum())
+    driven = (place <= counts[:, [1]]) * counts[:, [2]].clip(1e-3)
+    return np.where(has_drive, driven, place <= counts[:, [0]])

@@ -7,12 +7,12 @@ import numpy as np
 from psdesign.design.tanks.envelope import STORED_SHARE
 from psdesign.design.tanks.probe import Probe, tank_shares
 from psdesign.design.tanks.timetable.estimate import Outlook, finer, plan_option, price_options
-from psdesign.design.tanks.timetable.problem import Candidate, CandidateEvaluator
+from psdesign.design.tanks.timetable.problem import Candidate, CandidateEvaluator, speeds_of_counts
 from psdesign.jit import Floats, Ints
 from psdesign.simulation import run_state
 from psdesign.simulation import system_curves as sweeps
 from psdesign.station.motor import min_suction_datum_m
-from psdesign.station.options import NOT_BUILT, operating_limits
+from psdesign.station.options import operating_limits
 from psdesign.units import HOUR_S
 
 _MAX_PRICED = 2500
@@ -47,17 +47,17 @@ def rank_options(
         _outlook(evaluator, candidate, index, station, without, extra_m3)
         for index in range(len(problem.scenarios))
     ]
-    offered = np.flatnonzero(problem.serving[station])
-    offered = offered[np.argsort(problem.yearly[station, offered], kind="stable")]
+    offered = np.flatnonzero(problem.serving[station] & options.is_plain)
+    offered = offered[np.argsort(problem.options.yearly[station, offered], kind="stable")]
     if not candidate.violation:
-        offered = offered[problem.yearly[station, offered] < candidate.cost]
+        offered = offered[problem.options.yearly[station, offered] < candidate.cost]
     if len(offered) > _MAX_PRICED:
         offered = np.append(
             offered[: _MAX_PRICED // 2],
             evaluator.rng.choice(offered[_MAX_PRICED // 2 :], _MAX_PRICED // 2, replace=False),
         )
     offered = np.union1d(offered, [candidate.design[station] if also is None else also])
-    costs = problem.yearly[station, offered]
+    costs = problem.options.yearly[station, offered]
     for outlook, weight in zip(outlooks, problem.weights, strict=True):
         if outlook:
             arrays = (own[offered] for own in (options.model, options.fixed, options.variable))
@@ -70,13 +70,15 @@ def rank_options(
 
 
 def first_hours(evaluator: CandidateEvaluator, ranking: OptionRanking, option: int) -> list[Floats]:
-    """The estimate's timetable for one option in each scenario, as tables of pumps and speed."""
+    """The estimate's timetable for one option in each scenario, as each duty pump's speeds."""
     options, tables = evaluator.problem.options, []
-    for outlook in ranking.outlooks:
-        tables.append(np.zeros((len(outlook.curves) if outlook else 0, 3)))
-        if outlook and option != NOT_BUILT:
-            curve = options.curve(option)
-            plan_option(outlook, curve, options.fixed[option], options.variable[option], tables[-1])
+    for outlook, scenario in zip(ranking.outlooks, evaluator.problem.scenarios, strict=True):
+        counts = np.zeros((len(outlook.curves) if outlook else 0, 3))
+        groups = options.groups(option, scenario.stage)
+        if outlook and groups:
+            pumps = sum(g.fixed for g in groups), sum(g.variable for g in groups)
+            plan_option(outlook, options.curve(option), *pumps, counts)
+        tables.append(speeds_of_counts(counts, groups))
     return tables
 
 

@@ -9,6 +9,7 @@ from psdesign.design.tanks.scenario_models import ScenarioModel
 from psdesign.jit import Flags, Floats
 from psdesign.scheduling.model import ScheduleModel
 from psdesign.simulation.recording import Recording
+from psdesign.station.groups import PumpGroup
 from psdesign.station.options import Design, StationOptions
 from psdesign.units import DAY_S, HOUR_S
 
@@ -40,21 +41,19 @@ class SettledDay:
             steps.tank_head[first], steps.tank_head[last], weights @ (speeds > 0), weights @ speeds
         )
 
-    def hours(self, options: StationOptions, design: Design, station: int) -> Floats:
-        """For each hour, a station's fixed and variable pumps that run, and the drives' speed.
+    def hours(self, first: int, groups: Sequence[PumpGroup]) -> Floats:
+        """Each hour's speeds of a station whose duty pumps begin at the column `first`.
 
         Parts of hours are carried over, so that the day keeps its pump-hours.
         """
-        counts = [(options.fixed[option], options.variable[option]) for option in design]
-        first, (fixed, variable) = sum(map(sum, counts[:station])), counts[station]
-        kinds = slice(first, first + fixed), slice(first + fixed, first + fixed + variable)
-        running = [
-            np.diff(np.floor(self.pumps_on[:, k].sum(axis=1).cumsum() + 0.7), prepend=0)
-            for k in kinds
-        ]
-        on_h = self.pumps_on[:, kinds[1]].sum(axis=1)
-        speed = np.where(on_h > 0, self.speeds[:, kinds[1]].sum(axis=1) / on_h.clip(1e-9), 1.0)
-        return np.column_stack([*running, speed])
+        tables = [np.empty((24, 0))]
+        for count in (count for group in groups for count in (group.fixed, group.variable)):
+            alike, first = slice(first, first + count), first + count
+            on_h = self.pumps_on[:, alike].sum(axis=1)
+            running = np.diff(np.floor(on_h.cumsum() + 0.7), prepend=0)
+            speed = np.where(on_h > 0, self.speeds[:, alike].sum(axis=1) / on_h.clip(1e-9), 1.0)
+            tables.append((np.arange(count) < running[:, None]) * speed.round(10)[:, None])
+        return np.hstack(tables)
 
     def opened(
         self, scenario: ScenarioModel, is_filled: Flags, shift: float, reserve_m: Floats | None
@@ -105,15 +104,12 @@ def hours_by_station(
     design: Design,
 ) -> dict[int, list[Floats]]:
     """A first table for each station and scenario. In an emergency every pump runs."""
-    return {
-        station: [
-            day.hours(options, design, station)
-            if day
-            else np.tile(
-                [options.fixed[option], options.variable[option], 1.0],
-                (scenario.model.duration_s // HOUR_S, 1),
-            )
-            for day, scenario in zip(days, scenarios, strict=True)
-        ]
-        for station, option in enumerate(design)
-    }
+    tables: dict[int, list[Floats]] = {station: [] for station in range(len(design))}
+    for day, scenario in zip(days, scenarios, strict=True):
+        first, hours = 0, scenario.model.duration_s // HOUR_S
+        for station, option in enumerate(design):
+            groups = options.groups(option, scenario.stage)
+            count = sum(group.duty for group in groups)
+            tables[station].append(day.hours(first, groups) if day else np.ones((hours, count)))
+            first += count
+    return tables

@@ -1,0 +1,61 @@
+"""The proof that no design is cheaper on a grid of splits."""
+
+import math
+
+from psdesign.design.direct.grid import SplitGrid
+from psdesign.design.direct.optimisers.exact import GAP, branch_and_bound
+from psdesign.design.direct.optimisers.shortlist import Shortlist, whole_domain
+from psdesign.design.direct.peaks import cheapest_pumps
+from psdesign.design.direct.problem import reduced_by
+from psdesign.design.direct.search_result import SearchResult
+from psdesign.results.design import Proof
+from psdesign.station.options import Design
+from psdesign.work import Work
+
+_PROOF_CANDIDATES = 8  # designs that one pass of the proof may put up for confirmation
+
+
+def prove(
+    grid: SplitGrid, result: SearchResult, designs: list[Design], effort: float, work: Work
+) -> bool:
+    """Run branch and bound, and set `result.proof`. Returns whether the gap was closed.
+
+    `grid` is cautious, so the search is on lifts that err low. The splits that it chooses are then
+    solved in EPANET, and it is repeated until the lower bound meets the cost of a solved design.
+    The bound counts a demand charge only at the heaviest periods, so with one a gap may remain.
+    """
+    problem = grid.problem
+    result.add(grid.solutions(designs))
+    while True:
+        upper_bound = result.best.cost if result.solutions else math.inf
+        shortlist = Shortlist(
+            problem, grid.table, whole_domain(problem), _PROOF_CANDIDATES, upper_bound
+        )
+        lower_bound = branch_and_bound(shortlist, work, effort, "Proving")
+        ended = lower_bound >= shortlist.min_cost
+        result.add(grid.solutions(shortlist.designs))
+        cost = result.best.cost if result.solutions else math.inf
+        # A list with room to spare holds every design that might have been cheaper.
+        listed_all = ended and len(shortlist.designs) < _PROOF_CANDIDATES and not work.clock.expired
+        proven = (
+            listed_all or lower_bound >= reduced_by(cost, GAP)
+        ) and grid.table is shortlist.table
+        if result.solutions and grid.charged_at_one_split:
+            best = cheapest_pumps(problem, grid.table, whole_domain(problem))
+            result.add(grid.solutions([best]))
+            cost, proven = result.best.cost, True
+        elif result.solutions and problem.has_charge:
+            # A listed design's splits are only the best found, so the list proves nothing.
+            proven = lower_bound >= reduced_by(cost, GAP) and grid.table is shortlist.table
+            if grid.table is shortlist.table:
+                break
+        if proven or not ended or work.clock.expired:
+            break
+    if result.solutions:
+        result.proof = Proof(
+            flow_step=1 / grid.maps.steps,
+            grid_cost=cost,
+            lower_bound=cost if proven else min(lower_bound, cost),
+            interpolation_error_m=grid.interpolation_error_m,
+        )
+    return proven
