@@ -68,6 +68,9 @@ _PRESSURES_M = {name.lower(): PRESSURE_UNITS[name][1] for name in ("PSI", "KPA",
 _PRESSURES_M |= {"mpa": 1000 * _PRESSURES_M["kpa"], "kgf/cm2": 10.0, "kg/cm2": 10.0}
 _POWERS_KW = {"kw": 1.0, "w": 0.001, "hp": HORSEPOWER_KW, "bhp": HORSEPOWER_KW}
 _POWERS_KW |= dict.fromkeys(["cv", "ps", "ch"], METRIC_HORSEPOWER_KW)
+_VOLUMES_M3 = {"m3": 1.0, "kl": 1.0, "l": 0.001, "ml": 1000.0, "ft3": FOOT_M**3}
+_VOLUMES_M3 |= dict.fromkeys(["gal", "gallons", "gpd"], _US_GALLON_L / 1000)
+_VOLUMES_M3 |= dict.fromkeys(["mg", "mgal"], 1000 * _US_GALLON_L)
 EXAMPLES: dict[Kind, str] = {
     "flow": "L/s, m3/h or gpm",
     "length": "m or ft",
@@ -87,6 +90,16 @@ def unit_size(spelling: str, kind: Kind, specific_gravity: float = 1.0) -> float
     if kind == "pressure" and key in _PRESSURES_M:
         return _PRESSURES_M[key] / specific_gravity
     return {"flow": _FLOWS_LPS, "power": _POWERS_KW}.get(kind, _LENGTHS_M).get(key)
+
+
+def volume_size_m3(spelling: str) -> float | None:
+    """The size of a unit of volume, which may be followed by "a day"; None if it is no such unit.
+
+    >>> volume_size_m3("ML a day"), round(volume_size_m3("MG"))
+    (1000.0, 3785)
+    """
+    key = re.sub(r"[\s^.]", "", unicodedata.normalize("NFKC", spelling).lower())
+    return _VOLUMES_M3.get(re.sub(r"(/d|(/|a|per)day)$", "", key))
 
 
 @dataclass(frozen=True)
@@ -128,6 +141,15 @@ class Units:
         """Decimals that show a value to about 0.1 L/s or 0.1 m."""
         size = self.size(kind)
         return 4 if size > 100 else 3 if size > 5 and kind == "flow" else 2 if size > 5 else 1
+
+    @property
+    def volume(self) -> tuple[str, float]:
+        """The unit of large volumes, and its size in m³."""
+        return ("MG", _VOLUMES_M3["mg"]) if self.us else ("m³", 1.0)
+
+    def show_volume(self, volume_m3: float) -> str:
+        label, size_m3 = self.volume
+        return f"{volume_m3 / size_m3:z,.{3 if self.us else 0}f} {label}"
 
     def show(self, value: float, kind: Kind, more_digits: int = 0) -> str:
         """An SI value in the network's unit, for a message.

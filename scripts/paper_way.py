@@ -17,7 +17,7 @@ from psdesign.network.sites import find_layout
 from psdesign.network.source import open_source
 from psdesign.simulation.direct_system import DirectSystem
 from psdesign.station.duty import Duty
-from psdesign.station.options import station_options
+from psdesign.station.plain_options import premises_of, station_options
 from psdesign.work import Clock, Work
 
 
@@ -35,7 +35,9 @@ class Genetic:
             source.study, source.network, find_layout(source.network, source.study)
         )
         options = station_options(
-            source.study, source.study.read_catalog(catalog), system.layout.ids
+            source.study,
+            source.study.read_catalog(catalog),
+            premises_of(source.study, source.network, system.layout),
         )
         problem = DirectProblem(system, options, system.scenarios, source.study.keys.economics)
         return cls(
@@ -111,7 +113,7 @@ class Genetic:
                     )
                     assert not flows[s] or abs(duty.lift_m - table.duties[s, cell, 1]) < 2
                     power += self.problem.options.meet(
-                        option, rep_period.terms.rules, duty
+                        option, rep_period.terms.rules, duty, 0
                     ).electric_kw
                 if power == np.inf:
                     break

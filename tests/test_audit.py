@@ -195,7 +195,7 @@ def test_nothing_is_designed_where_nothing_asks_for_water(tmp_path):
     transfer = star(demand=0).replace(
         "[END]", "[RESERVOIRS]\nTop 150\n[PIPES]\nUp J Top 900 300 120"
     )
-    with pytest.raises(psdesign.InputError, match=r"nothing asks for water.*end_level"):
+    with pytest.raises(psdesign.InputError, match=r"nothing asks for water.*delivery"):
         design(tmp_path, transfer, '[[station]]\nid = "A"\nmin_flow = 30\nmust_build = true')
 
 

@@ -25,11 +25,13 @@ from psdesign.inputs.study.fields import relative_path
 from psdesign.inputs.study.keys import CatalogKeys
 from psdesign.inputs.study.toml_file import read_toml
 from psdesign.network.advice import site_warnings
+from psdesign.network.deliveries import deliveries_of
 from psdesign.network.pressures import pressure_limits
 from psdesign.network.scenarios import Scenarios
 from psdesign.network.sites import Layout, find_layout
 from psdesign.network.source import PathLike, Source, open_source, storage
 from psdesign.network.tariffs import DEFAULT_TARIFF, station_tariff
+from psdesign.network.wells import yield_lps
 from psdesign.pumps.model import PumpModel
 from psdesign.results.common import Notice, notices_of
 from psdesign.results.inspection import CatalogFit, CheckResult
@@ -37,7 +39,7 @@ from psdesign.scheduling.existing_pumps import check_pump_names
 from psdesign.scheduling.tank_bands import tank_bands
 from psdesign.simulation.direct_system import DirectSystem
 from psdesign.station.existing import existing_models
-from psdesign.station.options import station_options
+from psdesign.station.plain_options import premises_of, station_options
 from psdesign.units import clock
 from psdesign.work import Progress
 
@@ -200,7 +202,7 @@ class _Checker:
             self._notices += price_warnings(study, network, layout, catalog)
             self._notices += existing_models(study, network, layout, catalog)[1]
             with self.collecting():
-                station_options(study, catalog, layout.ids)
+                station_options(study, catalog, premises_of(study, network, layout))
         return CheckResult(
             network=network_info(source),
             route=layout and ("storage" if storage(network, layout) else "direct"),
@@ -233,7 +235,7 @@ class _Checker:
             f"{units.show(keys.min_pressure, 'pressure')}, at the {network.consumers.sum():,} "
             "junctions with a demand"
         )
-        if not network.consumers.any():
+        if not (network.consumers.any() or keys.delivery):
             self._notices.append(Notice("demand", "No junction has a demand."))
 
     def _describe_stations(self, source: Source, layout: Layout) -> None:
@@ -247,9 +249,26 @@ class _Checker:
                 level = site.suction_level_m
                 level = network.elevation_m[site.reservoirs[0]] if level is None else level
                 parts = [f"suction level {study.units.show(level, 'length')}"]
+            if site.pipe is not None:
+                ends = (network.node_ids[node] for node in (*site.inlets, *site.outlets))
+                parts = [f"new booster on this pipe, from {' to '.join(ends)}"]
+            if site.specific_capacity:
+                limit_lps = yield_lps(study, network, site)
+                parts.append(
+                    "a well"
+                    + (
+                        f" that yields {study.units.show(limit_lps, 'flow')}"
+                        if limit_lps < np.inf
+                        else ""
+                    )
+                )
             if site.pumps:
                 parts.append(f"replaces {some(network.link_ids[k] for k in site.pumps)}")
             self._facts[f"Station {site.id}"] = "; ".join(parts)
+        with self.collecting():
+            for each in deliveries_of(network, study):
+                volume = study.units.show_volume(each.volume_m3)
+                self._facts[f"Delivery {each.id}"] = f"{volume} a day, by {some(each.links)}"
         if layout.kept_pumps:
             self._facts["Pumps kept"] = some(network.link_ids[k] for k in layout.kept_pumps)
         for day in study.keys.day or [None]:

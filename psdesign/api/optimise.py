@@ -10,7 +10,7 @@ from psdesign.api.build_maps import last_source, remember
 from psdesign.api.provenance import design_assumptions, provenance
 from psdesign.api.report import preload_reports, write_reports
 from psdesign.api.run_folder import claim_folder, save_run
-from psdesign.design.advice import design_warnings, price_warnings, require_demand
+from psdesign.design.advice import design_warnings, duty_warnings, price_warnings, require_demand
 from psdesign.design.job import design_stations, with_sense_checks
 from psdesign.design.problem import DesignProblem
 from psdesign.design.user_design import user_design
@@ -21,7 +21,7 @@ from psdesign.network.source import PathLike, open_source
 from psdesign.results.common import notices_of
 from psdesign.results.design import DesignResult
 from psdesign.station.existing import existing_models
-from psdesign.station.options import station_options
+from psdesign.station.plain_options import premises_of, station_options
 from psdesign.work import Progress, start_work
 
 
@@ -220,7 +220,10 @@ def _design(
         require_demand(study, network)
         layout = find_layout(network, study)
         existing, of_existing = existing_models(study, network, layout, catalog)
-        options, users = station_options(study, catalog, layout.ids, existing), None
+        options, users = (
+            station_options(study, catalog, premises_of(study, network, layout), existing),
+            None,
+        )
         if call.design:
             options, users = user_design(call.design, options)
         problem = DesignProblem(
@@ -250,6 +253,7 @@ def _design(
             "notices": [
                 *notices_of("input", notes),
                 *design_warnings(study, output.fields["stations"]),
+                *duty_warnings(problem, output.fields),
                 *output.notices,
                 *of_existing,
                 *price_warnings(study, network, layout, catalog),

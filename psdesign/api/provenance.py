@@ -24,7 +24,7 @@ from psdesign.units import Kind
 
 _KINDS: dict[str, Kind] = {
     "min_pressure": "pressure", "npsh_margin": "length", "head_margin": "length",
-    "max_velocity": "length",
+    "max_velocity": "length", "wave_speed": "length",
 }  # fmt: skip
 _TOLD_ELSEWHERE = ("format_version", "network", "catalog", "project")
 _LONGEST_VALUE = 600
@@ -84,7 +84,10 @@ def _given_values(data: dict[str, Any]) -> Iterator[tuple[str, str]]:
         elif isinstance(value, list):
             for table in tables:
                 rest = {key: item for key, item in table.items() if key not in ("id", "name")}
-                yield f"{name} {table.get('id') or table.get('name')}", _as_typed(rest) or "listed"
+                yield (
+                    f"{name} {table.get('id') or table.get('name') or table.get('year')}",
+                    _as_typed(rest) or "listed",
+                )
         else:
             yield from ((f"{name}.{key}", _as_typed(item)) for key, item in value.items())
 
@@ -109,7 +112,7 @@ def defaults_used(
             name = key.rpartition(".")[2]
             shown = study.units.show(value, _KINDS[name]) if name in _KINDS else _as_toml(value)
             indicative = key.startswith(_INDICATIVE) and name not in _NO_PRICES
-            shown += "/s" if name == "max_velocity" else ""
+            shown += "/s" if name in ("max_velocity", "wave_speed") else ""
             assumptions.append(Assumption(key=key, value=shown, indicative=indicative))
     return assumptions
 
@@ -144,8 +147,12 @@ def design_assumptions(source: Source, layout: Layout, catalog: Catalog) -> list
         unused.append("search.")
     if not any(station.pump_elevation is not None for station in keys.station):
         unused.append("pumps.npsh_margin")
+    wells = [bool(site.specific_capacity) for site in layout.sites]
+    unused += [] if any(wells) else ["costs.wellhead", "costs.cable"]
+    unused += ["costs.building", "pumps.standby", "pumps.max_duty"] if all(wells) else []
     wanted = (
         "min_pressure",
+        "wave_speed",
         "demand.",
         "economics.",
         "pumps.",

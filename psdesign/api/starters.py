@@ -1,47 +1,51 @@
 """The `example` and `init` commands, which give a user something to start from."""
 
-import json
 import os
+import re
 from pathlib import Path
 
-from psdesign.errors import InputError
+from psdesign.errors import InputError, some
 from psdesign.files import write_file
 
 PathLike = str | os.PathLike[str]
 
 _PACKAGE = Path(__file__).parent.parent
-_EXAMPLE = {
+JOBS = ("transfer", "booster", "wells", "old-main", "growth")  # each has an example
+_CATALOGS = {"pumps.csv": "catalogs/pumps.csv", "datasheets.csv": "catalogs/datasheets.csv"}
+_TOWNS = {
     "study.toml": "networks/town.toml",
     "network.inp": "networks/town.inp",
-    "pumps.csv": "catalogs/pumps.csv",
-    "datasheets.csv": "catalogs/datasheets.csv",
     "tower.toml": "networks/tower.toml",
     "tower.inp": "networks/tower.inp",
 }
 
 
-def example(folder: PathLike) -> Path:
+def example(folder: PathLike, *, job: str | None = None) -> Path:
     """Copy two synthetic towns, their studies and two catalogs into a folder.
 
     Args:
         folder: Where to put them. It is made if need be.
+        job: In place of the towns, a synthetic "transfer", "booster", "wells", "old-main" or
+            "growth".
 
     Returns:
         The path of the first study. The second, tower.toml, has pumps and a tank.
 
     Raises:
-        InputError: A file of the same name is there, and differs.
+        InputError: There is no such job; or a file of the same name is there, and differs.
     """
+    if job is not None and job not in JOBS:
+        raise InputError(f"There is no example '{job}'. Use one of {some(JOBS)}.")
+    stem = f"networks/jobs/{job}"
+    files = {"study.toml": f"{stem}.toml", "network.inp": f"{stem}.inp"} if job else _TOWNS
     # A wheel carries the examples inside the package; a checkout has them beside it.
     root = _PACKAGE / "examples" if (_PACKAGE / "examples").is_dir() else _PACKAGE.parent
     contents = {
-        Path(folder) / name: (root / source).read_bytes() for name, source in _EXAMPLE.items()
+        Path(folder) / name: (root / at).read_bytes() for name, at in (files | _CATALOGS).items()
     }
-    study = Path(folder) / "study.toml"
-    for path in (study, study.with_name("tower.toml")):
-        contents[path] = (
-            contents[path].replace(b'"town.inp"', b'"network.inp"').replace(b"../catalogs/", b"")
-        )
+    for path in (path for path in contents if path.suffix == ".toml"):
+        content = contents[path].replace(f'"{job or "town"}.inp"'.encode(), b'"network.inp"')
+        contents[path] = re.sub(rb"(\.\./)+catalogs/", b"", content)
     for path, content in contents.items():
         if path.exists() and (not path.is_file() or path.read_bytes() != content):
             raise InputError(
@@ -49,72 +53,73 @@ def example(folder: PathLike) -> Path:
             )
     for path, content in contents.items():
         write_file(path, content)
-    return study
+    return Path(folder) / "study.toml"
 
 
 def init(
-    network: PathLike, *, out: PathLike = "study.toml", catalog: PathLike | None = None
+    network: PathLike | None = None,
+    *,
+    out: PathLike = "study.toml",
+    catalog: PathLike | None = None,
+    job: str | None = None,
+    source_level: float | str | None = None,
+    delivery_level: float | str | None = None,
+    station_level: float | str | None = None,
+    length: float | str | None = None,
+    diameter: float | str | None = None,
+    roughness: float | None = None,
+    flow: float | str | None = None,
 ) -> Path:
-    """Write a commented study for a network, with the stations found in it.
+    """Write a commented study for a network, with the keys for the job that it looks like.
+
+    With no network, it also writes a model of one main, from `job` and the arguments after it.
+    Bare numbers are then in m, mm and L/s; or in ft and inches, if `flow` is in gpm or MGD.
 
     Args:
         network: An EPANET .inp file.
         out: The study to write, or a folder for study.toml.
         catalog: The pump catalog for the study to name.
+        job: "transfer" from one reservoir to another, or "booster" from a main to a zone.
+        source_level: The level of the water that is drawn; for a booster, the main's head.
+        delivery_level: The receiving water's level; for a booster, the zone's highest ground.
+        station_level: The ground at the station.
+        length: Of the main.
+        diameter: Of the main.
+        roughness: Its Hazen-Williams C; 120 by default.
+        flow: The daily volume as a flow, such as "4320 m3/d"; for a booster, the peak demand.
 
     Returns:
         The study's path.
 
     Raises:
-        InputError: The network cannot be read, or the study exists already.
+        InputError: The network cannot be read, an argument is wrong, or a file exists already.
     """
-    from jinja2 import Template
-
-    from psdesign.network.advice import site_warnings
-    from psdesign.network.sites import find_layout, ground_level_m
-    from psdesign.network.source import open_source
+    from psdesign.api.job_kinds import JobKind
+    from psdesign.api.simple_models import daily_volume_m3, model_text, read_main
+    from psdesign.api.study_text import study_text
 
     path = Path(out) if Path(out).suffix.lower() == ".toml" else Path(out) / "study.toml"
-    if path.exists():
-        raise InputError(f"{path}: this exists already. Delete it, or give another --out.")
-    source = open_source(network)
-    model, units = source.network, source.study.units
-    layout = find_layout(model, source.study)
-
-    def quoted(text: object) -> str:
-        return json.dumps(str(text), ensure_ascii=False)
-
-    def relative(target: PathLike) -> str:
-        try:
-            return quoted(Path(os.path.relpath(target, path.parent)).as_posix())
-        except ValueError:  # on another drive
-            return quoted(Path(target).resolve().as_posix())
-
-    def level(value_m: float) -> str:
-        return f"{value_m / units.size('length'):.6g}"
-
-    stations = [
-        {
-            "id": quoted(site.id),
-            "replaces": ", ".join(model.link_ids[pump] for pump in site.pumps),
-            "head": level(model.elevation_m[site.reservoirs[0]]),
-            "ground": level(ground_level_m(model, site)),
-        }
-        for site in layout.sites
-    ]
-    template = Template(
-        Path(__file__).with_name("study.toml.j2").read_text("utf-8"),
-        trim_blocks=True,
-        keep_trailing_newline=True,
-    )
-    text = template.render(
-        network=relative(model.text.path),
-        catalog=relative(catalog) if catalog else None,
-        keys=source.study.keys,
-        units={kind: units.label(kind) for kind in ("flow", "length", "pressure")},
-        min_pressure=f"{source.study.keys.min_pressure / units.size('pressure'):.4g}",
-        stations=stations,
-        remarks=[notice.message for notice in site_warnings(source.study, model, layout)],
-    )
-    write_file(path, text)
+    figures = {
+        "job": job, "source_level": source_level, "delivery_level": delivery_level,
+        "station_level": station_level, "length": length, "diameter": diameter,
+        "roughness": roughness, "flow": flow,
+    }  # fmt: skip
+    has_figures, kind = any(value is not None for value in figures.values()), None
+    if has_figures == (network is not None):
+        raise InputError(
+            "Give a network; or else --job, --source-level, --delivery-level, --length, "
+            "--diameter and --flow, to have one written."
+        )
+    model = Path(network) if network is not None else path.with_suffix(".inp")
+    for new in [path, model] if has_figures else [path]:
+        if new.exists():
+            raise InputError(f"{new}: this exists already. Delete it, or give another --out.")
+    if has_figures:
+        main, units = read_main(figures)
+        write_file(model, model_text(main, units))
+        is_transfer = main.job == "transfer"
+        remark = "The model has one main. Add its high points as junctions, for the surge screen."
+        kind = JobKind([remark], {"End": daily_volume_m3(main)} if is_transfer else {})
+        kind.boosters = [] if is_transfer else ["Main"]
+    write_file(path, study_text(model, path.parent, catalog, kind))
     return path

@@ -45,6 +45,8 @@ _ALLOWED = Criterion("allowed_range", "share of best-efficiency flow, allowed", 
 _PREFERRED = Criterion("preferred_range", "share of best-efficiency flow, preferred", "share", "")
 _SPEED = Criterion("speed", "speed", "share", "at least")
 _MOTOR = Criterion("motor", "shaft power for the motor", "power", "at most")
+_SUBMERGENCE = Criterion("submergence", "water above the pump", "length", "at least")
+_DELIVERY = Criterion("delivery", "Volume delivered in a day", "volume", "at least")
 _NPSH = Criterion("npsh", "NPSH margin", "length", "at least")
 
 
@@ -89,7 +91,16 @@ class StationLimits(NamedTuple):
     models: Sequence[PumpModel]  # of each pump
     header_lps: float  # the most that its headers may carry while it pumps
     npsh_datum_m: float | None  # available NPSH is the head at the inlet less this
+    submergence_m: tuple[float, float] | None = None  # in a well: the pump's level, and the least
     min_mean_lps: float = 0.0  # over the run
+
+
+class DeliveryLimit(NamedTuple):
+    """A reservoir's volume for each day, and the links that bring it."""
+
+    id: str
+    volume_m3: float
+    links: Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -105,6 +116,7 @@ class Criteria:
     pumps: Sequence[PumpLimits] = ()
     switching: ScheduleKeys | None = None
     stations: Sequence[StationLimits] = ()
+    deliveries: Sequence[DeliveryLimit] = ()
     settle_s: int = 0  # nothing is checked before this time, and no tank may be falling after it
 
     @property
@@ -123,11 +135,22 @@ def criteria_checks(trace: Trace, checker: Checker, criteria: Criteria) -> Itera
     if criteria.pumps and criteria.switching and len(trace.time_s) > 1:
         ids = [pump.id for pump in criteria.pumps]
         yield from _switching_checks(trace, checker, ids, criteria.switching, criteria.settle_s > 0)
+    for delivery in criteria.deliveries:
+        least_m3, slack_m3 = delivered_m3(trace, delivery).min(), 1e-4 * delivery.volume_m3
+        yield from checker.worst(_DELIVERY, delivery.volume_m3, least_m3, slack_m3, [delivery.id])
     total_lps = trace.flow_lps(station.meter for station in criteria.stations).clip(0).sum(axis=1)
     for station in criteria.stations:
         slack_lps = FLOW_TOLERANCE * total_lps.max() + 1e-3
         yield from _station_flow_checks(trace, checker, station, slack_lps)
         yield from _station_pump_checks(trace, checker, station, criteria)
+
+
+def delivered_m3(trace: Trace, delivery: DeliveryLimit) -> Floats:
+    """The net volume that comes by a delivery's links in each day of the run."""
+    signs = [1 if trace.model.ends_of(link)[1] == delivery.id else -1 for link in delivery.links]
+    litres = trace.flow_lps(delivery.links) @ signs * trace.length_s
+    days = (trace.time_s[:-1] - trace.time_s[0]) // DAY_S
+    return np.bincount(days, litres[:-1], 1).astype(float) / 1000
 
 
 def checked_pressure_m(trace: Trace, limits: JunctionLimits) -> Floats:
@@ -304,6 +327,10 @@ def _station_pump_checks(
     motor_kw = np.array([model.mounting.motor_kw for model in station.models])
     slack_kw = _MOTOR_TOLERANCE * motor_kw.min()
     yield from checker.worst(_MOTOR.at(name), motor_kw, power_kw, slack_kw, pumps)
+    if station.submergence_m:
+        pump_m, least_m = station.submergence_m
+        above_m = np.where(speed > 0, trace.head_m([station.inlet]) - pump_m, np.nan)
+        yield from checker.worst(_SUBMERGENCE.at(name), least_m, above_m, HEAD_TOLERANCE_M, pumps)
     margin_m = npsh_margin_m(trace, station)
     yield from checker.worst(_NPSH.at(name), rules.npsh_margin, margin_m, HEAD_TOLERANCE_M, pumps)
 

@@ -152,17 +152,26 @@ def _links(user: Definition, export: Definition, intent: Intent) -> Iterator[Fin
         "type": (user.link_types, export.link_types)
     }
     properties |= {name: (v, export.link_values[name]) for name, v in user.link_values.items()}
+    if intent.roughness:
+        listed = zip(user.link_ids, user.link_values["roughness"], strict=True)
+        asked = np.array([intent.roughness.get(name, value) for name, value in listed])
+        properties["roughness"] = asked, export.link_values["roughness"]
+        low, high = min(intent.roughness.values()), max(intent.roughness.values())
+        span = f"{low:g}" if low == high else f"{low:g} to {high:g}"
+        yield intended("network", f"Pipe {some(intent.roughness)} has a roughness of {span}.")
     for name, (was, now) in properties.items():
         if (wrong := _differs(was[kept], now[places])).any():
             yield fault("network", f"link {user.link_ids[kept[wrong.argmax()]]} has another {name}")
 
-    # A station with no old pumps takes over the links of its reservoir.
-    taken_over = {name for site in intent.sites if not site.replaced for name in site.reservoirs}
+    # A station with no old pumps takes over one end of its pipe, or the links of its reservoir.
+    pipe_ends = {site.pipe for site in intent.sites}
+    taken_over = {n for s in intent.sites if not (s.replaced or s.pipe) for n in s.reservoirs}
     nodes = np.array([export.node_index[name] for name in user.node_ids])
     for link in kept[(nodes[user.link_ends[kept]] != export.link_ends[places]).any(axis=1)]:
         name = user.link_ids[link]
         for old, new in zip(user.ends_of(name), export.ends_of(name), strict=True):
-            if old != new and not (old in taken_over and new not in user.node_index):
+            may_move = old in taken_over or (name, old) in pipe_ends
+            if old != new and not (may_move and new not in user.node_index):
                 yield fault("network", f"link {name} joins {new} in place of {old}")
 
     for name, points in user.valve_curves.items():

@@ -17,6 +17,7 @@ _QUANTITIES = {
     "suction": ("a booster's suction pressure", "junction "),
     "tank_level": ("level", "tank "),
     "station_flow": ("flow", "station "),
+    "delivery": ("a day's delivery", "reservoir "),
 }
 
 

@@ -15,6 +15,8 @@ class StationSite(NamedTuple):
     reservoirs: Sequence[str]
     replaced: Sequence[str]  # its old pumps, and the links that bypassed them
     suction_level_m: float | None
+    pipe: tuple[str, str] | None = None  # for a new booster: its pipe, and the end that it is at
+    specific_capacity: float | None = None  # of a well, in L/s for each metre
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,7 @@ class Intent:
 
     sites: Sequence[StationSite] = ()
     scheduled: Sequence[str] = ()  # the user's pumps that a schedule runs
+    roughness: Mapping[str, float] = field(default_factory=dict)  # by pipe, where not the model's
     demand_factor: float = 1.0
     demand_pattern: tuple[Pattern, int] | None = None  # with its step in seconds
     fire: tuple[str, float] | None = None  # a junction, and a flow in L/s

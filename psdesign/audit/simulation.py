@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from psdesign.audit.definition import Definition, read_definition
 from psdesign.engine.library import en
@@ -27,6 +28,7 @@ class Trace:
     _flows_lps: dict[str, Floats]  # of pumps, valves, and the links of tanks and reservoirs
     _powers_kw: dict[str, Floats]
     _speeds: dict[str, Floats]
+    _all_flows: NDArray[np.float32]  # of every link, in the model's unit
     unsettled: tuple[str, ...] = ()  # after a single instant, the links that rules would change
 
     @property
@@ -51,8 +53,13 @@ class Trace:
             for series in (self._flows_lps, self._powers_kw, self._speeds)
         )
         steps = self.time_s[first:], self.balanced[first:], self.solved[first:]
-        heads_m = self._heads_m[first:]
-        return Trace(self.model, *steps, heads_m, flows, powers, speeds, self.unsettled)
+        heads_m, all_flows = self._heads_m[first:], self._all_flows[first:]
+        return Trace(self.model, *steps, heads_m, flows, powers, speeds, all_flows, self.unsettled)
+
+    def snapshot(self, step: int) -> tuple[Floats, Floats]:
+        """Every node's head and every link's flow at one step."""
+        flows_lps = self._all_flows[step].astype(float) * self.model.units.size("flow")
+        return self._heads_m[step], flows_lps
 
     def head_m(self, nodes: Iterable[str]) -> Floats:
         return self._heads_m[:, [self.model.node_index[name] for name in nodes]]
@@ -64,7 +71,13 @@ class Trace:
         return self._heads_m[:, columns] - ground * self.model.units.size("length")
 
     def flow_lps(self, links: Iterable[str]) -> Floats:
-        return self._table(self._flows_lps, links)
+        return np.array([self._flow_lps(name) for name in links]).reshape(-1, len(self.time_s)).T
+
+    def _flow_lps(self, link: str) -> Floats:
+        if link in self._flows_lps:
+            return self._flows_lps[link]
+        flows = self._all_flows[:, self.model.link_index[link]]
+        return flows.astype(float) * self.model.units.size("flow")
 
     def power_kw(self, pumps: Iterable[str]) -> Floats:
         """Shaft power, as EPANET gives it."""
@@ -97,7 +110,7 @@ def simulate(text: InpText, step_s: int | None = None) -> Trace:
         links = np.flatnonzero(at_store | (model.link_types >= en.PUMP))
         pumps, duration_s = [model.link_index[p] for p in model.pumps], model.timing.duration_s
         steps: list[tuple[int, bool, bool]] = []
-        rows: list[tuple[Floats, Floats, list[float], list[float]]] = []
+        rows: list[tuple[Floats, Floats, list[float], list[float], NDArray[np.float32]]] = []
         for time_s, balanced in project.steps():
             if time_s > duration_s:  # EPANET does not shorten its last step
                 steps.append((duration_s, steps[-1][1], False))
@@ -106,10 +119,13 @@ def simulate(text: InpText, step_s: int | None = None) -> Trace:
             steps.append((time_s, balanced, True))
             powers = [project.link_value(pump, en.ENERGY) for pump in pumps]
             speeds = [project.link_value(pump, en.SETTING) for pump in pumps]
-            rows.append((project.nodes(en.HEAD), project.links(en.FLOW)[links], powers, speeds))
+            flows = project.links(en.FLOW)
+            rows.append(
+                (project.nodes(en.HEAD), flows[links], powers, speeds, flows.astype(np.float32))
+            )
         unsettled = () if duration_s else _changed_by_rules(project, model)
     times, balanced_steps, solved = np.array(steps, np.int64).T
-    heads, flows, power, speed = (np.array(table) for table in zip(*rows, strict=True))
+    heads, flows, power, speed, all_flows = (np.array(table) for table in zip(*rows, strict=True))
     names = [model.link_ids[link] for link in links]
     return Trace(
         model,
@@ -120,6 +136,7 @@ def simulate(text: InpText, step_s: int | None = None) -> Trace:
         dict(zip(names, flows.T * model.units.size("flow"), strict=True)),
         dict(zip(model.pumps, power.T, strict=True)),
         dict(zip(model.pumps, speed.T, strict=True)),
+        all_flows,
         unsettled,
     )
 

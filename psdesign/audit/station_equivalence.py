@@ -7,7 +7,7 @@ import numpy as np
 
 from psdesign.audit.definition import Definition
 from psdesign.audit.drivers import CLOSED
-from psdesign.audit.intent import Finding, Intent, fault, intended
+from psdesign.audit.intent import Finding, Intent, StationSite, fault, intended
 from psdesign.engine.library import en
 from psdesign.errors import some
 
@@ -17,13 +17,19 @@ def station_findings(user: Definition, export: Definition, intent: Intent) -> It
     terminals = []
     for site in intent.sites:
         terminals.append({*site.reservoirs, *(n for k in site.replaced for n in user.ends_of(k))})
+        terminals[-1].update(site.pipe[1:] if site.pipe else ())
+        if site.specific_capacity:
+            yield _drawdown(user, export, site, terminals[-1])
         for name in site.replaced:
             link = user.link_index[name]
             is_bypass = user.link_types[link] == en.CVPIPE or user.opening_states[link] == -np.inf
             if name in export.link_index or not (name in user.pumps or is_bypass):
                 yield fault("station", f"link {name} is wrongly kept or taken out")
         place = some(site.replaced) if site.replaced else f"the outlet of {some(site.reservoirs)}"
-        yield intended("station", f"Station {site.id} takes the place of {place}.")
+        if site.pipe:
+            yield intended("station", f"Station {site.id} goes into its pipe at {site.pipe[1]}.")
+        else:
+            yield intended("station", f"Station {site.id} takes the place of {place}.")
 
     clusters: list[set[str]] = []  # of nodes that new links join, other than through old nodes
     for name in export.link_ids:
@@ -46,6 +52,18 @@ def station_findings(user: Definition, export: Definition, intent: Intent) -> It
     is_new = [name not in user.node_index for name in export.node_ids]
     if export.node_values["emitter"][is_new].any():
         yield fault("network", "a station's own junction has an emitter")
+
+
+def _drawdown(user: Definition, export: Definition, site: StationSite, ends: set[str]) -> Finding:
+    """A well must draw through a valve whose loss is its flow over the specific capacity."""
+    assert site.specific_capacity
+    slope = user.units.size("flow") / site.specific_capacity / user.units.size("length")
+    for name, points in export.valve_curves.items():
+        flows, losses = np.array(points).T
+        is_new = name not in user.link_index and export.ends_of(name)[0] in ends
+        if is_new and np.allclose(losses, slope * flows, rtol=1e-5):
+            return intended("station", f"Valve {name} stands for the drawdown of well {site.id}.")
+    return fault("station", f"well {site.id} does not have its drawdown")
 
 
 def _short_cuts(

@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 import psdesign
+from psdesign.api.starters import JOBS
 from psdesign.errors import InfeasibleError, InputError, PsdesignError
 from psdesign.inputs.study.objectives import OBJECTIVES
 
@@ -251,7 +252,7 @@ def check(**arguments: Any) -> None:
 
 
 @cli.command()
-@click.argument("network", type=_PATH)
+@click.argument("network", type=_PATH, required=False)
 @_catalog
 @click.option(
     "--out",
@@ -261,17 +262,28 @@ def check(**arguments: Any) -> None:
     metavar="FILE",
     help="The study to write.",
 )
+@click.option(
+    "--job", type=click.Choice(["transfer", "booster"]), help="With no NETWORK: write one main too."
+)
+@click.option("--source-level", metavar="LEVEL", help="The water drawn, or the main's head.")
+@click.option("--delivery-level", metavar="LEVEL", help="The water filled, or the zone's ground.")
+@click.option("--station-level", metavar="LEVEL", help="The ground at the station.")
+@click.option("--length", metavar="LENGTH", help='Of the main, as "4000 m" or "13000 ft".')
+@click.option("--diameter", metavar="BORE", help='Of the main, as "300 mm" or "12 in".')
+@click.option("--roughness", type=float, metavar="C", help="Hazen-Williams.  [default: 120]")
+@click.option("--flow", metavar="FLOW", help="A day's, as \"4320 m3/d\"; or a booster's peak.")
 def init(**arguments: Any) -> None:
-    """Write a commented study with the stations found in NETWORK."""
+    """Write a commented study for the job that NETWORK looks like."""
     click.echo(f"Wrote {psdesign.init(**arguments)}. Edit it, then give it to `psdesign optimise`.")
 
 
 @cli.command()
 @click.argument("folder", type=_PATH, metavar="DIR")
 @click.option("--run", is_flag=True, help="Also design its stations, into DIR/results.")
-def example(folder: Path, run: bool) -> None:
+@click.option("--job", type=click.Choice(JOBS), help="An everyday job, in place of the town.")
+def example(folder: Path, run: bool, job: str | None) -> None:
     """Copy out a synthetic town with its study and a pump catalog."""
-    study = psdesign.example(folder)
+    study = psdesign.example(folder, job=job)
     if run:
         _call("optimise", source=study, out=folder / "results", maps=folder / "maps")
     else:

@@ -127,6 +127,7 @@ def _show_design(result: DesignResult, out: Path | None) -> None:
             f"Demand charge  {result.annual_demand_charge:>12,.0f} {currency} a year "
             "(its rate is taken as per kW of peak per day)"
         )
+    _show_duties(result)
     if result.storage and (controls := result.storage.controls):
         _show_switches(controls.switches, units)
         if result.storage.operation == "timetable":
@@ -226,6 +227,51 @@ def _show_check(result: CheckResult, out: Path | None) -> None:
     width = max(map(len, result.facts))
     say(*(f"{label:{width}}  {fact}" for label, fact in result.facts.items()))
     say(f"Problems: {len(result.problems)}. Warnings: {len(result.warnings)}.")
+
+
+def _show_duties(result: DesignResult) -> None:
+    """Print the purchases by stage, deliveries, suction, wells, firm capacity and surge."""
+    units, lines = result.network.units, []
+    if len(result.cash_flow) > 1:
+        rows = [
+            [
+                stage.year,
+                *(
+                    f"{s.stages[k].fixed_speed + s.stages[k].variable_speed} duty"
+                    for s in result.stations
+                ),
+                *(
+                    f"{v:,.0f}"
+                    for v in (stage.capex, stage.annual_running_cost, stage.present_value)
+                ),
+            ]
+            for k, stage in enumerate(result.cash_flow)
+        ]
+        names = [station.id for station in result.stations]
+        table(["From year", *names, "Spent then", "Running a year", "Present value"], rows)
+    for each in result.deliveries:
+        if each.scenario == result.deliveries[0].scenario:
+            lines.append(f"{each.id} receives {units.show_volume(each.delivered_m3)} a day.")
+    for station in (station for station in result.stations if station.model):
+        if (suction_m := station.min_suction_pressure_m) is not None:
+            lines.append(
+                f"{station.id} has at least {units.show(suction_m, 'pressure')} of suction."
+            )
+        if well := station.well:
+            level, fall = (
+                units.show(m, "length") for m in (well.lowest_pumping_level_m, well.max_drawdown_m)
+            )
+            lines.append(f"Well {station.id} is drawn down {fall}, to a level of {level}.")
+    if result.firm_capacity:
+        lines.append(result.firm_capacity.summary(units))
+    screened = {station.id: station.surge for station in result.stations if station.surge}
+    if needed := [name for name, surge in screened.items() if surge.study_needed]:
+        lines.append(
+            f"A surge screen, which is no transient study, calls for one at {some(needed)}."
+        )
+    elif screened:
+        lines.append("A surge screen, which is no transient study, shows no need for one.")
+    say(*lines)
 
 
 def _show_switches(switches: Sequence[Switch], units: Units) -> None:

@@ -1,21 +1,27 @@
 """Notices about a design and its prices, and the refusal to design for no demand."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
+from scipy.sparse import coo_array, csgraph
 
-from psdesign.audit.checks import HEAD_TOLERANCE_M
-from psdesign.design.problem import demand_charge
+from psdesign.audit.checks import FLOW_TOLERANCE, HEAD_TOLERANCE_M
+from psdesign.design.problem import DesignProblem, demand_charge
+from psdesign.engine.library import en
 from psdesign.errors import InputError, some
 from psdesign.inputs.catalog.reader import Catalog
 from psdesign.inputs.study.reader import Study
 from psdesign.network.advice import efficiency_warnings, tariff_warnings
+from psdesign.network.booster_advice import ADVISED_SUCTION_M
 from psdesign.network.model import Network
-from psdesign.network.sites import Layout
+from psdesign.network.sites import Layout, Site
 from psdesign.network.tariffs import DEFAULT_TARIFF, pump_tariff, station_tariff
 from psdesign.results.common import Notice
 from psdesign.results.design import Station
 
+_SUCTION_PIPE_M = 100.0
+_MAX_CASES = 5  # that drain a tank, and get a notice each
 _WELL_PREFERRED = 0.75  # of its running hours in the preferred region, a station draws no notice
 
 
@@ -64,9 +70,10 @@ def price_warnings(
         )
     costs = keys.costs
 
-    defaulted = [
-        n for n in ("building", "control", "per_pump", "drive") if n not in costs.model_fields_set
-    ]
+    wells = [bool(site.specific_capacity) for site in layout.sites]
+    priced = [*([] if all(wells) else ["building"]), "control", "per_pump", "drive"]
+    priced += ["wellhead", "cable"] if any(wells) else []
+    defaulted = [name for name in priced if name not in costs.model_fields_set]
     if costs.pipework_factor > 0 and not costs.pipework.model_fields_set:
         defaulted.append("pipework")
     if defaulted:
@@ -118,6 +125,59 @@ def design_warnings(study: Study, stations: Sequence[Station]) -> Iterator[Notic
                 )
 
 
+def duty_warnings(problem: DesignProblem, fields: Mapping[str, Any]) -> Iterator[Notice]:
+    """Low suction, wells that are not checked, a lack of firm capacity, and tanks that run out."""
+    units, network = problem.study.units, problem.network
+    for site, station in zip(problem.layout.sites, fields["stations"], strict=True):
+        suction_m, asked_m = (
+            station.min_suction_pressure_m,
+            problem.study.station(site.id).min_suction_pressure,
+        )
+        is_low = suction_m is not None and suction_m < ADVISED_SUCTION_M - HEAD_TOLERANCE_M
+        if is_low and station.model and _is_fed_by_main(network, site):
+            yield Notice(
+                "suction",
+                f"The suction pressure of booster {site.id} falls to "
+                f"{units.show(suction_m, 'pressure')}. Where a main feeds a booster, "
+                f"{units.show(ADVISED_SUCTION_M, 'pressure')} is the usual least, to keep "
+                "groundwater out of it. Move the booster to lower ground or nearer its source"
+                f"{'' if asked_m is not None else ', or set min_suction_pressure'}.",
+            )
+        if station.well and station.well.pump_elevation_m is None and station.model:
+            yield Notice(
+                "suction",
+                f"Well {site.id} has no pump_elevation, so its submergence is not checked, and its "
+                "riser is priced only down to the level at rest. Its level falls to "
+                f"{units.show(station.well.lowest_pumping_level_m, 'length')}: set the pump lower.",
+            )
+    firm = fields["firm_capacity"]
+    if firm and firm.is_all_supply and firm.flow_lps < firm.greatest_day_lps * (1 - FLOW_TOLERANCE):
+        cure = "Raise standby under [pumps], or add a source"
+        yield Notice("capacity", f"{firm.summary(units)} That falls short. {cure}.")
+    for case in sorted((c for c in fields["cases"] if c.lasts_days), key=lambda c: c.lasts_days)[
+        :_MAX_CASES
+    ]:
+        days = case.lasts_days
+        span = f"{days:.1f} days" if days >= 1 else f"{24 * days:.1f} hours"
+        is_outage = len(case.periods) >= 24
+        yield Notice(
+            "capacity",
+            f"'{case.name}' is met only by draining tank {case.draining}, and can last {span}."
+            + (" To design for good, set sustained = true in that case." if is_outage else ""),
+        )
+
+
+def _is_fed_by_main(network: Network, site: Site) -> bool:
+    """Whether a booster is further from any tank or reservoir than suction pipework reaches."""
+    near = (network.link_length_m < _SUCTION_PIPE_M) & (network.link_types != en.PUMP)
+    graph = coo_array(
+        (network.link_length_m[near] + 1e-6, tuple(network.link_nodes[near].astype(np.int32).T)),
+        (len(network.node_ids),) * 2,
+    )
+    apart_m = csgraph.dijkstra(graph, directed=False, indices=list(site.inlets), min_only=True)
+    return bool(apart_m[network.junctions :].min() > _SUCTION_PIPE_M)
+
+
 def _tolerance_warnings(study: Study, station: Station) -> Iterator[Notice]:
     """Where the study names an acceptance grade, and pumps that only just pass it would not do."""
     check = station.tolerance
@@ -143,11 +203,17 @@ def require_demand(study: Study, network: Network) -> None:
     levels = {network.node_ids[node]: tank.initial_m for node, tank in network.tank_data.items()}
     fills_a_tank = any((t.end_level or 0) > levels.get(t.id, np.inf) for t in study.keys.tank)
     has_fire = any(case.fire_flow for case in study.keys.case)
-    if not (network.consumers.any() or network.outflow_by_pressure or fills_a_tank or has_fire):
+    if not (
+        network.consumers.any()
+        or network.outflow_by_pressure
+        or fills_a_tank
+        or has_fire
+        or study.keys.delivery
+    ):
         raise InputError(
             f"{network.text.path}: nothing asks for water, so there is no duty to size a pump for. "
-            "No junction has a demand, a reservoir never needs filling, and min_flow holds only "
-            "while a station runs. Give the junction that takes the water a demand, or model the "
-            "receiving reservoir as a tank and give its end_level under [[tank]].",
+            "No junction has a demand, and min_flow holds only while a station runs. Give the "
+            "junction that takes the water a demand, or give the receiving reservoir's daily "
+            "volume under [[delivery]].",
             file=network.text.path,
         )

@@ -11,10 +11,12 @@ import numpy as np
 from psdesign.audit.acceptance import first_failure, first_passing, keep_nearest_miss
 from psdesign.audit.failures import replaced_warning
 from psdesign.audit.sense import idle_stations, sense_checks
+from psdesign.design.appraisal import appraised
 from psdesign.design.direct.route import DirectRoute
 from psdesign.design.problem import DesignProblem
 from psdesign.design.result import design_fields
 from psdesign.design.search import DesignSearch
+from psdesign.design.supply import require_supply
 from psdesign.design.tanks.route import TankRoute
 from psdesign.errors import InfeasibleError, InputError, some
 from psdesign.inputs.study.reader import Study
@@ -42,6 +44,7 @@ def design_stations(problem: DesignProblem, folder: Path, work: Work) -> DesignO
 
     Where there is none, it raises InfeasibleError and leaves the nearest miss in `folder`.
     """
+    require_supply(problem)
     if reason := storage(problem.network, problem.layout):
         _log.info("Designing by simulation, since %s", reason)
         return _audited_best(problem, TankRoute(problem, work), folder, work)
@@ -130,7 +133,8 @@ def _audited_best(
     files = {name: export.text.to_bytes() for name, export in chosen.exports.items()}
     if findings.storage and findings.storage.controls:  # on levels, that is design.inp itself
         files.setdefault(findings.storage.controls.file, next(iter(files.values())))
-    return DesignOutput(design_fields(problem, chosen) | vars(findings), files, search.notices)
+    fields = appraised(problem, search, chosen, design_fields(problem, chosen))
+    return DesignOutput(fields | vars(findings), files, search.notices)
 
 
 def with_sense_checks(result: DesignResult, study: Study) -> DesignResult:

@@ -6,7 +6,6 @@ from pathlib import Path
 from psdesign.inputs.study.reader import Study
 from psdesign.network.model import Network
 from psdesign.network.sites import Layout, pump_groups
-from psdesign.station.economics import levelising_factor
 from psdesign.station.options import Design, StationOptions
 
 
@@ -22,14 +21,6 @@ class DesignProblem:
     user_design: Design | None = None  # pumps to evaluate, beside the optimum
     use_maps: bool = True
     with_sensitivity: bool = True
-
-
-def energy_factor(study: Study) -> float:
-    """From a year's energy cost at today's prices to its levelised cost over the lifetime."""
-    economics = study.keys.economics
-    return levelising_factor(
-        economics.interest_rate, economics.energy_escalation, economics.lifetime_years
-    )
 
 
 def demand_charge(study: Study, network: Network) -> float:

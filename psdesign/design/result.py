@@ -5,13 +5,15 @@ from typing import Any
 import numpy as np
 
 from psdesign.audit.export_audit import verification
-from psdesign.design.problem import DesignProblem, demand_charge, energy_factor, kept_groups
+from psdesign.design.problem import DesignProblem, demand_charge, kept_groups
 from psdesign.design.search import AuditedDesign, ScenarioOperation
+from psdesign.inputs.study.stages import stage_terms
 from psdesign.jit import Floats
 from psdesign.network.edits import floor_level_m
 from psdesign.results.design import CaseResult, KeptPeriod, KeptPump
 from psdesign.station.ratings import RequiredDuty, ratings
 from psdesign.station.summary import Usage, describe_station, totals
+from psdesign.units import HOUR_S
 
 
 def design_fields(problem: DesignProblem, audited: AuditedDesign) -> dict[str, Any]:
@@ -24,7 +26,9 @@ def design_fields(problem: DesignProblem, audited: AuditedDesign) -> dict[str, A
     levelling = [np.ones(pumps) if day.levelling is None else day.levelling for day in days]
     hours = np.repeat(levelling, [len(day.periods) for day in days], axis=0) * hours[:, None]
     kept_hours = hours[:, len(layout.sites) :]
-    factor, choices = energy_factor(problem.study), options.choices(audited.design)
+    stages, choices = stage_terms(problem.study), options.choices(audited.design)
+    stage = np.repeat([day.stage for day in days], [len(day.periods) for day in days])
+    factor = np.array([terms.energy_factor for terms in stages])[stage]
     stations = [
         describe_station(
             options,
@@ -38,6 +42,8 @@ def design_fields(problem: DesignProblem, audited: AuditedDesign) -> dict[str, A
                 "outlet_elevation_m": floor_level_m(network, site),
                 "node": network.node_ids[site.inlets[0]],
                 "pump_ids": audited.pump_ids[index],
+                "pipe": None if site.pipe is None else site.id,
+                "replaces": [network.link_ids[pump] for pump in site.pumps],
             }
             | ratings(
                 options.groups(audited.design[index]), problem.study, _duties(audited, index)
@@ -57,12 +63,23 @@ def design_fields(problem: DesignProblem, audited: AuditedDesign) -> dict[str, A
         )
         for k, pump in enumerate(layout.kept_pumps)
     ]
+    kwh = (kept_hours * electric_kw).sum(axis=1)
+    costs = factor * (kept_hours * np.vstack([day.kept_hourly_cost for day in days])).sum(axis=1)
+    kept = float(kwh.sum()), float(costs.sum())
+    for station, station_hours in zip(stations, hours.T, strict=False):
+        kw, price, lps = np.array([(p.electric_kw, p.price, p.flow_lps) for p in station.periods]).T
+        water = lps * HOUR_S / 1000 * problem.study.station(station.id).water_cost
+        kwh, costs = kwh + station_hours * kw, costs + station_hours * (factor * kw * price + water)
+    charges = [
+        terms.energy_factor * _yearly_demand_charge(problem, [d for d in days if d.stage == k])
+        for k, terms in enumerate(stages)
+    ]
     usage = Usage(
-        kept_kwh=float((kept_hours * electric_kw).sum()),
-        kept_cost=factor
-        * float((kept_hours * np.vstack([d.kept_hourly_cost for d in days])).sum()),
+        *kept,
         is_source=[bool(site.reservoirs) for site in layout.sites],
-        demand_charge=factor * _yearly_demand_charge(problem, days),
+        demand_charge=sum(charges),
+        stage_kwh=np.bincount(stage, kwh).astype(float),
+        stage_costs=np.bincount(stage, costs).astype(float) + np.array(charges),
     )
     cases = [
         CaseResult(
@@ -79,6 +96,7 @@ def design_fields(problem: DesignProblem, audited: AuditedDesign) -> dict[str, A
         "stations": stations,
         "kept_pumps": kept_pumps,
         "cases": cases,
+        "deliveries": [each for scenario in audited.scenarios for each in scenario.delivered],
         "verification": verification(audits, audited.stated_kwh),
     }
 

@@ -1,9 +1,9 @@
 """What a search for a design hands back, whether the network has tanks or not."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from psdesign.audit.acceptance import Export
 from psdesign.jit import Floats
@@ -18,6 +18,7 @@ from psdesign.results.design import (
     StationPeriod,
     Storage,
 )
+from psdesign.results.duties import DeliveryResult
 from psdesign.station.options import Design, StationOptions
 
 
@@ -28,6 +29,8 @@ class ScenarioOperation:
     name: str
     is_day: bool  # else a case, which must be met but costs no energy
     is_emergency: bool  # a fire or an outage
+    has_fire: bool
+    stage: int
     periods: list[PeriodInfo]
     stations: list[list[StationPeriod]]  # by station and period
     kept_shaft_kw: Floats  # [period, kept pump]
@@ -39,6 +42,7 @@ class ScenarioOperation:
     # For each station, then each kept pump: the factor on its totals that makes up for the water
     # which the run left in the tanks, or took from them.
     levelling: Floats | None = None
+    delivered: Sequence[DeliveryResult] = ()
 
 
 @dataclass(frozen=True)
@@ -71,6 +75,21 @@ class Findings:
     storage: Storage | None = None
 
 
+class Traced(NamedTuple):
+    """A station's system curve at one moment of a scenario, in rising order of flow."""
+
+    scenario: str
+    flow_lps: Floats
+    lift_m: Floats
+
+
+class Endurance(NamedTuple):
+    """How long a case can go on, and the tank that ends it."""
+
+    days: float
+    tank: str
+
+
 class DesignSearch(Protocol):
     """A way to solve a DesignProblem. Making one builds its maps; `candidates` searches them."""
 
@@ -81,6 +100,12 @@ class DesignSearch(Protocol):
 
     def findings(self, chosen: AuditedDesign) -> Findings:
         """The comparisons and claims for the first of the candidates that passed the audit."""
+
+    def system_curves(self, chosen: AuditedDesign, station: int) -> list[Traced]:
+        """Curves among which are a station's highest and lowest, for the latest candidate."""
+
+    def endurance(self, chosen: AuditedDesign) -> dict[str, Endurance]:
+        """For each of the latest candidate's cases that is met only by draining a tank."""
 
     def refusal(self, nearest_miss: AuditedDesign, path: Path) -> str:
         """The message for when none passed. The best one's failing model is at `path`."""

@@ -50,7 +50,10 @@ def _members(station: ChosenStation, options: StationOptions) -> list[Ints]:
         return []
     if not all(group.model and group.fixed_speed + group.variable_speed for group in groups):
         raise ValueError("give both a model and its fixed_speed or variable_speed, or neither.")
-    mix = [(_model(g, options.catalog), g.fixed_speed, g.variable_speed) for g in groups]
+    riser_m = options.premises[options.stations.index(station.id)].riser_m
+    if riser_m is not None and sum(g.fixed_speed + g.variable_speed for g in groups) > 1:
+        raise ValueError("a well has room for one pump. Give it one.")
+    mix = [(_model(g, options.catalog, riser_m), g.fixed_speed, g.variable_speed) for g in groups]
     if len(mix) > (pumps.max_models or MAX_GROUPS):
         cure = "Raise max_models under [pumps]" if len(mix) <= MAX_GROUPS else "Use three at most"
         raise ValueError(f"it has {len(mix)} groups. {cure}.")
@@ -72,12 +75,12 @@ def _members(station: ChosenStation, options: StationOptions) -> list[Ints]:
     return [members]
 
 
-def _model(station: ChosenGroup, catalog: Catalog) -> int:
+def _model(station: ChosenGroup, catalog: Catalog, riser_m: float | None) -> int:
     """The place in the catalog of the one curve that the user's words fit."""
     named = {
         m: model
         for m, model in enumerate(catalog.models)
-        if station.model in (model.name, model.title)
+        if station.model in (model.name, model.title) and model.mounting.riser_m == riser_m
     }
     if not named:
         hint = suggestion(str(station.model), [model.name for model in catalog.models])

@@ -12,12 +12,13 @@ from psdesign.network.controls.edits import set_aside
 from psdesign.network.controls.interlocks import release_interlocks
 from psdesign.network.controls.replaced_pumps import replaced_links, take_as_running
 from psdesign.network.model import Network, read_network
-from psdesign.network.sites import Site
+from psdesign.network.sites import Site, ground_level_m
 from psdesign.units import Units, clock
 
 TIE_DIAMETER_MM = 1000.0
 _SMOOTH = {"H-W": 140, "D-W": 0.01, "C-M": 0.01}  # a roughness, by head-loss formula
 _MIN_TRIALS = 100
+_DEEPEST_M = 1000.0  # the last point of a drawdown curve
 _FIRE_MARK = "fire flow"
 _BASE_DEMAND_COLUMNS = (("JUNCTIONS", 2), ("DEMANDS", 1))
 
@@ -49,6 +50,8 @@ def add_one_way_tie(
 def floor_level_m(network: Network, site: Site) -> float:
     """The elevation given to a station's own junctions."""
     levels = network.elevation_m[list(site.outlets if site.pumps else site.inlets)].tolist()
+    if site.specific_capacity and not site.pumps:  # the wellhead
+        return max(ground_level_m(network, site), *levels)
     return min(levels) if site.pumps or site.suction_level_m is None else site.suction_level_m
 
 
@@ -67,21 +70,22 @@ def clear_sites(
     ports = []
     for site in sites:
         if site.suction_level_m is not None:
-            _set_heads(
+            set_heads(
                 text, [network.node_ids[r] for r in site.reservoirs], site.suction_level_m / length
             )
         floor = floor_level_m(network, site) / length
         inlets, outlets = (
             [network.node_ids[n] for n in side] for side in (site.inlets, site.outlets)
         )
-        new_inlet = own_nodes or len(inlets) > 1
+        new_inlet = own_nodes or len(inlets) > 1 or bool(site.specific_capacity)
         new_outlet = own_nodes or len(outlets) > 1 or not site.pumps
         port = Ports(
             namer(site.id, "_in") if new_inlet else inlets[0],
             namer(site.id, "_out") if new_outlet else outlets[0],
         )
         if not site.pumps:
-            _rewire(text, inlets[0], port.outlet)
+            taken = {network.link_ids[link] for link in site.taken_links(network)}
+            _rewire(text, taken, inlets[0], port.outlet)
         sides = (
             (port.inlet, new_inlet, inlets, site.inlets_apart),
             (port.outlet, new_outlet, outlets if site.pumps else [], site.outlets_apart),
@@ -92,7 +96,9 @@ def clear_sites(
             text.add("JUNCTIONS", node, floor, 0, comment=f"station {site.id}")
             for name in tied:
                 tie = namer(node, "_tie")
-                if apart:
+                if site.specific_capacity and node == port.inlet:
+                    _add_drawdown(text, namer, network.units, site, name, node)
+                elif apart:
                     start, end = (name, node) if node == port.inlet else (node, name)
                     add_one_way_tie(text, network, tie, start, end, "header, one way")
                 else:
@@ -101,7 +107,21 @@ def clear_sites(
     return ports, gone
 
 
-def _set_heads(text: InpText, reservoirs: list[str], head: float) -> None:
+def _add_drawdown(
+    text: InpText, namer: Namer, units: Units, site: Site, aquifer: str, inlet: str
+) -> None:
+    """A valve that loses a well's flow over its specific capacity, to give the pumping level."""
+    assert site.specific_capacity
+    curve, diameter = namer(site.id, "_yield"), round(TIE_DIAMETER_MM / units.diameter_mm)
+    text.add("CURVES", comment=f"HEADLOSS: drawdown of well {site.id}")
+    for drawdown_m in (0.0, _DEEPEST_M):
+        flow = site.specific_capacity * drawdown_m / units.size("flow")
+        text.add("CURVES", curve, flow, drawdown_m / units.size("length"))
+    link = namer(site.id, "_drawdown"), aquifer, inlet, diameter, "GPV", curve, 0
+    text.add("VALVES", *link, comment="drawdown")
+
+
+def set_heads(text: InpText, reservoirs: list[str], head: float) -> None:
     """Hold these reservoirs, or tanks of no diameter, at one head with no pattern."""
     text.rewrite("RESERVOIRS", lambda t: [t[0], head] if t[0] in reservoirs else None)
     text.rewrite(  # one of no diameter is a reservoir
@@ -109,11 +129,11 @@ def _set_heads(text: InpText, reservoirs: list[str], head: float) -> None:
     )
 
 
-def _rewire(text: InpText, old: str, new: str) -> None:
-    """Move every link that ends at node `old` to node `new`."""
+def _rewire(text: InpText, links: set[str], old: str, new: str) -> None:
+    """Move these links' ends from node `old` to node `new`."""
 
     def moved(t: Tokens) -> list[str] | None:
-        if old not in t[1:3]:
+        if t[0] not in links:
             return None
         return [t[0], *(new if node == old else node for node in t[1:3]), *t[3:]]
 

@@ -66,6 +66,8 @@ class Network:
     link_nodes: Ints
     link_open: Flags  # at the start
     link_controlled: Flags
+    link_length_m: Floats  # 0 for a pump or a valve
+    link_diameter_mm: Floats
     demands: Demands
     multiplier: float
     patterns: tuple[Floats, ...]
@@ -110,6 +112,10 @@ class Network:
     @property
     def pumps(self) -> list[int]:
         return np.flatnonzero(self.link_types == en.PUMP).tolist()
+
+    @property
+    def pipes(self) -> list[int]:
+        return np.flatnonzero(self.link_types < en.PUMP).tolist()
 
     @cached_property
     def consumers(self) -> Flags:
@@ -217,6 +223,8 @@ def read_network(text: InpText, units: Units) -> Network:
             link_nodes=project.integers("getlinknodes", links, 2) - 1,
             link_open=project.links(en.INITSTATUS) > 0,
             link_controlled=np.array([name in actions for name in link_ids], bool),
+            link_length_m=project.links(en.LENGTH) * units.size("length") * (link_types < en.PUMP),
+            link_diameter_mm=project.links(en.DIAMETER) * units.diameter_mm,
             demands=Demands(demand_nodes, demand_patterns, base_demands * units.size("flow")),
             multiplier=project.option(en.DEMANDMULT),
             patterns=patterns,

@@ -10,8 +10,10 @@ from psdesign.errors import InputError, suggestion
 from psdesign.inputs import limits
 from psdesign.inputs.series import Tariff
 from psdesign.inputs.study.fields import Pattern
-from psdesign.inputs.study.keys import CaseKeys, DayKeys
+from psdesign.inputs.study.keys import CaseKeys, ConditionKeys, DayKeys
 from psdesign.inputs.study.reader import Study
+from psdesign.inputs.study.stages import stage_terms
+from psdesign.network.conditions import Conditions, conditions_of
 from psdesign.network.controls.link_states import LinkState
 from psdesign.network.controls.reading import reacting_rules
 from psdesign.network.edits import with_inflows_held
@@ -73,6 +75,12 @@ class Scenario:
     has_own_pressure: bool = False  # it is a case for which the study gives a least pressure
     head_margin_m: float = 0.0  # that every station must lift beyond what the network needs
     stage: int = 0  # of the demand's growth, and so of the pumps that are installed
+    sustained: bool = False  # it is an outage that may go on for good
+
+    @property
+    def is_emergency(self) -> bool:
+        """A fire or a passing outage, which may drain the tanks and need not refill them."""
+        return self.fire is not None or (self.out_of_service is not None and not self.sustained)
 
 
 class Scenarios:
@@ -95,29 +103,26 @@ class Scenarios:
             for rule in reacting_rules(network.text)
             for test in rule.conditions
         )
-        self._timelines: dict[tuple[Pattern | None, float], int] = {}
+        self._timelines: dict[tuple[Pattern | None, float, Conditions], int] = {}
         self._states: dict[object, int] = {}
         self.timelines: list[Timeline] = []
         self.states: list[State] = []
 
     def of_study(self, demand_factor: float = 1.0) -> tuple[Scenario, ...]:
-        """The days, then the cases. `demand_factor` moves the demand of them all."""
-        keys = self._study.keys
-        factor = demand_factor * keys.demand.factor
-        days = keys.day or (DayKeys(name="Design day", days=365),)
-        year = sum(day.days for day in days)
-        scenarios = [
-            self._whole_run(day.name, day.pattern, factor * day.factor, day.days / year, None)
-            for day in days
-        ]
-        scenarios = [replace(s, tariff=day.tariff) for s, day in zip(scenarios, days, strict=True)]
-        peaks = [max(period.demand_lps for period in day.periods) for day in scenarios]
-        heaviest = days[int(np.argmax(peaks))]
-        for index, case in enumerate(keys.case):
-            # A case that says nothing of demand happens on the heaviest day.
-            demand = case if case.model_fields_set & {"factor", "pattern"} else heaviest
-            pattern = case.pattern or heaviest.pattern
-            scenarios += self._cases(index, case, pattern, factor * demand.factor)
+        """The days, then the cases; of each, the last stage's first.
+
+        `demand_factor` moves the demand of them all.
+        """
+        keys, stages = self._study.keys, stage_terms(self._study)
+        scenarios = []
+        for stage, terms in reversed(list(enumerate(stages))):
+            suffix = f", from year {terms.year}" if len(stages) > 1 else ""
+            factor = demand_factor * keys.demand.factor * terms.factor
+            scenarios += [
+                replace(scenario, name=scenario.name + suffix, stage=stage)
+                for scenario in self._of_stage(factor, terms.weight)
+            ]
+        scenarios.sort(key=lambda scenario: not scenario.is_day)
         if keys.pumps.head_margin:
             scenarios += [_with_margin(scenario, keys.pumps.head_margin) for scenario in scenarios]
         count = sum(len(scenario.periods) for scenario in scenarios)
@@ -125,9 +130,26 @@ class Scenarios:
         limits.within(count, limits.PERIODS, "periods in all", self._study.file.path, cure)
         return tuple(scenarios)
 
-    def _cases(
-        self, index: int, case: CaseKeys, pattern: Pattern | None, factor: float
-    ) -> Iterator[Scenario]:
+    def _of_stage(self, factor: float, weight: float) -> list[Scenario]:
+        """The days and the cases at one demand. `weight` is the days' part of the year."""
+        keys, scenarios = self._study.keys, []
+        days = keys.day or (DayKeys(name="Design day", days=365),)
+        for index, day in enumerate(days):
+            share = weight * day.days / sum(each.days for each in days)
+            which = self._timeline(day.pattern, factor * day.factor, day, "day", index)
+            run = self._whole_run(day.name, which, factor * day.factor, share, None)
+            scenarios.append(replace(run, tariff=day.tariff))
+        peaks = [max(period.demand_lps for period in day.periods) for day in scenarios]
+        heaviest = days[int(np.argmax(peaks))]
+        for index, case in enumerate(keys.case):
+            # A case that says nothing of demand happens on the heaviest day.
+            demand = case if case.model_fields_set & {"factor", "pattern"} else heaviest
+            pattern = case.pattern or heaviest.pattern
+            which = self._timeline(pattern, factor * demand.factor, case, "case", index)
+            scenarios += self._cases(index, case, which, factor * demand.factor)
+        return scenarios
+
+    def _cases(self, index: int, case: CaseKeys, which: int, factor: float) -> Iterator[Scenario]:
         """The scenarios of one [[case]]: a whole run or each fire, with each outage in turn."""
         ids = self._layout.ids
         outages: list[str] = ids if case.out_of_service == ("each",) else list(case.out_of_service)
@@ -139,21 +161,19 @@ class Scenarios:
                 )
 
         runs = (
-            [self._fire(case, pattern, factor, junction) for junction in case.junctions]
-            or [self._whole_run(case.name, pattern, factor, 0.0, case.min_pressure)]
+            [self._fire(case, which, factor, junction) for junction in case.junctions]
+            or [self._whole_run(case.name, which, factor, 0.0, case.min_pressure)]
         )  # fmt: skip
         has_own_pressure = case.min_pressure is not None or case.residual_pressure is not None
-        for run in (replace(run, has_own_pressure=has_own_pressure) for run in runs):
+        for run in runs:
+            run = replace(run, has_own_pressure=has_own_pressure, sustained=case.sustained)
             yield from [
                 replace(run, name=f"{run.name}, {name} out", out_of_service=ids.index(name))
                 for name in outages
             ] or [run]
 
-    def _fire(
-        self, case: CaseKeys, pattern: Pattern | None, factor: float, junction: str
-    ) -> Scenario:
+    def _fire(self, case: CaseKeys, which: int, factor: float, junction: str) -> Scenario:
         """A scenario of one period: a fire at this junction, at the peak of demand."""
-        which = self._timeline(pattern, factor)
         timeline = self.timelines[which]
         peak = int(
             np.argmax([timeline.network.demand_lps(t).sum() for t in timeline.starts_s[:-1]])
@@ -173,13 +193,12 @@ class Scenarios:
     def _whole_run(
         self,
         name: str,
-        pattern: Pattern | None,
+        which: int,
         factor: float,
         share: float,
         min_pressure_m: float | None,
     ) -> Scenario:
         """A scenario of every period in the run. `share` is its part of a year; 0 for a case."""
-        which = self._timeline(pattern, factor)
         timeline = self.timelines[which]
         starts = timeline.starts_s
         *periods, closing = (
@@ -197,16 +216,21 @@ class Scenarios:
             min_pressure_m=min_pressure_m, pattern=timeline.pattern,
         )  # fmt: skip
 
-    def _timeline(self, pattern: Pattern | None, factor: float) -> int:
+    def _timeline(
+        self, pattern: Pattern | None, factor: float, keys: ConditionKeys, *where: str | int
+    ) -> int:
         """Factors share a timeline, unless there are inflows to hold or rules that test demand."""
         pattern = pattern or self._study.keys.demand.pattern
         factor_matters = self._network.has_inflows or self._rules_test_demand
-        key = pattern, factor if factor_matters else 1.0
+        conditions = conditions_of(self._network, self._layout, self._study, keys, *where)
+        key = pattern, factor if factor_matters else 1.0, conditions
         if key not in self._timelines:
             self._timelines[key] = len(self.timelines)
             network = with_inflows_held(self._network, key[1])
             seen = factor if self._rules_test_demand else 1.0
-            self.timelines.append(find_timeline(network, self._layout, self._study, pattern, seen))
+            self.timelines.append(
+                find_timeline(network, self._layout, self._study, pattern, seen, conditions)
+            )
         return self._timelines[key]
 
     def _period(self, state: State, duration_s: int, hours: float) -> Period:
@@ -225,13 +249,19 @@ class Scenarios:
 
     def signature(self, state: State) -> tuple[float, object, object]:
         """The size of a state's demand, its shape, and everything else that the flows depend on."""
-        network = self.timelines[state.timeline].network
+        timeline = self.timelines[state.timeline]
+        network = timeline.network
         factors = network.factors(state.time_s)
         demand = factors[np.unique(network.demands.pattern)] * state.factor
         size = float(np.abs(demand).max(initial=0))
         shape = np.round(demand / size, 12) if size else np.ones_like(demand)
-        others = factors[head_and_speed_patterns(network, self._layout)]
-        rest = (tuple(others), state.links, state.fire)
+        others = factors[head_and_speed_patterns(network, timeline.layout)]
+        rest = (
+            tuple(others),
+            state.links,
+            state.fire,
+            state.timeline if any(timeline.conditions) else None,
+        )
         origin = state.timeline if network.has_inflows else network is self._network
         return round(size, 12), (origin, *shape), rest
 

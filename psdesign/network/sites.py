@@ -12,6 +12,7 @@ from psdesign.jit import Flags, Ints
 from psdesign.network.controls.reading import read_controls
 from psdesign.network.graph import branch_roots, components, reached
 from psdesign.network.model import Network
+from psdesign.network.pipe_boosters import booster_ends, named_pipes
 
 # Pipes from a reservoir to a pump are suction pipes while they serve less than this share of the
 # demand. With more they are a zone fed by gravity, and the pump is a booster.
@@ -27,12 +28,20 @@ class Site:
     reservoirs: tuple[int, ...]  # none for an in-line booster
     inlets: tuple[int, ...]
     outlets: tuple[int, ...]
-    pumps: tuple[int, ...] = ()  # those replaced; with none, it takes over the reservoir's links
+    pumps: tuple[int, ...] = ()  # those replaced; with none, it takes over links at its inlet
     bypasses: tuple[int, ...] = ()
     suction_level_m: float | None = None  # where it is not the reservoir's own head
     # Whether a header that joined the inlets, or the outlets, would be a short cut between them.
     inlets_apart: bool = False
     outlets_apart: bool = False
+    pipe: int | None = None  # for a new booster, which goes in at the pipe's upstream end
+    specific_capacity: float | None = None  # of a well, in L/s for each metre of drawdown
+
+    def taken_links(self, network: Network) -> list[int]:
+        """The links that carry its flow today: its pumps, or else those that it takes over."""
+        if self.pumps or self.pipe is not None:
+            return list(self.pumps) if self.pipe is None else [self.pipe]
+        return np.flatnonzero((network.link_nodes == self.inlets[0]).any(axis=1)).tolist()
 
 
 @dataclass(frozen=True)
@@ -61,12 +70,14 @@ def find_layout(network: Network, study: Study) -> Layout:
     """The sites that the study names, or else one for each source; and their zones."""
     usable, groups = usable_links(network), pump_groups(network)
     sources = _source_sites(network, usable, groups)
+    receiving = {delivery.id for delivery in study.keys.delivery}
+    giving = [site for site in sources if site.pumps or site.id not in receiving]
     if study.keys.station:
         sites = _named_sites(network, study, sources, groups)
     else:
-        sites = _default_sites(network, sources)
+        sites = _default_sites(network, giving)
     if study.keys.sites == "all":
-        for site in (*_default_sites(network, sources), *groups):
+        for site in (*_default_sites(network, giving), *groups):
             if not any(_overlap(site, other) for other in sites):
                 sites.append(site)
     if not sites:
@@ -78,7 +89,14 @@ def find_layout(network: Network, study: Study) -> Layout:
     limits.within(
         len(sites), limits.STATIONS, "stations", study.file.path, "List fewer under [[station]]."
     )
-    sites = [replace(site, suction_level_m=_suction_level(network, study, site)) for site in sites]
+    sites = [
+        replace(
+            site,
+            suction_level_m=_suction_level(network, study, site),
+            specific_capacity=study.station(site.id).specific_capacity,
+        )
+        for site in sites
+    ]
     return layout_of(network, usable, [_with_ends_apart(network, study, site) for site in sites])
 
 
@@ -208,17 +226,30 @@ def _named_sites(
     parts = [part for site in groups + sources for part in _divided(network, site, named)]
     by_name = {network.link_ids[pump]: site for site in parts for pump in site.pumps}
     by_name |= {network.node_ids[r]: site for site in reversed(sources) for r in site.reservoirs}
+    for index, pipe in named_pipes(network, study).items():
+        inlet, outlet = booster_ends(network, study, index, pipe)
+        name, reservoirs = network.link_ids[pipe], (inlet,) if inlet in network.reservoirs else ()
+        by_name[name] = Site(name, reservoirs, (inlet,), (outlet,), pipe=pipe)
     sites: list[Site] = []
     problems = []
     for index, station in enumerate(study.keys.station):
         place, site = study.file.place("station", index, "id"), by_name.get(station.id)
         if site is None:
-            hint = suggestion(station.id, by_name) or f" Use one of {some(by_name)}."
-            problems.append(f"{place}: '{station.id}' is no connected reservoir or pump.{hint}")
+            pipes = [network.link_ids[pipe] for pipe in network.pipes[:20_000]]
+            hint = suggestion(station.id, by_name) or suggestion(station.id, pipes, 0.8)
+            hint = hint or f" Use one of {some(by_name)}, or a pipe for a new booster."
+            problems.append(
+                f"{place}: '{station.id}' is no connected reservoir, pump or pipe.{hint}"
+            )
         elif twin := [s.id for s in sites if _overlap(s, site)]:
             problems.append(f"{place}: '{station.id}' is the station '{twin[0]}' again. Keep one.")
         elif station.suction_level is not None and not site.reservoirs:
             problems.append(f"{place}: a booster has no suction_level of its own. Remove that.")
+        elif station.specific_capacity and not len(site.reservoirs) == len(site.inlets) == 1:
+            problems.append(
+                f"{place}: a well draws from one reservoir, whose head is its level at rest. Give "
+                "that reservoir's ID, and a reservoir to each well."
+            )
         elif station.min_suction_pressure is not None and site.reservoirs:
             problems.append(
                 f"{place}: min_suction_pressure is for a booster, and this station draws from a "
@@ -254,7 +285,11 @@ def _divided(network: Network, site: Site, named: list[int]) -> list[Site]:
 
 
 def _overlap(first: Site, second: Site) -> bool:
-    """Whether two sites would replace the same pump, or take over the same reservoir's links."""
+    """Whether two sites would replace the same pump, or take over the same link."""
+    for site, other in ((first, second), (second, first)):
+        if site.pipe is not None:
+            takes_all = other.pipe is None and not other.pumps and other.inlets == site.inlets
+            return takes_all or site.pipe == other.pipe or site.pipe in other.bypasses
     if first.pumps or second.pumps:
         return not set(first.pumps).isdisjoint(second.pumps)
     return (first.inlets, first.outlets) == (second.inlets, second.outlets)
@@ -285,7 +320,8 @@ def layout_of(network: Network, usable: Flags, sites: list[Site]) -> Layout:
             outlet_ties += [(outlet, node) for node in site.outlets]
             inlet_ties += [(site.inlets[0], node) for node in site.inlets]
         else:
-            ends[ends == site.reservoirs[0]] = outlet
+            taken = site.taken_links(network)
+            ends[taken] = np.where(ends[taken] == site.inlets[0], outlet, ends[taken])
     ties = np.array(outlet_ties + inlet_ties, np.int64).reshape(-1, 2)
     edges, total = np.vstack([ends[present], ties]), nodes + len(sites)
     one_way = np.append(np.isin(network.link_types[present], ONE_WAY), np.zeros(len(ties), bool))

@@ -7,6 +7,7 @@ from psdesign.engine.project import Project
 from psdesign.inputs.study.reader import Study
 from psdesign.jit import Flags, Floats
 from psdesign.network.model import Network
+from psdesign.network.pipe_boosters import booster_ends, named_pipes
 from psdesign.network.sites import pump_groups
 from psdesign.units import DAY_S
 
@@ -37,6 +38,10 @@ def min_suction_pressures_m(network: Network, study: Study) -> Floats:
             ignored = network.node_ids[node] in study.keys.ignore_junctions
             if not (ignored or _vacuum_today(network, study)[node]):
                 limit_m[node] = max(limit_m[node], 0.0)
+    for index, pipe in named_pipes(network, study).items():
+        if (node := booster_ends(network, study, index, pipe)[0]) < network.junctions:
+            asked_m = study.keys.station[index].min_suction_pressure or 0.0
+            limit_m[node] = max(limit_m[node], asked_m)
     return limit_m
 
 

@@ -9,6 +9,7 @@ from psdesign.errors import InputError
 from psdesign.inputs import limits
 from psdesign.inputs.study.fields import Pattern
 from psdesign.inputs.study.reader import Study
+from psdesign.network.conditions import Conditions, under
 from psdesign.network.controls.link_states import LinkState, follow
 from psdesign.network.controls.reading import timed_links
 from psdesign.network.controls.replaced_pumps import take_as_running
@@ -29,6 +30,8 @@ class Timeline:
     links: tuple[tuple[LinkState, ...], ...]  # at each start
     constant: bool  # the model has neither a duration nor a pattern
     pattern: Pattern | None  # the study's
+    layout: Layout  # with the suction levels of `conditions`
+    conditions: Conditions
 
 
 def pattern_step_s(study: Study, pattern: Pattern) -> int:
@@ -76,9 +79,15 @@ def run_length(network: Network, others: list[int]) -> tuple[int, bool]:
 
 
 def find_timeline(
-    base: Network, layout: Layout, study: Study, pattern: Pattern | None, factor: float = 1.0
+    base: Network,
+    layout: Layout,
+    study: Study,
+    pattern: Pattern | None,
+    factor: float,
+    conditions: Conditions,
 ) -> Timeline:
     """The periods of a run under a demand pattern, with its rules seeing `factor` times that."""
+    base, layout = under(conditions, base, layout)
     network, times = with_pattern(base, study, pattern), base.times
     model_steps = (times.pattern_step_s, -times.pattern_start_s)
     others = head_and_speed_patterns(network, layout)
@@ -109,4 +118,4 @@ def find_timeline(
     limits.within(len(starts) - 1, limits.PERIODS, "periods", base.text.path, cure)
     changed_at = list(changes)
     links = [changes[changed_at[i - 1]] for i in np.searchsorted(changed_at, starts, "right")]
-    return Timeline(network, tuple(starts), tuple(links), constant, pattern)
+    return Timeline(network, tuple(starts), tuple(links), constant, pattern, layout, conditions)

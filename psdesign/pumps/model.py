@@ -14,7 +14,7 @@ from psdesign.jit import Floats
 from psdesign.pumps.curve import NO_NPSH_DATA, TABLE_COLUMN, PumpCurve, water_kw
 from psdesign.pumps.datasheet import Datasheet
 from psdesign.pumps.mounting import Mounting
-from psdesign.results.design import PumpInfo, PumpPoint, pump_title
+from psdesign.results.pumps import PumpInfo, PumpPoint, pump_title
 
 _BARE = Mounting()
 _EFFICIENCY_POINTS = 50  # EPANET joins them with straight lines

@@ -63,6 +63,7 @@ class Mounting:
     drive: LoadCurve = LoadCurve((1.0,), (1.0,))
     branch_mm: int = 0
     loss_coefficient: float = 0.0  # the station's whole loss, in velocity heads of the branch
+    riser_m: float | None = None  # the depth at which it hangs, if it is in a well
 
     def head_loss_m(self, flow_lps: float) -> float:
         """K·v²/2g, for the flow of one pump.

@@ -82,6 +82,12 @@ def _check_row(check: Check, scale: Scale) -> list[Cell]:
     values: list[Cell]
     if check.kind == "share":
         values = [share(check.limit, 1), share(check.value, 1), ""]
+    elif check.kind == "volume":
+        unit, size_m3 = scale.units.volume
+        values = [
+            *(Number(m3 / size_m3, 3 * (size_m3 > 1)) for m3 in (check.limit, check.value)),
+            unit,
+        ]
     elif check.kind == "count" or check.kind == "hours":
         digits, unit = (2, "h") if check.kind == "hours" else (0, "")
         values = [Number(check.limit, digits), Number(check.value, digits), unit]

@@ -16,7 +16,7 @@ RESULT_FORMAT = 1
 NoticeKind = Literal[
     "input", "catalog", "price", "demand", "site", "supply", "efficiency", "operating_range",
     "eased_limit", "controls", "tank", "overflow", "time_step", "method", "audit", "baseline",
-    "ranking", "saving", "stopped", "other",
+    "ranking", "saving", "suction", "capacity", "stopped", "other",
 ]  # fmt: skip
 
 
@@ -121,7 +121,7 @@ class Check(Record):
 
     scenario: str
     criterion: str
-    kind: Literal["pressure", "length", "flow", "power", "share", "count", "hours"]
+    kind: Literal["pressure", "length", "flow", "power", "share", "count", "hours", "volume"]
     sense: Literal["at least", "at most"]
     limit: float
     value: float
@@ -133,6 +133,8 @@ class Check(Record):
 
     def show(self, value: float, units: Units) -> str:
         """The limit or the value, in the network's units."""
+        if self.kind == "volume":
+            return units.show_volume(value)
         if self.kind in ("share", "count", "hours"):
             return {"share": "{:.1%}", "count": "{:g}", "hours": "{:.2f} h"}[self.kind].format(
                 value
@@ -164,7 +166,7 @@ class HeldLimit(Record):
 class Difference(Record):
     """One intended way in which the exported models differ from the user's."""
 
-    kind: str  # station, controls, demand, tank, pump, times or options
+    kind: str  # station, network, controls, demand, tank, pump, times or options
     description: str
     scenarios: list[str]
 

@@ -6,6 +6,19 @@ from pydantic import model_validator
 
 from psdesign.results.common import HeldLimit, Record, Result, TankLevels, frame
 from psdesign.results.controls import Controls
+from psdesign.results.duties import (
+    CashFlow,
+    DeliveryResult,
+    FirmCapacity,
+    RatedDuty,
+    StationStage,
+    Surge,
+    SystemCurve,
+    Well,
+)
+from psdesign.results.pumps import Choice, PumpInfo
+from psdesign.results.pumps import Group as Group
+from psdesign.results.pumps import PumpPoint as PumpPoint
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -101,35 +114,6 @@ class StationPeriod(Record):
         return sum(n * flow for group in self.groups for n, flow, _ in group.loads) or self.flow_lps
 
 
-class PumpPoint(Record):
-    """A point of a maker's curve, at full speed."""
-
-    flow_lps: float
-    head_m: float
-    efficiency: float | None
-    npsh_m: float | None
-
-
-class PumpInfo(Record):
-    """A pump's curves. Where there are `points` it follows them, and h0 to f are a rough fit."""
-
-    h0: float
-    a: float
-    e: float
-    f: float
-    price: float
-    best_flow_lps: float
-    best_head_m: float
-    best_efficiency: float
-    greatest_shaft_kw: float
-    motor_kw: float
-    points: list[PumpPoint] = []
-    is_trim: bool = False  # its points lie between those of two listed impellers
-    has_npsh: bool | None = None  # None in the results of earlier releases
-    branch_dn: int | None = None
-    loss_coefficient: float = 0.0  # the station's head loss, in velocity heads of the branch
-
-
 class BillItem(Record):
     item: str
     dn: int | None
@@ -138,92 +122,6 @@ class BillItem(Record):
     unit_price: float
     cost: float
     group: int | None = None  # its place in the station's `groups`; None for what they share
-
-
-def pump_title(
-    model: str, speed_rpm: float | None, impeller: str | None, stages: int | None = None,
-    kept: int = 0,
-) -> str:  # fmt: skip
-    """A model with whatever tells its curve from the model's others.
-
-    >>> pump_title("6x4-8", 3560, "190 mm"), pump_title("V", None, None, 4)
-    ('6x4-8 (3560 rpm, 190 mm)', 'V (4 stages)')
-    """
-    details = [
-        f"{speed_rpm:g} rpm" if speed_rpm else "",
-        impeller or "",
-        f"{stages} stage{'s' if stages > 1 else ''}" if stages else "",
-        "today's pump" if kept else "",
-    ]
-    return f"{model} ({', '.join(filter(None, details))})" if any(details) else model
-
-
-class Group(Record):
-    """Identical pumps in parallel."""
-
-    model: str
-    impeller: str | None  # in the catalog's words
-    impeller_mm: float | None
-    speed_rpm: float | None
-    fixed_speed: int
-    variable_speed: int
-    standby: int
-    pump_stages: int | None = None  # of a multistage pump
-    kept: int = 0  # how many of them are there today
-    pump: PumpInfo | None = None  # in the result's own stations, and not in their alternatives
-
-    @property
-    def title(self) -> str:
-        """The model, with its motor speed, impeller and stages where the catalog gives them."""
-        return pump_title(self.model, self.speed_rpm, self.impeller, self.pump_stages, self.kept)
-
-    @property
-    def pumps(self) -> str:
-        """Its duty pumps in words."""
-        counts = {"fixed": self.fixed_speed, "variable": self.variable_speed}
-        return " + ".join(f"{n} {kind}" for kind, n in counts.items() if n) + f" × {self.title}"
-
-
-class Choice(Record):
-    """The pumps of one station. The model is None where the site is not built."""
-
-    id: str
-    model: str | None
-    fixed_speed: int
-    variable_speed: int
-    standby: int
-    groups: list[Group] = []  # the largest first, which the fields above describe
-
-    @classmethod
-    def of(cls, name: str, groups: list[Group]) -> "Choice":
-        if not groups:
-            return cls(id=name, model=None, fixed_speed=0, variable_speed=0, standby=0)
-        first = groups[0].model_dump(include={"model", "fixed_speed", "variable_speed", "standby"})
-        return cls(id=name, groups=groups, **first)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _complete_groups(cls, fields: Any) -> Any:
-        """An earlier release's result may lack the one group, or its pump."""
-        if not isinstance(fields, dict) or not fields.get("model"):
-            return fields
-        first, *others = fields.get("groups") or [{}]
-        if not isinstance(first, dict):
-            return fields
-        known = {name: fields.get(name) for name in ("model", "fixed_speed", "variable_speed")}
-        known |= {"standby": fields.get("standby"), "pump": fields.get("pump")}
-        first = dict.fromkeys(["impeller", "impeller_mm", "speed_rpm"]) | known | first
-        return fields | {"groups": [first, *others]}
-
-    @property
-    def title(self) -> str:
-        """That of the first group."""
-        return self.groups[0].title if self.groups else ""
-
-    @property
-    def pumps(self) -> str:
-        """The choice in words."""
-        return ", and ".join(group.pumps for group in self.groups) or "not built"
 
 
 class Tolerance(Record):
@@ -249,6 +147,15 @@ class Station(Choice):
     periods: list[StationPeriod]
     header_dn: int | None = None
     tolerance: Tolerance | None = None
+    rated_duty: RatedDuty | None = None
+    firm_capacity_lps: float | None = None  # at the rated lift, with its largest pump out
+    min_suction_pressure_m: float | None = None  # of a booster, in any day or case
+    pipe: str | None = None  # that a new booster goes into
+    replaces: list[str] = []  # today's pumps
+    well: Well | None = None
+    system_curves: list[SystemCurve] = []
+    stages: list[StationStage] = []
+    surge: Surge | None = None
 
 
 class KeptPeriod(Record):
@@ -267,6 +174,8 @@ class CaseResult(Record):
     name: str
     periods: list[PeriodInfo]
     stations: dict[str, list[StationPeriod]]
+    lasts_days: float | None = None  # where it is met only by draining a tank
+    draining: str | None = None  # the tank that then runs out first
 
 
 class Alternative(Record):
@@ -417,6 +326,9 @@ class DesignResult(Result):
     stations: list[Station]
     kept_pumps: list[KeptPump]
     cases: list[CaseResult] = []
+    deliveries: list[DeliveryResult] = []
+    firm_capacity: FirmCapacity | None = None
+    cash_flow: list[CashFlow] = []
     baseline: Alternative | None = None
     optimum: Alternative | None = None  # for `evaluate`
     alternatives: list[Alternative] = []
@@ -430,7 +342,7 @@ class DesignResult(Result):
     @property
     def stations_table(self) -> "pd.DataFrame":
         """A row for each station."""
-        nested = {"pump", "bill", "periods", "pump_ids"}
+        nested = {"pump", "bill", "periods", "pump_ids", "system_curves", "stages", "surge"}
         return frame([s.model_dump(exclude=nested) for s in self.stations]).set_index("id")
 
     @property

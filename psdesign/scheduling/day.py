@@ -10,7 +10,14 @@ from psdesign.engine.pool import borrowed
 from psdesign.jit import Floats
 from psdesign.scheduling.model import ScheduleModel
 from psdesign.scheduling.switching import SwitchingLimits, switching
-from psdesign.simulation.run_state import COST, SOLVES, VIOLATION, SimulationInputs, Timetable
+from psdesign.simulation.run_state import (
+    COST,
+    SOLVES,
+    TALLIES,
+    VIOLATION,
+    SimulationInputs,
+    Timetable,
+)
 from psdesign.simulation.stepping import run_timetable
 from psdesign.units import DAY_S, HOUR_S
 
@@ -58,7 +65,7 @@ class DayProblem:
     begin_s: int
     tick_s: int  # pumps switch at multiples of this
     first: Floats  # the initial state
-    tank_m3: Floats  # each tank's volume per unit of head
+    tank_m3: Floats  # each store's volume per unit of head
     supply_m3: float  # the day's demand
     rough_cost: float  # of running every pump for half the day, at the mean price
 
@@ -69,6 +76,16 @@ class DayProblem:
     @property
     def pumps(self) -> int:
         return len(self.rules.group)
+
+    @property
+    def stores(self) -> int:
+        """Tanks and deliveries. With none, each hour stands alone."""
+        return len(self.inputs.tank_heads)
+
+    @property
+    def delivered(self) -> slice:
+        """The columns of a state that hold the share of each delivery that has been made."""
+        return slice(TALLIES + len(self.inputs.tank), TALLIES + self.stores)
 
     @property
     def fine(self) -> bool:

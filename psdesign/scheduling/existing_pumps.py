@@ -13,6 +13,7 @@ from psdesign.inputs.inp.text import Namer, Tokens, starts_with
 from psdesign.inputs.study.reader import Study
 from psdesign.network.controls.edits import set_aside
 from psdesign.network.controls.interlocks import release_interlocks
+from psdesign.network.deliveries import deliveries_of
 from psdesign.network.edits import with_inflows_held
 from psdesign.network.model import Network
 from psdesign.network.pressures import pressure_limits
@@ -58,6 +59,7 @@ def existing_pumps_model(study: Study, network: Network) -> ScheduleModel:
         pressures.suction_m, tank_bands(network, study),
         daily_demand_m3(network) * keys.demand.factor,
         network.demand_charge if charge is None else charge, intent=intent,
+        deliveries=deliveries_of(network, study, keys.demand.factor),
     )  # fmt: skip
 
 

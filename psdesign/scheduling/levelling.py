@@ -104,4 +104,5 @@ def starved_reservoirs(baseline: SimulatedRun, run: SimulatedRun) -> list[str]:
         for r in (baseline, run)
     )
     filled = baseline_m3 > max(0.01 * baseline.model.supply_m3, 1)
+    filled &= ~np.isin(names, [delivery.id for delivery in run.model.deliveries])
     return [names[i] for i in np.flatnonzero(filled & (new_m3 < 0.9 * baseline_m3))]

@@ -18,6 +18,7 @@ from psdesign.inputs.study.schedule_keys import ScheduleKeys
 from psdesign.jit import Floats, Ints
 from psdesign.network.controls.edits import add_timed
 from psdesign.network.controls.link_states import LinkState
+from psdesign.network.deliveries import Delivery
 from psdesign.network.edits import keep_rule_step, set_pattern_step
 from psdesign.network.model import Network, read_network
 from psdesign.network.run_settings import set_run
@@ -83,6 +84,7 @@ class ScheduleModel:
     cycle_days: int = 1  # after which the demand repeats; `supply_m3` is the mean of those days
     # The pumps on each electricity meter, where a design pays its demand charge on each one's peak.
     charged_together: tuple[tuple[str, ...], ...] = ()
+    deliveries: tuple[Delivery, ...] = ()
 
     @property
     def costed_days(self) -> int:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from psdesign.audit.criteria import Criteria, JunctionLimits, PumpLimits, TankLimits
+from psdesign.audit.criteria import Criteria, DeliveryLimit, JunctionLimits, PumpLimits, TankLimits
 from psdesign.audit.export_audit import Audit, UserModel
 from psdesign.audit.simulation import simulate
 from psdesign.inputs.inp.text import InpText
@@ -122,4 +122,5 @@ class SimulatedRun:
             switching=model.switching,
             settle_s=model.settle_s,
             stations=model.stations,
+            deliveries=[DeliveryLimit(*each[:3]) for each in model.deliveries],
         )  # fmt: skip

@@ -12,6 +12,7 @@ from psdesign.engine.project import Project
 from psdesign.jit import Floats, Ints
 from psdesign.network.controls.link_states import with_readable_settings
 from psdesign.network.controls.reading import switched_links, timed_links
+from psdesign.network.deliveries import delivery_links
 from psdesign.pumps.model import curve_table
 from psdesign.scheduling.day import DayProblem, ScoredTimetable
 from psdesign.scheduling.model import ScheduleModel
@@ -28,6 +29,7 @@ from psdesign.simulation.run_state import (
 )
 from psdesign.units import DAY_S, HOUR_S
 
+_MAX_DELIVERED = 1.2  # of its volume; the range in which the searches tell deliveries apart
 _END_LEVEL_TOLERANCE_M = 5e-5  # so that a tank that ends on its limit does not fail by rounding
 
 
@@ -45,10 +47,11 @@ def first_day(model: ScheduleModel, *, restore: bool = True) -> DayProblem:
     metres, settings = network.units.size("length"), keys.schedule
     with borrowed(content, model.text.encoding) as project:
         inputs = _simulation_inputs(model, project)
-        initial_state = np.zeros(TALLIES + len(inputs.tank) + len(inputs.link))
+        initial_state = np.zeros(TALLIES + len(inputs.tank_heads) + len(inputs.link))
         scratch = run_state.start(project.address, inputs)
         run_state.save(project.address, inputs, initial_state, scratch)
-        initial_heads = inputs.tank_heads[:, run_state.BOTTOM] + model.bands.initial_m / metres
+        bottoms = inputs.tank_heads[: len(inputs.tank), run_state.BOTTOM]
+        initial_heads = bottoms + model.bands.initial_m / metres
         initial_state[TALLIES : TALLIES + len(inputs.tank)] = initial_heads
         # A borrowed project may still hold another run's tank levels.
         run_state.resume(project.address, inputs, initial_state, 0, scratch)
@@ -78,7 +81,7 @@ def first_day(model: ScheduleModel, *, restore: bool = True) -> DayProblem:
         tick_s,
         initial_state,
         tank_m3,
-        max(model.supply_m3, 1.0),
+        max(model.supply_m3 + sum(each.volume_m3 for each in model.deliveries), 1.0),
         rough_cost,
     )
     return _day_starting_at(model, day, 0, initial_state, restore)
@@ -94,6 +97,7 @@ def next_day(
     """
     initial_state = chosen.states[-1].copy()
     initial_state[:TALLIES], initial_state[PEAK_KW] = 0.0, initial_state[PEAK_KW]
+    initial_state[day.delivered] = 0.0
     return _day_starting_at(model, day, day.inputs.end_s, initial_state, restore)
 
 
@@ -102,7 +106,7 @@ def _day_starting_at(
 ) -> DayProblem:
     """A copy of `day` that begins at this time and state, with the tank limits of that day."""
     bands, metres, heads = model.bands, day.inputs.metres, day.inputs.tank_heads.copy()
-    bottom = heads[:, run_state.BOTTOM]
+    bottom = heads[: len(day.inputs.tank), run_state.BOTTOM]
     initial_m = (initial_state[TALLIES : TALLIES + len(bottom)] - bottom) * metres
     end_m = bands.end_m if restore else bands.reserve_m
     if begin_s + DAY_S < model.duration_s:
@@ -110,7 +114,7 @@ def _day_starting_at(
     levels = np.column_stack(
         [*bands.early(initial_m), bands.low_m, bands.high_m, end_m - _END_LEVEL_TOLERANCE_M]
     )
-    heads[:, run_state.EARLY_LOW :] = bottom[:, None] + levels / metres
+    heads[: len(bottom), run_state.EARLY_LOW :] = bottom[:, None] + levels / metres
     end_s = min(begin_s + DAY_S, model.duration_s)
     inputs = day.inputs._replace(end_s=end_s, early_until_s=begin_s + RECOVERY_S, tank_heads=heads)
     return replace(day, inputs=inputs, begin_s=begin_s, first=initial_state)
@@ -141,6 +145,11 @@ def _simulation_inputs(model: ScheduleModel, project: Project) -> SimulationInpu
             network.elevation_m[node] + np.array([0, tank.lowest_m, tank.highest_m])
         ) / metres
         row[run_state.AREA] = max(tank.capacity_m3, 1e-3) / tank.range_m * metres * 1000 / lps
+    for delivery in model.deliveries:
+        row = np.array([0, 0, _MAX_DELIVERED, 0, -np.inf, np.inf, -np.inf, np.inf, 1])
+        row[run_state.AREA] = delivery.volume_m3 * 1000 / lps
+        tank_heads = np.vstack([tank_heads, row])
+    delivering, weights = delivery_links(model.deliveries)
     unit_sizes = [1, lps, lps, lps, lps, metres, 1]
     pump_limits = [
         (p.top_speed, *p.scaled_lps, *p.flow_lps, p.npsh_datum_m, p.variable) for p in model.pumps
@@ -178,6 +187,8 @@ def _simulation_inputs(model: ScheduleModel, project: Project) -> SimulationInpu
         max_head=max_head,
         tank=tanks,
         tank_heads=tank_heads,
+        delivery_link=link_indices(delivering),
+        delivery_weights=weights,
         overflows=project.nodes(en.CANOVERFLOW)[tanks - 1] > 0,
         link=controlled,
         link_has_setting=np.select(

@@ -91,6 +91,7 @@ class DirectSystem:
             network.headloss == "H-W"
             and not (network.minor_losses or self.pressure_dependence or layout.kept_pumps)
             and bool((network.link_types <= en.PUMP).all())
+            and not any(site.specific_capacity for site in layout.sites)
             and bool((layout.node_reservoir[layout.node_zone < 0] >= 0).all())
         )
 
@@ -167,6 +168,9 @@ class DirectSystem:
         digest.update(repr((sites, used, *self.held_open)).encode())
         if any(apart := [s.inlets_apart + 2 * s.outlets_apart for s in self.layout.sites]):
             digest.update(repr(apart).encode())
+        for site in self.layout.sites:
+            if site.pipe is not None or site.specific_capacity:
+                digest.update(repr((site.inlets, site.pipe, site.specific_capacity)).encode())
         if self.layout.parted_at:
             digest.update(repr(("parted", self.layout.parted_at)).encode())
         digest.update(self.limits.min_m.tobytes() + self.limits.max_m.tobytes())
@@ -175,16 +179,18 @@ class DirectSystem:
         return digest.hexdigest()
 
     def _timeline_digest(self, index: int) -> bytes:
-        network = self.library.timelines[index].network
-        kept = {network.link_ids[pump] for pump in self.layout.kept_pumps}
-        return hashlib.sha256(hydraulic_text(network.text, kept).encode()).digest()
+        timeline = self.library.timelines[index]
+        kept = {timeline.network.link_ids[pump] for pump in self.layout.kept_pumps}
+        text = hydraulic_text(timeline.network.text, kept)
+        text += "".join(f"\n{name} {level}" for name, level in timeline.conditions.suction_m)
+        return hashlib.sha256(text.encode()).digest()
 
     def _model(self, timeline: int) -> SetpointModel:
         """The model in which a timeline's setpoints are solved, built once."""
         if timeline not in self._models:
-            network = self.library.timelines[timeline].network
+            line = self.library.timelines[timeline]
             self._models[timeline] = setpoint_model(
-                network, self.layout, bool(self.pressure_dependence), self.held_open
+                line.network, line.layout, bool(self.pressure_dependence), self.held_open
             )
         return self._models[timeline]
 
@@ -193,7 +199,8 @@ class DirectSystem:
 
         States with the same limits and reservoir levels share one object.
         """
-        network, layout = self.library.timelines[state.timeline].network, self.layout
+        timeline = self.library.timelines[state.timeline]
+        network, layout = timeline.network, timeline.layout
         level = network.elevation_m.copy()
         for reservoir, pattern in network.head_patterns.items():
             level[reservoir] *= network.factors(state.time_s)[pattern]

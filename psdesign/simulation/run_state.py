@@ -3,6 +3,9 @@
 A *state* is one row: the running totals, the tanks' heads, and the settings of the links that the
 model's remaining controls act on. Indices are EPANET's, from 1, and values are in the network's
 units.
+
+A reservoir with a delivery follows the tanks as one more *store*. Its "head" in a state is the
+share of the day's volume that it has received.
 """
 
 from typing import NamedTuple
@@ -27,6 +30,7 @@ HOPELESS = 1e6  # a violation from which a run cannot go on
 
 _HEAD, _LEVEL, _STATUS, _SETTING = en.HEAD, en.TANKLEVEL, en.STATUS, en.SETTING
 _STATE, _PUMP_CLOSED, _TIME, _FRESH_FLOWS = en.PUMP_STATE, en.PUMP_CLOSED, en.HTIME, en.INITFLOW
+_FLOW, _INFLOW = en.FLOW, en.DEMAND
 _LONG = np.dtype(C_LONG).type
 _OPEN, _CLOSED = -1e20, -2e20  # in a state, where a link has no setting
 _LEVEL_MARGIN, _HALVINGS = 1e-9, 26  # the halvings narrow the margin to the last bit of a head
@@ -66,7 +70,9 @@ class SimulationInputs(NamedTuple):
     min_head: Floats  # for each node
     max_head: Floats
     tank: Ints
-    tank_heads: Floats  # a row for each tank; AREA is in flow units × seconds per unit of head
+    tank_heads: Floats  # a row for each store; AREA is in flow units × seconds per unit of head
+    delivery_link: Ints
+    delivery_weights: Floats  # [delivery, link], from those links' flows to each one's inflow
     overflows: Flags
     link: Ints  # those that the model's remaining controls act on
     link_has_setting: Ints
@@ -104,6 +110,19 @@ def link_value(project: int, link: int, code: int, value: Floats) -> float:
 
 
 @kernel
+def store_inflow(project: int, inputs: SimulationInputs, store: int, value: Floats) -> float:
+    """The net flow into a tank, or by a delivery's links, at the instant last solved."""
+    if store < len(inputs.tank):
+        get_node(project, inputs.tank[store], _INFLOW, value.ctypes.data)
+        return float(value[0])
+    inflow = 0.0
+    for k in range(len(inputs.delivery_link)):
+        weight = inputs.delivery_weights[store - len(inputs.tank), k]
+        inflow += weight * link_value(project, inputs.delivery_link[k], _FLOW, value)
+    return inflow
+
+
+@kernel
 def _link_state(project: int, link: int, has_setting: int, value: Floats) -> float:
     """A link's setting, or _OPEN or _CLOSED, ignoring closures that the hydraulics caused."""
     shut = link_value(project, link, _STATE, value) == _PUMP_CLOSED
@@ -116,12 +135,12 @@ def _link_state(project: int, link: int, has_setting: int, value: Floats) -> flo
 @kernel
 def save(project: int, inputs: SimulationInputs, state: Floats, scratch: Scratch) -> None:
     """Write the tanks' heads and the controlled links' settings into `state`."""
-    tanks, value = len(inputs.tank), scratch.value
-    for i in range(tanks):
+    stores, value = len(inputs.tank_heads), scratch.value
+    for i in range(len(inputs.tank)):
         get_node(project, inputs.tank[i], _HEAD, value.ctypes.data)
         state[TALLIES + i] = value[0]
     for i in range(len(inputs.link)):
-        state[TALLIES + tanks + i] = _link_state(
+        state[TALLIES + stores + i] = _link_state(
             project, inputs.link[i], inputs.link_has_setting[i], value
         )
 
@@ -151,11 +170,11 @@ def resume(
 ) -> None:
     """Put the project's clock at `time_s`, and its tanks and controlled links as in `state`."""
     set_time(project, _TIME, time_s)
-    tanks = len(inputs.tank)
-    for i in range(tanks):
+    stores = len(inputs.tank_heads)
+    for i in range(len(inputs.tank)):
         _set_tank_level(project, inputs.tank[i], inputs.tank_heads[i], state[TALLIES + i])
     for i in range(len(inputs.link)):
-        link, wanted = inputs.link[i], state[TALLIES + tanks + i]
+        link, wanted = inputs.link[i], state[TALLIES + stores + i]
         if wanted != _link_state(project, link, inputs.link_has_setting[i], scratch.value):
             if wanted > _OPEN:
                 set_link(project, link, _SETTING, wanted)

@@ -42,6 +42,7 @@ from psdesign.simulation.run_state import (
     NPSH_DATUM,
     PEAK_KW,
     SOLVES,
+    TALLIES,
     TOP_SPEED,
     VIOLATION,
     Scratch,
@@ -51,6 +52,7 @@ from psdesign.simulation.run_state import (
     resume,
     save,
     start,
+    store_inflow,
 )
 
 _HEAD, _SETTING, _FLOW, _ENERGY, _INFLOW = en.HEAD, en.SETTING, en.FLOW, en.ENERGY, en.DEMAND
@@ -213,14 +215,19 @@ def advance(
             return
         if closing:
             bands = inputs.tank_heads
-            for i in range(len(inputs.tank)):
-                shortfall = max(bands[i, END] - scratch.heads[inputs.tank[i] - 1], 0.0)
+            for i in range(len(bands)):
+                is_tank = i < len(inputs.tank)
+                head = scratch.heads[inputs.tank[i] - 1] if is_tank else state[TALLIES + i]
+                shortfall = max(bands[i, END] - head, 0.0)
                 state[VIOLATION] += 10 * shortfall / (bands[i, HIGHEST] - bands[i, LOWEST] + 1e-3)
             break
         state[COST] += hourly_cost * length_s / 3600 + inputs.demand_charge * max(
             power - state[PEAK_KW], 0.0
         )
         state[PEAK_KW] = max(state[PEAK_KW], power)
+        for i in range(len(inputs.tank), len(inputs.tank_heads)):
+            inflow = store_inflow(project, inputs, i, scratch.value)
+            state[TALLIES + i] += inflow * length_s / inputs.tank_heads[i, AREA]
         time_s += length_s
         if until_s <= time_s < inputs.end_s:
             break

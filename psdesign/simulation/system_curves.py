@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from psdesign.engine.library import en, get_link, get_node
+from psdesign.engine.library import en, get_link
 from psdesign.jit import Floats, Ints, kernel
-from psdesign.simulation.run_state import HOPELESS, Scratch, SimulationInputs, resume
+from psdesign.simulation.run_state import HOPELESS, Scratch, SimulationInputs, resume, store_inflow
 from psdesign.simulation.stepping import solve
 
 FLOW, LIFT, SUCTION, VIOLATION, RATE, SPEED, INFLOWS = range(7)
 """The columns of a sweep. RATE is what an hour costs apart from the station's own power.
 
-From INFLOWS on there is a column for each tank's net inflow.
+From INFLOWS on there is a column for each store's net inflow: see `run_state`.
 """
 
 POINTS = 20
 _BISECTIONS = 6  # to find the lowest speed that meets the limits, between two points
-_FLOW, _INFLOW = en.FLOW, en.DEMAND
+_FLOW = en.FLOW
 
 
 @kernel
@@ -36,9 +36,8 @@ def _solve_point(
     get_link(project, inputs.meter[meter], _FLOW, value.ctypes.data)
     row[FLOW], row[SUCTION] = max(value[0], 0.0), scratch.heads[inputs.inlet[pilot] - 1]
     row[LIFT] = scratch.heads[outlet - 1] - row[SUCTION]
-    for i in range(len(inputs.tank)):
-        get_node(project, inputs.tank[i], _INFLOW, value.ctypes.data)
-        row[INFLOWS + i] = value[0]
+    for i in range(len(inputs.tank_heads)):
+        row[INFLOWS + i] = store_inflow(project, inputs, i, value)
 
 
 @kernel
@@ -58,7 +57,7 @@ def sweep(
     at which the violation is least. `indices` holds the pilot's place among the pumps, the
     station's among the meters, and its outlet node. `shutoff_head` is the pilot's at full speed.
     """
-    rows = np.zeros((POINTS + 1, INFLOWS + len(inputs.tank)))
+    rows = np.zeros((POINTS + 1, INFLOWS + len(inputs.tank_heads)))
     resume(project, inputs, state, time_s, scratch)
     _solve_point(project, inputs, speeds, indices, time_s, rows[0], scratch)
     static_share = (

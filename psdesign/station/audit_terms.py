@@ -6,30 +6,32 @@ from collections.abc import Sequence
 from psdesign.audit.criteria import StationLimits
 from psdesign.audit.intent import Intent, StationSite
 from psdesign.inputs.study.reader import Study
-from psdesign.network.model import Network
 from psdesign.network.scenarios import Scenario
-from psdesign.network.sites import Layout
-from psdesign.network.timeline import pattern_step_s
+from psdesign.network.timeline import Timeline, pattern_step_s
 from psdesign.station.bill import header_diameter
 from psdesign.station.installation import InstalledPump
 from psdesign.station.motor import npsh_datum_m
 from psdesign.station.options import StationOptions
 
 
-def design_intent(study: Study, network: Network, layout: Layout, scenario: Scenario) -> Intent:
+def design_intent(study: Study, timeline: Timeline, scenario: Scenario) -> Intent:
     """What the export of one scenario of a design is meant to change, prices apart."""
+    network = timeline.network
     sites = [
         StationSite(
             site.id,
             [network.node_ids[node] for node in site.reservoirs],
             [network.link_ids[link] for link in (*site.pumps, *site.bypasses)],
             site.suction_level_m,
+            None if site.pipe is None else (site.id, network.node_ids[site.inlets[0]]),
+            site.specific_capacity,
         )
-        for site in layout.sites
+        for site in timeline.layout.sites
     ]
     fire, pattern = scenario.fire, scenario.pattern
     return Intent(
         sites=sites,
+        roughness=dict(timeline.conditions.roughness),
         demand_factor=scenario.factor,
         demand_pattern=(pattern, pattern_step_s(study, pattern)) if pattern else None,
         fire=(network.node_ids[fire.junction], fire.flow_lps) if fire else None,
@@ -71,4 +73,7 @@ def station_limits(
         if has_headers
         else math.inf,
         npsh_datum_m=None if level_m is None else npsh_datum_m(level_m, gravity),
+        submergence_m=(level_m, keys.min_submergence)
+        if keys.specific_capacity and level_m is not None
+        else None,
     )

@@ -16,6 +16,14 @@ STANDARD_DN = (
 )  # fmt: skip
 
 
+class Premises(NamedTuple):
+    """What a station's site adds to its bill, whatever the pumps."""
+
+    id: str
+    on_pipe: bool = False  # a new booster, which gets a bypass
+    riser_m: float | None = None  # of a well
+
+
 class Item(NamedTuple):
     name: str
     quantity: float
@@ -54,8 +62,16 @@ def _fitting(name: str, quantity: float, rate: str, dn: int, costs: CostKeys) ->
 
 
 def pump_items(model: PumpModel, count: int, costs: CostKeys) -> list[Item]:
-    """So many new pumps, each with its branch."""
-    dn = model.mounting.branch_mm
+    """So many new pumps, each with its branch, or in a well its riser."""
+    dn, riser_m = model.mounting.branch_mm, model.mounting.riser_m
+    if riser_m is not None:
+        return [
+            Item("Pump", count, "", model.price),
+            Item("Pump installation", count, "", costs.per_pump),
+            _fitting("Riser", count * riser_m, "pipe", dn, costs),
+            Item("Submersible cable", count * riser_m, "m", costs.cable),
+            _fitting("Check valve", count, "check_valve", dn, costs),
+        ]
     return [
         Item("Pump", count, "", model.price),
         Item("Pump installation", count, "", costs.per_pump),
@@ -74,9 +90,32 @@ def drive_price(model: PumpModel, study: Study) -> float:
     return fixed + per_kw * bep_kw / model.bep_efficiency
 
 
-def shared_items(study: Study, station: str, header_mm: int, pumps: int) -> list[Item]:
-    """The site, the building and the headers, for so many pumps in all."""
-    costs = study.keys.costs
+def shared_items(study: Study, premises: Premises, header_mm: int, pumps: int) -> list[Item]:
+    """The site, the building and the headers, for so many pumps in all; or the wellhead."""
+    costs, keys = study.keys.costs, study.station(premises.id)
+    if keys.specific_capacity:
+        return [
+            Item("Wellhead and kiosk", 1, "", costs.wellhead),
+            Item("Control", 1, "", costs.control),
+            _fitting(
+                "Wellhead pipe",
+                costs.pipework.header_length * header_mm / 1000,
+                "pipe",
+                header_mm,
+                costs,
+            ),
+            _fitting("Isolation valve", 1, "isolation_valve", header_mm, costs),
+            _fitting("Elbow", 1, "elbow", header_mm, costs),
+            _fitting("Flowmeter", 1, "flowmeter", header_mm, costs),
+            Item("Site", 1, "", keys.site_cost),
+        ]
+    bypass = [
+        _fitting(
+            "Bypass pipe", costs.pipework.branch_length * header_mm / 1000, "pipe", header_mm, costs
+        ),
+        _fitting("Bypass check valve", 1, "check_valve", header_mm, costs),
+        _fitting("Bypass tee", 2, "tee", header_mm, costs),
+    ]
     header_m = (costs.pipework.header_length + costs.pipework.pump_spacing * pumps) * header_mm
     return [
         Item("Building", 1, "", costs.building),
@@ -87,11 +126,12 @@ def shared_items(study: Study, station: str, header_mm: int, pumps: int) -> list
         _fitting("Header elbow", 2, "elbow", header_mm, costs),
         _fitting("Flowmeter", 1, "flowmeter", header_mm, costs),
         _fitting("Tee", 2 * pumps, "tee", header_mm, costs),
-        Item("Site", 1, "", study.station(station).site_cost),
+        *(bypass if premises.on_pipe else ()),
+        Item("Site", 1, "", keys.site_cost),
     ]
 
 
-def bill_of_quantities(groups: Sequence[PumpGroup], study: Study, station: str) -> list[Item]:
+def bill_of_quantities(groups: Sequence[PumpGroup], study: Study, premises: Premises) -> list[Item]:
     """A station's whole bill. Items that cost nothing are left out, but for pumps and pipework.
 
     A station that has only today's pumps keeps its building and its headers too.
@@ -105,5 +145,5 @@ def bill_of_quantities(groups: Sequence[PumpGroup], study: Study, station: str) 
         items += [item._replace(group=number) for item in own if item.quantity]
     if not all(group.model.owned for group in groups):
         pumps = sum(group.installed for group in groups)
-        items += shared_items(study, station, header_diameter(groups, study), pumps)
+        items += shared_items(study, premises, header_diameter(groups, study), pumps)
     return [item for item in items if item.cost or item.dn or item.name == "Pump"]

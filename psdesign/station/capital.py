@@ -7,7 +7,7 @@ import numpy as np
 from psdesign.inputs.study.reader import Study
 from psdesign.jit import Floats, Ints
 from psdesign.pumps.model import PumpModel
-from psdesign.station.bill import drive_price, nominal_diameter, pump_items, shared_items
+from psdesign.station.bill import Premises, drive_price, nominal_diameter, pump_items, shared_items
 from psdesign.station.running import FIXED, MODEL, STANDBY, VARIABLE
 
 
@@ -21,9 +21,9 @@ class CapitalCosts:
         self._top_lps = np.array([model.top_flow_lps(keys.pumps.flow_range) for model in models])
         self._motor_kw = np.array([model.mounting.motor_kw for model in models])
         self._owned = np.array([model.owned for model in models])
-        self._shared: dict[tuple[str, int, int], float] = {}
+        self._shared: dict[tuple[Premises, int, int], float] = {}
 
-    def capex(self, members: Ints, station: str) -> Floats:
+    def capex(self, members: Ints, station: Premises) -> Floats:
         """What has been spent by each stage, [option, stage]."""
         model, variable = members[..., MODEL], members[..., VARIABLE]
         installed = members[..., FIXED:].sum(axis=-1)
@@ -37,7 +37,7 @@ class CapitalCosts:
         rated = members[..., FIXED:].sum(axis=-1) * self._motor_kw[members[..., MODEL]]
         return np.asarray(rated.sum(axis=-1))
 
-    def _shared_cost(self, last: Ints, station: str) -> Floats:
+    def _shared_cost(self, last: Ints, station: Premises) -> Floats:
         """For each option, from the groups of its last stage."""
         duty, model = last[..., FIXED] + last[..., VARIABLE], last[..., MODEL]
         flows, places = np.unique((duty * self._top_lps[model]).sum(axis=-1), return_inverse=True)

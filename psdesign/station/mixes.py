@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from psdesign.jit import Floats, Ints
+from psdesign.station.likely_models import spread
 from psdesign.station.options import Mix, StationOptions, pump_counts
 
 UNMET = 1e9  # the cost of a duty that is not met, so that pumps which meet them all come first
@@ -54,18 +55,6 @@ def all_mixes(options: StationOptions, max_models: int, at_most: float) -> Ints 
     return np.concatenate(parts)
 
 
-def _spread(options: StationOptions, models: Ints, count: int) -> Ints:
-    """At most so many models: the most efficient in each cell of a grid over flow and head."""
-    pumps = [options.catalog.models[m] for m in models]
-    points = np.log([(pump.bep_flow_lps, pump.bep_head_m**2) for pump in pumps]).reshape(-1, 2)
-    order = np.lexsort(([p.price for p in pumps], [-round(p.bep_efficiency, 2) for p in pumps]))
-    kept, cell = order, 0.04
-    while len(kept) > count:
-        kept = order[np.unique((points[order] / cell).round(), axis=0, return_index=True)[1]]
-        cell *= 1.15
-    return np.union1d(models[kept], models[[pump.owned > 0 for pump in pumps]])
-
-
 def _one_fewer(mix: Mix) -> Iterator[Mix]:
     """The mix with one pump taken out, in each way that leaves every group a pump."""
     for place, (model, fixed, variable) in enumerate(mix):
@@ -85,7 +74,7 @@ class MixSearch:
         pumps = options.study.keys.pumps
         may_run = options.allowed_flows_lps(pumps.flow_range)[0] * pumps.min_speed < max_flow_lps
         may_run &= options.offered[station] & (options.shutoff_head_m > min_lift_m)
-        self._models = _spread(options, np.flatnonzero(may_run), effort.models)
+        self._models = spread(options, np.flatnonzero(may_run), effort.models)
         self._costs: dict[Mix, float] = {}
         self._scanned: set[Mix] = set()
 

@@ -19,6 +19,7 @@ _NEMA_HP = (
     300, 350, 400, 450, 500, 600, 700, 800, 900, 1000, 1250, 1500,
 )  # fmt: skip
 _SIZES_KW = {"iec": _IEC_KW, "nema": tuple(hp * HORSEPOWER_KW for hp in _NEMA_HP)}
+_RISER_FRICTION = 0.02  # the Darcy factor of a steel riser in service
 _VAPOUR_HEAD_M = 0.24  # water at 20 °C
 
 
@@ -32,19 +33,23 @@ def motor_kw(model: PumpModel, pumps: PumpsKeys, specific_gravity: float) -> flo
     return float(next(standard, 100 * math.ceil(needed / 100)))
 
 
-def mounted(model: PumpModel, study: Study) -> PumpModel:
+def mounted(model: PumpModel, study: Study, riser_m: float | None = None) -> PumpModel:
     """The model with its motor, and a branch that is sized for its greatest allowed flow.
 
     Today's pumps get no loss of ours, since their pipework is in the user's model or its curves.
+    A pump in a well also loses the friction of its riser.
     """
     pumps, costs = study.keys.pumps, study.keys.costs
     has_losses = costs.pipework_factor > 0 and not model.owned
+    branch_mm = nominal_diameter(model.top_flow_lps(pumps.flow_range), costs.pipework.max_velocity)
+    riser_loss = _RISER_FRICTION * 1000 * (riser_m or 0.0) / branch_mm
     mounting = Mounting(
         motor_kw(model, pumps, study.units.specific_gravity),
         pumps.motor_efficiency,
         pumps.drive_efficiency,
-        nominal_diameter(model.top_flow_lps(pumps.flow_range), costs.pipework.max_velocity),
-        costs.pipework.loss_coefficient if has_losses else 0.0,
+        branch_mm,
+        costs.pipework.loss_coefficient + riser_loss if has_losses else 0.0,
+        riser_m,
     )
     return replace(model, mounting=mounting)
 

@@ -6,20 +6,17 @@ from functools import cached_property
 
 import numpy as np
 
-from psdesign.errors import InputError, suggestion
 from psdesign.inputs.catalog.reader import Catalog
 from psdesign.inputs.study.keys import EconomicsKeys
 from psdesign.inputs.study.reader import Study
+from psdesign.inputs.study.stages import stage_terms
 from psdesign.jit import Flags, Floats, Ints
 from psdesign.pumps.curve import PumpCurve
-from psdesign.pumps.model import PumpModel, curve_table
 from psdesign.results.design import Choice
-from psdesign.station.bill import Item, bill_of_quantities
+from psdesign.station.bill import Item, Premises, bill_of_quantities
 from psdesign.station.capital import CapitalCosts
 from psdesign.station.duty import Duty, OperatingLimits
-from psdesign.station.economics import annuity_factor
 from psdesign.station.groups import PumpGroup
-from psdesign.station.motor import mounted
 from psdesign.station.running import (
     FIXED,
     MAX_GROUPS,
@@ -51,12 +48,16 @@ class StationOptions:
 
     study: Study
     catalog: Catalog  # its models are mounted, and today's pumps follow them if they are on offer
-    stations: tuple[str, ...]
+    premises: tuple[Premises, ...]  # of each station
     curves: Floats  # a row for each model
     members: Ints  # [option, stage, group, 4]: see station/running.py
-    index: Ints  # the plain option for [model, fixed, variable]
+    index: Ints  # the plain option for [model, fixed, variable]; in a well, one pump of that kind
     offered: Flags  # for each station and model
     capital: CapitalCosts
+
+    @cached_property
+    def stations(self) -> tuple[str, ...]:
+        return tuple(each.id for each in self.premises)
 
     @cached_property
     def model(self) -> Ints:
@@ -78,14 +79,14 @@ class StationOptions:
         return np.arange(len(self.members)) <= self.index.max()
 
     @cached_property
-    def _spent(self) -> Floats:
+    def spent(self) -> Floats:
         """The capital spent by each stage, [station, option, stage]."""
-        return np.array([self.capital.capex(self.members, name) for name in self.stations])
+        return np.array([self.capital.capex(self.members, each) for each in self.premises])
 
     @property
     def capex(self) -> Floats:
         """For each station and option."""
-        return self._spent[..., -1]
+        return self.spent[..., -1]
 
     @cached_property
     def allowed(self) -> Flags:
@@ -98,11 +99,18 @@ class StationOptions:
         """Whether a station may have these groups, and has as many of today's pumps as they run."""
         model, duty = members[:, -1, :, MODEL], members[:, -1, :, FIXED:STANDBY].sum(axis=-1)
         usable = self.offered[station, model] & (duty <= self._max_duty[model])
-        return np.asarray((usable | (model < 0)).all(axis=1))
+        has_room = ~self._in_well[model[:, 0]] | (model[:, 1] < 0)
+        return np.asarray((usable | (model < 0)).all(axis=1) & has_room)
 
     @cached_property
     def _max_duty(self) -> Ints:
-        return np.array([m.owned or self.study.keys.pumps.max_duty for m in self.catalog.models])
+        limits = [m.owned or self.study.keys.pumps.max_duty for m in self.catalog.models]
+        return np.where(self._in_well, 1, limits)
+
+    @cached_property
+    def _in_well(self) -> Flags:
+        """For each model. A well has room for one pump, and so has no standby."""
+        return np.array([model.mounting.riser_m is not None for model in self.catalog.models])
 
     @cached_property
     def shutoff_head_m(self) -> Floats:
@@ -121,6 +129,11 @@ class StationOptions:
         """Each model's BEP flow."""
         return np.array([model.bep_flow_lps for model in self.catalog.models])
 
+    @cached_property
+    def size_chart(self) -> Floats:
+        """Each model's place on a logarithmic chart of BEP flow and head, [model, 2]."""
+        return np.log([(model.bep_flow_lps, model.bep_head_m**2) for model in self.catalog.models])
+
     def allowed_flows_lps(self, flow_range: Sequence[float]) -> Floats:
         """Each model's least and greatest flow at full speed, [2, model]."""
         ranges = np.array([model.allowed_range(flow_range) for model in self.catalog.models])
@@ -134,7 +147,7 @@ class StationOptions:
 
     def yearly_cost(self, economics: EconomicsKeys) -> Floats:
         """What each station's options cost a year before any water is pumped."""
-        return self._yearly(self._spent, self.members, economics)
+        return self._yearly(self.spent, self.members, economics)
 
     def capital_cost(self, design: Design) -> float:
         """What a design costs a year before any water is pumped, on the study's own terms."""
@@ -147,15 +160,20 @@ class StationOptions:
 
     def yearly_cost_of(self, station: int, members: Ints, economics: EconomicsKeys) -> Floats:
         """`yearly_cost`, for groups that need not be among the options."""
-        return self._yearly(self.capital.capex(members, self.stations[station]), members, economics)
+        return self._yearly(self.capital.capex(members, self.premises[station]), members, economics)
 
     def _yearly(self, spent: Floats, members: Ints, economics: EconomicsKeys) -> Floats:
-        share = annuity_factor(economics.interest_rate, economics.lifetime_years)
-        charge = economics.capacity_charge * self.capital.installed_kw(members)
-        return np.asarray(((share + economics.maintenance) * spent + charge)[..., -1])
+        stages = stage_terms(self.study, economics)
+        upkeep = economics.maintenance * spent
+        upkeep = upkeep + economics.capacity_charge * self.capital.installed_kw(members)
+        bought = np.diff(spent, prepend=0.0) @ [stage.purchase_factor for stage in stages]
+        return np.asarray(bought + upkeep @ [stage.weight for stage in stages])
 
     def members_of(self, mixes: Ints) -> Ints:
-        """The members of mixes given as [mix, group, 3]: the largest group first, with standby."""
+        """The members of mixes given as [mix, group, 3]: the largest group first, with standby.
+
+        All the pumps are there from the first stage.
+        """
         size = np.where(mixes[..., MODEL] < 0, -1.0, self.bep_flow_lps[mixes[..., MODEL]])
         order = np.lexsort((mixes[..., MODEL], -size), axis=1)
         members = np.zeros((len(mixes), 1, MAX_GROUPS, 4), np.int64)
@@ -164,8 +182,9 @@ class StationOptions:
         groups[..., :STANDBY] = np.take_along_axis(mixes, order[..., None], axis=1)
         pumps = self.study.keys.pumps
         has_standby = (np.arange(mixes.shape[1]) == 0) | (pumps.standby_for == "each")
-        groups[..., STANDBY] = pumps.standby * has_standby * (groups[..., MODEL] >= 0)
-        return members
+        has_room = (groups[..., MODEL] >= 0) & ~self._in_well[groups[..., MODEL]]
+        groups[..., STANDBY] = pumps.standby * has_standby * has_room
+        return members.repeat(self.members.shape[1], axis=1)
 
     def mix_of(self, option: int) -> Mix:
         rows = self.members[option, -1].tolist()
@@ -192,9 +211,9 @@ class StationOptions:
         """Of its first group."""
         return self.catalog.models[self.model[option]].curve
 
-    def pumps(self, option: int, stage: int = 0) -> Pumps:
+    def pumps(self, option: int, stage: int) -> Pumps:
         """An option's duty pumps, for compiled code."""
-        return pumps_at(self.curves, self.members, option, stage)
+        return pumps_at(self.curves, self.members, option, stage % self.members.shape[1])
 
     def groups(self, option: int, stage: int = -1) -> list[PumpGroup]:
         """The pumps of a station that takes this option; none where it is not built."""
@@ -218,7 +237,7 @@ class StationOptions:
         duty = last[..., FIXED] + last[..., VARIABLE]
         return np.asarray(np.einsum("og,og...->o...", duty, by_model[last[..., MODEL]]))
 
-    def meet(self, option: int, limits: OperatingLimits, duty: Duty, stage: int = 0) -> StationRun:
+    def meet(self, option: int, limits: OperatingLimits, duty: Duty, stage: int) -> StationRun:
         """How an option's pumps best meet a duty."""
         run = run_station(self.pumps(option, stage), limits, duty)
         return run._replace(groups=[]) if option == NOT_BUILT else run
@@ -229,7 +248,7 @@ class StationOptions:
 
     def bill(self, station: int, option: int) -> list[Item]:
         """The bill of quantities of one station that takes this option."""
-        return bill_of_quantities(self.groups(option), self.study, self.stations[station])
+        return bill_of_quantities(self.groups(option), self.study, self.premises[station])
 
 
 def operating_limits(study: Study, *, everyday: bool) -> OperatingLimits:
@@ -252,45 +271,3 @@ def pump_counts(max_duty: int) -> list[tuple[int, int]]:
     [(1, 0), (0, 1), (2, 0), (1, 1), (0, 2)]
     """
     return [(duty - n, n) for duty in range(1, max_duty + 1) for n in range(duty + 1)]
-
-
-def station_options(
-    study: Study, catalog: Catalog, stations: list[str], existing: Sequence[list[PumpModel]] = ()
-) -> StationOptions:
-    """Every plain option for these stations. `existing` has each one's own pumps, if on offer."""
-    pumps, own = study.keys.pumps, [model for models in existing for model in models]
-    models = tuple(mounted(model, study) for model in (*catalog.models, *own))
-    counts = np.array(pump_counts(pumps.max_duty))
-    members = np.zeros((1 + len(models) * len(counts), 1, MAX_GROUPS, 4), np.int64)
-    members[:, :, 1:, MODEL] = -1
-    first = members[1:, 0, 0]
-    first[:, MODEL] = np.repeat(np.arange(len(models)), len(counts))
-    first[:, FIXED:STANDBY], first[:, STANDBY] = np.tile(counts, (len(models), 1)), pumps.standby
-    index = np.zeros((len(models), pumps.max_duty + 1, pumps.max_duty + 1), np.int64)
-    index[tuple(first[:, :STANDBY].T)] = np.arange(1, len(members))
-    owners = np.repeat(np.arange(len(existing)), [len(models) for models in existing])
-    offered = [
-        np.append(_allowed_models(study, catalog, name), owners == station)
-        for station, name in enumerate(stations)
-    ]
-    return StationOptions(
-        study=study,
-        catalog=replace(catalog, models=models),
-        stations=tuple(stations),
-        curves=curve_table(models),
-        members=members,
-        index=index,
-        offered=np.array(offered),
-        capital=CapitalCosts(study, models),
-    )
-
-
-def _allowed_models(study: Study, catalog: Catalog, name: str) -> Flags:
-    """Whether the station `name` may use each of the catalog's models."""
-    station, names = study.station(name), [model.name for model in catalog.models]
-    for wanted in station.models or ():
-        if wanted not in names:
-            place = study.file.place("station", study.keys.station.index(station), "models")
-            hint = suggestion(wanted, names) or " Use a name from its model column."
-            raise InputError(f"{place}: '{wanted}' is not in {catalog.path.name}.{hint}")
-    return np.isin(names, station.models or names)

@@ -67,6 +67,17 @@ def _tolerance(groups: Sequence[PumpGroup], study: Study, duties: list[RequiredD
     )
 
 
+def capacity_lps(groups: Sequence[PumpGroup], study: Study, lift_m: float, *, firm: bool) -> float:
+    """What the duty pumps give at a lift; or, if `firm`, all that is installed but the largest."""
+    flow_range = study.keys.pumps.flow_range
+    each_lps = [
+        min(float(group.model.flow_at_head(np.array(lift_m))), group.model.top_flow_lps(flow_range))
+        for group in groups
+    ]
+    counts = [group.installed if firm else group.duty for group in groups]
+    return float(np.dot(counts, each_lps)) - (max(each_lps, default=0.0) if firm else 0.0)
+
+
 def ratings(
     groups: Sequence[PumpGroup], study: Study, duties: list[RequiredDuty]
 ) -> dict[str, Any]:

@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from psdesign.economics import annuity_factor
+from psdesign.inputs.study.stages import stage_terms
 from psdesign.jit import Floats
 from psdesign.results.design import BillItem, Choice, PumpInfo, PumpRules, Station, StationPeriod
-from psdesign.station.economics import annuity_factor
+from psdesign.results.duties import CashFlow, StationStage
 from psdesign.station.options import StationOptions
 from psdesign.units import HOUR_S
 
@@ -18,16 +20,18 @@ class Usage(NamedTuple):
     kept_kwh: float
     kept_cost: float
     is_source: Sequence[bool]  # a booster's water was counted at its source
-    demand_charge: float = 0.0  # a year, levelised
+    demand_charge: float  # a year, levelised
+    stage_kwh: Floats  # each stage's part of the year's energy, of every pump
+    stage_costs: Floats  # likewise of the cost of energy, the demand charge and water
 
 
 def describe_station(
     options: StationOptions, station: int, option: int, choice: Choice,
-    periods: list[StationPeriod], hours: Floats, levelising: float, place: Mapping[str, Any],
+    periods: list[StationPeriod], hours: Floats, levelising: Floats, place: Mapping[str, Any],
 ) -> Station:  # fmt: skip
     """One station's record. `hours` are each period's in a year.
 
-    `levelising` scales its energy cost. `place` holds the fields that say where it is.
+    `levelising` scales each period's energy cost. `place` holds the fields that say where it is.
     """
     kwh = hours * [period.electric_kw for period in periods]
     study, groups = options.study, options.groups(option)
@@ -38,7 +42,7 @@ def describe_station(
         **dict(choice) | {"groups": records},
         **place,
         capex=options.capex[station, option],
-        annual_energy_cost=levelising * float(kwh @ [period.price for period in periods]),
+        annual_energy_cost=float(levelising * kwh @ [period.price for period in periods]),
         annual_energy_kwh=kwh.sum(),
         annual_volume_m3=float(hours @ [period.flow_lps for period in periods]) * HOUR_S / 1000,
         preferred_share=_preferred_share(options, pumps, periods, hours),
@@ -56,6 +60,16 @@ def describe_station(
             for i in options.bill(station, option)
         ],
         periods=periods,
+        stages=[
+            StationStage(
+                year=stage.year,
+                fixed_speed=sum(group.fixed for group in options.groups(option, k)),
+                variable_speed=sum(group.variable for group in options.groups(option, k)),
+                standby=sum(group.standby for group in options.groups(option, k)),
+                capex=np.diff(options.spent[station, option], prepend=0.0)[k],
+            )
+            for k, stage in enumerate(study.stages)
+        ],
     )
 
 
@@ -84,12 +98,18 @@ def totals(
     economics, pumps = study.keys.economics, study.keys.pumps
     annuity = annuity_factor(economics.interest_rate, economics.lifetime_years)
     capex = sum(station.capex for station in stations)
+    stages, owned = stage_terms(study), options.spent[range(len(design)), design].sum(axis=0)
+    weights, bought = np.array([stage.weight for stage in stages]), np.diff(owned, prepend=0.0)
+    capital = bought * [stage.purchase_factor for stage in stages]
+    maintenance = economics.maintenance * owned * weights
+    installed_kw = options.capital.installed_kw(options.members[list(design)]).sum(axis=0)
+    capacity = economics.capacity_charge * installed_kw * weights
+    running = maintenance + capacity + usage.stage_costs
     costs = {
-        "annual_capital_cost": annuity * capex,
+        "annual_capital_cost": capital.sum(),
         "annual_energy_cost": sum(s.annual_energy_cost for s in stations) + usage.kept_cost,
-        "annual_maintenance_cost": economics.maintenance * capex,
-        "annual_capacity_charge": economics.capacity_charge
-        * options.capital.installed_kw(options.members[list(design)])[:, -1].sum(),
+        "annual_maintenance_cost": maintenance.sum(),
+        "annual_capacity_charge": capacity.sum(),
         "annual_demand_charge": usage.demand_charge,
         "annual_water_cost": sum(
             s.annual_volume_m3 * study.station(s.id).water_cost for s in stations
@@ -102,6 +122,18 @@ def totals(
         "annual_cost": sum(costs.values()),
         "capex": capex,
         "life_cycle_cost": sum(costs.values()) / annuity,
+        "cash_flow": [
+            CashFlow(
+                year=stage.year,
+                until_year=stage.until_year,
+                factor=stage.factor,
+                capex=bought[k],
+                annual_energy_kwh=usage.stage_kwh[k] / stage.weight,
+                annual_running_cost=running[k] / stage.weight,
+                present_value=(capital[k] + running[k]) / annuity,
+            )
+            for k, stage in enumerate(stages)
+        ],
         "interest_rate": economics.interest_rate,
         "lifetime_years": economics.lifetime_years,
         "energy_escalation": economics.energy_escalation,

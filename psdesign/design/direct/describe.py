@@ -142,7 +142,9 @@ def scenario_operations(operation: Operation) -> list[ScenarioOperation]:
             ScenarioOperation(
                 name=scenario.name,
                 is_day=scenario.is_day,
-                is_emergency=bool(scenario.fire) or scenario.out_of_service is not None,
+                is_emergency=scenario.is_emergency,
+                has_fire=scenario.fire is not None,
+                stage=scenario.stage,
                 periods=[period_info(network, scenario, period) for period in scenario.periods],
                 stations=stations,
                 kept_shaft_kw=kept_kw[rep_periods],
@@ -218,6 +220,8 @@ def _why_unproven(grid: SplitGrid) -> str:
             f"no design was found with flow splits in steps of {100 / steps:.3g}%, so this is the "
             "best found on splits between those"
         )
+    if system.study.keys.stage and system.study.keys.search.method != "pga":
+        return "there are too many ways to stage the purchases, so this is the best that was found"
     if len(grid.maps.splits) == 1 and not grid.problem.options.is_plain.all():
         return "there are too many mixes of models to try, so this is the best that a search found"
     if system.study.keys.search.method == "pga":

@@ -69,11 +69,12 @@ def export_scenario(
     `settings` has a row for each period and for the closing instant. `pinned` gives, likewise, link
     states that take the place of the user's controls on those links.
     """
-    network = system.library.timelines[scenario.timeline].network
+    line = system.library.timelines[scenario.timeline]
+    network, sites = line.network, line.layout.sites
     periods = [period for period in (*scenario.periods, scenario.closing) if period]
     text = network.text.copy()
     namer = Namer(text)
-    ports, gone = clear_sites(text, network, system.layout.sites, namer, own_nodes=False)
+    ports, gone = clear_sites(text, network, sites, namer, own_nodes=False)
     begin_s, duration_s = periods[0].start_s, periods[-1].start_s - periods[0].start_s
     set_run(text, network, begin_s, duration_s, accuracy)
     if scenario.factor != 1:
@@ -83,9 +84,7 @@ def export_scenario(
         gone += set_aside(text, {state.link for state in pinned[0]})
 
     stations = []
-    for s, (site, port, station) in enumerate(
-        zip(system.layout.sites, ports, equipment, strict=True)
-    ):
+    for s, (site, port, station) in enumerate(zip(sites, ports, equipment, strict=True)):
         by_gravity = any(row[s].flow_lps > 0 and not any(row[s].speeds) for row in settings)
         bypass: Bypass | None = "switched" if by_gravity or not station.groups else None
         pipework = add_pipework(

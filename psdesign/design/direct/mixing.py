@@ -51,13 +51,18 @@ class Searched:
     max_models: int
 
 
+def enumerable(search: DirectSearch, usual_max: int) -> float:
+    """How many more options a search can take, and still prove its answer."""
+    factor = _EXACT_FACTOR if search.problem.options.study.keys.search.method == "exact" else 1
+    return factor * min(usual_max, _MAX_ENTRIES / max(len(search.grid.table.row), 1))
+
+
 def search_with_mixes(
     search: DirectSearch, users: Solution | None, work: Work, *, use_maps: bool
 ) -> Searched:
     """The best designs at the first limit on models that has any. Raises InfeasibleError."""
     options, known = search.problem.options, [users] if users else []
-    factor = _EXACT_FACTOR if options.study.keys.search.method == "exact" else 1
-    at_most = factor * min(_MAX_MIXES, _MAX_ENTRIES / max(len(search.grid.table.row), 1))
+    at_most = enumerable(search, _MAX_MIXES)
     failure = None
     for max_models in limits_to_try(options, users.design if users else None):
         if failure and (work.clock.expired or not np.diff(search.grid.table.start).all()):

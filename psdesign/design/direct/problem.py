@@ -8,13 +8,14 @@ import numpy as np
 
 from psdesign.design.problem import demand_charge, kept_groups
 from psdesign.inputs.study.keys import EconomicsKeys
+from psdesign.inputs.study.stages import stage_terms
 from psdesign.jit import Flags, Floats, Ints
 from psdesign.network.scenarios import Period, Scenario, when
 from psdesign.network.tariffs import pump_tariff, station_tariff
+from psdesign.network.wells import max_flow_lps
 from psdesign.simulation.direct_system import DirectSystem
 from psdesign.simulation.setpoint import Setpoints
 from psdesign.station.duty import OperatingLimits
-from psdesign.station.economics import levelising_factor
 from psdesign.station.motor import min_suction_datum_m
 from psdesign.station.options import NOT_BUILT, Design, StationOptions, operating_limits
 from psdesign.units import HOUR_S
@@ -95,11 +96,11 @@ class DirectProblem:
     ) -> None:
         self.system, self.options = system, options
         self.scenarios, self.economics = tuple(scenarios), economics
-        levelising = levelising_factor(
-            economics.interest_rate, economics.energy_escalation, economics.lifetime_years
-        )
         self._price_factor = price_factor
-        self.levelising = price_factor * levelising
+        self._stages = stage_terms(system.study, economics)
+        # The scenarios' hours weigh the stages at the study's own interest rate.
+        pairs = zip(self._stages, stage_terms(system.study), strict=True)
+        self._reweighting = [terms.weight / original.weight for terms, original in pairs]
         yearly = np.where(options.allowed, options.yearly_cost(economics), np.inf)
         yearly[:, NOT_BUILT] = 0.0
         self.arrays = OptionArrays(options.curves, options.members, options.index, yearly)
@@ -109,8 +110,8 @@ class DirectProblem:
         hours = np.zeros(len(self._first_periods))
         for scenario, indices in zip(self.scenarios, self.rep_periods_of, strict=True):
             for period, index in zip(scenario.periods, indices, strict=False):
-                hours[index] += period.hours_per_year
-        rate = levelising * demand_charge(system.study, system.network)
+                hours[index] += period.hours_per_year * self._reweighting[scenario.stage]
+        rate = demand_charge(system.study, system.network)
         self.has_charge = rate > 0
         self.kept_groups = kept_groups(system.network, system.layout) if rate else []
         self.day_charge, self.in_day, self.peak_price = self._charge_terms(rate)
@@ -160,10 +161,13 @@ class DirectProblem:
         return [means[t] for t in stations], [means[t] for t in kept]
 
     def _charge_terms(self, rate: float) -> tuple[Floats, Flags, Floats]:
-        """`day_charge`, `in_day` and `peak_price`, for a levelised rate per kW per day."""
+        """`day_charge`, `in_day` and `peak_price`, for a rate per kW per day."""
         pairs = zip(self.scenarios, self.rep_periods_of, strict=True)
         days = [(day, indices[: len(day.periods)]) for day, indices in pairs if day.is_day]
         charges = np.array([rate * sum(p.hours_per_year for p in d.periods) / 24 for d, _ in days])
+        charges *= [
+            self._stages[d.stage].energy_factor * self._reweighting[d.stage] for d, _ in days
+        ]
         in_day = np.zeros((len(days), len(self._first_periods)), bool)
         peak_price = np.zeros(len(self._first_periods))
         for row, (day, indices) in enumerate(days):
@@ -204,13 +208,15 @@ class DirectProblem:
         study = self.system.study
         pumps, stations = study.keys.pumps, [study.station(name) for name in self.options.stations]
         prices, kept_prices = self.prices(scenario, period)
-        max_flow = np.array([np.inf if s.max_flow is None else s.max_flow for s in stations])
+        line = self.system.library.timelines[scenario.timeline]
+        max_flow = np.array([max_flow_lps(study, line.network, site) for site in line.layout.sites])
+        levelising = self._price_factor * self._stages[scenario.stage].energy_factor
         if scenario.out_of_service is not None:
             max_flow[scenario.out_of_service] = 0.0
         terms = PeriodTerms(
-            per_kw=hours * self.levelising * np.array(prices) + peak_price,
+            per_kw=hours * levelising * np.array(prices) + peak_price,
             per_kept_kw=hours
-            * self.levelising
+            * levelising
             * np.array(kept_prices)
             / pumps.motor_efficiency.full_load,
             per_lps=hours * HOUR_S / 1000 * np.array([s.water_cost for s in stations]),

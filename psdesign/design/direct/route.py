@@ -20,10 +20,12 @@ from psdesign.design.direct.operation import Operation
 from psdesign.design.direct.problem import DirectProblem, Solution
 from psdesign.design.direct.search import DirectSearch
 from psdesign.design.direct.search_result import SearchResult
+from psdesign.design.direct.staging import offering_plans, put_off_for, with_purchases_put_off
+from psdesign.design.direct.system_curves import trace_curves
 from psdesign.design.direct.verification import export_and_audit
 from psdesign.design.mixing import limits_to_try, offer, raised_notice
 from psdesign.design.problem import DesignProblem
-from psdesign.design.search import AuditedDesign, Findings
+from psdesign.design.search import AuditedDesign, Endurance, Findings, Traced
 from psdesign.design.sensitivity import Assessment
 from psdesign.network.scenarios import Scenario
 from psdesign.results.common import Notice
@@ -47,11 +49,16 @@ class DirectRoute:
         self._result, self._comparisons = SearchResult([]), Comparisons()
         self._stopped_early, self._max_models = False, 1
         self._last: tuple[Solution, list[Notice]] | None = None  # the latest candidate
+        self._curves: list[list[Traced]] = []
 
     def candidates(self) -> Iterator[AuditedDesign]:
         """The user's own pumps if there are any, or else the cheapest few designs."""
         request, users = self._request, self._user_solution()
-        searched = search_with_mixes(self._search, users, self._work, use_maps=request.use_maps)
+        search, has_all_plans = offering_plans(self._search)
+        if users:
+            search, users = put_off_for(search, users)
+        searched = search_with_mixes(search, users, self._work, use_maps=request.use_maps)
+        searched = with_purchases_put_off(searched, self._work, has_all_plans=has_all_plans)
         self._search = search = searched.search
         self._problem, self._result, self._max_models = (
             search.problem,
@@ -119,6 +126,14 @@ class DirectRoute:
             self.notices.append(Notice("stopped", message))
         self.notices += export_notices
         return findings
+
+    def system_curves(self, chosen: AuditedDesign, station: int) -> list[Traced]:
+        assert self._last
+        self._curves = self._curves or trace_curves(self._problem, self._last[0])
+        return self._curves[station]
+
+    def endurance(self, chosen: AuditedDesign) -> dict[str, Endurance]:
+        return {}
 
     def refusal(self, nearest_miss: AuditedDesign, path: Path) -> str:
         """The message for when no candidate passes the audit. `path` holds the nearest miss."""

@@ -27,6 +27,7 @@ from psdesign.design.direct.search_result import SearchResult
 from psdesign.design.direct.split_table import annual_cost, fixed_table
 from psdesign.design.mixing import models_in
 from psdesign.errors import InfeasibleError
+from psdesign.station.likely_models import is_large, likely_options
 from psdesign.station.options import NOT_BUILT, Design, StationOptions
 from psdesign.work import Clock, Work
 
@@ -196,9 +197,10 @@ class DirectSearch:
         work = replace(self._work, clock=clock or self._work.clock)
         problem, whole, clock = self.problem, cells_for_domain(self.grid.table, domain), work.clock
         designs = list(starts)
-        for last in (False, True):
+        for last in (False, False, True) if is_large(problem.options) else (False, True):
             table = thinned(problem.arrays, whole, designs[:2]) if designs or not last else whole
-            shortlist = Shortlist(problem, table, domain, size)
+            likely = likely_options(problem.options, domain, designs[:size])
+            shortlist = Shortlist(problem, table, domain if last and not designs else likely, size)
             shortlist.improve(designs, clock)
             if not (last and shortlist.designs) and (greedy := shortlist.greedy_design()):
                 shortlist.improve([greedy], clock)
@@ -221,11 +223,11 @@ class DirectSearch:
             return self._confirm(result, designs)
         self._work.tell("Proving")
         exact = self._settings.method == "exact"
+        # A large catalog has too many near ties to settle. The first passes give most of a bound.
+        effort = _PROOF_EFFORT / 10 if is_large(self.problem.options) else _PROOF_EFFORT
         while True:
             cautious = SplitGrid(self.problem, self.maps, self._work, cautious=True)
-            proven = prove(
-                cautious, result, designs, math.inf if exact else _PROOF_EFFORT, self._work
-            )
+            proven = prove(cautious, result, designs, math.inf if exact else effort, self._work)
             self._other_solves += cautious.solves
             self.grid.refresh()
             # The proof's own solves may have shown the maps to be rougher than was measured.

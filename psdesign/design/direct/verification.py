@@ -104,7 +104,7 @@ class _ScenarioExport:
         }
         for station, installed in zip(equipment, self.exported.stations, strict=True):
             tariffs |= dict.fromkeys((pump.id for pump in installed.pumps), station.tariff)
-        intent = design_intent(study, network, layout, scenario)
+        intent = design_intent(study, problem.system.library.timelines[scenario.timeline], scenario)
         audit = Audit.of(simulate(self.exported.text), self._criteria())
         audit = audit.compared_with(user, replace(intent, by_clock=by_clock, tariffs=tariffs))
 

@@ -69,7 +69,7 @@ def result_notices(
         yield Notice(
             "supply",
             f"Today's pumps fill reservoir {some(unfilled)}, and this design sends it less, since "
-            "nothing limits a reservoir. If it must be filled, model it as a tank.",
+            "nothing limits a reservoir. If it must be filled, give its volume under [[delivery]].",
         )
     if storage.operation == "timetable" and not clock.expired and first.run.tanks:
         yield from fine_step_warnings(first.run)
@@ -169,11 +169,20 @@ def beyond_catalog(
     assumed = any(rule.tests("link", old) for rule in reacting_rules(model.network.text))
     shown = not assumed and strongest.shutoff_head_m < min_lift_m
     lead = "No design is feasible" if shown else "No feasible design was found"
+    volumes = some(
+        f"{options.study.units.show_volume(d.volume_m3)} a day to {d.id}" for d in model.deliveries
+    )
+    beyond = envelope.required_flow_lps > envelope.most_flow_lps[-1]
+    cure = "Add larger or stronger models, or raise max_duty"
+    if options.study.station(envelope.station).specific_capacity:
+        cure = "A well has room for one pump: add larger or stronger models, or another well"
     return InfeasibleError(
         f"{lead}. Station {envelope.station} alone must supply "
-        f"{show(envelope.required_flow_lps, 'flow')} on average, which takes a lift of at least "
-        f"{show(lift, 'length')}, and no pumps on offer give that. The highest shut-off head in "
-        f"the catalog is {show(strongest.shutoff_head_m, 'length')} ({strongest.title}). Add "
-        "larger or stronger models, or raise max_duty.",
+        f"{show(envelope.required_flow_lps, 'flow')} on average"
+        f"{f' (to move {volumes})' if volumes else ''}, which takes a lift of "
+        f"{'over' if beyond else 'at least'} {show(lift, 'length')}, and no pumps on offer give "
+        f"that. The highest shut-off head in the catalog is "
+        f"{show(strongest.shutoff_head_m, 'length')} ({strongest.title}). {cure}"
+        f"{'; or lower the volume, or enlarge the main' if volumes else ''}.",
         "infeasible" if shown else "none found",
     )

@@ -12,6 +12,7 @@ from psdesign.design.tanks.preparation import Preparation
 from psdesign.design.tanks.probe import Probe
 from psdesign.design.tanks.reach import Reach
 from psdesign.design.tanks.scenario_models import ScenarioModel, yearly_weights
+from psdesign.inputs.study.stages import stage_terms
 from psdesign.jit import Floats, Ints
 from psdesign.network.controls.reading import read_controls
 from psdesign.pumps.curve import water_kw
@@ -45,7 +46,9 @@ def lower_bound(
             return None
     bounds = [_from_levels(request, judged)]
     has_one_model = (
-        request.options.is_plain.all() and (request.study.keys.pumps.max_models or 1) == 1
+        not request.study.keys.stage
+        and request.options.is_plain.all()
+        and (request.study.keys.pumps.max_models or 1) == 1
     )
     if has_one_model and _has_one_station(request, prepared, judged):
         bounds.append(_from_system_curves(request, prepared))
@@ -67,9 +70,9 @@ def _from_levels(request: DesignProblem, scenarios: Sequence[ScenarioModel]) -> 
             for r in network.reservoirs
         }
         heads_m |= {
-            r: site.suction_level_m
-            for site in layout.sites
-            for r in site.reservoirs
+            network.node_index[name]: site.suction_level_m
+            for site in model.intent.sites
+            for name in site.reservoirs
             if site.suction_level_m is not None
         }
         times_s = range(0, model.cycle_days * DAY_S, math.gcd(network.times.pattern_step_s, HOUR_S))
@@ -88,6 +91,15 @@ def _from_levels(request: DesignProblem, scenarios: Sequence[ScenarioModel]) -> 
             water_kw(float(flows_lps[flows_lps > 0] @ rise_m), 1.0, network.units.specific_gravity),
             0.0,
         )
+        for delivery in model.deliveries:
+            node = network.node_index[delivery.id]
+            level_m = (
+                network.elevation_m[node] * network.patterns[network.head_patterns[node]].min()
+            )
+            lift_m = min(level_m, heads_m[node]) - max(m for r, m in heads_m.items() if r != node)
+            # In a chain of deliveries the same water could count twice, so only the most counts.
+            lifting_kw = water_kw(delivery.mean_lps, lift_m, network.units.specific_gravity)
+            power_kw = max(power_kw, lifting_kw)
         price = min(
             min(t.prices)
             for t in (*model.tariffs.values(), *(c.tariff for c in scenario.connections))
@@ -101,7 +113,8 @@ def _from_levels(request: DesignProblem, scenarios: Sequence[ScenarioModel]) -> 
             / options.study.keys.pumps.motor_efficiency.best
         )
         pumped |= weight > 0 and power_kw > 0
-    yearly = options.yearly
+    stages = stage_terms(request.study)  # whatever is put off is owned in the last, at least
+    yearly = options.yearly * min(stages[-1].weight, 1.0)
     built = np.where(options.allowed, yearly, np.inf)[:, 1:].min(axis=1)
     forced = built[~options.allowed[:, NOT_BUILT]].sum()
     return float(total + max(forced, built.min() if pumped and not layout.kept_pumps else 0.0))

@@ -6,17 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from psdesign.design.problem import DesignProblem, energy_factor
+from psdesign.design.problem import DesignProblem
 from psdesign.design.sensitivity import Assessment, Change
 from psdesign.design.tanks.describe import ScenarioRun
 from psdesign.design.tanks.scenario_models import ScenarioModel, yearly_weights
 from psdesign.design.tanks.today import FEW_CONSUMERS, as_today, flow_today_lps
+from psdesign.economics import annuity_factor
+from psdesign.inputs.study.stages import stage_terms
 from psdesign.results.design import Keeping
 from psdesign.scheduling.describe import faults, serves
 from psdesign.scheduling.levelling import levelled_cost, starved_reservoirs
 from psdesign.scheduling.levels.settling import endings_s
 from psdesign.scheduling.simulated_run import SimulatedRun
-from psdesign.station.economics import annuity_factor, levelising_factor
 from psdesign.station.options import Design, StationOptions
 from psdesign.units import HOUR_S
 
@@ -66,6 +67,9 @@ def keeping(
     """None where there are no pumps to replace, or they do not do the job that the design does."""
     network, study, sites = request.network, request.study, request.layout.sites
     replaced = [pump for site in sites for pump in site.pumps]
+    # Today's model has no drawdown, need not stop once it has delivered, and does not grow.
+    if study.keys.delivery or study.keys.stage or any(site.specific_capacity for site in sites):
+        return None
     costs = np.array([levelled_cost(run) if _supplies(run) else None for run in today], float)
     if not replaced or np.isnan(costs).any() or unfilled_reservoirs(today, designed):
         return None
@@ -94,9 +98,9 @@ def repriced(options: StationOptions, change: Change, rivals: Sequence[Rival]) -
     study = options.study
     economics = change.applied_to(study.keys.economics)
     before, after = options.yearly, options.yearly_cost(economics)
-    factor = levelising_factor(
-        economics.interest_rate, economics.energy_escalation, economics.lifetime_years
-    ) / energy_factor(study)
+    if len(study.stages) > 1 and change.parameter == "interest_rate":
+        return Assessment(change)  # the stages' weights move, and a rival's cost is not by stage
+    factor = stage_terms(study, economics)[0].energy_factor / stage_terms(study)[0].energy_factor
 
     def moved(rival: Rival) -> Rival:
         chosen = range(len(rival.design)), rival.design

@@ -7,7 +7,7 @@ from itertools import compress, pairwise
 import numpy as np
 
 from psdesign.audit.acceptance import Export
-from psdesign.audit.criteria import StationLimits, npsh_margin_m
+from psdesign.audit.criteria import StationLimits, delivered_m3, npsh_margin_m
 from psdesign.audit.export_audit import Audit, UserModel
 from psdesign.audit.simulation import IDLE_LPS
 from psdesign.design.problem import DesignProblem
@@ -18,6 +18,7 @@ from psdesign.network.sites import Layout
 from psdesign.pumps.curve import water_kw
 from psdesign.pumps.model import PumpModel
 from psdesign.results.design import GroupPeriod, PeriodInfo, StationPeriod
+from psdesign.results.duties import DeliveryResult
 from psdesign.scheduling.levelling import levelling_factors
 from psdesign.scheduling.simulated_run import SimulatedRun
 from psdesign.station.options import Design
@@ -92,6 +93,17 @@ class ScenarioRun:
             name=self.scenario.name,
             is_day=self.scenario.days > 0,
             is_emergency=self.scenario.is_emergency,
+            has_fire=model.intent.fire is not None,
+            stage=self.scenario.stage,
+            delivered=[
+                DeliveryResult(
+                    id=each.id,
+                    scenario=self.scenario.name,
+                    required_m3=each.volume_m3,
+                    delivered_m3=delivered_m3(run.trace, each).mean(),
+                )
+                for each in run.audit.criteria.deliveries
+            ],
             periods=self._periods(),
             stations=[self._station_periods(s) for s in range(len(layout.sites))],
             kept_shaft_kw=self.hourly(run.power_kw[:, kept]),
@@ -158,7 +170,7 @@ class ScenarioRun:
             for first, stop in pairwise(edges)
         ]
         station = model.stations[s]
-        groups = [self._group_periods(station, m, steps) for m in dict.fromkeys(station.models)]
+        groups = [self._group_periods(station, g.model, steps) for g in self.fitted.groups[s]]
         periods = []
         for hour, total in enumerate(supplied.sum(axis=1)):
             critical = int((run.pressure_m[steps[hour]].min(axis=0) - model.min_m).argmin())

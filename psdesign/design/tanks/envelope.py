@@ -66,7 +66,7 @@ def get_envelopes(
     work.tell("Mapping")
     probes = [Probe(scenario, scenario.model, reach) for scenario in scenarios]
     design_day = max(
-        range(len(scenarios)), key=lambda i: scenarios[i].model.supply_m3 * (scenarios[i].days > 0)
+        range(len(scenarios)), key=lambda i: scenarios[i].daily_m3 * (scenarios[i].days > 0)
     )
     stations, duty_speeds = range(len(names)), np.zeros(len(names))
     means = np.array([own.share_lps for own in reach]) * scenarios[design_day].factor
@@ -90,7 +90,7 @@ def get_envelopes(
             duty_flow_lps=duty[FLOW],
             duty_lift_m=duty[LIFT],
             typical_flow_lps=_flows_at_lifts(curve, 0).tolist(),
-            tank_shares=tank_shares(curve[None]).tolist(),
+            tank_shares=tank_shares(curve[None])[: len(reach[s].tanks)].tolist(),
         )
         for s, ((duty, curve), (least, most)) in enumerate(zip(duties, bounds, strict=True))
     ]

@@ -10,6 +10,7 @@ from psdesign.design.tanks.reach import Reach, reaches
 from psdesign.design.tanks.scenario_models import ScenarioFactory
 from psdesign.design.tanks.today import TodayRun, run_today
 from psdesign.inputs.study.reader import Study
+from psdesign.network.deliveries import deliveries_of
 from psdesign.network.model import Network
 from psdesign.network.sites import Layout
 from psdesign.results.design import Envelope
@@ -54,7 +55,7 @@ def prepare(
         )
         for s in scenarios
     ]
-    reach = reaches(scenarios[0].model.network, layout)
+    reach = reaches(scenarios[0].model.network, layout, deliveries_of(network, study))
     envelopes, path, solves = get_envelopes(scenarios, reach, layout.ids, folder, work)
     factory.gravity = [
         may and e.by_gravity for may, e in zip(factory.gravity, envelopes, strict=True)

@@ -73,7 +73,7 @@ class Probe:
 
         Levels are kept just off the top and the bottom, where EPANET would shut the tank's links.
         """
-        heads, state = self._inputs.tank_heads, self.day.first.copy()
+        heads, state = self._inputs.tank_heads[: len(filled)], self.day.first.copy()
         span = heads[:, run_state.HIGHEST] - heads[:, run_state.LOWEST]
         state[TALLIES : TALLIES + len(heads)] = heads[:, run_state.LOWEST] + span * filled.clip(
             0.01, 0.99
@@ -82,7 +82,7 @@ class Probe:
 
     def filled(self, state: Floats) -> Floats:
         """The share of its range to which each tank is filled in a state."""
-        heads = self._inputs.tank_heads
+        heads = self._inputs.tank_heads[: len(self._inputs.tank)]
         span = heads[:, run_state.HIGHEST] - heads[:, run_state.LOWEST] + 1e-9
         return (state[TALLIES : TALLIES + len(heads)] - heads[:, run_state.LOWEST]) / span
 
@@ -133,7 +133,7 @@ class Probe:
 
 
 def tank_shares(curves: Floats) -> Floats:
-    """The share of a station's extra flow that goes into each tank."""
+    """The share of a station's extra flow that goes into each tank, then to each delivery."""
     gained = curves[:, sweeps.POINTS // 3] - curves[:, 0]
     return np.asarray(
         gained[:, sweeps.INFLOWS :].sum(axis=0) / max(gained[:, sweeps.FLOW].sum(), 1e-3)

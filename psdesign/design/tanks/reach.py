@@ -1,10 +1,12 @@
 """Which demand and which tanks each station can feed, from the network's layout alone."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from psdesign.jit import Flags
+from psdesign.network.deliveries import Delivery
 from psdesign.network.graph import reached
 from psdesign.network.model import Network
 from psdesign.network.sites import ONE_WAY, Layout, usable_links
@@ -18,9 +20,10 @@ class Reach(NamedTuple):
     alone_lps: float  # what nothing else can supply
     share_lps: float  # where sources meet, an equal part for each
     tanks: Flags  # for each of the network's tanks, whether its water can get there
+    delivery_lps: float = 0.0  # the part of `share_lps` that goes to reservoirs
 
 
-def reaches(network: Network, layout: Layout) -> list[Reach]:
+def reaches(network: Network, layout: Layout, deliveries: Sequence[Delivery]) -> list[Reach]:
     """Each site's reach, through the links that can be open and in the ways that they allow."""
     nodes, ends = len(network.node_ids), network.link_nodes
     demand = np.mean([network.demand_lps(time_s) for time_s in range(0, DAY_S, HOUR_S)], axis=0)
@@ -32,15 +35,23 @@ def reaches(network: Network, layout: Layout) -> list[Reach]:
         present[list(without)] = False
         return reached(nodes, ends[present], one_way[present], starts)
 
-    feeds = [fed(list(site.outlets), site.bypasses) for site in layout.sites]
+    feeds = [
+        fed(list(site.outlets), site.bypasses if site.pipe is None else (site.pipe,))
+        for site in layout.sites
+    ]
     sources = [own for own, site in zip(feeds, layout.sites, strict=True) if site.reservoirs]
     rivals = np.sum([*sources, *(fed([r]) for r in layout.other_reservoirs)], axis=0).clip(1)
+    wanted = np.zeros(nodes)
+    wanted[[network.node_index[each.id] for each in deliveries]] = [d.mean_lps for d in deliveries]
+    givers = [r for r in network.reservoirs if not wanted[r]]
     found = []
     for site, own in zip(layout.sites, feeds, strict=True):
-        links = (*site.pumps, *site.bypasses) or tuple(
-            np.flatnonzero(np.isin(ends, site.reservoirs).any(axis=1))
-        )
+        links = (*site.taken_links(network), *site.bypasses)
         alone = max(drawn[own & ~fed(network.reservoirs, links)].sum() - inflow, 0.0)
         share = (drawn / rivals)[own].sum() if site.reservoirs else alone or drawn[own].sum() / 2
-        found.append(Reach(drawn[own].sum(), alone, max(share, alone), own[network.tanks]))
+        sent = wanted * own * ~np.isin(range(nodes), site.inlets)
+        only = sent * ~fed(givers, links)
+        shared = np.where(only > 0, only, sent / np.sum(feeds, axis=0).clip(1)).sum()
+        totals = drawn[own].sum() + sent.sum(), alone + only.sum(), max(share, alone) + shared
+        found.append(Reach(*totals, own[network.tanks], shared))
     return found

@@ -11,19 +11,21 @@ from psdesign.design.alternatives import alternative, alternatives
 from psdesign.design.mixing import limits_to_try, models_in, offer, raised_notice, saving_notice
 from psdesign.design.problem import DesignProblem
 from psdesign.design.result import design_fields
-from psdesign.design.search import AuditedDesign, Findings
+from psdesign.design.search import AuditedDesign, Endurance, Findings, Traced
 from psdesign.design.sensitivity import Assessment, Change, changes
-from psdesign.design.tanks import advice, comparisons
+from psdesign.design.tanks import advice, comparisons, extremes
 from psdesign.design.tanks.bound import lower_bound
 from psdesign.design.tanks.comparisons import Rival
 from psdesign.design.tanks.describe import ScenarioRun, audited_design
+from psdesign.design.tanks.effort import SIDE_SHARE
 from psdesign.design.tanks.levels.describe import annual_cost, controls_record
 from psdesign.design.tanks.levels.mixing import likely_mixes
 from psdesign.design.tanks.levels.problem import LevelCandidate
-from psdesign.design.tanks.searches import SIDE_SHARE, Searches
+from psdesign.design.tanks.searches import Searches
 from psdesign.design.tanks.shortage import short_zones
 from psdesign.design.tanks.timetable.stage import Timetabled
 from psdesign.errors import some
+from psdesign.network.booster_advice import booster_advice
 from psdesign.results.common import Notice
 from psdesign.results.controls import ON_LEVELS
 from psdesign.results.design import Alternative, Convergence, SensitivityRow, Storage
@@ -119,6 +121,19 @@ class TankRoute:
                 nearest.candidate.design, None, [], nearest, searches.timetable.runs(nearest)
             )
 
+    def system_curves(self, chosen: AuditedDesign, station: int) -> list[Traced]:
+        answer = self._answers[-1][1]
+        return extremes.trace_curves(answer.runs, self._searches.prepared.reach, station)
+
+    def endurance(self, chosen: AuditedDesign) -> dict[str, Endurance]:
+        answer = self._answers[-1][1]
+        lasting = {
+            each.scenario.name: extremes.endurance(each.run)
+            for each in answer.level_runs or answer.runs
+            if each.scenario.is_emergency and each.run.tanks
+        }
+        return {name: found for name, found in lasting.items() if found}
+
     def refusal(self, nearest_miss: AuditedDesign, path: Path) -> str:
         answer, failure = self._answers[0][1], first_failure(nearest_miss.exports)
         assert failure
@@ -140,6 +155,7 @@ class TankRoute:
             f"{lead}, which does not show that there is none.",
             *(short_zones(run, layout) if run.model.settle_s else ()),
             explain(run, failure.audit),
+            *booster_advice(network, run.pressure_m, run.model.min_m),
             f"That model is in {path}. Ease the limits{more}, add models to the catalog, or allow "
             "more time.",
         ]

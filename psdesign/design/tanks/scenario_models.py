@@ -1,16 +1,17 @@
 """Each demand day and must-meet case as a model with empty sites, and fitting pumps to it."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from psdesign.design.problem import demand_charge, energy_factor, kept_groups
+from psdesign.design.problem import demand_charge, kept_groups
 from psdesign.inputs.inp.text import Namer
 from psdesign.inputs.series import Tariff
 from psdesign.inputs.study.reader import Study
+from psdesign.inputs.study.stages import stage_terms
+from psdesign.network.deliveries import deliveries_of
 from psdesign.network.edits import Ports, clear_sites
 from psdesign.network.model import Network
 from psdesign.network.pressures import pressure_limits
@@ -18,6 +19,7 @@ from psdesign.network.run_settings import add_fire, add_prices, add_tariffs
 from psdesign.network.scenarios import Scenario, Scenarios
 from psdesign.network.sites import Layout
 from psdesign.network.tariffs import pump_tariff, station_tariff
+from psdesign.network.wells import max_flow_lps
 from psdesign.scheduling.existing_pumps import check_pump_names, with_pumps_freed
 from psdesign.scheduling.levels.settling import settled
 from psdesign.scheduling.model import (
@@ -30,6 +32,7 @@ from psdesign.scheduling.model import (
 )
 from psdesign.scheduling.tank_bands import tank_bands
 from psdesign.station.audit_terms import design_intent, station_limits
+from psdesign.station.groups import PumpGroup
 from psdesign.station.installation import add_pipework, add_pumps
 from psdesign.station.motor import min_suction_datum_m
 from psdesign.station.options import StationOptions, operating_limits
@@ -52,19 +55,20 @@ class ScenarioModel:
     """A demand day or a case, with all of each station but its pumps."""
 
     name: str
-    days: float  # a year; 0 for a case
+    days: float  # a year, times its stage's weight; 0 for a case
     factor: float
     out_of_service: int | None
     model: ScheduleModel  # its meters are the stations', in order
     connections: tuple[Connection, ...]
     set_aside: tuple[str, ...]
     has_own_pressure: bool  # it is a case for which the study gives a least pressure
-    stage: int = 0
+    stage: int
+    is_emergency: bool  # as in `Scenario`
 
     @property
-    def is_emergency(self) -> bool:
-        """A fire or an outage, which may use the tanks' reserves and need not refill them."""
-        return self.out_of_service is not None or self.model.intent.fire is not None
+    def daily_m3(self) -> float:
+        """What consumers draw and reservoirs must receive."""
+        return self.model.supply_m3 + sum(each.volume_m3 for each in self.model.deliveries)
 
 
 class ScenarioFactory:
@@ -72,11 +76,13 @@ class ScenarioFactory:
 
     def __init__(self, study: Study, network: Network, layout: Layout) -> None:
         check_pump_names(study, network)
-        self._study, self._layout = study.scheduled_with(timing="hourly"), layout
+        self._study = study.scheduled_with(timing="hourly")
         self._library = Scenarios(network, layout, self._study)
         self._scenarios: dict[float, tuple[Scenario, ...]] = {}
         # Where water may pass a site with no pump. The envelopes show where it really does.
-        self.gravity = [bool(site.reservoirs or site.bypasses) for site in layout.sites]
+        self.gravity = [
+            bool(site.reservoirs or site.bypasses or not site.pumps) for site in layout.sites
+        ]
 
     def models(self, demand_factor: float = 1.0, *, on_levels: bool = False) -> list[ScenarioModel]:
         """The days, then the cases. On levels, all but emergencies are long runs that settle."""
@@ -85,15 +91,15 @@ class ScenarioFactory:
         return [self._model(scenario, on_levels) for scenario in self._scenarios[demand_factor]]
 
     def _model(self, scenario: Scenario, on_levels: bool) -> ScenarioModel:
-        study, layout, fire = self._study, self._layout, scenario.fire
-        network = self._library.timelines[scenario.timeline].network
+        timeline = self._library.timelines[scenario.timeline]
+        study, layout, network, fire = self._study, timeline.layout, timeline.network, scenario.fire
         tariffs = [station_tariff(study, network, site, scenario.tariff) for site in layout.sites]
         kept = {
             network.link_ids[k]: pump_tariff(study, network, k, scenario.tariff)
             for k in layout.kept_pumps
         }
         network = with_tariff_step(network, [*tariffs, *kept.values()])
-        is_emergency = bool(fire) or scenario.out_of_service is not None
+        is_emergency = scenario.is_emergency
         begin_s, duration_s = (scenario.periods[0].start_s, FIRE_S) if fire else (0, DAY_S)
         limits = pressure_limits(network, study)
         hydrant = (fire.junction, fire.residual_m) if fire else None
@@ -104,7 +110,8 @@ class ScenarioFactory:
             daily_demand_m3(network) * scenario.factor,
             losses=dict.fromkeys(kept, 1 / study.keys.pumps.motor_efficiency.full_load),
             is_day=scenario.is_day,
-            intent=design_intent(study, network, layout, scenario),
+            intent=design_intent(study, timeline, scenario),
+            deliveries=() if fire else deliveries_of(network, study, scenario.factor),
         )  # fmt: skip
         if on_levels and not is_emergency:
             model = settled(model, tariffs)
@@ -126,9 +133,9 @@ class ScenarioFactory:
             )
             keys = study.station(site.id)
             connections.append(Connection(pipework.pump_ports, tariffs[s], site.outlets[0]))
-            max_lps = math.inf if keys.max_flow is None else keys.max_flow
+            max_lps = max_flow_lps(study, network, site)
             # A day's cost is later multiplied by the factor for energy, which water does not share.
-            price = keys.water_cost / energy_factor(study)
+            price = keys.water_cost / stage_terms(study)[scenario.stage].energy_factor
             meters.append(Meter(pipework.meter, keys.min_flow, max_lps, price, site.outlets[0]))
         groups = [[list(kept)[place] for place in group] for group in kept_groups(network, layout)]
         model = replace(
@@ -143,12 +150,14 @@ class ScenarioFactory:
         return ScenarioModel(
             scenario.name, days, scenario.factor, scenario.out_of_service, model,
             tuple(connections), (*set_aside, *freed), scenario.has_own_pressure, scenario.stage,
+            is_emergency,
         )  # fmt: skip
 
 
 def yearly_weights(scenarios: Sequence[ScenarioModel]) -> np.ndarray:
     """What turns each scenario's daily cost into its part of the annual cost."""
-    return energy_factor(scenarios[0].model.study) * np.array([s.days for s in scenarios])
+    stages = stage_terms(scenarios[0].model.study)
+    return np.array([stages[each.stage].energy_factor * each.days for each in scenarios])
 
 
 @dataclass(frozen=True)
@@ -158,6 +167,7 @@ class Fitted:
     model: ScheduleModel
     installed: list[list[str]]  # each station's pumps, standby included
     columns: list[slice]  # each station's duty pumps among the model's
+    groups: list[list[PumpGroup]]  # each station's, in the scenario's stage
 
 
 def fit(scenario: ScenarioModel, options: StationOptions, design: Sequence[int]) -> Fitted:
@@ -223,4 +233,9 @@ def fit(scenario: ScenarioModel, options: StationOptions, design: Sequence[int])
         stations=stations,
         charged_together=(*map(tuple, pump_ids), *model.charged_together),
     )
-    return Fitted(model.scheduling(pumps, tariffs), pump_ids, columns)
+    return Fitted(
+        model.scheduling(pumps, tariffs),
+        pump_ids,
+        columns,
+        [options.groups(option, scenario.stage) for option in design],
+    )

@@ -1,7 +1,7 @@
 """The searches for a design with storage, and how the effort is shared between them."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from psdesign.design.problem import DesignProblem
 from psdesign.design.tanks.advice import beyond_catalog
 from psdesign.design.tanks.comparisons import Rival
 from psdesign.design.tanks.describe import ScenarioRun
+from psdesign.design.tanks.effort import Effort
 from psdesign.design.tanks.envelope import can_serve
 from psdesign.design.tanks.levels.describe import annual_cost
 from psdesign.design.tanks.levels.mixing import likely_mixes
@@ -18,31 +19,27 @@ from psdesign.design.tanks.levels.search import LevelSearch
 from psdesign.design.tanks.levels.stage import LevelStage
 from psdesign.design.tanks.preparation import prepare
 from psdesign.design.tanks.scenario_models import ScenarioModel
+from psdesign.design.tanks.staging import likely_plans, put_off
 from psdesign.design.tanks.timetable.initial_solutions import damped, initial_solutions
 from psdesign.design.tanks.timetable.problem import InitialSolution, TimetableProblem
 from psdesign.design.tanks.timetable.settled_day import SettledDay, hours_by_station
 from psdesign.design.tanks.timetable.stage import Timetabled, TimetableStage
-from psdesign.scheduling.day import runs_in, runs_of_a_day
+from psdesign.scheduling.day import runs_of_a_day
 from psdesign.scheduling.levels.controls import tariff_bands
 from psdesign.station.mixes import THOROUGH
-from psdesign.station.options import Design
-from psdesign.work import Clock, Work
+from psdesign.station.options import Design, StationOptions
+from psdesign.work import Work
 
-SIDE_SHARE = 0.14  # of the effort, for the sensitivity to demand
-_USUAL_S = 45  # for each core, where neither a time nor a budget is given
 # Runs of a day for each station, beyond which a search gains little. With a time limit, the search
 # goes on for this many times as long if the time allows.
 _USEFUL_ON_LEVELS, _USEFUL_AFTER_LEVELS, _USEFUL_TIMETABLE = 4_000, 2_500, 120_000
-_WITH_TIME = 15
-_MANY_TANKS = 3  # with fewer there is less to tune, and the usual effort is less in proportion
-_CHEAP_S = 5  # the runs of a tiny network are so quick that it gets at least so many core-seconds
-_MIN_RUNS = 1_500  # a large network needs about this many, for either search
+_USEFUL_TRANSFER = 20_000  # with no consumers, the hours differ only in their price
 _LEVELS_SHARE = 0.45  # of the effort, where a timetable follows
 _ADOPTING_SHARE = 0.08  # for level controls for the pumps that a timetable chose
 _HARDENING_SHARE = 0.15  # of the effort on levels, for controls that hold at other demands
 _MIXING_SHARE = 0.35  # of the effort on levels, for stations of several models
 _MIN_HARDENING_RUNS = 20  # of the chosen controls; with effort for fewer, that is left out
-_FINAL_RUNS = 50  # runs of a day that the audit and the comparisons take, on each core
+_PUT_OFF_TRIES = 100  # a try at a later purchase gets this part of the effort
 _REPRICED = 6  # of the best timetables, on runs of their exported models
 
 
@@ -60,6 +57,7 @@ class Searches:
             can_serve(options, s, envelope) for s, envelope in enumerate(self.envelopes)
         ]
         self._day = self.prepared.factory.models()
+        self._effort = Effort(request, self._day, work)
         for envelope, may in zip(self.envelopes, self.serving, strict=True):
             if not may.any():
                 raise beyond_catalog(options, envelope, self._day[0].model)
@@ -84,20 +82,24 @@ class Searches:
     def run(self) -> None:
         work, levels, users = self._work, self.levels, self.request.user_design
         if levels is None:
-            return self._run_timetables(self._without_tanks(), _USEFUL_TIMETABLE, 1.0)
+            useful = _USEFUL_TIMETABLE if self.request.network.consumers.any() else _USEFUL_TRANSFER
+            self._run_timetables(self._without_tanks(), useful, 1.0)
+            return self._put_off_on_timetables()
         follows = self.operation == "timetable" or (
             self.operation == "best" and self._timetable_may_pay
         )
         share = _LEVELS_SHARE if follows else 1.0
-        self.levels_budget = self._budget(_USEFUL_ON_LEVELS, share, cores=2)
+        self.levels_budget = self._effort.budget(_USEFUL_ON_LEVELS, share, cores=2)
         mixes = limits_to_try(self.request.options, users)[0] > 1
         first = share * (0.8 if users else 1) * (1 - _MIXING_SHARE * mixes)
-        levels.run(self.levels_budget, self._clock_for(first))
+        levels.run(self.levels_budget, self._effort.clock_for(first))
         self._mix_models(levels, share)
+        self._plan_purchases(levels, share)
         if users:
             work.tell("Running your pumps")
-            levels.pool.extend(self.levels_budget / 4, self._clock_for(0.2 * share))
+            levels.pool.extend(self.levels_budget / 4, self._effort.clock_for(0.2 * share))
             LevelSearch(levels.pool).adopt(users)
+            self._offer(*put_off(self.request.options, users, levels.cost_on_levels))
         found = bool(levels.pool.confirmed)
         if found:
             follows &= not work.clock.interrupted or self.operation == "timetable"
@@ -125,18 +127,50 @@ class Searches:
             if options is not self.request.options or not is_raised:
                 self.max_models = max_models
             if options is not self.request.options:
-                self.request = replace(self.request, options=options)
-                self.serving[:] = [can_serve(options, s, e) for s, e in enumerate(self.envelopes)]
+                self._offer(options)
                 budget = _MIXING_SHARE * self.levels_budget
                 levels.try_options(
-                    options, tuple(design), budget, self._clock_for(_MIXING_SHARE * share)
+                    options, tuple(design), budget, self._effort.clock_for(_MIXING_SHARE * share)
                 )
+
+    def _offer(self, options: StationOptions, users: Design | None = None) -> None:
+        """Go on with these options, and with any later purchases of the user's own pumps."""
+        users = users or self.request.user_design
+        self.request = replace(self.request, options=options, user_design=users)
+        self.serving[:] = [can_serve(options, s, e) for s, e in enumerate(self.envelopes)]
+
+    def _plan_purchases(self, levels: LevelStage, share: float) -> None:
+        """Search again with the likeliest plans to buy pumps later, if there are stages."""
+        best, options = levels.pool.best, self.request.options
+        if not options.study.keys.stage or best.violation or self._work.clock.expired:
+            return
+        design = list(best.design)
+        for station in range(len(design)):
+            options, numbers = options.extended(likely_plans(levels.problem, best, station))
+            design[station] = next(iter(numbers), design[station])
+        self._offer(options)
+        clock = self._effort.clock_for(_MIXING_SHARE * share)
+        levels.try_options(options, tuple(design), _MIXING_SHARE * self.levels_budget, clock)
+        levels.pool.extend(_MIXING_SHARE * self.levels_budget, clock)
+        self._offer(put_off(options, levels.pool.best.design, levels.cost_on_levels)[0])
+
+    def _put_off_on_timetables(self) -> None:
+        """With stages and no tanks: the best few designs and the user's, with later purchases."""
+        stage, users, keys = self.timetable, self.request.user_design, self.request.study.keys
+        assert stage
+        budget, clock = self.timetable_budget / _PUT_OFF_TRIES, self._work.clock
+        designs = [each.candidate.design for each in stage.ranked[:_REPRICED]] if keys.stage else []
+        for design in dict.fromkeys([*designs, *filter(None, [users])]):
+            cost_of = partial(stage.cost_on_timetable, budget=budget, clock=clock)
+            options, later = put_off(self.request.options, design, cost_of)
+            self._offer(options, later if design == users else None)
 
     @property
     def fills_tank(self) -> list[bool]:
-        return list(
-            map(bool, self.levels.problem.tanks if self.levels else [[]] * len(self.serving))
-        )
+        """For each station, whether a tank or a delivery lets it pump when it likes."""
+        tanks = self.levels.problem.tanks if self.levels else [[]] * len(self.serving)
+        pairs = zip(tanks, self.prepared.reach, strict=True)
+        return [bool(filled or reach.delivery_lps) for filled, reach in pairs]
 
     @cached_property
     def _timetable_may_pay(self) -> bool:
@@ -144,42 +178,12 @@ class Searches:
         assert self.levels
         problem, keys = self.levels.problem, self.request.study.keys
         same_every_day = all(scenario.model.cycle_days == 1 for scenario in problem.scenarios)
-        seconds = (keys.search.time_limit or 2 * _USUAL_S) * (1 - _LEVELS_SHARE)
-        affordable = (
-            keys.schedule.evaluations or runs_in(self._day[0].model, seconds) >= 2 * _MIN_RUNS
-        )
         return bool(
-            (any(problem.tanks) or keys.schedule.pumps)
+            (any(problem.tanks) or keys.schedule.pumps or keys.delivery)
             and same_every_day
-            and affordable
+            and self._effort.affords(1 - _LEVELS_SHARE)
             and not problem.deliveries
         )
-
-    def _budget(self, useful: float, share: float, cores: int) -> float:
-        """In runs of a day, for `cores` together. The clock ends a search that is given a time."""
-        keys, model = self.request.study.keys, self._day[0].model
-        useful = (
-            max(useful, runs_in(model, _CHEAP_S * cores / 2))
-            * len(self.envelopes)
-            * len(self._day) ** 0.5
-        )
-        if keys.schedule.evaluations:
-            return share * keys.schedule.evaluations / (keys.search.runs if cores == 1 else 1)
-        if keys.search.time_limit:
-            return min(
-                runs_in(model, 2 * cores * share * keys.search.time_limit), _WITH_TIME * useful
-            )
-        useful *= min(len(model.network.tanks) or _MANY_TANKS, _MANY_TANKS) / _MANY_TANKS
-        return min(max(runs_in(model, cores * share * _USUAL_S), _MIN_RUNS), useful)
-
-    def _clock_for(self, share: float) -> Clock:
-        """A clock for a share of the time that is left, less that for the steps after searching."""
-        clock = self._work.clock
-        if not clock.seconds_left:
-            return clock
-        final_s = _FINAL_RUNS / runs_in(self._day[0].model, 1.0) if self.levels else 0.0
-        left_s = max(clock.seconds_left - final_s, clock.seconds_left / 2)
-        return clock.within(share * left_s * (1 - SIDE_SHARE * self.request.with_sensitivity))
 
     def _timetable_problem(self, scenarios: list[ScenarioModel]) -> TimetableProblem:
         return TimetableProblem(
@@ -233,16 +237,18 @@ class Searches:
 
     def _run_timetables(self, stage: TimetableStage, useful: float, share: float) -> None:
         self.timetable, users = stage, self.request.user_design
-        self.timetable_budget = budget = self._budget(useful, share, cores=1)
+        self.timetable_budget = budget = self._effort.budget(useful, share, cores=1)
         if users:
             self._work.tell("Running your pumps")
-            self._users = stage.schedule(users, budget / 4, self._clock_for(0.25))
+            self._users = stage.schedule(users, budget / 4, self._effort.clock_for(0.25))
         # A timetable seldom calls for other pumps than level controls do.
         keys = self.request.study.keys
         is_flat = all(len(tariff_bands(c.tariff)) == 1 for s in self._day for c in s.connections)
         is_brief = not (keys.search.time_limit or keys.schedule.evaluations)
         same_pumps = (is_flat or is_brief) and bool(self.levels and self.levels.pool.confirmed)
-        clock = self._clock_for(1 - _ADOPTING_SHARE / (1 - _LEVELS_SHARE) if self.levels else 1.0)
+        clock = self._effort.clock_for(
+            1 - _ADOPTING_SHARE / (1 - _LEVELS_SHARE) if self.levels else 1.0
+        )
         stage.run(budget, clock, same_pumps=same_pumps)
         if self._users:
             stage.add(self._users)
@@ -262,7 +268,9 @@ class Searches:
             return None
         pool = self.levels.pool
         if not (pool.confirmed and pool.best.design == design) and not self._work.clock.interrupted:
-            pool.extend(_ADOPTING_SHARE / _LEVELS_SHARE * self.levels_budget, self._clock_for(0.5))
+            pool.extend(
+                _ADOPTING_SHARE / _LEVELS_SHARE * self.levels_budget, self._effort.clock_for(0.5)
+            )
             LevelSearch(pool).adopt(design)
         candidate = pool.confirm(design) if design in pool.by_design else None
         return candidate if candidate and not candidate.violation else None
@@ -276,7 +284,7 @@ class Searches:
         )
         if candidate.violation or not affordable or self._work.clock.expired:
             return candidate
-        return self.levels.hardened(candidate, budget, self._clock_for(0.5))
+        return self.levels.hardened(candidate, budget, self._effort.clock_for(0.5))
 
     def timetabled(self, design: Design | None) -> list[tuple[Timetabled, float]]:
         """The feasible timetables of one design or of the best few, with their annual costs."""

@@ -82,15 +82,17 @@ def run_today(scenario: ScenarioModel, layout: Layout) -> TodayRun:
     with simulator.running([]) as run:
         steps = run.until(model.duration_s)
     weights = [[site_signs.get(link, 0.0) for site_signs in signs] for link in links]
-    return TodayRun(model, steps, run.alive, steps.flow @ np.array(weights), run.solves)
+    return TodayRun(
+        model, steps, run.alive, steps.flow[:, : len(links)] @ np.array(weights), run.solves
+    )
 
 
 def _outflow_signs(network: Network, site: Site) -> dict[int, float]:
     """The links that carry a site's flow today, with -1 for those that point the other way."""
     if site.pumps:
         return dict.fromkeys(site.pumps, 1.0)
-    signs = (network.link_nodes == site.reservoirs[0]) @ np.array([1.0, -1.0])
-    return {int(link): signs[link] for link in np.flatnonzero(signs)}
+    links = site.taken_links(network)
+    return {link: 1.0 if network.link_nodes[link, 0] == site.inlets[0] else -1.0 for link in links}
 
 
 def flow_today_lps(run: SimulatedRun, site: Site) -> Floats:

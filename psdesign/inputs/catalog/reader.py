@@ -20,7 +20,7 @@ from psdesign.pumps.fitting import from_bep, from_coefficients, from_points, wit
 from psdesign.pumps.model import PumpModel
 from psdesign.pumps.point_checks import crossed_impellers, doubts, head_outlier
 from psdesign.pumps.trims import trims
-from psdesign.results.design import pump_title
+from psdesign.results.pumps import pump_title
 from psdesign.units import GRAVITY
 
 MOTOR_EFFICIENCY = 0.94  # unless the study gives another

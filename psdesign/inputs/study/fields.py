@@ -1,5 +1,6 @@
 """The kinds of value that a study holds, checked and turned into L/s and m."""
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
@@ -23,7 +24,9 @@ from psdesign.inputs.timeseries.options import TableOptions
 from psdesign.inputs.timeseries.reader import read_pattern, read_tariff
 from psdesign.inputs.timeseries.timestamps import parse_band
 from psdesign.pumps.mounting import LoadCurve
-from psdesign.units import EXAMPLES, Kind, Units, unit_size
+from psdesign.units import DAY_S, EXAMPLES, Kind, Units, unit_size, volume_size_m3
+
+EVERY = "*"  # in a table by pipe or by station: all that are not named
 
 
 @dataclass
@@ -155,6 +158,53 @@ def _parse_load_curve(value: Any) -> LoadCurve:
     return LoadCurve(loads, efficiencies)
 
 
+def _split_unit(value: Any) -> tuple[float, str]:
+    if not isinstance(value, str):
+        return plain_number(value), ""
+    return parse_number(value.strip(), "." if "," not in value else None)
+
+
+def _parse_daily_volume(value: Any, info: ValidationInfo) -> float:
+    """In m³, from a day's volume or its mean flow."""
+    number, unit = _split_unit(value)
+    if not unit and _context(info).units.us:
+        raise ValueError(f'give its unit, as in "{number:g} MGD" or "{number:g} gal"')
+    if size_lps := unit_size(unit, "flow"):
+        return number * size_lps * DAY_S / 1000
+    if size_m3 := volume_size_m3(unit or "m3"):
+        return number * size_m3
+    raise ValueError(f"'{unit}' is no unit of volume or flow. Use m3/d, ML/d, MGD or L/s")
+
+
+def _parse_specific_capacity(value: Any, info: ValidationInfo) -> float:
+    """In L/s for each metre of drawdown."""
+    (number, unit), units = _split_unit(value), _context(info).units
+    if not unit:
+        return number * units.size("flow") / units.size("length")
+    flow, _, length = re.sub(r"\s+per\s+", "/", unit).rpartition("/")
+    if flow.strip().lower() in ("m2", "m²"):  # m³/d for each metre, and the like
+        flow, length = f"m3/{length}", "m"
+    sizes = unit_size(flow.strip("() "), "flow"), unit_size(length, "length")
+    if not (sizes[0] and sizes[1]):
+        raise ValueError(f"'{unit}' is no flow for each unit of drawdown. Use L/s/m or gpm/ft")
+    return number * sizes[0] / sizes[1]
+
+
+def _parse_speed(value: Any, info: ValidationInfo) -> float:
+    """In m/s."""
+    number, unit = _split_unit(value)
+    length = unit.lower().replace("fps", "ft/s").removesuffix("/s")
+    size = unit_size(length, "length") if unit else _context(info).units.size("length")
+    if not size:
+        raise ValueError(f"'{unit}' is no unit of speed. Use m/s or ft/s")
+    return number * size
+
+
+def _as_table(value: Any) -> Any:
+    """One value for all, or a table of values by name, as a table. The key for all is EVERY."""
+    return value if isinstance(value, dict) else {EVERY: value}
+
+
 def _id_as_text(value: Any) -> Any:
     """An ID as text, even where it was written as a bare whole number."""
     return str(value) if isinstance(value, int) and not isinstance(value, bool) else value
@@ -190,6 +240,11 @@ SignedPressure = Annotated[float, _quantity_validator("pressure")]
 Pressure = Annotated[SignedPressure, Field(ge=0)]
 Level = Annotated[float, _quantity_validator("length")]
 Flow = Annotated[float, _quantity_validator("flow"), Field(ge=0)]
+DailyVolume = Annotated[float, BeforeValidator(_parse_daily_volume), Field(gt=0)]
+SpecificCapacity = Annotated[float, BeforeValidator(_parse_specific_capacity), Field(gt=0)]
+WaveSpeed = Annotated[float, BeforeValidator(_parse_speed), Field(ge=50, le=1600)]
+Roughnesses = Annotated[dict[str, Positive], BeforeValidator(_as_table)]
+Levels = Annotated[dict[str, Level], BeforeValidator(_as_table)]
 Name = Annotated[str, BeforeValidator(_id_as_text), Field(min_length=1, max_length=200)]
 Names = Annotated[tuple[Name, ...], BeforeValidator(_as_list)]
 Prices = Annotated[Tariff, PlainValidator(_parse_tariff)]

@@ -9,6 +9,7 @@ from psdesign.inputs.catalog.reader import MOTOR_EFFICIENCY
 from psdesign.inputs.study.fields import (
     Amount,
     Count,
+    DailyVolume,
     Efficiency,
     Factor,
     Factors,
@@ -17,6 +18,7 @@ from psdesign.inputs.study.fields import (
     FlowStep,
     KeyTable,
     Level,
+    Levels,
     Name,
     Names,
     Number,
@@ -24,8 +26,11 @@ from psdesign.inputs.study.fields import (
     Positive,
     Pressure,
     Prices,
+    Roughnesses,
     Share,
     SignedPressure,
+    SpecificCapacity,
+    WaveSpeed,
 )
 from psdesign.inputs.study.schedule_keys import ExistingPumpKeys, RankKeys, ScheduleKeys, TankKeys
 from psdesign.pumps.mounting import LoadCurve
@@ -51,7 +56,14 @@ class DemandKeys(KeyTable):
     factor: Factor = 1.0
 
 
-class DayKeys(KeyTable):
+class ConditionKeys(KeyTable):
+    """What a day or a case may change in the model itself."""
+
+    roughness: Roughnesses = Field(default_factory=dict)  # by pipe or tag, in the model's measure
+    suction_level: Levels = Field(default_factory=dict)  # by station
+
+
+class DayKeys(ConditionKeys):
     """[[day]]: a typical day, and how many `days` of the year it stands for."""
 
     name: Name
@@ -61,7 +73,7 @@ class DayKeys(KeyTable):
     tariff: Prices | None = None
 
 
-class CaseKeys(KeyTable):
+class CaseKeys(ConditionKeys):
     """[[case]]: a condition that the design must also meet, such as a peak, fire or outage."""
 
     name: Name
@@ -72,6 +84,21 @@ class CaseKeys(KeyTable):
     junctions: Names = ()
     residual_pressure: Pressure | None = None
     out_of_service: Names = ()
+    sustained: bool = False  # the outage may go on for good, so tanks may not carry it
+
+
+class StageKeys(KeyTable):
+    """[[stage]]: the demand from a year until the next stage."""
+
+    year: Annotated[Count, Field(ge=0)]
+    factor: Factor
+
+
+class DeliveryKeys(KeyTable):
+    """[[delivery]]: a reservoir that must receive a volume each day."""
+
+    id: Name
+    volume: DailyVolume
 
 
 class EconomicsKeys(KeyTable):
@@ -133,6 +160,8 @@ class CostKeys(KeyTable):
     building: Amount = 60000
     control: Amount = 6000
     per_pump: Amount = 3500
+    wellhead: Amount = 15000  # a well has this in place of a building
+    cable: Amount = 25  # for each metre down a well
     drive: tuple[Amount, Amount] = (900, 110)
     pipework_factor: Amount = 1.0
     pipework: PipeworkKeys = Field(default_factory=PipeworkKeys)
@@ -165,6 +194,10 @@ class StationKeys(KeyTable):
     """[[station]]: the levels, limits and costs of one station's site."""
 
     id: Name
+    kind: Literal["well"] | None = None
+    specific_capacity: SpecificCapacity | None = None
+    min_submergence: Annotated[Level, Field(ge=0)] = 1.0
+    wave_speed: WaveSpeed | None = None
     suction_level: Level | None = None
     pump_elevation: Level | None = None
     min_suction_pressure: SignedPressure | None = None
@@ -190,6 +223,7 @@ class StudyKeys(KeyTable):
     node_min_pressure: dict[str, Pressure] = Field(default_factory=dict)
     node_max_pressure: dict[str, Pressure] = Field(default_factory=dict)
     ignore_junctions: Names = ()
+    wave_speed: WaveSpeed = 1200.0  # of iron and steel mains; plastic ones are slower
     suction: Literal["reservoir", "ground"] = "reservoir"
     sites: Literal["sources", "all"] = "sources"
     tanks: Literal["open", "closed"] = "open"
@@ -206,6 +240,8 @@ class StudyKeys(KeyTable):
     tank: tuple[TankKeys, ...] = ()
     day: tuple[DayKeys, ...] = ()
     case: tuple[CaseKeys, ...] = ()
+    stage: tuple[StageKeys, ...] = ()
+    delivery: tuple[DeliveryKeys, ...] = ()
     station: tuple[StationKeys, ...] = ()
 
 

@@ -5,14 +5,24 @@ import os
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from psdesign.errors import InputError
+from psdesign.inputs import limits
 from psdesign.inputs.catalog.reader import Catalog, read_catalog
 from psdesign.inputs.inp.network_file import NetworkFile, read_network_file
 from psdesign.inputs.study.fields import Context, relative_path
-from psdesign.inputs.study.keys import CURRENCY, STUDY_FORMAT, CaseKeys, StationKeys, StudyKeys
+from psdesign.inputs.study.keys import (
+    CURRENCY,
+    STUDY_FORMAT,
+    CaseKeys,
+    DayKeys,
+    StageKeys,
+    StationKeys,
+    StudyKeys,
+)
 from psdesign.inputs.study.schedule_keys import ExistingPumpKeys
 from psdesign.inputs.study.toml_file import TomlFile, read_toml
 from psdesign.units import Units
@@ -55,6 +65,12 @@ class Study:
     def warnings(self) -> tuple[str, ...]:
         """What the user should know about how the network and the study's tables were read."""
         return self.network.warnings + self.table_warnings
+
+    @property
+    def stages(self) -> tuple[StageKeys, ...]:
+        """Every stage of the demand. Without one for year 0, the first has today's demand."""
+        listed = self.keys.stage
+        return listed if listed and not listed[0].year else (StageKeys(year=0, factor=1), *listed)
 
     @property
     def catalog_path(self) -> Path | None:
@@ -158,13 +174,15 @@ def _with_peak_cases(keys: StudyKeys) -> StudyKeys:
             case.model_copy(update={"name": f"{case.name} {date}", "pattern": pattern})
             for date, pattern in days[1:]
         ]
-    typical_days = [
-        (f"{d.name} peak", d.pattern or keys.demand.pattern, d.factor) for d in keys.day
-    ]
-    for name, mean, factor in typical_days or [("Peak", keys.demand.pattern, 1.0)]:
+    for day in keys.day or [DayKeys(name="Peak", days=365)]:
+        name, mean = (
+            f"{day.name} peak" if keys.day else day.name,
+            day.pattern or keys.demand.pattern,
+        )
+        conditions = {"roughness": day.roughness, "suction_level": day.suction_level}
         added += [
-            CaseKeys(name=f"{name[:180]} {date}", factor=factor).model_copy(
-                update={"pattern": pattern}
+            CaseKeys(name=f"{name[:180]} {date}", factor=day.factor).model_copy(
+                update={"pattern": pattern, **conditions}
             )
             for date, pattern in (mean.peak_days if mean else ())
         ]
@@ -179,7 +197,8 @@ def _contradictions(keys: StudyKeys) -> Iterator[tuple[tuple[str | int, ...], st
     """The key's path and a message, for each value that conflicts with another in the study."""
     names = [item.name for item in keys.day] + [item.name for item in keys.case]
     ids = {
-        table: [item.id for item in getattr(keys, table)] for table in ("station", "pump", "tank")
+        table: [item.id for item in getattr(keys, table)]
+        for table in ("station", "pump", "tank", "delivery")
     }
     for table, listed in (ids | {"day": names}).items():
         for name, count in Counter(listed).items():
@@ -198,8 +217,33 @@ def _contradictions(keys: StudyKeys) -> Iterator[tuple[tuple[str | int, ...], st
     for index, station in enumerate(keys.station):
         if station.max_flow is not None and station.max_flow < station.min_flow:
             yield ("station", index, "max_flow"), "it is less than min_flow. Raise it."
+        if station.kind == "well" and station.specific_capacity is None:
+            yield ("station", index), 'a well needs its specific_capacity, such as "2 L/s/m".'
+    yield from _stage_contradictions(keys)
     for index, case in enumerate(keys.case):
+        if case.sustained and (case.junctions or not case.out_of_service):
+            yield ("case", index, "sustained"), "it is for an outage with no fire. Remove it."
         if (case.fire_flow is None) == bool(case.junctions):
             yield ("case", index), "a fire case needs both fire_flow and junctions. Add the other."
         if case.residual_pressure is not None and not case.junctions:
             yield ("case", index, "residual_pressure"), "this is no fire case. Use min_pressure."
+
+
+def _stage_contradictions(keys: StudyKeys) -> Iterator[tuple[tuple[str | int, ...], str]]:
+    for index, (before, stage) in enumerate(pairwise(keys.stage), 1):
+        if stage.year <= before.year:
+            message = (
+                f"year {stage.year} follows year {before.year}, so the stages are out of order. "
+                "List them from the earliest year to the latest, each year once."
+            )
+            yield ("stage", index, "year"), message
+    life = keys.economics.lifetime_years
+    for index, stage in enumerate(keys.stage):
+        if stage.year >= life:
+            message = (
+                f"year {stage.year} is not within the lifetime of {life:g} years. Count the years "
+                "from the start, as in year = 7, or raise lifetime_years under [economics]."
+            )
+            yield ("stage", index, "year"), message
+    if len(keys.stage) > limits.STAGES:
+        yield ("stage",), f"there are {len(keys.stage)} stages. Give {limits.STAGES} at most."

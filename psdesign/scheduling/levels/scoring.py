@@ -13,6 +13,7 @@ from psdesign.audit.criteria import CUT_OFF_M, MAX_STARTS_AN_HOUR
 from psdesign.audit.physics import WATER_TOLERANCE
 from psdesign.audit.simulation import IDLE_LPS
 from psdesign.jit import Flags, Floats, Ints
+from psdesign.network.deliveries import delivery_links
 from psdesign.scheduling.levelling import Leveller
 from psdesign.scheduling.model import DEFAULT_MAX_STARTS, ScheduleModel
 from psdesign.simulation.recording import Recording
@@ -45,6 +46,7 @@ def score(model: ScheduleModel, steps: Recording, leveller: Leveller, alive: boo
         + _pressure_violation(model, steps)
         + _tank_violation(model, steps)
         + _pump_violation(model, steps)
+        + _delivery_violation(model, steps)
     )
     return _priced(model, steps, leveller)._replace(violation=violation)
 
@@ -185,6 +187,17 @@ def _pump_violation(model: ScheduleModel, steps: Recording) -> float:
                 meter.min_lps / flow_lps.min() - 1, 1 - meter.max_lps / flow_lps.max(), 0
             )
     return float(violation)
+
+
+def _delivery_violation(model: ScheduleModel, steps: Recording) -> float:
+    """For each delivery, by the day on which it got least."""
+    links, weights = delivery_links(model.deliveries)
+    inflows_lps = weights @ steps.flow[:-1, steps.flow.shape[1] - len(links) :].T
+    days, violation = (steps.time_s[:-1] - steps.time_s[0]) // DAY_S, 0.0
+    for delivery, inflow_lps in zip(model.deliveries, inflows_lps, strict=True):
+        least_m3 = np.bincount(days, inflow_lps * np.diff(steps.time_s), 1).min() / 1000
+        violation += 10 * max(1 - least_m3 / delivery.volume_m3, 0.0)
+    return violation
 
 
 def _switching_violation(model: ScheduleModel, time_s: Ints, on: Flags) -> float:

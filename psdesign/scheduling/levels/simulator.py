@@ -11,6 +11,7 @@ from psdesign.engine.library import en
 from psdesign.engine.project import MAX_EXTRA_STEPS, SPELL_OF_STEPS, Project
 from psdesign.inputs.inp.text import InpText
 from psdesign.jit import Floats, Ints
+from psdesign.network.deliveries import delivery_links
 from psdesign.scheduling.levels.controls import SwitchRow, add_controls
 from psdesign.scheduling.model import ScheduleModel
 from psdesign.simulation.recording import Gauges, Recording, record
@@ -28,8 +29,9 @@ def with_controls(model: ScheduleModel, stations: Sequence[Sequence[SwitchRow]])
 class LevelSimulator:
     """A model whose pumps wait for their controls, ready to be run with one set after another.
 
-    It records the flow of each of `model.pumps`, then of each meter, then of each of `links`; the
-    head at each of `nodes`; and the pressure to spare in `zones`, a label or -1 for each junction.
+    It records the flow of each of `model.pumps`, each meter, each of `links` and each delivery's
+    links; the head at each of `nodes`; and the pressure to spare in `zones`, a label or -1 for each
+    junction.
     """
 
     def __init__(
@@ -41,6 +43,7 @@ class LevelSimulator:
     ) -> None:
         self.model, self._nodes = model, nodes
         self._links = [*(p.id for p in model.pumps), *(m.link for m in model.meters), *links]
+        self._links += delivery_links(model.deliveries)[0]
         self._zones = np.full(model.network.junctions, -1) if zones is None else zones
         text = model.text.without_drawing()
         sections = [section for section in text.sections if section.name != "END"]
@@ -54,14 +57,23 @@ class LevelSimulator:
         return [ends[pump.id] for pump in self.model.pumps]
 
     @contextmanager
-    def running(self, stations: Sequence[Sequence[SwitchRow]]) -> Iterator["ControlledRun"]:
-        """A run from the start, with these switches at each station."""
+    def running(
+        self, stations: Sequence[Sequence[SwitchRow]], opening_m: Floats | None = None
+    ) -> Iterator["ControlledRun"]:
+        """A run from the start with these switches at each station, and any other tank levels."""
         text = self.model.text
         extra = replace(InpText.parse("", text.path), encoding=text.encoding)
         for rows in stations:
             add_controls(extra, self.model, rows)
         with Project(self._content + extra.to_bytes(), text.encoding) as project:
             self._gauges = self._gauges or self._gauges_of(project)
+            if opening_m is not None:
+                network = self.model.network
+                tanks = zip(self._gauges.tank, network.tank_data.values(), opening_m, strict=True)
+                for node, tank, level_m in tanks:
+                    level_m = min(max(level_m, tank.lowest_m + 1e-6), tank.highest_m - 1e-6)
+                    level = float(level_m) / network.units.size("length")
+                    project.call("setnodevalue", int(node), en.TANKLEVEL, level)
             project.call("openH")
             project.call("initH", en.INITFLOW)
             yield ControlledRun(self.model, project, self._gauges, int(self._zones.max()) + 1)

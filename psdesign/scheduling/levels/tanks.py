@@ -22,15 +22,16 @@ def fed_nodes(network: Network, starts: Sequence[int], links: Flags) -> Flags:
 
 def delivery_zone(network: Network, site: Site) -> Flags:
     """The nodes that a site feeds through pipes and valves, with no other pump on the way."""
-    return fed_nodes(network, site.outlets, usable_links(network) & (network.link_types != en.PUMP))
+    links = usable_links(network) & (network.link_types != en.PUMP)
+    links[[] if site.pipe is None else [site.pipe]] = False
+    return fed_nodes(network, site.outlets, links)
 
 
 def may_rest(network: Network, site: Site) -> bool:
     """Whether every consumer in a site's zone has another supply while its pumps are stopped."""
     links = usable_links(network)
-    links[list(site.pumps)] = False
-    reservoirs = (r for r in network.reservoirs if site.pumps or r not in site.reservoirs)
-    supplied = fed_nodes(network, [*network.tanks, *reservoirs], links)
+    links[site.taken_links(network)] = False
+    supplied = fed_nodes(network, [*network.tanks, *network.reservoirs], links)
     return not (delivery_zone(network, site) & network.consumers & ~supplied).any()
 
 

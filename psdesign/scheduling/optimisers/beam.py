@@ -247,7 +247,7 @@ def improve(
     """
     day, timetable = evaluator.day, best.timetable
     inputs, limits, blocks = day.inputs, day.rules, len(neighbourhood.running)
-    ticks, tanks = len(timetable.speeds) // blocks, slice(TALLIES, TALLIES + len(inputs.tank))
+    ticks, tanks = len(timetable.speeds) // blocks, slice(TALLIES, TALLIES + day.stores)
     scale = day.scale(best) + limits.start_price
     # Stored water is credited at about its cost to pump. The random factor varies the passes.
     head_value = day.tank_m3 * day.scale(best) / day.supply_m3 * rng.uniform(0.6, 1.8)

@@ -85,7 +85,7 @@ def beam_search(
     from `focus` if that is given, and a random few others.
     """
     day, stop = evaluator.day, evaluator.evaluations + budget
-    choice_counts, has_tanks = _choice_counts(day), len(day.inputs.tank) > 0
+    choice_counts, has_tanks = _choice_counts(day), day.stores > 0
     if not choice_counts:
         return best
     has_speeds = day.rules.variable.any()

@@ -14,7 +14,7 @@ from psdesign.design.direct.diagnosis.impossibility import (
     outage_reason,
     worst_first,
 )
-from psdesign.design.direct.diagnosis.pressure_faults import explain_pressures
+from psdesign.design.direct.diagnosis.pressure_faults import advise_booster, explain_pressures
 from psdesign.design.direct.grid import SplitGrid
 from psdesign.design.direct.maps.build import grid_steps
 from psdesign.design.direct.maps.state_map import highest_lift_m
@@ -35,6 +35,7 @@ from psdesign.work import Clock
 # The available fire flow is searched for on this many splits that are nearest to feasible, and as
 # many again from all over the maps, since a smaller fire may be best shared in another way.
 _FIRE_SPLITS = 24
+_WORKING_HEAD = 0.75  # of its shut-off head, that a pump gives near its best efficiency
 
 
 def explain_infeasible(
@@ -156,7 +157,22 @@ def _explain_period(
     why = reason or _explain_nearest_split(grid, rep_period, domain)
     if rep_period.scenario.fire:
         why += _fire_flow_with_pumps(grid, rep_period, domain)
+    else:
+        why += _booster_for_lack_of_head(grid, rep_period)
     return f"At {problem.when(rep_period)}{others}, with a demand of {demand}, {why}"
+
+
+def _booster_for_lack_of_head(grid: SplitGrid, rep_period: RepresentativePeriod) -> str:
+    """Where no pump on offer gives the lift of any split: where a booster would give the rest."""
+    system, points = grid.problem.system, grid.maps.states[rep_period.state].points
+    lifts_m = np.where(points.violation_m <= 0, highest_lift_m(points), np.inf)
+    lack_m = lifts_m.min() - _WORKING_HEAD * grid.max_lift_m.max()
+    if not grid.max_lift_m.max() < lifts_m.min() < np.inf:
+        return ""
+    solver = system.solver(rep_period.state)
+    settled = settled_heads_m(solver, grid.maps.shares[lifts_m.argmin()])
+    lowered_m = settled and settled[0] - lack_m * (solver.columns.zone >= 0)
+    return "" if lowered_m is None else advise_booster(system, rep_period.state, lowered_m)
 
 
 def _explain_nearest_split(

@@ -8,6 +8,7 @@ from psdesign.design.direct.diagnosis.available_flow import available_suction_sh
 from psdesign.design.direct.diagnosis.bottleneck import limiting_links
 from psdesign.errors import some
 from psdesign.jit import Floats, Ints
+from psdesign.network.booster_advice import booster_advice
 from psdesign.simulation.direct_system import DirectSystem
 
 _PRESSURE_TOLERANCE_M = 0.005  # root-finding may leave the critical junction this far short
@@ -36,9 +37,9 @@ def explain_pressures(
             system, state, shares, heads_m, int(inlets[deficit[inlets].argmax()])
         )
     if len(short):
-        return _explain_low_pressure(
-            system, state, heads_m, short, int(short[deficit[short].argmax()])
-        )
+        worst = int(short[deficit[short].argmax()])
+        advice = advise_booster(system, state, heads_m) if columns.zone[worst] < 0 else ""
+        return _explain_low_pressure(system, state, heads_m, short, worst, advice)
     node = int(excess.argmax())
     over = (
         f"{_show_pressure(system, heads_m, node)} on junction {network.node_ids[node]}, "
@@ -49,7 +50,18 @@ def explain_pressures(
     return (
         f"giving junction {network.node_ids[critical[columns.zone[node]]]} its pressure puts "
         f"{over}, at the best split. Raise that limit, or add a PRV or a booster to the model."
+        + advise_booster(
+            system, state, heads_m - excess[node] * (columns.zone == columns.zone[node])
+        )
     )
+
+
+def advise_booster(system: DirectSystem, state: int, heads_m: Floats) -> str:
+    """Where a booster would serve those that these heads leave short: a sentence, or nothing."""
+    junctions, columns = system.network.junctions, system.solver(state).columns
+    ground_m = system.network.elevation_m[:junctions]
+    pressure_m, min_m = heads_m[:junctions] - ground_m, columns.min_head_m[:junctions] - ground_m
+    return "".join(f" {text}" for text in booster_advice(system.network, pressure_m[None], min_m))
 
 
 def _show_pressure(system: DirectSystem, heads_m: Floats, node: int) -> str:
@@ -91,7 +103,7 @@ def _explain_low_suction(
 
 
 def _explain_low_pressure(
-    system: DirectSystem, state: int, heads_m: Floats, short: Ints, node: int
+    system: DirectSystem, state: int, heads_m: Floats, short: Ints, node: int, advice: str
 ) -> str:
     """Say why no station can give the `short` junctions their pressure. `node` is the worst."""
     network, columns = system.network, system.solver(state).columns
@@ -108,8 +120,10 @@ def _explain_low_pressure(
         f"{_show_pressure(system, columns.min_head_m, node)} required. {cure}"
     )
     if not _can_be_left_out(system, state, short):
-        return f"{message}."
+        return f"{message}.{advice}"
     listed = json.dumps([*system.study.keys.ignore_junctions, *names], ensure_ascii=False)
+    if advice:
+        return f"{message}.{advice} Or leave it out, with: ignore_junctions = {listed}"
     return f"{message}, or put this line at the top of the study: ignore_junctions = {listed}"
 
 

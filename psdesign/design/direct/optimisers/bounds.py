@@ -21,10 +21,11 @@ from numpy.typing import NDArray
 from psdesign.design.direct.problem import OptionArrays
 from psdesign.design.direct.split_table import SplitTable, duty_at, energy_cost, rules_at
 from psdesign.jit import Floats, Ints, kernel
-from psdesign.pumps.curve import bep_efficiency, curve_at, shutoff_head_at, water_kw
+from psdesign.pumps.curve import bep_efficiency, curve_at, water_kw
 from psdesign.station.duty import (
     Duty,
     OperatingLimits,
+    max_flow,
     max_pumps,
     min_pumps,
     needs_pumping,
@@ -127,9 +128,7 @@ def _fill_for_one_model(
     """`fill_cell_bounds`, for options of one model. They share the pricing of each running set."""
     models, size = len(arrays.curves), arrays.option.shape[1]
     by_mix, by_count = np.empty((models, size + 1, size + 1)), np.empty((models, size))
-    power_ratios = np.array(
-        [1 / bep_efficiency(curve_at(arrays.curves, model)) for model in range(models)]
-    )
+    power_ratios, shutoff_m, per_lps = np.empty(models), np.empty(models), np.empty(models)
     duties, curves = table.duties[station], arrays.curves
     for rep_period in rep_periods:
         by_mix[:], idle_bound = math.inf, math.inf
@@ -146,6 +145,10 @@ def _fill_for_one_model(
         _fill_min_multipliers(by_mix, by_count)
         order = np.nonzero(by_count[:, 1] < math.inf)[0]
         rules, per_kw = rules_at(table.rules, rep_period), table.per_kw[station, rep_period]
+        for model in range(models):  # what rules most models out, close together in memory
+            curve = curve_at(curves, model)
+            power_ratios[model], shutoff_m[model] = 1 / bep_efficiency(curve), curve.shutoff_head
+            per_lps[model] = (1 - 1e-9) / (max_flow(curve, rules) * curve.bep_flow)
         for cell in range(table.start[rep_period], table.start[rep_period + 1]):
             duty = duty_at(duties, cell)
             if not needs_pumping(duty):
@@ -155,9 +158,11 @@ def _fill_for_one_model(
             for place in range(len(order)):
                 model = order[place]
                 min_energy = ideal * power_ratios[model]
+                fewest = 1 + int(duty.flow_lps * per_lps[model])
                 if (
-                    shutoff_head_at(curves, model) <= duty.lift_m
-                    or min_energy + by_count[model, 1] >= best
+                    shutoff_m[model] <= duty.lift_m
+                    or fewest >= size
+                    or min_energy + by_count[model, fewest] >= best
                 ):
                     continue
                 curve = curve_at(curves, model)

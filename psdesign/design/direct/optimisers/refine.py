@@ -27,6 +27,7 @@ from psdesign.design.direct.split_table import (
 from psdesign.jit import Floats, Ints
 from psdesign.simulation.setpoint import Setpoints, setpoints
 from psdesign.simulation.setpoint_solver import Session, StateSolver
+from psdesign.station.likely_models import likely_options
 from psdesign.station.options import Design
 from psdesign.work import Work
 
@@ -156,7 +157,8 @@ class Refiner:
         table = make_table(
             problem.rep_periods, [np.arange(len(splits)) for splits in splits_by_period], cells
         )
-        shortlist = Shortlist(problem, table, whole_domain(problem), 2)
+        likely = likely_options(problem.options, whole_domain(problem), [best.design])
+        shortlist = Shortlist(problem, table, likely, 2)
         shortlist.improve([best.design], self._work.clock)
         branch_and_bound(shortlist, self._work, _NEARBY_EFFORT)
         found = []

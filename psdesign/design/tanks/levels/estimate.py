@@ -29,6 +29,7 @@ from psdesign.station.running import (
 )
 
 FLOW, POWER, PUMPS, SPEED = range(4)  # the columns of a table of operating points
+RUNNING_H = 4  # a plan has this column too: the hours for which the pumps run in the band
 _PARTS = 48  # into which the day's volume is cut
 _UNTHROTTLED_M = 0.5  # with no valve, a pump cannot work at more head than this over the lift
 
@@ -180,6 +181,7 @@ def plan_filling(duty: FillingDuty, pumps: Pumps, plan: Floats) -> tuple[float, 
         at = _mean_power(points, max(mean_lps, 1e-6))[1]
         plan[band, FLOW], plan[band, POWER] = mean_lps, points[at, POWER]
         plan[band, PUMPS], plan[band, SPEED] = points[at, PUMPS], points[at, SPEED]
+        plan[band, RUNNING_H] = pumped[band] * duty.demand.sum() / pumped.sum() / points[at, FLOW]
         peak_kw = max(peak_kw, points[at, POWER])
     return costs.sum() * duty.demand.sum() / pumped.sum() + duty.demand_charge * peak_kw, capacity
 
@@ -193,7 +195,7 @@ def _band_cost(duty: FillingDuty, points: Floats, band: int, volume: float) -> f
 @kernel
 def price_filling(duty: FillingDuty, curves: Floats, members: Ints) -> Floats:
     """The daily cost and the greatest flow of each of these options, [option, 2]."""
-    results, plan = np.empty((len(members), 2)), np.empty((len(duty.hours), 4))
+    results, plan = np.empty((len(members), 2)), np.empty((len(duty.hours), RUNNING_H + 1))
     for i in range(len(members)):
         pumps = pumps_at(curves, members, i, duty.stage)
         results[i, 0], results[i, 1] = plan_filling(duty, pumps, plan)

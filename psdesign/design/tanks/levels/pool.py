@@ -13,7 +13,7 @@ from psdesign.design.tanks.levels.problem import (
     Setup,
 )
 from psdesign.design.tanks.levels.proposals import StationEstimator, limited
-from psdesign.scheduling.day import runs_of_a_day
+from psdesign.scheduling.day import runs_in, runs_of_a_day
 from psdesign.scheduling.levels.controls import LevelControl, usable_range_m
 from psdesign.scheduling.levels.tuning import Move, PatternSearch, moved, moves_of, step_of
 from psdesign.station.options import NOT_BUILT, Design
@@ -21,6 +21,7 @@ from psdesign.work import Clock, Work
 
 GAIN = 3e-4  # a share of the cost; what saves less is no gain
 _AMPLE_CANDIDATES = 250  # for each station; a budget that buys fewer gets shorter tunings
+_SCENARIO_S = 0.002  # to open and score each further scenario, however small the network
 _MAX_CONFIRMED = 4  # of a design's best controls are tried in the long runs
 _log = logging.getLogger(__name__)
 
@@ -110,6 +111,8 @@ class CandidatePool:
     def _keep(self, candidate: LevelCandidate) -> None:
         self.solves, self._runs = self.solves + candidate.solves, self._runs + 1
         self.effort += runs_of_a_day(self.problem.scenarios[0].model, candidate.solves)
+        more_runs = sum(map(bool, candidate.observations[1:]))
+        self.effort += runs_in(self.problem.scenarios[0].model, more_runs * _SCENARIO_S)
         self._seen[candidate.setup] = candidate
         known = self.by_design.get(candidate.design)
         if known is None or known.setup == candidate.setup or candidate.rank() < known.rank():

@@ -39,6 +39,11 @@ class LevelProblem(TankProblem):
     zones: Ints  # for each junction, the station with no tank that holds its pressure, or -1
     deliveries: dict[int, Floats]  # for each station that only feeds a reservoir, its hours today
 
+    def transfers(self, station: int) -> bool:
+        """Whether a station's only work is a delivery, which it may pump at any hours."""
+        reach = self.reach[station]
+        return bool(reach.delivery_lps) and not self.tanks[station] and station not in self.zones
+
     def has_upper_limit(self, station: int) -> bool:
         """Whether a station's flow, or some pressure, could be too high at full speed."""
         model = self.scenarios[0].model
@@ -121,10 +126,10 @@ class LevelEvaluator:
         return fitted, LevelSimulator(fitted.model, ends, zones=self.problem.zones)
 
     def prepared(self, design: Design) -> list[tuple[Fitted, LevelSimulator]]:
-        """The design in each scenario that settles."""
+        """The design in each scenario."""
         with self._lock:
             models = self._prepared.pop(design, None) or [
-                self._prepare(self.problem.scenarios[index], design) for index in self._settling
+                self._prepare(scenario, design) for scenario in self.problem.scenarios
             ]
             self._prepared[design] = models
             if len(self._prepared) > _KEPT_DESIGNS:
@@ -133,7 +138,7 @@ class LevelEvaluator:
 
     def evaluate(self, setup: Setup, bar: Bar, *, keep_steps: bool = False) -> LevelCandidate:
         """Run a setup for two settled days, then a week, then longer; while it clears the bar."""
-        prepared = self.prepared(setup.design)
+        prepared = [self.prepared(setup.design)[index] for index in self._settling]
         with ExitStack() as stack:
             runs = [
                 stack.enter_context(simulator.running(setup.switches(fitted, index)))
@@ -218,10 +223,9 @@ class LevelEvaluator:
     def _run_emergencies(self, candidate: LevelCandidate) -> None:
         for index, scenario in enumerate(self.problem.scenarios):
             if scenario.is_emergency and any(candidate.observations):
-                fitted, simulator = self._prepare(
-                    self.at_lowest_levels(scenario, candidate), candidate.design
-                )
-                with simulator.running(candidate.setup.switches(fitted, index)) as run:
+                fitted, simulator = self.prepared(candidate.design)[index]
+                switches = candidate.setup.switches(fitted, index)
+                with simulator.running(switches, self.lowest_levels_m(candidate)) as run:
                     steps = run.until(fitted.model.duration_s)
                 leveller = self._levellers[index]
                 candidate.violation += score(fitted.model, steps, leveller, run.alive).violation

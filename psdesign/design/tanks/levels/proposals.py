@@ -1,5 +1,6 @@
 """Which other pumps are worth a run at a station, and first controls for them."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -26,6 +27,7 @@ from psdesign.units import DAY_S, HOUR_S
 _CURVE_POINTS = 36
 _USABLE_STORAGE = 0.7  # tanks seldom fill and empty together, and the controls keep off their ends
 _SPARE_LIFT_M = 0.15  # aimed at above the least pressure, at a station with no tank
+_SPARE_VOLUME = 1.01  # aimed at in a delivery, since the system curve is only estimated
 _SPARE_SPEED = 0.005  # so that drives keep up with the demand, and the tank stops them
 
 
@@ -52,60 +54,65 @@ class StationEstimator:
         self._problem, self._station, self._options = problem, station, problem.options
         first = next(filter(None, seen), None)
         self._seen = [observed or first for observed in seen]
-        self.fills_tank = bool(problem.tanks[station])
+        self._transfers = problem.transfers(station)
+        self.fills_tank = bool(problem.tanks[station]) or self._transfers
         share_lps = problem.reach[station].share_lps * problem.scenarios[0].factor
         pumped_lps = first.mean_lps[station] if first else 0.0
         self.mean_lps = max(mean_lps or pumped_lps or share_lps, 0.01)
+        if self._transfers:
+            self.mean_lps = _SPARE_VOLUME * share_lps
         self._flow_factor = self.mean_lps / pumped_lps if pumped_lps else 1.0
         suction_m = first.suction_m[station] if first else np.inf
         self._npsh_m = suction_m - min_suction_datum_m(
             self._options.study, self._options.stations[station]
         )
-        self._duties = self._filling_duties(first) if self.fills_tank else []
+        self._duties = self._filling_duties(seen) if self.fills_tank else {}
 
-    def _filling_duties(self, seen: Observation | None) -> list[FillingDuty]:
-        """The duty in each scenario that settles."""
+    def _filling_duties(self, seen: Sequence[Observation | None]) -> dict[int, FillingDuty]:
+        """The duty in each scenario that settles, and in which the station is in service."""
         problem, station = self._problem, self._station
         envelope, first = problem.envelopes[station], problem.scenarios[0]
         flows, places = np.unique(envelope.typical_flow_lps, return_index=True)
         lifts = np.array(envelope.lift_m)[places]
         if len(flows) > 1 and not flows[0]:
             lifts[0] = lifts[1] - 1  # the last lift with no flow, and not the first
-        if seen and seen.running_lps[station]:
-            lifts += seen.lift_m[station] - np.interp(seen.running_lps[station], flows, lifts)
         top_lps = max(min(flows[-1], 10 * self.mean_lps), 1.5 * self.mean_lps)
         grid = np.append(0.0, np.geomspace(0.15 * self.mean_lps, top_lps, _CURVE_POINTS))
-        network, keys = first.model.network, self._options.study.station(envelope.station)
+        network = first.model.network
         tanks = [network.tank_data[network.node_index[name]] for name in problem.tanks[station]]
-        storage_m3 = _USABLE_STORAGE * sum(tank.capacity_m3 for tank in tanks)
-        grid = np.unique(grid.clip(max=keys.max_flow or np.inf))
+        storage_m3 = _USABLE_STORAGE * sum(tank.capacity_m3 for tank in tanks) if tanks else np.inf
         spans = tariff_bands(first.connections[station].tariff)
-        duties = []
-        for scenario in (s for s in problem.scenarios if not s.is_emergency):
+        duties = {}
+        for index, scenario in enumerate(problem.scenarios):
+            if scenario.is_emergency or scenario.out_of_service == station:
+                continue
             model, tariff = scenario.model, scenario.connections[station].tariff
-            mean_lps = (
-                self.mean_lps * model.supply_m3 / max(first.model.supply_m3, 1e-9) or self.mean_lps
-            )
+            mean_lps = self.mean_lps * (scenario.daily_m3 / max(first.daily_m3, 1e-9) or 1.0)
+            if scenario.out_of_service is not None and (observed := seen[index]):
+                mean_lps = max(mean_lps, observed.mean_lps[station])
+            shift_m = 0.0
+            if (observed := self._seen[index]) and observed.running_lps[station]:
+                usual_m = np.interp(observed.running_lps[station], flows, lifts)
+                shift_m = observed.lift_m[station] - usual_m
+            allowed = np.unique(grid.clip(max=model.meters[station].max_lps))
             ticks_s = np.arange(0, DAY_S, HOUR_S // 2)
             drawn = model.network.drawn_lps((ticks_s - model.clock_s) % DAY_S) + 1e-9
             inside = np.array(
                 [[Band(a, b, 0, 0).covers(t) for t in ticks_s.tolist()] for a, b, _ in spans]
             )
             prices = inside @ tariff.means(0, HOUR_S // 2, len(ticks_s)) / inside.sum(axis=1)
-            duties.append(
-                FillingDuty(
-                    flow_lps=grid,
-                    lift_m=np.interp(grid, flows, lifts),
-                    npsh_m=float(self._npsh_m),
-                    hours=inside.sum(axis=1) / 2,
-                    prices=prices,
-                    demand=inside @ drawn / drawn.sum() * 24 * mean_lps,
-                    storage=storage_m3 * 1000 / HOUR_S,
-                    min_capacity_lps=float(mean_lps),
-                    demand_charge=float(model.demand_charge),
-                    limits=operating_limits(self._options.study, everyday=scenario.days > 0),
-                    stage=scenario.stage,
-                )
+            duties[index] = FillingDuty(
+                flow_lps=allowed,
+                lift_m=np.interp(allowed, flows, lifts) + shift_m,
+                npsh_m=float(self._npsh_m),
+                hours=inside.sum(axis=1) / 2,
+                prices=prices,
+                demand=inside @ drawn / drawn.sum() * 24 * mean_lps,
+                storage=storage_m3 * 1000 / HOUR_S,
+                min_capacity_lps=float(mean_lps),
+                demand_charge=float(model.demand_charge),
+                limits=operating_limits(self._options.study, everyday=scenario.days > 0),
+                stage=scenario.stage,
             )
         return duties
 
@@ -124,12 +131,10 @@ class StationEstimator:
         problem, curves = self._problem, self._options.curves
         costs, capacity_lps = np.zeros(len(members)), np.full(len(members), np.inf)
         if self.fills_tank:
-            weights = problem.weights[[not each.is_emergency for each in problem.scenarios]]
-            for duty, weight in zip(self._duties, weights, strict=True):
+            for index, duty in reversed(self._duties.items()):  # the first day's capacity is kept
                 daily, capacity_lps = estimate.price_filling(duty, curves, members).T
-                costs = np.where(
-                    np.isinf(daily), np.inf, costs + weight * np.nan_to_num(daily, posinf=0)
-                )
+                running = problem.weights[index] * np.nan_to_num(daily, posinf=0)
+                costs = np.where(np.isinf(daily), np.inf, costs + running)
             return costs, capacity_lps
         max_duty = self._options.study.keys.pumps.max_duty
         for index, weight in enumerate(problem.weights):
@@ -168,6 +173,9 @@ class StationEstimator:
         if option == NOT_BUILT:
             return None
         options = self._options
+        if self._transfers:
+            scenarios = range(len(self._problem.scenarios))
+            return tuple(self._delivering(option, index, extra_m) for index in scenarios)
         if not self.fills_tank:
             tables = []
             for index, scenario in enumerate(self._problem.scenarios):
@@ -177,15 +185,36 @@ class StationEstimator:
                 estimate.plan_hours(self._hourly_duties(index, extra_m), pumps, speeds)
             return tuple(ClockControl(tuple(map(tuple, table.tolist()))) for table in tables)
         control = like or self.banded_control(self._problem.tanks[self._station][0])
-        plan = np.tile([0.0, 0.0, 1.0, 1.0], (len(control.bands), 1))
-        estimate.plan_filling(
-            self._duties[0]._replace(min_capacity_lps=0.0), options.pumps(option), plan
-        )
+        plan = self._plan(option, 0, len(control.bands))
         bands = tuple(
             band._replace(speed=row[estimate.SPEED] + _SPARE_SPEED, lead=round(row[estimate.PUMPS]))
             for band, row in zip(control.bands, plan.tolist(), strict=True)
         )
         return self.limited(control._replace(bands=bands), option)
+
+    def _plan(self, option: int, index: int, bands: int, extra_m: float = 0.0) -> Floats:
+        """How to run in each tariff band of a scenario; flat out if the estimate finds no way."""
+        plan, duty = np.tile([0.0, 0.0, 1.0, 1.0, 24.0], (bands, 1)), self._duties[index]
+        duty = duty._replace(min_capacity_lps=0.0, lift_m=duty.lift_m + extra_m)
+        estimate.plan_filling(duty, self._options.pumps(option, duty.stage), plan)
+        return plan
+
+    def _delivering(self, option: int, index: int, extra_m: float) -> ClockControl:
+        """The whole hours that make a delivery, from the start of each tariff band."""
+        scenario = self._problem.scenarios[index]
+        groups = self._options.groups(option, scenario.stage)
+        roles = [role for group in groups for role in group.roles if role != "standby"]
+        has_drive = np.array([role == "variable speed" for role in roles], bool)
+        turn = np.argsort(np.argsort(~has_drive[::-1], kind="stable"))[::-1]  # drives start first
+        spans = tariff_bands(self._problem.scenarios[0].connections[self._station].tariff)
+        plan = self._plan(option, index if index in self._duties else 0, len(spans), extra_m)
+        speeds = np.zeros((24, len(roles)))
+        for (from_s, until_s, _), row in zip(spans, plan, strict=True):
+            hours = min(row[estimate.RUNNING_H], ((until_s - from_s) % DAY_S or DAY_S) / HOUR_S)
+            running = (from_s // HOUR_S + np.arange(math.ceil(hours - 1e-6))) % 24
+            speed = min(math.ceil(row[estimate.SPEED] * 1e3) / 1e3, 1.0)
+            speeds[running] = np.where(has_drive, speed, 1.0) * (turn < row[estimate.PUMPS])
+        return ClockControl(tuple(map(tuple, speeds.tolist())))
 
     def limited(self, control: LevelControl, option: int) -> LevelControl:
         return limited(self._problem, control, option)

@@ -46,6 +46,7 @@ _HARDENING_COST = 0.005  # the share of the annual cost that holding at those ma
 _STAGE = "Sizing on levels"
 _STRICT_SHARE = 0.35  # of the effort, to look for a design that mends all that ample pumps mend
 _DELIVERED = 0.99  # of today's mean flow, at a station that only feeds a reservoir
+_TRY_SHARE = 0.1  # of the effort that is allowed, for one design that is only being tried
 _BASELINE_TRIES = 4
 _MOVED_DEMAND_M = 1.0  # a junction that is held to today's pressure may lose this at other demands
 
@@ -64,6 +65,8 @@ class LevelStage:
         self._seen_today = seen_today(prepared.today)
         deliveries, today = {}, self._seen_today[0]
         for station, site in enumerate(request.layout.sites):
+            if prepared.reach[station].delivery_lps:
+                continue  # the study says what it must deliver
             if today and today.mean_lps[station] and feeds_only_reservoirs(request.network, site):
                 deliveries[station], tanks[station] = today.hourly[station], []
                 zones[zones == station] = -1
@@ -108,11 +111,23 @@ class LevelStage:
         self, options: StationOptions, design: Design, budget: float, clock: Clock
     ) -> None:
         """Search on with more options, beginning with a design that has some of them."""
-        self.problem = replace(self.problem, options=options)
-        self.pool.problem, self.pool.evaluator = self.problem, LevelEvaluator(self.problem)
+        self._offer(options)
         self.pool.extend(budget, clock)
         LevelSearch(self.pool).adopt(design, 0.4)
         LevelSearch(self.pool).run()
+
+    def _offer(self, options: StationOptions) -> None:
+        if options is not self.problem.options:
+            self.problem = replace(self.problem, options=options)
+            self.pool.problem, self.pool.evaluator = self.problem, LevelEvaluator(self.problem)
+
+    def cost_on_levels(self, options: StationOptions, design: Design) -> float:
+        """A design's annual cost after a short tuning; infinite if no controls were found."""
+        self._offer(options)
+        if design not in self.pool.by_design:
+            LevelSearch(self.pool).adopt(design, min(self.pool.share_used + _TRY_SHARE, 1.0))
+        candidate = self.pool.confirm(design)
+        return np.inf if candidate.violation else candidate.cost
 
     def _damp(self, setup: Setup) -> None:
         """Choose solver options with which EPANET balances the first days of a typical run."""
@@ -223,7 +238,7 @@ class LevelStage:
         ):
             return chosen  # a clock table cannot follow another demand
         moved = [self.at_demand(1 + change, days_only=True).scenarios for change in DEMAND_CHANGES]
-        heaviest = max(range(len(moved[0])), key=lambda day: moved[0][day].model.supply_m3)
+        heaviest = max(range(len(moved[0])), key=lambda day: moved[0][day].daily_m3)
         extra = [replace(scenarios[heaviest], days=0.0) for scenarios in moved]
         problem = replace(self.problem, scenarios=[*self.problem.scenarios, *extra])
         pool = CandidatePool(problem, self._work, budget, clock)

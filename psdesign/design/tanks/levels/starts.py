@@ -143,11 +143,11 @@ def first_setups(problem: LevelProblem, seen: Sequence[Observation | None]) -> l
 def _is_needless(problem: LevelProblem, station: int, today: Observation | None) -> bool:
     """Whether a site gives nothing today, or has nothing to feed, or gives it all by gravity."""
     envelope = problem.envelopes[station]
-    if station in problem.deliveries:
+    if station in problem.deliveries or problem.transfers(station):
         return False
     if not problem.reach[station].all_lps:
         return True
-    if today:
+    if today and not problem.options.premises[station].on_pipe:
         return bool(
             not today.mean_lps[station] or (envelope.by_gravity and today.lift_m[station] < 0.1)
         )

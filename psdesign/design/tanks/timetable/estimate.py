@@ -29,6 +29,7 @@ class Outlook(NamedTuple):
     penalty: float  # for an hour's breach
     shortage_price: float  # of a m³
     rules: OperatingLimits
+    stops_early: bool  # the store is a delivery, whose last run ends once it has its volume
 
 
 @kernel
@@ -120,6 +121,8 @@ def plan_option(
                     came[hour + 1, at, 0], came[hour + 1, at, 1] = level, c
     at = int(np.argmin(cost[hours]))
     least = cost[hours, at]
+    if outlook.stops_early and volume[hours, at] > closing:
+        least *= closing / volume[hours, at]
     for hour in range(hours - 1, -1, -1):
         at, c = came[hour + 1, at, 0], came[hour + 1, at, 1]
         for k in range(3):

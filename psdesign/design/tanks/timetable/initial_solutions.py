@@ -46,8 +46,10 @@ def initial_solutions(
         peaks = [own[0][own[0][:, 0].argmax()] for own in duties]
         envelopes = [
             envelope.model_copy(update={"duty_flow_lps": flow, "duty_lift_m": lift})
-            for envelope, (flow, lift) in zip(
-                problem.envelopes, np.array(peaks).tolist(), strict=True
+            if not reach.delivery_lps
+            else envelope
+            for envelope, reach, (flow, lift) in zip(
+                problem.envelopes, problem.reach, np.array(peaks).tolist(), strict=True
             )
         ]
         problem = replace(problem, envelopes=envelopes)
@@ -87,8 +89,9 @@ def _duties(run: SimulatedRun, layout: Layout, station: int) -> Floats:
         network.node_ids[n] for n in (site.inlets[0], site.outlets[0])
     ).T
     flow, outlet = flow_today_lps(run, site), outlet if site.pumps else inlet
-    if site.suction_level_m is not None:
-        inlet = inlet - network.elevation_m[site.reservoirs[0]] + site.suction_level_m
+    if (level_m := run.model.intent.sites[station].suction_level_m) is not None:
+        inlet = inlet - network.elevation_m[site.reservoirs[0]] + level_m
+    inlet = inlet - flow.clip(0) / (site.specific_capacity or np.inf)
     hour = run.trace.time_s // HOUR_S
     steps = [
         np.where(hour == h, flow, -np.inf).argmax() for h in range(run.model.duration_s // HOUR_S)
@@ -111,12 +114,12 @@ def _copying(
 
     def tried(option: int) -> tuple[int, float, int, Floats]:
 
-        runs = [options.meet(option, rules, Duty(q, lift, np.inf)) for q, lift in rows.tolist()]
+        runs = [options.meet(option, rules, Duty(q, lift, np.inf), -1) for q, lift in rows.tolist()]
         power = np.array([run.electric_kw for run in runs])
         missed = np.isinf(power) | (
             np.array([run.head_m for run in runs]) > rows[:, 1].clip(0) + 0.5
         )
-        table = np.array([pump_speeds(options.pumps(option), run) for run in runs]).reshape(
+        table = np.array([pump_speeds(options.pumps(option, -1), run) for run in runs]).reshape(
             len(runs), -1
         )
         return (

@@ -15,6 +15,7 @@ from psdesign.design.tanks.scenario_models import Fitted, ScenarioModel, fit
 from psdesign.jit import Flags, Floats
 from psdesign.scheduling.day import DayProblem, ScoredTimetable
 from psdesign.scheduling.optimisers.hourly import mended, trimmed
+from psdesign.scheduling.optimisers.last_minutes import without_surplus
 from psdesign.scheduling.optimisers.neighbourhoods import beam_search
 from psdesign.scheduling.optimisers.search import improve, simple_timetables
 from psdesign.scheduling.simulation_inputs import first_day
@@ -57,6 +58,7 @@ class Candidate:
     columns: list[list[slice]]  # for each scenario, each station's columns in its timetable
     cost: float  # a year
     effort: float = 0.0
+    final: list[ScoredTimetable] = field(default_factory=list)  # as exported, and as priced
 
     @property
     def violation(self) -> float:
@@ -137,7 +139,7 @@ class CandidateEvaluator:
             timetables = [day.timetable(speeds)] if like or hours else simple_timetables(day)[:2]
             with day.opened() as evaluator:
                 scored.append(min(map(evaluator.score, timetables), key=day.rank))
-                if (hours or like) and not len(day.inputs.tank):
+                if (hours or like) and not day.stores:
                     same = [c.scored[index] for c in (self.candidates.get(design),) if c]
                     scored[-1] = mended(evaluator, scored[-1], same)
             self.count(evaluator.solves, day)
@@ -161,9 +163,9 @@ class CandidateEvaluator:
                     for _ in range(4):
                         if not best.feasible:
                             best = beam_search(evaluator, best, effort / 3, self.rng, self.clock)
-                elif not len(day.inputs.tank) and effort < _BEAM_EFFORT:
+                elif not day.stores and effort < _BEAM_EFFORT:
                     best = trimmed(evaluator, best, effort, self.clock)
-                elif focus or not len(day.inputs.tank) or effort < _BEAM_EFFORT:
+                elif focus or not day.stores or effort < _BEAM_EFFORT:
                     best = beam_search(evaluator, best, effort, self.rng, self.clock, focus)
                 else:
                     best = improve(evaluator, best, effort, self.rng, self.clock)
@@ -184,7 +186,13 @@ class CandidateEvaluator:
         self.effort += solves / day.solves * day.hours / 24
 
     def _price(self, candidate: Candidate) -> None:
-        running = self.problem.weights @ [own.cost for own in candidate.scored]
+        candidate.final = list(candidate.scored)
+        for index, (fitted, day) in enumerate(self.fitted(candidate.design)):
+            if fitted.model.deliveries and self.problem.weights[index]:
+                with day.opened() as evaluator:
+                    candidate.final[index] = without_surplus(evaluator, candidate.scored[index])
+                self.count(evaluator.solves, day)
+        running = self.problem.weights @ [scored.cost for scored in candidate.final]
         candidate.cost = self.problem.options.capital_cost(candidate.design) + float(running)
         known = self.candidates.get(candidate.design)
         if known is None or candidate.rank() <= known.rank():

@@ -16,7 +16,7 @@ from psdesign.station.options import operating_limits
 from psdesign.units import HOUR_S
 
 _MAX_PRICED = 2500
-_PRICING_S = 3e-5  # for one option
+_PRICING_S, _PRICING_DELIVERY_S = 3e-5, 1.5e-4  # for one option; a delivery reaches more volumes
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,8 @@ def rank_options(
             arrays = (own[offered] for own in (options.model, options.fixed, options.variable))
             costs = costs + (weight or 365) * price_options(outlook, options.curves, *arrays)
     evaluator.effort += evaluator.fitted(candidate.design)[0][1].evaluations_in(
-        _PRICING_S * len(offered) * len(outlooks)
+        len(offered)
+        * sum(_PRICING_DELIVERY_S if o and o.stops_early else _PRICING_S for o in outlooks)
     )
     order = np.argsort(costs, kind="stable")
     return OptionRanking(offered[order], costs[order], outlooks)
@@ -108,9 +109,7 @@ def _outlook(
         # The levels of a timetable that fails badly say nothing of those of a sound one.
         before = scored.states[hour] if scored.violation < 5 else day.first
         state = probe.state(probe.filled(before))
-        state[run_state.TALLIES + len(day.inputs.tank) :] = before[
-            run_state.TALLIES + len(day.inputs.tank) :
-        ]
+        state[run_state.TALLIES + day.stores :] = before[run_state.TALLIES + day.stores :]
         moments.append((time_s, state, speeds[hour]))
     curves = probe.curves(station, moments, evaluator.clock)
     evaluator.count(probe.solves, day)
@@ -141,4 +140,5 @@ def _outlook(
         penalty=10 * scale,
         shortage_price=10 * scale / day.supply_m3,
         rules=operating_limits(study, everyday=scenario.days > 0),
+        stops_early=bool(own.any() and not own[: len(day.inputs.tank)].any()),
     )

@@ -18,7 +18,7 @@ from psdesign.design.tanks.timetable.problem import (
 from psdesign.design.tanks.timetable.search import TankSearchRun, operate, run_search
 from psdesign.results.design import Feasibility
 from psdesign.scheduling.simulated_run import SimulatedRun
-from psdesign.station.options import Design
+from psdesign.station.options import Design, StationOptions
 from psdesign.work import Clock, TaskProgress, Work
 
 _STAGE = "Sizing and scheduling"
@@ -100,6 +100,18 @@ class TimetableStage:
         candidate = operate(self.problem, design, None, budget, (self._settings.seed,), clock)
         return Timetabled(self.problem, candidate)
 
+    def cost_on_timetable(
+        self, options: StationOptions, design: Design, *, budget: float, clock: Clock
+    ) -> float:
+        """A design's annual cost, scheduled now if it was not; infinite if it cannot serve."""
+        more = len(options.members) - len(self.problem.options.members)
+        serving = [np.pad(may, (0, more)) for may in self.problem.serving]
+        self.problem = replace(self.problem, options=options, serving=serving)
+        if all(each.candidate.design != design for each in self.ranked):
+            self.add(self.schedule(design, budget, clock))
+        candidate = next(each.candidate for each in self.ranked if each.candidate.design == design)
+        return np.inf if candidate.violation else candidate.cost
+
     def _with_best_opening(self, best: Timetabled, budget: float, clock: Clock) -> Timetabled:
         """Try the day from higher and from lower levels, in ever smaller steps."""
         step = _FIRST_SHIFT
@@ -136,7 +148,7 @@ class TimetableStage:
         def run(index: int, scenario: ScenarioModel) -> ScenarioRun:
             fitted, scored = (
                 fit(scenario, problem.options, candidate.design),
-                candidate.scored[index],
+                candidate.final[index],
             )
             simulated = SimulatedRun(fitted.model, scored.timetable, scenario.name)
             # The search charges for the peak of all pumps' shaft power together, which is quicker.

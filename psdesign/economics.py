@@ -1,5 +1,8 @@
 """Money over time."""
 
+from collections.abc import Sequence
+from itertools import pairwise
+
 
 def annuity_factor(rate: float, years: float) -> float:
     """Fa = r / (1 − (1 + r)^−N), the yearly payment on a capital of 1; 1/N at no interest.
@@ -22,3 +25,16 @@ def levelising_factor(rate: float, escalation: float, years: float) -> float:
         return 1.0
     net_rate = (1 + rate) / (1 + escalation) - 1
     return annuity_factor(rate, years) / annuity_factor(net_rate, years) / (1 + escalation)
+
+
+def present_values(rate: float, escalation: float, years: Sequence[float]) -> list[float]:
+    """What a payment is worth today that is 1 in the first year, between each two of `years`.
+
+    >>> [round(value, 3) for value in present_values(0.1, 0, [0, 1, 3])]
+    [0.909, 1.578]
+    """
+    until = [
+        levelising_factor(rate, escalation, year) / annuity_factor(rate, year) if year else 0.0
+        for year in years
+    ]
+    return [end - start for start, end in pairwise(until)]

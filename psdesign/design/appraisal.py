@@ -1,0 +1,178 @@
+"""What is worked out for the chosen design alone: rated duties, capacity, suction, wells, surge."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from psdesign.audit.export_audit import Audit
+from psdesign.audit.simulation import IDLE_LPS
+from psdesign.design import surge
+from psdesign.design.problem import DesignProblem
+from psdesign.design.search import AuditedDesign, DesignSearch, ScenarioOperation, Traced
+from psdesign.network.sites import Site
+from psdesign.network.wells import max_flow_lps, rest_level_m
+from psdesign.results.duties import FirmCapacity, RatedDuty, Surge, SystemCurve, Well
+from psdesign.station.ratings import capacity_lps
+from psdesign.units import DAY_S
+
+_CURVE_REACH = 2.0  # times the rated flow; system curves are cut at the first point beyond it
+_SAME_LIFT_M = 0.05
+
+
+def appraised(
+    problem: DesignProblem, search: DesignSearch, chosen: AuditedDesign, fields: dict[str, Any]
+) -> dict[str, Any]:
+    """The `fields` of a result, with these findings added to its stations and its cases."""
+    audits, duties = [export.audit for export in chosen.exports.values()], []
+    stations, endurance = [], search.endurance(chosen)
+    for index, (site, station) in enumerate(
+        zip(problem.layout.sites, fields["stations"], strict=True)
+    ):
+        duties.append(duty := _rated_duty(chosen.scenarios, index))
+        found: dict[str, Any] = {
+            "rated_duty": duty,
+            "firm_capacity_lps": _capacity_lps(problem, chosen, index, duty, firm=True),
+            "min_suction_pressure_m": _min_suction_m(problem, site, audits),
+            "well": _well(problem, index, audits),
+        }
+        if duty:
+            found["surge"] = _surge(problem, index, audits)
+            found["system_curves"] = _extremes(search.system_curves(chosen, index), duty.flow_lps)
+        stations.append(station.model_copy(update=found))
+    cases = [
+        case.model_copy(update=dict(zip(("lasts_days", "draining"), lasting, strict=True)))
+        if (lasting := endurance.get(case.name))
+        else case
+        for case in fields["cases"]
+    ]
+    firm = _firm_capacity(problem, chosen, duties)
+    return fields | {"stations": stations, "cases": cases, "firm_capacity": firm}
+
+
+def _rated_duty(scenarios: Sequence[ScenarioOperation], station: int) -> RatedDuty | None:
+    """None for a station that never pumps."""
+    duties = [
+        (period.running_flow_lps * period.lift_m, period, scenario.name)
+        for scenario in scenarios
+        for period in scenario.stations[station]
+        if period.shaft_kw > 0
+    ]
+    if not duties:
+        return None
+    _, period, name = max(duties, key=lambda duty: round(duty[0], 6))
+    return RatedDuty(flow_lps=period.running_flow_lps, lift_m=period.lift_m, scenario=name)
+
+
+def _capacity_lps(
+    problem: DesignProblem, chosen: AuditedDesign, station: int, duty: RatedDuty | None, *,
+    firm: bool,
+) -> float:  # fmt: skip
+    """At the rated lift, and within the station's own limit."""
+    if duty is None:
+        return 0.0
+    groups, study = chosen.options.groups(chosen.design[station]), problem.study
+    limit_lps = max_flow_lps(study, problem.network, problem.layout.sites[station])
+    return min(capacity_lps(groups, study, duty.lift_m, firm=firm), limit_lps)
+
+
+def _firm_capacity(
+    problem: DesignProblem, chosen: AuditedDesign, duties: list[RatedDuty | None]
+) -> FirmCapacity | None:
+    """A standby only stands in for a duty pump, since the headers are sized for those."""
+    layout, receiving = problem.layout, {each.id for each in problem.study.keys.delivery}
+    sources = [s for s, site in enumerate(layout.sites) if site.reservoirs]
+    if not any(duties[s] for s in sources):
+        return None
+    whole, firm = (
+        np.array([_capacity_lps(problem, chosen, s, duties[s], firm=firm) for s in sources])
+        for firm in (False, True)
+    )
+    days = [day for scenario in chosen.scenarios for day in _daily_means_lps(scenario)]
+    demand_lps, scenario = max(days, key=lambda day: round(day[0], 6))
+    by_gravity = any(
+        period.flow_lps > IDLE_LPS and not period.shaft_kw
+        for each in chosen.scenarios
+        for s in sources
+        for period in each.stations[s]
+    )
+    others = {problem.network.node_ids[r] for r in layout.other_reservoirs} - receiving
+    return FirmCapacity(
+        flow_lps=whole.sum() - (whole - firm).clip(0).max(),
+        greatest_day_lps=demand_lps,
+        scenario=scenario,
+        is_all_supply=not (others or by_gravity),
+    )
+
+
+def _daily_means_lps(scenario: ScenarioOperation) -> Iterator[tuple[float, str]]:
+    """The mean demand of each day of a scenario. A fire is no day, so it has none."""
+    if scenario.has_fire:
+        return
+    start_s, length_s, flow_lps = np.array(
+        [(period.start_s, period.duration_s, period.demand_lps) for period in scenario.periods]
+    ).T
+    day = ((start_s - start_s[0]) // DAY_S).astype(int)
+    seconds = np.bincount(day, length_s)
+    delivered_lps = sum(each.required_m3 for each in scenario.delivered) * 1000 / DAY_S
+    whole = seconds >= seconds.max() / 2
+    for mean_lps in np.bincount(day, flow_lps * length_s)[whole] / seconds[whole]:
+        yield mean_lps + delivered_lps, scenario.name
+
+
+def _min_suction_m(problem: DesignProblem, site: Site, audits: Sequence[Audit]) -> float | None:
+    """The least pressure at a booster's inlet, or the least level of a tank that it draws from."""
+    if site.reservoirs:
+        return None
+    inlets = [problem.network.node_ids[node] for node in site.inlets]
+    return min(float(audit.trace.pressure_m(inlets).min()) for audit in audits)
+
+
+def _well(problem: DesignProblem, station: int, audits: Sequence[Audit]) -> Well | None:
+    site = problem.layout.sites[station]
+    if not site.specific_capacity:
+        return None
+    aquifer, levels = problem.network.node_ids[site.inlets[0]], []
+    for audit in audits:
+        levels.append(audit.trace.head_m([aquifer, audit.criteria.stations[station].inlet]))
+    rest_m, pumping_m = np.vstack(levels).T
+    pump_m = problem.study.station(site.id).pump_elevation
+    return Well(
+        rest_level_m=rest_level_m(problem.network, site),
+        specific_capacity=site.specific_capacity,
+        max_drawdown_m=(rest_m - pumping_m).max(),
+        lowest_pumping_level_m=pumping_m.min(),
+        pump_elevation_m=pump_m,
+        min_submergence_m=None if pump_m is None else pumping_m.min() - pump_m,
+        riser_m=problem.options.premises[station].riser_m or 0.0,
+    )
+
+
+def _surge(problem: DesignProblem, station: int, audits: Sequence[Audit]) -> Surge | None:
+    """At the step of any day or case in which the station pumps most."""
+    pumped = [a.trace.flow_lps(a.criteria.stations[station].pumps).sum(axis=1) for a in audits]
+    worst = int(np.argmax([flows.max().round(3) for flows in pumped]))
+    trace, criteria, study = audits[worst].trace, audits[worst].criteria, problem.study
+    limits = criteria.stations[station]
+    wave_speed_ms = study.station(limits.id).wave_speed or study.keys.wave_speed
+    step = int(pumped[worst].argmax())
+    return surge.screen(trace, step, limits.meter, wave_speed_ms, study.units, criteria.scenario)
+
+
+def _extremes(curves: Sequence[Traced], rated_lps: float) -> list[SystemCurve]:
+    """The highest and the lowest at the rated flow; only one, where they are the same."""
+    if not curves:
+        return []
+    lifts_m = [np.interp(rated_lps, curve.flow_lps, curve.lift_m) for curve in curves]
+    picked = {"highest": curves[int(np.argmax(lifts_m))]}
+    if np.ptp(lifts_m) > _SAME_LIFT_M:
+        picked["lowest"] = curves[int(np.argmin(lifts_m))]
+    records = []
+    for extreme, (scenario, flows_lps, curve_m) in picked.items():
+        count = 1 + int(np.searchsorted(flows_lps, _CURVE_REACH * rated_lps))
+        columns = {"flow_lps": flows_lps[:count].round(3), "lift_m": curve_m[:count].round(3)}
+        lists = {name: column.tolist() for name, column in columns.items()}
+        records.append(
+            SystemCurve.model_validate(lists | {"extreme": extreme, "scenario": scenario})
+        )
+    return records

@@ -1,0 +1,54 @@
+"""How many runs, and how much of the time, a search with storage may take."""
+
+from psdesign.design.problem import DesignProblem
+from psdesign.design.tanks.scenario_models import ScenarioModel
+from psdesign.scheduling.day import runs_in
+from psdesign.work import Clock, Work
+
+SIDE_SHARE = 0.14  # of the effort, for the sensitivity to demand
+_USUAL_S = 45  # for each core, where neither a time nor a budget is given
+_WITH_TIME = 15
+_MANY_TANKS = 3  # with fewer there is less to tune, and the usual effort is less in proportion
+_CHEAP_S = 5  # the runs of a tiny network are so quick that it gets at least so many core-seconds
+_MIN_RUNS = 1_500  # a large network needs about this many, for either search
+_FINAL_RUNS = 50  # runs of a day that the audit and the comparisons take, on each core
+
+
+class Effort:
+    """Budgets go by the network's size and not by a clock, so that a search repeats."""
+
+    def __init__(self, request: DesignProblem, day: list[ScenarioModel], work: Work) -> None:
+        self._request, self._day, self._work = request, day, work
+
+    def affords(self, share: float) -> bool:
+        """Whether this share of the time buys enough runs for a search to be worth making."""
+        keys = self._request.study.keys
+        seconds = share * (keys.search.time_limit or 2 * _USUAL_S)
+        return (
+            bool(keys.schedule.evaluations) or runs_in(self._day[0].model, seconds) >= 2 * _MIN_RUNS
+        )
+
+    def budget(self, useful: float, share: float, cores: int) -> float:
+        """In runs of a day, for `cores` together. The clock ends a search that is given a time."""
+        keys, model = self._request.study.keys, self._day[0].model
+        useful *= len(self._request.layout.sites) * len(self._day) ** 0.5
+        useful = max(useful, runs_in(model, _CHEAP_S * cores / 2))
+        if keys.schedule.evaluations:
+            return share * keys.schedule.evaluations / (keys.search.runs if cores == 1 else 1)
+        if keys.search.time_limit:
+            return min(
+                runs_in(model, 2 * cores * share * keys.search.time_limit), _WITH_TIME * useful
+            )
+        useful *= min(len(model.network.tanks) or _MANY_TANKS, _MANY_TANKS) / _MANY_TANKS
+        return min(max(runs_in(model, cores * share * _USUAL_S), _MIN_RUNS), useful)
+
+    def clock_for(self, share: float) -> Clock:
+        """A clock for a share of the time that is left, less that for the steps after searching."""
+        clock = self._work.clock
+        if not clock.seconds_left:
+            return clock
+        final_s = (
+            _FINAL_RUNS / runs_in(self._day[0].model, 1.0) if self._request.network.tanks else 0.0
+        )
+        left_s = max(clock.seconds_left - final_s, clock.seconds_left / 2)
+        return clock.within(share * left_s * (1 - SIDE_SHARE * self._request.with_sensitivity))

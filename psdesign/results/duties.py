@@ -1,0 +1,114 @@
+"""What a design's stations must do and can do: duties, system curves, capacity, surge, stages."""
+
+from typing import Literal
+
+from psdesign.results.common import Record
+from psdesign.units import Units
+
+
+class RatedDuty(Record):
+    """The duty that takes a station the most water power, in any day or case."""
+
+    flow_lps: float
+    lift_m: float
+    scenario: str
+
+
+class SystemCurve(Record):
+    """The lift that a station needs at each flow, at one extreme of its days and cases."""
+
+    extreme: Literal["highest", "lowest"]
+    scenario: str
+    flow_lps: list[float]
+    lift_m: list[float]
+
+
+class Well(Record):
+    """Levels are elevations. The lowest is over every day and case."""
+
+    rest_level_m: float
+    specific_capacity: float  # in L/s for each metre
+    max_drawdown_m: float
+    lowest_pumping_level_m: float
+    pump_elevation_m: float | None
+    min_submergence_m: float | None  # the least water above the pump; None if its level is unknown
+    riser_m: float
+
+
+class FirmCapacity(Record):
+    """What the source stations give together, with the largest pump anywhere out of service."""
+
+    flow_lps: float
+    greatest_day_lps: float  # the mean demand of the heaviest day, deliveries included
+    scenario: str  # of that day
+    is_all_supply: bool  # false where gravity, kept pumps or inflows bring water too
+
+    def summary(self, units: Units) -> str:
+        firm, needed = (units.show(q, "flow") for q in (self.flow_lps, self.greatest_day_lps))
+        others = "" if self.is_all_supply else " Other sources are not counted."
+        return (
+            f"With the largest pump out the stations give {firm}, against a mean demand of "
+            f"{needed} on the greatest day.{others}"
+        )
+
+
+class StationStage(Record):
+    """The pumps of all groups that are there from a year on, and what is spent in that year."""
+
+    year: int
+    fixed_speed: int
+    variable_speed: int
+    standby: int
+    capex: float
+
+
+class CashFlow(Record):
+    """One stage of the whole design. The present values add up to the life-cycle cost."""
+
+    year: int
+    until_year: float
+    factor: float  # on the demand
+    capex: float  # spent at its start
+    annual_energy_kwh: float
+    annual_running_cost: float  # all but capital; levelised over its years where prices escalate
+    present_value: float
+
+
+class DeliveryResult(Record):
+    """What a reservoir receives in a day of one scenario."""
+
+    id: str
+    scenario: str
+    required_m3: float
+    delivered_m3: float
+
+
+class MainPoint(Record):
+    """A node on a delivery main."""
+
+    node: str
+    distance_m: float
+    elevation_m: float
+    head_m: float  # in steady flow
+
+
+class Surge(Record):
+    """A screen for a power failure at a station's greatest flow. It is no transient study."""
+
+    joukowsky_m: float
+    wave_speed_ms: float
+    velocity_ms: float  # the greatest change along the main
+    flow_lps: float
+    scenario: str
+    main_length_m: float
+    pipe_period_s: float  # 2L/a
+    fall_m: float  # of the head at the station, from its steady value
+    rise_m: float
+    lowest_pressure_m: float  # along the main; never under the vapour pressure
+    lowest_at: str
+    highest_pressure_m: float
+    highest_at: str
+    column_separation: bool
+    study_needed: bool
+    verdict: str  # why a transient study is needed, or is not
+    main: list[MainPoint]
