@@ -55,6 +55,8 @@ def sense_checks(result: DesignResult, ordered: Collection[str]) -> Iterator[Che
     bounds = []
     if result.proof:  # its bound is for the grid, and finer splits may go under it
         bounds.append(result.proof.lower_bound - result.proof.grid_cost)
+    if result.proof and result.proof.all_splits_lower_bound is not None:
+        bounds.append(result.proof.all_splits_lower_bound - min([best, *rivals.values()]))
     if result.storage and result.storage.lower_bound is not None:
         bounds.append(result.storage.lower_bound - min([best, *rivals.values()]))
     if bounds:

@@ -130,6 +130,12 @@ def speed_for_duty(curve: PumpCurve, flow_lps: float, head: float) -> float:
 
 
 @kernel
+def speed_factor(speed: float) -> float:
+    """α^−0.1, by which EPANET multiplies a pump's losses at the speed α."""
+    return 1.0 if speed == 1.0 else float(speed**-0.1)
+
+
+@kernel
 def efficiency(curve: PumpCurve, flow_lps: float, speed: float) -> float:
     """The full-speed efficiency η₁ at the flow q/α, with EPANET's correction for speed.
 
@@ -140,7 +146,40 @@ def efficiency(curve: PumpCurve, flow_lps: float, speed: float) -> float:
         full = _at_flow(curve, _EFFICIENCY, x)
     else:
         full = x * (curve.efficiency1 - curve.efficiency2 * x)
-    return full if speed == 1.0 else float(1.0 - (1.0 - full) * speed**-0.1)
+    return full if speed == 1.0 else 1.0 - (1.0 - full) * speed_factor(speed)
+
+
+@kernel
+def _tabled_range(curve: PumpCurve, row: int, low: float, high: float) -> tuple[float, float]:
+    """The least and the greatest value in a row of the table, between two flows."""
+    point = _segment(curve, 1.0, 0.0, low * low)
+    least = most = _along(curve, point, _FLOW, row, low)
+    while point < curve.points - 2 and _tabled(curve, _FLOW, point + 1) < high:
+        point += 1
+        least, most = min(least, _tabled(curve, row, point)), max(most, _tabled(curve, row, point))
+    last = _along(curve, point, _FLOW, row, high)
+    return min(least, last), max(most, last)
+
+
+@kernel
+def efficiency_range(curve: PumpCurve, low_lps: float, high_lps: float) -> tuple[float, float]:
+    """The least and the greatest efficiency between two flows, at full speed."""
+    if curve.points:
+        return _tabled_range(curve, _EFFICIENCY, low_lps, high_lps)
+    e, f, best = curve.efficiency1, curve.efficiency2, min(max(curve.bep_flow, low_lps), high_lps)
+    return min(low_lps * (e - f * low_lps), high_lps * (e - f * high_lps)), best * (e - f * best)
+
+
+@kernel
+def least_npsh_m(curve: PumpCurve, low_lps: float, high_lps: float) -> float:
+    """The least NPSH that is required between two flows, at full speed."""
+    if curve.points and curve.npsh0 >= 0:
+        return _tabled_range(curve, _NPSH, low_lps, high_lps)[0]
+    if curve.npsh2 > 0:
+        flow = min(max(-curve.npsh1 / (2 * curve.npsh2), low_lps), high_lps)
+    else:
+        flow = low_lps if curve.npsh1 + curve.npsh2 * (low_lps + high_lps) > 0 else high_lps
+    return curve.npsh0 + flow * (curve.npsh1 + flow * curve.npsh2)
 
 
 @kernel
@@ -184,3 +223,13 @@ def part_load_factor(curve: PumpCurve, shaft: float, has_drive: bool) -> float:
     place = min(max(shaft / curve.motor_kw, 0.0), 1 - 1e-12) * LOAD_STEPS
     at = curve.address + 8 * (4 * curve.points + has_drive * (LOAD_STEPS + 1) + int(place))
     return read_float(at) + (read_float(at + 8) - read_float(at)) * (place - int(place))
+
+
+@kernel
+def best_part_load_factor(curve: PumpCurve, max_shaft: float, has_drive: bool) -> float:
+    """The greatest `part_load_factor` at any shaft power up to this."""
+    best = part_load_factor(curve, max_shaft, has_drive)
+    at = curve.address + 8 * (4 * curve.points + has_drive * (LOAD_STEPS + 1))
+    for place in range(int(min(max_shaft / curve.motor_kw, 1.0) * LOAD_STEPS) + 1):
+        best = max(best, read_float(at + 8 * place))
+    return best

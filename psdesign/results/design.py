@@ -1,5 +1,6 @@
 """The result of `optimise` and `evaluate`."""
 
+import math
 from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import model_validator
@@ -32,6 +33,19 @@ class Proof(Record):
     lower_bound: float
     interpolation_error_m: float | None = None  # None where every split was solved
     max_models: int = 1  # in a station, among the designs that it covers
+    all_splits_lower_bound: float | None = None  # no design costs less, at any splits
+    is_for_grid: bool = True  # false where `lower_bound` is only that for all splits
+
+    def cheaper_by(self, cost: float) -> str | None:
+        """The most by which any design can undercut a cost, rounded up; None with no bound.
+
+        >>> Proof.model_construct(all_splits_lower_bound=99.67).cheaper_by(100)
+        '0.4%'
+        """
+        if self.all_splits_lower_bound is None or cost <= 0:
+            return None
+        percent = 100 * max(1 - self.all_splits_lower_bound / cost, 0.0) - 1e-6
+        return f"{math.ceil(percent)}%" if percent > 10 else f"{math.ceil(10 * percent) / 10:g}%"
 
 
 class PeriodInfo(Record):

@@ -130,6 +130,11 @@ class StationOptions:
         return np.array([model.bep_flow_lps for model in self.catalog.models])
 
     @cached_property
+    def best_efficiency(self) -> float:
+        """Of any model."""
+        return max(model.bep_efficiency for model in self.catalog.models)
+
+    @cached_property
     def size_chart(self) -> Floats:
         """Each model's place on a logarithmic chart of BEP flow and head, [model, 2]."""
         return np.log([(model.bep_flow_lps, model.bep_head_m**2) for model in self.catalog.models])

@@ -14,16 +14,26 @@ from typing import NamedTuple
 import numpy as np
 
 from psdesign.jit import Floats, Ints, kernel, read_int
-from psdesign.pumps.curve import PumpCurve, bep_efficiency, curve_from, flow_at_head, head_m
+from psdesign.pumps.curve import (
+    PumpCurve,
+    bep_efficiency,
+    curve_from,
+    flow_at_head,
+    head_m,
+    water_kw,
+)
 from psdesign.station.duty import (
     Duty,
     OperatingLimits,
     OperatingPoint,
     capacity_lps,
+    max_pumps,
     meet_duty,
+    min_pumps,
     needs_pumping,
     run_pumps,
 )
+from psdesign.station.duty_box import DutyBox, least_power
 
 MAX_GROUPS = 3
 MODEL, FIXED, VARIABLE, STANDBY = range(4)
@@ -241,6 +251,42 @@ def min_power_ratio(pumps: Pumps, limits: OperatingLimits) -> float:
         drive = 1.0 if member(pumps, group, FIXED) else limits.drive_efficiency
         best = max(best, bep_efficiency(curve_of(pumps, group)) * drive)
     return 1 / best
+
+
+@kernel
+def _may_run_together(pumps: Pumps, limits: OperatingLimits, box: DutyBox) -> bool:
+    """Whether the flows of a box lie where pumps of two groups or more might share them."""
+    least = second = 1e30
+    capacity = 0.0
+    for group in range(pumps.groups):
+        low, high = _span_lps(pumps, limits, group, box.low.lift_m)
+        count = member(pumps, group, FIXED) + member(pumps, group, VARIABLE)
+        capacity += count * high
+        if count:
+            least, second = min(least, low), min(second, max(least, low))
+    return least + second <= box.max_flow_lps * (1 + 1e-6) and box.low.flow_lps <= capacity * (
+        1 + 1e-6
+    )
+
+
+@kernel
+def least_running_power(pumps: Pumps, limits: OperatingLimits, box: DutyBox) -> float:
+    """A lower bound on the power of `best_running` over a box of duties: see duty_box.py.
+
+    Pumps of several groups that may carry the flow together are taken at their best efficiency.
+    """
+    best_kw, low = math.inf, box.low
+    if pumps.groups > 1 and _may_run_together(pumps, limits, box):
+        best_kw = water_kw(low.flow_lps, low.lift_m, limits.specific_gravity)
+        return best_kw * min_power_ratio(pumps, limits) / limits.motor_efficiency
+    for group in range(pumps.groups):
+        curve, widest = curve_of(pumps, group), Duty(box.max_flow_lps, low.lift_m, 0.0)
+        fixed, variable = member(pumps, group, FIXED), member(pumps, group, VARIABLE)
+        max_running = min(fixed + variable, max_pumps(curve, limits, widest))
+        for total in range(min_pumps(curve, limits, low), max_running + 1):
+            for k in range(max(0, total - variable), min(fixed, total) + 1):
+                best_kw = min(best_kw, least_power(curve, limits, k, total - k, box))
+    return best_kw
 
 
 class StationRun(NamedTuple):

@@ -5,13 +5,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from psdesign.design.direct.grid import SplitGrid
-from psdesign.design.direct.maps.build import grid_steps
 from psdesign.design.direct.maps.region import flow_bounds
 from psdesign.design.direct.operation import Operation
 from psdesign.design.direct.optimisers.pga import PENALTY, GeneticRun
-from psdesign.design.direct.problem import Solution, reduced_by
+from psdesign.design.direct.problem import Solution
 from psdesign.design.search import ScenarioOperation
-from psdesign.errors import some
 from psdesign.network.advice import site_warnings
 from psdesign.network.model import Network
 from psdesign.network.scenarios import Period, Scenario
@@ -22,7 +20,6 @@ from psdesign.results.design import (
     Convergence,
     GroupPeriod,
     PeriodInfo,
-    Proof,
     Region,
     StationPeriod,
 )
@@ -210,82 +207,3 @@ def convergence(runs: Sequence[GeneticRun], population: int) -> list[Convergence
             )
         )
     return curves
-
-
-def _why_unproven(grid: SplitGrid) -> str:
-    """The clause that follows "Not proven optimal:"."""
-    system, (unbalanced, untried) = grid.problem.system, grid.unknown_splits()
-    if (steps := grid_steps(system)) and not grid.maps.complete:
-        return (
-            f"no design was found with flow splits in steps of {100 / steps:.3g}%, so this is the "
-            "best found on splits between those"
-        )
-    if system.study.keys.stage and system.study.keys.search.method != "pga":
-        return "there are too many ways to stage the purchases, so this is the best that was found"
-    if len(grid.maps.splits) == 1 and not grid.problem.options.is_plain.all():
-        return "there are too many mixes of models to try, so this is the best that a search found"
-    if system.study.keys.search.method == "pga":
-        return "this is the best design that the genetic search found"
-    if not grid.maps.complete:
-        return (
-            f"{grid.problem.stations} stations have too many flow splits to try, so this is the "
-            "best design found on a sample of them"
-        )
-    if unbalanced:
-        return (
-            f"EPANET could not balance {unbalanced:,} of the "
-            f"{len(grid.maps.splits) * len(grid.maps.states):,} pairs of a demand and a flow "
-            "split, so this is the best design found on the others"
-        )
-    if untried or grid.interpolation_error_m is not None:
-        return (
-            "some flow splits could not be interpolated well, and there were too many to solve, so "
-            "this is the best design found on the others"
-        )
-    return "this is the best design that was found"
-
-
-def claim(grid: SplitGrid, proof: Proof | None, cost: float, max_models: int) -> str:
-    """One sentence on what was proven, and what was not."""
-    study, maps = grid.problem.system.study, grid.maps
-    if proof is None:
-        return f"Not proven optimal: {_why_unproven(grid)}."
-    on_grid = (
-        f" with flow splits in steps of {100 * proof.flow_step:.3g}%"
-        if len(maps.splits) > 1
-        else ""
-    )
-    finer = ["finer splits"] * (len(maps.splits) > 1)
-    if proof.max_models < max_models:
-        on_grid = f"{on_grid or ' with'}{' and' if on_grid else ''} one model in a station"
-        finer.append("mixes of models")
-    if proof.interpolation_error_m is not None:
-        error = study.units.show(max(proof.interpolation_error_m, 0.01), "length", more_digits=1)
-        on_grid += f" (allowing for a measured interpolation error of {error})"
-    if proof.lower_bound < proof.grid_cost:
-        gap = (proof.grid_cost - proof.lower_bound) / (abs(proof.grid_cost) or 1)
-        if grid.problem.has_charge:
-            return (
-                f"Not proven optimal: no design{on_grid} costs less than "
-                f"{proof.lower_bound:,.0f}, {gap:.2%} under the best found on that grid. That "
-                "bound counts the demand charge only on the stations' power at each day's greatest "
-                "demand, and the true peaks may be higher."
-            )
-        return (
-            f"Not proven optimal: the proof stopped early, having shown that no design{on_grid} "
-            f"costs less than {proof.lower_bound:,.0f}, {gap:.2%} under the best found on that "
-            "grid."
-        )
-    proven = (
-        f"Proven: no design from this catalog{on_grid} costs less than {proof.grid_cost:,.0f} a "
-        "year"
-    )
-    if not finer or cost == proof.grid_cost == 0:
-        return proven + "."
-    if cost < reduced_by(proof.grid_cost, 1e-6):
-        saving = (proof.grid_cost - cost) / (abs(proof.grid_cost) or 1)
-        return (
-            f"{proven}; {some(finer)} then saved a further {saving:.2%}, and that step is not "
-            "proven."
-        )
-    return f"{proven}; {some(finer)} might cost less."

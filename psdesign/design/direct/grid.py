@@ -33,9 +33,9 @@ _ERROR_SAFETY_FACTOR = 2  # a rough map's greatest error may be well above the g
 class SplitGrid:
     """The table of a problem's mapped splits, kept up to date as EPANET solves more of them.
 
-    With `cautious`, each interpolated lift is lowered by the greatest error measured, so that no
-    split is passed over, and no lower bound is too high, because of interpolation. `max_lift_m` is
-    the highest shut-off head on offer at each station.
+    With `cautious`, an interpolated cell stands for every lift within the greatest error measured,
+    so that no split is passed over, and no lower bound is too high, because of interpolation.
+    `max_lift_m` is the highest shut-off head on offer at each station.
     """
 
     def __init__(self, problem: DirectProblem, maps: Maps, work: Work, *, cautious: bool) -> None:
@@ -169,14 +169,24 @@ class SplitGrid:
 
     def _build_table(self) -> SplitTable:
         """The table of the splits whose lifts some pump on offer may reach."""
-        rows, cells = [], []
-        for rep_period in self.problem.rep_periods:
+        rep_periods, rows, cells, slacks_m = self.problem.rep_periods, [], [], []
+        for rep_period in rep_periods:
             state = self.maps.states[rep_period.state]
             allowance = self._allowance_m[rep_period.state]
             rows.append(np.flatnonzero(within_reach(state, self.max_lift_m, allowance)))
-            slack = ~state.solved[rows[-1]] * allowance * self._cautious
-            cells.append(cells_of(rep_period, state.points[rows[-1]], slack))
-        return make_table(self.problem.rep_periods, rows, cells)
+            points, slack_m = state.points[rows[-1]], ~state.solved[rows[-1]] * allowance
+            if self._cautious:
+                points.lift_m[:] -= slack_m[:, None]
+                points.suction_m[:] += slack_m[:, None]
+                points.violation_m[:] -= slack_m
+            cells.append(cells_of(rep_period, points))
+            slacks_m.append(slack_m[np.isfinite(cells[-1][1])])
+        table, slack_m = make_table(rep_periods, rows, cells), np.concatenate(slacks_m)
+        if not (self._cautious and slack_m.any()):
+            return table
+        spans = np.zeros((*table.duties.shape[:2], 2))
+        spans[..., 1] = 2 * slack_m
+        return table._replace(spans=spans)
 
     def _unsolved_cells(self) -> np.ndarray:
         """For each cell of the table, whether its setpoint is only interpolated."""
@@ -261,3 +271,5 @@ class SplitGrid:
             points = self.maps.states[rep_period.state].points[table.row[cells]]
             duties, table.side_cost[cells] = cells_of(rep_period, points)
             table.duties[:, cells] = np.nan_to_num(duties, posinf=np.inf)
+            if table.spans.size:
+                table.spans[:, cells] = 0.0

@@ -1,8 +1,9 @@
-"""The proof that no design is cheaper on a grid of splits."""
+"""The proof that no design is cheaper on a grid of splits, and its record."""
 
 import math
 
 from psdesign.design.direct.grid import SplitGrid
+from psdesign.design.direct.optimisers.blocks import narrowed
 from psdesign.design.direct.optimisers.exact import GAP, branch_and_bound
 from psdesign.design.direct.optimisers.shortlist import Shortlist, whole_domain
 from psdesign.design.direct.peaks import cheapest_pumps
@@ -20,7 +21,7 @@ def prove(
 ) -> bool:
     """Run branch and bound, and set `result.proof`. Returns whether the gap was closed.
 
-    `grid` is cautious, so the search is on lifts that err low. The splits that it chooses are then
+    `grid` is cautious, so the search is on a relaxation. The splits that it chooses are then
     solved in EPANET, and it is repeated until the lower bound meets the cost of a solved design.
     The bound counts a demand charge only at the heaviest periods, so with one a gap may remain.
     """
@@ -28,10 +29,11 @@ def prove(
     result.add(grid.solutions(designs))
     while True:
         upper_bound = result.best.cost if result.solutions else math.inf
-        shortlist = Shortlist(
-            problem, grid.table, whole_domain(problem), _PROOF_CANDIDATES, upper_bound
+        domain, _ = narrowed(problem, grid.table, whole_domain(problem), upper_bound, work)
+        shortlist = Shortlist(problem, grid.table, domain or [], _PROOF_CANDIDATES, upper_bound)
+        lower_bound = (
+            branch_and_bound(shortlist, work, effort, "Proving") if domain else upper_bound
         )
-        lower_bound = branch_and_bound(shortlist, work, effort, "Proving")
         ended = lower_bound >= shortlist.min_cost
         result.add(grid.solutions(shortlist.designs))
         cost = result.best.cost if result.solutions else math.inf
@@ -59,3 +61,23 @@ def prove(
             interpolation_error_m=grid.interpolation_error_m,
         )
     return proven
+
+
+def with_bound(grid: SplitGrid, result: SearchResult, bound: float | None) -> Proof | None:
+    """The result's proof with a bound for all splits, which is one for any grid too.
+
+    A bound above a true cost shows that its measured intervals failed, and so is not given.
+    """
+    proof, cost = result.proof, result.best.cost
+    if bound is None or not 0 < bound <= reduced_by(cost, -GAP):
+        return proof
+    bound = min(bound, cost)
+    if proof is None:
+        proof = Proof(
+            flow_step=1 / min(grid.maps.steps, 100),
+            grid_cost=cost,
+            lower_bound=0,
+            is_for_grid=False,
+        )
+    bounds = {"all_splits_lower_bound": bound, "lower_bound": max(bound, proof.lower_bound)}
+    return proof.model_copy(update=bounds)

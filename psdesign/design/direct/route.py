@@ -11,6 +11,7 @@ from psdesign.audit.export_audit import UserModel
 from psdesign.audit.failures import describe_failures
 from psdesign.design.alternatives import alternative, alternatives
 from psdesign.design.direct import describe
+from psdesign.design.direct.claim import claim
 from psdesign.design.direct.comparisons import Comparisons, compare
 from psdesign.design.direct.diagnosis.explain import explain_design
 from psdesign.design.direct.maps.build import get_maps
@@ -18,6 +19,7 @@ from psdesign.design.direct.maps.state_map import Maps
 from psdesign.design.direct.mixing import one_more_model, search_with_mixes
 from psdesign.design.direct.operation import Operation
 from psdesign.design.direct.problem import DirectProblem, Solution
+from psdesign.design.direct.proof import with_bound
 from psdesign.design.direct.search import DirectSearch
 from psdesign.design.direct.search_result import SearchResult
 from psdesign.design.direct.staging import offering_plans, put_off_for, with_purchases_put_off
@@ -27,6 +29,7 @@ from psdesign.design.mixing import limits_to_try, offer, raised_notice
 from psdesign.design.problem import DesignProblem
 from psdesign.design.search import AuditedDesign, Endurance, Findings, Traced
 from psdesign.design.sensitivity import Assessment
+from psdesign.network.parted_zones import parted_layout
 from psdesign.network.scenarios import Scenario
 from psdesign.results.common import Notice
 from psdesign.simulation.direct_system import DirectSystem
@@ -68,9 +71,11 @@ class DirectRoute:
         if self._max_models > limits_to_try(request.options, request.user_design)[0]:
             self.notices.append(raised_notice(self._max_models))
         self._drop_idle_stations()
+        bound = search.bound_all_splits(self._result) if self._is_covered(has_all_plans) else None
         map_source = self._maps if request.with_sensitivity and request.use_maps else None
         self._comparisons = compare(search, self._result, users, map_source, self._work)
         self._stopped_early = self._work.clock.expired
+        self._result.proof = with_bound(search.grid, self._result, bound)
         self.notices += [] if users else one_more_model(searched, self._work)
         user_model = UserModel(request.study.network.original)
         for solution in [users] if users else self._result.solutions[:_MAX_AUDITED]:
@@ -89,7 +94,7 @@ class DirectRoute:
         options, comparisons, grid = self._problem.options, self._comparisons, self._search.grid
         is_users = self._request.user_design is not None
         findings = Findings(
-            claim=describe.claim(grid, result.proof, result.best.cost, self._max_models),
+            claim=claim(grid, result.proof, result.best.cost, self._max_models),
             hydraulic_solves=sum(self._map_solves) + comparisons.solves + self._search.solves,
             proof=result.proof,
             ruled_out=result.ruled_out,
@@ -162,6 +167,15 @@ class DirectRoute:
         if solutions := search.operate([design]) or search.operate_between(design):
             return solutions[0]
         raise explain_design(search.grid, design, self._work.clock)
+
+    def _is_covered(self, has_all_plans: bool) -> bool:
+        """Whether the search's options and splits hold every design that the study allows."""
+        proof, request = self._result.proof, self._request
+        has_all_mixes = self._max_models == (proof.max_models if proof else 1)
+        has_other_layout = request.layout.parted_at or parted_layout(
+            request.network, request.layout
+        )
+        return has_all_plans and has_all_mixes and not (has_other_layout or request.user_design)
 
     def _drop_idle_stations(self) -> None:
         """Unbuild a station that never pumps, as a search that was cut short may have left one."""

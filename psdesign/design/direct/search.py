@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from psdesign.design.direct.all_splits.search import AllSplits
 from psdesign.design.direct.diagnosis.explain import explain_infeasible
 from psdesign.design.direct.diagnosis.impossibility import failing_periods, find_impossibility
 from psdesign.design.direct.grid import SplitGrid
@@ -27,6 +28,7 @@ from psdesign.design.direct.search_result import SearchResult
 from psdesign.design.direct.split_table import annual_cost, fixed_table
 from psdesign.design.mixing import models_in
 from psdesign.errors import InfeasibleError
+from psdesign.jit import Floats
 from psdesign.station.likely_models import is_large, likely_options
 from psdesign.station.options import NOT_BUILT, Design, StationOptions
 from psdesign.work import Clock, Work
@@ -35,6 +37,9 @@ _DISTINCT_DESIGNS = 4  # the best design, and three with other models
 _FEWER_SITES_ALTERNATIVES = 3  # designs with a site left unbuilt that are offered for comparison
 # Limits on branch and bound, in table entries. A core handles about 10^9 a second.
 _PROOF_EFFORT, _SIDE_SEARCH_EFFORT = 3e10, 2e8
+# For the bound on all splits, in nodes × solves: by default, and for each second of a time limit.
+_BOUND_EFFORT, _EFFORT_PER_S = 6e6, 5e6
+_BOUND_SHARE = 0.85  # of the time that is left; the comparisons have the rest
 _SAMPLED_RADIUS = 0.04  # refinement's trust radius, in shares, where the maps have no grid step
 _MAX_NEARBY_SEARCHES = 6  # a cap only: they stop at the first that finds nothing cheaper
 _NEAR_ON_GRID = 0.01  # a design this much dearer on the grid may still be cheaper once refined
@@ -65,6 +70,11 @@ class DirectSearch:
     def solves(self) -> int:
         return self.grid.solves + self._refiner.solves + self._other_solves
 
+    @property
+    def _trusted_error_m(self) -> float:
+        """Of interpolation, in a proof. At a negative price a box of duties has no lower bound."""
+        return MAX_TRUSTED_ERROR_M if self.grid.table.per_kw.min() >= 0 else -math.inf
+
     def with_options(self, options: StationOptions) -> "DirectSearch":
         """The search with more options, on the maps as they now stand."""
         problem = self.problem.with_options(options)
@@ -87,7 +97,8 @@ class DirectSearch:
         method, clock = self._settings.method, self._work.clock
         proving = method != "pga" and self.maps.complete
         if proving:
-            self.grid.solve_doubtful(math.inf if method == "exact" else MAX_SOLVE_EFFORT)
+            effort = math.inf if method == "exact" else MAX_SOLVE_EFFORT
+            self.grid.solve_doubtful(effort, self._trusted_error_m)
         runs = [] if method == "exact" else self._genetic_runs(use_maps)
         starts = [run.design for run in sorted(runs, key=lambda run: run.cost) if run.design]
         result = SearchResult([], runs=runs)
@@ -115,6 +126,34 @@ class DirectSearch:
             self._add_alternatives(result)
         self._update_proof(result)
         return result
+
+    def bound_all_splits(self, result: SearchResult) -> float | None:
+        """A cost that no design can beat at any splits. Cheaper designs that it meets are added."""
+        problem, clock, settings = self.problem, self._work.clock, self._settings
+        if problem.stations == problem.system.layout.zones:
+            return result.proof.lower_bound if result.proof else None
+        prices = [each.terms.per_kept_kw for each in problem.rep_periods]
+        is_wanted = settings.method == "auto" or (
+            settings.method == "exact" and settings.time_limit
+        )
+        if not is_wanted or clock.expired or np.append(self.grid.table.per_kw, prices).min() < 0:
+            return None
+
+        def operate(design: Design, shares: Floats) -> float:
+            found = self._refiner.refine(design, shares) if self._refines else None
+            result.add([found] if found and found.cost < reduced_by(result.best.cost, 1e-4) else [])
+            return result.best.cost
+
+        effort = _BOUND_EFFORT * (1 if problem.stations - problem.system.layout.zones < 3 else 4)
+        if left_s := clock.seconds_left:
+            clock, effort = clock.within(_BOUND_SHARE * left_s), _EFFORT_PER_S * left_s
+        self._work.tell("Bounding")
+        search = AllSplits(
+            problem, self.grid.max_lift_m, effort, operate, replace(self._work, clock=clock)
+        )
+        bound = search.run(result.best.cost, [result.best.design])
+        self._other_solves += search.mesh.solves
+        return bound
 
     def search_harder(self, result: SearchResult, effort: float, proving: bool = False) -> bool:
         """Where the maps gave no design: solve what they interpolate, and then look between them.
@@ -231,7 +270,8 @@ class DirectSearch:
             self._other_solves += cautious.solves
             self.grid.refresh()
             # The proof's own solves may have shown the maps to be rougher than was measured.
-            rough = (self.grid.interpolation_error_m or 0) > MAX_TRUSTED_ERROR_M
+            error_m = self.grid.interpolation_error_m
+            rough = error_m is not None and error_m > self._trusted_error_m
             if not (rough and exact and self.grid.solve_doubtful(math.inf)):
                 break
         if rough or any(self.grid.unknown_splits()):

@@ -11,18 +11,19 @@ from psdesign.design.direct.problem import OptionArrays, PeriodTerms, Representa
 from psdesign.jit import Floats, Ints, kernel
 from psdesign.simulation.setpoint import Setpoints
 from psdesign.station.duty import Duty, OperatingLimits, needs_pumping
-from psdesign.station.options import Design
-from psdesign.station.running import Pumps, best_running, pumps_at
+from psdesign.station.duty_box import DutyBox, is_point
+from psdesign.station.options import Design, StationOptions
+from psdesign.station.running import Pumps, best_running, least_running_power, pumps_at
 from psdesign.units import GRAVITY
 
 _FLOW_TOLERANCE_LPS = 1e-9
-_POOR_EFFICIENCY = 0.2  # wire to water, of a pump at the low end of its range
 
 
 class SplitTable(NamedTuple):
     """A table of *cells*. A cell is one flow split in one representative period.
 
-    The cells of a period are contiguous, in the order of their rows in the maps.
+    The cells of a period are contiguous, in the order of their rows in the maps. In a table with
+    `spans`, a cell stands for a set of splits, and its costs are lower bounds over that set.
     """
 
     start: Ints  # each representative period's first cell, then the number of cells
@@ -35,6 +36,7 @@ class SplitTable(NamedTuple):
     per_kw: Floats  # [station, rep_period]: annual cost of one electric kW
     rules: Floats  # [rep_period, field of OperatingLimits]
     stage: Ints  # of each representative period
+    spans: Floats  # [station, cell, 2]: how far the flow and the lift may rise; or with no cells
 
 
 @kernel
@@ -64,26 +66,14 @@ def _side_costs(flow: Floats, kept_kw: Floats, violation_m: Floats, terms: Perio
     return costs
 
 
-def cells_of(
-    rep_period: RepresentativePeriod, points: Setpoints, allowance_m: Floats | float = 0.0
-) -> tuple[Floats, Floats]:
-    """The duties [station, row, 3] and side costs [row] of these setpoints in one period.
-
-    `allowance_m` is a possible error in the heads, taken in each row's favour: lifts and pressure
-    violations are lowered by it, and NPSH is raised.
-    """
-    slack_m = np.zeros(len(points.violation_m)) + allowance_m
-    npsh_m = points.suction_m + slack_m[:, None] - rep_period.terms.npsh_datum_m
-    lift_m = points.lift_m + rep_period.terms.head_margin_m - slack_m[:, None]
-    duties = np.stack([points.flow_lps.T, lift_m.T, npsh_m.T], axis=2)
+def cells_of(rep_period: RepresentativePeriod, points: Setpoints) -> tuple[Floats, Floats]:
+    """The duties [station, row, 3] and side costs [row] of these setpoints in one period."""
+    terms = rep_period.terms
+    duties = np.empty((points.flow_lps.shape[1], len(points.flow_lps), 3))
+    duties[..., 0], duties[..., 1] = points.flow_lps.T, points.lift_m.T + terms.head_margin_m
+    duties[..., 2] = (points.suction_m - terms.npsh_datum_m).T
     flows, kept_kw = np.ascontiguousarray(points.flow_lps), np.ascontiguousarray(points.kept_kw)
-    costs = _side_costs(flows, kept_kw, points.violation_m - slack_m, rep_period.terms)
-    if (rep_period.terms.per_kw < 0).any():  # the top of the allowance is then the cheaper end
-        extra_kw = (
-            GRAVITY / 1000 * rep_period.terms.rules.specific_gravity * flows * 2 * slack_m[:, None]
-        )
-        costs += extra_kw / _POOR_EFFICIENCY @ rep_period.terms.per_kw.clip(max=0)
-    return duties, costs
+    return duties, _side_costs(flows, kept_kw, points.violation_m.copy(), terms)
 
 
 def make_table(
@@ -108,6 +98,7 @@ def make_table(
         per_kw=np.array([rep_period.terms.per_kw for rep_period in rep_periods]).T.copy(),
         rules=np.array([rep_period.terms.rules for rep_period in rep_periods]),
         stage=np.array([rep_period.terms.stage for rep_period in rep_periods], np.int64),
+        spans=np.empty((len(cells[0][0]), 0, 2)),
     )
 
 
@@ -142,17 +133,35 @@ def energy_cost(pumps: Pumps, rules: OperatingLimits, duty: Duty, per_kw: float)
 
 
 @kernel
+def box_at(duties: Floats, spans: Floats, cell: int) -> DutyBox:
+    """One cell's duties, from one station's part of `SplitTable.duties` and of `spans`."""
+    low = duty_at(duties, cell)
+    if len(spans):
+        return DutyBox(low, low.flow_lps + spans[cell, 0], low.lift_m + spans[cell, 1])
+    return DutyBox(low, low.flow_lps, low.lift_m)
+
+
+@kernel
+def least_energy_cost(pumps: Pumps, rules: OperatingLimits, box: DutyBox, per_kw: float) -> float:
+    """`energy_cost` for a box of one duty. For a wider one, whose price is 0 or more, a bound."""
+    if is_point(box) or not needs_pumping(box.low):
+        return energy_cost(pumps, rules, box.low, per_kw)
+    power = least_running_power(pumps, rules, box)
+    return power * per_kw if power < math.inf else math.inf
+
+
+@kernel
 def add_energy_costs(
     arrays: OptionArrays, table: SplitTable, station: int, option: int, costs: Floats
 ) -> None:
     """Add one option's energy cost to each cell of `costs` that is still finite."""
-    duties = table.duties[station]
+    duties, spans = table.duties[station], table.spans[station]
     for rep_period in range(len(table.start) - 1):
         pumps = pumps_at(arrays.curves, arrays.members, option, table.stage[rep_period])
         rules, per_kw = rules_at(table.rules, rep_period), table.per_kw[station, rep_period]
         for cell in range(table.start[rep_period], table.start[rep_period + 1]):
             if costs[cell] < math.inf:
-                costs[cell] += energy_cost(pumps, rules, duty_at(duties, cell), per_kw)
+                costs[cell] += least_energy_cost(pumps, rules, box_at(duties, spans, cell), per_kw)
 
 
 def cell_costs(
@@ -203,4 +212,25 @@ def take_cells(table: SplitTable, cells: Ints) -> SplitTable:
         row=table.row[cells],
         duties=np.take(table.duties, cells, axis=1),
         side_cost=table.side_cost[cells],
+        spans=np.take(table.spans, cells, axis=1) if table.spans.size else table.spans,
     )
+
+
+def joined(tables: Sequence[SplitTable]) -> tuple[SplitTable, Ints]:
+    """The cells of several tables in one; and where each was, counting through them in turn."""
+    whole = tables[0]._replace(
+        rep_period=np.concatenate([table.rep_period for table in tables]),
+        row=np.concatenate([table.row for table in tables]),
+        duties=np.hstack([table.duties for table in tables]),
+        side_cost=np.concatenate([table.side_cost for table in tables]),
+        spans=np.hstack([table.spans for table in tables]),
+    )
+    order = np.argsort(whole.rep_period, kind="stable")
+    return take_cells(whole, order), order
+
+
+def water_prices(options: StationOptions, table: SplitTable) -> Floats:
+    """The least annual cost of 1 L/s lifted 1 m, by any pump; [station, rep_period]."""
+    rules = OperatingLimits(*table.rules[0])
+    efficiency = options.best_efficiency * rules.motor_efficiency
+    return table.per_kw * GRAVITY / 1000 * rules.specific_gravity / efficiency

@@ -62,7 +62,7 @@ def _from_levels(request: DesignProblem, scenarios: Sequence[ScenarioModel]) -> 
     station if one is needed. Friction and the height of tanks are left out, so it is loose.
     """
     options, layout, total, pumped = request.options, request.layout, 0.0, False
-    efficiency = 1.0 if layout.kept_pumps else max(m.bep_efficiency for m in options.catalog.models)
+    efficiency = 1.0 if layout.kept_pumps else options.best_efficiency
     for scenario, weight in zip(scenarios, yearly_weights(scenarios), strict=True):
         model, network = scenario.model, scenario.model.network
         heads_m = {

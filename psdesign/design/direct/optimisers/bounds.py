@@ -19,7 +19,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from psdesign.design.direct.problem import OptionArrays
-from psdesign.design.direct.split_table import SplitTable, duty_at, energy_cost, rules_at
+from psdesign.design.direct.split_table import (
+    SplitTable,
+    box_at,
+    duty_at,
+    least_energy_cost,
+    rules_at,
+)
 from psdesign.jit import Floats, Ints, kernel
 from psdesign.pumps.curve import bep_efficiency, curve_at, water_kw
 from psdesign.station.duty import (
@@ -31,6 +37,7 @@ from psdesign.station.duty import (
     needs_pumping,
     run_pumps,
 )
+from psdesign.station.duty_box import least_power
 from psdesign.station.running import FIXED, MODEL, VARIABLE, min_power_ratio, pumps_at
 
 Energies = NDArray[np.float32]  # [option, cell]; single precision, to halve the memory
@@ -129,7 +136,7 @@ def _fill_for_one_model(
     models, size = len(arrays.curves), arrays.option.shape[1]
     by_mix, by_count = np.empty((models, size + 1, size + 1)), np.empty((models, size))
     power_ratios, shutoff_m, per_lps = np.empty(models), np.empty(models), np.empty(models)
-    duties, curves = table.duties[station], arrays.curves
+    duties, spans, curves = table.duties[station], table.spans[station], arrays.curves
     for rep_period in rep_periods:
         by_mix[:], idle_bound = math.inf, math.inf
         for i in range(len(options)):
@@ -150,7 +157,8 @@ def _fill_for_one_model(
             power_ratios[model], shutoff_m[model] = 1 / bep_efficiency(curve), curve.shutoff_head
             per_lps[model] = (1 - 1e-9) / (max_flow(curve, rules) * curve.bep_flow)
         for cell in range(table.start[rep_period], table.start[rep_period + 1]):
-            duty = duty_at(duties, cell)
+            box = box_at(duties, spans, cell)
+            duty, widest = box.low, Duty(box.max_flow_lps, box.low.lift_m, 0.0)
             if not needs_pumping(duty):
                 cell_bounds[cell] = idle_bound
                 continue
@@ -168,13 +176,13 @@ def _fill_for_one_model(
                 curve = curve_at(curves, model)
                 for total in range(min_pumps(curve, rules, duty), size):
                     if min_energy + by_count[model, total] >= best or total > max_pumps(
-                        curve, rules, duty
+                        curve, rules, widest
                     ):
                         break
                     for k in range(total + 1):
                         multiplier = by_mix[model, k, total - k]
                         if min_energy / (1.0 if k else rules.drive_efficiency) + multiplier < best:
-                            power = run_pumps(curve, rules, k, total - k, duty).electric_kw
+                            power = least_power(curve, rules, k, total - k, box)
                             if power < math.inf and power * per_kw + multiplier < best:
                                 best, best_place = power * per_kw + multiplier, place
             cell_bounds[cell] = best
@@ -188,17 +196,17 @@ def _lower_for_mixes(
     rep_periods: Ints, cell_bounds: Floats,
 ) -> None:  # fmt: skip
     """Lower `cell_bounds` to what these options give, each priced by itself."""
-    duties = table.duties[station]
+    duties, spans = table.duties[station], table.spans[station]
     for rep_period in rep_periods:
         rules, per_kw = rules_at(table.rules, rep_period), table.per_kw[station, rep_period]
         for i in range(len(options)):
             pumps = pumps_at(arrays.curves, arrays.members, options[i], table.stage[rep_period])
             ratio, multiplier = min_power_ratio(pumps, rules), multipliers[i, rep_period]
             for cell in range(table.start[rep_period], table.start[rep_period + 1]):
-                duty = duty_at(duties, cell)
-                least = ideal_cost(duty, rules, per_kw) * ratio if per_kw >= 0 else -math.inf
+                box = box_at(duties, spans, cell)
+                least = ideal_cost(box.low, rules, per_kw) * ratio if per_kw >= 0 else -math.inf
                 if least + multiplier < cell_bounds[cell]:
-                    cost = energy_cost(pumps, rules, duty, per_kw) + multiplier
+                    cost = least_energy_cost(pumps, rules, box, per_kw) + multiplier
                     cell_bounds[cell] = min(cell_bounds[cell], cost)
 
 
@@ -257,7 +265,7 @@ def option_bounds(
     `order` is from `cheapest_first`. They only save work: few cells are looked at, and most options
     fail in the first period or two.
     """
-    rep_periods, duties = multipliers.shape[1], table.duties[station]
+    rep_periods, duties, spans = multipliers.shape[1], table.duties[station], table.spans[station]
     min_totals, energies = np.empty(rep_periods), np.empty(rep_periods)
     for rep_period in range(rep_periods):
         filled = table.start[rep_period + 1] > table.start[rep_period]
@@ -274,9 +282,10 @@ def option_bounds(
                 cell = order[place]
                 if totals[cell] >= best:
                     break
-                duty, rest = duty_at(duties, cell), other_costs[cell] + multipliers[i, rep_period]
-                if per_kw < 0 or rest + ideal_cost(duty, rules, per_kw) * power_ratio < best:
-                    best = min(best, rest + energy_cost(pumps, rules, duty, per_kw))
+                box = box_at(duties, spans, cell)
+                rest = other_costs[cell] + multipliers[i, rep_period]
+                if per_kw < 0 or rest + ideal_cost(box.low, rules, per_kw) * power_ratio < best:
+                    best = min(best, rest + least_energy_cost(pumps, rules, box, per_kw))
             if not best < limit:
                 bounds[i] = math.inf
                 # Try this period first from now on, as it may rule out the next option too.
@@ -307,14 +316,14 @@ def ideal_costs(table: SplitTable) -> Floats:
 def energy_matrix(arrays: OptionArrays, table: SplitTable, station: int, options: Ints) -> Energies:
     """A station's annual energy cost, [option, cell]; infinite where the duty cannot be met."""
     energies = np.empty((len(options), len(table.rep_period)), np.float32)
-    duties = table.duties[station]
+    duties, spans = table.duties[station], table.spans[station]
     for i in range(len(options)):
         for rep_period in range(len(table.start) - 1):
             pumps = pumps_at(arrays.curves, arrays.members, options[i], table.stage[rep_period])
             rules, per_kw = rules_at(table.rules, rep_period), table.per_kw[station, rep_period]
             for cell in range(table.start[rep_period], table.start[rep_period + 1]):
-                duty = duty_at(duties, cell)
-                energies[i, cell] = energy_cost(pumps, rules, duty, per_kw)
+                box = box_at(duties, spans, cell)
+                energies[i, cell] = least_energy_cost(pumps, rules, box, per_kw)
     return energies
 
 

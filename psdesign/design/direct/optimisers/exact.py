@@ -81,34 +81,46 @@ def branch_and_bound(
     out, or where it has handled `effort` table entries, which does not depend on the machine.
     With a `stage`, it reports under that name how much of the tree it has searched.
     """
-    return _BranchAndBound(shortlist, work, effort).run(stage)
+    return BranchAndBound(shortlist, work, effort).run(stage)
 
 
-class _BranchAndBound:
+class BranchAndBound:
     """One depth-first search, which offers the designs that it finds to the shortlist."""
 
-    def __init__(self, shortlist: Shortlist, work: Work, effort: float) -> None:
+    def __init__(
+        self, shortlist: Shortlist, work: Work, max_effort: float, *, until_full: bool = False
+    ) -> None:
         self._shortlist, self._arrays, self._work = shortlist, shortlist.problem.arrays, work
-        self._effort_left = effort
+        self._max_effort, self._until_full = max_effort, until_full
+        self.effort = 0.0
+        self.domain = shortlist.domain  # what `run` leaves of it before it first branches
 
     @property
     def _cutoff(self) -> float:
         return reduced_by(self._shortlist.cutoff, GAP / 2)
 
-    def run(self, stage: str | None) -> float:
+    def _root(self) -> _Node | None:
+        """None if it is pruned at once."""
+        shortlist, stations = self._shortlist, range(len(self._shortlist.domain))
+        cell_bounds = np.array(self._work.map(shortlist.cell_bounds, [(s,) for s in stations]))
+        multipliers = [shortlist.multipliers(s) for s in stations]
+        root = _Node(-math.inf, shortlist.table, list(shortlist.domain), cell_bounds, multipliers)
+        return root if self._drop_cells(root) else None
+
+    def survivors(self) -> _Node | None:
+        """What is left of the options and the cells without branching; None if nothing is."""
+        root = self._root()
+        return root if root and self._tighten(root) else None
+
+    def run(self, stage: str | None = None) -> float:
         """Search until done or stopped, and return the lower bound on all designs."""
-        stations = range(len(self._shortlist.domain))
-        cell_bounds = np.array(
-            self._work.map(self._shortlist.cell_bounds, [(s,) for s in stations])
-        )
-        multipliers = [self._shortlist.multipliers(s) for s in stations]
-        root = _Node(
-            -math.inf, self._shortlist.table, list(self._shortlist.domain), cell_bounds, multipliers
-        )
-        stack = [root] if self._drop_cells(root) else []
-        while stack and not self._work.clock.expired and self._effort_left > 0:
+        stack = list(filter(None, [self._root()]))
+        while stack and not self._work.clock.expired and self.effort < self._max_effort:
+            if self._until_full and len(self._shortlist.designs) == self._shortlist.size:
+                break
             node = stack.pop()
             if node.bound < self._cutoff and (bounds := self._tighten(node)):
+                self.domain = node.options if node.share == 1 else self.domain
                 stack += self._branch(node, bounds)
             if stage:
                 self._work.tell(stage, round(100 * (1 - sum(n.share for n in stack))), 100)
@@ -129,8 +141,8 @@ class _BranchAndBound:
                     (self._arrays, node.table, s, options) for s, options in enumerate(node.options)
                 ]
                 node.by_option, node.stored = self._work.map(energy_matrix, tasks), True
-                self._effort_left -= 4 * _COMPUTED_EFFORT * size
-            self._effort_left -= _NODE_EFFORT + size * (1 if node.stored else _COMPUTED_EFFORT)
+                self.effort += 4 * _COMPUTED_EFFORT * size
+            self.effort += _NODE_EFFORT + size * (1 if node.stored else _COMPUTED_EFFORT)
             for s in np.roll(range(stations), -node.branched_on).tolist():
                 station_bounds = (
                     self._bound_stored(node, s) if node.stored else self._bound_computed(node, s)
