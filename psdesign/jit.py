@@ -1,4 +1,4 @@
-"""The decorator that compiles numeric kernels with numba, and the array types that they take."""
+"""The decorators that compile numeric kernels with numba, and the array types that they take."""
 
 import contextlib
 import functools
@@ -13,9 +13,9 @@ import numba
 import numpy as np
 from numba.core import event
 from numba.core.caching import FunctionCache, IndexDataCacheFile
-from numba.core.dispatcher import Dispatcher
 from numba.core.types import ExternalFunction, float64, int64
-from numba.extending import intrinsic
+from numba.core.types.misc import unliteral
+from numba.extending import intrinsic, typeof_impl
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -25,15 +25,57 @@ Flags = NDArray[np.bool_]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
+class _Kernel:
+    """A function that is compiled on first use: for Python to call, or as a part of other kernels.
+
+    A part needs no code to convert Python's objects, which takes long to compile.
+    """
+
+    def __init__(self, function: Callable[..., Any], **options: bool) -> None:
+        functools.update_wrapper(self, function)
+        options |= {"nogil": True, "no_cfunc_wrapper": True}
+        self._whole = numba.njit(error_model="numpy", **options)(function)
+        self.part = numba.njit(error_model="numpy", no_cpython_wrapper=True, **options)(function)
+        with contextlib.suppress(RuntimeError, OSError):
+            self._whole._cache = _KernelCache(function)
+        # numba would compile a part again for each constant that it is called with.
+        for_types = self.part.get_call_template
+        self.part.get_call_template = lambda types, named: for_types(
+            tuple(map(unliteral, types)), named
+        )
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        return self._whole(*arguments, **named)
+
+    @property
+    def stats(self) -> Any:
+        """numba's counts of loads from the cache, and of misses."""
+        return self._whole.stats
+
+    def __reduce__(self) -> str:
+        return str(self._whole.__qualname__)
+
+
+typeof_impl.register(_Kernel)(lambda called, _: numba.typeof(called.part))
+
+
 def kernel(function: _Function) -> _Function:
     """Compile on first use, cache on disk, and release the GIL so that threads run in parallel.
 
-    Where no folder can be written, it is compiled afresh in each process.
+    Where no folder can be written, it is compiled afresh in each process. Array expressions, sorts
+    and assignments to slices each add up to seconds to a first run, so kernels use plain loops.
     """
-    dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
-    with contextlib.suppress(RuntimeError, OSError):
-        dispatcher._cache = _KernelCache(function)
-    return cast(_Function, dispatcher)
+    return cast(_Function, _Kernel(function))
+
+
+def loop(function: _Function) -> _Function:
+    """A kernel that makes no array. It counts no references, so threads do not wait on it."""
+    return cast(_Function, _Kernel(function, _nrt=False))
+
+
+def formula(function: _Function) -> _Function:
+    """A short `loop`, which is copied into each kernel that calls it."""
+    return cast(_Function, _Kernel(function, _nrt=False, forceinline=True))
 
 
 def _reader(kind: Any) -> Any:
@@ -62,8 +104,8 @@ def _source_digest(module_name: str) -> str:
     module = sys.modules[module_name]
     digest = hashlib.sha256(Path(module.__file__ or "").read_bytes())
     for name, value in sorted(vars(module).items()):
-        if isinstance(value, Dispatcher):
-            digest.update(_source_digest(value.py_func.__module__).encode())
+        if isinstance(value, _Kernel):
+            digest.update(_source_digest(value.__module__).encode())
         elif isinstance(value, ExternalFunction):
             digest.update(f"{value.symbol} {value.sig}".encode())
         elif isinstance(value, type) and hasattr(value, "_fields"):

@@ -29,7 +29,7 @@ def test_compiled_code_is_cached_between_runs(tmp_path):
     study = write_study(tmp_path, star(TWO_SOURCES))
     optimise(study)
     script = (
-        "import psdesign; from psdesign.design.direct.optimisers.pga import _evolve as kernel;"
+        "import psdesign; from psdesign.design.direct.optimisers.pga import breed as kernel;"
         "psdesign.optimise('study.toml', report=False, sensitivity=False);"
         "print(len(kernel.stats.cache_hits), len(kernel.stats.cache_misses))"
     )

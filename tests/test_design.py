@@ -152,7 +152,7 @@ def test_a_proof_cut_short_still_gives_a_valid_bound(tmp_path, monkeypatch):
     monkeypatch.setattr(search, "_PROOF_EFFORT", 0)
     result = optimise(study, flow_step=0.1)
     assert 0 < result.proof.lower_bound < whole.grid_cost <= result.proof.grid_cost + 1e-6
-    assert result.claim.startswith("Not proven")
+    assert "Proven" not in result.claim
 
 
 @pytest.mark.parametrize("method", ["auto", "pga", "exact"])
@@ -208,7 +208,7 @@ def test_the_search_without_maps_is_no_better_than_the_proof(tmp_path):
 
 def test_many_stations_get_a_design_but_no_proof(tmp_path):
     result = design(tmp_path, star([(100 + i, 2000, 150) for i in range(7)], 120))
-    assert result.proof is None
+    assert not result.proof.is_for_grid and result.proof.lower_bound < result.annual_cost
     assert "too many" in result.claim
     assert_holds(result, tmp_path / "out/design.inp")
 

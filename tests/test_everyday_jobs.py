@@ -408,7 +408,7 @@ def test_init_writes_a_model_from_levels_a_pipe_and_a_flow(tmp_path, figures, fl
 
 
 @needs_shared
-@pytest.mark.parametrize("job", ["booster", "growing_town"])
+@pytest.mark.parametrize("job", ["booster", "growing_town", "us_town"])
 def test_shared_jobs_hold_in_a_separate_run(tmp_path, job):
     result = optimise(SHARED / "jobs" / f"{job}.toml", tmp_path)
     assert_holds(result, tmp_path / "out/design.inp")

@@ -65,8 +65,10 @@ def test_a_region_thinner_than_the_grid_is_found(tmp_path, method):
         tmp_path, network, ONE_PUMP, catalog_text(PUMPS[3:4]), method=method, flow_step=0.25
     )
     assert [s.periods[0].flow_lps for s in result.stations] == pytest.approx(most, abs=0.7)
-    assert result.proof is None
-    assert "between" in result.claim
+    if method == "auto":
+        assert not result.proof.is_for_grid and result.proof.lower_bound > 0.98 * result.annual_cost
+    else:
+        assert result.proof is None and "between" in result.claim
     assert_holds(result, tmp_path / "out/design.inp")
 
 
@@ -180,6 +182,7 @@ def test_rough_maps_are_solved_and_lose_no_design(tmp_path, rough_maps, method):
 def test_rough_maps_that_are_too_dear_to_solve_prove_nothing(tmp_path, rough_maps, monkeypatch):
     for module in (grid, search):
         monkeypatch.setattr(module, "MAX_SOLVE_EFFORT", 100)
+    monkeypatch.setattr(search.DirectSearch, "bound_all_splits", lambda *_: None)
     result = design(tmp_path, star(THREE, 90), flow_step=0.025)
     assert result.proof is None
     assert "could not be interpolated" in result.claim

@@ -62,7 +62,8 @@ def _clause(check: Check, audit: Audit, units: Units) -> str | None:
         case "min_pressure" if check.value < -CUT_OFF_M:
             return None
     words = check.criterion.rpartition(": ")[2]
-    what, place = _QUANTITIES.get(check.code, (words[0].lower() + words[1:], ""))
+    words = words if words[:2].isupper() else words[0].lower() + words[1:]
+    what, place = _QUANTITIES.get(check.code, (words, ""))
     return f"{what} is {value} at {place}{check.where}, and must be {check.sense} {limit}"
 
 

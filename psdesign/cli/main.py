@@ -1,6 +1,7 @@
 """The commands and their flags. Each calls the function of the same name in `psdesign`."""
 
 import contextlib
+import gc
 import io
 import sys
 from collections.abc import Callable
@@ -296,4 +297,5 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             with contextlib.suppress(OSError):
                 stream.reconfigure(errors="replace")  # a legacy console cannot show every ID
+    gc.set_threshold(100_000)  # imports make many objects, and collecting them often is slow
     cli(prog_name="psdesign")

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from psdesign.jit import Floats, kernel, read_float
+from psdesign.jit import Floats, formula, loop, read_float
 from psdesign.pumps.mounting import LOAD_STEPS
 from psdesign.units import GRAVITY
 
@@ -47,7 +47,7 @@ class PumpCurve(NamedTuple):
 TABLE_COLUMN = len(PumpCurve._fields) - 1
 
 
-@kernel
+@formula
 def curve_from(at: int) -> PumpCurve:
     """The curve whose row of a table of curves is at this address."""
     return PumpCurve(
@@ -58,18 +58,18 @@ def curve_from(at: int) -> PumpCurve:
     )  # fmt: skip
 
 
-@kernel
+@formula
 def curve_at(curves: Floats, row: int) -> PumpCurve:
     """One row of a table of curves: the fields up to the address, and then what is there."""
     return curve_from(int(np.int64(curves.ctypes.data)) + row * curves.strides[0])
 
 
-@kernel
+@formula
 def _tabled(curve: PumpCurve, row: int, point: int) -> float:
     return read_float(curve.address + 8 * (row * curve.points + point))
 
 
-@kernel
+@loop
 def _segment(curve: PumpCurve, flow_weight: float, head_weight: float, level: float) -> int:
     """The last point, short of the end, whose weighted q² and h add up to `level` or less."""
     low, high = 0, curve.points - 1
@@ -83,7 +83,7 @@ def _segment(curve: PumpCurve, flow_weight: float, head_weight: float, level: fl
     return low
 
 
-@kernel
+@formula
 def _along(curve: PumpCurve, point: int, x_row: int, y_row: int, x: float) -> float:
     """One row's value where another is `x`, on the straight line from a point to the next."""
     x0, y0 = _tabled(curve, x_row, point), _tabled(curve, y_row, point)
@@ -91,18 +91,18 @@ def _along(curve: PumpCurve, point: int, x_row: int, y_row: int, x: float) -> fl
     return y0 + (y1 - y0) * (x - x0) / (x1 - x0)
 
 
-@kernel
+@loop
 def _at_flow(curve: PumpCurve, row: int, flow_lps: float) -> float:
     return _along(curve, _segment(curve, 1.0, 0.0, flow_lps * flow_lps), _FLOW, row, flow_lps)
 
 
-@kernel
+@formula
 def shutoff_head_at(curves: Floats, row: int) -> float:
     """The shut-off head of one row of a table of curves, for loops that need nothing else."""
     return float(curves[row, 0])
 
 
-@kernel
+@formula
 def head_m(curve: PumpCurve, flow_lps: float, speed: float) -> float:
     """The head at a flow and a speed α: α² times the full-speed head at q/α."""
     if curve.points:
@@ -110,7 +110,7 @@ def head_m(curve: PumpCurve, flow_lps: float, speed: float) -> float:
     return speed * speed * curve.shutoff_head - curve.head_drop * flow_lps * flow_lps
 
 
-@kernel
+@formula
 def flow_at_head(curve: PumpCurve, head: float) -> float:
     """The flow at full speed against a head; 0 at the shut-off head and above."""
     if curve.points:
@@ -118,7 +118,7 @@ def flow_at_head(curve: PumpCurve, head: float) -> float:
     return math.sqrt(max(curve.shutoff_head - head, 0.0) / curve.head_drop)
 
 
-@kernel
+@formula
 def speed_for_duty(curve: PumpCurve, flow_lps: float, head: float) -> float:
     """The speed at which the curve passes through a flow and a head. It may be above 1."""
     if curve.points:  # along a segment, head = α²·a + α·b
@@ -129,13 +129,13 @@ def speed_for_duty(curve: PumpCurve, flow_lps: float, head: float) -> float:
     return math.sqrt((head + curve.head_drop * flow_lps**2) / curve.shutoff_head)
 
 
-@kernel
+@formula
 def speed_factor(speed: float) -> float:
     """α^−0.1, by which EPANET multiplies a pump's losses at the speed α."""
     return 1.0 if speed == 1.0 else float(speed**-0.1)
 
 
-@kernel
+@formula
 def efficiency(curve: PumpCurve, flow_lps: float, speed: float) -> float:
     """The full-speed efficiency η₁ at the flow q/α, with EPANET's correction for speed.
 
@@ -149,7 +149,7 @@ def efficiency(curve: PumpCurve, flow_lps: float, speed: float) -> float:
     return full if speed == 1.0 else 1.0 - (1.0 - full) * speed_factor(speed)
 
 
-@kernel
+@loop
 def _tabled_range(curve: PumpCurve, row: int, low: float, high: float) -> tuple[float, float]:
     """The least and the greatest value in a row of the table, between two flows."""
     point = _segment(curve, 1.0, 0.0, low * low)
@@ -161,7 +161,7 @@ def _tabled_range(curve: PumpCurve, row: int, low: float, high: float) -> tuple[
     return min(least, last), max(most, last)
 
 
-@kernel
+@formula
 def efficiency_range(curve: PumpCurve, low_lps: float, high_lps: float) -> tuple[float, float]:
     """The least and the greatest efficiency between two flows, at full speed."""
     if curve.points:
@@ -170,7 +170,7 @@ def efficiency_range(curve: PumpCurve, low_lps: float, high_lps: float) -> tuple
     return min(low_lps * (e - f * low_lps), high_lps * (e - f * high_lps)), best * (e - f * best)
 
 
-@kernel
+@formula
 def least_npsh_m(curve: PumpCurve, low_lps: float, high_lps: float) -> float:
     """The least NPSH that is required between two flows, at full speed."""
     if curve.points and curve.npsh0 >= 0:
@@ -182,13 +182,13 @@ def least_npsh_m(curve: PumpCurve, low_lps: float, high_lps: float) -> float:
     return curve.npsh0 + flow * (curve.npsh1 + flow * curve.npsh2)
 
 
-@kernel
+@formula
 def bep_efficiency(curve: PumpCurve) -> float:
     """The greatest efficiency at any flow and speed, since a lower speed only lowers it."""
     return curve.best_efficiency
 
 
-@kernel
+@formula
 def npsh_required_m(curve: PumpCurve, flow_lps: float, speed: float) -> float:
     """The full-speed NPSH at the flow q/α, times α². Hugely negative where there are no data."""
     x = flow_lps / speed
@@ -197,7 +197,7 @@ def npsh_required_m(curve: PumpCurve, flow_lps: float, speed: float) -> float:
     return speed * speed * (curve.npsh0 + x * (curve.npsh1 + x * curve.npsh2))
 
 
-@kernel
+@formula
 def water_kw(flow_lps: float, head: float, specific_gravity: float) -> float:
     """The power given to the water, ρ·g·q·h.
 
@@ -207,7 +207,7 @@ def water_kw(flow_lps: float, head: float, specific_gravity: float) -> float:
     return GRAVITY / 1000 * specific_gravity * flow_lps * head
 
 
-@kernel
+@formula
 def shaft_kw(curve: PumpCurve, flow_lps: float, speed: float, specific_gravity: float) -> float:
     """The power at the shaft; infinite where the head or the efficiency is not positive."""
     head, eta = head_m(curve, flow_lps, speed), efficiency(curve, flow_lps, speed)
@@ -215,7 +215,7 @@ def shaft_kw(curve: PumpCurve, flow_lps: float, speed: float, specific_gravity: 
     return water_kw(flow_lps, own_head, specific_gravity) / eta if min(head, eta) > 0 else math.inf
 
 
-@kernel
+@formula
 def part_load_factor(curve: PumpCurve, shaft: float, has_drive: bool) -> float:
     """The efficiency of the motor and any drive at a shaft power, as a share of their best."""
     if curve.motor_kw == 0:
@@ -225,7 +225,7 @@ def part_load_factor(curve: PumpCurve, shaft: float, has_drive: bool) -> float:
     return read_float(at) + (read_float(at + 8) - read_float(at)) * (place - int(place))
 
 
-@kernel
+@loop
 def best_part_load_factor(curve: PumpCurve, max_shaft: float, has_drive: bool) -> float:
     """The greatest `part_load_factor` at any shaft power up to this."""
     best = part_load_factor(curve, max_shaft, has_drive)

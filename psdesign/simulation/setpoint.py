@@ -14,7 +14,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from psdesign.jit import Flags, Floats, Ints, kernel
+from psdesign.jit import Flags, Floats, Ints, formula, loop
 
 HAZEN_WILLIAMS_EXPONENT = 1.852
 BLOCKING_HEAD = 1  # the column in which a blocked split's row, otherwise NaN, has its absurd head
@@ -74,7 +74,7 @@ class Setpoints:
         return cls(**{name: np.concatenate([getattr(p, name) for p in parts]) for name in names})
 
 
-@kernel
+@loop
 def settle_heads(
     values: Floats,
     columns: HeadColumns,
@@ -89,18 +89,18 @@ def settle_heads(
     limits that no rise can mend. Head losses are first multiplied by `loss_scale`. Without `shift`
     the heads stay as they are, as root-finding has already set them.
     """
-    rise[:] = -np.inf
-    critical_column[:] = 0
+    for zone in range(columns.zones):
+        rise[zone], critical_column[zone] = -np.inf, 0
     for column in range(len(columns.zone)):
         zone = columns.zone[column]
         deficit = columns.min_head_m[column] - loss_scale * values[column]
         if zone >= 0 and deficit > rise[zone]:
             rise[zone], critical_column[zone] = deficit, column
     violation = -np.inf
-    if not shift:
-        violation = rise.max() - _ROOT_TOLERANCE_M
-        violation = violation if violation > 0 else -np.inf
-        rise[:] = 0.0
+    for zone in range(0 if shift else columns.zones):
+        if rise[zone] > _ROOT_TOLERANCE_M:
+            violation = max(violation, rise[zone] - _ROOT_TOLERANCE_M)
+        rise[zone] = 0.0
     for column in range(len(columns.zone)):
         head = head_at(values, columns, column, loss_scale, rise)
         violation = max(violation, head - columns.max_head_m[column])
@@ -109,7 +109,7 @@ def settle_heads(
     return violation
 
 
-@kernel
+@formula
 def head_at(
     values: Floats, columns: HeadColumns, column: int, loss_scale: float, rise: Floats
 ) -> float:
@@ -118,15 +118,13 @@ def head_at(
     return float(datum + loss_scale * (values[column] - datum) + (rise[zone] if zone >= 0 else 0.0))
 
 
-@kernel
-def _setpoint_arrays(
-    values: Floats, columns: HeadColumns, loss_scale: float, shift: bool
-) -> tuple[Floats, Floats, Ints, Floats]:
+@loop
+def _fill_setpoints(
+    values: Floats, columns: HeadColumns, loss_scale: float, shift: bool, lift: Floats,
+    suction: Floats, critical: Ints, violation: Floats, rise: Floats, critical_column: Ints,
+) -> None:  # fmt: skip
     """Lifts, suction heads and critical junctions, each [row, station]; and violations, [row]."""
-    rows, stations = len(values), len(columns.inlet)
-    lift, suction = np.full((rows, stations), np.nan), np.full((rows, stations), np.nan)
-    critical, violation = np.zeros((rows, stations), np.int64), np.full(rows, np.inf)
-    rise, critical_column = np.empty(columns.zones), np.empty(columns.zones, np.int64)
+    rows, stations = lift.shape
     for row in range(rows):
         row_values = values[row]
         if np.isnan(row_values[0]):
@@ -140,7 +138,6 @@ def _setpoint_arrays(
                 head_at(row_values, columns, columns.outlet[s], loss_scale, rise) - suction[row, s]
             )
             critical[row, s] = columns.node[critical_column[columns.station_zone[s]]]
-    return lift, suction, critical, violation
 
 
 def setpoints(
@@ -151,31 +148,34 @@ def setpoints(
     `values` and `shares` have a row for each split. `shift` is as in `settle_heads`.
     """
     values = np.ascontiguousarray(values)
-    lift, suction, critical, violation = _setpoint_arrays(
-        values, columns, scale**HAZEN_WILLIAMS_EXPONENT, shift
-    )
-    supply, kept = np.split(values[:, len(columns.node) :], [columns.zones], axis=1)
-    flow = shares * np.nan_to_num(supply[:, columns.station_zone]).clip(0) * scale
-    return Setpoints(lift, flow, suction, critical, np.nan_to_num(kept).clip(0), violation)
+    lift, suction = np.full((2, *shares.shape), np.nan)
+    critical, violation = np.zeros(shares.shape, np.int64), np.full(len(values), np.inf)
+    _fill_setpoints(
+        values, columns, scale**HAZEN_WILLIAMS_EXPONENT, shift, lift, suction, critical, violation,
+        np.empty(columns.zones), np.empty(columns.zones, np.int64),
+    )  # fmt: skip
+    rest = np.fmax(values[:, len(columns.node) :], 0.0)
+    flow = shares * rest[:, columns.station_zone] * scale
+    return Setpoints(lift, flow, suction, critical, rest[:, columns.zones :], violation)
 
 
-@kernel
+@loop
 def mark_critical_columns(
     values: Floats, columns: HeadColumns, loss_scale: float, marks: np.ndarray
 ) -> None:
     """Mark the columns that are nearest a pressure limit in any of these rows."""
     for row in range(len(values)):
-        deficit, excess = np.full(columns.zones + 1, -np.inf), np.full(columns.zones + 1, -np.inf)
-        lowest, highest = np.full(columns.zones + 1, -1), np.full(columns.zones + 1, -1)
-        for column in range(len(columns.zone)):
-            zone, datum = columns.zone[column], columns.datum_m[column]
-            head = datum + loss_scale * (values[row, column] - datum)
-            if columns.min_head_m[column] - head > deficit[zone]:
-                deficit[zone], lowest[zone] = columns.min_head_m[column] - head, column
-            if head - columns.max_head_m[column] > excess[zone]:
-                excess[zone], highest[zone] = head - columns.max_head_m[column], column
-        for zone in range(columns.zones + 1):
-            for column in (lowest[zone], highest[zone]):
+        for zone in range(-1, columns.zones):
+            deficit, excess, lowest, highest = -np.inf, -np.inf, -1, -1
+            for column in range(len(columns.zone)):
+                if columns.zone[column] == zone:
+                    datum = columns.datum_m[column]
+                    head = datum + loss_scale * (values[row, column] - datum)
+                    if columns.min_head_m[column] - head > deficit:
+                        deficit, lowest = columns.min_head_m[column] - head, column
+                    if head - columns.max_head_m[column] > excess:
+                        excess, highest = head - columns.max_head_m[column], column
+            for column in (lowest, highest):
                 if column >= 0:
                     marks[column] = True
 

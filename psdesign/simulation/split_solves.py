@@ -20,7 +20,7 @@ from psdesign.engine.library import (
     set_node,
     set_time,
 )
-from psdesign.jit import Floats, Ints, kernel
+from psdesign.jit import Floats, Ints, kernel, loop
 from psdesign.simulation.setpoint import BLOCKING_HEAD
 
 _BASE_DEMAND, _LEVEL, _HEAD = en.BASEDEMAND, en.ELEVATION, en.HEAD
@@ -70,7 +70,7 @@ class SplitInputs(NamedTuple):
     kept_pump: Ints
 
 
-@kernel
+@loop
 def restart(project: int, inputs: SplitInputs, flag: int) -> None:
     """Put the clock and every link as the demand state has them, before any solve."""
     init_hydraulics(project, flag)
@@ -82,7 +82,7 @@ def restart(project: int, inputs: SplitInputs, flag: int) -> None:
             set_link(project, inputs.link[i], _SETTING, inputs.link_setting[i])
 
 
-@kernel
+@loop
 def _link_value(project: int, link: int, parameter: int, scratch: Floats) -> float:
     get_link(project, link, parameter, scratch.ctypes.data)
     return float(scratch[0])
@@ -99,7 +99,8 @@ def _solve(
     """
     if inputs.reset_links:
         restart(project, inputs, 0)
-    state[2] = 0.0
+    for zone in range(len(reference)):
+        state[2, zone] = 0.0
     for s in range(len(shares)):
         zone = inputs.station_zone[s]
         flow, is_reference = shares[s] * state[1, zone], s == reference[zone]
@@ -113,13 +114,13 @@ def _solve(
         set_node(project, inputs.anchor[s], _LEVEL, state[0, zone])
         set_link(project, inputs.anchor_link[s], _STATUS, 1.0 if is_reference else 0.0)
         state[2, zone] += 0.0 if is_reference else flow
-    time, scratch = np.zeros(1, _LONG), np.zeros(1)
+    time, scratch = np.empty(1, _LONG), np.empty(1)
     error_code = run_hydraulics(project, time.ctypes.data)
     get_nodes(project, _HEAD, heads.ctypes.data)
     for zone in range(len(reference)):
         state[2, zone] += _link_value(project, inputs.anchor_link[reference[zone]], _FLOW, scratch)
     get_statistic(project, _ERROR, scratch.ctypes.data)
-    if error_code >= 100 or not scratch[0] <= inputs.accuracy or np.isnan(heads.sum()):
+    if error_code >= 100 or not scratch[0] <= inputs.accuracy:
         return np.inf
     get_statistic(project, _ITERATIONS, scratch.ctypes.data)
     if scratch[0] > inputs.trials:  # some link never settled open or shut
@@ -127,6 +128,8 @@ def _solve(
     spread = 0.0
     for node in range(len(heads)):
         zone = inputs.node_zone[node]
+        if np.isnan(heads[node]):
+            return np.inf
         if inputs.min_head[node] > -np.inf and zone >= 0:
             spread = max(spread, abs(heads[node] - state[0, zone]))
     for s in range(len(shares)):
@@ -134,7 +137,7 @@ def _solve(
     return spread if spread * inputs.metres >= _BLOCKED_HEAD_M else 0.0
 
 
-@kernel
+@loop
 def _needed_rise(
     inputs: SplitInputs, zone: int, heads: Floats, slopes: Floats
 ) -> tuple[float, float]:
@@ -156,6 +159,13 @@ def _needed_rise(
 
 
 @kernel
+def _filled(size: int, value: float) -> Floats:
+    array = np.empty(size)
+    array.fill(value)
+    return array
+
+
+@kernel
 def _find_setpoint(
     project: int, inputs: SplitInputs, shares: Floats, reference: Ints, state: Floats, heads: Floats
 ) -> tuple[float, int]:
@@ -167,10 +177,13 @@ def _find_setpoint(
     """
     zones, tolerance = len(reference), _HEAD_TOLERANCE_M / inputs.metres
     size = len(heads) if inputs.find_root else 0
-    slopes, previous_heads = np.ones(size), np.empty(size)
-    last = np.full((3, zones), np.nan)  # the last head with a settled supply; supply; its error
-    low, high = np.full(zones, -np.inf), np.full(zones, np.inf)
-    max_step = np.full(zones, _FIRST_MAX_STEP_M / inputs.metres)
+    slopes, previous_heads = _filled(size, 1.0), np.empty(size)
+    last = np.empty((3, zones))  # the last head with a settled supply; supply; its error
+    last.fill(np.nan)
+    low, high = _filled(zones, -np.inf), _filled(zones, np.inf)
+    max_step, largest = _filled(zones, _FIRST_MAX_STEP_M / inputs.metres), 0.0
+    for supply in inputs.start_supply:
+        largest = max(largest, supply)
     for step in range(1, _MAX_STEPS + 1):
         failure = _solve(project, inputs, shares, reference, state, heads)
         if failure:
@@ -178,7 +191,7 @@ def _find_setpoint(
         done = True
         for zone in range(zones):
             head, error = state[0, zone], state[2, zone] - state[1, zone]
-            scale = abs(state[1, zone]) + 1e-3 * inputs.start_supply.max()
+            scale = abs(state[1, zone]) + 1e-3 * largest
             settled = abs(error) <= _FLOW_TOLERANCE * scale + 1e-7
             new_supply = state[2, zone]
             if step > _JOINT_STEPS and not settled and np.isfinite(last[1, zone]):
@@ -222,31 +235,35 @@ def _find_setpoint(
     return np.inf, _MAX_STEPS
 
 
-@kernel
+@loop
 def _choose_references(inputs: SplitInputs, shares: Floats, attempt: int, reference: Ints) -> None:
     """Write each zone's reference station to `reference`.
 
     It is the supplying station furthest upstream, since a PRV's flow cannot be forced from above
     it. The attempt `_OTHER_REFERENCE` takes the next in line.
     """
-    rank = np.where(shares > 0, inputs.reach + shares, -1.0)
     for zone in range(len(reference)):
-        zone_rank = np.where(inputs.station_zone == zone, rank, -2.0)
-        reference[zone] = np.argmax(zone_rank)
-        zone_rank[reference[zone]] = -2.0
-        if attempt == _OTHER_REFERENCE and zone_rank.max() > 0:
-            reference[zone] = np.argmax(zone_rank)
+        first = second = -2.0
+        runner_up = 0
+        for s in range(len(shares)):
+            rank = inputs.reach[s] + shares[s] if shares[s] > 0 else -1.0
+            if inputs.station_zone[s] == zone and rank > first:
+                first, second, reference[zone], runner_up = rank, first, s, reference[zone]
+            elif inputs.station_zone[s] == zone and rank > second:
+                second, runner_up = rank, s
+        if attempt == _OTHER_REFERENCE and second > 0:
+            reference[zone] = runner_up
 
 
-@kernel
-def _lowest_heads(inputs: SplitInputs) -> Floats:
-    """For each zone, the lowest head that any of its junctions requires."""
-    lowest = inputs.start_head.copy()
-    for node in range(len(inputs.min_head)):
+@loop
+def _start_afresh(inputs: SplitInputs, attempt: int, state: Floats) -> None:
+    """Set each zone's first head and supply. A low head is the least that a junction requires."""
+    for zone in range(len(inputs.start_head)):
+        state[0, zone], state[1, zone] = inputs.start_head[zone], inputs.start_supply[zone]
+    for node in range(len(inputs.min_head) if attempt == _LOW_HEAD else 0):
         zone = inputs.node_zone[node]
         if zone >= 0 and inputs.min_head[node] > -np.inf:
-            lowest[zone] = min(lowest[zone], inputs.min_head[node])
-    return lowest
+            state[0, zone] = min(state[0, zone], inputs.min_head[node])
 
 
 @kernel
@@ -259,7 +276,7 @@ def solve_splits(project: int, inputs: SplitInputs, shares: Floats, values: Floa
     """
     nodes, zones = len(inputs.min_head), len(inputs.start_head)
     state, reference = np.empty((3, zones)), np.empty(zones, np.int64)
-    scratch = np.zeros(1)
+    scratch = np.empty(1)
     solves, found = 0, False
     for row in range(len(shares)):
         heads = values[row, :nodes]
@@ -268,8 +285,7 @@ def solve_splits(project: int, inputs: SplitInputs, shares: Floats, values: Floa
             _choose_references(inputs, shares[row], attempt, reference)
             if attempt != _FROM_LAST:
                 restart(project, inputs, 0 if inputs.warm and not solves else _FRESH_FLOWS)
-                state[0] = _lowest_heads(inputs) if attempt == _LOW_HEAD else inputs.start_head
-                state[1] = inputs.start_supply
+                _start_afresh(inputs, attempt, state)
             elif inputs.find_root:
                 for zone in range(zones):
                     head = values[row - 1, inputs.outlet[reference[zone]] - 1]
@@ -284,12 +300,13 @@ def solve_splits(project: int, inputs: SplitInputs, shares: Floats, values: Floa
                 blocking = min(blocking, failure)
             elif attempt == _LOW_HEAD and failure == np.inf:
                 blocking = np.inf  # what happens at a lower head is not known
-        values[row, nodes : nodes + zones] = state[1]
+        for zone in range(zones):
+            values[row, nodes + zone] = state[1, zone]
         for k in range(len(inputs.kept_pump)):
             values[row, nodes + zones + k] = _link_value(
                 project, inputs.kept_pump[k], _ENERGY, scratch
             )
         if not found:
-            values[row] = np.nan
+            values[row].fill(np.nan)
             values[row, BLOCKING_HEAD] = blocking if blocking < np.inf else np.nan
     return solves

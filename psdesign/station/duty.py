@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from psdesign.jit import kernel
+from psdesign.jit import formula, loop
 from psdesign.pumps.curve import (
     PumpCurve,
     flow_at_head,
@@ -49,25 +49,25 @@ class OperatingPoint(NamedTuple):
     head_m: float  # in the discharge header, after the loss in the pipework
 
 
-@kernel
+@formula
 def min_flow(curve: PumpCurve, limits: OperatingLimits) -> float:
     """A pump's least allowed flow, as a multiple of its BEP flow."""
     return max(limits.min_flow, curve.min_flow)
 
 
-@kernel
+@formula
 def max_flow(curve: PumpCurve, limits: OperatingLimits) -> float:
     """A pump's greatest allowed flow, as a multiple of its BEP flow."""
     return min(limits.max_flow, curve.max_flow)
 
 
-@kernel
+@formula
 def capacity_lps(curve: PumpCurve, limits: OperatingLimits, lift_m: float) -> float:
     """The most that one pump may give at a lift."""
     return min(max_flow(curve, limits) * curve.bep_flow, flow_at_head(curve, lift_m))
 
 
-@kernel
+@formula
 def _power_kw(
     curve: PumpCurve, limits: OperatingLimits, flow_lps: float, speed: float, npsh_m: float
 ) -> float:
@@ -83,7 +83,7 @@ def _power_kw(
     return shaft_kw(curve, flow_lps, speed, limits.specific_gravity)
 
 
-@kernel
+@formula
 def run_pumps(
     curve: PumpCurve, limits: OperatingLimits, fixed: int, variable: int, duty: Duty
 ) -> OperatingPoint:
@@ -127,7 +127,7 @@ def run_pumps(
     return OperatingPoint(electric, shaft, fixed, variable, fixed_flow, variable_flow, speed, head)
 
 
-@kernel
+@formula
 def min_pumps(curve: PumpCurve, limits: OperatingLimits, duty: Duty) -> int:
     """No fewer pumps than this can carry the flow at the lift. Huge where none can."""
     if duty.lift_m >= curve.shutoff_head:
@@ -136,7 +136,7 @@ def min_pumps(curve: PumpCurve, limits: OperatingLimits, duty: Duty) -> int:
     return max(1, math.ceil(min(duty.flow_lps / max_pump_flow / (1 + 1e-9), 1e6)))
 
 
-@kernel
+@formula
 def max_pumps(curve: PumpCurve, limits: OperatingLimits, duty: Duty) -> int:
     """With more pumps running than this, one would be under its min flow."""
     speed = max(limits.min_speed, speed_for_duty(curve, 0.0, duty.lift_m))
@@ -145,13 +145,13 @@ def max_pumps(curve: PumpCurve, limits: OperatingLimits, duty: Duty) -> int:
     )
 
 
-@kernel
+@formula
 def needs_pumping(duty: Duty) -> bool:
     """Whether a duty has both flow and lift. With no lift the water passes by gravity."""
     return duty.flow_lps > 0 and duty.lift_m > 0
 
 
-@kernel
+@loop
 def meet_duty(
     curve: PumpCurve, limits: OperatingLimits, fixed: int, variable: int, duty: Duty
 ) -> OperatingPoint:

@@ -11,7 +11,7 @@ above that of the box's lowest corner.
 import math
 from typing import NamedTuple
 
-from psdesign.jit import kernel
+from psdesign.jit import formula, loop
 from psdesign.pumps.curve import (
     PumpCurve,
     bep_efficiency,
@@ -42,12 +42,12 @@ class _Span(NamedTuple):
     high: float
 
 
-@kernel
+@formula
 def is_point(box: DutyBox) -> bool:
     return box.max_flow_lps == box.low.flow_lps and box.max_lift_m == box.low.lift_m
 
 
-@kernel
+@formula
 def _head_drawn(
     curve: PumpCurve, box: DutyBox, flows: _Span, speeds: _Span, has_drive: bool, gravity: float
 ) -> float:
@@ -74,7 +74,7 @@ def _head_drawn(
     return head / best - regained if best > 0 else math.inf
 
 
-@kernel
+@loop
 def least_power(
     curve: PumpCurve, limits: OperatingLimits, fixed: int, variable: int, box: DutyBox
 ) -> float:

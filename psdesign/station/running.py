@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from psdesign.jit import Floats, Ints, kernel, read_int
+from psdesign.jit import Floats, Ints, formula, loop, read_int
 from psdesign.pumps.curve import (
     PumpCurve,
     bep_efficiency,
@@ -27,8 +27,10 @@ from psdesign.station.duty import (
     OperatingLimits,
     OperatingPoint,
     capacity_lps,
+    max_flow,
     max_pumps,
     meet_duty,
+    min_flow,
     min_pumps,
     needs_pumping,
     run_pumps,
@@ -52,7 +54,7 @@ class Pumps(NamedTuple):
     curve_bytes: int
 
 
-@kernel
+@formula
 def pumps_at(curves: Floats, members: Ints, option: int, stage: int) -> Pumps:
     """The pumps that an option has at a stage. Both arrays are contiguous."""
     groups = members.shape[2]
@@ -63,29 +65,29 @@ def pumps_at(curves: Floats, members: Ints, option: int, stage: int) -> Pumps:
     return Pumps(groups, int(address), int(np.int64(curves.ctypes.data)), curves.strides[0])
 
 
-@kernel
+@formula
 def member(pumps: Pumps, group: int, column: int) -> int:
     """A group's MODEL, or its count of FIXED or VARIABLE pumps."""
     return read_int(pumps.members + 8 * (4 * group + column))
 
 
-@kernel
+@formula
 def curve_of(pumps: Pumps, group: int) -> PumpCurve:
     return curve_from(pumps.curves + pumps.curve_bytes * member(pumps, group, MODEL))
 
 
-@kernel
+@loop
 def running_in(running: int, group: int) -> tuple[int, int]:
     """A group's fixed-speed and variable-speed pumps in a running set."""
     return (running >> 8 * group) & 15, (running >> (8 * group + 4)) & 15
 
 
-@kernel
+@loop
 def _is_alone(running: int, group: int) -> bool:
     return running == running & (255 << 8 * group)
 
 
-@kernel
+@loop
 def _next_running(pumps: Pumps, running: int) -> int:
     """The next running set, counting as an odometer does; 0 after the last."""
     for place in range(2 * pumps.groups):
@@ -95,7 +97,7 @@ def _next_running(pumps: Pumps, running: int) -> int:
     return 0
 
 
-@kernel
+@loop
 def _flow_at_full_speed(pumps: Pumps, running: int, head: float) -> float:
     flow = 0.0
     for group in range(pumps.groups):
@@ -104,7 +106,7 @@ def _flow_at_full_speed(pumps: Pumps, running: int, head: float) -> float:
     return flow
 
 
-@kernel
+@loop
 def head_at_full_speed(pumps: Pumps, running: int, flow_lps: float) -> float:
     """The head at which these pumps give a flow together, by regula falsi (Illinois).
 
@@ -134,7 +136,7 @@ def head_at_full_speed(pumps: Pumps, running: int, flow_lps: float) -> float:
     return head
 
 
-@kernel
+@loop
 def common_head(
     pumps: Pumps, limits: OperatingLimits, running: int, duty: Duty
 ) -> tuple[float, float]:
@@ -159,7 +161,7 @@ def common_head(
     return head, 0.0 if is_met else math.nan
 
 
-@kernel
+@loop
 def group_point(
     pumps: Pumps, limits: OperatingLimits, running: int, group: int, duty: Duty,
     common: tuple[float, float],
@@ -179,7 +181,7 @@ def group_point(
     return OperatingPoint(math.inf, math.inf, fixed, variable, 0.0, 0.0, 0.0, 0.0)
 
 
-@kernel
+@loop
 def power_of(pumps: Pumps, limits: OperatingLimits, running: int, duty: Duty) -> float:
     """The electric power with exactly these pumps running; infinite if they cannot."""
     common = duty.lift_m, 0.0
@@ -192,7 +194,7 @@ def power_of(pumps: Pumps, limits: OperatingLimits, running: int, duty: Duty) ->
     return power
 
 
-@kernel
+@loop
 def _span_lps(
     pumps: Pumps, limits: OperatingLimits, group: int, lift_m: float
 ) -> tuple[float, float]:
@@ -205,7 +207,7 @@ def _span_lps(
     return low, capacity_lps(curve, limits, lift_m)
 
 
-@kernel
+@loop
 def _best_together(pumps: Pumps, limits: OperatingLimits, duty: Duty) -> tuple[float, int]:
     """`best_running`, among the sets with pumps of more than one group."""
     spans = (
@@ -229,7 +231,7 @@ def _best_together(pumps: Pumps, limits: OperatingLimits, duty: Duty) -> tuple[f
     return best_kw, best
 
 
-@kernel
+@loop
 def best_running(pumps: Pumps, limits: OperatingLimits, duty: Duty) -> tuple[float, int]:
     """The least electric power that meets a duty, and its running set; infinite if none does."""
     if not needs_pumping(duty):
@@ -243,7 +245,7 @@ def best_running(pumps: Pumps, limits: OperatingLimits, duty: Duty) -> tuple[flo
     return best_kw, best
 
 
-@kernel
+@formula
 def min_power_ratio(pumps: Pumps, limits: OperatingLimits) -> float:
     """A lower bound on electric power over what it would be with a pump of no losses."""
     best = 0.0
@@ -253,7 +255,20 @@ def min_power_ratio(pumps: Pumps, limits: OperatingLimits) -> float:
     return 1 / best
 
 
-@kernel
+@loop
+def working_range(pumps: Pumps, limits: OperatingLimits) -> tuple[float, float, float]:
+    """The least and the greatest flow, and the greatest lift, outside which no duty can be met."""
+    least, most, top_m = math.inf, 0.0, 0.0
+    for group in range(pumps.groups):
+        curve, variable = curve_of(pumps, group), member(pumps, group, VARIABLE)
+        slowest = limits.min_speed if variable else 1.0
+        least = min(least, min_flow(curve, limits) * curve.bep_flow * slowest)
+        most += (member(pumps, group, FIXED) + variable) * max_flow(curve, limits) * curve.bep_flow
+        top_m = max(top_m, curve.shutoff_head)
+    return least * (1 - 1e-6), most * (1 + 1e-6), top_m
+
+
+@loop
 def _may_run_together(pumps: Pumps, limits: OperatingLimits, box: DutyBox) -> bool:
     """Whether the flows of a box lie where pumps of two groups or more might share them."""
     least = second = 1e30
@@ -269,7 +284,7 @@ def _may_run_together(pumps: Pumps, limits: OperatingLimits, box: DutyBox) -> bo
     )
 
 
-@kernel
+@loop
 def least_running_power(pumps: Pumps, limits: OperatingLimits, box: DutyBox) -> float:
     """A lower bound on the power of `best_running` over a box of duties: see duty_box.py.
 

@@ -6,6 +6,8 @@ from psdesign.design.direct.problem import reduced_by
 from psdesign.errors import some
 from psdesign.results.design import Proof
 
+_USEFUL = 0.75  # of the cost; a lower bound is stated, but not as the claim
+
 
 def claim(grid: SplitGrid, proof: Proof | None, cost: float, max_models: int) -> str:
     """The bound for all splits and its terms, if there is one; and then the proof on the grid."""
@@ -13,11 +15,19 @@ def claim(grid: SplitGrid, proof: Proof | None, cost: float, max_models: int) ->
         return f"Not proven optimal: {_why_unproven(grid)}."
     if not (gap := proof.cheaper_by(cost)) or len(grid.maps.splits) == 1:
         return _on_grid(grid, proof, cost, max_models)
+    is_proven = proof.is_for_grid and proof.lower_bound >= proof.grid_cost
+    if (bound := proof.all_splits_lower_bound or 0.0) < _USEFUL * cost:
+        known = (
+            _on_grid(grid, proof, cost, max_models)
+            if proof.is_for_grid
+            else claim(grid, None, cost, max_models)
+        )
+        return f"{known} At any splits, no design costs less than {bound:,.0f}."
     return (
         f"No design from this catalog can be more than {gap} cheaper. That holds for every split "
         "of the flow between the stations, at the least heads that give the pressures; between "
         "EPANET's solves, the bounds on those heads are measured and not guaranteed."
-    ) + (f" {_on_grid(grid, proof, cost, max_models)}" if proof.is_for_grid else "")
+    ) + (f" {_on_grid(grid, proof, cost, max_models)}" if is_proven else "")
 
 
 def _on_grid(grid: SplitGrid, proof: Proof, cost: float, max_models: int) -> str:

@@ -18,6 +18,7 @@ from psdesign.design.direct.split_table import (
     cheapest,
     cheapest_of_each_period,
     make_table,
+    take_cells,
 )
 from psdesign.jit import Flags, Floats, Ints
 from psdesign.simulation.direct_system import StateGroup
@@ -25,7 +26,7 @@ from psdesign.simulation.setpoint import Setpoints
 from psdesign.station.options import Design
 from psdesign.work import Work
 
-_SPLITS_PER_TASK = 48
+_SPLITS_PER_TASK = 24
 _SHAVING_ROUNDS = 4  # of solving the interpolated splits that would lower a demand charge
 _ERROR_SAFETY_FACTOR = 2  # a rough map's greatest error may be well above the greatest one measured
 
@@ -106,12 +107,18 @@ class SplitGrid:
     def solutions(self, designs: Sequence[Design]) -> list[Solution]:
         """Each feasible design at its cheapest splits, which are solved here if they were not."""
         pending, found, batch = list(dict.fromkeys(designs)), {}, 3 if self._cautious else 1
+        arrays, unsolved = self.problem.arrays, self._unsolved_cells()
+        priced: dict[Design, Floats] = {}
+        was_unsolved = unsolved
         # Solve the interpolated cells that look cheaper than the best solved one, until none does.
         while pending:
             cells_to_solve: list[Ints] = []
             for design in list(pending):
-                costs = cell_costs(self.problem.arrays, self.table, design)
-                unsolved = self._unsolved_cells()
+                if design in priced:
+                    costs, changed = priced[design], np.flatnonzero(was_unsolved & ~unsolved)
+                    costs[changed] = cell_costs(arrays, take_cells(self.table, changed), design)
+                else:
+                    costs = priced[design] = cell_costs(arrays, self.table, design)
                 min_costs, cells = cheapest(np.where(unsolved, np.inf, costs), self.table.start)
                 infeasible = np.isinf(cheapest(costs, self.table.start)[0]).any()
                 if self._work.clock.expired:  # settle for any solved split
@@ -126,7 +133,10 @@ class SplitGrid:
                 if not infeasible:
                     found[design] = self._solution(design, cells, float(min_costs.sum()))
             if cells_to_solve:
+                table = self.table
                 self._solve_cells(np.concatenate(cells_to_solve))
+                was_unsolved, unsolved = unsolved, self._unsolved_cells()
+                priced = priced if self.table is table else {}
             batch *= 2
         if self.problem.has_charge:
             found = {design: self._shaved(design) for design in found}

@@ -156,15 +156,18 @@ def _price_mixes(
     """A `Pricer`, for a table with one cell in each period."""
     periods = len(duties.stage)
     ideal, per_kw = np.empty(periods), duties.per_kw[station]
+    all_ideal, prunes = 0.0, True
     for p in range(periods):
         ideal[p] = ideal_cost(
             duty_at(duties.duties[station], p), rules_at(duties.rules, p), per_kw[p]
         )
-    costs, cutoff, prunes = np.full(len(members), math.inf), math.inf, per_kw.min() >= 0
+        all_ideal, prunes = all_ideal + ideal[p], prunes and per_kw[p] >= 0
+    costs, cutoff = np.empty(len(members)), math.inf
+    costs.fill(math.inf)
     for i in range(len(members)):
         last = pumps_at(curves, members, i, members.shape[1] - 1)
         ratio = min_power_ratio(last, rules_at(duties.rules, 0))
-        cost = yearly[i] + ratio * ideal.sum()
+        cost = yearly[i] + ratio * all_ideal
         for p in range(periods):
             if cost == math.inf or (prunes and cost > cutoff):
                 break

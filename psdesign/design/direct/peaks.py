@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from psdesign.design.direct.optimisers.bounds import energy_matrix
+from psdesign.design.direct.optimisers.energies import energy_matrix
 from psdesign.design.direct.problem import DirectProblem, Solution, reduced_by
 from psdesign.design.direct.split_table import (
     SplitTable,

@@ -4,8 +4,8 @@ import math
 
 from psdesign.design.direct.grid import SplitGrid
 from psdesign.design.direct.optimisers.blocks import narrowed
-from psdesign.design.direct.optimisers.exact import GAP, branch_and_bound
-from psdesign.design.direct.optimisers.shortlist import Shortlist, whole_domain
+from psdesign.design.direct.optimisers.exact import GAP, BranchAndBound
+from psdesign.design.direct.optimisers.shortlist import Domain, Shortlist, whole_domain
 from psdesign.design.direct.peaks import cheapest_pumps
 from psdesign.design.direct.problem import reduced_by
 from psdesign.design.direct.search_result import SearchResult
@@ -27,13 +27,13 @@ def prove(
     """
     problem = grid.problem
     result.add(grid.solutions(designs))
+    domain: Domain | None = whole_domain(problem)
     while True:
         upper_bound = result.best.cost if result.solutions else math.inf
-        domain, _ = narrowed(problem, grid.table, whole_domain(problem), upper_bound, work)
+        domain = domain and narrowed(problem, grid.table, domain, upper_bound, work)[0]
         shortlist = Shortlist(problem, grid.table, domain or [], _PROOF_CANDIDATES, upper_bound)
-        lower_bound = (
-            branch_and_bound(shortlist, work, effort, "Proving") if domain else upper_bound
-        )
+        search = BranchAndBound(shortlist, work, effort)
+        lower_bound = search.run("Proving") if domain else upper_bound
         ended = lower_bound >= shortlist.min_cost
         result.add(grid.solutions(shortlist.designs))
         cost = result.best.cost if result.solutions else math.inf
@@ -53,6 +53,8 @@ def prove(
                 break
         if proven or not ended or work.clock.expired:
             break
+        # Options that were ruled out stay so, unless the solves have shown a greater error.
+        domain = search.domain if grid.table is shortlist.table else whole_domain(problem)
     if result.solutions:
         result.proof = Proof(
             flow_step=1 / grid.maps.steps,

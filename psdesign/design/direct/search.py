@@ -38,9 +38,12 @@ _FEWER_SITES_ALTERNATIVES = 3  # designs with a site left unbuilt that are offer
 # Limits on branch and bound, in table entries. A core handles about 10^9 a second.
 _PROOF_EFFORT, _SIDE_SEARCH_EFFORT = 3e10, 2e8
 # For the bound on all splits, in nodes × solves: by default, and for each second of a time limit.
-_BOUND_EFFORT, _EFFORT_PER_S = 6e6, 5e6
+# Four or five stations need more for any useful bound. With more still, no effort is enough.
+_BOUND_EFFORT, _EFFORT_PER_S = 1.5e7, 2.5e7
 _BOUND_SHARE = 0.85  # of the time that is left; the comparisons have the rest
 _SAMPLED_RADIUS = 0.04  # refinement's trust radius, in shares, where the maps have no grid step
+_FINE_RADIUS = 0.01
+_GENETIC_SHARE = 5  # where a proof follows, the default genetic search is this many times shorter
 _MAX_NEARBY_SEARCHES = 6  # a cap only: they stop at the first that finds nothing cheaper
 _NEAR_ON_GRID = 0.01  # a design this much dearer on the grid may still be cheaper once refined
 
@@ -119,13 +122,23 @@ class DirectSearch:
             result.add(self.grid.solutions(sorted(designs - {s.design for s in result.solutions})))
         if self._refines:
             self._work.tell("Refining")
-            result.add(self._refiner.improve(result.solutions))
+            result.add(self._refiner.improve(self._worth_refining(result.solutions)))
             self._search_nearby(result)
+            self._refiner.forget_slopes()  # the best design deserves its own
+            result.add(self._refiner.improve([result.best]))
         if not clock.expired:
             self._work.tell("Pricing alternatives")
             self._add_alternatives(result)
         self._update_proof(result)
         return result
+
+    def _worth_refining(self, solutions: list[Solution]) -> list[Solution]:
+        """On a fine grid little changes, so only the best two and the best with other models."""
+        if self._refiner.radius > _FINE_RADIUS:
+            return solutions
+        by_models = {self.problem.options.models_of(s.design): s for s in reversed(solutions)}
+        distinct = sorted(by_models.values(), key=lambda s: s.cost)[:_DISTINCT_DESIGNS]
+        return list({s.design: s for s in (*solutions[:2], *distinct)}.values())
 
     def bound_all_splits(self, result: SearchResult) -> float | None:
         """A cost that no design can beat at any splits. Cheaper designs that it meets are added."""
@@ -144,7 +157,9 @@ class DirectSearch:
             result.add([found] if found and found.cost < reduced_by(result.best.cost, 1e-4) else [])
             return result.best.cost
 
-        effort = _BOUND_EFFORT * (1 if problem.stations - problem.system.layout.zones < 3 else 4)
+        effort = _BOUND_EFFORT * (
+            4 if problem.stations - problem.system.layout.zones in (3, 4) else 1
+        )
         if left_s := clock.seconds_left:
             clock, effort = clock.within(_BOUND_SHARE * left_s), _EFFORT_PER_S * left_s
         self._work.tell("Bounding")
@@ -243,7 +258,7 @@ class DirectSearch:
             shortlist.improve(designs, clock)
             if not (last and shortlist.designs) and (greedy := shortlist.greedy_design()):
                 shortlist.improve([greedy], clock)
-            if not shortlist.designs or ((last or size > 1) and self._settings.method != "pga"):
+            if not shortlist.designs or (last and self._settings.method != "pga"):
                 branch_and_bound(shortlist, work, _SIDE_SEARCH_EFFORT)
             designs = shortlist.designs
         if designs and self.grid.charged_at_one_split:
@@ -293,6 +308,9 @@ class DirectSearch:
             return []
         layout = make_gene_layout(self.problem, self.maps, table, use_maps=use_maps)
         settings, clock = self._settings, self._work.clock
+        if self._refines and self.maps.complete and "evaluations" not in settings.model_fields_set:
+            evaluations = max(settings.evaluations // _GENETIC_SHARE, settings.population)
+            settings = settings.model_copy(update={"evaluations": evaluations})
         tasks = [
             (layout, self.problem.arrays, table, settings, run, clock)
             for run in range(settings.runs)

@@ -7,7 +7,8 @@ import numpy as np
 
 from psdesign.design.direct.maps.build import MAX_SOLVE_EFFORT
 from psdesign.design.direct.maps.state_map import Maps
-from psdesign.design.direct.optimisers.shortlist import Domain, whole_domain
+from psdesign.design.direct.optimisers.shortlist import Domain, Shortlist, whole_domain
+from psdesign.design.direct.optimisers.thinning import thinned
 from psdesign.design.direct.peaks import operating_cost
 from psdesign.design.direct.problem import DirectProblem, Solution
 from psdesign.design.direct.search import DirectSearch
@@ -15,6 +16,7 @@ from psdesign.design.direct.search_result import SearchResult
 from psdesign.design.sensitivity import Assessment, Change, changes
 from psdesign.network.scenarios import Scenario
 from psdesign.results.design import Feasibility
+from psdesign.station.likely_models import likely_options
 from psdesign.station.options import Design
 from psdesign.work import OutOfTime, Work
 
@@ -39,11 +41,18 @@ def sensitivity(
     ) -> tuple[DirectSearch, list[Design]] | None:
         if change.parameter != "demand":
             changed = DirectSearch(problem, search.grid.maps, quiet, shares_maps=True)
-        else:
-            try:
-                changed = DirectSearch(problem, get_maps(problem.scenarios, search.maps), quiet)
-            except OutOfTime:
-                return None
+            # Prices leave what is feasible as it is, so the best design is near one that is known.
+            starts = [solution.design for solution in known[:2]]
+            table = thinned(problem.arrays, changed.grid.table, starts)
+            shortlist = Shortlist(
+                problem, table, likely_options(problem.options, domain, starts), 1
+            )
+            shortlist.improve(starts, work.clock)
+            return changed, shortlist.designs
+        try:
+            changed = DirectSearch(problem, get_maps(problem.scenarios, search.maps), quiet)
+        except OutOfTime:
+            return None
         return changed, changed.best_in(domain, [known[0].design])
 
     work.tell("Sensitivity")

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from psdesign.design.direct.problem import OptionArrays, PeriodTerms, RepresentativePeriod
-from psdesign.jit import Floats, Ints, kernel
+from psdesign.jit import Floats, Ints, formula, loop
 from psdesign.simulation.setpoint import Setpoints
 from psdesign.station.duty import Duty, OperatingLimits, needs_pumping
 from psdesign.station.duty_box import DutyBox, is_point
@@ -39,7 +39,7 @@ class SplitTable(NamedTuple):
     spans: Floats  # [station, cell, 2]: how far the flow and the lift may rise; or with no cells
 
 
-@kernel
+@formula
 def side_cost(flow: Floats, kept_kw: Floats, violation_m: float, terms: PeriodTerms) -> float:
     """A split's annual cost of water and of kept pumps; infinite where it violates a limit.
 
@@ -58,12 +58,12 @@ def side_cost(flow: Floats, kept_kw: Floats, violation_m: float, terms: PeriodTe
     return cost
 
 
-@kernel
-def _side_costs(flow: Floats, kept_kw: Floats, violation_m: Floats, terms: PeriodTerms) -> Floats:
-    costs = np.empty(len(flow))
+@loop
+def _fill_side_costs(
+    flow: Floats, kept_kw: Floats, violation_m: Floats, terms: PeriodTerms, costs: Floats
+) -> None:
     for row in range(len(flow)):
         costs[row] = side_cost(flow[row], kept_kw[row], violation_m[row], terms)
-    return costs
 
 
 def cells_of(rep_period: RepresentativePeriod, points: Setpoints) -> tuple[Floats, Floats]:
@@ -73,7 +73,9 @@ def cells_of(rep_period: RepresentativePeriod, points: Setpoints) -> tuple[Float
     duties[..., 0], duties[..., 1] = points.flow_lps.T, points.lift_m.T + terms.head_margin_m
     duties[..., 2] = (points.suction_m - terms.npsh_datum_m).T
     flows, kept_kw = np.ascontiguousarray(points.flow_lps), np.ascontiguousarray(points.kept_kw)
-    return duties, _side_costs(flows, kept_kw, points.violation_m.copy(), terms)
+    costs = np.empty(len(flows))
+    _fill_side_costs(flows, kept_kw, points.violation_m.copy(), terms, costs)
+    return duties, costs
 
 
 def make_table(
@@ -108,7 +110,7 @@ def fixed_table(rep_periods: Sequence[RepresentativePeriod], points: Setpoints) 
     return make_table(rep_periods, [np.zeros(1, np.int64)] * len(rep_periods), cells)
 
 
-@kernel
+@formula
 def rules_at(rules: Floats, rep_period: int) -> OperatingLimits:
     """One period's operating limits, from `SplitTable.rules`."""
     return OperatingLimits(
@@ -117,13 +119,13 @@ def rules_at(rules: Floats, rep_period: int) -> OperatingLimits:
     )  # fmt: skip
 
 
-@kernel
+@formula
 def duty_at(duties: Floats, cell: int) -> Duty:
     """One cell's duty, from one station's part of `SplitTable.duties`."""
     return Duty(duties[cell, 0], duties[cell, 1], duties[cell, 2])
 
 
-@kernel
+@formula
 def energy_cost(pumps: Pumps, rules: OperatingLimits, duty: Duty, per_kw: float) -> float:
     """One station's annual energy cost in one cell; infinite if its pumps cannot meet the duty."""
     if not needs_pumping(duty):
@@ -132,7 +134,7 @@ def energy_cost(pumps: Pumps, rules: OperatingLimits, duty: Duty, per_kw: float)
     return power * per_kw if power < math.inf else math.inf
 
 
-@kernel
+@formula
 def box_at(duties: Floats, spans: Floats, cell: int) -> DutyBox:
     """One cell's duties, from one station's part of `SplitTable.duties` and of `spans`."""
     low = duty_at(duties, cell)
@@ -141,7 +143,7 @@ def box_at(duties: Floats, spans: Floats, cell: int) -> DutyBox:
     return DutyBox(low, low.flow_lps, low.lift_m)
 
 
-@kernel
+@loop
 def least_energy_cost(pumps: Pumps, rules: OperatingLimits, box: DutyBox, per_kw: float) -> float:
     """`energy_cost` for a box of one duty. For a wider one, whose price is 0 or more, a bound."""
     if is_point(box) or not needs_pumping(box.low):
@@ -150,7 +152,7 @@ def least_energy_cost(pumps: Pumps, rules: OperatingLimits, box: DutyBox, per_kw
     return power * per_kw if power < math.inf else math.inf
 
 
-@kernel
+@loop
 def add_energy_costs(
     arrays: OptionArrays, table: SplitTable, station: int, option: int, costs: Floats
 ) -> None:
@@ -175,14 +177,20 @@ def cell_costs(
     return costs
 
 
-@kernel
+@loop
+def _find_cheapest(costs: Floats, start: Ints, min_costs: Floats, cells: Ints) -> None:
+    for rep_period in range(len(min_costs)):
+        least, where = math.inf, -1
+        for cell in range(start[rep_period], start[rep_period + 1]):
+            if costs[cell] < least:
+                least, where = costs[cell], cell
+        min_costs[rep_period], cells[rep_period] = least, where
+
+
 def cheapest(costs: Floats, start: Ints) -> tuple[Floats, Ints]:
     """Each representative period's minimum cost, and its cell; infinity and -1 if it has none."""
-    min_costs, cells = np.full(len(start) - 1, math.inf), np.full(len(start) - 1, -1)
-    for rep_period in range(len(min_costs)):
-        for cell in range(start[rep_period], start[rep_period + 1]):
-            if costs[cell] < min_costs[rep_period]:
-                min_costs[rep_period], cells[rep_period] = costs[cell], cell
+    min_costs, cells = np.empty(len(start) - 1), np.empty(len(start) - 1, np.int64)
+    _find_cheapest(costs, start, min_costs, cells)
     return min_costs, cells
 
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from psdesign.design.direct.mixing import Searched, enumerable
-from psdesign.design.direct.optimisers.bounds import energy_matrix
+from psdesign.design.direct.optimisers.energies import energy_matrix
 from psdesign.design.direct.optimisers.shortlist import whole_domain
 from psdesign.design.direct.peaks import cheapest_pumps, operating_cost, option_costs
 from psdesign.design.direct.problem import Solution, reduced_by

@@ -63,8 +63,11 @@ class LevelSimulator:
         """A run from the start with these switches at each station, and any other tank levels."""
         text = self.model.text
         extra = replace(InpText.parse("", text.path), encoding=text.encoding)
+        opened = self.model  # its levels say which pumps are running at the start
+        if opening_m is not None:
+            opened = replace(opened, bands=replace(opened.bands, initial_m=opening_m))
         for rows in stations:
-            add_controls(extra, self.model, rows)
+            add_controls(extra, opened, rows)
         with Project(self._content + extra.to_bytes(), text.encoding) as project:
             self._gauges = self._gauges or self._gauges_of(project)
             if opening_m is not None:

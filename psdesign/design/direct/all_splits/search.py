@@ -38,9 +38,10 @@ _GAPS = (0.5, 0.3, 0.15, 0.08, 0.048, 0.029, 0.017, 0.009, 0.005, 0.0025)  # eac
 _FIRST_CELLS = 16  # in each period, at least, so that no bend is measured over the whole space
 _MAX_FIRST_CELLS = 2**9
 _MAX_CELLS = 2_000_000  # times stations; about 500 MB at the peak
-_CHILDREN = 192  # that one step makes in a period
+_CHILDREN = 192  # that one step makes in a period, at least
 _LISTED = 6
 _OVERSHOOT = 0.04  # a design is priced this closely, so that its neighbours rise with it
+_SPARE = 4  # a gap that is not reached gains little, so one is tried only with this much in hand
 _AIM = 0.7  # of the gap, to which a listed design is raised
 _ENTRY_EFFORT = 1 / 120  # of a table entry in branch and bound, in nodes × solves
 
@@ -78,9 +79,9 @@ class AllSplits:
             self._work.tell("Bounding", rung + 1, len(_GAPS))
             _log.debug("Gap %.4f after an effort of %.1e", 1 - self._bound / cost, self.mesh.effort)
             spare = self._effort / self.mesh.effort
-            if rung == len(_GAPS) - 1 or spare < 1.5:
+            if rung == len(_GAPS) - 1 or spare < _SPARE:
                 break
-            rung = min(rung + max(int(math.log(spare, 4)), 1), rung + 2, len(_GAPS) - 1)
+            rung = min(rung + 1 + (spare > 5 * _SPARE), len(_GAPS) - 1)
         if not self._bound:  # even the first gap was out of reach
             root = BranchAndBound(self._shortlist(whole_domain(self._problem), cost), self._work, 0)
             self._bound = root.run()
@@ -153,10 +154,12 @@ class AllSplits:
             reached = np.where(front.high < math.inf, front.high, low * (1 + gap)).sum()
             slack = min(_AIM * (reached - target), _OVERSHOOT * reached)
             slack = max(slack, 0.2 * gap * self._upper) * low / max(low.sum(), 1e-9)
+            children = max(_CHILDREN, len(front.cells.row) // len(low) // 4)
+            self.mesh.effort += 2 * len(front.cells.row)
             chosen = front.cheapest_under(
                 front.high - slack,
                 self.mesh.can_divide(front.cells),
-                max(_CHILDREN >> self.mesh.dimensions, 2),
+                max(children >> self.mesh.dimensions, 2),
             )
             if chosen.any():
                 front.replace(chosen, *self.mesh.divide(front.taken(chosen)))

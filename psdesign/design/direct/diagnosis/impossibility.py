@@ -9,7 +9,7 @@ import numpy as np
 
 from psdesign.design.direct.diagnosis.bottleneck import find_bottleneck
 from psdesign.design.direct.grid import SplitGrid
-from psdesign.design.direct.optimisers.bounds import energy_matrix
+from psdesign.design.direct.optimisers.energies import energy_matrix
 from psdesign.design.direct.optimisers.shortfall import max_duty_pumps
 from psdesign.design.direct.optimisers.shortlist import Domain, Shortlist
 from psdesign.design.direct.problem import DirectProblem, RepresentativePeriod

@@ -137,7 +137,7 @@ def _build(
     else:
         splits = full_grid(system.layout.site_zone, steps)
     complete, steps = steps is not None, steps or scatter.STEPS
-    tasks = _tasks(groups, splits, bool(beside))
+    tasks = _tasks(groups, splits, bool(beside), work.jobs)
 
     def part_file(number: int) -> tuple[Path, str]:
         return parts / f"{number}.h5", f"{key} part {number} of {len(tasks)}"
@@ -179,7 +179,7 @@ def _run(task: _Task, shares: Floats) -> GroupMap:
     return task.function(task.group, shares, *task.arguments)
 
 
-def _tasks(groups: list[StateGroup], splits: Ints, rough: bool) -> list[_Task]:
+def _tasks(groups: list[StateGroup], splits: Ints, rough: bool, jobs: int) -> list[_Task]:
     """The tasks depend on the problem alone, so any number of workers gives the same maps."""
     columns = groups[0].solver.columns
     nodes, freedom = len(columns.node), splits.shape[1] - columns.zones
@@ -187,7 +187,7 @@ def _tasks(groups: list[StateGroup], splits: Ints, rough: bool) -> list[_Task]:
     # One group can afford many more samples than two dozen can.
     max_samples = freedom * int(np.clip(1500 / len(groups), 56, 300) / (3 if rough else 1))
     if cost > _CHEAP and len(splits) > max_samples > 0:
-        arguments = max_samples, cost <= MAX_SOLVE_EFFORT and not rough
+        arguments = max_samples, cost <= MAX_SOLVE_EFFORT and not rough, jobs * (len(groups) == 1)
         return [_Task(sample_and_interpolate, g, slice(None), arguments) for g in groups]
     size = int(np.clip(_VALUES_PER_TASK // nodes, 8, _SPLITS_PER_TASK))
     starts = range(0, len(splits), size)

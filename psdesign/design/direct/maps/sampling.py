@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from psdesign.design.direct.maps.splits import sobol_shares
 from psdesign.design.direct.maps.state_map import (
     MAX_TRUSTED_ERROR_M,
     StateMap,
@@ -26,13 +25,15 @@ from psdesign.simulation.setpoint import (
     relative_values,
     setpoints,
 )
+from psdesign.work import Work
 
 _TARGET_ERROR_M = 0.05  # sampling stops once fresh solves find no greater error than this
 _ROUNDS_COUNTED = 2  # earlier rounds were predicted from too few samples to speak for the last fit
 _USEFUL_LIFT_M = 30.0  # above the map's minimum; errors matter less where lifts are higher still
 _SAMPLES_PER_DIMENSION = 8  # in a round, and the fewest usable ones on which a fit is trusted
 _STRETCH_OFFSET = 0.02  # keeps the slope of the square root finite at a share of 0
-_MIN_WEIGHT = 0.2  # so that splits with high lifts still get some samples
+_MIN_WEIGHT = 0.02  # so that splits with high lifts still get some samples
+_THIN = 0.1  # of the splits; a useful region under this is found again after each round
 
 
 @dataclass(frozen=True)
@@ -50,30 +51,28 @@ def solve_all(group: StateGroup, shares: Floats) -> GroupMap:
 
 
 def sample_and_interpolate(
-    group: StateGroup, shares: Floats, max_samples: int, can_solve_all: bool
+    group: StateGroup, shares: Floats, max_samples: int, can_solve_all: bool, threads: int
 ) -> GroupMap:
-    """Solve a Sobol sample, then add solves in rounds where they are furthest from any other.
+    """Solve an even sample, then add solves in rounds where they are furthest from any other.
 
     Each round is predicted before it is solved, and that measures the error. The rounds lean
     towards low lifts, and towards the boundary of the splits that have a solution. With
-    `can_solve_all`, every split is solved after all if the error is too great to trust.
+    `can_solve_all`, every split is solved after all if the error is too great to trust. Unless
+    `threads` is 0, each round is cut in two, for that many threads.
     """
     zones = group.solver.columns.station_zone
     coordinates = free_coordinates(shares, zones)
     batch = _SAMPLES_PER_DIMENSION * coordinates.shape[1]
     corners = np.flatnonzero(((shares == 0) | (shares == 1)).all(axis=1))[:batch]
-    seeds = free_coordinates(sobol_shares(zones, 2 * batch), zones)
-    samples = _Samples(group, shares, coordinates)
-    samples.add(
-        _nearest_neighbour_order(
-            coordinates, np.union1d(corners, distances(seeds, coordinates).argmin(axis=1))
-        )
-    )
+    samples = _Samples(group, shares, coordinates, threads)
+    gap = distances(samples.stretched[corners], samples.stretched).min(axis=0, initial=1e9)
+    spread = farthest_points(samples.stretched, gap, np.ones(len(shares)), 2 * batch)
+    samples.add(_nearest_neighbour_order(coordinates, np.union1d(corners, spread)))
     peak = int(np.argmax([member.scale for member in group.members]))
     errors = np.full((len(group.members), len(shares)), np.nan)
     weight = None
     while len(samples.rows) < min(max_samples, len(shares)):
-        if weight is None or samples.any_failed:
+        if weight is None or samples.any_failed or (weight == 1).mean() < _THIN:
             weight = samples.weights(peak)
         rows = _nearest_neighbour_order(
             coordinates, farthest_points(samples.stretched, samples.gap.copy(), weight, batch)
@@ -83,7 +82,7 @@ def sample_and_interpolate(
         errors[:, samples.rows[: -_ROUNDS_COUNTED * batch]] = np.nan
         errors[:, rows] = [disagreement_m(*pair) for pair in zip(estimates, exact, strict=True)]
         misclassified = np.isnan(estimates[peak].lift_m[:, 0]) != np.isnan(exact[peak].lift_m[:, 0])
-        measured = errors[peak, rows] * weight[rows] ** 2
+        measured = errors[peak, rows] * weight[rows] ** (2 / 3)
         if (
             not misclassified.any()
             and (measured <= _TARGET_ERROR_M)[~np.isnan(measured)].all()
@@ -117,7 +116,10 @@ def _nearest_neighbour_order(coordinates: Floats, rows: Ints) -> Ints:
 class _Samples:
     """The splits solved so far, and what they imply for the others."""
 
-    def __init__(self, group: StateGroup, shares: Floats, coordinates: Floats) -> None:
+    def __init__(
+        self, group: StateGroup, shares: Floats, coordinates: Floats, threads: int
+    ) -> None:
+        self._work, self._parts = Work(threads), 2 if threads else 1
         self._group, self._shares, self._coordinates = group, shares, coordinates
         self._columns = group.solver.columns
         self._values: list[Floats] = []
@@ -140,7 +142,9 @@ class _Samples:
 
     def add(self, rows: Ints) -> list[Setpoints]:
         """Solve these rows, and return their setpoints in each demand state of the group."""
-        values, solves = self._group.solver.solve(self._shares[rows])
+        parts = [(part,) for part in np.array_split(self._shares[rows], self._parts) if len(part)]
+        solved = self._work.map(self._group.solver.solve, parts)
+        values, solves = np.vstack([each[0] for each in solved]), sum(each[1] for each in solved)
         exact = self._group.setpoints(values, self._shares[rows])
         usable = ~np.isnan(values[:, 0])
         if self._group.solver.model.find_root:  # no head was enough, so these heads mean nothing
@@ -186,11 +190,9 @@ class _Samples:
         lifts = highest_lift_m(self.estimate(rows, member)[0]).clip(0)
         if not np.isfinite(lifts).any():
             return np.ones(len(rows))
-        weight = np.sqrt((lifts.min() + _USEFUL_LIFT_M) / np.maximum(lifts, 1e-9)).clip(
-            _MIN_WEIGHT, 1
-        )
-        failed = self._share_failed(self._coordinates)
-        return np.where((failed > 0) & (failed < 1), 1.0, weight)
+        weight = (((lifts.min() + _USEFUL_LIFT_M) / lifts.clip(1e-9)) ** 1.5).clip(_MIN_WEIGHT, 1)
+        failed, is_beyond = self._share_failed(self._coordinates), weight == _MIN_WEIGHT
+        return np.where((failed > 0) & (failed < 1) & ~is_beyond, 1.0, weight)
 
     def _share_failed(self, points: Floats) -> Floats:
         """The share, among the nearest samples to each point, that had no solution."""

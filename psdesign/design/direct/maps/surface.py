@@ -7,7 +7,7 @@ about as long at the sizes met here: `python scripts/bench_maps.py interpolation
 
 import numpy as np
 
-from psdesign.jit import Floats, Ints, kernel
+from psdesign.jit import Floats, Ints
 
 _RIDGE = 1e-10  # keeps the system solvable where the centres lie in a plane
 _BLOCK_POINTS = 512  # evaluated at a time, so that their distances stay in the cache
@@ -54,20 +54,13 @@ def interpolate(centres: Floats, values: Floats, points: Floats) -> Floats:
     return estimates
 
 
-@kernel
 def farthest_points(points: Floats, gap: Floats, weight: Floats, count: int) -> Ints:
     """The indices of up to `count` points, each with the greatest weight × gap in its turn.
 
     `gap` is each point's distance to the nearest one already chosen, and is updated in place.
     """
-    chosen = np.empty(count, np.int64)
-    for n in range(count):
-        chosen[n] = np.argmax(gap * weight)
-        if gap[chosen[n]] == 0:
-            return chosen[:n]
-        for i in range(len(points)):
-            square = 0.0
-            for axis in range(points.shape[1]):
-                square += (points[i, axis] - points[chosen[n], axis]) ** 2
-            gap[i] = min(gap[i], np.sqrt(square))
-    return chosen
+    chosen: list[int] = []
+    while len(chosen) < count and gap[best := int(np.argmax(gap * weight))] > 0:
+        chosen.append(best)
+        np.minimum(gap, distances(points[best : best + 1], points)[0], out=gap)
+    return np.array(chosen, np.int64)

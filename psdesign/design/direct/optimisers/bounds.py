@@ -16,17 +16,17 @@ installed pumps can then cost more, and a pump without losses is no bound, so no
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from psdesign.design.direct.problem import OptionArrays
 from psdesign.design.direct.split_table import (
     SplitTable,
     box_at,
-    duty_at,
+    cheapest,
     least_energy_cost,
     rules_at,
+    take_cells,
 )
-from psdesign.jit import Floats, Ints, kernel
+from psdesign.jit import Floats, Ints, formula, loop
 from psdesign.pumps.curve import bep_efficiency, curve_at, water_kw
 from psdesign.station.duty import (
     Duty,
@@ -35,12 +35,18 @@ from psdesign.station.duty import (
     max_pumps,
     min_pumps,
     needs_pumping,
-    run_pumps,
 )
 from psdesign.station.duty_box import least_power
-from psdesign.station.running import FIXED, MODEL, VARIABLE, min_power_ratio, pumps_at
+from psdesign.station.running import (
+    FIXED,
+    MODEL,
+    VARIABLE,
+    min_power_ratio,
+    pumps_at,
+    working_range,
+)
+from psdesign.units import GRAVITY
 
-Energies = NDArray[np.float32]  # [option, cell]; single precision, to halve the memory
 _MIN_WEIGHT = 1e-3  # so that the shares are defined even where no period needs pumping
 
 
@@ -57,21 +63,26 @@ def initial_capital_shares(table: SplitTable) -> Floats:
     return np.asarray(weights / weights.sum())
 
 
-@kernel
+@formula
 def ideal_cost(duty: Duty, rules: OperatingLimits, per_kw: float) -> float:
     """The energy cost with a pump of no losses."""
     power = water_kw(duty.flow_lps, duty.lift_m, rules.specific_gravity) / rules.motor_efficiency
     return power * per_kw if needs_pumping(duty) else 0.0
 
 
-@kernel
-def _fill_min_multipliers(by_mix: Floats, by_count: Floats) -> None:
-    """Tabulate the minimum multiplier among the options that have enough pumps installed.
+@loop
+def _tabulate_multipliers(
+    members: Ints, stage: int, options: Ints, multipliers: Floats, by_mix: Floats, by_count: Floats
+) -> None:
+    """The minimum multiplier among the options that have enough pumps installed.
 
-    `by_mix` is [model, fixed, variable]. It comes with the multiplier for exactly those pumps
-    installed, and leaves with that for those running. `by_count` is [model, pumps running].
+    `by_mix` is [model, fixed running, variable running], and `by_count` is [model, pumps running].
+    Both come filled with infinity.
     """
-    by_count[:] = math.inf
+    for i in range(len(options)):
+        row = members[options[i], stage, 0]
+        at = row[MODEL], row[FIXED], row[VARIABLE]
+        by_mix[at] = min(by_mix[at], multipliers[i])
     models, size = by_count.shape
     for model in range(models):
         for k in range(size - 1, -1, -1):
@@ -82,132 +93,69 @@ def _fill_min_multipliers(by_mix: Floats, by_count: Floats) -> None:
                 by_count[model, k + n] = min(by_count[model, k + n], by_mix[model, k, n])
 
 
-@kernel
-def _fill_cell_bounds_at_negative_price(
-    arrays: OptionArrays,
-    table: SplitTable,
-    station: int,
-    multiplier_of: Floats,
-    idle_bound: float,
-    rep_period: int,
-    cell_bounds: Floats,
-) -> None:
-    """One period's bounds, by pricing every option. `multiplier_of` is [model, fixed, variable]."""
-    models, size = len(arrays.curves), arrays.option.shape[1]
-    offered = np.array([multiplier_of[model].min() < math.inf for model in range(models)])
-    rules, per_kw = rules_at(table.rules, rep_period), table.per_kw[station, rep_period]
-    min_kw = np.empty((size, size))  # with [fixed, variable] installed
-    for cell in range(table.start[rep_period], table.start[rep_period + 1]):
-        duty = duty_at(table.duties[station], cell)
-        cell_bounds[cell] = math.inf if needs_pumping(duty) else idle_bound
-        for model in range(models if needs_pumping(duty) else 0):
-            curve = curve_at(arrays.curves, model)
-            min_running = min_pumps(curve, rules, duty)
-            if not offered[model] or min_running >= size:
-                continue
-            max_running = max_pumps(curve, rules, duty)
-            for total in range(min_running, size):
-                for k in range(total + 1):
-                    n, power = total - k, math.inf
-                    if total <= max_running:
-                        power = run_pumps(curve, rules, k, n, duty).electric_kw
-                    if total > min_running and k > 0:
-                        power = min(power, min_kw[k - 1, n])
-                    if total > min_running and n > 0:
-                        power = min(power, min_kw[k, n - 1])
-                    min_kw[k, n] = power
-                    if power < math.inf:
-                        cell_bounds[cell] = min(
-                            cell_bounds[cell], power * per_kw + multiplier_of[model, k, n]
-                        )
-
-
-@kernel
+@loop
 def _fill_for_one_model(
-    arrays: OptionArrays,
-    table: SplitTable,
-    station: int,
-    options: Ints,
-    multipliers: Floats,
-    rep_periods: Ints,
-    cell_bounds: Floats,
-) -> None:
-    """`fill_cell_bounds`, for options of one model. They share the pricing of each running set."""
-    models, size = len(arrays.curves), arrays.option.shape[1]
-    by_mix, by_count = np.empty((models, size + 1, size + 1)), np.empty((models, size))
-    power_ratios, shutoff_m, per_lps = np.empty(models), np.empty(models), np.empty(models)
-    duties, spans, curves = table.duties[station], table.spans[station], arrays.curves
-    for rep_period in rep_periods:
-        by_mix[:], idle_bound = math.inf, math.inf
-        for i in range(len(options)):
-            row = arrays.members[options[i], table.stage[rep_period], 0]
-            at = row[MODEL], row[FIXED], row[VARIABLE]
-            by_mix[at] = min(by_mix[at], multipliers[i, rep_period])
-            idle_bound = min(idle_bound, multipliers[i, rep_period])
-        if table.per_kw[station, rep_period] < 0:
-            _fill_cell_bounds_at_negative_price(
-                arrays, table, station, by_mix, idle_bound, rep_period, cell_bounds
-            )
+    curves: Floats, table: SplitTable, station: int, rep_period: int, by_mix: Floats,
+    by_count: Floats, order: Ints, traits: Floats, cell_bounds: Floats,
+) -> None:  # fmt: skip
+    """One period's bounds where it must pump, for options of one model at a price of 0 or more.
+
+    They share the pricing of each running set. `order` has the models on offer, and `traits` is
+    room for what rules most of them out, [model, 3].
+    """
+    duties, spans, size = table.duties[station], table.spans[station], by_count.shape[1]
+    rules, per_kw = rules_at(table.rules, rep_period), table.per_kw[station, rep_period]
+    for model in order:
+        curve = curve_at(curves, model)
+        traits[model, 0], traits[model, 1] = 1 / bep_efficiency(curve), curve.shutoff_head
+        traits[model, 2] = (1 - 1e-9) / (max_flow(curve, rules) * curve.bep_flow)
+    for cell in range(table.start[rep_period], table.start[rep_period + 1]):
+        box = box_at(duties, spans, cell)
+        duty, widest = box.low, Duty(box.max_flow_lps, box.low.lift_m, 0.0)
+        if not needs_pumping(duty):
             continue
-        _fill_min_multipliers(by_mix, by_count)
-        order = np.nonzero(by_count[:, 1] < math.inf)[0]
-        rules, per_kw = rules_at(table.rules, rep_period), table.per_kw[station, rep_period]
-        for model in range(models):  # what rules most models out, close together in memory
+        ideal, best, best_place = ideal_cost(duty, rules, per_kw), math.inf, 0
+        for place in range(len(order)):
+            model = order[place]
+            min_energy, fewest = ideal * traits[model, 0], 1 + int(duty.flow_lps * traits[model, 2])
+            if traits[model, 1] <= duty.lift_m or fewest >= size:
+                continue
+            if min_energy + by_count[model, fewest] >= best:
+                continue
             curve = curve_at(curves, model)
-            power_ratios[model], shutoff_m[model] = 1 / bep_efficiency(curve), curve.shutoff_head
-            per_lps[model] = (1 - 1e-9) / (max_flow(curve, rules) * curve.bep_flow)
+            for total in range(min_pumps(curve, rules, duty), size):
+                if min_energy + by_count[model, total] >= best:
+                    break
+                if total > max_pumps(curve, rules, widest):
+                    break
+                for k in range(total + 1):
+                    multiplier = by_mix[model, k, total - k]
+                    if min_energy / (1.0 if k else rules.drive_efficiency) + multiplier < best:
+                        power = least_power(curve, rules, k, total - k, box)
+                        if power < math.inf and power * per_kw + multiplier < best:
+                            best, best_place = power * per_kw + multiplier, place
+        cell_bounds[cell] = best
+        if best_place:  # the next cell is a neighbour, so its winner is likely the same
+            order[0], order[best_place] = order[best_place], order[0]
+
+
+@loop
+def _lower_one_by_one(
+    arrays: OptionArrays, table: SplitTable, station: int, rep_period: int, options: Ints,
+    multipliers: Floats, cell_bounds: Floats,
+) -> None:  # fmt: skip
+    """Lower one period's `cell_bounds` to what these options give, each priced by itself."""
+    duties, spans = table.duties[station], table.spans[station]
+    rules, per_kw = rules_at(table.rules, rep_period), table.per_kw[station, rep_period]
+    for i in range(len(options)):
+        pumps = pumps_at(arrays.curves, arrays.members, options[i], table.stage[rep_period])
+        ratio, multiplier = min_power_ratio(pumps, rules), multipliers[i]
         for cell in range(table.start[rep_period], table.start[rep_period + 1]):
             box = box_at(duties, spans, cell)
-            duty, widest = box.low, Duty(box.max_flow_lps, box.low.lift_m, 0.0)
-            if not needs_pumping(duty):
-                cell_bounds[cell] = idle_bound
-                continue
-            ideal, best, best_place = ideal_cost(duty, rules, per_kw), math.inf, 0
-            for place in range(len(order)):
-                model = order[place]
-                min_energy = ideal * power_ratios[model]
-                fewest = 1 + int(duty.flow_lps * per_lps[model])
-                if (
-                    shutoff_m[model] <= duty.lift_m
-                    or fewest >= size
-                    or min_energy + by_count[model, fewest] >= best
-                ):
-                    continue
-                curve = curve_at(curves, model)
-                for total in range(min_pumps(curve, rules, duty), size):
-                    if min_energy + by_count[model, total] >= best or total > max_pumps(
-                        curve, rules, widest
-                    ):
-                        break
-                    for k in range(total + 1):
-                        multiplier = by_mix[model, k, total - k]
-                        if min_energy / (1.0 if k else rules.drive_efficiency) + multiplier < best:
-                            power = least_power(curve, rules, k, total - k, box)
-                            if power < math.inf and power * per_kw + multiplier < best:
-                                best, best_place = power * per_kw + multiplier, place
-            cell_bounds[cell] = best
-            if best_place:  # the next cell is a neighbour, so its winner is likely the same
-                order[0], order[best_place] = order[best_place], order[0]
-
-
-@kernel
-def _lower_for_mixes(
-    arrays: OptionArrays, table: SplitTable, station: int, options: Ints, multipliers: Floats,
-    rep_periods: Ints, cell_bounds: Floats,
-) -> None:  # fmt: skip
-    """Lower `cell_bounds` to what these options give, each priced by itself."""
-    duties, spans = table.duties[station], table.spans[station]
-    for rep_period in rep_periods:
-        rules, per_kw = rules_at(table.rules, rep_period), table.per_kw[station, rep_period]
-        for i in range(len(options)):
-            pumps = pumps_at(arrays.curves, arrays.members, options[i], table.stage[rep_period])
-            ratio, multiplier = min_power_ratio(pumps, rules), multipliers[i, rep_period]
-            for cell in range(table.start[rep_period], table.start[rep_period + 1]):
-                box = box_at(duties, spans, cell)
-                least = ideal_cost(box.low, rules, per_kw) * ratio if per_kw >= 0 else -math.inf
-                if least + multiplier < cell_bounds[cell]:
-                    cost = least_energy_cost(pumps, rules, box, per_kw) + multiplier
-                    cell_bounds[cell] = min(cell_bounds[cell], cost)
+            least = ideal_cost(box.low, rules, per_kw) * ratio if per_kw >= 0 else -math.inf
+            if least + multiplier < cell_bounds[cell]:
+                cost = least_energy_cost(pumps, rules, box, per_kw) + multiplier
+                cell_bounds[cell] = min(cell_bounds[cell], cost)
 
 
 def fill_cell_bounds(
@@ -218,12 +166,31 @@ def fill_cell_bounds(
 
     `multipliers` is [option, rep_period], with a row for each of `options`.
     """
-    is_mix = arrays.members[options, -1, 1, MODEL] >= 0
-    singles = options[~is_mix], multipliers[~is_mix] if is_mix.any() else multipliers
-    _fill_for_one_model(arrays, table, station, *singles, rep_periods, cell_bounds)
-    if is_mix.any():
-        mixes = options[is_mix], multipliers[is_mix]
-        _lower_for_mixes(arrays, table, station, *mixes, rep_periods, cell_bounds)
+    is_mix, (models, size, _) = arrays.members[options, -1, 1, MODEL] >= 0, arrays.option.shape
+    for period in rep_periods.tolist():
+        own, is_apart = multipliers[:, period], is_mix | (table.per_kw[station, period] < 0)
+        cells = cell_bounds[table.start[period] : table.start[period + 1]]
+        cells[:] = own[~is_apart].min(initial=math.inf)
+        by_mix, by_count = (
+            np.full((models, size + 1, size + 1), np.inf),
+            np.full((models, size), np.inf),
+        )
+        _tabulate_multipliers(
+            arrays.members,
+            table.stage[period],
+            options[~is_apart],
+            own[~is_apart],
+            by_mix,
+            by_count,
+        )
+        order, traits = np.flatnonzero(by_count[:, 1] < math.inf), np.empty((models, 3))
+        _fill_for_one_model(
+            arrays.curves, table, station, period, by_mix, by_count, order, traits, cell_bounds
+        )
+        if is_apart.any():
+            _lower_one_by_one(
+                arrays, table, station, period, options[is_apart], own[is_apart], cell_bounds
+            )
 
 
 def station_cell_bounds(
@@ -243,18 +210,10 @@ def cheapest_first(table: SplitTable, totals: Floats) -> Ints:
     return np.concatenate([first + np.argsort(totals[first:stop]) for first, stop in spans])
 
 
-@kernel
 def option_bounds(
-    arrays: OptionArrays,
-    table: SplitTable,
-    station: int,
-    options: Ints,
-    multipliers: Floats,
-    other_costs: Floats,
-    totals: Floats,
-    order: Ints,
-    cutoff: float,
-) -> Floats:
+    arrays: OptionArrays, table: SplitTable, station: int, options: Ints, multipliers: Floats,
+    other_costs: Floats, totals: Floats, order: Ints, cutoff: float,
+) -> Floats:  # fmt: skip
     """For each of a station's options, a lower bound on the cost of any design that has it.
 
     That is its capital cost plus, for each period, the minimum over cells of its energy cost and
@@ -265,26 +224,44 @@ def option_bounds(
     `order` is from `cheapest_first`. They only save work: few cells are looked at, and most options
     fail in the first period or two.
     """
+    min_totals = cheapest(totals, table.start)[0]
+    bounds = np.full(len(options), min_totals.sum())
+    if min_totals.sum() < cutoff:
+        order = order[
+            totals[order] < (min_totals + cutoff - min_totals.sum())[table.rep_period[order]]
+        ]
+        ranked = take_cells(table, order), other_costs[order], totals[order]
+        periods = min_totals, np.argsort(-min_totals), np.empty(len(min_totals))
+        _raise_bounds(arrays, station, options, multipliers, *ranked, *periods, cutoff, bounds)
+    return np.where(bounds < cutoff, bounds, math.inf)
+
+
+@loop
+def _raise_bounds(
+    arrays: OptionArrays, station: int, options: Ints, multipliers: Floats,
+    table: SplitTable, other_costs: Floats, totals: Floats,
+    min_totals: Floats, period_order: Ints, energies: Floats, cutoff: float, bounds: Floats,
+) -> None:  # fmt: skip
+    """The loop of `option_bounds`, on a table whose cells are in order of `totals`."""
     rep_periods, duties, spans = multipliers.shape[1], table.duties[station], table.spans[station]
-    min_totals, energies = np.empty(rep_periods), np.empty(rep_periods)
-    for rep_period in range(rep_periods):
-        filled = table.start[rep_period + 1] > table.start[rep_period]
-        min_totals[rep_period] = totals[order[table.start[rep_period]]] if filled else math.inf
-    bounds, period_order = np.full(len(options), min_totals.sum()), np.argsort(-min_totals)
-    for i in range(len(options) if min_totals.sum() < cutoff else 0):
+    for i in range(len(options)):
         for turn in range(rep_periods):
             rep_period = period_order[turn]
             rules, per_kw = rules_at(table.rules, rep_period), table.per_kw[station, rep_period]
             pumps = pumps_at(arrays.curves, arrays.members, options[i], table.stage[rep_period])
-            power_ratio = min_power_ratio(pumps, rules)
+            power_ratio, multiplier = min_power_ratio(pumps, rules), multipliers[i, rep_period]
+            least_lps, most_lps, top_m = working_range(pumps, rules)
             limit = best = min_totals[rep_period] + cutoff - bounds[i]
-            for place in range(table.start[rep_period], table.start[rep_period + 1]):
-                cell = order[place]
+            for cell in range(table.start[rep_period], table.start[rep_period + 1]):
                 if totals[cell] >= best:
                     break
-                box = box_at(duties, spans, cell)
-                rest = other_costs[cell] + multipliers[i, rep_period]
-                if per_kw < 0 or rest + ideal_cost(box.low, rules, per_kw) * power_ratio < best:
+                box, rest = box_at(duties, spans, cell), other_costs[cell] + multiplier
+                low = box.low
+                if needs_pumping(low) and (
+                    low.lift_m > top_m or low.flow_lps > most_lps or box.max_flow_lps < least_lps
+                ):
+                    continue
+                if per_kw < 0 or rest + ideal_cost(low, rules, per_kw) * power_ratio < best:
                     best = min(best, rest + least_energy_cost(pumps, rules, box, per_kw))
             if not best < limit:
                 bounds[i] = math.inf
@@ -292,70 +269,16 @@ def option_bounds(
                 period_order[0], period_order[turn] = rep_period, period_order[0]
                 break
             bounds[i] += best - min_totals[rep_period]
-            energies[rep_period] = best - multipliers[i, rep_period]
-        if bounds[i] < math.inf:
-            for rep_period in range(rep_periods):
-                multipliers[i, rep_period] = bounds[i] / rep_periods - energies[rep_period]
-    return np.where(bounds < cutoff, bounds, math.inf)
+            energies[rep_period] = best - multiplier
+        for rep_period in range(rep_periods if bounds[i] < math.inf else 0):
+            multipliers[i, rep_period] = bounds[i] / rep_periods - energies[rep_period]
 
 
-@kernel
 def ideal_costs(table: SplitTable) -> Floats:
     """Each cell's cost if the pumps had no losses."""
-    costs = table.side_cost.copy()
-    for station in range(len(table.duties)):
-        duties = table.duties[station]
-        for cell in range(len(costs)):
-            rep_period = table.rep_period[cell]
-            rules, per_kw = rules_at(table.rules, rep_period), table.per_kw[station, rep_period]
-            costs[cell] += ideal_cost(duty_at(duties, cell), rules, per_kw + 1e-9)
-    return costs
-
-
-@kernel
-def energy_matrix(arrays: OptionArrays, table: SplitTable, station: int, options: Ints) -> Energies:
-    """A station's annual energy cost, [option, cell]; infinite where the duty cannot be met."""
-    energies = np.empty((len(options), len(table.rep_period)), np.float32)
-    duties, spans = table.duties[station], table.spans[station]
-    for i in range(len(options)):
-        for rep_period in range(len(table.start) - 1):
-            pumps = pumps_at(arrays.curves, arrays.members, options[i], table.stage[rep_period])
-            rules, per_kw = rules_at(table.rules, rep_period), table.per_kw[station, rep_period]
-            for cell in range(table.start[rep_period], table.start[rep_period + 1]):
-                box = box_at(duties, spans, cell)
-                energies[i, cell] = least_energy_cost(pumps, rules, box, per_kw)
-    return energies
-
-
-@kernel
-def update_stored_bounds(
-    energies: Energies,
-    yearly: Floats,
-    start: Ints,
-    other_costs: Floats,
-    cutoff: float,
-    cell_bounds: Floats,
-) -> Floats:
-    """`option_bounds` and then `fill_cell_bounds`, for energy costs that are already in a matrix.
-
-    Returns each option's lower bound, and overwrites `cell_bounds`. `yearly` is each option's
-    annual capital cost, and `start` is `SplitTable.start`.
-    """
-    rep_periods = len(start) - 1
-    bounds, min_totals = np.empty(len(yearly)), np.empty(rep_periods)
-    cell_bounds[:] = math.inf
-    for i in range(len(yearly)):
-        option_energies = energies[i]
-        for rep_period in range(rep_periods):
-            best = math.inf
-            for cell in range(start[rep_period], start[rep_period + 1]):
-                best = min(best, option_energies[cell] + other_costs[cell])
-            min_totals[rep_period] = best
-        bounds[i] = yearly[i] + min_totals.sum()
-        for rep_period in range(rep_periods if bounds[i] < cutoff else 0):
-            multiplier = bounds[i] / rep_periods - min_totals[rep_period]
-            period_energies = option_energies[start[rep_period] : start[rep_period + 1]]
-            period_bounds = cell_bounds[start[rep_period] : start[rep_period + 1]]
-            for cell in range(len(period_energies)):
-                period_bounds[cell] = min(period_bounds[cell], period_energies[cell] + multiplier)
-    return bounds
+    flow, lift = table.duties[..., 0], table.duties[..., 1].clip(0)
+    rules = OperatingLimits(*table.rules[0])
+    kw = GRAVITY / 1000 * rules.specific_gravity / rules.motor_efficiency * flow * lift
+    return np.asarray(
+        table.side_cost + ((table.per_kw + 1e-9)[:, table.rep_period] * kw).sum(axis=0)
+    )

@@ -14,7 +14,7 @@ import numpy as np
 from psdesign.design.direct.maps.state_map import Maps
 from psdesign.design.direct.problem import DirectProblem, OptionArrays
 from psdesign.design.direct.split_table import SplitTable
-from psdesign.jit import Flags, Ints, kernel
+from psdesign.jit import Flags, Ints, loop
 from psdesign.pumps.curve import shutoff_head_at
 
 _DESIGN_GENES = 3  # for each station
@@ -74,7 +74,7 @@ def make_gene_layout(
     )
 
 
-@kernel
+@loop
 def _find_cell(
     layout: GeneLayout, genes: Ints, rep_period: int, duty_pumps: Ints, avoid_unbuilt: bool
 ) -> int:
@@ -84,12 +84,15 @@ def _find_cell(
     """
     stations, node = len(duty_pumps), rep_period
     first_gene = _DESIGN_GENES * stations + rep_period * (stations - 1)
+    last_built = stations - 1
+    while last_built > 0 and duty_pumps[last_built] == 0:
+        last_built -= 1
     for level in range(stations - 1):
         first, gene = layout.first_child[node], genes[first_gene + level]
         count = layout.first_child[node + 1] - first
         if avoid_unbuilt and duty_pumps[level] == 0:
             node = first
-        elif avoid_unbuilt and duty_pumps[level + 1 :].sum() == 0:
+        elif avoid_unbuilt and level >= last_built:
             node = first + count - 1
         elif not layout.literal[level]:
             node = first + gene * count // layout.values[first_gene]
@@ -100,7 +103,7 @@ def _find_cell(
     return int(layout.leaf_cell[node - len(layout.first_child) + 1])
 
 
-@kernel
+@loop
 def decode(
     layout: GeneLayout,
     arrays: OptionArrays,

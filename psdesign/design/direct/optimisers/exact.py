@@ -11,11 +11,10 @@ import numpy as np
 
 from psdesign.design.direct.optimisers.bounds import (
     cheapest_first,
-    energy_matrix,
     fill_cell_bounds,
     option_bounds,
-    update_stored_bounds,
 )
+from psdesign.design.direct.optimisers.energies import energy_matrix, update_stored_bounds
 from psdesign.design.direct.optimisers.shortlist import Shortlist
 from psdesign.design.direct.problem import reduced_by
 from psdesign.design.direct.split_table import SplitTable, cheapest, take_cells
@@ -72,20 +71,20 @@ class _Node:
         self.by_option = [m[keep] if s == station else m for s, m in enumerate(self.by_option)]
 
 
-def branch_and_bound(
-    shortlist: Shortlist, work: Work, effort: float = math.inf, stage: str | None = None
-) -> float:
+def branch_and_bound(shortlist: Shortlist, work: Work, effort: float) -> float:
     """Fill the shortlist with the best designs, and return a bound that none can beat.
 
     The bound is the best design's cost if the search ends. It stops early where the clock runs
     out, or where it has handled `effort` table entries, which does not depend on the machine.
-    With a `stage`, it reports under that name how much of the tree it has searched.
     """
-    return BranchAndBound(shortlist, work, effort).run(stage)
+    return BranchAndBound(shortlist, work, effort).run()
 
 
 class BranchAndBound:
-    """One depth-first search, which offers the designs that it finds to the shortlist."""
+    """One depth-first search, which offers the designs that it finds to the shortlist.
+
+    With `until_full`, it stops as soon as the list has no more room.
+    """
 
     def __init__(
         self, shortlist: Shortlist, work: Work, max_effort: float, *, until_full: bool = False
@@ -113,7 +112,10 @@ class BranchAndBound:
         return root if root and self._tighten(root) else None
 
     def run(self, stage: str | None = None) -> float:
-        """Search until done or stopped, and return the lower bound on all designs."""
+        """Search until done or stopped, and return the lower bound on all designs.
+
+        With a `stage`, it reports under that name how much of the tree it has searched.
+        """
         stack = list(filter(None, [self._root()]))
         while stack and not self._work.clock.expired and self.effort < self._max_effort:
             if self._until_full and len(self._shortlist.designs) == self._shortlist.size:
@@ -141,7 +143,7 @@ class BranchAndBound:
                     (self._arrays, node.table, s, options) for s, options in enumerate(node.options)
                 ]
                 node.by_option, node.stored = self._work.map(energy_matrix, tasks), True
-                self.effort += 4 * _COMPUTED_EFFORT * size
+                self.effort += 2 * _COMPUTED_EFFORT * size
             self.effort += _NODE_EFFORT + size * (1 if node.stored else _COMPUTED_EFFORT)
             for s in np.roll(range(stations), -node.branched_on).tolist():
                 station_bounds = (

@@ -9,7 +9,7 @@ import numpy as np
 from psdesign.design.direct.maps.splits import normalised
 from psdesign.design.direct.problem import OptionArrays, PeriodTerms
 from psdesign.design.direct.split_table import energy_cost, side_cost
-from psdesign.jit import Flags, Floats, Ints, kernel
+from psdesign.jit import Flags, Floats, Ints, kernel, loop
 from psdesign.simulation.setpoint import (
     HeadColumns,
     Setpoints,
@@ -24,6 +24,7 @@ from psdesign.station.duty import Duty
 from psdesign.station.running import pumps_at
 
 _DIFFERENCE_STEP = 0.004  # the change of share by which slopes are measured
+_SAME_SLOPES = 0.025  # slopes are measured again once a share has moved this far
 _SAFETY_M = 0.003  # kept from every limit, for what the model leaves out
 _MIN_SHARE = 1e-3  # a station supplies at least this or nothing, since no pump runs at a trickle
 _MOVES_PER_DIMENSION = 200  # moves cost no EPANET solve, so the search can afford many
@@ -72,16 +73,28 @@ def neighbours(centre: Floats, free: Ints, zones: Ints, radius: float, count: in
     return normalised(np.where(shares < _MIN_SHARE, 0, shares), zones)
 
 
-def linearise(
-    solver: StateSolver, shares: Floats, movable: Flags, radius: float
-) -> tuple[Floats, LocalModel | None, int]:
-    """Fit a linear model around a split, by finite differences in the `movable` stations' shares.
+class Slopes(NamedTuple):
+    """How all of a solve's values change with the shares, near one split."""
 
-    Returns the values at the split, the model, and the number of solves. The model is None where
-    the split has no solution or no share can move.
+    centre: Floats
+    movable: Flags  # the stations that were asked for
+    free: Ints  # those whose shares can move
+    by_station: Floats  # [station, value]
+
+    def serve(self, shares: Floats, movable: Flags) -> bool:
+        """Whether they are near enough to this split to be used there."""
+        is_near = np.abs(shares - self.centre).max() < _SAME_SLOPES
+        return bool(is_near and (movable == self.movable).all() and shares[movable].min() > 0)
+
+
+def measure_slopes(
+    solver: StateSolver, shares: Floats, movable: Flags
+) -> tuple[Floats, Slopes | None, int]:
+    """The values at a split, their slopes by finite differences, and the number of solves.
+
+    The slopes are None where the split has no solution or no share can move.
     """
-    all_columns = solver.columns
-    zones = all_columns.station_zone
+    zones = solver.columns.station_zone
     largest = np.array([np.argmax(np.where(zones == zone, shares, -1)) for zone in zones])
     probed = np.flatnonzero(movable & (largest != np.arange(len(shares))))
     probes = np.tile(shares, (len(probed) + 1, 1))
@@ -93,31 +106,40 @@ def linearise(
     if np.isnan(values[0, 0]) or not solvable.any():
         return values[0], None, solves
     probed = probed[solvable]
-    free = np.union1d(probed, largest[probed])
     slopes = np.zeros((len(shares), values.shape[1]))
     slopes[probed] = (values[1:][solvable] - values[0]) / _DIFFERENCE_STEP
+    return values[0], Slopes(shares, movable, np.union1d(probed, largest[probed]), slopes), solves
+
+
+def linearise(
+    all_columns: HeadColumns, shares: Floats, values: Floats, measured: Slopes, radius: float
+) -> LocalModel:
+    """The model around a solved split, of only those heads that are critical near it."""
+    zones, free, slopes = all_columns.station_zone, measured.free, measured.by_station
     critical = np.zeros(len(all_columns.node), bool)
     around = neighbours(shares, free, zones, MODEL_RADII * radius, 8 * len(free)) - shares
-    mark_critical_columns(values[0] + around @ slopes, all_columns, 1.0, critical)
+    mark_critical_columns(values + around @ slopes, all_columns, 1.0, critical)
     columns, kept = all_columns.subset(np.flatnonzero(critical))
-    known = relative_values(values[:1], kept, all_columns)[0]
+    known = relative_values(values[None], kept, all_columns)[0]
     slopes = relative_values(slopes, kept, all_columns)
     linear = LinearHeads(shares, known, np.ascontiguousarray(slopes), free, columns)
-    return values[0], LocalModel(linear, kept, all_columns), solves
+    return LocalModel(linear, kept, all_columns)
 
 
-@kernel
+@loop
 def _predicted_cost(
-    linear: LinearHeads, shares: Floats, arrays: OptionArrays, design: Ints, terms: PeriodTerms
-) -> float:
+    linear: LinearHeads, shares: Floats, arrays: OptionArrays, design: Ints, terms: PeriodTerms,
+    room: tuple[Floats, Floats, Floats, Ints],
+) -> float:  # fmt: skip
     """The period's running cost at a split, by the linear model; infinite if infeasible."""
-    columns, values = linear.columns, linear.values.copy()
+    columns, (values, flow, rise, critical) = linear.columns, room
+    for v in range(len(values)):
+        values[v] = linear.values[v]
     for s in linear.free:
         for v in range(len(values)):
             values[v] += (shares[s] - linear.centre[s]) * linear.slopes[s, v]
-    rise, critical = np.empty(columns.zones), np.empty(columns.zones, np.int64)
     violation = settle_heads(values, columns, 1.0, True, rise, critical)
-    heads, flow = len(columns.node), np.empty(len(shares))
+    heads = len(columns.node)
     for s in range(len(shares)):
         flow[s] = shares[s] * values[heads + columns.station_zone[s]]
     cost = side_cost(flow, values[heads + columns.zones :], violation + _SAFETY_M, terms)
@@ -150,14 +172,23 @@ def cheapest_nearby(
     search: moves of every length that pass flow between stations, repeated while they help.
     """
     zones, free = linear.columns.station_zone, linear.free
-    best, candidate, move = start.copy(), start.copy(), np.zeros(len(start))
-    min_cost, improved = _predicted_cost(linear, best, arrays, design, terms), False
+    stations, count = len(start), linear.columns.zones
+    best, candidate, move = np.empty(stations), np.empty(stations), np.empty(stations)
+    room = (
+        np.empty(len(linear.values)),
+        np.empty(stations),
+        np.empty(count),
+        np.empty(count, np.int64),
+    )
+    for s in range(stations):
+        best[s] = start[s]
+    min_cost, improved = _predicted_cost(linear, best, arrays, design, terms, room), False
     for _ in range(_MOVES_PER_DIMENSION * (len(free) - 1)):
         if not improved:
             length = radius * (
                 10 ** (-_STEP_DECADES * rng.random()) if min_cost < math.inf else rng.random()
             )
-            move[:] = 0.0
+            move.fill(0.0)
             for _ in range(1 + int(rng.random() * len(free))):
                 giver = free[int(rng.random() * len(free))]
                 taker = free[int(rng.random() * len(free))]
@@ -170,7 +201,9 @@ def cheapest_nearby(
             candidate[s] = best[s] + move[s] if abs(best[s] + move[s]) > 1e-12 else 0.0
             allowed &= abs(candidate[s] - start[s]) <= radius
             allowed &= candidate[s] == 0 or candidate[s] >= _MIN_SHARE
-        cost = _predicted_cost(linear, candidate, arrays, design, terms) if allowed else math.inf
+        cost = (
+            _predicted_cost(linear, candidate, arrays, design, terms, room) if allowed else math.inf
+        )
         improved = cost < min_cost
         if improved:
             min_cost, best, candidate = cost, candidate, best

@@ -1,4 +1,4 @@
-"""The pseudo-genetic algorithm of Gutiérrez-Bahamondes et al. (2023), compiled whole."""
+"""The pseudo-genetic algorithm of Gutiérrez-Bahamondes et al. (2023)."""
 
 import math
 from dataclasses import dataclass
@@ -9,13 +9,12 @@ from psdesign.design.direct.optimisers.decoder import GeneLayout, decode
 from psdesign.design.direct.problem import OptionArrays
 from psdesign.design.direct.split_table import SplitTable, duty_at, energy_cost, rules_at
 from psdesign.inputs.study.keys import SearchKeys
-from psdesign.jit import Floats, Ints, kernel
+from psdesign.jit import Floats, Ints, formula, kernel, loop
 from psdesign.station.options import Design
 from psdesign.station.running import pumps_at
 from psdesign.work import Clock
 
 PENALTY = 1e15  # above any real cost
-_GENERATIONS_BETWEEN_CHECKS = 50  # of the clock, which compiled code cannot read
 
 
 @dataclass(frozen=True)
@@ -28,13 +27,12 @@ class GeneticRun:
     periods_evaluated: int
 
 
-@kernel
+@formula
 def penalty(passed: int, rep_periods: int) -> float:
     """The fitness of an infeasible genome, which falls with the number of periods passed."""
     return PENALTY * (2 - passed / rep_periods)
 
 
-@kernel
 def evaluate(
     layout: GeneLayout, arrays: OptionArrays, table: SplitTable, population: Ints, fitness: Floats
 ) -> int:
@@ -42,8 +40,16 @@ def evaluate(
 
     A genome's evaluation stops at its first infeasible representative period.
     """
+    design, cells = (np.empty(size, np.int64) for size in table.per_kw.shape)
+    return _evaluate(layout, arrays, table, population, fitness, design, cells)
+
+
+@loop
+def _evaluate(
+    layout: GeneLayout, arrays: OptionArrays, table: SplitTable, population: Ints, fitness: Floats,
+    design: Ints, cells: Ints,
+) -> int:  # fmt: skip
     stations, rep_periods = table.per_kw.shape
-    design, cells = np.empty(stations, np.int64), np.empty(rep_periods, np.int64)
     periods_evaluated = 0
     for i in range(len(population)):
         decode(layout, arrays, table, population[i], design, cells)
@@ -68,7 +74,7 @@ def evaluate(
     return periods_evaluated
 
 
-@kernel
+@formula
 def _tournament(size: int, rng: np.random.Generator) -> int:
     """The better of two picked at random from a population that is sorted."""
     return int(min(rng.random(), rng.random()) * size)
@@ -102,39 +108,11 @@ def breed(
     return children
 
 
-@kernel
 def survive(population: Ints, fitness: Floats, children: Ints, child_fitness: Floats) -> None:
     """Keep the best of parents and children, sorted. A child wins a tie, to cross plateaus."""
-    pool, scores = np.vstack((children, population)), np.concatenate((child_fitness, fitness))
-    best = np.argsort(scores, kind="mergesort")
-    for i in range(len(fitness)):
-        fitness[i] = scores[best[i]]
-        for gene in range(population.shape[1]):
-            population[i, gene] = pool[best[i], gene]
-
-
-@kernel
-def _evolve(
-    layout: GeneLayout,
-    arrays: OptionArrays,
-    table: SplitTable,
-    population: Ints,
-    fitness: Floats,
-    rates: tuple[float, float],
-    rng: np.random.Generator,
-    history: Floats,
-) -> int:
-    """Run a generation for each entry of `history`, and write its best fitness there.
-
-    `rates` are those of crossover and mutation. Returns the number of periods evaluated.
-    """
-    periods_evaluated, child_fitness = 0, np.empty(len(fitness))
-    for generation in range(len(history)):
-        children = breed(population, layout.values, rates[0], rates[1], rng)
-        periods_evaluated += evaluate(layout, arrays, table, children, child_fitness)
-        survive(population, fitness, children, child_fitness)
-        history[generation] = fitness[0]
-    return periods_evaluated
+    pool, scores = np.concatenate((children, population)), np.concatenate((child_fitness, fitness))
+    best = scores.argsort(kind="stable")[: len(fitness)]
+    population[:], fitness[:] = pool[best], scores[best]
 
 
 def run_pga(
@@ -152,14 +130,14 @@ def run_pga(
     periods_evaluated = evaluate(layout, arrays, table, initial, fitness)
     population, fitness = initial[np.argsort(fitness, kind="stable")], np.sort(fitness)
     history = np.full(search.evaluations // search.population, fitness[0])
-    done = 1
+    done, child_fitness = 1, np.empty(len(fitness))
     while done < len(history) and not clock.expired:
-        part = history[done : done + _GENERATIONS_BETWEEN_CHECKS]
-        rates = search.crossover, search.mutation
-        periods_evaluated += _evolve(layout, arrays, table, population, fitness, rates, rng, part)
-        done += len(part)
+        children = breed(population, layout.values, search.crossover, search.mutation, rng)
+        periods_evaluated += evaluate(layout, arrays, table, children, child_fitness)
+        survive(population, fitness, children, child_fitness)
+        history[done], done = fitness[0], done + 1
     if fitness[0] >= PENALTY:
         return GeneticRun(None, math.inf, history[:done], periods_evaluated)
     design, cells = (np.empty(size, np.int64) for size in table.per_kw.shape)
-    decode(layout, arrays, table, population[0], design, cells)
+    _evaluate(layout, arrays, table, population[:1], child_fitness, design, cells)
     return GeneticRun(tuple(design.tolist()), float(fitness[0]), history[:done], periods_evaluated)

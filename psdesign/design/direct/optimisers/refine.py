@@ -10,8 +10,10 @@ from psdesign.design.direct.optimisers.exact import branch_and_bound
 from psdesign.design.direct.optimisers.local_model import (
     MODEL_RADII,
     LocalModel,
+    Slopes,
     cheapest_nearby,
     linearise,
+    measure_slopes,
     neighbours,
 )
 from psdesign.design.direct.optimisers.shortlist import Shortlist, whole_domain
@@ -33,6 +35,7 @@ from psdesign.work import Work
 
 _MIN_PREDICTED_GAIN = 5e-5  # that is worth a solve, as a share of the period's cost
 _MAX_MODELS, _MAX_SOLVES_PER_MODEL = 8, 4  # caps on the solves for one representative period
+_KEPT_SLOPES = 4  # in each period, for other designs to use
 _INTERIOR_SHARE = 0.5  # a step under this share of the radius was not held back by the radius
 _RADIUS_SHRINK = 0.6  # after a failed step, so that the next is clearly shorter
 _PERIODS_PER_TASK = 4  # these share one EPANET session, and so start warm
@@ -47,6 +50,7 @@ class _PricedSplit:
     shares: Floats
     setpoints: Setpoints
     cost: float
+    values: Floats
     model: LocalModel | None = None
 
 
@@ -62,7 +66,13 @@ class Refiner:
             problem.system.solver(rep_period.state) for rep_period in problem.rep_periods
         ]
         self._models: dict[tuple[Design, int], LocalModel | None] = {}
+        self._slopes: list[list[Slopes]] = [[] for _ in problem.rep_periods]
         self.solves = 0
+
+    def forget_slopes(self) -> None:
+        """Have the next refinement measure its slopes afresh."""
+        for known in self._slopes:
+            known.clear()
 
     def refine(self, design: Design, shares: Floats) -> Solution | None:
         """The design at its best splits near `shares`; None if a period has no feasible one."""
@@ -83,7 +93,7 @@ class Refiner:
                     for i in indices
                 ]
                 return [
-                    (period_search.run(shares[i], self.radius), period_search)
+                    (period_search.run(shares[i], self.radius, self._slopes[i]), period_search)
                     for i, period_search in zip(indices, searches, strict=True)
                 ]
 
@@ -192,14 +202,25 @@ class _PeriodSearch:
         self.tried: list[_PricedSplit] = []  # the feasible splits that were solved
         self.solves = 0
 
-    def run(self, start: Floats, radius: float) -> _PricedSplit:
-        """The cheapest split found, linearising again while steps reach towards the radius."""
+    def run(self, start: Floats, radius: float, known: list[Slopes]) -> _PricedSplit:
+        """The cheapest split found, linearising again while steps reach towards the radius.
+
+        `known` has the slopes that were measured in this period, and gets any new ones.
+        """
         best = None
         for _ in range(_MAX_MODELS):
             movable = (np.array(self._design) > 0) | (start > 0)
-            values, model, solves = linearise(self._solver, start, movable, radius)
+            slopes, solves = next((s for s in known if s.serve(start, movable)), None), 0
+            if slopes is None:
+                values, slopes, solves = measure_slopes(self._solver, start, movable)
+                known[:] = filter(None, [slopes, *known[: _KEPT_SLOPES - 1]])
+            elif best is None:
+                (values,), solves = self._solver.solve(start[None])
             self.solves += solves
-            best = replace(best or self._priced(start, values), model=model)
+            best, model = best or self._priced(start, values), None
+            if slopes and not np.isnan(best.values[0]):
+                model = linearise(self._solver.columns, start, best.values, slopes, radius)
+            best = replace(best, model=model)
             if model is None or (self._rep_period.hours == 0 and best.cost < math.inf):
                 break
             best = self._descend(best, model, radius)
@@ -240,7 +261,7 @@ class _PeriodSearch:
         )
         table = fixed_table([rep_period], points)
         cost = float(cell_costs(self._arrays, table, self._design).min(initial=math.inf))
-        split = _PricedSplit(shares, points, cost)
+        split = _PricedSplit(shares, points, cost, values)
         if cost < math.inf:
             self.tried.append(split)
         return split

@@ -12,7 +12,7 @@ import numpy as np
 from psdesign.design.direct.optimisers.shortlist import Domain
 from psdesign.design.direct.problem import DirectProblem, RepresentativePeriod
 from psdesign.design.direct.split_table import cells_of, duty_at
-from psdesign.jit import Flags, Floats, Ints, kernel
+from psdesign.jit import Flags, Floats, Ints, kernel, loop
 from psdesign.pumps.curve import PumpCurve, curve_at, head_m, npsh_required_m, speed_for_duty
 from psdesign.simulation.setpoint import Setpoints
 from psdesign.station.duty import Duty, OperatingLimits, max_flow, min_flow, needs_pumping
@@ -22,7 +22,7 @@ _USUAL_HEAD_M = 50.0  # the size by which a violation in metres becomes a share
 _BLOCKED = 1e6  # worse than any split that has a setpoint
 
 
-@kernel
+@loop
 def _pump_shortfall(curve: PumpCurve, rules: OperatingLimits, has_drive: bool, duty: Duty) -> float:
     """One running pump's worst relative violation of its head, flow range and NPSH."""
     flow, lift, speed = duty.flow_lps, duty.lift_m, 1.0
@@ -52,7 +52,8 @@ def _station_shortfalls(
 
     `counts` and `drives` are by model: its maximum of duty pumps, and whether it may have a drive.
     """
-    shortfalls = np.full(len(duties), -math.inf)
+    shortfalls = np.empty(len(duties))
+    shortfalls.fill(-math.inf)
     for row in range(len(duties)):
         duty = duty_at(duties, row)
         if not needs_pumping(duty):

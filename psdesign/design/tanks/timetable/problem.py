@@ -134,8 +134,9 @@ class CandidateEvaluator:
                 if hours and s in hours and own.stop > own.start:
                     table = np.ceil(hours[s][index] * 1e4) / 1e4
                     speeds[:, own] = (table > 0) * table.clip(options.study.keys.pumps.min_speed, 1)
-                elif like and design[s] == like.design[s]:
-                    speeds[:, own] = like.scored[index].timetable.speeds[:, like.columns[index][s]]
+                elif like and (shared := self._shared_pumps(index, design[s], like.design[s])):
+                    theirs = like.scored[index].timetable.speeds[:, like.columns[index][s]]
+                    speeds[:, own] = theirs[:, shared]
             timetables = [day.timetable(speeds)] if like or hours else simple_timetables(day)[:2]
             with day.opened() as evaluator:
                 scored.append(min(map(evaluator.score, timetables), key=day.rank))
@@ -148,6 +149,21 @@ class CandidateEvaluator:
         )
         self._price(candidate)
         return candidate
+
+    def _shared_pumps(self, scenario: int, option: int, other: int) -> list[int]:
+        """Where each of an option's duty pumps is among another's, if they end as the same pumps."""
+        options, stage = self.problem.options, self.problem.scenarios[scenario].stage
+        own, theirs = (
+            [
+                (number, role, place)
+                for number, group in enumerate(options.groups(each, stage))
+                for role, count in enumerate((group.fixed, group.variable))
+                for place in range(count)
+            ]
+            for each in (option, other)
+        )
+        is_alike = (options.members[option, -1] == options.members[other, -1]).all()
+        return [theirs.index(pump) for pump in own] if is_alike and set(own) <= set(theirs) else []
 
     def improve(
         self, candidate: Candidate, effort: float, stations: list[int] | None = None

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
@@ -95,9 +96,11 @@ class TimetableStage:
             key=lambda each: each.candidate.rank(),
         )
 
-    def schedule(self, design: Design, budget: float, clock: Clock) -> Timetabled:
-        """The best timetable found for given pumps."""
-        candidate = operate(self.problem, design, None, budget, (self._settings.seed,), clock)
+    def schedule(
+        self, design: Design, budget: float, clock: Clock, like: Candidate | None = None
+    ) -> Timetabled:
+        """The best timetable found for given pumps, afresh or from that of `like`."""
+        candidate = operate(self.problem, design, like, budget, (self._settings.seed,), clock)
         return Timetabled(self.problem, candidate)
 
     def cost_on_timetable(
@@ -108,7 +111,14 @@ class TimetableStage:
         serving = [np.pad(may, (0, more)) for may in self.problem.serving]
         self.problem = replace(self.problem, options=options, serving=serving)
         if all(each.candidate.design != design for each in self.ranked):
-            self.add(self.schedule(design, budget, clock))
+            last = options.members[:, -1]
+            alike = (
+                each.candidate
+                for each in self.ranked
+                if (last[list(each.candidate.design)] == last[list(design)]).all()
+            )
+            for like in [None, *islice(alike, 1)]:
+                self.add(self.schedule(design, budget, clock, like))
         candidate = next(each.candidate for each in self.ranked if each.candidate.design == design)
         return np.inf if candidate.violation else candidate.cost
 
