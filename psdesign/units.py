@@ -126,7 +126,7 @@ class Units:
             "flow": FLOW_UNITS[self.flow][0],
             "length": "ft" if self.us else "m",
             "pressure": PRESSURE_UNITS[self.pressure][0],
-            "power": "kW",
+            "power": "hp" if self.us else "kW",
         }[kind]
 
     def size(self, kind: Kind) -> float:

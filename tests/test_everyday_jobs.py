@@ -407,6 +407,18 @@ def test_init_writes_a_model_from_levels_a_pipe_and_a_flow(tmp_path, figures, fl
         psdesign.init(out=tmp_path / "new", job="transfer")
 
 
+def test_a_timetable_is_sought_with_a_station_out_of_service(tmp_path):
+    network = (
+        tower()
+        .replace("R 100\n", "R 100\nS 102\n")
+        .replace("Feed T", "Second S T 900 250 120\nFeed T")
+    )
+    keys = f'{NIGHT_TARIFF}{BRIEF}[[case]]\nname = "Outage"\nout_of_service = "each"\n'
+    result = design(tmp_path, network, keys)
+    assert result.storage.timetable_cost >= result.annual_cost * 0.999
+    assert run_epanet(tmp_path / "out/design-outage-r-out.inp").min_pressure > 19.9
+
+
 @needs_shared
 @pytest.mark.parametrize("job", ["booster", "growing_town", "us_town"])
 def test_shared_jobs_hold_in_a_separate_run(tmp_path, job):

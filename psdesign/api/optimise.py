@@ -86,7 +86,7 @@ def optimise(
         jobs: The cores to use; all of them by default.
         time_limit: Seconds after which the job ends with its best answer.
         scheduler: The address of a Dask scheduler to send the work to.
-        report: Whether to write the HTML, PDF and Excel reports.
+        report: Whether to write the HTML, PDF, Word and Excel reports.
         sensitivity: Whether to study other demands, energy prices and interest rates.
         progress: Called in this thread with a stage's name, the steps done and the steps in all
             (0 where that is unknown).
@@ -169,7 +169,7 @@ def evaluate(
         jobs: The cores to use; all of them by default.
         time_limit: Seconds after which the job ends with its best answer.
         scheduler: The address of a Dask scheduler to send the work to.
-        report: Whether to write the HTML, PDF and Excel reports.
+        report: Whether to write the HTML, PDF, Word and Excel reports.
         sensitivity: Whether to study other demands, energy prices and interest rates.
         progress: Called in this thread with a stage's name, the steps done and the steps in all
             (0 where that is unknown).
@@ -261,7 +261,7 @@ def _design(
             ],
         }
         result = with_sense_checks(DesignResult(**fields), study)
-        save_run(out, result, output.files, inputs)
+        save_run(out, result, {**output.files, **study.stationery}, inputs)
         if call.report and not result.interrupted:
             write_reports(out, result, work)
     return result

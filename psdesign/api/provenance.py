@@ -3,6 +3,7 @@
 import platform
 import textwrap
 from collections.abc import Iterable, Iterator
+from datetime import date
 from importlib.metadata import version
 from typing import Any
 
@@ -13,6 +14,7 @@ from psdesign.engine.project import epanet_version
 from psdesign.errors import some
 from psdesign.inputs.catalog.reader import Catalog
 from psdesign.inputs.series import Tariff
+from psdesign.inputs.stationery import LOGO_FILE, TEMPLATE_FILE
 from psdesign.inputs.study.reader import Study
 from psdesign.network.scenarios import RESIDUAL_PRESSURE_M
 from psdesign.network.sites import Layout
@@ -56,6 +58,11 @@ def network_info(source: Source) -> NetworkInfo:
 def provenance(source: Source, catalog: Catalog | None = None) -> dict[str, Any]:
     """The fields that every result takes from its inputs."""
     keys = source.study.keys
+    title_block = {
+        "date": keys.project.date or date.today().isoformat(),
+        "logo": keys.project.logo and LOGO_FILE,
+        "template": keys.project.template and TEMPLATE_FILE,
+    }
     return {
         "seed": keys.search.seed,
         "versions": {
@@ -67,7 +74,7 @@ def provenance(source: Source, catalog: Catalog | None = None) -> dict[str, Any]
         "input_hashes": source.study.hashes()
         | ({catalog.path.name: catalog.sha256} if catalog else {}),
         "given": dict(_given_values(source.study.file.data)),
-        "project": ProjectInfo(**keys.project.model_dump()),
+        "project": ProjectInfo(**keys.project.model_dump() | title_block),
         "network": network_info(source),
         "currency": keys.economics.currency,
     }

@@ -63,7 +63,7 @@ def rank(
         export: Schedules to write as schedule-ID.inp. Given alone, it leaves the ranking as it is.
         jobs: The cores to use; all of them by default.
         scheduler: The address of a Dask scheduler to send the work to.
-        report: Whether to write the HTML, PDF and Excel reports.
+        report: Whether to write the HTML, PDF, Word and Excel reports.
         progress: Called in this thread with a stage's name, the steps done and the steps in all
             (0 where that is unknown).
         cancel: Set it from any thread to stop. The folder is left as it was, or wholly ranked.

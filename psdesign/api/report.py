@@ -8,6 +8,7 @@ from psdesign.api.run_folder import load_result
 from psdesign.files import write_file
 from psdesign.inputs import limits
 from psdesign.inputs.inp.text import InpText
+from psdesign.inputs.stationery import read_logo, read_template
 from psdesign.inputs.text import decode, read_bytes
 from psdesign.network.source import PathLike
 from psdesign.results.common import Result
@@ -41,11 +42,19 @@ def preload_reports() -> None:
 
 
 def write_reports(folder: Path, result: Result, work: Work) -> None:
-    """Write the HTML, PDF and Excel reports and their figures beside the exported models."""
+    """Write the HTML, PDF, Word and Excel reports and their figures beside the exported models."""
     from psdesign.reports.render import render
 
     work.tell("Writing reports")
     path = folder / Path(next(iter(result.verification.files.values()))).name
     text = decode(read_bytes(path, limits.NETWORK_BYTES), path, result.network.encoding)
-    for name, content in render(result, InpText.parse(text.content, path), work).items():
+    logo, template = (
+        read(folder / Path(name).name) if name and (folder / Path(name).name).exists() else None
+        for name, read in (
+            (result.project.logo, read_logo),
+            (result.project.template, read_template),
+        )
+    )
+    model = InpText.parse(text.content, path)
+    for name, content in render(result, model, work, logo, template).items():
         write_file(folder / name, content, durable=False)

@@ -18,7 +18,7 @@ from psdesign.results.design import DesignResult
 from psdesign.results.schedule import ScheduleResult
 
 RESULT_FILE = "result.json"
-REPORT_FILES = ("report.html", "report.pdf", "report.xlsx")
+REPORT_FILES = ("report.html", "report.pdf", "report.docx", "report.xlsx")
 _EXPORT = re.compile(r"schedule-\d+\.(inp|csv)")
 _KINDS: dict[str, type[Result]] = {
     "design": DesignResult,
@@ -49,10 +49,11 @@ def save_run(
     With `same_front`, the schedules that `rank --export` wrote are still good, and stay.
     """
     refuse_overwrite(inputs, [folder / name for name in files])
+    kept = {*files, result.project.logo, result.project.template}
     stale = [
         path
         for path in _earlier_files(folder)
-        if path.name not in files and not (same_front and _EXPORT.fullmatch(path.name))
+        if path.name not in kept and not (same_front and _EXPORT.fullmatch(path.name))
     ]
     for name, content in files.items():
         write_file(folder / name, content)
@@ -67,6 +68,7 @@ def _earlier_files(folder: Path) -> list[Path]:
     try:
         earlier = json.loads((folder / RESULT_FILE).read_bytes())
         names = [*earlier["verification"]["files"].values(), *REPORT_FILES]
+        names += filter(None, map(earlier["project"].get, ["logo", "template"]))
         if (earlier.get("storage") or {}).get("controls"):
             names.append(earlier["storage"]["controls"]["file"])
         if earlier["kind"] == "schedule":

@@ -55,7 +55,7 @@ def schedule(
         jobs: The cores to use; all of them by default.
         time_limit: Seconds after which the job ends with its best answer.
         scheduler: The address of a Dask scheduler to send the work to.
-        report: Whether to write the HTML, PDF and Excel reports.
+        report: Whether to write the HTML, PDF, Word and Excel reports.
         progress: Called in this thread with a stage's name, the steps done and the steps in all
             (0 where that is unknown).
         cancel: Set it from any thread to stop the search. The best answer so far is then audited
@@ -88,7 +88,7 @@ def schedule(
         assumptions = schedule_assumptions(output.model)
         result = ScheduleResult(**provenance(opened), **output.fields, assumptions=assumptions)
         files = schedule_files(output.runs, result.trade_offs)
-        save_run(folder, result, files, opened.study.paths)
+        save_run(folder, result, {**files, **opened.study.stationery}, opened.study.paths)
         if report and not result.interrupted:
             write_reports(folder, result, work)
     return result

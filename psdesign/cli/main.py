@@ -72,7 +72,7 @@ _hydraulics = _together(
     click.option("--flow-step", type=float, metavar="SHARE", help="The grid of splits, as 0.01."),
 )  # fmt: skip
 _maps = _folder("--maps", "maps", "The cache of maps.")
-_no_report = _off("--no-report", "report", "Leave out the HTML, PDF and Excel reports.")
+_no_report = _off("--no-report", "report", "Leave out the HTML, PDF, Word and Excel reports.")
 _run = _together(
     _folder("--out", "results", "Where the results go."),
     click.option("--seed", type=int, help="Seed of the search.  [default: 0]"),

@@ -9,10 +9,11 @@ from psdesign.audit.export_audit import Audit
 from psdesign.audit.simulation import IDLE_LPS
 from psdesign.design import surge
 from psdesign.design.problem import DesignProblem
+from psdesign.design.pump_duties import duties_of, suction_of
 from psdesign.design.search import AuditedDesign, DesignSearch, ScenarioOperation, Traced
 from psdesign.network.sites import Site
 from psdesign.network.wells import max_flow_lps, rest_level_m
-from psdesign.results.duties import FirmCapacity, RatedDuty, Surge, SystemCurve, Well
+from psdesign.results.duties import FirmCapacity, GroupDuties, RatedDuty, Surge, SystemCurve, Well
 from psdesign.station.ratings import capacity_lps
 from psdesign.units import DAY_S
 
@@ -29,14 +30,22 @@ def appraised(
     for index, (site, station) in enumerate(
         zip(problem.layout.sites, fields["stations"], strict=True)
     ):
-        duties.append(duty := _rated_duty(chosen.scenarios, index))
+        of_groups, of_station = duties_of(problem, chosen, index)
+        duties.append(duty := _rated_duty(of_groups))
         found: dict[str, Any] = {
             "rated_duty": duty,
+            "duties": of_station,
+            "groups": [
+                group.model_copy(update={"duties": each})
+                for group, each in zip(station.groups, of_groups, strict=True)
+            ],
             "firm_capacity_lps": _capacity_lps(problem, chosen, index, duty, firm=True),
             "min_suction_pressure_m": _min_suction_m(problem, site, audits),
             "well": _well(problem, index, audits),
         }
         if duty:
+            inlet_m = min(each.worst_suction.inlet_head_m for each in of_groups if each)
+            found["suction"] = suction_of(problem, index, inlet_m)
             found["surge"] = _surge(problem, index, audits)
             found["system_curves"] = _extremes(search.system_curves(chosen, index), duty.flow_lps)
         stations.append(station.model_copy(update=found))
@@ -50,18 +59,13 @@ def appraised(
     return fields | {"stations": stations, "cases": cases, "firm_capacity": firm}
 
 
-def _rated_duty(scenarios: Sequence[ScenarioOperation], station: int) -> RatedDuty | None:
+def _rated_duty(groups: Sequence[GroupDuties | None]) -> RatedDuty | None:
     """None for a station that never pumps."""
-    duties = [
-        (period.running_flow_lps * period.lift_m, period, scenario.name)
-        for scenario in scenarios
-        for period in scenario.stations[station]
-        if period.shaft_kw > 0
-    ]
-    if not duties:
+    rated = [each.rated for each in groups if each]
+    if not rated:
         return None
-    _, period, name = max(duties, key=lambda duty: round(duty[0], 6))
-    return RatedDuty(flow_lps=period.running_flow_lps, lift_m=period.lift_m, scenario=name)
+    duty = max(rated, key=lambda each: each.station_flow_lps * each.lift_m)
+    return RatedDuty(flow_lps=duty.station_flow_lps, lift_m=duty.lift_m, scenario=duty.scenario)
 
 
 def _capacity_lps(

@@ -6,10 +6,12 @@ import numpy as np
 
 from psdesign.audit.export_audit import verification
 from psdesign.design.problem import DesignProblem, demand_charge, kept_groups
+from psdesign.design.running_costs import energy_lines, yearly_lines
 from psdesign.design.search import AuditedDesign, ScenarioOperation
 from psdesign.inputs.study.stages import stage_terms
 from psdesign.jit import Floats
 from psdesign.network.edits import floor_level_m
+from psdesign.results.costs import RunningCost
 from psdesign.results.design import CaseResult, KeptPeriod, KeptPump
 from psdesign.station.ratings import RequiredDuty, ratings
 from psdesign.station.summary import Usage, describe_station, totals
@@ -53,9 +55,13 @@ def design_fields(problem: DesignProblem, audited: AuditedDesign) -> dict[str, A
     ]
     shaft_kw = np.vstack([day.kept_shaft_kw for day in days])
     electric_kw = np.vstack([day.kept_electric_kw for day in days])
+    kept_kwh = kept_hours * electric_kw
+    kept_costs = kept_hours * np.vstack([day.kept_hourly_cost for day in days])
     kept_pumps = [
         KeptPump(
             id=network.link_ids[pump],
+            annual_energy_kwh=kept_kwh[:, k].sum(),
+            annual_energy_cost=factor @ kept_costs[:, k],
             periods=[
                 KeptPeriod(shaft_kw=shaft, electric_kw=electric)
                 for shaft, electric in zip(shaft_kw[:, k], electric_kw[:, k], strict=True)
@@ -63,23 +69,34 @@ def design_fields(problem: DesignProblem, audited: AuditedDesign) -> dict[str, A
         )
         for k, pump in enumerate(layout.kept_pumps)
     ]
-    kwh = (kept_hours * electric_kw).sum(axis=1)
-    costs = factor * (kept_hours * np.vstack([day.kept_hourly_cost for day in days])).sum(axis=1)
-    kept = float(kwh.sum()), float(costs.sum())
+    kwh, costs = kept_kwh.sum(axis=1), factor * kept_costs.sum(axis=1)
+    kept, weights = (float(kwh.sum()), float(costs.sum())), [t.weight for t in stages]
+    lines: list[RunningCost] = []
     for station, station_hours in zip(stations, hours.T, strict=False):
         kw, price, lps = np.array([(p.electric_kw, p.price, p.flow_lps) for p in station.periods]).T
-        water = lps * HOUR_S / 1000 * problem.study.station(station.id).water_cost
-        kwh, costs = kwh + station_hours * kw, costs + station_hours * (factor * kw * price + water)
-    charges = [
-        terms.energy_factor * _yearly_demand_charge(problem, [d for d in days if d.stage == k])
-        for k, terms in enumerate(stages)
-    ]
+        m3, rate = station_hours * lps * HOUR_S / 1000, problem.study.station(station.id).water_cost
+        kwh, costs = (
+            kwh + station_hours * kw,
+            costs + factor * station_hours * kw * price + m3 * rate,
+        )
+        lines += energy_lines(station.id, station_hours * kw, price, stage, weights)
+        lines += yearly_lines("water", station.id, np.bincount(stage, m3) / weights, rate)
+    paid = kept_costs.ravel() / kept_kwh.ravel().clip(1e-12)
+    lines += energy_lines(None, kept_kwh.ravel(), paid, stage.repeat(len(kept_pumps)), weights)
+    rate = demand_charge(problem.study, network)
+    kw_days = np.array(
+        [_kw_days(problem, [d for d in days if d.stage == k]) for k in range(len(stages))]
+    )
+    charges = rate * kw_days * [terms.energy_factor for terms in stages]
+    lines += yearly_lines("demand", None, kw_days / weights, rate)
+    motors_kw = options.capital.installed_kw(options.members[list(audited.design)]).sum(axis=0)
+    lines += yearly_lines("capacity", None, motors_kw, problem.study.keys.economics.capacity_charge)
     usage = Usage(
         *kept,
         is_source=[bool(site.reservoirs) for site in layout.sites],
-        demand_charge=sum(charges),
+        demand_charge=charges.sum(),
         stage_kwh=np.bincount(stage, kwh).astype(float),
-        stage_costs=np.bincount(stage, costs).astype(float) + np.array(charges),
+        stage_costs=np.bincount(stage, costs).astype(float) + charges,
     )
     cases = [
         CaseResult(
@@ -95,6 +112,7 @@ def design_fields(problem: DesignProblem, audited: AuditedDesign) -> dict[str, A
         "periods": periods,
         "stations": stations,
         "kept_pumps": kept_pumps,
+        "running_costs": lines,
         "cases": cases,
         "deliveries": [each for scenario in audited.scenarios for each in scenario.delivered],
         "verification": verification(audits, audited.stated_kwh),
@@ -119,16 +137,14 @@ def _duties(audited: AuditedDesign, station: int) -> list[RequiredDuty]:
     return duties
 
 
-def _yearly_demand_charge(problem: DesignProblem, days: list[ScenarioOperation]) -> float:
-    """At today's rate: each demand day's peaks, paid on as many days as it stands for."""
-    if not (rate := demand_charge(problem.study, problem.network)):
-        return 0.0
+def _kw_days(problem: DesignProblem, days: list[ScenarioOperation]) -> float:
+    """What the demand charge is paid on: each demand day's peaks, times its days in a year."""
     groups = kept_groups(problem.network, problem.layout)
     kw_days = (
         _peak_kw(day, groups).sum() * sum(period.hours_per_year for period in day.periods) / 24
         for day in days
     )
-    return rate * float(sum(kw_days))
+    return float(sum(kw_days))
 
 
 def _peak_kw(day: ScenarioOperation, groups: list[list[int]]) -> Floats:

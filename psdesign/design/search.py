@@ -43,6 +43,7 @@ class ScenarioOperation:
     # which the run left in the tanks, or took from them.
     levelling: Floats | None = None
     delivered: Sequence[DeliveryResult] = ()
+    head_margin_m: float = 0.0
 
 
 @dataclass(frozen=True)

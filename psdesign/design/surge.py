@@ -25,14 +25,14 @@ _ALLOWED_RISE, _LEAST_ALLOWED_M = 0.5, 20.0  # of the working pressure, and at l
 _REGULATORS = (en.PUMP, en.PRV, en.PSV, en.FCV)  # a main ends at one of these
 
 
-class _Main(NamedTuple):
+class Main(NamedTuple):
     nodes: list[int]  # one more than the links
     links: list[int]
 
 
-def _follow(trace: Trace, flows_lps: Floats, start: int) -> _Main:
+def follow_main(trace: Trace, flows_lps: Floats, start: int) -> Main:
     """The way that most of the water takes from a node, as far as a store or a regulator."""
-    model, main = trace.model, _Main([start], [])
+    model, main = trace.model, Main([start], [])
     ends = np.where(flows_lps[:, None] > 0, model.link_ends, model.link_ends[:, ::-1])
     while model.node_types[main.nodes[-1]] == en.JUNCTION:
         leaving = np.abs(flows_lps) * (ends[:, 0] == main.nodes[-1])
@@ -52,7 +52,7 @@ def screen(
     """For a power failure at one step of a run. None where no pipe leaves the station."""
     model, (heads_m, flows_lps) = trace.model, trace.snapshot(step)
     meter_link, metres = model.link_index[meter], model.units.size("length")
-    main = _follow(trace, flows_lps, int(model.link_ends[meter_link, 1]))
+    main = follow_main(trace, flows_lps, int(model.link_ends[meter_link, 1]))
     is_pipe = model.link_types[main.links] < en.PUMP
     lengths_m = model.link_values["length"][main.links] * metres * is_pipe
     if not lengths_m.any():

@@ -207,6 +207,7 @@ class PumpModel:
             greatest_shaft_kw=max_shaft_kw,
             motor_kw=self.mounting.motor_kw,
             has_npsh=self.has_npsh,
+            npsh=self.npsh,
             branch_dn=self.mounting.branch_mm,
             loss_coefficient=self.mounting.loss_coefficient,
             points=[
@@ -227,7 +228,7 @@ class PumpModel:
             loss_coefficient=record.loss_coefficient,
         )
         terms = record.h0, record.a, record.e, record.f
-        return cls("", *terms, record.price, datasheet=sheet, mounting=mounting)
+        return cls("", *terms, record.price, record.npsh, datasheet=sheet, mounting=mounting)
 
 
 def curve_table(models: Sequence[PumpModel | None]) -> Floats:

@@ -1,1 +1,1 @@
-"""A result as an HTML page, a PDF and an Excel workbook."""
+"""A result as an HTML page, a PDF, a Word file and an Excel workbook."""

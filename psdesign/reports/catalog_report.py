@@ -34,7 +34,8 @@ def draw_catalog(catalog: Catalog, study: Study, progress: Progress | None) -> d
     byline = f"{len(catalog.listed):,} curves of {len(casings):,} models" + (
         ". It says that its pumps or its prices are synthetic." if catalog.synthetic else ""
     )
-    sections = [Section("Coverage", overview), Section("Curves", curves, new_page=True)]
-    document = Document(f"Pump catalog {catalog.path.name}", byline, sections)
-    content = pages.html(document), pages.pdf(document, "us-letter" if study.units.us else "a4")
+    sections = [Section("Coverage", overview), Section("Curves", curves)]
+    title = f"Pump catalog {catalog.path.name}"
+    document = Document(title, byline, sections, is_letter=study.units.us)
+    content = pages.html(document), pages.pdf(document)
     return dict(zip(CATALOG_FILES, content, strict=True))

@@ -1,139 +1,246 @@
-"""The parts that every report has: its head, criteria, assumptions and provenance."""
+"""The parts that every report has: its title block, its checks and its appendices."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from psdesign.errors import some
-from psdesign.reports.content import Cell, Document, Number, Scale, Section, Table, Text, share
-from psdesign.results.common import Check, Result, TankLevels
+from psdesign.reports.content import (
+    Block,
+    Cell,
+    Document,
+    Number,
+    Row,
+    Scale,
+    Section,
+    Table,
+    Text,
+    share,
+)
+from psdesign.reports.wording import counted, for_client, setting
+from psdesign.results.common import Check, NoticeKind, Result, TankLevels
+
+# The checks of the model and the software, as against the criteria of the job.
+_OF_THE_RUN = (
+    "balance", "water_made_up", "water_lost", "pump_head", "pump_power", "agreement", "equivalence",
+    "idle_station", "dearer", "bound",
+)  # fmt: skip
+# The settings of the search, as against the basis of the job.
+_OF_THE_METHOD = (
+    "search.", "sensitivity.", "schedule.method", "schedule.evaluations", "schedule.encoding",
+    "encoding", "columns",
+)  # fmt: skip
+_MAX_RISK_NOTICES, _MAX_RISK_LENGTH = 3, 260
 
 
 def document(result: Result, subject: str, sections: Sequence[Section]) -> Document:
-    """A report of `sections`, then the criteria and the basis. `subject` is its default title."""
+    """A report of those sections that have anything in them, and then the last appendices."""
     project = result.project
-    parts = {"Client": project.client, "Prepared by": project.author, "Model": result.network.file}
-    byline = "   ·   ".join(f"{label}: {value}" for label, value in parts.items() if value)
-    return Document(project.name or subject, byline, [*sections, criteria(result), basis(result)])
+    title_block = [
+        [
+            ("Client", project.client),
+            ("Network model", result.network.file),
+            ("Date", project.date),
+            ("Revision", project.revision),
+        ],
+        [
+            ("Prepared by", project.author),
+            ("Checked by", project.checked_by),
+            ("Approved by", project.approved_by),
+            ("Signature", ""),
+        ],
+    ]
+    whole = [*sections, _software_notes(result), _provenance(result)]
+    return Document(
+        project.name or subject,
+        subject if project.name else "",
+        [section for section in whole if section.blocks],
+        title_block,
+        is_letter=result.network.units.us,
+    )
 
 
-def warning_blocks(result: Result) -> list[Text]:
-    return [Text(warning, "warning") for warning in result.warnings]
+def setting_of(result: Result, key: str) -> str | None:
+    """A key's value in words, whether it was given or assumed."""
+    value = result.given.get(key) or next(
+        (a.value for a in result.assumptions if a.key == key), None
+    )
+    return value and setting(key, value, result)[1]
+
+
+def risks_from_notices(result: Result, kinds: Sequence[NoticeKind]) -> list[str]:
+    """The start of the first warning of each of these kinds, for a summary."""
+    firsts = {notice.kind: notice.message for notice in reversed(result.notices)}
+    risks = [for_client(firsts[kind]) for kind in kinds if kind in firsts][:_MAX_RISK_NOTICES]
+    return [
+        risk if len(risk) < _MAX_RISK_LENGTH else risk[: risk.find(". ") + 1 or None]
+        for risk in risks
+    ]
+
+
+def risk_blocks(result: Result, risks: Sequence[str]) -> list[Block]:
+    """The end of a summary."""
+    opening = "" if risks else "None stands out in this study."
+    notes = [Text("The software notes, in an appendix, list every warning.", "note")]
+    bullets = [Text(risk, "bullet") for risk in risks]
+    return [Text(opening, label="Risks."), *bullets, *(notes if result.notices else [])]
+
+
+def basis_tables(result: Result, effects: Mapping[str, float], cost_name: str) -> list[Block]:
+    """What was given and assumed. `effects` has the change in cost for 10% more of a key."""
+    given: list[Row] = [
+        [*setting(key, value, result)]
+        for key, value in result.given.items()
+        if not key.startswith(_OF_THE_METHOD)
+    ]
+    assumed = [
+        each
+        for each in result.assumptions
+        if not each.key.startswith((*_OF_THE_METHOD, "economics.currency"))
+    ]
+    assumed.sort(key=lambda each: (each.key != "catalog", -abs(effects.get(each.key, 0.0))))
+    rows: list[Row] = [
+        [
+            *setting(each.key, each.value, result),
+            ("Synthetic" if each.key == "catalog" else "Indicative") if each.indicative else "",
+            share(effects.get(each.key) or None, 1, signed=True),
+        ]
+        for each in assumed
+    ]
+    blocks: list[Block] = [*Table("What was given", ["Item", "Value"], given, "Given").abridged(60)]
+    if rows:
+        ranked = (
+            f" Those that move the {cost_name} most come first: the last column estimates its "
+            "change if the value were a tenth higher, with the same pumps."
+        )
+        is_ranked = any(row[-1] for row in rows)
+        headers = ["Item", "Value", "Status", "Effect of +10%"]
+        blocks += [
+            Text(f"The values below were not given, and so were assumed.{ranked * is_ranked}"),
+            Table("What was assumed", headers, rows, "Assumptions"),
+        ]
+    return blocks
 
 
 def tank_table(
     tanks: Sequence[TankLevels], scale: Scale, controls_end_m: Mapping[str, float] | None = None
 ) -> Table:
-    """A table of each tank's opening, lowest, highest and closing level.
+    """Each tank's allowed range, and its opening, lowest, highest and closing level.
 
     `controls_end_m` adds a column: the closing levels under the model's own controls, by tank.
     """
-    titles = [
-        "Opening",
-        "Lowest",
-        "Highest",
-        "Closing",
-        *(["Closing, own controls"] if controls_end_m else []),
-    ]
-    rows: list[list[Cell]] = []
+    titles = ["Least allowed", "Most allowed", "Opening", "Lowest", "Highest", "Closing"]
+    titles += ["Closing, own controls"] if controls_end_m else []
+    rows: list[Row] = []
     for tank in tanks:
-        levels_m = [tank.level_m[0], min(tank.level_m), max(tank.level_m), tank.level_m[-1]]
+        levels_m = [tank.least_m, tank.greatest_m, tank.level_m[0]]
+        levels_m += [min(tank.level_m), max(tank.level_m), tank.level_m[-1]]
         levels_m += [controls_end_m[tank.id]] if controls_end_m else []
-        rows.append([tank.id, *(scale(level, "length", 1) for level in levels_m)])
-    return Table(
-        f"Tank levels, {tanks[0].scenario}",
-        ["Tank", *(scale.title(t, "length") for t in titles)],
-        rows,
-    )
+        rows.append([tank.id, tank.scenario, *(scale(level, "length", 1) for level in levels_m)])
+    headers = ["Tank", "In", *(scale.title(title, "length") for title in titles)]
+    return Table("Tank levels above the floor", headers, rows, "Tank levels")
 
 
-def criteria(result: Result) -> Section:
-    """The section that lists EPANET's checks by scenario, and how the exported models differ."""
-    verification, scale = result.verification, Scale(result.network.units)
-    blocks: list[Text | Table] = [
+def checks_section(result: Result, more: Iterable[Block] = ()) -> Section:
+    """Each criterion at its worst over all the runs. The workbook has a sheet for each run."""
+    verification, show = result.verification, result.network.units.show
+    runs = counted(len(verification.files), "run")
+    blocks: list[Block] = [
         Text(
-            f"Each exported model was run in EPANET {verification.epanet_version}, and the worst "
-            "value of each criterion is given. A head may fall short by 0.05 m, a tank by 1 mm, "
-            "and a flow by 0.5%, for the solver's own tolerance. Rows marked as advice are no "
-            "constraints."
-        )
+            f"The result was written out as a network model, and checked in {runs} of EPANET "
+            f"{verification.epanet_version}. The table gives the worst value of each criterion. "
+            f"For the solver's own tolerance, a head may fall short by {show(0.05, 'length', 1)} "
+            "and a flow by 0.5%. Rows marked as advice are not requirements."
+        ),
+        _worst_checks(
+            result, "Criteria", [c for c in verification.checks if c.code not in _OF_THE_RUN]
+        ),
+        *more,
     ]
-    for scenario, file in verification.files.items():
+    scale = Scale(result.network.units)
+    for scenario in verification.files:
         rows = [
-            _check_row(check, scale) for check in verification.checks if check.scenario == scenario
+            _check_row(c, scale, c.where) for c in verification.checks if c.scenario == scenario
         ]
-        headers = ["Criterion", "Must be", "Limit", "EPANET", "Unit", "Where", "Result"]
-        blocks.append(Table(f"{scenario} ({file})", headers, rows, sheet=f"Criteria {scenario}"))
-    if verification.differences:
-        rows = [
-            [
-                difference.description,
-                "all"
-                if len(difference.scenarios) == len(verification.files)
-                else some(difference.scenarios, 4),
-            ]
-            for difference in verification.differences
-        ]
-        title = "How the exported models differ from yours"
-        blocks.append(Table(title, ["Difference", "In"], rows, sheet="Differences"))
-    return Section("Criteria, checked in EPANET", blocks, new_page=True)
+        blocks.append(Table(f"Criteria {scenario}", _CHECK_HEADERS, rows, only_in="workbook"))
+    return Section("Checks", blocks)
 
 
-def _check_row(check: Check, scale: Scale) -> list[Cell]:
-    """One check as a table row: criterion, sense, limit, value, unit, place and verdict."""
+_CHECK_HEADERS = ["Criterion", "Must be", "Limit", "EPANET", "Unit", "Where", "Result"]
+
+
+def _worst_checks(result: Result, title: str, checks: Collection[Check]) -> Table:
+    def spare(check: Check) -> float:
+        return round((check.value - check.limit) * (1 if check.sense == "at least" else -1), 4)
+
+    alike: dict[object, list[Check]] = {}
+    for check in checks:
+        limit = round(check.limit, 1) if check.code == "min_pressure" else None
+        alike.setdefault((check.criterion, check.sense, limit), []).append(check)
+    scale, has_several = Scale(result.network.units), len(result.verification.files) > 1
+    rows = [
+        _check_row(
+            c,
+            scale,
+            f"{c.where}; {c.scenario}" if has_several and c.code not in _OF_THE_RUN else c.where,
+        )
+        for c in (min(each, key=spare) for each in alike.values())
+    ]
+    return Table(title, _CHECK_HEADERS, rows, only_in="pages")
+
+
+def _check_row(check: Check, scale: Scale, where: str) -> Row:
     values: list[Cell]
+    pair = check.limit, check.value
     if check.kind == "share":
-        values = [share(check.limit, 1), share(check.value, 1), ""]
+        values = [*(share(value, 1) for value in pair), ""]
     elif check.kind == "volume":
-        unit, size_m3 = scale.units.volume
-        values = [
-            *(Number(m3 / size_m3, 3 * (size_m3 > 1)) for m3 in (check.limit, check.value)),
-            unit,
-        ]
+        values = [*(scale.volume(m3, 3)[0] for m3 in pair), scale.units.volume[0]]
     elif check.kind == "count" or check.kind == "hours":
         digits, unit = (2, "h") if check.kind == "hours" else (0, "")
-        values = [Number(check.limit, digits), Number(check.value, digits), unit]
+        values = [*(Number(value, digits) for value in pair), unit]
     else:
+        more = int(check.kind == "length")
         values = [
-            *(
-                scale(value, check.kind, 1 if check.kind == "length" else 0)
-                for value in (check.limit, check.value)
-            ),
+            *(scale(value, check.kind, more) for value in pair),
             scale.units.label(check.kind),
         ]
     within = (check.value >= check.limit) == (check.sense == "at least")
     verdict = {True: "Pass", False: "FAIL", None: "Advice: met" if within else "Advice: not met"}
-    return [check.criterion, check.sense, *values, check.where, verdict[check.passed]]
+    return [check.criterion, check.sense, *values, where.strip(), verdict[check.passed]]
 
 
-def basis(result: Result) -> Section:
-    """The section that lists the values given, the defaults assumed, and the run's provenance."""
-    assumptions = [
+def method_section(result: Result, blocks: Sequence[Block]) -> Section:
+    """The first appendix: these blocks, what may be claimed, and the checks of the runs."""
+    checks = [check for check in result.verification.checks if check.code in _OF_THE_RUN]
+    table = _worst_checks(result, "Checks of the runs themselves", checks)
+    claim = Text(for_client(result.claim), label="What is proven.")
+    return Section("Method", [blocks[0], claim, *blocks[1:], table], is_appendix=True)
+
+
+def _software_notes(result: Result) -> Section:
+    verification = result.verification
+    blocks: list[Block] = [Text(for_client(warning), "bullet") for warning in result.warnings]
+    files: list[Row] = [[*pair] for pair in verification.files.items()]
+    differences: list[Row] = [
         [
-            assumption.key,
-            assumption.value,
-            ("SYNTHETIC" if assumption.key == "catalog" else "INDICATIVE, not a quotation")
-            if assumption.indicative
-            else "Default",
+            each.description,
+            "all" if len(each.scenarios) == len(files) else some(each.scenarios, 2),
         ]
-        for assumption in sorted(
-            result.assumptions, key=lambda assumption: not assumption.indicative
-        )
+        for each in verification.differences
     ]
-    provenance: list[list[Cell]] = [["Method", result.method], ["Seed", str(result.seed)]]
-    provenance += [[f"Version of {name}", version] for name, version in result.versions.items()]
-    provenance += [[f"SHA-256 of {name}", digest] for name, digest in result.input_hashes.items()]
-    blocks: list[Text | Table] = [Table("Provenance", ["Item", "Value"], provenance)]
-    if assumptions:
-        blocks[:0] = [
-            Text("The study did not give these values. Check each, and set those that matter."),
-            Table("Assumptions", ["Key", "Value taken", "Status"], assumptions),
-        ]
-    if result.given:
-        label = result.network.units.label
-        units = some(dict.fromkeys([label("flow"), label("length"), label("pressure")]))
-        blocks[:0] = [
-            Text(f"These values were given. Bare flows, levels and pressures are in {units}."),
-            Table(
-                "Design basis", ["Key", "Value given"], [[*pair] for pair in result.given.items()]
-            ),
-        ]
-    return Section("Basis, assumptions and provenance", blocks, new_page=True)
+    title = "How those models differ from the original"
+    blocks += Table("The models that were checked", ["Run", "File"], files, "Models").abridged(12)
+    blocks += Table(title, ["Difference", "In"], differences, "Differences").abridged(12)
+    return Section("Software notes", blocks, is_appendix=True)
+
+
+def _provenance(result: Result) -> Section:
+    settings = {each.key: each.value for each in result.assumptions} | result.given
+    of_method = [setting(k, v, result) for k, v in settings.items() if k.startswith(_OF_THE_METHOD)]
+    versions = some((f"{name} {version}" for name, version in result.versions.items()), 20)
+    rows: list[Row] = [["Software", versions], ["Random seed", str(result.seed)]]
+    rows += [[f"SHA-256 of {name}", digest] for name, digest in result.input_hashes.items()]
+    blocks = [
+        Table("Software and input files", ["Item", "Value"], rows, "Provenance"),
+        Table("Search settings", ["Item", "Value"], of_method, only_in="workbook"),
+    ]
+    return Section("Provenance", blocks, is_appendix=True)

@@ -1,20 +1,32 @@
-"""A report as plain blocks. The page, the PDF and the workbook are all drawn from these."""
+"""A report as plain blocks. Each file format is drawn from these."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import count
+from string import ascii_uppercase
+from typing import Any, Literal
 
 from psdesign.units import Kind, Units
+
+_SHORT_TABLE = 10  # rows
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 @dataclass(frozen=True)
 class Number:
-    """A number with its format, kept apart so that the workbook can hold the value itself."""
+    """A number with its format, kept apart so that the workbook can hold the value itself.
+
+    In the workbook, a `formula` takes the place of the value. It refers to other numbers as
+    {their name}, and to a run of them as {first:last}. Neither may hold any of the user's text.
+    """
 
     value: float
     digits: int = 0
     percent: bool = False
     signed: bool = False
+    name: str = ""
+    formula: str = ""
 
     def __str__(self) -> str:
         sign, form = "+" if self.signed else "", "%" if self.percent else "f"
@@ -22,25 +34,29 @@ class Number:
 
 
 Cell = Number | str
+Row = list[Cell]
 
 
 @dataclass(frozen=True)
 class Text:
-    """A paragraph."""
+    """A paragraph. A `label` opens it in bold."""
 
     text: str
-    style: str = "body"  # or lead, note, warning, heading
+    style: Literal["body", "note", "warning", "heading", "bullet"] = "body"
+    label: str = ""
 
 
 @dataclass(frozen=True)
 class Table:
-    """A titled table. It also becomes a sheet of the workbook."""
+    """A titled table, which is also a sheet of the workbook."""
 
     title: str
     headers: Sequence[str]
     rows: Sequence[Sequence[Cell]]
     sheet: str = ""  # its name in the workbook, where that is not the title
     total: bool = False  # whether the last row is a total
+    only_in: Literal["pages", "workbook", None] = None
+    on_one_page: bool = False  # a short table always is
 
     @property
     def numeric(self) -> list[bool]:
@@ -49,10 +65,23 @@ class Table:
             any(isinstance(row[i], Number) for row in self.rows) for i in range(len(self.headers))
         ]
 
+    def without_blank_columns(self) -> "Table":
+        kept = [i for i in range(len(self.headers)) if any(row[i] != "" for row in self.rows)]
+        rows = [[row[i] for i in kept] for row in self.rows]
+        return replace(self, headers=[self.headers[i] for i in kept], rows=rows)
+
+    def abridged(self, max_rows: int) -> list["Table"]:
+        """Itself; or its first rows for the pages, and all of it for the workbook."""
+        if len(self.rows) <= max_rows:
+            return [self]
+        title = f"{self.title} (the first {max_rows} of {len(self.rows):,}; the workbook has all)"
+        short = replace(self, title=title, rows=self.rows[:max_rows], total=False, only_in="pages")
+        return [short, replace(self, only_in="workbook")]
+
 
 @dataclass(frozen=True)
 class Headlines:
-    """The key figures, shown large at the top of a report."""
+    """The key figures, shown large."""
 
     figures: Sequence[tuple[str, Number, str]]  # label, value, unit
 
@@ -75,58 +104,104 @@ class Section:
 
     title: str
     blocks: Sequence[Block]
-    new_page: bool = False
+    is_appendix: bool = False
 
 
 @dataclass(frozen=True)
 class Document:
-    """A whole report, in no particular file format."""
+    """A whole report, in no particular file format. Its first section is the summary."""
 
     title: str
-    byline: str
-    sections: Sequence[Section] = field(default_factory=list)
+    subject: str
+    sections: Sequence[Section]
+    title_block: Sequence[Sequence[tuple[str, str]]] = field(default_factory=list)  # rows of fields
+    is_letter: bool = False  # its paper; otherwise A4
+    logo: bytes | None = None  # a PNG
+
+    def blocks(self) -> Iterator[Block]:
+        return (block for section in self.sections for block in section.blocks)
 
     @property
     def pictures(self) -> dict[str, Picture]:
         """The figures in order, by the stem of their file names, such as '01-operation'."""
-        pictures = [
-            b for section in self.sections for b in section.blocks if isinstance(b, Picture)
-        ]
-        return {
-            f"{number:02d}-{picture.name}": picture for number, picture in enumerate(pictures, 1)
-        }
+        pictures = (block for block in self.blocks() if isinstance(block, Picture))
+        return {f"{number:02d}-{each.name}": each for number, each in enumerate(pictures, 1)}
 
     def as_text(self) -> dict[str, Any]:
-        """The document as plain data for the templates, with every number already formatted."""
+        """What the pages show, as plain data, with every number already formatted."""
         stems = {id(picture): stem for stem, picture in self.pictures.items()}
+        tables, letters = count(1), iter(ascii_uppercase)
 
         def plain(block: Block) -> dict[str, Any]:
             if isinstance(block, Text):
-                return {"kind": "text", "style": block.style, "text": block.text}
+                return {"kind": "text", **vars(block)}
             if isinstance(block, Headlines):
                 return {"kind": "headlines", "figures": [list(map(str, f)) for f in block.figures]}
             if isinstance(block, Picture):
-                stem = stems[id(block)]
-                return {
-                    "kind": "picture",
-                    "stem": stem,
-                    "caption": f"Figure {int(stem.partition('-')[0])}. {block.caption}",
-                }
-            rows = [list(map(str, row)) for row in block.rows]
-            longest = [max(map(len, column), default=0) for column in zip(*rows, strict=True)]
+                number = int(stems[id(block)].partition("-")[0])
+                figure = {"stem": stems[id(block)], "number": number, "caption": block.caption}
+                return {"kind": "picture", **figure}
+            table = block.without_blank_columns()
+            rows = [list(map(str, row)) for row in table.rows]
             return {
-                "kind": "table", "title": block.title, "headers": list(block.headers), "rows": rows,
-                "numeric": block.numeric, "total": block.total, "longest": longest,
+                "kind": "table", "number": next(tables), "title": table.title,
+                "headers": list(table.headers), "rows": rows, "numeric": table.numeric,
+                "total": table.total,
+                "on_one_page": table.on_one_page or len(rows) <= _SHORT_TABLE,
+                "widths": _widths(table.headers, rows),
             }  # fmt: skip
 
-        return {
-            "title": self.title,
-            "byline": self.byline,
-            "sections": [
-                {"title": s.title, "new_page": s.new_page, "blocks": [plain(b) for b in s.blocks]}
-                for s in self.sections
-            ],
-        }
+        sections = [
+            {
+                "title": f"Appendix {next(letters)}. {section.title}"
+                if section.is_appendix
+                else section.title,
+                "blocks": _tied([plain(block) for block in section.blocks if _is_on_pages(block)]),
+            }
+            for section in self.sections
+        ]
+        head = {"title": self.title, "subject": self.subject, "title_block": self.title_block}
+        return dict(_printable(head | {"sections": sections}))
+
+
+def _tied(blocks: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """A section's blocks, with `leads` set on an opening paragraph that must stay with a table."""
+    return [
+        block | {"leads": n == 0 and len(blocks) > 1 and blocks[1].get("on_one_page", False)}
+        for n, block in enumerate(blocks)
+    ]
+
+
+def _is_on_pages(block: Block) -> bool:
+    return not isinstance(block, Table) or (block.only_in != "workbook" and bool(block.rows))
+
+
+def _printable(data: Any) -> Any:
+    """The same data, without the characters that XML cannot hold."""
+    if isinstance(data, dict):
+        return {key: _printable(value) for key, value in data.items()}
+    if isinstance(data, list | tuple):
+        return [_printable(value) for value in data]
+    return _UNPRINTABLE.sub("\ufffd", data) if isinstance(data, str) else data
+
+
+def _widths(headers: Sequence[str], rows: Sequence[Sequence[str]], line: int = 120) -> list[float]:
+    """Each column's share of a line of so many characters: its longest word, then its lines."""
+    least, wanted = [], []
+    for header, cells in zip(headers, zip(*rows, strict=True), strict=True):
+        lines = [len(part) for cell in cells for part in cell.split("\n")]
+        words = [len(word) for cell in cells for word in cell.split(" ") if "\n" not in word]
+        title = 1.15 * max(map(len, header.split()), default=0)
+        least.append(2 + max(title, min(max(words, default=0), 22), min(max(lines), 13)))
+        wanted.append(max(least[-1], 2 + max(lines)))
+    spare = [(want - need) ** 0.8 for want, need in zip(wanted, least, strict=True)]
+    if sum(wanted) <= line or sum(least) >= line:
+        sizes = wanted if sum(wanted) <= line else least
+    else:
+        sizes = [
+            n + s * (line - sum(least)) / sum(spare) for n, s in zip(least, spare, strict=True)
+        ]
+    return [round(size / sum(sizes), 4) for size in sizes]
 
 
 @dataclass(frozen=True)
@@ -146,13 +221,14 @@ class Scale:
         """A column or axis title with its unit, such as 'Flow (L/s)'."""
         return f"{name} ({self.units.label(kind)})"
 
-    def volume(self, volume_m3: float) -> tuple[Number, str]:
-        """A volume and its unit: millions of US gallons for a network in US units, else m³."""
-        return (
-            (Number(volume_m3 / 3785.411784, 1), "Mgal")
-            if self.units.us
-            else (Number(volume_m3), "m³")
-        )
+    def row(self, name: str, value: float | None, kind: Kind, note: str = "", more: int = 0) -> Row:
+        """A line of a datasheet: what, how much, its unit, and a remark."""
+        return [name, self(value, kind, more), self.units.label(kind), note]
+
+    def volume(self, volume_m3: float, digits: int = 1) -> tuple[Number, str]:
+        """A volume and its unit: m³, or millions of US gallons to so many digits."""
+        label, size_m3 = self.units.volume
+        return Number(volume_m3 / size_m3, digits * self.units.us), label
 
 
 def share(value: float | None, digits: int = 0, *, signed: bool = False) -> Cell:

@@ -66,7 +66,7 @@ def front_sections(result: ScheduleResult, front: TradeOffs) -> list[Section]:
     ]
     blocks.append(Table("The front", ["Schedule", *titles], rows))
     ranked = [block for ranking in front.rankings for block in _ranking_blocks(ranking, formats)]
-    return [Section("Trade-offs", blocks, new_page=True), Section("Ranking", ranked)]
+    return [Section("Trade-offs", blocks), Section("Ranking", ranked)]
 
 
 def _pair_plots(values: np.ndarray, titles: list[str], chosen: int) -> Picture:

@@ -27,20 +27,20 @@ def html(document: Document) -> bytes:
     environment = Environment(autoescape=True, trim_blocks=True)
     template = environment.from_string((_TEMPLATES / "report.html.j2").read_text("utf-8"))
     pictures = {stem: base64.b64encode(p.svg).decode() for stem, p in document.pictures.items()}
-    return template.render(**document.as_text(), pictures=pictures).encode()
+    logo = base64.b64encode(document.logo or b"").decode()
+    return template.render(**document.as_text(), pictures=pictures, logo=logo).encode()
 
 
-def pdf(document: Document, paper: str) -> bytes:
-    """The report as a PDF. `paper` is Typst's name of the size, such as 'a4'."""
-    with _typst_compiler(
-        document, (_TEMPLATES / "report.typ").read_text("utf-8"), paper
-    ) as compiler:
+def pdf(document: Document) -> bytes:
+    """The report as a PDF."""
+    source = (_TEMPLATES / "report.typ").read_text("utf-8")
+    with _typst_compiler(document, source) as compiler:
         return bytes(compiler.compile(format="pdf"))  # type: ignore[arg-type]
 
 
 def pngs(document: Document) -> dict[str, bytes]:
     """Each figure as a PNG, by file stem. Typst draws the SVGs faster than Matplotlib could."""
-    with _typst_compiler(document, _FIGURE_PAGES, "") as compiler:
+    with _typst_compiler(document, _FIGURE_PAGES) as compiler:
         pages = compiler.compile(format="png", ppi=_PNG_PPI) or []
     return dict(
         zip(document.pictures, [pages] if isinstance(pages, bytes) else pages, strict=False)
@@ -48,14 +48,19 @@ def pngs(document: Document) -> dict[str, bytes]:
 
 
 @contextmanager
-def _typst_compiler(document: Document, source: str, paper: str) -> Iterator[typst.Compiler]:
+def _typst_compiler(document: Document, source: str) -> Iterator[typst.Compiler]:
     """A Typst compiler for `source`, in a temporary folder with the document's text and figures."""
-    content = document.as_text() | {"paper": paper, "stems": list(document.pictures)}
+    content = document.as_text() | {"stems": list(document.pictures)}
+    content |= {
+        "paper": "us-letter" if document.is_letter else "a4",
+        "has_logo": bool(document.logo),
+    }
     text = json.dumps(content, ensure_ascii=False)
     with tempfile.TemporaryDirectory(prefix="psdesign", ignore_cleanup_errors=True) as name:
         folder = Path(name)
         (folder / "content.json").write_text(text, "utf-8")
         (folder / "report.typ").write_text(source, "utf-8")
+        (folder / "logo.png").write_bytes(document.logo or b"")
         for stem, picture in document.pictures.items():
             (folder / f"{stem}.svg").write_bytes(picture.svg)
         # The machine's fonts are slow to list, and needed only for scripts that DejaVu lacks.

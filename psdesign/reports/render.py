@@ -1,14 +1,16 @@
 """Every report file of a result."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from psdesign.inputs.inp.text import InpText
 from psdesign.reports import pages, workbook
 from psdesign.reports.content import Document
-from psdesign.reports.design_report import design_report
+from psdesign.reports.design.report import design_report
 from psdesign.reports.figures.canvas import house_style
 from psdesign.reports.schedule_report import schedule_report
+from psdesign.reports.word import word_file
 from psdesign.results.common import Result
 from psdesign.results.design import DesignResult
 from psdesign.results.schedule import ScheduleResult
@@ -20,14 +22,21 @@ _CONTENT: dict[type, Callable[[Any, InpText], Document]] = {
 }
 
 
-def render(result: Result, model: InpText, work: Work) -> dict[str, bytes]:
+def render(
+    result: Result, model: InpText, work: Work, logo: bytes | None, template: bytes | None
+) -> dict[str, bytes]:
     """The content of every report file, by its path in the run's folder."""
     with house_style():
-        document = _CONTENT[type(result)](result, model)
-    paper = "us-letter" if result.network.units.us else "a4"
+        document = replace(_CONTENT[type(result)](result, model), logo=logo)
+
+    def with_pngs() -> dict[str, bytes]:
+        pngs = pages.pngs(document)
+        figures = {f"figures/{stem}.png": png for stem, png in pngs.items()}
+        return figures | {"report.docx": word_file(document, pngs, template)}
+
     makers: list[Callable[[], dict[str, bytes]]] = [
-        lambda: {f"figures/{stem}.png": png for stem, png in pages.pngs(document).items()},
-        lambda: {"report.pdf": pages.pdf(document, paper)},
+        with_pngs,
+        lambda: {"report.pdf": pages.pdf(document)},
         lambda: {"report.html": pages.html(document), "report.xlsx": workbook.xlsx(document)},
     ]
     files = {f"figures/{stem}.svg": picture.svg for stem, picture in document.pictures.items()}

@@ -98,6 +98,12 @@ class ProjectInfo(Record):
     name: str = ""
     client: str = ""
     author: str = ""
+    date: str = ""
+    revision: str = ""
+    checked_by: str = ""
+    approved_by: str = ""
+    logo: str = ""  # the name of its copy in the run's folder, as is the next
+    template: str = ""
 
 
 class NetworkInfo(Record):

@@ -7,12 +7,16 @@ from pydantic import model_validator
 
 from psdesign.results.common import HeldLimit, Record, Result, TankLevels, frame
 from psdesign.results.controls import Controls
+from psdesign.results.costs import BillItem as BillItem
+from psdesign.results.costs import RunningCost
 from psdesign.results.duties import (
     CashFlow,
     DeliveryResult,
     FirmCapacity,
     RatedDuty,
+    StationDuty,
     StationStage,
+    Suction,
     Surge,
     SystemCurve,
     Well,
@@ -128,16 +132,6 @@ class StationPeriod(Record):
         return sum(n * flow for group in self.groups for n, flow, _ in group.loads) or self.flow_lps
 
 
-class BillItem(Record):
-    item: str
-    dn: int | None
-    quantity: float
-    unit: str
-    unit_price: float
-    cost: float
-    group: int | None = None  # its place in the station's `groups`; None for what they share
-
-
 class Tolerance(Record):
     """A station whose pumps only just pass an acceptance test to ISO 9906."""
 
@@ -170,6 +164,8 @@ class Station(Choice):
     system_curves: list[SystemCurve] = []
     stages: list[StationStage] = []
     surge: Surge | None = None
+    suction: Suction | None = None
+    duties: list[StationDuty] = []  # of each run, its hardest and then a sample of the others
 
 
 class KeptPeriod(Record):
@@ -180,6 +176,8 @@ class KeptPeriod(Record):
 class KeptPump(Record):
     id: str
     periods: list[KeptPeriod]
+    annual_energy_kwh: float | None = None
+    annual_energy_cost: float | None = None
 
 
 class CaseResult(Record):
@@ -343,6 +341,7 @@ class DesignResult(Result):
     deliveries: list[DeliveryResult] = []
     firm_capacity: FirmCapacity | None = None
     cash_flow: list[CashFlow] = []
+    running_costs: list[RunningCost] | None = None  # None in the results of 0.1.0
     baseline: Alternative | None = None
     optimum: Alternative | None = None  # for `evaluate`
     alternatives: list[Alternative] = []
@@ -356,7 +355,17 @@ class DesignResult(Result):
     @property
     def stations_table(self) -> "pd.DataFrame":
         """A row for each station."""
-        nested = {"pump", "bill", "periods", "pump_ids", "system_curves", "stages", "surge"}
+        nested = {
+            "pump",
+            "bill",
+            "periods",
+            "pump_ids",
+            "system_curves",
+            "stages",
+            "surge",
+            "suction",
+            "duties",
+        }
         return frame([s.model_dump(exclude=nested) for s in self.stations]).set_index("id")
 
     @property

@@ -14,6 +14,76 @@ class RatedDuty(Record):
     scenario: str
 
 
+class PumpDuty(Record):
+    """One pump at one step of a run in EPANET. Its head is between its own flanges."""
+
+    scenario: str
+    clock_s: int
+    flow_lps: float
+    head_m: float
+    speed: float
+    efficiency: float
+    shaft_kw: float
+    npsh_required_m: float | None
+    inlet_head_m: float
+    running: int  # pumps of all the station's groups
+    station_flow_lps: float
+    lift_m: float  # of the station, with any head margin
+
+
+class StationDuty(Record):
+    """A whole station at one step of a run in EPANET."""
+
+    scenario: str
+    is_day: bool  # or else a case
+    flow_lps: float
+    lift_m: float
+    running: int
+    speed: float  # of the slowest pump that runs
+    efficiency: float
+    shaft_kw: float
+    inlet_head_m: float
+
+
+class HeadParts(Record):
+    """Where a station lifts from and to. The rest of its lift is friction."""
+
+    source_head_m: float  # of the reservoir, or at a booster's inlet
+    node: str
+    kind: Literal["junction", "tank", "reservoir"]
+    elevation_m: float
+    head_m: float
+    network_lift_m: float  # from the station's inlet to its outlet
+
+
+class GroupDuties(Record):
+    """A group's rated duty and its extremes, over every step of every day and case."""
+
+    rated: PumpDuty  # when it runs and the station gives the most water power
+    heads: HeadParts | None  # at that moment, as is the next
+    station_loss_m: float
+    least_flow: PumpDuty
+    greatest_flow: PumpDuty
+    greatest_head: PumpDuty
+    greatest_power: PumpDuty
+    lowest_speed: PumpDuty
+    worst_suction: PumpDuty  # with the least NPSH margin; or the least inlet head, with no data
+
+
+class Suction(Record):
+    """The NPSH available is the inlet head, less the pump's level, plus air, less vapour."""
+
+    pump_elevation_m: float | None
+    air_head_m: float
+    vapour_head_m: float
+    required_margin_m: float
+
+    def available_m(self, inlet_head_m: float) -> float | None:
+        if self.pump_elevation_m is None:
+            return None
+        return inlet_head_m - self.pump_elevation_m + self.air_head_m - self.vapour_head_m
+
+
 class SystemCurve(Record):
     """The lift that a station needs at each flow, at one extreme of its days and cases."""
 

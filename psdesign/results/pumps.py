@@ -5,6 +5,7 @@ from typing import Any
 from pydantic import model_validator
 
 from psdesign.results.common import Record
+from psdesign.results.duties import GroupDuties
 
 
 class PumpPoint(Record):
@@ -32,6 +33,7 @@ class PumpInfo(Record):
     points: list[PumpPoint] = []
     is_trim: bool = False  # its points lie between those of two listed impellers
     has_npsh: bool | None = None  # None in the results of earlier releases
+    npsh: tuple[float, float, float] | None = None  # required, n0 + n1·q + n2·q², with no points
     branch_dn: int | None = None
     loss_coefficient: float = 0.0  # the station's head loss, in velocity heads of the branch
 
@@ -67,6 +69,7 @@ class Group(Record):
     pump_stages: int | None = None  # of a multistage pump
     kept: int = 0  # how many of them are there today
     pump: PumpInfo | None = None  # in the result's own stations, and not in their alternatives
+    duties: GroupDuties | None = None  # likewise, if it ever runs
 
     @property
     def title(self) -> str:

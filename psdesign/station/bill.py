@@ -10,6 +10,7 @@ from psdesign.pumps.curve import water_kw
 from psdesign.pumps.model import PumpModel
 from psdesign.station.groups import PumpGroup
 
+DRIVE = "Variable-speed drive"
 STANDARD_DN = (
     25, 32, 40, 50, 65, 80, 100, 125, 150, 200, 250, 300, 350, 400, 450, 500, 600, 700, 800, 900,
     1000, 1200, 1400, 1600, 1800, 2000,
@@ -139,9 +140,7 @@ def bill_of_quantities(groups: Sequence[PumpGroup], study: Study, premises: Prem
     items = []
     for number, group in enumerate(groups):
         own = pump_items(group.model, group.bought, study.keys.costs)
-        own.insert(
-            2, Item("Variable-speed drive", group.drives, "", drive_price(group.model, study))
-        )
+        own.insert(2, Item(DRIVE, group.drives, "", drive_price(group.model, study)))
         items += [item._replace(group=number) for item in own if item.quantity]
     if not all(group.model.owned for group in groups):
         pumps = sum(group.installed for group in groups)

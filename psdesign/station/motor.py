@@ -54,16 +54,23 @@ def mounted(model: PumpModel, study: Study, riser_m: float | None = None) -> Pum
     return replace(model, mounting=mounting)
 
 
+def air_head_m(elevation_m: float, specific_gravity: float) -> float:
+    """The pressure of the standard atmosphere, as a head of the liquid."""
+    return float(10.332 * max(0.0, 1 - 2.25577e-5 * elevation_m) ** 5.25588 / specific_gravity)
+
+
+def vapour_head_m(specific_gravity: float) -> float:
+    return _VAPOUR_HEAD_M / specific_gravity
+
+
 def npsh_datum_m(pump_elevation_m: float, specific_gravity: float) -> float:
     """Available NPSH is the head at the inlet less this level.
-
-    The air's pressure is that of the standard atmosphere at the pump.
 
     >>> round(npsh_datum_m(0, 1), 2)
     -10.09
     """
-    air_m = 10.332 * max(0.0, 1 - 2.25577e-5 * pump_elevation_m) ** 5.25588
-    return float(pump_elevation_m - (air_m - _VAPOUR_HEAD_M) / specific_gravity)
+    air_m = air_head_m(pump_elevation_m, specific_gravity)
+    return pump_elevation_m - air_m + vapour_head_m(specific_gravity)
 
 
 def min_suction_datum_m(study: Study, station: str) -> float:

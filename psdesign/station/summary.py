@@ -10,6 +10,7 @@ from psdesign.inputs.study.stages import stage_terms
 from psdesign.jit import Floats
 from psdesign.results.design import BillItem, Choice, PumpInfo, PumpRules, Station, StationPeriod
 from psdesign.results.duties import CashFlow, StationStage
+from psdesign.station.bill import DRIVE, Item
 from psdesign.station.options import StationOptions
 from psdesign.units import HOUR_S
 
@@ -56,6 +57,7 @@ def describe_station(
                 unit_price=i.unit_price,
                 cost=i.cost,
                 group=i.group,
+                bought=_bought(options, option, i),
             )
             for i in options.bill(station, option)
         ],
@@ -71,6 +73,18 @@ def describe_station(
             for k, stage in enumerate(study.stages)
         ],
     )
+
+
+def _bought(options: StationOptions, option: int, item: Item) -> list[float]:
+    """An item's quantity in each stage. What the groups share is built at once."""
+    stages = range(len(options.study.stages))
+    if len(stages) == 1:
+        return []
+    if item.group is None:
+        return [item.quantity * (stage == 0) for stage in stages]
+    groups = [options.groups(option, stage)[item.group] for stage in stages]
+    counts = np.array([group.drives if item.name == DRIVE else group.bought for group in groups])
+    return list(np.diff(counts, prepend=0) * item.quantity / counts[-1])
 
 
 def _preferred_share(

@@ -142,6 +142,7 @@ def scenario_operations(operation: Operation) -> list[ScenarioOperation]:
                 is_emergency=scenario.is_emergency,
                 has_fire=scenario.fire is not None,
                 stage=scenario.stage,
+                head_margin_m=scenario.head_margin_m,
                 periods=[period_info(network, scenario, period) for period in scenario.periods],
                 stations=stations,
                 kept_shaft_kw=kept_kw[rep_periods],

@@ -95,6 +95,7 @@ class ScenarioRun:
             is_emergency=self.scenario.is_emergency,
             has_fire=model.intent.fire is not None,
             stage=self.scenario.stage,
+            head_margin_m=self.scenario.head_margin_m,
             delivered=[
                 DeliveryResult(
                     id=each.id,

@@ -63,7 +63,8 @@ class ScenarioModel:
     set_aside: tuple[str, ...]
     has_own_pressure: bool  # it is a case for which the study gives a least pressure
     stage: int
-    is_emergency: bool  # as in `Scenario`
+    is_emergency: bool  # as in `Scenario`, as is the next
+    head_margin_m: float
 
     @property
     def daily_m3(self) -> float:
@@ -150,7 +151,7 @@ class ScenarioFactory:
         return ScenarioModel(
             scenario.name, days, scenario.factor, scenario.out_of_service, model,
             tuple(connections), (*set_aside, *freed), scenario.has_own_pressure, scenario.stage,
-            is_emergency,
+            is_emergency, scenario.head_margin_m,
         )  # fmt: skip
 
 

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from datetime import date
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -245,6 +246,9 @@ SpecificCapacity = Annotated[float, BeforeValidator(_parse_specific_capacity), F
 WaveSpeed = Annotated[float, BeforeValidator(_parse_speed), Field(ge=50, le=1600)]
 Roughnesses = Annotated[dict[str, Positive], BeforeValidator(_as_table)]
 Levels = Annotated[dict[str, Level], BeforeValidator(_as_table)]
+AsText = Annotated[
+    str, BeforeValidator(lambda v: str(v) if isinstance(v, int | float | date) else v)
+]
 Name = Annotated[str, BeforeValidator(_id_as_text), Field(min_length=1, max_length=200)]
 Names = Annotated[tuple[Name, ...], BeforeValidator(_as_list)]
 Prices = Annotated[Tariff, PlainValidator(_parse_tariff)]

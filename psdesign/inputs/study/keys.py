@@ -8,6 +8,7 @@ from psdesign.inputs.catalog.columns import Column, parse_columns
 from psdesign.inputs.catalog.reader import MOTOR_EFFICIENCY
 from psdesign.inputs.study.fields import (
     Amount,
+    AsText,
     Count,
     DailyVolume,
     Efficiency,
@@ -46,6 +47,12 @@ class ProjectKeys(KeyTable):
     name: str = ""
     client: str = ""
     author: str = ""
+    date: AsText = ""  # today's, if it is not given
+    revision: AsText = ""
+    checked_by: str = ""
+    approved_by: str = ""
+    logo: str = ""
+    template: str = ""  # for the report in Word
 
 
 class DemandKeys(KeyTable):

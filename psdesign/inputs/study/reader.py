@@ -4,7 +4,7 @@ import hashlib
 import os
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from psdesign.errors import InputError
 from psdesign.inputs import limits
 from psdesign.inputs.catalog.reader import Catalog, read_catalog
 from psdesign.inputs.inp.network_file import NetworkFile, read_network_file
+from psdesign.inputs.stationery import LOGO_FILE, TEMPLATE_FILE, read_logo, read_template
 from psdesign.inputs.study.fields import Context, relative_path
 from psdesign.inputs.study.keys import (
     CURRENCY,
@@ -54,8 +55,9 @@ class Study:
     keys: StudyKeys
     file: TomlFile  # without content where the source is a bare network
     network: NetworkFile
-    tables: tuple[Path, ...]  # tariffs and patterns in files of their own
+    tables: tuple[Path, ...]  # the other files that it names: tariffs, patterns and stationery
     table_warnings: tuple[str, ...] = ()
+    stationery: Mapping[str, bytes] = field(default_factory=dict)  # by its name in a run's folder
 
     @property
     def units(self) -> Units:
@@ -152,7 +154,15 @@ def load_study(source: Path, overrides: Mapping[str, Any] | None = None) -> Stud
     if problems := [f"{file.place(*key)}: {message}" for key, message in _contradictions(keys)]:
         raise InputError(*problems)
     warnings = tuple(dict.fromkeys(context.warnings))
-    return Study(_with_peak_cases(keys), file, network, tuple(context.tables), warnings)
+    stationery = {}
+    for given, copy, read in (
+        (keys.project.logo, LOGO_FILE, read_logo),
+        (keys.project.template, TEMPLATE_FILE, read_template),
+    ):
+        if given:
+            context.tables.append(relative_path(source.parent, given))
+            stationery[copy] = read(context.tables[-1])
+    return Study(_with_peak_cases(keys), file, network, tuple(context.tables), warnings, stationery)
 
 
 def _raw_value(file: TomlFile, table: str, key: str) -> Any:

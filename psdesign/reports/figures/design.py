@@ -144,8 +144,9 @@ def convergence(result: DesignResult) -> Picture:
     final_cost = result.optimum.annual_cost if result.optimum else result.annual_cost
     handles["Final design"] = axes.axhline(final_cost, color=ALARM, linewidth=1)
     if result.proof:
-        handles["Lower bound on the grid"] = axes.axhline(
-            result.proof.lower_bound, color=INK, linewidth=1, linestyle=":"
+        bound = result.proof.all_splits_lower_bound
+        handles["Lower bound" if bound else "Lower bound on the grid"] = axes.axhline(
+            bound or result.proof.lower_bound, color=INK, linewidth=1, linestyle=":"
         )
     axes.set(
         xlabel="Evaluations (number)",
@@ -169,7 +170,7 @@ def alternatives(result: DesignResult, others: list[Alternative]) -> Picture:
         [f"{cost / abs(result.annual_cost):+.1%}" if result.annual_cost else "" for cost in extra],
         padding=3,
     )
-    names = ["Baseline" if other is result.baseline else other.description for other in others]
+    names = ["Conventional" if other is result.baseline else other.description for other in others]
     axes.set_yticks(
         range(len(others)),
         [canvas.short(f"{chr(65 + i)}. {name}", 38) for i, name in enumerate(names)],

@@ -1,33 +1,39 @@
 """The network coloured by lowest pressure; or, with no coordinates, those pressures in order."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from psdesign.inputs.inp.mend import is_number
 from psdesign.inputs.inp.text import LINK_SECTIONS, InpText
+from psdesign.network.graph import components
 from psdesign.reports.content import Picture, Scale
 from psdesign.reports.figures import canvas
 from psdesign.reports.figures.canvas import ACCENT, ALARM, INK
 
 _MAX_MARKED_NODES = 600  # with more, the pipes alone show the colours
 _MAX_CRITICAL = 4  # more labelled junctions would clutter the map
+_MAX_NAMED = 12  # tanks
+_MIN_ZONE = 2  # pipes
+_TINTS = ("#e3e7eb", "#fbe3c2", "#f6d5e6", "#d3e9f8", "#e4dcf5", "#f9d4cc", "#e6efc8")
 _Point = tuple[float, float]
 
 
 def pressure_map(
     text: InpText, lowest_m: Mapping[str, float], stations: Mapping[str, tuple[str, bool]],
-    critical: Sequence[str], scale: Scale,
+    critical: Sequence[str], pumps: Sequence[str], scale: Scale,
 ) -> Picture:  # fmt: skip
     """The network coloured by each junction's lowest pressure; a chart if it lacks coordinates.
 
     `stations` gives each station's node and whether it is built. `critical` lists the junctions to
-    mark, the most important first.
+    mark, the most important first. `pumps` are the model's own that are still there.
     """
     coordinates = {
         t[0]: (float(t[1]), float(t[2]))
@@ -67,6 +73,7 @@ def pressure_map(
     show_nodes = len(drawn) <= _MAX_MARKED_NODES
     axes.plot(*np.reshape(lines.get(-1, []), (-1, 2)).T, color="#aab3bc", linewidth=0.7)
     handles, labels = [], []
+    zones = _draw_zones(axes, text, coordinates, 7 if show_nodes else 3.5)
     for band in sorted(set(bands.values())):
         shade = mpl.colormaps["viridis"](0.92 * band / max(len(edges) - 2, 1))
         handles += axes.plot(
@@ -85,6 +92,19 @@ def pressure_map(
                 color=shade,
                 markersize=3.2,
             )
+
+    features = _features(text, coordinates, pumps)
+    for node, _ in stations.values():  # a station's own mark stands for its reservoir
+        features[1][1].pop(node, None)
+    for label, points, marker in features:
+        if points:
+            size = 6 if len(points) < _MAX_NAMED else 4
+            handles += axes.plot(
+                *np.array(list(points.values())).T, marker, markersize=size, color=INK,
+                markerfacecolor="white", linestyle="",
+            )  # fmt: skip
+            labels.append(label)
+    handles, labels = [*handles, *zones[:1]], [*labels, *["Pressure zones"] * bool(zones)]
 
     occupied: list[_Point] = []
     marked: list[str] = []  # marks that touch would hide each other
@@ -120,10 +140,65 @@ def pressure_map(
             labels.append(label)
             for name, point in located.items():
                 _label_point(axes, name, point, str(style["color"]), occupied, float(extent.max()))
+    tanks = features[0][1]
+    for name, point in tanks.items() if len(tanks) < _MAX_NAMED else ():
+        _label_point(axes, name, point, ACCENT, occupied, float(extent.max()))
     figure.legend(
         handles, labels, loc="center right", title=scale.title("Lowest pressure", "pressure")
     )
-    return canvas.picture(figure, "network", "Each junction's lowest pressure, as EPANET gives it.")
+    caption = "Each junction's lowest pressure in normal service, as EPANET gives it."
+    caption += " Each tint is a zone that pumps or control valves bound." * bool(zones)
+    return canvas.picture(figure, "network", caption)
+
+
+def _features(
+    text: InpText, coordinates: Mapping[str, _Point], pumps: Sequence[str]
+) -> list[tuple[str, dict[str, _Point], str]]:
+    """The tanks, and then the other things that are marked: their label, places and marker."""
+
+    def nodes(section: str) -> dict[str, _Point]:
+        return {t[0]: coordinates[t[0]] for _, _, t in text.rows(section) if t[0] in coordinates}
+
+    def middles(rows: Iterable[Sequence[str]]) -> dict[str, _Point]:
+        ends = {t[0]: [coordinates[n] for n in t[1:3] if n in coordinates] for t in rows}
+        return {name: tuple(np.mean(points, axis=0)) for name, points in ends.items() if points}
+
+    return [
+        ("Tank", nodes("TANKS"), "^"),
+        ("Reservoir", nodes("RESERVOIRS"), "v"),
+        ("Control valve", middles(t for _, _, t in text.rows("VALVES") if _regulates(t)), "X"),
+        ("Existing pump", middles(t for _, _, t in text.rows("PUMPS") if t[0] in pumps), "D"),
+    ]
+
+
+def _regulates(valve: Sequence[str]) -> bool:
+    return len(valve) > 4 and valve[4].upper() in ("PRV", "PSV", "FCV")
+
+
+def _draw_zones(
+    axes: Axes, text: InpText, coordinates: Mapping[str, _Point], width: float
+) -> list[Line2D]:
+    """Tint the pipes of each zone, if there are several. Returns a line for each tint."""
+    links = [
+        t[1:3]
+        for _, _, t in text.rows("PIPES")
+        if len(t) < 8 or t[7].upper() not in ("CLOSED", "CV")
+    ]
+    links += [t[1:3] for _, _, t in text.rows("VALVES") if not _regulates(t)]
+    names, ends = np.unique(np.reshape(links, (-1, 2)), return_inverse=True)
+    zone_of = components(len(names), ends.reshape(-1, 2))[ends.reshape(-1, 2)[:, 0]]
+    by_zone: dict[int, list[_Point]] = {}
+    for zone, (start, end) in zip(zone_of.tolist(), links, strict=True):
+        if start in coordinates and end in coordinates and coordinates[start] != coordinates[end]:
+            by_zone.setdefault(zone, []).extend(
+                [coordinates[start], coordinates[end], (np.nan, np.nan)]
+            )
+    zones = sorted((each for each in by_zone.values() if len(each) >= 3 * _MIN_ZONE), key=len)[::-1]
+    style: dict[str, Any] = {"linewidth": width, "zorder": 0.5, "solid_capstyle": "round"}
+    return [
+        axes.plot(*np.array(points).T, color=_TINTS[number % len(_TINTS)], **style)[0]
+        for number, points in enumerate(zones if len(zones) > 1 else [])
+    ]
 
 
 def _label_point(

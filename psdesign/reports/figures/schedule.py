@@ -1,15 +1,18 @@
 """Figures of a run through time: pumps against the tariff, tank levels, and pressure."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from psdesign.reports.content import Picture, Scale
 from psdesign.reports.figures import canvas
-from psdesign.reports.figures.canvas import ACCENT, INK, MUTED
+from psdesign.reports.figures.canvas import ACCENT, ALARM, MUTED
 from psdesign.results.common import TankLevels
+from psdesign.results.controls import Switch
 from psdesign.results.schedule import ScheduleResult
-from psdesign.units import HOUR_S
+from psdesign.units import DAY_S, HOUR_S
 
 _MAX_PUMPS, _MAX_TANKS = 30, 8  # in one figure, so that it fits on a page
 
@@ -55,14 +58,22 @@ def timetable(result: ScheduleResult) -> Picture:
     return canvas.picture(figure, "schedule", caption)
 
 
-def levels(tanks: Sequence[TankLevels], start_s: int, scale: Scale) -> list[Picture]:
-    """Figures of tank levels, a panel for each tank. `start_s` is the clock time at the start."""
+def levels(
+    tanks: Sequence[TankLevels], start_s: int, scale: Scale, switches: Sequence[Switch] = ()
+) -> list[Picture]:
+    """Figures of tank levels, a panel for each tank. `start_s` is the clock time at the start.
+
+    Each is drawn against the levels at which it starts and stops the lead pumps of `switches`.
+    """
     pictures, size = [], scale.units.size("length")
+    switching = {switch.tank for switch in switches}
+    tanks = sorted(tanks, key=lambda tank: tank.id not in switching)
     for first in range(0, len(tanks), _MAX_TANKS):
         shown = tanks[first : first + _MAX_TANKS]
         figure, axes = canvas.panels(
             [min(1.1, 5.6 / len(shown))] * len(shown), left_in=1.1, top_in=0.35, gap_in=0.15
         )
+        handles: dict[str, Any] = {}
         for panel, tank in zip(axes, shown, strict=True):
             (line,) = panel.plot(
                 (np.array(tank.time_s) + start_s) / HOUR_S,
@@ -72,18 +83,38 @@ def levels(tanks: Sequence[TankLevels], start_s: int, scale: Scale) -> list[Pict
             band = panel.axhspan(
                 tank.least_m / size, tank.greatest_m / size, color=ACCENT, alpha=0.08, linewidth=0
             )
-            opening_line = panel.axhline(
-                tank.level_m[0] / size, color=INK, linewidth=0.7, linestyle=":"
-            )
+            handles = {"Level": line, "Allowed range": band} | handles
+            handles |= _draw_switch_levels(panel, tank, start_s, switches, size)
             panel.set_ylabel(f"{canvas.short(tank.id, 10)}\n({scale.units.label('length')})")
-        canvas.time_axis(axes, start_s, start_s + shown[0].time_s[-1])
-        canvas.legend(
-            figure, [line, band, opening_line], ["Level", "Allowed range", "Opening level"]
-        )
+        canvas.time_axis(axes, start_s + shown[0].time_s[0], start_s + shown[0].time_s[-1])
+        canvas.legend(figure, list(handles.values()), list(handles), 5)
         pictures.append(
             canvas.picture(figure, "tanks", f"{shown[0].scenario}: tank levels in EPANET.")
         )
     return pictures
+
+
+def _draw_switch_levels(
+    panel: Axes, tank: TankLevels, start_s: int, switches: Sequence[Switch], size: float
+) -> dict[str, Any]:
+    """Draw the levels that are in force through the run. Returns the lines, by their labels."""
+    times_s = np.arange(tank.time_s[0], tank.time_s[-1] + 1, HOUR_S // 2) + start_s
+    lines: dict[tuple[str, str, str], np.ndarray] = {}
+    for switch in (s for s in switches if s.tank == tank.id and s.role != "full speed"):
+        span_s = (switch.until_s - switch.from_s) % DAY_S or DAY_S
+        applies = (times_s - switch.from_s) % DAY_S < span_s
+        marks = {f"{switch.role.capitalize()} starts": switch.start_level_m}
+        marks |= {"Lead stops": switch.stop_level_m} if switch.role == "lead" else {}
+        for label, level_m in marks.items():
+            key = label, switch.station, switch.pump * (switch.role == "lag")
+            lines.setdefault(key, np.full(len(times_s), np.nan))[applies] = level_m
+    colours = {"Lead starts": canvas.colour(2), "Lead stops": ALARM, "Lag starts": MUTED}
+    return {
+        label: panel.step(
+            times_s / HOUR_S, levels_m / size, where="post", color=colours[label], linewidth=0.7
+        )[0]
+        for (label, *_), levels_m in lines.items()
+    }
 
 
 def pressures(result: ScheduleResult, scale: Scale) -> Picture:

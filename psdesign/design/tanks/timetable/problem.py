@@ -134,7 +134,11 @@ class CandidateEvaluator:
                 if hours and s in hours and own.stop > own.start:
                     table = np.ceil(hours[s][index] * 1e4) / 1e4
                     speeds[:, own] = (table > 0) * table.clip(options.study.keys.pumps.min_speed, 1)
-                elif like and (shared := self._shared_pumps(index, design[s], like.design[s])):
+                elif (
+                    like
+                    and own.stop > own.start
+                    and (shared := self._shared_pumps(index, design[s], like.design[s]))
+                ):
                     theirs = like.scored[index].timetable.speeds[:, like.columns[index][s]]
                     speeds[:, own] = theirs[:, shared]
             timetables = [day.timetable(speeds)] if like or hours else simple_timetables(day)[:2]
@@ -151,7 +155,7 @@ class CandidateEvaluator:
         return candidate
 
     def _shared_pumps(self, scenario: int, option: int, other: int) -> list[int]:
-        """Where each of an option's duty pumps is among another's, if they end as the same pumps."""
+        """Where an option's duty pumps are among another's, if both end with the same pumps."""
         options, stage = self.problem.options, self.problem.scenarios[scenario].stage
         own, theirs = (
             [

@@ -1,0 +1,218 @@
+"""Each key of a study in an engineer's words, for reports and forms."""
+
+from typing import Literal, NamedTuple
+
+from psdesign.units import Units
+
+Measure = Literal["", "pressure", "length", "flow", "speed", "share", "money", "price"]
+
+
+class Label(NamedTuple):
+    """`measure` says what a bare number is in. `unit` stands after one that has no such measure."""
+
+    words: str
+    measure: Measure = ""
+    unit: str = ""
+
+    def unit_in(self, units: Units, currency: str) -> str:
+        """The unit of a bare number. A share has none, since it is not in percent."""
+        match self.measure:
+            case "pressure" | "length" | "flow":
+                return units.label(self.measure)
+            case "speed":
+                return f"{units.label('length')}/s"
+            case "money":
+                return f"{currency} {self.unit}".strip()
+            case "price":
+                return f"{currency}/kWh"
+        return self.unit
+
+
+_CONDITIONS = {
+    "name": Label("Name"),
+    "factor": Label("Demand factor"),
+    "pattern": Label("Demand pattern"),
+    "roughness": Label("Pipe roughness"),
+    "suction_level": Label("Suction level", "length"),
+}
+_TABLES: dict[str, dict[str, Label]] = {
+    "": {
+        "format_version": Label("Format version"),
+        "network": Label("Network model"),
+        "catalog": Label("Pump catalog"),
+        "columns": Label("Headers of the catalog"),
+        "encoding": Label("Code page of the model"),
+        "min_pressure": Label("Least pressure at consumers", "pressure"),
+        "max_pressure": Label("Greatest pressure at consumers", "pressure"),
+        "node_min_pressure": Label("Least pressure at single junctions", "pressure"),
+        "node_max_pressure": Label("Greatest pressure at single junctions", "pressure"),
+        "ignore_junctions": Label("Junctions with no pressure limit"),
+        "wave_speed": Label("Speed of pressure waves", "speed"),
+        "suction": Label("Suction level taken from"),
+        "sites": Label("Stations that are designed"),
+        "tanks": Label("Tanks"),
+        "station": Label("Station"),
+        "day": Label("Demand day"),
+        "case": Label("Case"),
+        "stage": Label("From year"),
+        "delivery": Label("Delivery to"),
+        "pump": Label("Pump"),
+        "tank": Label("Tank"),
+    },
+    "project": {
+        "name": Label("Project"),
+        "client": Label("Client"),
+        "author": Label("Prepared by"),
+        "date": Label("Date"),
+        "revision": Label("Revision"),
+        "checked_by": Label("Checked by"),
+        "approved_by": Label("Approved by"),
+        "logo": Label("Logo"),
+        "template": Label("Word template"),
+    },
+    "demand": {
+        "pattern": Label("Demand pattern"),
+        "step_hours": Label("Step of the demand pattern", unit="h"),
+        "factor": Label("Factor on the model's demand"),
+    },
+    "economics": {
+        "currency": Label("Currency"),
+        "interest_rate": Label("Interest rate", "share"),
+        "lifetime_years": Label("Lifetime", unit="years"),
+        "tariff": Label("Price of electricity", "price"),
+        "maintenance": Label("Maintenance a year, of the capital cost", "share"),
+        "capacity_charge": Label("Charge for installed motors", "money", "a kW a year"),
+        "energy_escalation": Label("Yearly rise in the price of electricity", "share"),
+        "emission_factor": Label("Emissions of electricity", unit="kg CO2/kWh"),
+    },
+    "pumps": {
+        "max_duty": Label("Most duty pumps in a station"),
+        "max_models": Label("Most pump models in a station"),
+        "standby": Label("Standby pumps in a station"),
+        "standby_for": Label("Pump group that has a standby"),
+        "keep_existing": Label("Today's pumps may be kept"),
+        "min_speed": Label("Lowest speed of a drive", "share"),
+        "flow_range": Label("Allowed flow, of the best-efficiency flow", "share"),
+        "preferred_range": Label("Preferred flow, of the best-efficiency flow", "share"),
+        "require_preferred": Label("Preferred flow is required on demand days"),
+        "motor_efficiency": Label("Motor efficiency", "share"),
+        "drive_efficiency": Label("Drive efficiency", "share"),
+        "motor_sizes": Label("Standard motor sizes"),
+        "motor_margin": Label("Margin of a motor over the greatest power", "share"),
+        "npsh_margin": Label("Least NPSH margin", "length"),
+        "head_margin": Label("Margin on the head", "length"),
+        "acceptance_grade": Label("Acceptance grade of ISO 9906"),
+    },
+    "costs": {
+        "building": Label("Building", "money", "a station"),
+        "control": Label("Control equipment", "money", "a station"),
+        "per_pump": Label("Installation", "money", "a pump"),
+        "wellhead": Label("Wellhead and kiosk", "money", "a well"),
+        "cable": Label("Submersible cable", "money", "a metre"),
+        "drive": Label("Variable-speed drive: each, and for each kW", "money"),
+        "pipework_factor": Label("Factor on pipework prices"),
+        "pipework": Label("Pipework"),
+    },
+    "costs.pipework": {
+        "max_velocity": Label("Greatest velocity in a station's pipes", "speed"),
+        "loss_coefficient": Label("Head loss in a station's pipework", unit="velocity heads"),
+        "header_length": Label("Length of a header, without its pumps", unit="diameters"),
+        "pump_spacing": Label("Length of header for each pump", unit="diameters"),
+        "branch_length": Label("Length of a pump's branch", unit="diameters"),
+        "pipe": Label("Price of a metre of pipe, by bore"),
+        "elbow": Label("Price of an elbow, by bore"),
+        "tee": Label("Price of a tee, by bore"),
+        "isolation_valve": Label("Price of an isolation valve, by bore"),
+        "check_valve": Label("Price of a check valve, by bore"),
+        "flowmeter": Label("Price of a flowmeter, by bore"),
+    },
+    "search": {
+        "method": Label("Search method"),
+        "operation": Label("Operation with tanks"),
+        "flow_step": Label("Step of the flow splits", "share"),
+        "seed": Label("Random seed"),
+        "time_limit": Label("Time limit", unit="s"),
+        "population": Label("Population of the genetic search"),
+        "crossover": Label("Crossover rate", "share"),
+        "mutation": Label("Mutation rate", "share"),
+        "evaluations": Label("Evaluations in a genetic run, at most"),
+        "runs": Label("Independent runs"),
+    },
+    "sensitivity": {
+        "energy_price": Label("Sensitivity to the price of electricity", "share"),
+        "demand": Label("Sensitivity to the demand", "share"),
+        "interest_rate": Label("Sensitivity to the interest rate", "share"),
+    },
+    "schedule": {
+        "speeds": Label("Speeds of existing pumps"),
+        "timing": Label("Switch times"),
+        "max_starts": Label("Most starts of a pump in a day"),
+        "min_run_hours": Label("Shortest run", unit="h"),
+        "min_rest_hours": Label("Shortest rest", unit="h"),
+        "tanks_may_fill": Label("Tanks may fill to the top"),
+        "pumps": Label("Existing pumps that are scheduled"),
+        "demand_charge": Label("Demand charge", "money", "a kW of peak a day"),
+        "days": Label("Days that are scheduled"),
+        "carry_over": Label("Levels carried from day to day"),
+        "method": Label("Scheduling method"),
+        "evaluations": Label("Runs of a day in the search"),
+        "objectives": Label("Objectives"),
+        "encoding": Label("Coding of schedules in the search"),
+        "warm_up_days": Label("Days of warm-up for water age"),
+        "service_pressure": Label("Service pressure", "pressure"),
+    },
+    "rank": {
+        "weights": Label("Weights of the objectives"),
+        "judgements": Label("Pairwise judgements of the objectives"),
+        "leakage": Label("Leaking zones"),
+    },
+    "day": _CONDITIONS | {"days": Label("Days a year"), "tariff": Label("Tariff", "price")},
+    "case": _CONDITIONS
+    | {
+        "min_pressure": Label("Least pressure", "pressure"),
+        "fire_flow": Label("Fire flow", "flow"),
+        "junctions": Label("Fire at each of"),
+        "residual_pressure": Label("Least pressure in a fire", "pressure"),
+        "out_of_service": Label("Station out of service"),
+        "sustained": Label("Outage lasts for good"),
+    },
+    "stage": {"year": Label("From year"), "factor": Label("Demand factor")},
+    "delivery": {"id": Label("Reservoir"), "volume": Label("Volume a day", unit="m³")},
+    "station": {
+        "id": Label("Site"),
+        "kind": Label("Kind"),
+        "specific_capacity": Label("Yield for each unit of drawdown"),
+        "min_submergence": Label("Least water above the pump", "length"),
+        "wave_speed": Label("Speed of pressure waves", "speed"),
+        "suction_level": Label("Suction level", "length"),
+        "pump_elevation": Label("Pump level", "length"),
+        "min_suction_pressure": Label("Least suction pressure", "pressure"),
+        "tariff": Label("Price of electricity", "price"),
+        "min_flow": Label("Least flow", "flow"),
+        "max_flow": Label("Greatest flow", "flow"),
+        "water_cost": Label("Cost of water", "money", "a m³"),
+        "site_cost": Label("Cost of the site", "money"),
+        "models": Label("Pump models allowed"),
+        "must_build": Label("Must be built"),
+    },
+    "pump": {
+        "id": Label("Pump"),
+        "min_flow": Label("Least flow", "flow"),
+        "max_flow": Label("Greatest flow", "flow"),
+        "speeds": Label("Speeds"),
+        "tariff": Label("Price of electricity", "price"),
+    },
+    "tank": {
+        "id": Label("Tank"),
+        "min_level": Label("Least level", "length"),
+        "max_level": Label("Greatest level", "length"),
+        "end_level": Label("Least level at the end of the day", "length"),
+    },
+}
+
+LABELS = {
+    f"{table}.{key}".lstrip("."): label
+    for table, labels in _TABLES.items()
+    for key, label in labels.items()
+}
+"""By each key's dotted name, such as "economics.tariff" or "station.max_flow"."""
