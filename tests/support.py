@@ -1,6 +1,7 @@
 """Small synthetic inputs, and checks on exported files."""
 
 import os
+import shutil
 import warnings
 from pathlib import Path
 
@@ -35,6 +36,12 @@ PUMPS = [
     ("T40", 40, 45, 0.77, 5400),
     ("U30", 30, 70, 0.73, 6500),
 ]
+
+
+def chromium():
+    """The browser's path. Without one, the test is skipped."""
+    names = ["chromium", "chromium-browser", "google-chrome"]
+    return next(filter(None, map(shutil.which, names)), None) or pytest.skip("no Chromium")
 
 
 def coefficients(flow, head, efficiency):

@@ -50,8 +50,11 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_result(tmp_path, cluster)
     address, workers = cluster
     study = write_study(tmp_path, network(replace(TOWN, zones=3)), catalog=catalog())
 
+    totals = []
+
     def kill_one(stage, done, total):
         if stage == "Mapping" and done == 3:
+            totals.append(total)
             workers[0].kill()
 
     remote = optimise(study, tmp_path / "a", flow_step=0.05, scheduler=address, progress=kill_one)
@@ -59,7 +62,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_result(tmp_path, cluster)
     assert remote == optimise(study, tmp_path / "b", flow_step=0.05, jobs=1)
     with Client(address) as client:
         (done,) = client.run(lambda dask_worker: dask_worker.state.executed_count).values()
-    assert done > 10
+    assert totals[0] > 3 and done >= totals[0] / 3
 
 
 def test_fronts_and_designs_with_storage_are_the_same_on_a_cluster(tmp_path, cluster):

@@ -163,5 +163,5 @@ def test_the_report_states_what_the_study_gave(tmp_path):
     keys = '[economics]\nenergy_escalation = 0.03\n[[case]]\nname = "F"\nfire_flow = "9 L/s"\n'
     design(tmp_path, star(), keys + 'junctions = ["J"]', report=True, min_pressure=21)
     page = (tmp_path / "out/report.html").read_text("utf-8")
-    for words in ("fire_flow = 9 L/s", "min_pressure", "prices that change by +3.0% a year"):
+    for words in ("Fire flow: 9 L/s", "at least 21 m", "rise in the price of energy", "3.00%"):
         assert words in page

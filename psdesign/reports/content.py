@@ -191,7 +191,8 @@ def _widths(headers: Sequence[str], rows: Sequence[Sequence[str]], line: int = 1
     for header, cells in zip(headers, zip(*rows, strict=True), strict=True):
         lines = [len(part) for cell in cells for part in cell.split("\n")]
         words = [len(word) for cell in cells for word in cell.split(" ") if "\n" not in word]
-        title = 1.15 * max(map(len, header.split()), default=0)
+        bold = [1.15 * len(word) + 0.4 * sum(map(str.isupper, word)) for word in header.split()]
+        title = max(bold, default=0)
         least.append(2 + max(title, min(max(words, default=0), 22), min(max(lines), 13)))
         wanted.append(max(least[-1], 2 + max(lines)))
     spare = [(want - need) ** 0.8 for want, need in zip(wanted, least, strict=True)]

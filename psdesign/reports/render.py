@@ -6,10 +6,11 @@ from typing import Any
 
 from psdesign.inputs.inp.text import InpText
 from psdesign.reports import pages, workbook
-from psdesign.reports.content import Document
+from psdesign.reports.content import Document, Scale, Section
 from psdesign.reports.design.report import design_report
+from psdesign.reports.design.summary import summary_section as design_summary
 from psdesign.reports.figures.canvas import house_style
-from psdesign.reports.schedule_report import schedule_report
+from psdesign.reports.schedule_report import schedule_report, summary_section
 from psdesign.reports.word import word_file
 from psdesign.results.common import Result
 from psdesign.results.design import DesignResult
@@ -20,6 +21,14 @@ _CONTENT: dict[type, Callable[[Any, InpText], Document]] = {
     DesignResult: design_report,
     ScheduleResult: schedule_report,
 }
+
+
+def summary(result: Result) -> Section:
+    """A report's first section, which needs no figure."""
+    if isinstance(result, DesignResult):
+        return design_summary(result, Scale(result.network.units))
+    assert isinstance(result, ScheduleResult)
+    return summary_section(result)
 
 
 def render(

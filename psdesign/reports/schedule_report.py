@@ -49,7 +49,7 @@ def schedule_report(result: ScheduleResult, model: InpText) -> Document:
     effects = {each.key: 0.1 for each in result.assumptions if each.key.endswith(": tariff")}
     effects = effects if len(effects) == 1 and not result.demand_charge else {}
     sections = [
-        _summary_section(result),
+        summary_section(result),
         Section("Basis", [basis, *common.basis_tables(result, effects, "daily cost")]),
         Section("Options and costs", [*_options(result), *_cost_table(result).abridged(40)]),
         *(front_sections(result, result.trade_offs) if result.trade_offs else []),
@@ -61,7 +61,7 @@ def schedule_report(result: ScheduleResult, model: InpText) -> Document:
     return common.document(result, "Pump schedule", sections)
 
 
-def _summary_section(result: ScheduleResult) -> Section:
+def summary_section(result: ScheduleResult) -> Section:
     currency, own = result.currency, result.own_controls
     scheduled = [pump.id for pump in result.pumps if pump.scheduled]
     others = len(result.pumps) - len(scheduled)

@@ -13,7 +13,9 @@ _INCHES = {25: "1", 32: "1¼", 40: "1½", 65: "2½", 80: "3"}  # the others are 
 _BY_NAME = {key.rpartition(".")[2]: label for key, label in reversed(LABELS.items()) if "_" in key}
 _KEY = re.compile(rf"\b({'|'.join(name for name in _BY_NAME if '_' in name)})\b")
 _TABLES = "|".join({key.partition(".")[0] for key in LABELS if "." in key})
-_FOR_THE_USER = re.compile(rf"\[\[?({_TABLES})\]|(?<!\S)--[a-z]|`|{_KEY.pattern} = |\bsustained = ")
+_FOR_THE_USER = re.compile(
+    rf"\[\[?({_TABLES})\]|(?<!\S)--[a-z]|`|{_KEY.pattern} = |\bsustained = |^Give {_KEY.pattern}"
+)
 _NUMBER = re.compile(r"-?\d+(\.\d+)?(e-?\d+)?")
 _VALUES = {
     "true": "yes", "false": "no", "iec": "IEC", "nema": "NEMA", "auto": "automatic",
@@ -103,7 +105,13 @@ def for_client(message: str) -> str:
     """
     sentences = re.split(r"(?<=\.) (?=[A-Z'])", message)
     kept = [each for each in sentences if not _FOR_THE_USER.search(each)] or sentences[:1]
-    return _KEY.sub(lambda key: _lowered(_BY_NAME[key[0]].words), " ".join(kept))
+    return in_words(" ".join(kept))
+
+
+def in_words(message: str) -> str:
+    """A message with each key of a study put into words."""
+    text = re.sub(r" under \[node_\w+\]", "", message)
+    return _KEY.sub(lambda key: _lowered(_BY_NAME[key[0]].words), text)
 
 
 def _lowered(words: str) -> str:

@@ -57,7 +57,7 @@ def _order_rows(group: Group, scale: Scale) -> Iterator[Row]:
         "Pumps",
         Number(duty + group.standby),
         "",
-        f"{duty} duty and {group.standby} standby{there}",
+        f"{duty} duty and {group.standby or 'no'} standby{there}",
     ]
     yield [
         "Variable-speed drives",

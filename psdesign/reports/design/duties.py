@@ -8,8 +8,6 @@ from psdesign.results.design import DesignResult, PeriodInfo, Station, StationPe
 from psdesign.results.duties import GroupDuties, PumpDuty, StationDuty
 from psdesign.units import DAY_S
 
-_HEADERS = ["Item", "Value", "Unit", "Remarks"]
-
 
 def all_periods(
     result: DesignResult, station: Station

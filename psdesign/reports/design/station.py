@@ -69,7 +69,7 @@ def _duties_table(result: DesignResult, station: Station, scale: Scale) -> Table
         scale.title("Flow", "flow"),
         scale.title("Lift", "length"),
         "Pumps running",
-        "Lowest speed",
+        "Speed of the slowest",
     ]
     title = f"The hardest duty of each day and case, {station.id}"
     return Table(title, headers, rows if len(rows) > 1 else [], f"Duties {station.id}")

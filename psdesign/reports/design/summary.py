@@ -160,7 +160,8 @@ def _reasons(result: DesignResult) -> Iterator[str]:
         yield f"The next best, {name}, costs {money(rival.extra_cost, result)} a year more; {why}."
         if rival.extra_cost < _CLOSE * abs(cost):
             yield "That is under 1%, so tendered prices could reverse the order."
-    if (baseline := result.baseline) and baseline.meets_criteria and round(baseline.extra_cost) > 0:
+    baseline = result.baseline
+    if baseline and baseline.meets_criteria and baseline.extra_cost > _CLOSE / 10 * abs(cost):
         yield f"A conventional design costs {money(baseline.extra_cost, result)} a year more."
     bound = result.proof.all_splits_lower_bound if result.proof else None
     if result.proof and bound and bound > 0.75 * cost:

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from psdesign.inputs.inp.mend import is_number
+from psdesign.inputs.inp.geometry import Point, node_coordinates
 from psdesign.inputs.inp.text import LINK_SECTIONS, InpText
 from psdesign.network.graph import components
 from psdesign.reports.content import Picture, Scale
@@ -23,7 +23,6 @@ _MAX_CRITICAL = 4  # more labelled junctions would clutter the map
 _MAX_NAMED = 12  # tanks
 _MIN_ZONE = 2  # pipes
 _TINTS = ("#e3e7eb", "#fbe3c2", "#f6d5e6", "#d3e9f8", "#e4dcf5", "#f9d4cc", "#e6efc8")
-_Point = tuple[float, float]
 
 
 def pressure_map(
@@ -35,11 +34,7 @@ def pressure_map(
     `stations` gives each station's node and whether it is built. `critical` lists the junctions to
     mark, the most important first. `pumps` are the model's own that are still there.
     """
-    coordinates = {
-        t[0]: (float(t[1]), float(t[2]))
-        for _, _, t in text.rows("COORDINATES")
-        if len(t) > 2 and is_number(t[1]) and is_number(t[2])
-    }
+    coordinates = node_coordinates(text)
     pressures = {node: value / scale.units.size("pressure") for node, value in lowest_m.items()}
     drawn = [node for node in pressures if node in coordinates]
     if 2 * len(drawn) <= len(pressures) or len({coordinates[node] for node in drawn}) < 2:
@@ -63,7 +58,7 @@ def pressure_map(
             strict=True,
         )
     )
-    lines: dict[int, list[_Point]] = {}
+    lines: dict[int, list[Point]] = {}
     for _, _, (_, start, end, *_) in text.rows(*LINK_SECTIONS):
         if start in coordinates and end in coordinates:
             band = min((bands[node] for node in (start, end) if node in bands), default=-1)
@@ -106,7 +101,7 @@ def pressure_map(
             labels.append(label)
     handles, labels = [*handles, *zones[:1]], [*labels, *["Pressure zones"] * bool(zones)]
 
-    occupied: list[_Point] = []
+    occupied: list[Point] = []
     marked: list[str] = []  # marks that touch would hide each other
     for node in (node for node in critical if node in coordinates):
         if all(
@@ -152,14 +147,14 @@ def pressure_map(
 
 
 def _features(
-    text: InpText, coordinates: Mapping[str, _Point], pumps: Sequence[str]
-) -> list[tuple[str, dict[str, _Point], str]]:
+    text: InpText, coordinates: Mapping[str, Point], pumps: Sequence[str]
+) -> list[tuple[str, dict[str, Point], str]]:
     """The tanks, and then the other things that are marked: their label, places and marker."""
 
-    def nodes(section: str) -> dict[str, _Point]:
+    def nodes(section: str) -> dict[str, Point]:
         return {t[0]: coordinates[t[0]] for _, _, t in text.rows(section) if t[0] in coordinates}
 
-    def middles(rows: Iterable[Sequence[str]]) -> dict[str, _Point]:
+    def middles(rows: Iterable[Sequence[str]]) -> dict[str, Point]:
         ends = {t[0]: [coordinates[n] for n in t[1:3] if n in coordinates] for t in rows}
         return {name: tuple(np.mean(points, axis=0)) for name, points in ends.items() if points}
 
@@ -176,7 +171,7 @@ def _regulates(valve: Sequence[str]) -> bool:
 
 
 def _draw_zones(
-    axes: Axes, text: InpText, coordinates: Mapping[str, _Point], width: float
+    axes: Axes, text: InpText, coordinates: Mapping[str, Point], width: float
 ) -> list[Line2D]:
     """Tint the pipes of each zone, if there are several. Returns a line for each tint."""
     links = [
@@ -187,7 +182,7 @@ def _draw_zones(
     links += [t[1:3] for _, _, t in text.rows("VALVES") if not _regulates(t)]
     names, ends = np.unique(np.reshape(links, (-1, 2)), return_inverse=True)
     zone_of = components(len(names), ends.reshape(-1, 2))[ends.reshape(-1, 2)[:, 0]]
-    by_zone: dict[int, list[_Point]] = {}
+    by_zone: dict[int, list[Point]] = {}
     for zone, (start, end) in zip(zone_of.tolist(), links, strict=True):
         if start in coordinates and end in coordinates and coordinates[start] != coordinates[end]:
             by_zone.setdefault(zone, []).extend(
@@ -202,7 +197,7 @@ def _draw_zones(
 
 
 def _label_point(
-    axes: Axes, name: str, point: _Point, colour: str, occupied: list[_Point], map_size: float
+    axes: Axes, name: str, point: Point, colour: str, occupied: list[Point], map_size: float
 ) -> None:
     """Label a point above, or else below; or not at all where other labels are in the way.
 

@@ -15,6 +15,7 @@ from psdesign.results.schedule import ScheduleResult
 from psdesign.units import DAY_S, HOUR_S
 
 _MAX_PUMPS, _MAX_TANKS = 30, 8  # in one figure, so that it fits on a page
+_MAX_TANKS_DRAWN = 16
 
 
 def timetable(result: ScheduleResult) -> Picture:
@@ -68,10 +69,12 @@ def levels(
     pictures, size = [], scale.units.size("length")
     switching = {switch.tank for switch in switches}
     tanks = sorted(tanks, key=lambda tank: tank.id not in switching)
-    for first in range(0, len(tanks), _MAX_TANKS):
+    others = len(tanks) - _MAX_TANKS_DRAWN
+    rest = f" The table has {others} more tanks." if others > 0 else ""
+    for first in range(0, min(len(tanks), _MAX_TANKS_DRAWN), _MAX_TANKS):
         shown = tanks[first : first + _MAX_TANKS]
         figure, axes = canvas.panels(
-            [min(1.1, 5.6 / len(shown))] * len(shown), left_in=1.1, top_in=0.35, gap_in=0.15
+            [min(1.1, 4.4 / len(shown))] * len(shown), left_in=1.1, top_in=0.35, gap_in=0.15
         )
         handles: dict[str, Any] = {}
         for panel, tank in zip(axes, shown, strict=True):
@@ -89,7 +92,7 @@ def levels(
         canvas.time_axis(axes, start_s + shown[0].time_s[0], start_s + shown[0].time_s[-1])
         canvas.legend(figure, list(handles.values()), list(handles), 5)
         pictures.append(
-            canvas.picture(figure, "tanks", f"{shown[0].scenario}: tank levels in EPANET.")
+            canvas.picture(figure, "tanks", f"{shown[0].scenario}: tank levels in EPANET.{rest}")
         )
     return pictures
 
