@@ -1,6 +1,7 @@
 """Sets psdesign up in .venv, and runs a job there. It needs nothing but Python 3.11 or later.
 
 python scripts/run.py example    design the bundled example, into demo/results
+python scripts/run.py app        open the page in a browser, on the folder demo or one that you name
 python scripts/run.py test       run the tests; further arguments go to pytest
 python scripts/run.py lint       run ruff, mypy and import-linter
 """
@@ -17,6 +18,7 @@ HOME = ROOT / ".venv"
 PROGRAMS = HOME / ("Scripts" if os.name == "nt" else "bin")
 JOBS = {
     "example": [["psdesign", "example", "demo", "--run"]],
+    "app": [["psdesign", "serve"]],
     "test": [["pytest", "-n", "2"]],
     "lint": [["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"]],
 }
@@ -43,6 +45,12 @@ def install(job: str) -> None:
 if __name__ == "__main__":
     if len(sys.argv) < 2 or sys.argv[1] not in JOBS or sys.version_info < (3, 11):
         sys.exit(__doc__)
-    install(sys.argv[1])
-    for line in JOBS[sys.argv[1]]:
-        call(*line, *sys.argv[2:], folder=Path.cwd() if sys.argv[1] == "example" else ROOT)
+    job, *rest = sys.argv[1:]
+    install(job)
+    if job == "app" and (not rest or rest[0].startswith("-")):
+        rest.insert(0, "demo")
+    try:
+        for line in JOBS[job]:
+            call(*line, *rest, folder=ROOT if job in ("test", "lint") else Path.cwd())
+    except KeyboardInterrupt:
+        sys.exit(130)

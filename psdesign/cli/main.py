@@ -1,10 +1,11 @@
-"""The commands and their flags. Each calls the function of the same name in `psdesign`."""
+"""The commands and their flags. Each but `serve` calls its namesake in `psdesign`."""
 
 import contextlib
 import gc
 import io
 import sys
 from collections.abc import Callable
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -289,6 +290,19 @@ def example(folder: Path, run: bool, job: str | None) -> None:
         _call("optimise", source=study, out=folder / "results", maps=folder / "maps")
     else:
         click.echo(f"Wrote the example. Next: psdesign optimise {study}")
+
+
+@cli.command()
+@click.argument("folder", type=_PATH, metavar="[DIR]", default=".")
+@click.option("--port", type=click.IntRange(1, 65535), metavar="N", help="[default: a free one]")
+@_off("--no-browser", "browser", "Only print the address.")
+def serve(folder: Path, port: int | None, browser: bool) -> None:
+    """Do the whole job in a browser, on the files in DIR."""
+    if not all(map(find_spec, ("nicegui", "tomlkit"))):
+        raise InputError('The page needs the `app` extra. Install it: pip install ".[app]"')
+    from psdesign.app.server import serve
+
+    serve(folder, port, browser, click.echo)
 
 
 def main() -> None:

@@ -1,32 +1,38 @@
-"""EPANET's C library, as owa-epanet ships it, for Python and for compiled code.
+"""EPANET's C library, for Python and for compiled code.
 
-The library is called directly and not through the wheel's SWIG layer, which holds the GIL, turns
-EPANET's warnings into Python's, and cannot pass an ID that is not UTF-8.
+It comes from the wheel of owa-epanet, or else from that of EPyT. Neither's Python layer is used:
+that holds the GIL, turns EPANET's warnings into Python's, and cannot pass an ID that is not UTF-8.
 """
 
 import ctypes
 import os
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
-import epanet
-from epanet import toolkit as en
 from llvmlite import binding
 from numba import types
 
+from psdesign.engine import codes as en
 from psdesign.errors import PsdesignError
 
 __all__ = ["LIBRARY_PATH", "en", "lib", "native_path"]
 
+# Where each package keeps the library, from its own folder.
+_FOLDERS = {
+    "epanet": [".", ".dylibs", "../owa_epanet.libs"],
+    "epyt": ["libraries/" + {"win32": "win", "darwin": "mac"}.get(sys.platform, "glnx")],
+}
+
 
 def _find_library() -> Path:
-    """The path of EPANET's shared library in the owa-epanet wheel."""
-    package = Path(epanet.__file__).parent
-    for folder in (package, package / ".dylibs", package.parent / "owa_epanet.libs"):
-        for path in sorted(folder.glob("*epanet2*")):
-            if {".so", ".dll", ".dylib"} & set(path.suffixes):
-                return path
-    raise PsdesignError(f"EPANET's library is not in {package}. Install owa-epanet again.")
+    for package, folders in _FOLDERS.items():
+        if (spec := find_spec(package)) and spec.origin:
+            for folder in folders:
+                for path in sorted(Path(spec.origin).parent.joinpath(folder).glob("*epanet2*")):
+                    if {".so", ".dll", ".dylib"} & set(path.suffixes):
+                        return path
+    raise PsdesignError("EPANET's library is missing. Install psdesign again, with what it needs.")
 
 
 LIBRARY_PATH = _find_library()

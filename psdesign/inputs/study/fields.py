@@ -102,9 +102,14 @@ def _names_table(value: Any) -> bool:
     return isinstance(value, dict) and "file" in value
 
 
+def names_file(tariff: str) -> bool:
+    """Whether a tariff that is given as text is a file's name, and not a price."""
+    return any(char.isalpha() for char in tariff)
+
+
 def _parse_tariff(value: Any, info: ValidationInfo) -> Tariff:
     """A tariff from one price, a list of prices, clock bands, or a table's file."""
-    if _names_table(value) or (isinstance(value, str) and any(char.isalpha() for char in value)):
+    if _names_table(value) or (isinstance(value, str) and names_file(value)):
         context = _context(info)
         tariff, warnings = read_tariff(*_table_file(value, context), context.currency)
         context.warnings += warnings

@@ -73,6 +73,19 @@ class TomlFile:
             raise InputError(*problems) from None
 
 
+def key_of(problem: str, file: str) -> tuple[tuple[str | int, ...], str]:
+    """The key that a message begins with, as `TomlFile.place` wrote it, and the rest.
+
+    >>> key_of("a.toml, line 7, case 2.fire_flow: it is missing.", "a.toml")
+    (('case', 1, 'fire_flow'), 'It is missing.')
+    """
+    if not (found := re.match(rf"{re.escape(file)}(?:, line \d+)?, ([a-z_].*?): (.)", problem)):
+        return (), problem
+    parts = re.split(r"[. ]", found[1])
+    key = tuple(int(part) - 1 if part.isdecimal() else part for part in parts)
+    return key, found[2].upper() + problem[found.end() :]
+
+
 def read_toml(path: Path) -> TomlFile:
     """Parse a TOML file, reading backslashes in its paths as slashes."""
     text = decode(read_bytes(path, limits.STUDY_BYTES), path)

@@ -1,0 +1,52 @@
+"""What `check` says of a study, with each problem at the field that caused it."""
+
+import threading
+from dataclasses import dataclass, field
+
+import psdesign
+from psdesign.app.draft import Draft, Key
+from psdesign.app.workspace import Workspace
+from psdesign.errors import InputError
+from psdesign.inputs.study.toml_file import key_of
+from psdesign.results.inspection import CheckResult
+
+_CHECKING = threading.Lock()  # a check closes every EPANET project that is idle in this process
+
+
+@dataclass
+class Findings:
+    """`problems` are by key. Those of no one key are under the empty one."""
+
+    result: CheckResult | None = None
+    problems: dict[Key, list[str]] = field(default_factory=dict)
+
+
+def outside_files(workspace: Workspace, draft: Draft) -> dict[Key, list[str]]:
+    """A problem for each file that the study names outside the folder."""
+    problems = {}
+    for key, name in draft.files().items():
+        try:
+            workspace.inside(name, draft.path.parent)
+        except InputError as error:
+            problems[key] = [str(error)]
+    return problems
+
+
+def examine(workspace: Workspace, name: str) -> Findings:
+    """Check a study. One that names a file outside the folder is not read any further."""
+    found, files = Findings(), {}
+    try:
+        draft = workspace.study(name)
+        if outside := outside_files(workspace, draft):
+            return Findings(problems=outside)
+        files = draft.files()
+        with _CHECKING:
+            found.result = psdesign.check(draft.path)
+        problems = tuple(found.result.problems)
+    except InputError as error:
+        problems = error.problems
+    for problem in map(workspace.shortened, problems):
+        key, message = key_of(problem, name)
+        key = key or next((k for k, file in files.items() if problem.startswith(file)), ())
+        found.problems.setdefault(key, []).append(message)
+    return found
