@@ -1,6 +1,6 @@
 """The whole job on a synthetic city, beside the paper's way; and how it grows.
 
-python scripts/bench_city.py [speed] [audit] [growth] [catalogs]
+python scripts/bench_city.py [speed] [audit] [growth] [catalogs] [first-run]
 
 Each job starts with no cached maps, and is a fresh process except in `audit`.
 It needs the `test` extra, for psutil.
@@ -8,6 +8,7 @@ It needs the `test` extra, for psutil.
 
 import contextlib
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -58,8 +59,8 @@ def study_for(folder: Path, spec: NetworkSpec, models: int = 67) -> Path:
     return own / "study.toml"
 
 
-def job(study: Path, *flags: str) -> Job:
-    out = Path(tempfile.mkdtemp(dir=study.parent))
+def job(study: Path, *flags: str, within: Path | None = None) -> Job:
+    out = Path(tempfile.mkdtemp(dir=within or study.parent))
     line = [
         sys.executable,
         "-m",
@@ -233,5 +234,15 @@ def catalogs(folder: Path) -> None:
         row(name, *figures, f"{each.result['annual_cost']:,.0f}", gap)
 
 
+def first_run(folder: Path) -> None:
+    """The example town with nothing compiled, and then again."""
+    study = psdesign.example(folder)
+    with mock.patch.dict(os.environ, NUMBA_CACHE_DIR=str(folder / "compiled")):
+        first, second = job(study), job(study)
+    header("first run (s)", "second (s)", "ratio")
+    row(f"{first.seconds:.1f}", f"{second.seconds:.1f}", f"{first.seconds / second.seconds:.1f}")
+
+
 if __name__ == "__main__":
-    run_parts({"speed": speed, "audit": audit, "growth": growth, "catalogs": catalogs})
+    parts = {"speed": speed, "audit": audit, "growth": growth, "catalogs": catalogs}
+    run_parts(parts | {"first-run": first_run})

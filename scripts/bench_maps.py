@@ -1,6 +1,6 @@
 """The paper's experiment: the genetic search with infeasibility maps and without.
 
-python scripts/bench_maps.py [experiment] [methods] [savings] [interpolation]
+python scripts/bench_maps.py [experiment] [methods] [bound] [savings] [interpolation]
 
 `experiment` writes convergence.png to the current folder.
 """
@@ -10,7 +10,9 @@ from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
+from bench_city import LEAN, job, study_for
 from bench_common import SHARED, header, row, run_parts, shared, timed
+from make_network import CITY
 from matplotlib.figure import Figure
 from paper_way import Genetic
 from scipy.interpolate import RBFInterpolator
@@ -104,6 +106,21 @@ def methods(folder: Path) -> None:
         )
 
 
+def bound(folder: Path) -> None:
+    """How far under the design's cost the bound for all splits is, by default and with 120 s."""
+    studies = {name.title(): shared(f"cases/{name}.toml") for name in OPTIMA}
+    studies |= {"The example": psdesign.example(folder), "The city": study_for(folder, CITY)}
+    header("study", "cost", "gap", "time (s)", "cost, in 120 s", "gap", "time (s)", "memory (MB)")
+    for name, study in studies.items():
+        cells = []
+        for flags in ((), ("--time-limit", "120")):
+            own = job(study, *LEAN, *flags, within=folder)
+            cost = own.result["annual_cost"]
+            gap = 1 - own.result["proof"]["all_splits_lower_bound"] / cost
+            cells += [f"{cost:,.0f}", f"{gap:.2%}", f"{own.seconds:.0f}"]
+        row(name, *cells, f"{own.megabytes:.0f}")
+
+
 def interpolation(_: Path) -> None:
     """Time the maps' interpolation against SciPy's, on one thread as in a job."""
 
@@ -148,6 +165,7 @@ if __name__ == "__main__":
         {
             "experiment": experiment,
             "methods": methods,
+            "bound": bound,
             "savings": savings,
             "interpolation": interpolation,
         }

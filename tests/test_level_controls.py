@@ -87,7 +87,9 @@ def test_a_junction_at_the_foot_of_the_tank_is_only_kept_no_worse(tmp_path):
     text = tower().replace("[END]", "[JUNCTIONS]\nF 132 1\n[PIPES]\nFoot T F 50 100 120\n[END]")
     result = on_levels(tmp_path, text)
     (held,) = result.storage.held
-    assert (held.id, held.kind) == ("F", "pressure") and "Junction F" in " ".join(result.warnings)
+    assert (held.id, held.kind) == ("F", "pressure") and "default at F (" in " ".join(
+        result.warnings
+    )
     # Today's switches let the tank fall to about 2.5 m, which is 10.5 m at F.
     assert 9.4 < held.min_pressure_m <= settled(tmp_path).pressure["F"].min()
     with pytest.raises(psdesign.InfeasibleError, match="junction F"):

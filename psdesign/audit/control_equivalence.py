@@ -13,7 +13,7 @@ from psdesign.errors import some
 from psdesign.inputs.inp.text import InpText
 
 _LISTED = {
-    "scheduled": "Pump {} follows the schedule, in place of its own controls.",
+    "scheduled": "The schedule takes the place of the controls of {}.",
     "interlock": "Link {} opened and shut with the old pumps, and stays open.",
     "closed tank": "Link {} was switched by a tank, and does without its controls.",
     "by clock": "Link {} reacted to pressure or flow, and is switched by the clock.",

@@ -82,6 +82,6 @@ def efficiency_warnings(network: Network, pumps: Iterable[int]) -> Iterator[Noti
     if bare := [network.link_ids[k] for k in pumps if not network.pump_data[k].efficiencies]:
         yield Notice(
             "efficiency",
-            f"Pump {some(bare)} has no efficiency curve, so its energy is priced at the model's "
+            f"With no efficiency curve for {some(bare, 4)}, energy is priced at the model's "
             f"global efficiency of {network.global_efficiency:.0%}, at any flow and speed.",
         )

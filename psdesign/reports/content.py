@@ -10,6 +10,7 @@ from typing import Any, Literal
 from psdesign.units import Kind, Units
 
 _SHORT_TABLE = 10  # rows
+_LAST_PAGE_LINES = 44
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -151,7 +152,7 @@ class Document:
                 "widths": _widths(table.headers, rows),
             }  # fmt: skip
 
-        sections = [
+        sections: list[dict[str, Any]] = [
             {
                 "title": f"Appendix {next(letters)}. {section.title}"
                 if section.is_appendix
@@ -160,6 +161,7 @@ class Document:
             }
             for section in self.sections
         ]
+        _fill_last_page([block for section in sections for block in section["blocks"]])
         head = {"title": self.title, "subject": self.subject, "title_block": self.title_block}
         return dict(_printable(head | {"sections": sections}))
 
@@ -170,6 +172,19 @@ def _tied(blocks: list[dict[str, Any]]) -> list[dict[str, Any]]:
         block | {"leads": n == 0 and len(blocks) > 1 and blocks[1].get("on_one_page", False)}
         for n, block in enumerate(blocks)
     ]
+
+
+def _fill_last_page(blocks: list[dict[str, Any]]) -> None:
+    """Tie the closing blocks together, so that the last page is never nearly empty."""
+    lines = 0
+    for block in reversed(blocks):
+        is_last = not lines
+        lines += (
+            len(block["rows"]) + 3 if "rows" in block else len(block.get("text", "")) // 100 + 2
+        )
+        if lines > _LAST_PAGE_LINES or block["kind"] not in ("table", "text"):
+            return
+        block |= {"leads": not is_last, "on_one_page": True}
 
 
 def _is_on_pages(block: Block) -> bool:

@@ -230,7 +230,7 @@ class _Writer:
         lines, rows = [block["headers"], *block["rows"]], []
         for number, line in enumerate(lines):
             is_kept = block["on_one_page"] or number < 3 or number > len(lines) - 4
-            keep = "<w:keepNext/>" * (is_kept and number < len(lines) - 1)
+            keep = "<w:keepNext/>" * (is_kept and (number < len(lines) - 1 or block["leads"]))
             sides = [keep + '<w:jc w:val="right"/>' * numeric for numeric in block["numeric"]]
             rows.append(
                 [

@@ -93,7 +93,7 @@ def _notices(
     if assumed:
         yield Notice(
             "efficiency",
-            f"Pump {some(assumed)} has no efficiency curve. To price keeping it, it was taken to "
+            f"There is no efficiency curve for {some(assumed, 4)}. Each was taken to "
             f"peak at the model's global efficiency of {network.global_efficiency:.0%}, at the "
             "middle of its head curve. Measure it before you decide.",
         )

@@ -22,7 +22,7 @@
   regex("\\S{" + str(most) + ",}"), word => word.text.clusters().join("\u{200b}"),
 )
 
-#let draw-table(it) = block(breakable: not it.on_one_page, above: 1.3em, below: 1.2em, {
+#let draw-table(it) = block(breakable: not it.on_one_page, sticky: it.leads, above: 1.3em, below: 1.2em, {
   block(sticky: true, below: 0.6em, text(size: 8pt, weight: "bold", "Table " + str(it.number) + ". " + it.title))
   set text(size: 7.3pt)
   set table.cell(breakable: false)
@@ -56,7 +56,7 @@
 } else if it.style == "heading" {
   heading(level: 2, outlined: false, it.text)
 } else if it.style == "bullet" {
-  block(spacing: 0.75em, list(it.text))
+  block(spacing: 0.75em, sticky: it.leads, list(it.text))
 } else if it.style == "warning" {
   block(
     width: 100%, spacing: 0.6em, inset: (x: 7pt, y: 5pt), fill: rgb("#fdf5e3"),

@@ -165,7 +165,7 @@ def held_notices(held: Sequence[HeldLimit], model: ScheduleModel) -> Iterator[No
         listed = some(f"{name} ({show(m, 'pressure')})" for name, m in lowest_m.items())
         yield Notice(
             "eased_limit",
-            f"Junction {listed} falls under the default pressure in the model as it stands, and no "
+            f"As the model stands, the pressure falls under the default at {listed}, and no "
             "way was found for the stations to mend that. Each is held to about what it gets "
             "today. Give min_pressure, or [node_min_pressure], to insist on a limit.",
         )
