@@ -12,18 +12,22 @@ from PIL import Image
 from playwright.sync_api import sync_playwright
 from support import (
     NIGHT_TARIFF,
+    PLAIN_COSTS,
     TWO_SOURCES,
     assert_holds,
     catalog_text,
     chromium,
     design,
+    optimise,
     schedule,
     star,
     tower,
+    write_study,
 )
 
 import psdesign
 from psdesign.inputs.study.labels import LABELS
+from psdesign.reports.render import summary
 from psdesign.reports.tables import csv_bytes
 
 NAME = "=1+1<i>#x$"
@@ -74,14 +78,14 @@ def test_the_example_holds_in_epanet(example):
 def test_the_four_formats_agree_with_the_result(example):
     result, folder = example
     page, pdf, book = (folder / "report.html").read_text("utf-8"), pdf_text(folder), sheets(folder)
-    summary = {row[0]: row[1] for row in book["Summary"]}
+    totals = by_item(book["Summary"])
     headlines = {
         "Annual cost": result.annual_cost,
         "Capital cost": result.capex,
         "Life-cycle cost": result.life_cycle_cost,
     }
     for label, value in headlines.items():
-        assert summary[label] == pytest.approx(value)
+        assert totals[label] == pytest.approx(value)
         assert all(f"{value:,.0f}" in text for text in (page, pdf[0], word_text(folder)))
     for station in result.stations:
         header, *rows = book[f"Control {station.id}"]
@@ -202,8 +206,8 @@ def test_libreoffice_recalculates_the_result_and_follows_a_changed_rate(example,
     converted("xlsx", tmp_path / "new", *tmp_path.glob("*.xlsx"))
 
     def totals(name):
-        summary = by_item(sheets(tmp_path / "new", f"{name}.xlsx")["Summary"])
-        return [value for label, value in summary.items() if str(label).endswith(" cost")]
+        rows = by_item(sheets(tmp_path / "new", f"{name}.xlsx")["Summary"])
+        return [value for label, value in rows.items() if str(label).endswith(" cost")]
 
     for name, result in (("town", town), ("staged", staged)):
         assert totals(name) == pytest.approx(
@@ -242,3 +246,12 @@ def test_the_word_file_is_on_the_firms_template_and_opens_in_libreoffice(tmp_pat
 def test_stationery_that_cannot_be_read_is_refused_before_the_search(tmp_path, key, said):
     with pytest.raises(psdesign.InputError, match=f"pumps.csv: .*{said}"):
         design(tmp_path, star(), f'[project]\n{key} = "pumps.csv"\n')
+
+
+def test_the_summary_says_when_keeping_todays_pumps_is_cheaper(tmp_path):
+    dear = PLAIN_COSTS.replace("10000", "900000")
+    study = write_study(tmp_path, tower(), '[search]\noperation = "levels"', costs=dear)
+    result = optimise(study)
+    less = result.annual_cost - result.storage.keeping.annual_cost
+    text = " ".join(block.text for block in summary(result).blocks if hasattr(block, "text"))
+    assert f"Keeping today's pumps would cost {less:,.0f}\xa0EUR a year less" in text

@@ -29,6 +29,7 @@ _KINDS: dict[str, Kind] = {
     "max_velocity": "length", "wave_speed": "length",
 }  # fmt: skip
 _TOLD_ELSEWHERE = ("format_version", "network", "catalog", "project")
+_NAMING = ("id", "name", "year")
 _LONGEST_VALUE = 600
 _INDICATIVE = ("costs.", "economics.emission_factor")
 _NO_PRICES = (
@@ -90,7 +91,7 @@ def _given_values(data: dict[str, Any]) -> Iterator[tuple[str, str]]:
             yield name, _as_typed(value)
         elif isinstance(value, list):
             for table in tables:
-                rest = {key: item for key, item in table.items() if key not in ("id", "name")}
+                rest = {key: item for key, item in table.items() if key not in _NAMING}
                 yield (
                     f"{name} {table.get('id') or table.get('name') or table.get('year')}",
                     _as_typed(rest) or "listed",

@@ -82,7 +82,8 @@ def _options(user: Definition, export: Definition, intent: Intent) -> Iterator[F
     if intent.begin_s:
         yield intended("times", f"The run begins {clock(intent.begin_s)} into the model's own.")
     if now.duration_s != was.duration_s:
-        yield intended("times", f"The run lasts {clock(now.duration_s)} h.")
+        length = f"lasts {clock(now.duration_s)} h" if now.duration_s else "is of one instant"
+        yield intended("times", f"The run {length}.")
     if now.hydraulic_step_s < was.hydraulic_step_s:
         yield intended("times", f"The hydraulic step is {clock(now.hydraulic_step_s)} h.")
     solver = export.solver_options

@@ -79,7 +79,7 @@ def risks_from_notices(result: Result, kinds: Sequence[NoticeKind]) -> list[str]
 def risk_blocks(result: Result, risks: Sequence[str]) -> list[Block]:
     """The end of a summary."""
     opening = "" if risks else "None stands out in this study."
-    notes = [Text("The software notes, in an appendix, list every warning.", "note")]
+    notes = [Text("The software notes, in an appendix, have further warnings.", "note")]
     bullets = [Text(risk, "bullet") for risk in risks]
     return [Text(opening, label="Risks."), *bullets, *(notes if result.notices else [])]
 
@@ -148,7 +148,9 @@ def checks_section(result: Result, more: Iterable[Block] = ()) -> Section:
             f"The result was written out as a network model, and checked in {runs} of EPANET "
             f"{verification.epanet_version}. The table gives the worst value of each criterion. "
             f"For the solver's own tolerance, a head may fall short by {show(0.05, 'length', 1)} "
-            "and a flow by 0.5%. Rows marked as advice are not requirements."
+            "and a flow by 0.5%. "
+            "A pump's allowed flow also ends where its maker's points do. Rows marked as advice "
+            "are not requirements."
         ),
         _worst_checks(
             result, "Criteria", [c for c in verification.checks if c.code not in _OF_THE_RUN]

@@ -15,6 +15,7 @@ _KEY = re.compile(rf"\b({'|'.join(name for name in _BY_NAME if '_' in name)})\b"
 _TABLES = "|".join({key.partition(".")[0] for key in LABELS if "." in key})
 _FOR_THE_USER = re.compile(
     rf"\[\[?({_TABLES})\]|(?<!\S)--[a-z]|`|{_KEY.pattern} = |\bsustained = |^Give {_KEY.pattern}"
+    r"|under \[[A-Z]+\]"
 )
 _NUMBER = re.compile(r"-?\d+(\.\d+)?(e-?\d+)?")
 _VALUES = {

@@ -40,7 +40,7 @@ _PROOF_EFFORT, _SIDE_SEARCH_EFFORT = 3e10, 2e8
 # For the bound on all splits, in nodes × solves: by default, and for each second of a time limit.
 # Four or five stations need more for any useful bound. With more still, no effort is enough.
 _BOUND_EFFORT, _EFFORT_PER_S = 1.5e7, 2.5e7
-_BOUND_SHARE = 0.85  # of the time that is left; the comparisons have the rest
+_BOUND_SHARE = 0.95  # of the time that is left; the comparisons have the rest
 _SAMPLED_RADIUS = 0.04  # refinement's trust radius, in shares, where the maps have no grid step
 _FINE_RADIUS = 0.01
 _GENETIC_SHARE = 5  # where a proof follows, the default genetic search is this many times shorter

@@ -53,7 +53,7 @@ def _effects(result: DesignResult) -> dict[str, float]:
         "pumps.motor_efficiency": -(energy + result.annual_demand_charge) / 11,
     }
     for row in result.sensitivity:
-        if row.parameter == "demand" and row.annual_cost is not None:
+        if row.parameter == "demand" and row.change > 0 and row.annual_cost is not None:
             changes["demand.factor"] = (row.annual_cost - result.annual_cost) / row.change / 10
     per_metre = 0.0  # of lift, at every station that sets its own head
     for station in built:
@@ -79,6 +79,12 @@ def exclusions_section(result: DesignResult) -> Section:
             for p in station.periods
         )
     ]
+    lifting = [
+        station.id
+        for station in built
+        if station.suction and (level_m := station.suction.pump_elevation_m) is not None
+        and any(duty.inlet_head_m < level_m for duty in station.duties)
+    ]  # fmt: skip
     items = {
         "The network model was taken as it is. It was not calibrated here.": True,
         "No transient study was made, and no surge protection is priced.": True,
@@ -89,6 +95,10 @@ def exclusions_section(result: DesignResult) -> Section:
         f"The valve that throttles surplus head at {some(throttled)} is not priced.": bool(
             throttled
         ),
+        f"The pumps at {some(lifting)} stand above the water, and priming is not priced.": bool(
+            lifting
+        ),
+        "The NPSH available has no deduction for the station's own suction pipework.": bool(built),
         "No fire flow was designed for.": not any(
             "fire_flow = " in v for v in result.given.values()
         ),

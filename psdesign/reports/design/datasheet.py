@@ -187,6 +187,8 @@ def _npsh_blocks(
 
     available_m, required_m = suction.available_m(duty.inlet_head_m), duty.npsh_required_m
     at = f"At {show(duty.flow_lps, 'flow')} and {duty.speed:.1%} speed"
+    if (pump := station.groups[place].pump) and pump.npsh and not any(pump.npsh[1:]):
+        at += ". The catalog has one value for all flows, so the maker is to confirm it."
     least = show(suction.required_margin_m, "length", 1)
     rows = [
         row("Head at the station's inlet", duty.inlet_head_m, _when(duty)),

@@ -17,7 +17,7 @@ from psdesign.results.controls import ON_LEVELS
 from psdesign.results.design import DesignResult, PeriodInfo, Station, StationPeriod, Storage
 from psdesign.units import DAY_S, clock
 
-_MAX_DAYS = 2  # that are drawn and tabulated; the workbook has them all
+_MAX_DAYS = 3  # that are drawn and tabulated; the workbook has them all
 _MAX_HOURS = 26
 
 
@@ -45,7 +45,12 @@ def operation_section(result: DesignResult, scale: Scale) -> Section:
         blocks += _tanks(result, storage, shown, scale)
     blocks += _deliveries(result, scale).abridged(12)
     if result.firm_capacity:
-        blocks.append(Text(result.firm_capacity.summary(scale.units), label="Firm capacity."))
+        text = result.firm_capacity.summary(scale.units)
+        if not storage:
+            periods = [*result.periods, *(p for case in result.cases for p in case.periods)]
+            peak = scale.units.show(max(period.demand_lps for period in periods), "flow")
+            text += f" With no tank, the stations must also meet the peak of {peak}."
+        blocks.append(Text(text, label="Firm capacity."))
     for case in (case for case in result.cases if case.lasts_days):
         days_left = case.lasts_days or 0.0
         span = f"{days_left:.1f} days" if days_left >= 1 else f"{24 * days_left:.1f} hours"
@@ -69,8 +74,8 @@ def _how_to_run(result: DesignResult) -> Iterator[str]:
     else:
         yield (
             "No tank evens out the demand, so the stations follow it. Each table below gives the "
-            "least discharge pressure that serves the consumers at each flow, and the pumps that "
-            "then draw the least power."
+            "least discharge pressure that serves the consumers in each period of the forecast "
+            "day, and the pumps that then draw the least power."
         )
         if sum(bool(station.annual_volume_m3) for station in result.stations) > 1:
             yield (
@@ -78,7 +83,10 @@ def _how_to_run(result: DesignResult) -> Iterator[str]:
                 "pressure, and the others their flows."
             )
         if result.cases:
-            yield "In the cases, the flows and lifts are those given for each station."
+            yield (
+                "For the cases, each station's section gives the hardest duty, and the exported "
+                "models give every period."
+            )
 
 
 def _controls(result: DesignResult, storage: Storage, scale: Scale) -> list[Block]:
@@ -162,6 +170,7 @@ def _operators_table(
 ) -> Table:  # fmt: skip
     """The same for the pages: at most a day of it, with periods that are alike joined."""
     rows: list[Row] = []
+    has_part_hours = any(0 < p.flow_lps < 0.99 * p.running_flow_lps for _, p in pairs if p.running)
     for info, period in pairs:
         row: Row = [_start(info, with_day=False), scale(period.flow_lps, "flow"), *[""] * 7]
         if period.flow_lps > 0:
@@ -172,7 +181,7 @@ def _operators_table(
                 fixed if any(group.fixed_speed for group in station.groups) else "",
                 variable if any(group.variable_speed for group in station.groups) else "",
                 speed,
-                Number(minutes) if result.storage and period.running and minutes < 59.5 else "",
+                Number(minutes) if result.storage and period.running and has_part_hours else "",
                 scale(_throttled_m(period), "length") if _throttled_m(period) > 0.05 else "",
                 Number(period.electric_kw, 1),
             ]
@@ -184,7 +193,7 @@ def _operators_table(
     headers = [
         "From", scale.title("Mean flow" if result.storage else "Flow", "flow"),
         scale.title("Discharge pressure", "pressure"), "Fixed pumps", "Variable pumps", "Speed",
-        "Mean minutes, if not 60", scale.title("Throttled", "length"), "Electric power (kW)",
+        "Runs (min an hour)", scale.title("Throttled", "length"), "Electric power (kW)",
     ]  # fmt: skip
     return replace(Table(title, headers, rows).abridged(_MAX_HOURS)[0], only_in="pages")
 

@@ -138,4 +138,5 @@ def _surge_blocks(station: Station, scale: Scale) -> list[Block]:
         f"The pressure may fall to {show(surge.lowest_pressure_m, 'pressure')} at "
         f"{surge.lowest_at}. {surge.verdict}"
     )
+    text += " Its rise allows for echoes, and for the column's rejoining." * surge.column_separation
     return [Text(text, label="Surge.")]

@@ -146,6 +146,12 @@ def _reasons(result: DesignResult) -> Iterator[str]:
             else "These pumps meet every criterion, and no cheaper design was found."
         )
         return
+    keeping = result.storage.keeping if result.storage else None
+    if keeping and not keeping.failures and keeping.annual_cost < cost:
+        yield (
+            f"Keeping today's pumps would cost {money(cost - keeping.annual_cost, result)} a year "
+            "less, so build this only if they must be replaced."
+        )
     yield "Of the designs found that meet every criterion, this has the least annual cost."
     if result.alternatives:
         rival = min(result.alternatives, key=lambda each: each.annual_cost)
@@ -159,7 +165,7 @@ def _reasons(result: DesignResult) -> Iterator[str]:
         name = rival.description[0].lower() + rival.description[1:]
         yield f"The next best, {name}, costs {money(rival.extra_cost, result)} a year more; {why}."
         if rival.extra_cost < _CLOSE * abs(cost):
-            yield "That is under 1%, so tendered prices could reverse the order."
+            yield "The annual costs are within 1%, so tendered prices could reverse the order."
     baseline = result.baseline
     if baseline and baseline.meets_criteria and baseline.extra_cost > _CLOSE / 10 * abs(cost):
         yield f"A conventional design costs {money(baseline.extra_cost, result)} a year more."
@@ -169,7 +175,8 @@ def _reasons(result: DesignResult) -> Iterator[str]:
         yield (
             "It is proven that no design from this catalog is cheaper."
             if bound >= cost * (1 - 1e-6)
-            else f"No design from this catalog can be more than {gap} cheaper."
+            else f"On the terms of Appendix A, no design from this catalog can be more than {gap} "
+            "cheaper."
         )
     else:
         yield "It is not proven that none is cheaper."
@@ -203,6 +210,7 @@ def _cost(result: DesignResult) -> Iterator[str]:
     if keeping := result.storage.keeping if result.storage else None:
         years = keeping.payback_years
         pays = "never pays back" if years is None else f"pays back in {years:.1f} years"
+        pays += " before interest" * (years is not None)
         if keeping.assumed_efficiency:
             pays += f", if they are {keeping.assumed_efficiency:.0%} efficient as the model assumes"
         today = money(keeping.annual_cost, result)
@@ -232,13 +240,11 @@ def _risks(result: DesignResult) -> Iterator[str]:
     if surging := [s.id for s in built if s.surge and s.surge.study_needed]:
         yield f"A transient study is needed for a power failure at {some(surging)}."
     for row in result.sensitivity:
-        if (
-            row.parameter == "demand"
-            and row.change > 0
-            and row.status in ("infeasible", "none found")
-        ):
+        if row.parameter == "demand" and row.status in ("infeasible", "none found"):
             fails = "cannot meet" if row.status == "infeasible" else "were not found to meet"
-            yield f"With {row.change:.0%} more demand, these pumps {fails} the criteria."
+            change = f"{abs(row.change):.0%} {'more' if row.change > 0 else 'less'}"
+            yield f"With {change} demand, these pumps {fails} the criteria."
+    yield from _selection_risks(result, built)
     if unchecked := [s.id for s in built if not is_npsh_checked(result, s)]:
         yield f"NPSH is not checked at {some(unchecked)}, for lack of a pump level or of data."
     short = {s.id: s.tolerance for s in built if s.tolerance and s.tolerance.spare_head_m < -0.05}
@@ -248,6 +254,24 @@ def _risks(result: DesignResult) -> Iterator[str]:
             f"At {some(short)}, pumps that only just pass ISO 9906 grade {worst.grade} would fall "
             f"up to {show(-worst.spare_head_m, 'length')} short, so specify no negative tolerance."
         )
+
+
+def _selection_risks(result: DesignResult, built: list[Station]) -> Iterator[str]:
+    (low, high), off_best, alone = result.rules.preferred_range, [], []
+    for station in built:
+        for group, duties in zip(station.groups, duties_of(result, station), strict=True):
+            if duties and group.pump:
+                share = duties.rated.flow_lps / duties.rated.speed / group.pump.best_flow_lps
+                off_best += [f"{share:.0%} at {station.id}"] * (not low <= round(share, 2) <= high)
+            if len(station.groups) > 1 and not group.standby:
+                alone.append(f"{group.model} at {station.id}")
+    if off_best:
+        yield (
+            "The rated duty is outside the preferred region. Of best-efficiency flow, it is "
+            f"{some(off_best, 4)}."
+        )
+    if alone:
+        yield f"There is no standby for {some(alone, 4)}, and the others may not cover its flows."
 
 
 def is_npsh_checked(result: DesignResult, station: Station) -> bool:

@@ -34,7 +34,7 @@ from psdesign.station.options import Design
 from psdesign.work import Work
 
 _log = logging.getLogger(__name__)
-_GAPS = (0.5, 0.3, 0.15, 0.08, 0.048, 0.029, 0.017, 0.009, 0.005, 0.0025)  # each twice the work
+_GAPS = (0.5, 0.3, 0.15, 0.08, 0.048, 0.029, 0.019, 0.009, 0.005, 0.0025)  # each twice the work
 _FIRST_CELLS = 16  # in each period, at least, so that no bend is measured over the whole space
 _MAX_FIRST_CELLS = 2**9
 _MAX_CELLS = 2_000_000  # times stations; about 500 MB at the peak
