@@ -85,7 +85,8 @@ def summary_section(result: ScheduleResult) -> Section:
         figures.append(("Saving over own controls", Number(own.saving, 2), unit))
     risks = [
         "A schedule suits one forecast of demand and one set of opening levels, so it must be made "
-        "again when those change." + " Level controls, which follow the demand, are given too." * bool(result.controls),
+        "again when those change."
+        + " Level controls, which follow the demand, are given too." * bool(result.controls),
         *common.risks_from_notices(
             result,
             ("stopped", "supply", "eased_limit", "tank", "overflow", "time_step", "efficiency",
