@@ -19,7 +19,7 @@ PROGRAMS = HOME / ("Scripts" if os.name == "nt" else "bin")
 JOBS = {
     "example": [["psdesign", "example", "demo", "--run"]],
     "app": [["psdesign", "serve"]],
-    "test": [["pytest", "-n", "2"]],
+    "test": [["pytest", "-n", "2", "--dist", "worksteal"]],
     "lint": [["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"]],
 }
 
@@ -38,7 +38,9 @@ def install(job: str) -> None:
     print(f"Installing psdesign in {HOME} ...", flush=True)
     if not list(HOME.glob("*.installed")):
         venv.create(HOME, with_pip=True)
-    call("python", "-m", "pip", "install", "-q", "-e", "." if job == "example" else f".[{job}]")
+    wanted = "." if job == "example" else f".[{job}]"
+    # Python compiles the few modules that it imports sooner than pip compiles them all.
+    call("python", "-m", "pip", "install", "-q", "--no-compile", "-e", wanted)
     stamp.write_text(digest)
 
 

@@ -1,5 +1,6 @@
 """The commands and their flags. Each but `serve` calls its namesake in `psdesign`."""
 
+import atexit
 import contextlib
 import gc
 import io
@@ -312,4 +313,5 @@ def main() -> None:
             with contextlib.suppress(OSError):
                 stream.reconfigure(errors="replace")  # a legacy console cannot show every ID
     gc.set_threshold(100_000)  # imports make many objects, and collecting them often is slow
+    atexit.register(gc.freeze)  # and collecting them all at the end gains nothing
     cli(prog_name="psdesign")

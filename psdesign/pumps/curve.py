@@ -136,6 +136,17 @@ def speed_factor(speed: float) -> float:
 
 
 @formula
+def least_speed_factor(speed: float) -> float:
+    """A lower bound on `speed_factor` that is quicker: the start of its binomial series.
+
+    >>> 0 < speed_factor(0.6) - least_speed_factor(0.6) < 2e-4
+    True
+    """
+    u = 1.0 - speed
+    return 1.0 + u * (0.1 + u * (0.055 + u * (0.0385 + u * (0.0298 + u * 0.0244))))
+
+
+@formula
 def efficiency(curve: PumpCurve, flow_lps: float, speed: float) -> float:
     """The full-speed efficiency η₁ at the flow q/α, with EPANET's correction for speed.
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ from psdesign.network.model import Network
 from psdesign.network.scenarios import State
 from psdesign.network.sites import ONE_WAY, Layout
 from psdesign.simulation.setpoint import HeadColumns
+from psdesign.simulation.skeleton import Branches, Skeleton, skeleton_of, solve_pruned
 from psdesign.simulation.split_solves import SplitInputs, restart, solve_splits
 from psdesign.units import Units
 
@@ -60,6 +61,7 @@ class SetpointModel:
     reach: Ints
     multiplier: float
     find_root: bool
+    skeleton: Skeleton | None
 
 
 def setpoint_model(
@@ -92,6 +94,7 @@ def setpoint_model(
         text.add("RESERVOIRS", anchor, 0)
         add_tie(text, network.units, link, anchor, port.outlet, "")
         names.append(_Names(port.inlet, port.outlet, anchor, link))
+    in_use = ours | {network.link_ids[k] for k in np.flatnonzero(network.link_controlled)}
     return SetpointModel(
         content=text.to_bytes(),
         encoding=text.encoding,
@@ -104,6 +107,7 @@ def setpoint_model(
         reach=layout.site_reach,
         multiplier=network.multiplier,
         find_root=find_root,
+        skeleton=None if network.outflow_by_pressure else skeleton_of(text, in_use, steady),
     )
 
 
@@ -126,11 +130,12 @@ class Session(ExitStack):
         super().__init__()
         self._held: dict[bytes, Project] = {}
 
-    def project(self, model: SetpointModel) -> tuple[Project, bool]:
-        warm = model.content in self._held
+    def project(self, content: bytes, encoding: str) -> tuple[Project, bool]:
+        """The open project of a model, and whether it has been solved here before."""
+        warm = content in self._held
         if not warm:
-            self._held[model.content] = self.enter_context(borrowed(model.content, model.encoding))
-        return self._held[model.content], warm and not model.find_root
+            self._held[content] = self.enter_context(borrowed(content, encoding))
+        return self._held[content], warm
 
 
 @dataclass(frozen=True)
@@ -142,14 +147,27 @@ class StateSolver:
     columns: HeadColumns  # one for each node of the model
     supply_lps: Floats  # each zone's full demand
     session: Session | None = None
+    _branches: dict[State, Branches | None] = field(default_factory=dict)  # shared by its copies
 
     def solve(self, shares: Floats) -> tuple[Floats, int]:
         """A row of values for each split, in SI units; and the number of EPANET solves."""
-        if self.session:
-            return self._solve(shares, *self.session.project(self.model))
+        model, skeleton = self.model, self.model.skeleton
+        if skeleton and self.state not in self._branches:
+            self._branches[self.state] = self._measure_branches(skeleton)
+        branches = self._branches[self.state] if skeleton else None
+        with Session() as own:
+            content = skeleton.content if skeleton and branches else model.content
+            project, warm = (self.session or own).project(content, model.encoding)
+            return self._solve(shares, project, warm and not model.find_root, branches)
 
+    def _measure_branches(self, skeleton: Skeleton) -> Branches | None:
+        """From a cold solve of the whole model at an even split; None if that has no solution."""
+        zones, at_trial_head = self.columns.station_zone, replace(self.model, find_root=False)
         with borrowed(self.model.content, self.model.encoding) as project:
-            return self._solve(shares, project)
+            shares = 1 / np.bincount(zones)[zones]
+            values, _ = replace(self, model=at_trial_head)._solve(shares[None], project)
+            heads, demands = project.nodes(en.HEAD), project.nodes(en.DEMAND)
+        return None if np.isnan(values[0, 0]) else skeleton.branches(heads, demands)
 
     def switched_states(self, shares: Floats) -> tuple[LinkState, ...]:
         """How the pressure switches stand at one split's setpoint."""
@@ -201,19 +219,25 @@ class StateSolver:
             self._solve(shares[None], project)
             return project.nodes(en.HEAD) * self.model.units.size("length")
 
-    def _solve(self, shares: Floats, project: Project, warm: bool = False) -> tuple[Floats, int]:
+    def _solve(
+        self, shares: Floats, project: Project, warm: bool = False, branches: Branches | None = None
+    ) -> tuple[Floats, int]:
         """A row for each split, and the count of EPANET's solves.
 
         A row has the nodes' heads in m, the zones' supplies in L/s, and each kept pump's power.
+        With `branches`, the project is the skeleton's.
         """
-        model, units = self.model, self.model.units
+        model, units, shares = self.model, self.model.units, np.ascontiguousarray(shares)
         nodes, zones = len(self.columns.node), self.columns.zones
-        values = np.empty((len(shares), nodes + zones + len(model.kept_pumps)))
         multiplier = model.multiplier * self.state.factor
         project.call("setoption", en.DEMANDMULT, multiplier)
-        with self._fire(project, multiplier):
-            inputs = self._inputs(project, multiplier, warm)
-            solves = solve_splits(project.address, inputs, np.ascontiguousarray(shares), values)
+        inputs = self._inputs(project, multiplier, warm)
+        if model.skeleton and branches:
+            values, solves = solve_pruned(project.address, model.skeleton, branches, inputs, shares)
+        else:
+            values = np.empty((len(shares), nodes + zones + len(model.kept_pumps)))
+            with self._fire(project, multiplier):
+                solves = solve_splits(project.address, inputs, shares, values)
         if units.us:
             values[:, :nodes] *= units.size("length")
         values[:, nodes : nodes + zones] *= units.size("flow")

@@ -20,6 +20,7 @@ from psdesign.pumps.curve import (
     flow_at_head,
     head_m,
     least_npsh_m,
+    least_speed_factor,
     speed_factor,
     speed_for_duty,
     water_kw,
@@ -61,7 +62,7 @@ def _head_drawn(
     if npsh_m * (speeds.low if npsh_m > 0 else speeds.high) ** 2 > box.low.npsh_m * _LOOSE + 1e-9:
         return math.inf
     worst, best = efficiency_range(curve, flows.low, flows.high)
-    best = 1 - (1 - best) * speed_factor(speeds.high)
+    best = 1 - (1 - best) * least_speed_factor(speeds.high)
     if curve.motor_kw:
         worst = 1 - (1 - worst) * speed_factor(speeds.low)
         top_m = head_m(curve, flows.low, 1.0) + curve.branch_loss * flows.high**2

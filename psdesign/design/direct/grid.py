@@ -113,12 +113,13 @@ class SplitGrid:
         # Solve the interpolated cells that look cheaper than the best solved one, until none does.
         while pending:
             cells_to_solve: list[Ints] = []
+            new = [design for design in pending if design not in priced]
+            tasks = [(arrays, self.table, design) for design in new]
+            priced |= zip(new, self._work.map(cell_costs, tasks), strict=True)
+            changed = np.flatnonzero(was_unsolved & ~unsolved)
             for design in list(pending):
-                if design in priced:
-                    costs, changed = priced[design], np.flatnonzero(was_unsolved & ~unsolved)
-                    costs[changed] = cell_costs(arrays, take_cells(self.table, changed), design)
-                else:
-                    costs = priced[design] = cell_costs(arrays, self.table, design)
+                costs = priced[design]
+                costs[changed] = cell_costs(arrays, take_cells(self.table, changed), design)
                 min_costs, cells = cheapest(np.where(unsolved, np.inf, costs), self.table.start)
                 infeasible = np.isinf(cheapest(costs, self.table.start)[0]).any()
                 if self._work.clock.expired:  # settle for any solved split
@@ -136,7 +137,8 @@ class SplitGrid:
                 table = self.table
                 self._solve_cells(np.concatenate(cells_to_solve))
                 was_unsolved, unsolved = unsolved, self._unsolved_cells()
-                priced = priced if self.table is table else {}
+                if self.table is not table:
+                    priced, was_unsolved = {}, unsolved
             batch *= 2
         if self.problem.has_charge:
             found = {design: self._shaved(design) for design in found}

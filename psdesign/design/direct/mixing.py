@@ -13,7 +13,7 @@ import numpy as np
 
 from psdesign.design.direct.diagnosis.explain import explain_infeasible
 from psdesign.design.direct.optimisers.bounds import ideal_cost
-from psdesign.design.direct.optimisers.shortlist import Shortlist, whole_domain
+from psdesign.design.direct.optimisers.shortlist import least_cell_costs, whole_domain
 from psdesign.design.direct.peaks import operating_cost
 from psdesign.design.direct.problem import DirectProblem, Solution, reduced_by
 from psdesign.design.direct.search import DirectSearch
@@ -94,10 +94,7 @@ def _duties(search: DirectSearch, result: SearchResult) -> SplitTable | None:
     problem, table = search.problem, search.grid.table
     if result.solutions:
         return fixed_table(problem.rep_periods, result.best.points)
-    bounds = map(
-        Shortlist(problem, table, whole_domain(problem), 1).cell_bounds, range(problem.stations)
-    )
-    cells = cheapest(sum(bounds, table.side_cost), table.start)[1]
+    cells = cheapest(least_cell_costs(problem, table, whole_domain(problem)), table.start)[1]
     return take_cells(table, cells) if cells.min() >= 0 else None
 
 

@@ -5,7 +5,7 @@ import math
 from psdesign.design.direct.grid import SplitGrid
 from psdesign.design.direct.optimisers.blocks import narrowed
 from psdesign.design.direct.optimisers.exact import GAP, BranchAndBound
-from psdesign.design.direct.optimisers.shortlist import Domain, Shortlist, whole_domain
+from psdesign.design.direct.optimisers.shortlist import Domain, whole_domain
 from psdesign.design.direct.peaks import cheapest_pumps
 from psdesign.design.direct.problem import reduced_by
 from psdesign.design.direct.search_result import SearchResult
@@ -27,30 +27,28 @@ def prove(
     """
     problem = grid.problem
     result.add(grid.solutions(designs))
-    domain: Domain | None = whole_domain(problem)
+    domain: Domain = whole_domain(problem)
     while True:
-        upper_bound = result.best.cost if result.solutions else math.inf
-        domain = domain and narrowed(problem, grid.table, domain, upper_bound, work)[0]
-        shortlist = Shortlist(problem, grid.table, domain or [], _PROOF_CANDIDATES, upper_bound)
-        search = BranchAndBound(shortlist, work, effort)
-        lower_bound = search.run("Proving") if domain else upper_bound
+        cost = lower_bound = result.best.cost if result.solutions else math.inf
+        shortlist, _ = narrowed(problem, grid.table, domain, _PROOF_CANDIDATES, cost, work)
+        if shortlist is None:
+            proven = True
+            break
+        search = BranchAndBound(shortlist, effort)
+        lower_bound = search.run("Proving")
         ended = lower_bound >= shortlist.min_cost
         result.add(grid.solutions(shortlist.designs))
         cost = result.best.cost if result.solutions else math.inf
-        # A list with room to spare holds every design that might have been cheaper.
-        listed_all = ended and len(shortlist.designs) < _PROOF_CANDIDATES and not work.clock.expired
-        proven = (
-            listed_all or lower_bound >= reduced_by(cost, GAP)
-        ) and grid.table is shortlist.table
+        # The listed designs now have their true costs, so only the others can be cheaper.
+        if not (problem.has_charge or work.clock.expired):
+            lower_bound = search.unlisted_bound
+        proven = lower_bound >= reduced_by(cost, GAP) and grid.table is shortlist.table
         if result.solutions and grid.charged_at_one_split:
             best = cheapest_pumps(problem, grid.table, whole_domain(problem))
             result.add(grid.solutions([best]))
             cost, proven = result.best.cost, True
-        elif result.solutions and problem.has_charge:
-            # A listed design's splits are only the best found, so the list proves nothing.
-            proven = lower_bound >= reduced_by(cost, GAP) and grid.table is shortlist.table
-            if grid.table is shortlist.table:
-                break
+        elif result.solutions and problem.has_charge and grid.table is shortlist.table:
+            break  # a listed design's splits are only the best found, so another pass gains nothing
         if proven or not ended or work.clock.expired:
             break
         # Options that were ruled out stay so, unless the solves have shown a greater error.

@@ -249,17 +249,18 @@ class DirectSearch:
         if not all(map(len, domain)):
             return []
         work = replace(self._work, clock=clock or self._work.clock)
-        problem, whole, clock = self.problem, cells_for_domain(self.grid.table, domain), work.clock
+        problem, whole = self.problem, cells_for_domain(self.grid.table, domain)
         designs = list(starts)
         for last in (False, False, True) if is_large(problem.options) else (False, True):
             table = thinned(problem.arrays, whole, designs[:2]) if designs or not last else whole
             likely = likely_options(problem.options, domain, designs[:size])
-            shortlist = Shortlist(problem, table, domain if last and not designs else likely, size)
-            shortlist.improve(designs, clock)
+            offered = domain if last and not designs else likely
+            shortlist = Shortlist(problem, table, offered, size, work)
+            shortlist.improve(designs)
             if not (last and shortlist.designs) and (greedy := shortlist.greedy_design()):
-                shortlist.improve([greedy], clock)
+                shortlist.improve([greedy])
             if not shortlist.designs or (last and self._settings.method != "pga"):
-                branch_and_bound(shortlist, work, _SIDE_SEARCH_EFFORT)
+                branch_and_bound(shortlist, _SIDE_SEARCH_EFFORT)
             designs = shortlist.designs
         if designs and self.grid.charged_at_one_split:
             best = cheapest_pumps(problem, self.grid.table, domain)
@@ -340,8 +341,8 @@ class DirectSearch:
             if result.solutions or self._work.clock.expired:
                 return False
             designs = self.best_in(domain, designs, _DISTINCT_DESIGNS)
-        shortlist = Shortlist(self.problem, self.grid.table, domain, 1)
-        lower_bound = branch_and_bound(shortlist, self._work, _PROOF_EFFORT / 10)
+        shortlist = Shortlist(self.problem, self.grid.table, domain, 1, self._work)
+        lower_bound = branch_and_bound(shortlist, _PROOF_EFFORT / 10)
         result.add(self.grid.solutions(shortlist.designs))
         return lower_bound == math.inf
 

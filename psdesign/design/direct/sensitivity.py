@@ -44,10 +44,9 @@ def sensitivity(
             # Prices leave what is feasible as it is, so the best design is near one that is known.
             starts = [solution.design for solution in known[:2]]
             table = thinned(problem.arrays, changed.grid.table, starts)
-            shortlist = Shortlist(
-                problem, table, likely_options(problem.options, domain, starts), 1
-            )
-            shortlist.improve(starts, work.clock)
+            likely = likely_options(problem.options, domain, starts)
+            shortlist = Shortlist(problem, table, likely, 1, quiet)
+            shortlist.improve(starts)
             return changed, shortlist.designs
         try:
             changed = DirectSearch(problem, get_maps(problem.scenarios, search.maps), quiet)

@@ -37,6 +37,7 @@ _log = logging.getLogger(__name__)
 _GAPS = (0.5, 0.3, 0.15, 0.08, 0.048, 0.029, 0.019, 0.009, 0.005, 0.0025)  # each twice the work
 _FIRST_CELLS = 16  # in each period, at least, so that no bend is measured over the whole space
 _MAX_FIRST_CELLS = 2**9
+_FIRST_GAP_MESHES = 10  # the usual first gap takes at least this many times the first mesh's effort
 _MAX_CELLS = 2_000_000  # times stations; about 500 MB at the peak
 _CHILDREN = 192  # that one step makes in a period, at least
 _LISTED = 6
@@ -74,6 +75,8 @@ class AllSplits:
             return None
         # The more stations there are, the wider the first gap that is sure to be within reach.
         self._upper, rung = cost, max(5 - self.mesh.dimensions, 0)
+        if self._effort < _FIRST_GAP_MESHES * self.mesh.effort:  # as with many demand patterns
+            rung = min(rung, 1)
         while not self._is_spent:
             self._close(_GAPS[rung], designs)
             self._work.tell("Bounding", rung + 1, len(_GAPS))
@@ -83,8 +86,9 @@ class AllSplits:
                 break
             rung = min(rung + 1 + (spare > 5 * _SPARE), len(_GAPS) - 1)
         if not self._bound:  # even the first gap was out of reach
-            root = BranchAndBound(self._shortlist(whole_domain(self._problem), cost), self._work, 0)
-            self._bound = root.run()
+            domain = whole_domain(self._problem)
+            shortlist = Shortlist(self._problem, self._cells, domain, 1, self._work, cost)
+            self._bound = BranchAndBound(shortlist, 0).run()
         return self._bound
 
     @property
@@ -106,9 +110,6 @@ class AllSplits:
                 return True
         return False
 
-    def _shortlist(self, domain: Domain, target: float) -> Shortlist:
-        return Shortlist(self._problem, self._cells, domain, _LISTED, target)
-
     def _close(self, gap: float, designs: list[Design]) -> None:
         """Raise the bound to within `gap` of the best cost, as far as the budget allows."""
         domain: Domain = whole_domain(self._problem)
@@ -120,12 +121,13 @@ class AllSplits:
             target = self._upper * (1 - gap)
             if designs := self._search_locally(domain, designs[0], target):
                 continue
-            left, entries = narrowed(self._problem, self._cells, domain, target, self._work)
+            shortlist, entries = narrowed(
+                self._problem, self._cells, domain, _LISTED, target, self._work
+            )
             lower = target
-            if left is not None:
-                shortlist = self._shortlist(left, target)
+            if shortlist is not None:
                 affordable = max(self._effort - self.mesh.effort, self._effort / 2) / _ENTRY_EFFORT
-                search = BranchAndBound(shortlist, self._work, affordable, until_full=True)
+                search = BranchAndBound(shortlist, affordable, until_full=True)
                 lower, entries = search.run(), entries + search.effort
                 designs, domain = shortlist.designs, search.domain
             self.mesh.effort += _ENTRY_EFFORT * entries
@@ -136,8 +138,8 @@ class AllSplits:
         arrays = self._problem.arrays
         table = thinned(arrays, self._cells, [near])
         likely = likely_options(self._problem.options, domain, [near])
-        shortlist = Shortlist(self._problem, table, likely, _LISTED)
-        shortlist.improve(filter(None, [shortlist.greedy_design()]), self._work.clock)
+        shortlist = Shortlist(self._problem, table, likely, _LISTED, self._work)
+        shortlist.improve(filter(None, [shortlist.greedy_design()]))
         self.mesh.effort += 2 * _ENTRY_EFFORT * len(table.row) * sum(map(len, likely))
         return [d for d in shortlist.designs if annual_cost(arrays, table, d) < target]
 

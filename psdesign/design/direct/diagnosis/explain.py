@@ -19,7 +19,7 @@ from psdesign.design.direct.grid import SplitGrid
 from psdesign.design.direct.maps.build import grid_steps
 from psdesign.design.direct.maps.state_map import highest_lift_m
 from psdesign.design.direct.optimisers.shortfall import max_duty_pumps, shortfalls
-from psdesign.design.direct.optimisers.shortlist import Domain, Shortlist, whole_domain
+from psdesign.design.direct.optimisers.shortlist import Domain, least_cell_costs, whole_domain
 from psdesign.design.direct.problem import DirectProblem, RepresentativePeriod
 from psdesign.design.direct.split_table import cells_of, cheapest
 from psdesign.errors import InfeasibleError, some
@@ -113,10 +113,7 @@ def _describe_search(grid: SplitGrid, clock: Clock) -> str:
 def _explain_no_common_design(grid: SplitGrid) -> str:
     """Say that no one design meets every period, naming the heaviest and lightest duties."""
     problem, table = grid.problem, grid.table
-    cell_bounds = map(
-        Shortlist(problem, table, whole_domain(problem), 1).cell_bounds, range(problem.stations)
-    )
-    cells = cheapest(sum(cell_bounds, table.side_cost), table.start)[1]
+    cells = cheapest(least_cell_costs(problem, table, whole_domain(problem)), table.start)[1]
     power = (table.duties[:, cells, 0] * table.duties[:, cells, 1].clip(0)).sum(axis=0)
     extremes = [
         f"{problem.when(problem.rep_periods[i])} needs "

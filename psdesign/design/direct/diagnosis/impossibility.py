@@ -11,7 +11,7 @@ from psdesign.design.direct.diagnosis.bottleneck import find_bottleneck
 from psdesign.design.direct.grid import SplitGrid
 from psdesign.design.direct.optimisers.energies import energy_matrix
 from psdesign.design.direct.optimisers.shortfall import max_duty_pumps
-from psdesign.design.direct.optimisers.shortlist import Domain, Shortlist
+from psdesign.design.direct.optimisers.shortlist import Domain, least_cell_costs
 from psdesign.design.direct.problem import DirectProblem, RepresentativePeriod
 from psdesign.design.direct.split_table import cheapest
 from psdesign.errors import some
@@ -30,10 +30,8 @@ class Impossibility(NamedTuple):
 def failing_periods(grid: SplitGrid, domain: Domain) -> Flags:
     """For each representative period, whether no mapped split suits any pumps of the domain."""
     grid.rebuild()
-    cell_bounds = map(
-        Shortlist(grid.problem, grid.table, domain, 1).cell_bounds, range(len(domain))
-    )
-    return np.isinf(cheapest(sum(cell_bounds, grid.table.side_cost), grid.table.start)[0])
+    costs = least_cell_costs(grid.problem, grid.table, domain)
+    return np.isinf(cheapest(costs, grid.table.start)[0])
 
 
 def worst_first(problem: DirectProblem, failing: Flags) -> list[RepresentativePeriod]:

@@ -185,7 +185,8 @@ def _tasks(groups: list[StateGroup], splits: Ints, rough: bool, jobs: int) -> li
     nodes, freedom = len(columns.node), splits.shape[1] - columns.zones
     cost = split_effort(groups[0].solver) * len(splits) * len(groups)
     # One group can afford many more samples than two dozen can.
-    max_samples = freedom * int(np.clip(1500 / len(groups), 56, 300) / (3 if rough else 1))
+    in_all, least, most = (500, 20, 100) if rough else (1000, 40, 300)
+    max_samples = freedom * int(np.clip(in_all / len(groups), least, most))
     if cost > _CHEAP and len(splits) > max_samples > 0:
         arguments = max_samples, cost <= MAX_SOLVE_EFFORT and not rough, jobs * (len(groups) == 1)
         return [_Task(sample_and_interpolate, g, slice(None), arguments) for g in groups]

@@ -119,7 +119,7 @@ class _Samples:
     def __init__(
         self, group: StateGroup, shares: Floats, coordinates: Floats, threads: int
     ) -> None:
-        self._work, self._parts = Work(threads), 2 if threads else 1
+        self._work, self._parts = Work(max(threads, 1)), 2 if threads else 1
         self._group, self._shares, self._coordinates = group, shares, coordinates
         self._columns = group.solver.columns
         self._values: list[Floats] = []
@@ -152,9 +152,11 @@ class _Samples:
             usable &= ~(deficit_m[:, self._columns.zone >= 0].max(axis=1) > 0.01)
         good = values[usable]
         good = np.vstack([good, (good[1:] + good[:-1]) / 2])  # some are critical only in between
-        for member in self._group.members:
-            loss_scale = member.scale**HAZEN_WILLIAMS_EXPONENT
-            mark_critical_columns(good, member.columns, loss_scale, self._critical)
+        marking = [
+            (good, member.columns, member.scale**HAZEN_WILLIAMS_EXPONENT, self._critical)
+            for member in self._group.members
+        ]
+        self._work.map(mark_critical_columns, marking)
         self._values.append(values)
         self._usable = np.append(self._usable, usable)
         self.rows = np.append(self.rows, rows)

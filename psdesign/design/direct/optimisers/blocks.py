@@ -8,6 +8,7 @@ from psdesign.design.direct.optimisers.exact import BranchAndBound
 from psdesign.design.direct.optimisers.shortlist import Domain, Shortlist
 from psdesign.design.direct.problem import DirectProblem
 from psdesign.design.direct.split_table import SplitTable, water_prices
+from psdesign.jit import Floats
 from psdesign.work import Work
 
 _WIDTHS = (0.12, 0.06, 0.03)  # of blocks, as shares of the supply
@@ -46,19 +47,23 @@ def in_blocks(problem: DirectProblem, table: SplitTable, width: float) -> SplitT
 
 
 def narrowed(
-    problem: DirectProblem, table: SplitTable, domain: Domain, ceiling: float, work: Work
-) -> tuple[Domain | None, float]:
-    """The options that may be in a design under `ceiling`, or None; and the effort that it took."""
-    effort = 0.0
+    problem: DirectProblem, table: SplitTable, domain: Domain, size: int, ceiling: float, work: Work
+) -> tuple[Shortlist | None, float]:
+    """An empty shortlist with only the options that may be in a design under `ceiling`.
+
+    It is None if there is no such design. The effort that this took comes with it.
+    """
+    effort, multipliers = 0.0, list[Floats]()
     for width in _WIDTHS if ceiling < math.inf and table.per_kw.min() >= 0 else ():
         if len(table.row) * sum(map(len, domain)) < _WORTH_ENTRIES or problem.stations > 8:
             break
         blocks = in_blocks(problem, table, width)
         if _MIN_SHRINK * len(blocks.row) > len(table.row) or work.clock.expired:
             break
-        search = BranchAndBound(Shortlist(problem, blocks, domain, 1, ceiling), work, math.inf)
+        shortlist = Shortlist(problem, blocks, domain, 1, work, ceiling, multipliers)
+        search = BranchAndBound(shortlist, math.inf)
         left, effort = search.survivors(), effort + search.effort
         if left is None:
             return None, effort
-        domain = left.options
-    return domain, effort
+        domain, multipliers = left
+    return Shortlist(problem, table, domain, size, work, ceiling, multipliers), effort

@@ -14,6 +14,8 @@ installed pumps can then cost more, and a pump without losses is no bound, so no
 """
 
 import math
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -46,8 +48,15 @@ from psdesign.station.running import (
     working_range,
 )
 from psdesign.units import GRAVITY
+from psdesign.work import Work
 
 _MIN_WEIGHT = 1e-3  # so that the shares are defined even where no period needs pumping
+_TASKS = 4  # that a large kernel is cut into, whatever the number of workers
+_MIN_SHARED = 200_000  # options times cells, under which threads cost more than they save
+
+
+def _task_count(table: SplitTable, options: Ints) -> int:
+    return _TASKS if len(table.row) * len(options) >= _MIN_SHARED else 1
 
 
 def initial_capital_shares(table: SplitTable) -> Floats:
@@ -158,14 +167,11 @@ def _lower_one_by_one(
                 cell_bounds[cell] = min(cell_bounds[cell], cost)
 
 
-def fill_cell_bounds(
+def _fill_periods(
     arrays: OptionArrays, table: SplitTable, station: int, options: Ints, multipliers: Floats,
     rep_periods: Ints, cell_bounds: Floats,
 ) -> None:  # fmt: skip
-    """Write a station's lower bound into `cell_bounds`, for each cell of these periods.
-
-    `multipliers` is [option, rep_period], with a row for each of `options`.
-    """
+    """Write a station's lower bound into `cell_bounds`, for each cell of these periods."""
     is_mix, (models, size, _) = arrays.members[options, -1, 1, MODEL] >= 0, arrays.option.shape
     for period in rep_periods.tolist():
         own, is_apart = multipliers[:, period], is_mix | (table.per_kw[station, period] < 0)
@@ -194,45 +200,68 @@ def fill_cell_bounds(
 
 
 def station_cell_bounds(
-    arrays: OptionArrays, table: SplitTable, station: int, options: Ints, multipliers: Floats
-) -> Floats:
+    arrays: OptionArrays, table: SplitTable, station: int, options: Ints, multipliers: Floats,
+    work: Work,
+) -> Floats:  # fmt: skip
     """A station's lower bound in every cell. `multipliers` is [option, rep_period]."""
-    cell_bounds = np.empty(len(table.rep_period))
-    fill_cell_bounds(
-        arrays, table, station, options, multipliers, np.arange(multipliers.shape[1]), cell_bounds
-    )
+    cell_bounds, periods = np.empty(len(table.row)), np.arange(len(table.stage))
+    count = min(_task_count(table, options), len(periods))
+    tasks = [
+        (arrays, table, station, options, multipliers, periods[i::count], cell_bounds)
+        for i in range(count)
+    ]
+    work.map(_fill_periods, tasks)
     return cell_bounds
 
 
-def cheapest_first(table: SplitTable, totals: Floats) -> Ints:
-    """The cells, in order of `totals` within each representative period."""
-    spans = zip(table.start[:-1], table.start[1:], strict=True)
-    return np.concatenate([first + np.argsort(totals[first:stop]) for first, stop in spans])
+class RankedCells(NamedTuple):
+    """The cells that a design under some cutoff may use, in order of `totals` in each period."""
+
+    table: SplitTable
+    other_costs: Floats  # a lower bound on all costs but one station's
+    totals: Floats  # that plus the station's cell bounds, under its present multipliers
+    min_totals: Floats  # of each period
+
+
+def ranked_cells(
+    table: SplitTable, other_costs: Floats, totals: Floats, cutoff: float
+) -> RankedCells:
+    """For `option_bounds`, which then looks at few cells."""
+    min_totals = cheapest(totals, table.start)[0]
+    room = cutoff - min_totals.sum() if min_totals.sum() < cutoff else -math.inf
+    order = []
+    for least, (first, stop) in zip(min_totals, pairwise(table.start), strict=True):
+        cells = first + np.flatnonzero(totals[first:stop] < (least + room if room > 0 else room))
+        order.append(cells[np.argsort(totals[cells])])
+    cells = np.concatenate(order)
+    return RankedCells(take_cells(table, cells), other_costs[cells], totals[cells], min_totals)
 
 
 def option_bounds(
-    arrays: OptionArrays, table: SplitTable, station: int, options: Ints, multipliers: Floats,
-    other_costs: Floats, totals: Floats, order: Ints, cutoff: float,
+    arrays: OptionArrays, ranked: RankedCells, station: int, options: Ints, multipliers: Floats,
+    cutoff: float, work: Work,
 ) -> Floats:  # fmt: skip
     """For each of a station's options, a lower bound on the cost of any design that has it.
 
     That is its capital cost plus, for each period, the minimum over cells of its energy cost and
-    `other_costs`, which covers all but this station. The bound is infinite where it would reach
-    `cutoff`. The remaining options' `multipliers` are overwritten with their best values.
-
-    `totals` is `other_costs` plus the station's cell bounds under the present multipliers, and
-    `order` is from `cheapest_first`. They only save work: few cells are looked at, and most options
-    fail in the first period or two.
+    the other costs. The bound is infinite where it would reach `cutoff`, which most options do in
+    the first period or two. The others' `multipliers` are overwritten with their best values.
     """
-    min_totals = cheapest(totals, table.start)[0]
+    min_totals, count = ranked.min_totals, _task_count(ranked.table, options)
     bounds = np.full(len(options), min_totals.sum())
+
+    def raise_part(part: slice) -> None:
+        offered, shares, raised = (
+            options[part].copy(),
+            multipliers[part].copy(),
+            bounds[part].copy(),
+        )
+        scratch = np.argsort(-min_totals), np.empty(len(min_totals))
+        _raise_bounds(arrays, station, offered, shares, *ranked, *scratch, cutoff, raised)
+        multipliers[part], bounds[part] = shares, raised
+
     if min_totals.sum() < cutoff:
-        order = order[
-            totals[order] < (min_totals + cutoff - min_totals.sum())[table.rep_period[order]]
-        ]
-        ranked = take_cells(table, order), other_costs[order], totals[order]
-        periods = min_totals, np.argsort(-min_totals), np.empty(len(min_totals))
-        _raise_bounds(arrays, station, options, multipliers, *ranked, *periods, cutoff, bounds)
+        work.map(raise_part, [(slice(i, None, count),) for i in range(count)])
     return np.where(bounds < cutoff, bounds, math.inf)
 
 

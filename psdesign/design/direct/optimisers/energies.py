@@ -98,7 +98,7 @@ def update_stored_bounds(
     cutoff: float,
     cell_bounds: Floats,
 ) -> Floats:
-    """`option_bounds` and then `fill_cell_bounds`, for energy costs that are already in a matrix.
+    """`option_bounds` and then `station_cell_bounds`, for energy costs that are in a matrix.
 
     Returns each option's lower bound, and overwrites `cell_bounds`. `yearly` is each option's
     annual capital cost, and `start` is `SplitTable.start`.

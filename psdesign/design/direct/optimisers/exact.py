@@ -10,17 +10,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from psdesign.design.direct.optimisers.bounds import (
-    cheapest_first,
-    fill_cell_bounds,
     option_bounds,
+    ranked_cells,
+    station_cell_bounds,
 )
 from psdesign.design.direct.optimisers.energies import energy_matrix, update_stored_bounds
 from psdesign.design.direct.optimisers.shortlist import Shortlist
 from psdesign.design.direct.problem import reduced_by
-from psdesign.design.direct.split_table import SplitTable, cheapest, take_cells
+from psdesign.design.direct.split_table import SplitTable, annual_cost, cheapest, take_cells
 from psdesign.jit import Flags, Floats, Ints
 from psdesign.station.options import NOT_BUILT
-from psdesign.work import Work
 
 GAP = 1e-6  # relative; energy matrices are single precision, which is good to a tenth of this
 _MAX_STORED = 4_000_000  # entries in a node's energy matrices
@@ -28,7 +27,6 @@ _COMPUTED_EFFORT = 5  # of computing an energy cost, where looking one up is 1
 _NODE_EFFORT = 300_000  # Python's overhead for one pass over a node, in the same units
 _MAX_KEPT_SHARE = 0.85  # if more cells survive, copying the table costs more than it saves
 _STALLED_SHARE = 0.7  # branch once a pass leaves a node more than this share of its size
-_KERNEL_TASKS = 4  # that a large kernel is cut into, whatever the number of workers
 
 
 @dataclass
@@ -71,13 +69,13 @@ class _Node:
         self.by_option = [m[keep] if s == station else m for s, m in enumerate(self.by_option)]
 
 
-def branch_and_bound(shortlist: Shortlist, work: Work, effort: float) -> float:
+def branch_and_bound(shortlist: Shortlist, effort: float) -> float:
     """Fill the shortlist with the best designs, and return a bound that none can beat.
 
     The bound is the best design's cost if the search ends. It stops early where the clock runs
     out, or where it has handled `effort` table entries, which does not depend on the machine.
     """
-    return BranchAndBound(shortlist, work, effort).run()
+    return BranchAndBound(shortlist, effort).run()
 
 
 class BranchAndBound:
@@ -87,12 +85,17 @@ class BranchAndBound:
     """
 
     def __init__(
-        self, shortlist: Shortlist, work: Work, max_effort: float, *, until_full: bool = False
+        self, shortlist: Shortlist, max_effort: float, *, until_full: bool = False
     ) -> None:
-        self._shortlist, self._arrays, self._work = shortlist, shortlist.problem.arrays, work
+        self._shortlist, self._arrays, self._work = (
+            shortlist,
+            shortlist.problem.arrays,
+            shortlist.work,
+        )
         self._max_effort, self._until_full = max_effort, until_full
         self.effort = 0.0
         self.domain = shortlist.domain  # what `run` leaves of it before it first branches
+        self.unlisted_bound = -math.inf  # on the designs that `run` left off the shortlist
 
     @property
     def _cutoff(self) -> float:
@@ -101,15 +104,19 @@ class BranchAndBound:
     def _root(self) -> _Node | None:
         """None if it is pruned at once."""
         shortlist, stations = self._shortlist, range(len(self._shortlist.domain))
-        cell_bounds = np.array(self._work.map(shortlist.cell_bounds, [(s,) for s in stations]))
         multipliers = [shortlist.multipliers(s) for s in stations]
+        cell_bounds = np.array([shortlist.cell_bounds(s) for s in stations])
         root = _Node(-math.inf, shortlist.table, list(shortlist.domain), cell_bounds, multipliers)
         return root if self._drop_cells(root) else None
 
-    def survivors(self) -> _Node | None:
-        """What is left of the options and the cells without branching; None if nothing is."""
+    def survivors(self) -> tuple[list[Ints], list[Floats]] | None:
+        """Each station's options that are left without branching, and their multipliers.
+
+        None if no design is left.
+        """
         root = self._root()
-        return root if root and self._tighten(root) else None
+        is_left = root and self._tighten(root, may_store=False)
+        return (root.options, root.by_option) if root and is_left else None
 
     def run(self, stage: str | None = None) -> float:
         """Search until done or stopped, and return the lower bound on all designs.
@@ -126,9 +133,10 @@ class BranchAndBound:
                 stack += self._branch(node, bounds)
             if stage:
                 self._work.tell(stage, round(100 * (1 - sum(n.share for n in stack))), 100)
-        return min([self._shortlist.min_cost, *(node.bound for node in stack)])
+        self.unlisted_bound = min([self._shortlist.cutoff, *(node.bound for node in stack)])
+        return min(self._shortlist.min_cost, self.unlisted_bound)
 
-    def _tighten(self, node: _Node) -> list[Floats] | None:
+    def _tighten(self, node: _Node, *, may_store: bool = True) -> list[Floats] | None:
         """Drop options and cells from a node, for as long as it shrinks quickly.
 
         Returns the lower bounds of each station's remaining options, or None if the node is pruned.
@@ -138,7 +146,7 @@ class BranchAndBound:
         bounds = [np.empty(0)] * stations
         while True:
             size = node.size
-            if not node.stored and size <= _MAX_STORED:
+            if may_store and not node.stored and size <= _MAX_STORED:
                 tasks = [
                     (self._arrays, node.table, s, options) for s, options in enumerate(node.options)
                 ]
@@ -176,35 +184,16 @@ class BranchAndBound:
     def _bound_computed(self, node: _Node, s: int) -> Floats:
         """`_bound_stored` for a node too large to store, whose energy costs are computed."""
         arrays, table, other_costs = self._arrays, node.table, node.other_costs(s)
-        totals = other_costs + node.cell_bounds[s]
-        order = cheapest_first(table, totals)
+        ranked = ranked_cells(table, other_costs, other_costs + node.cell_bounds[s], self._cutoff)
         options, multipliers = node.options[s], np.array(node.by_option[s], float)
-        parts = [
-            (options[i::_KERNEL_TASKS].copy(), multipliers[i::_KERNEL_TASKS].copy())
-            for i in range(_KERNEL_TASKS)
-        ]
-        tasks = [
-            (arrays, table, s, *part, other_costs, totals, order, self._cutoff) for part in parts
-        ]
-        bounds = np.empty(len(options))
-        for i, found in enumerate(self._work.map(option_bounds, tasks)):
-            bounds[i::_KERNEL_TASKS], multipliers[i::_KERNEL_TASKS] = found, parts[i][1]
+        bounds = option_bounds(arrays, ranked, s, options, multipliers, self._cutoff, self._work)
         node.by_option = [
             multipliers if t == s else array for t, array in enumerate(node.by_option)
         ]
         node.keep_options(s, bounds < self._cutoff)
         if len(node.options[s]):
-            rep_periods = [
-                np.arange(i, multipliers.shape[1], _KERNEL_TASKS) for i in range(_KERNEL_TASKS)
-            ]
             kept = node.options[s], node.by_option[s]
-            self._work.map(
-                fill_cell_bounds,
-                [
-                    (arrays, table, s, *kept, periods, node.cell_bounds[s])
-                    for periods in rep_periods
-                ],
-            )
+            node.cell_bounds[s] = station_cell_bounds(arrays, table, s, *kept, self._work)
         return bounds
 
     def _drop_cells(self, node: _Node) -> bool:
@@ -224,11 +213,7 @@ class BranchAndBound:
 
         Returns the children, the more promising one last, so that it is searched first.
         """
-        picks = [int(station_bounds.argmin()) for station_bounds in bounds]
-        if not node.stored or self._stored_cost(node, picks) < self._shortlist.cutoff:
-            self._shortlist.offer(
-                tuple(int(o[pick]) for o, pick in zip(node.options, picks, strict=True))
-            )
+        self._try(node, [int(station_bounds.argmin()) for station_bounds in bounds])
         sizes = np.array([len(options) for options in node.options])
         if sizes.max() == 1:
             return []
@@ -255,10 +240,16 @@ class BranchAndBound:
             children[-1][1].keep_options(station, np.sort(half))
         return [child for _, child in sorted(children, key=lambda pair: -pair[0])]
 
-    def _stored_cost(self, node: _Node, picks: list[int]) -> float:
-        """The annual cost of the design that takes each station's option at these positions."""
-        costs, capital = node.table.side_cost.copy(), 0.0
-        for station, pick in enumerate(picks):
-            costs += node.by_option[station][pick]
-            capital += self._arrays.yearly[station, node.options[station][pick]]
-        return float(capital + cheapest(costs, node.table.start)[0].sum())
+    def _try(self, node: _Node, picks: list[int]) -> None:
+        """Offer the design that takes each station's option at these positions.
+
+        If it is under the cutoff, its cheapest cells are among those that the node has kept.
+        """
+        design = tuple(int(o[pick]) for o, pick in zip(node.options, picks, strict=True))
+        table = node.table
+        if node.stored:
+            energies = (matrix[pick] for matrix, pick in zip(node.by_option, picks, strict=True))
+            cells = cheapest(sum(energies, table.side_cost), table.start)[1]
+            table = take_cells(table, cells[cells >= 0])
+        if (cost := annual_cost(self._arrays, table, design)) < self._cutoff:
+            self._shortlist.offer(design, cost)

@@ -168,9 +168,9 @@ class Refiner:
             problem.rep_periods, [np.arange(len(splits)) for splits in splits_by_period], cells
         )
         likely = likely_options(problem.options, whole_domain(problem), [best.design])
-        shortlist = Shortlist(problem, table, likely, 2)
-        shortlist.improve([best.design], self._work.clock)
-        branch_and_bound(shortlist, self._work, _NEARBY_EFFORT)
+        shortlist = Shortlist(problem, table, likely, 2, self._work)
+        shortlist.improve([best.design])
+        branch_and_bound(shortlist, _NEARBY_EFFORT)
         found = []
         for design in shortlist.designs:
             if design not in known and not self._work.clock.expired:

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from psdesign.design.direct.optimisers.bounds import (
-    cheapest_first,
     initial_capital_shares,
     option_bounds,
+    ranked_cells,
     station_cell_bounds,
 )
 from psdesign.design.direct.optimisers.repair import repaired
@@ -22,7 +22,7 @@ from psdesign.design.direct.split_table import (
 )
 from psdesign.jit import Floats, Ints
 from psdesign.station.options import Design
-from psdesign.work import Clock
+from psdesign.work import Work
 
 Domain = Sequence[Ints]
 """The options that each station may take."""
@@ -37,11 +37,17 @@ def whole_domain(problem: DirectProblem) -> list[Ints]:
     return [np.flatnonzero(allowed) for allowed in problem.options.allowed]
 
 
+def least_cell_costs(problem: DirectProblem, table: SplitTable, domain: Domain) -> Floats:
+    """A lower bound in each cell; infinite where some station has no option that can serve it."""
+    shortlist = Shortlist(problem, table, domain, 1, Work())
+    return sum(map(shortlist.cell_bounds, range(len(domain))), table.side_cost)
+
+
 class Shortlist:
     """The cheapest designs on one table.
 
     No two have the same models at the same sites, unless there is a `ceiling`: the list is then of
-    any designs that cost less than that.
+    any designs that cost less than that. `multipliers` are each station's to start from.
     """
 
     def __init__(
@@ -50,12 +56,15 @@ class Shortlist:
         table: SplitTable,
         domain: Domain,
         size: int,
+        work: Work,
         ceiling: float | None = None,
+        multipliers: Sequence[Floats] = (),
     ) -> None:
         self.problem, self.table, self.domain, self.size = problem, table, domain, size
+        self.work = work
         self._ceiling = math.inf if ceiling is None else ceiling
         self._distinct_key = problem.options.models_of if ceiling is None else tuple
-        self._capital_shares = initial_capital_shares(table)
+        self._capital_shares, self._multipliers = initial_capital_shares(table), multipliers
         self._cell_bounds: dict[int, Floats] = {}
         self._best: dict[object, tuple[float, Design]] = {}
         self._costs: dict[Design, float] = {}
@@ -77,6 +86,8 @@ class Shortlist:
 
     def multipliers(self, station: int) -> Floats:
         """Initial multipliers, [option, rep_period]: each period's part of the capital cost."""
+        if self._multipliers:
+            return self._multipliers[station].copy()
         return np.outer(
             self.problem.arrays.yearly[station, self.domain[station]], self._capital_shares
         )
@@ -90,6 +101,7 @@ class Shortlist:
                 station,
                 self.domain[station],
                 self.multipliers(station),
+                self.work,
             )
         return self._cell_bounds[station]
 
@@ -104,11 +116,11 @@ class Shortlist:
                 del self._best[max(self._best, key=self._best.__getitem__)]
         return cost
 
-    def improve(self, starts: Iterable[Design], clock: Clock) -> None:
+    def improve(self, starts: Iterable[Design]) -> None:
         """From each start, change one station at a time while that lowers the cost."""
         for design in dict.fromkeys(starts):
             cost, station, unchanged = self.offer(design), 0, 0
-            while unchanged < len(design) and not clock.expired:
+            while unchanged < len(design) and not self.work.clock.expired:
                 change = self._best_change(design, station, cost)
                 design, cost = change or (design, cost)
                 station, unchanged = (station + 1) % len(design), 1 if change else unchanged + 1
@@ -164,15 +176,15 @@ class Shortlist:
         """Lower bounds for a station's best few options, and infinity for the others."""
         arrays, table, options = self.problem.arrays, self.table, self.domain[station]
         totals = other_costs + self.cell_bounds(station)
-        order = cheapest_first(table, totals)
         lower_bound = cheapest(totals, table.start)[0].sum() + 1
         for limit in sorted(
             {cutoff, *(min(cutoff, reduced_by(lower_bound, -gap)) for gap in _TRIAL_GAPS)}
         ):
-            multipliers = self.multipliers(station)
-            bounds = option_bounds(
-                arrays, table, station, options, multipliers, other_costs, totals, order, limit
+            ranked, multipliers = (
+                ranked_cells(table, other_costs, totals, limit),
+                self.multipliers(station),
             )
+            bounds = option_bounds(arrays, ranked, station, options, multipliers, limit, self.work)
             if np.isfinite(bounds).any():
                 break
         return bounds
