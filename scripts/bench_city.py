@@ -33,7 +33,7 @@ from psdesign.inputs.catalog.reader import read_catalog
 LEAN = ("--no-report", "--no-sensitivity")
 # The calls by which a design for direct supply enters the audit. None of them calls another.
 AUDIT_CALLS = {
-    "psdesign.design.direct.verification.simulate": "EPANET run",
+    "psdesign.design.direct.output.verification.simulate": "EPANET run",
     "psdesign.audit.export_audit.Audit.of": "checks",
     "psdesign.audit.export_audit.Audit.against_plan": "checks",
     "psdesign.audit.export_audit.Audit.compared_with": "comparison",

@@ -13,11 +13,11 @@ from psdesign.design.direct.maps.build import get_maps
 from psdesign.design.direct.optimisers.decoder import GeneLayout, decode, make_gene_layout
 from psdesign.design.direct.optimisers.pga import GeneticRun, breed, evaluate, run_pga, survive
 from psdesign.design.direct.problem import DirectProblem
-from psdesign.network.sites import find_layout
+from psdesign.network.sites.layout import find_layout
 from psdesign.network.source import open_source
 from psdesign.simulation.direct_system import DirectSystem
-from psdesign.station.duty import Duty
-from psdesign.station.plain_options import premises_of, station_options
+from psdesign.station.choices.plain_options import premises_of, station_options
+from psdesign.station.operation.duty import Duty
 from psdesign.work import Clock, Work
 
 

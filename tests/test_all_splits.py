@@ -20,15 +20,15 @@ from psdesign.design.direct.maps.sampling import solve_all
 from psdesign.design.direct.optimisers.blocks import in_blocks
 from psdesign.design.direct.problem import DirectProblem
 from psdesign.design.direct.split_table import cell_costs, cheapest
-from psdesign.network.sites import find_layout
+from psdesign.network.sites.layout import find_layout
 from psdesign.network.source import open_source
 from psdesign.pumps.datasheet import Datasheet
 from psdesign.pumps.model import PumpModel
 from psdesign.pumps.mounting import LoadCurve, Mounting
 from psdesign.simulation.direct_system import DirectSystem
-from psdesign.station.duty import Duty, OperatingLimits, run_pumps
-from psdesign.station.duty_box import DutyBox, least_power
-from psdesign.station.plain_options import premises_of, station_options
+from psdesign.station.choices.plain_options import premises_of, station_options
+from psdesign.station.operation.duty import Duty, OperatingLimits, run_pumps
+from psdesign.station.operation.duty_box import DutyBox, least_power
 from psdesign.work import Work
 
 LIMITS = OperatingLimits(0.25, 1.5, 0.6, 0.94, 0.97, 1.0)

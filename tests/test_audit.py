@@ -12,7 +12,7 @@ import psdesign
 from psdesign.audit.export_audit import Audit
 from psdesign.audit.sense import sense_checks
 from psdesign.audit.simulation import simulate
-from psdesign.design.direct import verification
+from psdesign.design.direct.output import verification
 from psdesign.design.tanks.levels.stage import LevelStage
 from psdesign.design.tanks.timetable.stage import TimetableStage
 from psdesign.inputs.inp.text import InpText

@@ -17,7 +17,8 @@ from support import (
 )
 
 import psdesign
-from psdesign.design.direct import comparisons, grid, search
+from psdesign.design.direct import grid, search
+from psdesign.design.direct.comparisons import comparisons
 from psdesign.design.direct.maps import build, sampling
 from psdesign.simulation.setpoint_solver import StateSolver
 

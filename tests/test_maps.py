@@ -11,7 +11,7 @@ from support import TWO_SOURCES, assert_holds, optimise, star, write_study
 import psdesign
 from psdesign.design.direct.maps import build
 from psdesign.design.direct.maps.region import within_reach
-from psdesign.network.sites import find_layout
+from psdesign.network.sites.layout import find_layout
 from psdesign.network.source import open_source
 from psdesign.simulation.direct_system import DirectSystem
 from psdesign.work import Work

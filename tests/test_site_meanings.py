@@ -14,7 +14,7 @@ from psdesign.audit.intent import Intent
 from psdesign.audit.simulation import simulate
 from psdesign.inputs.inp.network_file import read_network_file
 from psdesign.inputs.inp.text import InpText
-from psdesign.network.sites import find_layout
+from psdesign.network.sites.layout import find_layout
 from psdesign.network.source import open_source
 
 QUICK = "[schedule]\nevaluations = 1000\n"

@@ -7,7 +7,7 @@ import pytest
 from make_network import TOWN, network
 from support import SHARED, assert_holds, design, needs_shared, star, write_study
 
-from psdesign.network.sites import find_layout
+from psdesign.network.sites.layout import find_layout
 from psdesign.network.source import open_source
 from psdesign.simulation import skeleton
 from psdesign.simulation.direct_system import DirectSystem

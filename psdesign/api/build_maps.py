@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from psdesign.api.provenance import network_info
-from psdesign.design.direct.describe import period_info, system_notices
 from psdesign.design.direct.maps.build import get_maps
 from psdesign.design.direct.maps.state_map import StateMap, highest_lift_m
+from psdesign.design.direct.output.describe import period_info, system_notices
 from psdesign.design.tanks.preparation import prepare
 from psdesign.engine.pool import release_projects
 from psdesign.errors import InputError
 from psdesign.files import write_file
 from psdesign.network.advice import site_warnings
-from psdesign.network.sites import Layout, find_layout
+from psdesign.network.sites.layout import Layout, find_layout
 from psdesign.network.source import PathLike, Source, open_source, storage
 from psdesign.results.common import Notice, notices_of
 from psdesign.results.inspection import MapsResult

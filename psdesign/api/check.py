@@ -11,10 +11,10 @@ import numpy as np
 
 from psdesign.api.provenance import network_info
 from psdesign.design.advice import price_warnings
-from psdesign.design.direct.describe import system_notices
 from psdesign.design.direct.diagnosis.explain import explain_violation
 from psdesign.design.direct.maps.build import grid_steps
 from psdesign.design.direct.maps.splits import normalised
+from psdesign.design.direct.output.describe import system_notices
 from psdesign.engine.library import en
 from psdesign.engine.pool import release_projects
 from psdesign.errors import InputError, some
@@ -25,21 +25,21 @@ from psdesign.inputs.study.fields import relative_path
 from psdesign.inputs.study.keys import CatalogKeys
 from psdesign.inputs.study.toml_file import read_toml
 from psdesign.network.advice import site_warnings
-from psdesign.network.deliveries import deliveries_of
 from psdesign.network.pressures import pressure_limits
 from psdesign.network.scenarios import Scenarios
-from psdesign.network.sites import Layout, find_layout
+from psdesign.network.sites.deliveries import deliveries_of
+from psdesign.network.sites.layout import Layout, find_layout
+from psdesign.network.sites.wells import yield_lps
 from psdesign.network.source import PathLike, Source, open_source, storage
 from psdesign.network.tariffs import DEFAULT_TARIFF, station_tariff
-from psdesign.network.wells import yield_lps
 from psdesign.pumps.model import PumpModel
 from psdesign.results.common import Notice, notices_of
 from psdesign.results.inspection import CatalogFit, CheckResult
 from psdesign.scheduling.existing_pumps import check_pump_names
 from psdesign.scheduling.tank_bands import tank_bands
 from psdesign.simulation.direct_system import DirectSystem
-from psdesign.station.existing import existing_models
-from psdesign.station.plain_options import premises_of, station_options
+from psdesign.station.choices.existing import existing_models
+from psdesign.station.choices.plain_options import premises_of, station_options
 from psdesign.units import clock
 from psdesign.work import Progress
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from psdesign.audit.simulation import simulate
 from psdesign.errors import some
-from psdesign.network.booster_advice import booster_pipes
 from psdesign.network.edits import floor_level_m
 from psdesign.network.model import Network
-from psdesign.network.sites import Layout
+from psdesign.network.sites.booster_advice import booster_pipes
+from psdesign.network.sites.layout import Layout
 from psdesign.network.source import Source
 from psdesign.units import DAY_S, clock
 

@@ -16,12 +16,12 @@ from psdesign.design.problem import DesignProblem
 from psdesign.design.user_design import user_design
 from psdesign.engine.pool import release_projects
 from psdesign.errors import InputError
-from psdesign.network.sites import find_layout
+from psdesign.network.sites.layout import find_layout
 from psdesign.network.source import PathLike, open_source
 from psdesign.results.common import notices_of
 from psdesign.results.design import DesignResult
-from psdesign.station.existing import existing_models
-from psdesign.station.plain_options import premises_of, station_options
+from psdesign.station.choices.existing import existing_models
+from psdesign.station.choices.plain_options import premises_of, station_options
 from psdesign.work import Progress, start_work
 
 

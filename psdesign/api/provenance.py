@@ -17,7 +17,7 @@ from psdesign.inputs.series import Tariff
 from psdesign.inputs.stationery import LOGO_FILE, TEMPLATE_FILE
 from psdesign.inputs.study.reader import Study
 from psdesign.network.scenarios import RESIDUAL_PRESSURE_M
-from psdesign.network.sites import Layout
+from psdesign.network.sites.layout import Layout
 from psdesign.network.source import Source
 from psdesign.network.tariffs import DEFAULT_TARIFF, station_tariff
 from psdesign.results.common import Assumption, NetworkInfo, ProjectInfo

@@ -8,7 +8,7 @@ from jinja2 import Template
 
 from psdesign.api.job_kinds import JobKind, recognise
 from psdesign.network.advice import site_warnings
-from psdesign.network.sites import find_layout, ground_level_m
+from psdesign.network.sites.layout import find_layout, ground_level_m
 from psdesign.network.source import PathLike, open_source
 
 _OLD_AND_NEW = {"H-W": (100, 140), "D-W": (1.5, 0.05), "C-M": (0.015, 0.01)}  # roughness

@@ -14,7 +14,7 @@ _CHECKING = threading.Lock()  # a check closes every EPANET project that is idle
 
 
 @dataclass
-class Findings:
+class StudyCheck:
     """`problems` are by key. Those of no one key are under the empty one."""
 
     result: CheckResult | None = None
@@ -32,13 +32,13 @@ def outside_files(workspace: Workspace, draft: Draft) -> dict[Key, list[str]]:
     return problems
 
 
-def examine(workspace: Workspace, name: str) -> Findings:
+def examine(workspace: Workspace, name: str) -> StudyCheck:
     """Check a study. One that names a file outside the folder is not read any further."""
-    found, files = Findings(), {}
+    found, files = StudyCheck(), {}
     try:
         draft = workspace.study(name)
         if outside := outside_files(workspace, draft):
-            return Findings(problems=outside)
+            return StudyCheck(problems=outside)
         files = draft.files()
         with _CHECKING:
             found.result = psdesign.check(draft.path)

@@ -121,8 +121,8 @@ class Run:
     def command_line(self) -> str:
         """What repeats it, in its own folder."""
         command = self.record().command
-        return f"psdesign {command} {STUDY_FILE}" + f" --design {DESIGN_FILE}" * (
-            command == "evaluate"
+        return f"psdesign {command} {STUDY_FILE}" + (
+            f" --design {DESIGN_FILE}" if command == "evaluate" else ""
         )
 
     def file(self, name: str) -> Path:

@@ -34,7 +34,7 @@ def plain_name(name: str) -> str:
     """
     last = Path(re.sub(r"[^\w .,()+&=-]", "_", re.split(r"[/\\]", name)[-1]).strip(" ."))
     stem = last.stem.encode()[:150].decode(errors="ignore")
-    return "_" * bool(_DEVICES.fullmatch(stem)) + stem + last.suffix.lower()
+    return ("_" if _DEVICES.fullmatch(stem) else "") + stem + last.suffix.lower()
 
 
 class Workspace:
@@ -70,7 +70,7 @@ class Workspace:
     def _free_name(self, name: str, content: bytes | None = None) -> Path:
         """A path that holds nothing, or just this content."""
         first = self.folder / plain_name(name)
-        paths = (first.with_stem(first.stem + f"-{n}" * (n > 1)) for n in count(1))
+        paths = (first.with_stem(first.stem + (f"-{n}" if n > 1 else "")) for n in count(1))
         return next(
             path
             for path in paths
@@ -81,7 +81,9 @@ class Workspace:
     def add(self, name: str, content: bytes) -> str:
         """Keep a file, and give the name that it got. No file is ever overwritten."""
         if not (limit := _MAX_BYTES.get(Path(plain_name(name)).suffix)):
-            hint = " In EPANET, use File > Export > Network." * name.lower().endswith(".net")
+            hint = (
+                " In EPANET, use File > Export > Network." if name.lower().endswith(".net") else ""
+            )
             raise InputError(f"{name}: the page takes only {some(_MAX_BYTES, 20)} files.{hint}")
         limits.within(len(content), limit, "bytes", name, "Give a smaller file.")
         if not (path := self._free_name(name, content)).exists():

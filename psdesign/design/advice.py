@@ -13,9 +13,9 @@ from psdesign.errors import InputError, some
 from psdesign.inputs.catalog.reader import Catalog
 from psdesign.inputs.study.reader import Study
 from psdesign.network.advice import efficiency_warnings, tariff_warnings
-from psdesign.network.booster_advice import ADVISED_SUCTION_M
 from psdesign.network.model import Network
-from psdesign.network.sites import Layout, Site
+from psdesign.network.sites.booster_advice import ADVISED_SUCTION_M
+from psdesign.network.sites.layout import Layout, Site
 from psdesign.network.tariffs import DEFAULT_TARIFF, pump_tariff, station_tariff
 from psdesign.results.common import Notice
 from psdesign.results.design import Station

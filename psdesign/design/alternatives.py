@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 from psdesign.errors import some
 from psdesign.results.design import Alternative
-from psdesign.station.options import NOT_BUILT, Design, StationOptions
+from psdesign.station.choices.options import NOT_BUILT, Design, StationOptions
 
 _WITH_OTHER_PUMPS = 3  # alternatives of this kind; one of each other kind is listed
 

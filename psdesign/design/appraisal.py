@@ -11,10 +11,10 @@ from psdesign.design import surge
 from psdesign.design.problem import DesignProblem
 from psdesign.design.pump_duties import duties_of, suction_of
 from psdesign.design.search import AuditedDesign, DesignSearch, ScenarioOperation, Traced
-from psdesign.network.sites import Site
-from psdesign.network.wells import max_flow_lps, rest_level_m
+from psdesign.network.sites.layout import Site
+from psdesign.network.sites.wells import max_flow_lps, rest_level_m
 from psdesign.results.duties import FirmCapacity, GroupDuties, RatedDuty, Surge, SystemCurve, Well
-from psdesign.station.ratings import capacity_lps
+from psdesign.station.operation.ratings import capacity_lps
 from psdesign.units import DAY_S
 
 _CURVE_REACH = 2.0  # times the rated flow; system curves are cut at the first point beyond it

@@ -20,7 +20,7 @@ from psdesign.design.supply import require_supply
 from psdesign.design.tanks.route import TankRoute
 from psdesign.errors import InfeasibleError, InputError, some
 from psdesign.inputs.study.reader import Study
-from psdesign.network.parted_zones import parted_layout
+from psdesign.network.sites.parted_zones import parted_layout
 from psdesign.network.source import storage
 from psdesign.results.common import Notice
 from psdesign.results.design import DesignResult

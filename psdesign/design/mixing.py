@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from psdesign.errors import some
 from psdesign.results.common import Notice
-from psdesign.station.options import Design, StationOptions
-from psdesign.station.running import MAX_GROUPS
+from psdesign.station.choices.options import Design, StationOptions
+from psdesign.station.operation.running import MAX_GROUPS
 
 NOTABLE_SAVING = 0.02  # of the annual cost
 _IN_WORDS = {1: "one model", 2: "up to two models", 3: "up to three models"}

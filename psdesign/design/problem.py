@@ -5,8 +5,8 @@ from pathlib import Path
 
 from psdesign.inputs.study.reader import Study
 from psdesign.network.model import Network
-from psdesign.network.sites import Layout, pump_groups
-from psdesign.station.options import Design, StationOptions
+from psdesign.network.sites.layout import Layout, pump_groups
+from psdesign.station.choices.options import Design, StationOptions
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from psdesign.jit import Floats
 from psdesign.network.edits import floor_level_m
 from psdesign.results.costs import RunningCost
 from psdesign.results.design import CaseResult, KeptPeriod, KeptPump
-from psdesign.station.ratings import RequiredDuty, ratings
+from psdesign.station.operation.ratings import RequiredDuty, ratings
 from psdesign.station.summary import Usage, describe_station, totals
 from psdesign.units import HOUR_S
 

@@ -19,7 +19,7 @@ from psdesign.results.design import (
     Storage,
 )
 from psdesign.results.duties import DeliveryResult
-from psdesign.station.options import Design, StationOptions
+from psdesign.station.choices.options import Design, StationOptions
 
 
 @dataclass(frozen=True)

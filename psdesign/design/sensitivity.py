@@ -7,7 +7,7 @@ from psdesign.design.alternatives import Priced
 from psdesign.inputs.study.keys import EconomicsKeys
 from psdesign.inputs.study.reader import Study
 from psdesign.results.design import Feasibility, SensitivityRow
-from psdesign.station.options import StationOptions
+from psdesign.station.choices.options import StationOptions
 
 
 class Change(NamedTuple):

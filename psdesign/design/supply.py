@@ -7,11 +7,11 @@ import numpy as np
 from psdesign.design.problem import DesignProblem
 from psdesign.errors import InfeasibleError, some
 from psdesign.inputs.study.reader import Study
-from psdesign.network.deliveries import deliveries_of
 from psdesign.network.model import Network
 from psdesign.network.scenarios import Scenarios
-from psdesign.network.sites import Site
-from psdesign.network.wells import max_flow_lps, rest_level_m, yield_lps
+from psdesign.network.sites.deliveries import deliveries_of
+from psdesign.network.sites.layout import Site
+from psdesign.network.sites.wells import max_flow_lps, rest_level_m, yield_lps
 
 
 def require_supply(problem: DesignProblem) -> None:

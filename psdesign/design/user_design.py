@@ -10,8 +10,8 @@ from psdesign.inputs.catalog.variants import read_impeller
 from psdesign.inputs.study.design_file import ChosenGroup, ChosenStation, read_design_file
 from psdesign.jit import Ints
 from psdesign.pumps.trims import LISTED_MM
-from psdesign.station.options import NOT_BUILT, Design, StationOptions
-from psdesign.station.running import MAX_GROUPS, MODEL, STANDBY
+from psdesign.station.choices.options import NOT_BUILT, Design, StationOptions
+from psdesign.station.operation.running import MAX_GROUPS, MODEL, STANDBY
 
 
 def user_design(path: Path, options: StationOptions) -> tuple[StationOptions, Design]:

@@ -17,7 +17,7 @@ _NUMBER = re.compile(
 _GROUPED = r"[1-9]\d{0,2}(?:(?:%s)\d{2})*(?:(?:%s)\d{3})+"  # pairs, too, as in 1,20,000
 
 
-class Number(NamedTuple):
+class CellNumber(NamedTuple):
     """A cell's number and the unit written after it."""
 
     value: float
@@ -40,15 +40,15 @@ def decimal_mark(cells: Iterable[Cell]) -> str | None:
     return marks.pop() if len(marks) == 1 else None
 
 
-def parse_number(cell: Cell, mark: str | None) -> Number:
+def parse_number(cell: Cell, mark: str | None) -> CellNumber:
     """The number and unit in a cell. Raises ValueError where it holds no usable number.
 
     `mark` is the decimal mark, which settles forms such as 1,250. Without it they are refused.
 
     >>> parse_number("€ 1.250,50", None)
-    Number(value=1250.5, unit='')
+    CellNumber(value=1250.5, unit='')
     >>> parse_number("78 %", None)
-    Number(value=78.0, unit='%')
+    CellNumber(value=78.0, unit='%')
     """
     if not isinstance(cell, str):
         value, unit = cell, ""
@@ -70,7 +70,7 @@ def parse_number(cell: Cell, mark: str | None) -> Number:
         unit = re.sub(rf"^(?:{_CURRENCY}|-$)", "", match[5]).strip()
     if not math.isfinite(value) or abs(value) > 1e15:
         raise ValueError(f"'{cell}' is not a usable number")
-    return Number(value, unit)
+    return CellNumber(value, unit)
 
 
 def is_numeric(cell: Cell) -> bool:

@@ -28,7 +28,7 @@ _INVISIBLE = re.compile("[\0\x1a\ufeff\u200b]")
 
 
 @dataclass(frozen=True)
-class Text:
+class DecodedText:
     """A file's text with Unix line ends. `guessed` is set where nothing marked its code page."""
 
     content: str
@@ -77,7 +77,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
         raise InputError(f"{path}: cannot be read ({reason}). Give a readable file.") from None
 
 
-def decode(raw: bytes, path: Path, encoding: str | None = None) -> Text:
+def decode(raw: bytes, path: Path, encoding: str | None = None) -> DecodedText:
     """Decode a file by its byte order mark, or else `encoding`, or else as UTF-8 or by a guess."""
     marked = next(
         (name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), None
@@ -99,7 +99,7 @@ def decode(raw: bytes, path: Path, encoding: str | None = None) -> Text:
     if len(re.findall("[\x01-\x08\x0e-\x19]", content[:4000])) > 8:
         raise InputError(f"{path}: this is not a text file. Export it as text from its program.")
     content = _SPACES.sub(" ", _INVISIBLE.sub("", content))
-    return Text(re.sub("\r+\n?", _unix_line_ends, content), chosen or "utf-8", guessed)
+    return DecodedText(re.sub("\r+\n?", _unix_line_ends, content), chosen or "utf-8", guessed)
 
 
 def _unix_line_ends(match: re.Match[str]) -> str:

@@ -10,8 +10,8 @@ from psdesign.inputs.series import Tariff
 from psdesign.inputs.study.reader import Study
 from psdesign.network.model import Network
 from psdesign.network.pressures import pressure_limits
-from psdesign.network.sites import Layout, ground_level_m
-from psdesign.network.suction import excused_boosters
+from psdesign.network.sites.layout import Layout, ground_level_m
+from psdesign.network.sites.suction import excused_boosters
 from psdesign.results.common import Notice, notices_of
 
 _IN_FULL = 0.995  # this share of a demand counts as all of it

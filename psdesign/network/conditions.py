@@ -10,7 +10,7 @@ from psdesign.inputs.study.keys import ConditionKeys
 from psdesign.inputs.study.reader import Study
 from psdesign.network.edits import set_heads
 from psdesign.network.model import Network, read_network
-from psdesign.network.sites import Layout
+from psdesign.network.sites.layout import Layout
 
 # By head-loss formula: the range of a real pipe's roughness, and what it is called.
 _ROUGHNESS = {

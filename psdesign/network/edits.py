@@ -12,7 +12,7 @@ from psdesign.network.controls.edits import set_aside
 from psdesign.network.controls.interlocks import release_interlocks
 from psdesign.network.controls.replaced_pumps import replaced_links, take_as_running
 from psdesign.network.model import Network, read_network
-from psdesign.network.sites import Site, ground_level_m
+from psdesign.network.sites.layout import Site, ground_level_m
 from psdesign.units import Units, clock
 
 TIE_DIAMETER_MM = 1000.0

@@ -8,7 +8,7 @@ from psdesign.errors import InputError, suggestion
 from psdesign.inputs.study.reader import Study
 from psdesign.jit import Floats
 from psdesign.network.model import Network
-from psdesign.network.suction import min_suction_pressures_m
+from psdesign.network.sites.suction import min_suction_pressures_m
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from psdesign.network.controls.link_states import LinkState
 from psdesign.network.controls.reading import reacting_rules
 from psdesign.network.edits import with_inflows_held
 from psdesign.network.model import Network
-from psdesign.network.sites import Layout
+from psdesign.network.sites.layout import Layout
 from psdesign.network.timeline import Timeline, find_timeline, head_and_speed_patterns
 from psdesign.units import YEAR_H, clock
 

@@ -12,7 +12,7 @@ from psdesign.inputs.inp.plain_forms import check_volume_curves
 from psdesign.inputs.study.reader import Study, load_study
 from psdesign.network.closed_tanks import close_tanks
 from psdesign.network.model import Network, read_network
-from psdesign.network.sites import Layout
+from psdesign.network.sites.layout import Layout
 
 PathLike = str | os.PathLike[str]
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from psdesign.inputs.series import Tariff
 from psdesign.inputs.study.reader import Study
 from psdesign.network.model import Network
-from psdesign.network.sites import Site
+from psdesign.network.sites.layout import Site
 from psdesign.units import DAY_S
 
 DEFAULT_TARIFF = Tariff.even([0.15], DAY_S)

@@ -15,7 +15,7 @@ from psdesign.network.controls.reading import timed_links
 from psdesign.network.controls.replaced_pumps import take_as_running
 from psdesign.network.edits import remove_replaced, with_demand_pattern
 from psdesign.network.model import Network, read_network
-from psdesign.network.sites import Layout
+from psdesign.network.sites.layout import Layout
 from psdesign.units import DAY_S, HOUR_S
 
 _WEEK_H = 168

@@ -114,7 +114,9 @@ def basis_tables(result: Result, effects: Mapping[str, float], cost_name: str) -
         is_ranked = any(row[-1] for row in rows)
         headers = ["Item", "Value", "Status", "Effect of +10%"]
         blocks += [
-            Text(f"The values below were not given, and so were assumed.{ranked * is_ranked}"),
+            Text(
+                f"The values below were not given, and so were assumed.{ranked if is_ranked else ''}"
+            ),
             Table("What was assumed", headers, rows, "Assumptions"),
         ]
     return blocks

@@ -68,13 +68,16 @@ def summary_section(result: ScheduleResult) -> Section:
     need = (
         f"The network's existing pumps must be run for {counted(result.days, 'day')} from "
         f"{clock(result.clock_start_s % DAY_S)}, keeping the pressures"
-        f"{' and the tank levels' * bool(result.tanks)} within their limits."
+        f"{' and the tank levels' if result.tanks else ''} within their limits."
     )
     advice = (
         f"Run {some(scheduled, 6)} at the times given under Operation and controls, with "
         f"{counted(result.starts, 'start')} in all."
-        + f" Leave {counted(others, 'other pump')} under the model's own controls."
-        * bool(others)
+        + (
+            f" Leave {counted(others, 'other pump')} under the model's own controls."
+            if others
+            else ""
+        )
     )
     figures = [
         ("Daily cost", Number(result.daily_cost, 2, formula="{daily}"), f"{currency} a day"),
@@ -86,7 +89,7 @@ def summary_section(result: ScheduleResult) -> Section:
     risks = [
         "A schedule suits one forecast of demand and one set of opening levels, so it must be made "
         "again when those change."
-        + " Level controls, which follow the demand, are given too." * bool(result.controls),
+        + (" Level controls, which follow the demand, are given too." if result.controls else ""),
         *common.risks_from_notices(
             result,
             ("stopped", "supply", "eased_limit", "tank", "overflow", "time_step", "efficiency",

@@ -59,7 +59,7 @@ def word_file(document: Document, pngs: dict[str, bytes], template: bytes | None
 
 def _run(text: str, *, bold: bool = False) -> str:
     lines = (f'<w:t xml:space="preserve">{escape(line)}</w:t>' for line in text.split("\n"))
-    return f"<w:r>{'<w:rPr><w:b/></w:rPr>' * bold}{'<w:br/>'.join(lines)}</w:r>"
+    return f"<w:r>{'<w:rPr><w:b/></w:rPr>' if bold else ''}{'<w:br/>'.join(lines)}</w:r>"
 
 
 def _field_edge(kind: str) -> str:
@@ -194,19 +194,19 @@ class _Writer:
             self.paragraph(
                 start + link + _field_edge("end") * is_last,
                 "toc 1",
-                "<w:keepNext/>" * (not is_last),
+                ("<w:keepNext/>" if not is_last else ""),
             )
 
     def block(self, block: dict[str, Any], pngs: dict[str, bytes]) -> None:
         if block["kind"] == "text":
             label = _run(f"{block['label']} ", bold=True) if block["label"] else ""
-            bullet = "• " * (block["style"] == "bullet" and not self._has_bullets)
+            bullet = "• " if block["style"] == "bullet" and not self._has_bullets else ""
             style = _STYLE_OF.get(block["style"], "Normal")
-            spaced = '<w:spacing w:before="120"/>' * (style == "Normal")
+            spaced = '<w:spacing w:before="120"/>' if style == "Normal" else ""
             self.paragraph(
                 label + _run(bullet + block["text"]),
                 style,
-                "<w:keepNext/>" * block["leads"] + spaced,
+                ("<w:keepNext/>" if block["leads"] else "") + spaced,
             )
         elif block["kind"] == "picture":
             self._picture(pngs[block["stem"]], block["caption"], width=self._width)
@@ -230,8 +230,12 @@ class _Writer:
         lines, rows = [block["headers"], *block["rows"]], []
         for number, line in enumerate(lines):
             is_kept = block["on_one_page"] or number < 3 or number > len(lines) - 4
-            keep = "<w:keepNext/>" * (is_kept and (number < len(lines) - 1 or block["leads"]))
-            sides = [keep + '<w:jc w:val="right"/>' * numeric for numeric in block["numeric"]]
+            keep = (
+                "<w:keepNext/>" if is_kept and (number < len(lines) - 1 or block["leads"]) else ""
+            )
+            sides = [
+                keep + ('<w:jc w:val="right"/>' if numeric else "") for numeric in block["numeric"]
+            ]
             rows.append(
                 [
                     self._paragraph_xml(_run(c), "Table Text", s)
@@ -255,7 +259,7 @@ class _Writer:
             "</w:tblGrid>",
         ]
         for number, row in enumerate(rows):
-            repeats = "<w:tblHeader/>" * (has_header and number == 0 and len(rows) > 1)
+            repeats = "<w:tblHeader/>" if has_header and number == 0 and len(rows) > 1 else ""
             parts.append(f"<w:tr><w:trPr><w:cantSplit/>{repeats}</w:trPr>")
             for width, cell in zip(widths, row, strict=True):
                 parts.append(

@@ -30,7 +30,7 @@ def counted(count: int, noun: str) -> str:
     >>> counted(1, "pump"), counted(1200, "node")
     ('1 pump', '1,200 nodes')
     """
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'s' if count != 1 else ''}"
 
 
 def money(amount: float, result: Result, digits: int = 0) -> str:

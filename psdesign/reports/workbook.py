@@ -79,7 +79,7 @@ class _Writer:
             def address(reference: re.Match[str], here: str = sheet.name) -> str:
                 name, cell = self._cells[reference[1]]
                 last = f":{self._cells[reference[2]][1]}" if reference[2] else ""
-                return f"'{name}'!" * (name != here) + cell + last
+                return (f"'{name}'!" if name != here else "") + cell + last
 
             formula = "=" + _REFERENCE.sub(address, number.formula)
             sheet.write_formula(row, column, formula, style, number.value)

@@ -281,7 +281,7 @@ class Keeping(Record):
     def summary(self, currency: str) -> str:
         years = self.payback_years
         payback = "never pays back" if years is None else f"pays back in {years:.1f} years"
-        payback += " before interest" * (years is not None)
+        payback += " before interest" if years is not None else ""
         sentences = [
             f"Keeping today's pumps and controls costs {self.annual_cost:,.0f} {currency} a year.",
             f"Replacing them {payback}.",

@@ -13,12 +13,12 @@ from psdesign.inputs.inp.text import Namer, Tokens, starts_with
 from psdesign.inputs.study.reader import Study
 from psdesign.network.controls.edits import set_aside
 from psdesign.network.controls.interlocks import release_interlocks
-from psdesign.network.deliveries import deliveries_of
 from psdesign.network.edits import with_inflows_held
 from psdesign.network.model import Network
 from psdesign.network.pressures import pressure_limits
 from psdesign.network.run_settings import add_tariffs
-from psdesign.network.sites import pump_groups
+from psdesign.network.sites.deliveries import deliveries_of
+from psdesign.network.sites.layout import pump_groups
 from psdesign.network.tariffs import pump_tariff, repriced_pumps
 from psdesign.network.timeline import pattern_step_s, with_pattern
 from psdesign.scheduling.model import (

@@ -6,7 +6,7 @@ import numpy as np
 
 from psdesign.jit import Flags, Floats
 from psdesign.network.graph import reached
-from psdesign.network.sites import ONE_WAY, usable_links
+from psdesign.network.sites.layout import ONE_WAY, usable_links
 from psdesign.scheduling.model import ScheduleModel, daily_demand_m3
 from psdesign.scheduling.simulated_run import SimulatedRun
 from psdesign.units import DAY_S, HOUR_S

@@ -18,10 +18,10 @@ from psdesign.inputs.study.schedule_keys import ScheduleKeys
 from psdesign.jit import Floats, Ints
 from psdesign.network.controls.edits import add_timed
 from psdesign.network.controls.link_states import LinkState
-from psdesign.network.deliveries import Delivery
 from psdesign.network.edits import keep_rule_step, set_pattern_step
 from psdesign.network.model import Network, read_network
 from psdesign.network.run_settings import set_run
+from psdesign.network.sites.deliveries import Delivery
 from psdesign.pumps.model import PumpModel
 from psdesign.scheduling.tank_bands import TankBands
 from psdesign.simulation.run_state import Timetable

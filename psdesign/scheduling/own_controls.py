@@ -16,7 +16,7 @@ from psdesign.inputs.study.reader import Study
 from psdesign.inputs.study.schedule_keys import TankKeys
 from psdesign.jit import Floats, Ints
 from psdesign.network.graph import reached
-from psdesign.network.sites import ONE_WAY, usable_links
+from psdesign.network.sites.layout import ONE_WAY, usable_links
 from psdesign.results.common import Notice
 from psdesign.scheduling.describe import serves
 from psdesign.scheduling.levelling import levelled_cost, stored_m3

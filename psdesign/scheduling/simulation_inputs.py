@@ -12,7 +12,7 @@ from psdesign.engine.project import Project
 from psdesign.jit import Floats, Ints
 from psdesign.network.controls.link_states import with_readable_settings
 from psdesign.network.controls.reading import switched_links, timed_links
-from psdesign.network.deliveries import delivery_links
+from psdesign.network.sites.deliveries import delivery_links
 from psdesign.pumps.model import curve_table
 from psdesign.scheduling.day import DayProblem, ScoredTimetable
 from psdesign.scheduling.model import ScheduleModel

@@ -17,7 +17,7 @@ from psdesign.network.edits import remove_replaced
 from psdesign.network.model import Network
 from psdesign.network.pressures import pressure_limits
 from psdesign.network.scenarios import Scenarios, State
-from psdesign.network.sites import Layout
+from psdesign.network.sites.layout import Layout
 from psdesign.simulation.setpoint import HeadColumns, Setpoints, setpoints
 from psdesign.simulation.setpoint_solver import SetpointModel, StateSolver, setpoint_model
 from psdesign.simulation.sustaining_valves import opening_pressures_m, sole_feeds

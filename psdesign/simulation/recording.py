@@ -25,7 +25,7 @@ _ERROR, _ITERATIONS = en.RELATIVEERROR, en.ITERATIONS
 _LONG = np.dtype(C_LONG).type
 
 
-class Gauges(NamedTuple):
+class Recorded(NamedTuple):
     """What to record."""
 
     trials: float  # EPANET's max iterations in one solve
@@ -56,7 +56,7 @@ class Recording(NamedTuple):
     highest_head: Floats
 
     @classmethod
-    def blank(cls, gauges: Gauges, rows: int, zones: int) -> "Recording":
+    def blank(cls, gauges: Recorded, rows: int, zones: int) -> "Recording":
         """Room for `rows` steps. Memory is only taken as they are filled."""
         tanks, pumps, junctions = len(gauges.tank), len(gauges.pump), len(gauges.zone)
         widths = tanks, tanks, pumps, pumps, len(gauges.link), len(gauges.node), zones
@@ -72,7 +72,7 @@ class Recording(NamedTuple):
 
 @kernel
 def record(
-    project: int, gauges: Gauges, into: Recording, row: int, until_s: int, heads: Floats
+    project: int, gauges: Recorded, into: Recording, row: int, until_s: int, heads: Floats
 ) -> tuple[int, bool]:
     """Go on from `row` until a step at or after `until_s` is solved. `heads` is working space.
 
@@ -111,7 +111,7 @@ def record(
 
 
 @kernel
-def _record_heads(gauges: Gauges, into: Recording, row: int, heads: Floats) -> None:
+def _record_heads(gauges: Recorded, into: Recording, row: int, heads: Floats) -> None:
     for i in range(len(gauges.tank)):
         into.tank_head[row, i] = heads[gauges.tank[i] - 1]
     for i in range(len(gauges.node)):

@@ -18,7 +18,7 @@ from psdesign.network.controls.reading import switched_links
 from psdesign.network.edits import add_tie, clear_sites, set_accuracy
 from psdesign.network.model import Network
 from psdesign.network.scenarios import State
-from psdesign.network.sites import ONE_WAY, Layout
+from psdesign.network.sites.layout import ONE_WAY, Layout
 from psdesign.simulation.setpoint import HeadColumns
 from psdesign.simulation.skeleton import Branches, Skeleton, skeleton_of, solve_pruned
 from psdesign.simulation.split_solves import SplitInputs, restart, solve_splits

@@ -8,7 +8,7 @@ from psdesign.jit import Floats
 from psdesign.network.controls.link_states import LinkState
 from psdesign.network.graph import reached
 from psdesign.network.model import Network
-from psdesign.network.sites import ONE_WAY, usable_links
+from psdesign.network.sites.layout import ONE_WAY, usable_links
 
 _CLEAR_M = 0.1  # above its setting, so that the valve stays open in the exported model too
 

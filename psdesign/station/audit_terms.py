@@ -9,9 +9,9 @@ from psdesign.inputs.study.reader import Study
 from psdesign.network.scenarios import Scenario
 from psdesign.network.timeline import Timeline, pattern_step_s
 from psdesign.station.bill import header_diameter
+from psdesign.station.choices.options import StationOptions
 from psdesign.station.installation import InstalledPump
 from psdesign.station.motor import npsh_datum_m
-from psdesign.station.options import StationOptions
 
 
 def design_intent(study: Study, timeline: Timeline, scenario: Scenario) -> Intent:

@@ -8,11 +8,11 @@ from psdesign.inputs.study.reader import Study
 from psdesign.jit import Floats, Ints
 from psdesign.pumps.model import PumpModel
 from psdesign.station.bill import Premises, drive_price, nominal_diameter, pump_items, shared_items
-from psdesign.station.running import FIXED, MODEL, STANDBY, VARIABLE
+from psdesign.station.operation.running import FIXED, MODEL, STANDBY, VARIABLE
 
 
 class CapitalCosts:
-    """Prices arrays of members, as `station/running.py` describes them."""
+    """Prices arrays of members, as `station/operation/running.py` describes them."""
 
     def __init__(self, study: Study, models: Sequence[PumpModel]) -> None:
         self._study, keys = study, study.keys

@@ -12,7 +12,7 @@ import numpy as np
 from psdesign.inputs.inp.text import InpText, Namer
 from psdesign.network.edits import TIE_DIAMETER_MM, Ports, add_one_way_tie, add_tie, floor_level_m
 from psdesign.network.model import Network
-from psdesign.network.sites import Site
+from psdesign.network.sites.layout import Site
 from psdesign.pumps.model import PumpModel
 from psdesign.pumps.mounting import Mounting
 from psdesign.station.groups import PumpGroup, Role

@@ -11,7 +11,7 @@ from psdesign.jit import Floats
 from psdesign.results.design import BillItem, Choice, PumpInfo, PumpRules, Station, StationPeriod
 from psdesign.results.duties import CashFlow, StationStage
 from psdesign.station.bill import DRIVE, Item
-from psdesign.station.options import StationOptions
+from psdesign.station.choices.options import StationOptions
 from psdesign.units import HOUR_S
 
 

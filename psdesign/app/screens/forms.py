@@ -151,7 +151,7 @@ class Forms:
         value, default = self._draft.get(key), field.default_in(self._units)
         currency = str(self._draft.get(("economics", "currency")) or CURRENCY)
         unit = field.label.unit_in(self._units, currency)
-        title = field.label.words + f" ({unit})" * bool(unit)
+        title = field.label.words + (f" ({unit})" if unit else "")
         choices = self._workspace.files(_FILES[field.dotted]) if field.dotted in _FILES else None
         element: Any
         if choices is not None or field.choices:

@@ -13,7 +13,7 @@ from psdesign.app.screens.parts import MUTED, problem_label, told_in
 from psdesign.errors import InputError
 from psdesign.inputs.study.reader import load_study
 from psdesign.results.design import DesignResult
-from psdesign.station.running import MAX_GROUPS
+from psdesign.station.operation.running import MAX_GROUPS
 
 _COUNTS = {"fixed_speed": "Duty at fixed speed", "variable_speed": "Duty at variable speed"}
 _Group = dict[str, Any]

@@ -54,7 +54,7 @@ def show(run: Run) -> None:
     async def follow() -> None:
         with told_in(problem, run.workspace):
             if (record := run.record()).state == "running":
-                doing = "Stopping. " * run.is_stopping + record.stage
+                doing = ("Stopping. " if run.is_stopping else "") + record.stage
                 stage.set_text(f"{doing} ({time.time() - record.started:.0f} s)")
                 bar.set_value(record.share_done or 0)
                 bar.props["indeterminate"] = record.share_done is None
@@ -142,8 +142,8 @@ def _show_figures(run: Run, names: list[str]) -> None:
 
 def _show_block(block: Block) -> None:
     if isinstance(block, Text) and block.style != "note":
-        with ui.element("div").classes("list-item ml-6" * (block.style == "bullet")):
-            ui.label(f"{block.label} " * bool(block.label)).classes("inline font-semibold")
+        with ui.element("div").classes("list-item ml-6" if block.style == "bullet" else ""):
+            ui.label(f"{block.label} " if block.label else "").classes("inline font-semibold")
             ui.label(block.text).classes("inline")
     elif isinstance(block, Table) and block.rows:
         table(block.headers, block.rows)

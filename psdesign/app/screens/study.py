@@ -8,7 +8,7 @@ from nicegui import run, ui
 
 from psdesign.app.draft import Key
 from psdesign.app.drawing import Drawing, drawing_of
-from psdesign.app.findings import Findings, examine
+from psdesign.app.findings import StudyCheck, examine
 from psdesign.app.run_record import Command
 from psdesign.app.runs import Run
 from psdesign.app.screens.forms import Forms, in_page_words
@@ -37,7 +37,7 @@ class StudyScreen:
 
     def __init__(self, workspace: Workspace, name: str) -> None:
         self._workspace, self._name, self._draft = workspace, name, workspace.study(name)
-        self._findings, self._checked, self._checking = Findings(), object(), asyncio.Lock()
+        self._findings, self._checked, self._checking = StudyCheck(), object(), asyncio.Lock()
         self._map: NetworkMap | None = None
         self._text_shown = self._draft.text
         drawing = self._drawing()
@@ -144,7 +144,7 @@ class StudyScreen:
                 if stamp == self._checked and not self._status.is_deleted:
                     self._show(found)
 
-    def _show(self, found: Findings) -> None:
+    def _show(self, found: StudyCheck) -> None:
         self._findings, result = found, found.result
         problems = [message for messages in found.problems.values() for message in messages]
         warnings = result.warnings if result else []

@@ -23,7 +23,7 @@ from psdesign.design.direct.split_table import (
 from psdesign.jit import Flags, Floats, Ints
 from psdesign.simulation.direct_system import StateGroup
 from psdesign.simulation.setpoint import Setpoints
-from psdesign.station.options import Design
+from psdesign.station.choices.options import Design
 from psdesign.work import Work
 
 _SPLITS_PER_TASK = 24

@@ -31,9 +31,9 @@ from psdesign.design.mixing import limits_to_try, saving_notice
 from psdesign.errors import InfeasibleError
 from psdesign.jit import Floats, Ints, kernel
 from psdesign.results.common import Notice
-from psdesign.station.mixes import GLANCE, THOROUGH, UNMET, Effort, MixSearch, all_mixes
-from psdesign.station.options import Design
-from psdesign.station.running import MAX_GROUPS, min_power_ratio, pumps_at
+from psdesign.station.choices.mixes import GLANCE, THOROUGH, UNMET, MixEffort, MixSearch, all_mixes
+from psdesign.station.choices.options import Design
+from psdesign.station.operation.running import MAX_GROUPS, min_power_ratio, pumps_at
 from psdesign.work import Work
 
 # All mixes are offered up to this many, and this many entries of the table. `exact` affords more.
@@ -122,7 +122,7 @@ def _with_likely_mixes(
 
 
 def _offering(
-    problem: DirectProblem, duties: SplitTable, present: Design, max_models: int, effort: Effort,
+    problem: DirectProblem, duties: SplitTable, present: Design, max_models: int, effort: MixEffort,
     work: Work,
 ) -> tuple[DirectProblem, Design]:  # fmt: skip
     """The problem with the likeliest mixes as options, and the cheapest design for `duties`."""

@@ -23,7 +23,7 @@ from psdesign.design.direct.split_table import (
 )
 from psdesign.jit import Flags, Floats, Ints
 from psdesign.simulation.setpoint import Setpoints
-from psdesign.station.options import Design
+from psdesign.station.choices.options import Design
 
 _STARTS = 12  # splits of the heaviest period, from each of which the other periods are fitted
 _MIN_GAIN = 1e-9  # relative; a smaller one may be rounding, on which the descent could cycle

@@ -11,13 +11,13 @@ from psdesign.inputs.study.keys import EconomicsKeys
 from psdesign.inputs.study.stages import stage_terms
 from psdesign.jit import Flags, Floats, Ints
 from psdesign.network.scenarios import Period, Scenario, when
+from psdesign.network.sites.wells import max_flow_lps
 from psdesign.network.tariffs import pump_tariff, station_tariff
-from psdesign.network.wells import max_flow_lps
 from psdesign.simulation.direct_system import DirectSystem
 from psdesign.simulation.setpoint import Setpoints
-from psdesign.station.duty import OperatingLimits
+from psdesign.station.choices.options import NOT_BUILT, Design, StationOptions, operating_limits
 from psdesign.station.motor import min_suction_datum_m
-from psdesign.station.options import NOT_BUILT, Design, StationOptions, operating_limits
+from psdesign.station.operation.duty import OperatingLimits
 from psdesign.units import HOUR_S
 
 
@@ -48,7 +48,7 @@ class OptionArrays(NamedTuple):
     """The station options as arrays, for kernels."""
 
     curves: Floats  # a row for each model
-    members: Ints  # by option: see station/running.py
+    members: Ints  # by option: see station/operation/running.py
     option: Ints  # the plain one for [model, fixed, variable]
     yearly: Floats  # annualised capital cost, [station, option]; infinite for pumps not allowed
 

@@ -10,7 +10,7 @@ from psdesign.design.direct.peaks import cheapest_pumps
 from psdesign.design.direct.problem import reduced_by
 from psdesign.design.direct.search_result import SearchResult
 from psdesign.results.design import Proof
-from psdesign.station.options import Design
+from psdesign.station.choices.options import Design
 from psdesign.work import Work
 
 _PROOF_CANDIDATES = 8  # designs that one pass of the proof may put up for confirmation

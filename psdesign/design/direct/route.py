@@ -10,30 +10,30 @@ from psdesign.audit.acceptance import first_failure
 from psdesign.audit.export_audit import UserModel
 from psdesign.audit.failures import describe_failures
 from psdesign.design.alternatives import alternative, alternatives
-from psdesign.design.direct import describe
-from psdesign.design.direct.claim import claim
-from psdesign.design.direct.comparisons import Comparisons, compare
+from psdesign.design.direct.comparisons.compare import Comparisons, compare
 from psdesign.design.direct.diagnosis.explain import explain_design
 from psdesign.design.direct.maps.build import get_maps
 from psdesign.design.direct.maps.state_map import Maps
 from psdesign.design.direct.mixing import one_more_model, search_with_mixes
-from psdesign.design.direct.operation import Operation
+from psdesign.design.direct.output import describe
+from psdesign.design.direct.output.claim import claim
+from psdesign.design.direct.output.operation import Operation
+from psdesign.design.direct.output.system_curves import trace_curves
+from psdesign.design.direct.output.verification import export_and_audit
 from psdesign.design.direct.problem import DirectProblem, Solution
 from psdesign.design.direct.proof import with_bound
 from psdesign.design.direct.search import DirectSearch
 from psdesign.design.direct.search_result import SearchResult
 from psdesign.design.direct.staging import offering_plans, put_off_for, with_purchases_put_off
-from psdesign.design.direct.system_curves import trace_curves
-from psdesign.design.direct.verification import export_and_audit
 from psdesign.design.mixing import limits_to_try, offer, raised_notice
 from psdesign.design.problem import DesignProblem
 from psdesign.design.search import AuditedDesign, Endurance, Findings, Traced
 from psdesign.design.sensitivity import Assessment
-from psdesign.network.parted_zones import parted_layout
 from psdesign.network.scenarios import Scenario
+from psdesign.network.sites.parted_zones import parted_layout
 from psdesign.results.common import Notice
 from psdesign.simulation.direct_system import DirectSystem
-from psdesign.station.options import NOT_BUILT
+from psdesign.station.choices.options import NOT_BUILT
 from psdesign.work import Work
 
 _MAX_AUDITED = 4  # designs; where this many fail, the model is at fault and not the pumps

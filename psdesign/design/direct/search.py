@@ -29,8 +29,8 @@ from psdesign.design.direct.split_table import annual_cost, fixed_table
 from psdesign.design.mixing import models_in
 from psdesign.errors import InfeasibleError
 from psdesign.jit import Floats
-from psdesign.station.likely_models import is_large, likely_options
-from psdesign.station.options import NOT_BUILT, Design, StationOptions
+from psdesign.station.choices.likely_models import is_large, likely_options
+from psdesign.station.choices.options import NOT_BUILT, Design, StationOptions
 from psdesign.work import Clock, Work
 
 _DISTINCT_DESIGNS = 4  # the best design, and three with other models

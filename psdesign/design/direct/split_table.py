@@ -10,10 +10,10 @@ import numpy as np
 from psdesign.design.direct.problem import OptionArrays, PeriodTerms, RepresentativePeriod
 from psdesign.jit import Floats, Ints, formula, loop
 from psdesign.simulation.setpoint import Setpoints
-from psdesign.station.duty import Duty, OperatingLimits, needs_pumping
-from psdesign.station.duty_box import DutyBox, is_point
-from psdesign.station.options import Design, StationOptions
-from psdesign.station.running import Pumps, best_running, least_running_power, pumps_at
+from psdesign.station.choices.options import Design, StationOptions
+from psdesign.station.operation.duty import Duty, OperatingLimits, needs_pumping
+from psdesign.station.operation.duty_box import DutyBox, is_point
+from psdesign.station.operation.running import Pumps, best_running, least_running_power, pumps_at
 from psdesign.units import GRAVITY
 
 _FLOW_TOLERANCE_LPS = 1e-9

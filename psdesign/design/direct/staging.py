@@ -17,7 +17,7 @@ from psdesign.design.direct.problem import Solution, reduced_by
 from psdesign.design.direct.search import DirectSearch
 from psdesign.design.direct.split_table import fixed_table, take_cells
 from psdesign.jit import Ints
-from psdesign.station.purchases import all_plans, plans_for
+from psdesign.station.choices.purchases import all_plans, plans_for
 from psdesign.work import Work
 
 _MAX_PLANS = 150_000

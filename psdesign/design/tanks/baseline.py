@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from psdesign.design.tanks.envelope import PUMPING_HOURS
+from psdesign.design.tanks.envelopes.envelope import PUMPING_HOURS
 from psdesign.design.tanks.scenario_models import ScenarioModel
 from psdesign.jit import Flags
 from psdesign.pumps.curve import flow_at_head, shaft_kw
 from psdesign.results.design import Envelope
-from psdesign.station.options import NOT_BUILT, Design, StationOptions
+from psdesign.station.choices.options import NOT_BUILT, Design, StationOptions
 from psdesign.units import YEAR_H
 
 _ENLARGEMENT = 1.15

@@ -14,7 +14,7 @@ _MIN_RUNS = 1_500  # a large network needs about this many, for either search
 _FINAL_RUNS = 50  # runs of a day that the audit and the comparisons take, on each core
 
 
-class Effort:
+class StorageEffort:
     """Budgets go by the network's size and not by a clock, so that a search repeats."""
 
     def __init__(self, request: DesignProblem, day: list[ScenarioModel], work: Work) -> None:

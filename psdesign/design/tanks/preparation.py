@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from psdesign.design.tanks.envelope import get_envelopes
-from psdesign.design.tanks.reach import Reach, reaches
+from psdesign.design.tanks.envelopes.envelope import get_envelopes
+from psdesign.design.tanks.envelopes.reach import Reach, reaches
 from psdesign.design.tanks.scenario_models import ScenarioFactory
 from psdesign.design.tanks.today import TodayRun, run_today
 from psdesign.inputs.study.reader import Study
-from psdesign.network.deliveries import deliveries_of
 from psdesign.network.model import Network
-from psdesign.network.sites import Layout
+from psdesign.network.sites.deliveries import deliveries_of
+from psdesign.network.sites.layout import Layout
 from psdesign.results.design import Envelope
 from psdesign.scheduling.levels.do_no_harm import flaws_of
 from psdesign.work import Work

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from psdesign.design.tanks.reach import Reach
+from psdesign.design.tanks.envelopes.reach import Reach
 from psdesign.design.tanks.scenario_models import ScenarioModel, yearly_weights
 from psdesign.jit import Floats
 from psdesign.results.design import Envelope
-from psdesign.station.options import StationOptions
+from psdesign.station.choices.options import StationOptions
 
 
 @dataclass(frozen=True)

@@ -13,27 +13,27 @@ from psdesign.design.problem import DesignProblem
 from psdesign.design.result import design_fields
 from psdesign.design.search import AuditedDesign, Endurance, Findings, Traced
 from psdesign.design.sensitivity import Assessment, Change, changes
-from psdesign.design.tanks import advice, comparisons, extremes
-from psdesign.design.tanks.bound import lower_bound
-from psdesign.design.tanks.comparisons import Rival
-from psdesign.design.tanks.describe import ScenarioRun, audited_design
 from psdesign.design.tanks.effort import SIDE_SHARE
 from psdesign.design.tanks.levels.describe import annual_cost, controls_record
 from psdesign.design.tanks.levels.mixing import likely_mixes
 from psdesign.design.tanks.levels.problem import LevelCandidate
+from psdesign.design.tanks.output import advice, comparisons, extremes
+from psdesign.design.tanks.output.bound import lower_bound
+from psdesign.design.tanks.output.comparisons import Rival
+from psdesign.design.tanks.output.describe import ScenarioRun, audited_design
+from psdesign.design.tanks.output.shortage import short_zones
 from psdesign.design.tanks.searches import Searches
-from psdesign.design.tanks.shortage import short_zones
 from psdesign.design.tanks.timetable.stage import Timetabled
 from psdesign.errors import some
-from psdesign.network.booster_advice import booster_advice
+from psdesign.network.sites.booster_advice import booster_advice
 from psdesign.results.common import Notice
 from psdesign.results.controls import ON_LEVELS
 from psdesign.results.design import Alternative, Convergence, SensitivityRow, Storage
 from psdesign.scheduling.describe import faults, serves, tank_levels
 from psdesign.scheduling.nearest_miss import explain
-from psdesign.station.mixes import GLANCE, UNMET
-from psdesign.station.options import Design
-from psdesign.station.running import MAX_GROUPS
+from psdesign.station.choices.mixes import GLANCE, UNMET
+from psdesign.station.choices.options import Design
+from psdesign.station.operation.running import MAX_GROUPS
 from psdesign.work import Work
 
 _MAX_AUDITED = 5  # of each kind of operation

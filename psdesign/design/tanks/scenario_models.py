@@ -11,15 +11,15 @@ from psdesign.inputs.inp.text import Namer
 from psdesign.inputs.series import Tariff
 from psdesign.inputs.study.reader import Study
 from psdesign.inputs.study.stages import stage_terms
-from psdesign.network.deliveries import deliveries_of
 from psdesign.network.edits import Ports, clear_sites
 from psdesign.network.model import Network
 from psdesign.network.pressures import pressure_limits
 from psdesign.network.run_settings import add_fire, add_prices, add_tariffs
 from psdesign.network.scenarios import Scenario, Scenarios
-from psdesign.network.sites import Layout
+from psdesign.network.sites.deliveries import deliveries_of
+from psdesign.network.sites.layout import Layout
+from psdesign.network.sites.wells import max_flow_lps
 from psdesign.network.tariffs import pump_tariff, station_tariff
-from psdesign.network.wells import max_flow_lps
 from psdesign.scheduling.existing_pumps import check_pump_names, with_pumps_freed
 from psdesign.scheduling.levels.settling import settled
 from psdesign.scheduling.model import (
@@ -32,10 +32,10 @@ from psdesign.scheduling.model import (
 )
 from psdesign.scheduling.tank_bands import tank_bands
 from psdesign.station.audit_terms import design_intent, station_limits
+from psdesign.station.choices.options import StationOptions, operating_limits
 from psdesign.station.groups import PumpGroup
 from psdesign.station.installation import add_pipework, add_pumps
 from psdesign.station.motor import min_suction_datum_m
-from psdesign.station.options import StationOptions, operating_limits
 from psdesign.units import DAY_S, HOUR_S
 
 FIRE_S = 2 * HOUR_S

@@ -7,16 +7,16 @@ import numpy as np
 
 from psdesign.design.mixing import limits_to_try
 from psdesign.design.problem import DesignProblem
-from psdesign.design.tanks.advice import beyond_catalog
-from psdesign.design.tanks.comparisons import Rival
-from psdesign.design.tanks.describe import ScenarioRun
-from psdesign.design.tanks.effort import Effort
-from psdesign.design.tanks.envelope import can_serve
+from psdesign.design.tanks.effort import StorageEffort
+from psdesign.design.tanks.envelopes.envelope import can_serve
 from psdesign.design.tanks.levels.describe import annual_cost
 from psdesign.design.tanks.levels.mixing import likely_mixes
 from psdesign.design.tanks.levels.problem import LevelCandidate
 from psdesign.design.tanks.levels.search import LevelSearch
 from psdesign.design.tanks.levels.stage import LevelStage
+from psdesign.design.tanks.output.advice import beyond_catalog
+from psdesign.design.tanks.output.comparisons import Rival
+from psdesign.design.tanks.output.describe import ScenarioRun
 from psdesign.design.tanks.preparation import prepare
 from psdesign.design.tanks.scenario_models import ScenarioModel
 from psdesign.design.tanks.staging import likely_plans, put_off
@@ -26,8 +26,8 @@ from psdesign.design.tanks.timetable.settled_day import SettledDay, hours_by_sta
 from psdesign.design.tanks.timetable.stage import Timetabled, TimetableStage
 from psdesign.scheduling.day import runs_of_a_day
 from psdesign.scheduling.levels.controls import tariff_bands
-from psdesign.station.mixes import THOROUGH
-from psdesign.station.options import Design, StationOptions
+from psdesign.station.choices.mixes import THOROUGH
+from psdesign.station.choices.options import Design, StationOptions
 from psdesign.work import Work
 
 # Runs of a day for each station, beyond which a search gains little. With a time limit, the search
@@ -57,7 +57,7 @@ class Searches:
             can_serve(options, s, envelope) for s, envelope in enumerate(self.envelopes)
         ]
         self._day = self.prepared.factory.models()
-        self._effort = Effort(request, self._day, work)
+        self._effort = StorageEffort(request, self._day, work)
         for envelope, may in zip(self.envelopes, self.serving, strict=True):
             if not may.any():
                 raise beyond_catalog(options, envelope, self._day[0].model)

@@ -7,8 +7,8 @@ import numpy as np
 from psdesign.design.tanks.levels.problem import LevelCandidate, LevelProblem
 from psdesign.design.tanks.levels.proposals import StationEstimator
 from psdesign.jit import Ints
-from psdesign.station.options import NOT_BUILT, Design, StationOptions
-from psdesign.station.purchases import one_later, plans_for
+from psdesign.station.choices.options import NOT_BUILT, Design, StationOptions
+from psdesign.station.choices.purchases import one_later, plans_for
 
 _LIKELY, _KEPT = 25, 8  # sets of pumps at a station; plans of theirs that are offered
 

@@ -10,7 +10,7 @@ from psdesign.inputs.inp.text import Field, InpText, Tokens, starts_with
 from psdesign.jit import Floats
 from psdesign.network.controls.edits import control_seconds
 from psdesign.network.model import Network
-from psdesign.network.sites import Layout, Site
+from psdesign.network.sites.layout import Layout, Site
 from psdesign.scheduling.levels.simulator import LevelSimulator
 from psdesign.scheduling.model import ScheduleModel, timed_text
 from psdesign.scheduling.simulated_run import SimulatedRun

@@ -19,7 +19,7 @@ _MAX_INTERPOLATED_S = 2 * HOUR_S
 
 
 @dataclass(frozen=True)
-class Record:
+class DailyRecord:
     """A table's days and their mean, on one set of clock times.
 
     Each day is a `Tariff`, even where its values are demands. The mean fills a day's gaps.
@@ -54,7 +54,7 @@ def _split_at_midnight(interval: Interval) -> Iterator[tuple[int, int, int]]:
 
 def average_days(
     place: str, intervals: Sequence[Interval], dated: bool, notes: list[str]
-) -> Record:
+) -> DailyRecord:
     """Average the intervals by clock time into one day.
 
     A gap in some days is left out of the mean. A short gap in every day is interpolated.
@@ -92,7 +92,7 @@ def average_days(
         day: steps_of(np.where(count > 0, total / np.maximum(count, 1), mean))
         for day, (total, count) in sorted(by_day.items())
     }
-    record = Record(steps_of(mean), days, int(counts @ widths), dated)
+    record = DailyRecord(steps_of(mean), days, int(counts @ widths), dated)
     span_s = max(i.start_s + i.length_s for i in intervals) - min(i.start_s for i in intervals)
     if record.has_several_days and span_s > record.covered_s:
         missing_h = (span_s - record.covered_s) / HOUR_S

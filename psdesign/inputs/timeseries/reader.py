@@ -10,7 +10,7 @@ from psdesign.errors import InputError, some
 from psdesign.inputs.prices import currency_warnings
 from psdesign.inputs.series import Pattern, Tariff, from_values
 from psdesign.inputs.timeseries.axis import MIN_HOURLY_ROWS
-from psdesign.inputs.timeseries.mean_day import Record
+from psdesign.inputs.timeseries.mean_day import DailyRecord
 from psdesign.inputs.timeseries.options import TableOptions
 from psdesign.inputs.timeseries.periods import period_length_s
 from psdesign.inputs.timeseries.table import TimeTable, read_table
@@ -149,7 +149,7 @@ def _day_pattern(day: Tariff, base: float) -> Pattern:
     return Pattern(tuple(value / base for value in values), by_clock=True)
 
 
-def _weekly_pattern(table: TimeTable, record: Record, base: float) -> Pattern:
+def _weekly_pattern(table: TimeTable, record: DailyRecord, base: float) -> Pattern:
     """Seven undated days as one hourly pattern. Hours before the first row's go to the end."""
     assert table.axis is not None
     hours = np.array([_day_pattern(day, base).values for day in record.days.values()])
@@ -159,7 +159,7 @@ def _weekly_pattern(table: TimeTable, record: Record, base: float) -> Pattern:
     return Pattern(tuple(hours.ravel().tolist()), by_clock=True)
 
 
-def _with_peak_days(mean: Pattern, record: Record, base: float, notes: list[str]) -> Pattern:
+def _with_peak_days(mean: Pattern, record: DailyRecord, base: float, notes: list[str]) -> Pattern:
     """The mean day's pattern, with the days of highest demand and greatest volume attached.
 
     The mean day gives the energy, but hides the peaks that a design must also meet.

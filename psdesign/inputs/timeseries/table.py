@@ -9,7 +9,7 @@ from psdesign.errors import InputError, some
 from psdesign.inputs.timeseries.axis import Axis, AxisReader, Span
 from psdesign.inputs.timeseries.grid import CellGrid, is_value, read_grid
 from psdesign.inputs.timeseries.intervals import dated_intervals, undated_intervals
-from psdesign.inputs.timeseries.mean_day import Record, average_days
+from psdesign.inputs.timeseries.mean_day import DailyRecord, average_days
 from psdesign.inputs.timeseries.options import TableOptions
 from psdesign.inputs.timeseries.periods import period_length_s
 from psdesign.inputs.timeseries.time_columns import filled_down, find_time_columns, mostly
@@ -47,7 +47,7 @@ class TimeTable:
             order.sort(key=lambda index: axis.spans[index].time.seconds or 0)
         return [numbers[index] or 0.0 for index in order]
 
-    def record(self, notes: list[str]) -> Record:
+    def record(self, notes: list[str]) -> DailyRecord:
         """The table's days and their mean. The table must have times."""
         assert self.axis is not None
         try:
@@ -65,7 +65,7 @@ class TimeTable:
         self._note_time_zone(self.axis, notes)
         return record
 
-    def _dated_record(self, axis: Axis, notes: list[str]) -> Record:
+    def _dated_record(self, axis: Axis, notes: list[str]) -> DailyRecord:
         """The record of a dated table, with its dates read day first or month first.
 
         Where both orders fit, the one that puts the dates closer together is taken.

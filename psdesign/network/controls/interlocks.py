@@ -13,7 +13,7 @@ from psdesign.inputs.inp.text import InpText
 from psdesign.network.controls.reading import Action, Control, read_controls
 from psdesign.network.graph import components
 from psdesign.network.model import Network
-from psdesign.network.sites import usable_links
+from psdesign.network.sites.layout import usable_links
 
 
 def release_interlocks(text: InpText, network: Network, pumps: Collection[str]) -> set[str]:

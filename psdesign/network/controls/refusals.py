@@ -5,7 +5,7 @@ from psdesign.network.controls.reading import reacting_rules
 from psdesign.network.controls.replaced_pumps import replaced_links
 from psdesign.network.edits import remove_replaced
 from psdesign.network.model import Network
-from psdesign.network.sites import Layout
+from psdesign.network.sites.layout import Layout
 
 
 def refusal(network: Network, layout: Layout, verdict: str, why: str) -> InfeasibleError:

@@ -13,7 +13,7 @@ from psdesign.network.controls.edits import replace_lines
 from psdesign.network.controls.link_states import follow
 from psdesign.network.controls.reading import Control, links_set_by, read_controls
 from psdesign.network.model import Network
-from psdesign.network.sites import Site
+from psdesign.network.sites.layout import Site
 
 
 def replaced_links(network: Network, sites: Sequence[Site]) -> set[str]:

@@ -28,12 +28,12 @@ def basis_section(result: DesignResult, scale: Scale) -> Section:
         rows.append([day, days, *(scale(q, "flow") for q in (min(flows), mean_lps, max(flows)))])
     headers = ["Day", "Days a year", *(scale.title(t, "flow") for t in ("Least", "Mean", "Peak"))]
     has_demand = any(period.demand_lps for period in result.periods)
-    cases = " Cases must be met too, but cost no energy." * bool(result.cases)
+    cases = " Cases must be met too, but cost no energy." if result.cases else ""
     blocks: list[Block] = [
         Text(
             f"The design rests on the network model {network.file}, of "
             f"{counted(network.nodes, 'node')} and {counted(network.links, 'link')}."
-            f"{' Its demand days make up the year.' * has_demand}{cases}"
+            f"{' Its demand days make up the year.' if has_demand else ''}{cases}"
         ),
         Table("Demand", headers, rows if has_demand else []),
         *basis_tables(result, _effects(result), "annual cost"),

@@ -144,7 +144,7 @@ def cost_blocks(result: DesignResult, scale: Scale) -> list[Block]:
         formula = f"{{n{line}}}*{{r{line}}}*{{f{line}}}"
         rows.append(
             [
-                name + f", from year {stages[k].year}" * (len(stages) > 1),
+                name + (f", from year {stages[k].year}" if len(stages) > 1 else ""),
                 replace(quantity, name=f"n{line}"),
                 unit,
                 replace(rate, name=f"r{line}"),
@@ -170,11 +170,11 @@ def cost_blocks(result: DesignResult, scale: Scale) -> list[Block]:
                 )
     for line in _running_costs(result, stages[0]):
         name = _ITEMS[line.kind] + (f", {line.station}" if line.station else "")
-        name += ", pumps that are kept" * (line.kind == "energy" and not line.station)
+        name += ", pumps that are kept" if line.kind == "energy" and not line.station else ""
         unit = {"energy": "kWh", "demand": "kW × days", "capacity": "kW"}.get(line.kind)
         size = 1.0 if unit else scale.units.volume[1]
         add(
-            name + ", at the mean price" * line.is_mean,
+            name + (", at the mean price" if line.is_mean else ""),
             line.stage,
             Number(line.quantity / size, 2 * (size > 1) + (line.kind == "capacity")),
             unit or scale.units.volume[0],
@@ -198,13 +198,14 @@ def cost_blocks(result: DesignResult, scale: Scale) -> list[Block]:
     ]
     factors = (
         " The factor is the line's weight over the lifetime: it discounts what is paid later"
-        f"{', and allows for the rise in the price of energy' * bool(result.energy_escalation)}."
+        f"{', and allows for the rise in the price of energy' if result.energy_escalation else ''}."
     )
+    also, factors = (" and its factor", factors) if has_factors else ("", "")
     return [
         Text(
-            f"Each line below is its quantity times its rate{' and its factor' * has_factors}. "
+            f"Each line below is its quantity times its rate{also}. "
             "Capital is made annual at the rate r / (1 − (1 + r)^−N), for interest r and a "
-            f"lifetime of N years.{factors * has_factors} The life-cycle cost is the annual cost "
+            f"lifetime of N years.{factors} The life-cycle cost is the annual cost "
             "over that rate. The workbook holds these sums as formulas, so that other prices can "
             "be tried."
         ),

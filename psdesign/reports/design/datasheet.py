@@ -23,7 +23,7 @@ def datasheet_blocks(
 ) -> list[Block]:
     """For the group at this place among the station's."""
     group, duties = station.groups[place], duties_of(result, station)[place]
-    name = station.id + f", group {'ABC'[place]}" * (len(station.groups) > 1)
+    name = station.id + (f", group {'ABC'[place]}" if len(station.groups) > 1 else "")
     rows = [*_order_rows(group, scale), *(_duty_rows(group, duties, scale) if duties else ())]
     rows += _curve_rows(result, group, scale)
     known = [row for row in rows if row[1] != ""]
@@ -63,7 +63,7 @@ def _order_rows(group: Group, scale: Scale) -> Iterator[Row]:
         "Variable-speed drives",
         Number(drives),
         "",
-        "The standby has one too" * (drives > group.variable_speed),
+        ("The standby has one too" if drives > group.variable_speed else ""),
     ]
     yield ["Full speed", Number(group.speed_rpm) if group.speed_rpm else "", "rpm", ""]
     yield ["Impeller", impeller(group, units) or "", "", trimmed * pump.is_trim]
@@ -154,8 +154,8 @@ def _head_rows(station: Station, duties: GroupDuties, scale: Scale) -> Iterator[
             parts.head_m - parts.source_head_m,
             f"{to}; less the {source} of {show(parts.source_head_m, 'length', 1)}",
         )
-        losses = "In the network's pipes and valves" + ", with the well's drawdown" * bool(
-            station.well
+        losses = "In the network's pipes and valves" + (
+            ", with the well's drawdown" if station.well else ""
         )
         yield row("Friction head", friction_m, losses)
     else:
@@ -164,7 +164,7 @@ def _head_rows(station: Station, duties: GroupDuties, scale: Scale) -> Iterator[
         yield row(
             "Loss in the station",
             duties.station_loss_m,
-            "Its pipework and valves" + ", and the riser" * bool(station.well),
+            "Its pipework and valves" + (", and the riser" if station.well else ""),
         )
     if (rest_m := rated.head_m - lift_m - duties.station_loss_m) > 0.005:
         yield row("Surplus head", rest_m, "A margin, or throttled by a valve")

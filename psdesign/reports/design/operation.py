@@ -36,7 +36,7 @@ def operation_section(result: DesignResult, scale: Scale) -> Section:
             pairs = [
                 p for p in zip(result.periods, station.periods, strict=True) if p[0].scenario == day
             ]
-            name = station.id + f", {day}" * (len(days) > 1)
+            name = station.id + (f", {day}" if len(days) > 1 else "")
             blocks.append(_whole_table(station, pairs, name, scale))
             blocks += (
                 [_operators_table(result, station, pairs, name, scale)] if day in shown else []

@@ -102,7 +102,7 @@ def _whole_table(result: DesignResult, station: Station, scale: Scale) -> Table:
 
 def _station_rows(result: DesignResult, station: Station, scale: Scale) -> Iterator[Row]:
     low, high = result.rules.preferred_range
-    mean = "A mean over the stages" * (len(station.stages) > 1)
+    mean = "A mean over the stages" if len(station.stages) > 1 else ""
     yield scale.row(
         "Firm capacity",
         station.firm_capacity_lps,
@@ -138,5 +138,9 @@ def _surge_blocks(station: Station, scale: Scale) -> list[Block]:
         f"The pressure may fall to {show(surge.lowest_pressure_m, 'pressure')} at "
         f"{surge.lowest_at}. {surge.verdict}"
     )
-    text += " Its rise allows for echoes, and for the column's rejoining." * surge.column_separation
+    text += (
+        " Its rise allows for echoes, and for the column's rejoining."
+        if surge.column_separation
+        else ""
+    )
     return [Text(text, label="Surge.")]

@@ -47,10 +47,12 @@ def _need(result: DesignResult) -> Iterator[str]:
         held = result.storage.held if result.storage else []
         eased = len({each.id for each in held if each.kind == "pressure"})
         if least := setting_of(result, "min_pressure"):
-            but = " unless the design basis gives them another limit" * any(
-                key in result.given for key in ("node_min_pressure", "ignore_junctions")
+            but = (
+                " unless the design basis gives them another limit"
+                if any(key in result.given for key in ("node_min_pressure", "ignore_junctions"))
+                else ""
             )
-            but += f", but for {counted(eased, 'junction')} short of that today" * bool(eased)
+            but += f", but for {counted(eased, 'junction')} short of that today" if eased else ""
             yield f"Consumers need a pressure of at least {least}{but}."
     for each in (each for each in result.deliveries if each.scenario == first):
         yield f"Reservoir {each.id} must receive {units.show_volume(each.required_m3)} a day."
@@ -63,7 +65,7 @@ def _works(station: Station) -> str:
     if all(group.kept for group in station.groups):
         return f"At {station.id}, keep today's pumps and run"
     if station.replaces and not any(group.kept for group in station.groups):
-        old = f"pump{'s' * (len(station.replaces) > 1)} {some(station.replaces, 4)}"
+        old = f"pump{'s' if len(station.replaces) > 1 else ''} {some(station.replaces, 4)}"
         return f"At {station.id}, replace {old} with"
     if station.pipe:
         return f"Build a booster on pipe {station.pipe}, with"
@@ -210,7 +212,7 @@ def _cost(result: DesignResult) -> Iterator[str]:
     if keeping := result.storage.keeping if result.storage else None:
         years = keeping.payback_years
         pays = "never pays back" if years is None else f"pays back in {years:.1f} years"
-        pays += " before interest" * (years is not None)
+        pays += " before interest" if years is not None else ""
         if keeping.assumed_efficiency:
             pays += f", if they are {keeping.assumed_efficiency:.0%} efficient as the model assumes"
         today = money(keeping.annual_cost, result)
@@ -222,7 +224,7 @@ def _cost(result: DesignResult) -> Iterator[str]:
 def _risks(result: DesignResult) -> Iterator[str]:
     built, show = [s for s in result.stations if s.model], result.network.units.show
     indicative = {each.key.rpartition(" ")[2] for each in result.assumptions if each.indicative}
-    unconverted = ", and are figures in euros" * (result.currency not in ("EUR", "€"))
+    unconverted = ", and are figures in euros" if result.currency not in ("EUR", "€") else ""
     doubts = {
         "the pump catalog is synthetic": "catalog" in indicative,
         f"some prices of the works are indicative{unconverted}": any(

@@ -142,7 +142,7 @@ def pressure_map(
         handles, labels, loc="center right", title=scale.title("Lowest pressure", "pressure")
     )
     caption = "Each junction's lowest pressure in normal service, as EPANET gives it."
-    caption += " Each tint is a zone that pumps or control valves bound." * bool(zones)
+    caption += " Each tint is a zone that pumps or control valves bound." if zones else ""
     return canvas.picture(figure, "network", caption)
 
 

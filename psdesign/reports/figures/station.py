@@ -35,7 +35,7 @@ def schematic(station: Station, units: Units) -> Picture:
     ]
     sizes = {(item.item, item.group or 0): item.dn for item in station.bill}
     dn = sizes.get(("Suction header", 0)) or sizes.get(("Wellhead pipe", 0))
-    header = f", {bore(dn, units)}" if dn else ", as today" * (not station.header_dn)
+    header = f", {bore(dn, units)}" if dn else (", as today" if not station.header_dn else "")
     if station.well:
         return _well_schematic(station, header, units)
     rows, top = len(kinds), 2.0 if station.pipe else 0.7

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from psdesign.audit.export_audit import Audit, UserModel
 from psdesign.inputs.inp.text import Namer
 from psdesign.network.run_settings import add_tariffs
-from psdesign.network.sites import pump_groups
+from psdesign.network.sites.layout import pump_groups
 from psdesign.results.controls import ScheduleControls
 from psdesign.scheduling.day import runs_of_a_day
 from psdesign.scheduling.existing_pumps import with_pumps_freed

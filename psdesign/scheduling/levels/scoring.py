@@ -13,7 +13,7 @@ from psdesign.audit.criteria import CUT_OFF_M, MAX_STARTS_AN_HOUR
 from psdesign.audit.physics import WATER_TOLERANCE
 from psdesign.audit.simulation import IDLE_LPS
 from psdesign.jit import Flags, Floats, Ints
-from psdesign.network.deliveries import delivery_links
+from psdesign.network.sites.deliveries import delivery_links
 from psdesign.scheduling.levelling import Leveller
 from psdesign.scheduling.model import DEFAULT_MAX_STARTS, ScheduleModel
 from psdesign.simulation.recording import Recording

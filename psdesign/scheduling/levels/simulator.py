@@ -11,10 +11,10 @@ from psdesign.engine.library import en
 from psdesign.engine.project import MAX_EXTRA_STEPS, SPELL_OF_STEPS, Project
 from psdesign.inputs.inp.text import InpText
 from psdesign.jit import Floats, Ints
-from psdesign.network.deliveries import delivery_links
+from psdesign.network.sites.deliveries import delivery_links
 from psdesign.scheduling.levels.controls import SwitchRow, add_controls
 from psdesign.scheduling.model import ScheduleModel
-from psdesign.simulation.recording import Gauges, Recording, record
+from psdesign.simulation.recording import Recorded, Recording, record
 from psdesign.units import DAY_S, HOUR_S
 
 
@@ -48,7 +48,7 @@ class LevelSimulator:
         text = model.text.without_drawing()
         sections = [section for section in text.sections if section.name != "END"]
         self._content = replace(text, sections=sections).to_bytes()
-        self._gauges: Gauges | None = None
+        self._gauges: Recorded | None = None
 
     @cached_property
     def inlets(self) -> list[str]:
@@ -81,7 +81,7 @@ class LevelSimulator:
             project.call("initH", en.INITFLOW)
             yield ControlledRun(self.model, project, self._gauges, int(self._zones.max()) + 1)
 
-    def _gauges_of(self, project: Project) -> Gauges:
+    def _gauges_of(self, project: Project) -> Recorded:
         model, network = self.model, self.model.network
 
         def nodes(names: Sequence[str]) -> Ints:
@@ -93,7 +93,7 @@ class LevelSimulator:
         min_head_m = network.elevation_m[: network.junctions] + np.maximum(
             model.min_m, model.suction_m
         )
-        return Gauges(
+        return Recorded(
             trials=project.option(en.TRIALS),
             accuracy=project.option(en.ACCURACY),
             step_s=project.time(en.HYDSTEP),
@@ -110,7 +110,9 @@ class LevelSimulator:
 class ControlledRun:
     """A run that is under way. It is taken further only while it promises something."""
 
-    def __init__(self, model: ScheduleModel, project: Project, gauges: Gauges, zones: int) -> None:
+    def __init__(
+        self, model: ScheduleModel, project: Project, gauges: Recorded, zones: int
+    ) -> None:
         self._model, self._project, self._gauges = model, project, gauges
         hours = max(model.duration_s, DAY_S) // HOUR_S
         self._recording = Recording.blank(

@@ -9,7 +9,7 @@ from psdesign.jit import Flags
 from psdesign.network.controls.reading import read_controls
 from psdesign.network.graph import reached
 from psdesign.network.model import Network
-from psdesign.network.sites import ONE_WAY, Site, usable_links
+from psdesign.network.sites.layout import ONE_WAY, Site, usable_links
 
 MAX_TANKS = 4  # that are tried as the one that switches a station
 

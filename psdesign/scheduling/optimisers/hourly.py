@@ -77,8 +77,8 @@ def trimmed(
     day, stop = evaluator.day, evaluator.evaluations + budget
     groups = np.unique(day.rules.group).tolist()
     driven = [day.rules.group == g for g in groups if day.rules.variable[day.rules.group == g][0]]
-    directions = [1.0 * own for own in driven]
-    directions += [own - 0.5 * ~own for own in driven] if len(driven) > 1 else []
+    directions = [1.0 * group for group in driven]
+    directions += [group - 0.5 * ~group for group in driven] if len(driven) > 1 else []
     steps = np.full((len(directions), day.hours, 1), _FIRST_STEP)
 
     def advance(changes: Sequence[Floats]) -> Flags:

@@ -6,7 +6,7 @@ from psdesign.audit.intent import Intent
 from psdesign.inputs.series import Tariff
 from psdesign.inputs.study.reader import Study
 from psdesign.network.model import Network
-from psdesign.network.suction import min_suction_pressures_m
+from psdesign.network.sites.suction import min_suction_pressures_m
 from psdesign.results.schedule import FrontPoint, Limits
 from psdesign.scheduling.model import SCHEDULE_MARK, ScheduledPump, ScheduleModel, daily_demand_m3
 from psdesign.scheduling.tank_bands import TankBands

@@ -29,8 +29,8 @@ from psdesign.design.direct.split_table import (
     take_cells,
 )
 from psdesign.jit import Flags, Floats, Ints
-from psdesign.station.likely_models import likely_options
-from psdesign.station.options import Design
+from psdesign.station.choices.likely_models import likely_options
+from psdesign.station.choices.options import Design
 from psdesign.work import Work
 
 _log = logging.getLogger(__name__)

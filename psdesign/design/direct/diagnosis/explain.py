@@ -27,9 +27,9 @@ from psdesign.jit import Flags, Floats
 from psdesign.network.controls.refusals import refusal
 from psdesign.simulation.direct_system import DirectSystem
 from psdesign.simulation.setpoint import Setpoints
-from psdesign.station.duty import Duty
-from psdesign.station.options import Design
-from psdesign.station.running import MAX_GROUPS
+from psdesign.station.choices.options import Design
+from psdesign.station.operation.duty import Duty
+from psdesign.station.operation.running import MAX_GROUPS
 from psdesign.work import Clock
 
 # The available fire flow is searched for on this many splits that are nearest to feasible, and as

@@ -8,7 +8,7 @@ from psdesign.design.direct.diagnosis.available_flow import available_suction_sh
 from psdesign.design.direct.diagnosis.bottleneck import limiting_links
 from psdesign.errors import some
 from psdesign.jit import Floats, Ints
-from psdesign.network.booster_advice import booster_advice
+from psdesign.network.sites.booster_advice import booster_advice
 from psdesign.simulation.direct_system import DirectSystem
 
 _PRESSURE_TOLERANCE_M = 0.005  # root-finding may leave the critical junction this far short

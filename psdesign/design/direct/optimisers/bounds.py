@@ -30,7 +30,7 @@ from psdesign.design.direct.split_table import (
 )
 from psdesign.jit import Floats, Ints, formula, loop
 from psdesign.pumps.curve import bep_efficiency, curve_at, water_kw
-from psdesign.station.duty import (
+from psdesign.station.operation.duty import (
     Duty,
     OperatingLimits,
     max_flow,
@@ -38,8 +38,8 @@ from psdesign.station.duty import (
     min_pumps,
     needs_pumping,
 )
-from psdesign.station.duty_box import least_power
-from psdesign.station.running import (
+from psdesign.station.operation.duty_box import least_power
+from psdesign.station.operation.running import (
     FIXED,
     MODEL,
     VARIABLE,

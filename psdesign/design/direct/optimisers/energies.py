@@ -9,9 +9,9 @@ from psdesign.design.direct.problem import OptionArrays
 from psdesign.design.direct.split_table import SplitTable, box_at, least_energy_cost, rules_at
 from psdesign.jit import Floats, Ints, kernel, loop
 from psdesign.pumps.curve import curve_at
-from psdesign.station.duty import Duty, max_pumps, min_pumps, needs_pumping
-from psdesign.station.duty_box import least_power
-from psdesign.station.running import FIXED, MODEL, VARIABLE, pumps_at
+from psdesign.station.operation.duty import Duty, max_pumps, min_pumps, needs_pumping
+from psdesign.station.operation.duty_box import least_power
+from psdesign.station.operation.running import FIXED, MODEL, VARIABLE, pumps_at
 
 Energies = NDArray[np.float32]  # [option, cell]; single precision, to halve the memory
 

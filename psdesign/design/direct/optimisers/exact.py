@@ -19,7 +19,7 @@ from psdesign.design.direct.optimisers.shortlist import Shortlist
 from psdesign.design.direct.problem import reduced_by
 from psdesign.design.direct.split_table import SplitTable, annual_cost, cheapest, take_cells
 from psdesign.jit import Flags, Floats, Ints
-from psdesign.station.options import NOT_BUILT
+from psdesign.station.choices.options import NOT_BUILT
 
 GAP = 1e-6  # relative; energy matrices are single precision, which is good to a tenth of this
 _MAX_STORED = 4_000_000  # entries in a node's energy matrices

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from psdesign.design.direct.optimisers.shortlist import Domain, whole_domain
 from psdesign.design.direct.problem import DirectProblem
 from psdesign.design.direct.split_table import SplitTable, annual_cost
-from psdesign.station.options import NOT_BUILT, Design
+from psdesign.station.choices.options import NOT_BUILT, Design
 from psdesign.work import Work
 
 DomainSearch = Callable[[Domain, Sequence[Design]], list[Design]]

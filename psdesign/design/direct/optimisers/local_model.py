@@ -20,8 +20,8 @@ from psdesign.simulation.setpoint import (
     settle_heads,
 )
 from psdesign.simulation.setpoint_solver import StateSolver
-from psdesign.station.duty import Duty
-from psdesign.station.running import pumps_at
+from psdesign.station.operation.duty import Duty
+from psdesign.station.operation.running import pumps_at
 
 _DIFFERENCE_STEP = 0.004  # the change of share by which slopes are measured
 _SAME_SLOPES = 0.025  # slopes are measured again once a share has moved this far

@@ -28,7 +28,7 @@ from psdesign.design.direct.split_table import (
 )
 from psdesign.jit import Flags, Floats, Ints
 from psdesign.simulation.setpoint import Setpoints, setpoints
-from psdesign.station.options import Design
+from psdesign.station.choices.options import Design
 from psdesign.work import Work
 
 _STARTS = 4  # mapped splits that are solved to choose where to begin

@@ -10,8 +10,8 @@ from psdesign.design.direct.problem import OptionArrays
 from psdesign.design.direct.split_table import SplitTable, duty_at, energy_cost, rules_at
 from psdesign.inputs.study.keys import SearchKeys
 from psdesign.jit import Floats, Ints, formula, kernel, loop
-from psdesign.station.options import Design
-from psdesign.station.running import pumps_at
+from psdesign.station.choices.options import Design
+from psdesign.station.operation.running import pumps_at
 from psdesign.work import Clock
 
 PENALTY = 1e15  # above any real cost

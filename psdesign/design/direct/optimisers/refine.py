@@ -29,8 +29,8 @@ from psdesign.design.direct.split_table import (
 from psdesign.jit import Floats, Ints
 from psdesign.simulation.setpoint import Setpoints, setpoints
 from psdesign.simulation.setpoint_solver import Session, StateSolver
-from psdesign.station.likely_models import likely_options
-from psdesign.station.options import Design
+from psdesign.station.choices.likely_models import likely_options
+from psdesign.station.choices.options import Design
 from psdesign.work import Work
 
 _MIN_PREDICTED_GAIN = 5e-5  # that is worth a solve, as a share of the period's cost

@@ -18,8 +18,8 @@ from psdesign.design.direct.split_table import (
     rules_at,
 )
 from psdesign.jit import Flags, Floats, Ints, kernel
-from psdesign.station.options import Design
-from psdesign.station.running import pumps_at
+from psdesign.station.choices.options import Design
+from psdesign.station.operation.running import pumps_at
 
 _MAX_SWEEPS = 6  # over all stations; a repair that works seldom takes more than two
 

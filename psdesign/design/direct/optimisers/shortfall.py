@@ -15,8 +15,8 @@ from psdesign.design.direct.split_table import cells_of, duty_at
 from psdesign.jit import Flags, Floats, Ints, kernel, loop
 from psdesign.pumps.curve import PumpCurve, curve_at, head_m, npsh_required_m, speed_for_duty
 from psdesign.simulation.setpoint import Setpoints
-from psdesign.station.duty import Duty, OperatingLimits, max_flow, min_flow, needs_pumping
-from psdesign.station.running import MODEL
+from psdesign.station.operation.duty import Duty, OperatingLimits, max_flow, min_flow, needs_pumping
+from psdesign.station.operation.running import MODEL
 
 _USUAL_HEAD_M = 50.0  # the size by which a violation in metres becomes a share
 _BLOCKED = 1e6  # worse than any split that has a setpoint

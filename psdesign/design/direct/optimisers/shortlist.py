@@ -21,7 +21,7 @@ from psdesign.design.direct.split_table import (
     cheapest,
 )
 from psdesign.jit import Floats, Ints
-from psdesign.station.options import Design
+from psdesign.station.choices.options import Design
 from psdesign.work import Work
 
 Domain = Sequence[Ints]

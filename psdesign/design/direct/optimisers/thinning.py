@@ -13,7 +13,7 @@ from psdesign.design.direct.split_table import (
     take_cells,
 )
 from psdesign.jit import Flags, Ints
-from psdesign.station.options import Design
+from psdesign.station.choices.options import Design
 
 _TARGET_CELLS = 4000  # in the even spread: few enough for a quick search
 _MIN_CELLS_PER_PERIOD = 100  # on average, so that a long study is not spread too thin

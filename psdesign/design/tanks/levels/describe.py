@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 
-from psdesign.design.tanks.describe import ScenarioRun
 from psdesign.design.tanks.levels.problem import LevelCandidate
 from psdesign.design.tanks.levels.stage import DEMAND_CHANGES, LevelStage
+from psdesign.design.tanks.output.describe import ScenarioRun
 from psdesign.design.tanks.scenario_models import yearly_weights
 from psdesign.results.controls import Controls, DemandCheck, Switch
 from psdesign.scheduling.describe import faults, serves

@@ -12,8 +12,8 @@ import numpy as np
 
 from psdesign.design.tanks.levels.observation import LIFT, MAX_FLOW, MIN_FLOW
 from psdesign.jit import Floats, Ints, kernel
-from psdesign.station.duty import Duty, OperatingLimits, min_flow
-from psdesign.station.running import (
+from psdesign.station.operation.duty import Duty, OperatingLimits, min_flow
+from psdesign.station.operation.running import (
     FIXED,
     VARIABLE,
     Pumps,

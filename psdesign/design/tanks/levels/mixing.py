@@ -7,12 +7,12 @@ import numpy as np
 from psdesign.design.tanks.levels.problem import LevelCandidate, LevelProblem
 from psdesign.design.tanks.levels.proposals import StationEstimator
 from psdesign.jit import Floats, Ints
-from psdesign.station.mixes import GLANCE, Effort, MixSearch
-from psdesign.station.options import NOT_BUILT
+from psdesign.station.choices.mixes import GLANCE, MixEffort, MixSearch
+from psdesign.station.choices.options import NOT_BUILT
 
 _MIXES = 6  # offered at a station
 _MAX_FLOW = 10  # times its mean flow; a pump that must give more is of no use at a station
-_FILLING = Effort(6, 60, 2)  # a station that fills a tank takes a hundred times as long to price
+_FILLING = MixEffort(6, 60, 2)  # a station that fills a tank takes a hundred times as long to price
 
 
 class Mixed(NamedTuple):
@@ -23,7 +23,7 @@ class Mixed(NamedTuple):
 
 
 def likely_mixes(
-    problem: LevelProblem, around: LevelCandidate, station: int, max_models: int, effort: Effort
+    problem: LevelProblem, around: LevelCandidate, station: int, max_models: int, effort: MixEffort
 ) -> Mixed:
     """None of them, unless the best is estimated to beat every option that is on offer."""
     options, option = problem.options, around.design[station]

@@ -16,7 +16,7 @@ from psdesign.design.tanks.levels.proposals import StationEstimator, limited
 from psdesign.scheduling.day import runs_in, runs_of_a_day
 from psdesign.scheduling.levels.controls import LevelControl, usable_range_m
 from psdesign.scheduling.levels.tuning import Move, PatternSearch, moved, moves_of, step_of
-from psdesign.station.options import NOT_BUILT, Design
+from psdesign.station.choices.options import NOT_BUILT, Design
 from psdesign.work import Clock, Work
 
 GAIN = 3e-4  # a share of the cost; what saves less is no gain

@@ -19,7 +19,7 @@ from psdesign.scheduling.levels.scoring import Score, best_ending, score
 from psdesign.scheduling.levels.settling import JUDGED_DAYS, SETTLE_DAYS, endings_s
 from psdesign.scheduling.levels.simulator import LevelSimulator
 from psdesign.simulation.recording import Recording
-from psdesign.station.options import Design
+from psdesign.station.choices.options import Design
 from psdesign.units import DAY_S
 from psdesign.work import Clock
 

@@ -19,9 +19,9 @@ from psdesign.scheduling.levels.controls import (
     tariff_bands,
     within_limits,
 )
-from psdesign.station.mixes import UNMET
+from psdesign.station.choices.mixes import UNMET
+from psdesign.station.choices.options import NOT_BUILT, operating_limits
 from psdesign.station.motor import min_suction_datum_m
-from psdesign.station.options import NOT_BUILT, operating_limits
 from psdesign.units import DAY_S, HOUR_S
 
 _CURVE_POINTS = 36
@@ -31,7 +31,7 @@ _SPARE_VOLUME = 1.01  # aimed at in a delivery, since the system curve is only e
 _SPARE_SPEED = 0.005  # so that drives keep up with the demand, and the tank stops them
 
 
-class Ranking(NamedTuple):
+class RankedOptions(NamedTuple):
     """A station's options, the most promising first."""
 
     options: Ints
@@ -116,7 +116,7 @@ class StationEstimator:
             )
         return duties
 
-    def ranking(self) -> Ranking:
+    def ranking(self) -> RankedOptions:
         """Of the plain options, those with drives on all or none: the rest are seldom cheaper."""
         options = self._options
         is_likely = ((options.fixed == 0) != (options.variable == 0)) | ~options.is_plain
@@ -124,7 +124,7 @@ class StationEstimator:
         costs, capacity_lps = self.price(options.members[offered])
         costs += self._problem.options.yearly[self._station, offered]
         order = np.argsort(costs, kind="stable")[: int(np.isfinite(costs).sum())]
-        return Ranking(offered[order], costs[order], capacity_lps[order])
+        return RankedOptions(offered[order], costs[order], capacity_lps[order])
 
     def price(self, members: Ints) -> tuple[Floats, Floats]:
         """The running cost of a year with each of these sets of pumps, and their greatest flow."""

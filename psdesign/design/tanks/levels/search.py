@@ -13,7 +13,7 @@ from psdesign.design.tanks.levels.pool import CandidatePool, Lineage, has_gained
 from psdesign.design.tanks.levels.problem import LevelCandidate, Setup
 from psdesign.design.tanks.levels.proposals import StationEstimator
 from psdesign.scheduling.levels.controls import LevelControl, at_levels
-from psdesign.station.options import NOT_BUILT, Design
+from psdesign.station.choices.options import NOT_BUILT, Design
 
 # After so many rounds with no gain, options are raced that are estimated this much dearer.
 _REACH = (0.004, 0.01, 0.02, 0.03, 0.05, 0.05, 0.08, 0.08)

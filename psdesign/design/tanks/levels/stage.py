@@ -8,7 +8,6 @@ import numpy as np
 from psdesign.design.problem import DesignProblem
 from psdesign.design.sensitivity import Assessment, Change
 from psdesign.design.tanks.baseline import by_duty_point, enlarged
-from psdesign.design.tanks.describe import ScenarioRun
 from psdesign.design.tanks.levels.pool import CandidatePool
 from psdesign.design.tanks.levels.problem import (
     Bar,
@@ -25,6 +24,7 @@ from psdesign.design.tanks.levels.starts import (
     seen_today,
     switching_tanks,
 )
+from psdesign.design.tanks.output.describe import ScenarioRun
 from psdesign.design.tanks.preparation import Preparation
 from psdesign.design.tanks.scenario_models import ScenarioModel, fit
 from psdesign.jit import Flags
@@ -37,7 +37,7 @@ from psdesign.scheduling.levels.simulator import with_controls
 from psdesign.scheduling.simulated_run import SimulatedRun
 from psdesign.scheduling.tank_bands import MAX_REGULATED_FALL
 from psdesign.simulation.recording import Recording
-from psdesign.station.options import Design, StationOptions
+from psdesign.station.choices.options import Design, StationOptions
 from psdesign.units import DAY_S
 from psdesign.work import Clock, Work
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from psdesign.design.tanks.levels.observation import Observation, observe_flows
 from psdesign.design.tanks.levels.problem import LevelProblem, Setup, StationControl
-from psdesign.design.tanks.levels.proposals import Ranking, StationEstimator, limited
+from psdesign.design.tanks.levels.proposals import RankedOptions, StationEstimator, limited
 from psdesign.design.tanks.today import TodayRun
 from psdesign.jit import Ints
 from psdesign.network.model import Network
-from psdesign.network.sites import Layout, Site, usable_links
+from psdesign.network.sites.layout import Layout, Site, usable_links
 from psdesign.results.design import Envelope
 from psdesign.scheduling.levels.controls import LevelControl, at_levels
 from psdesign.scheduling.levels.tanks import (
@@ -20,7 +20,7 @@ from psdesign.scheduling.levels.tanks import (
     may_rest,
     switched_today_by,
 )
-from psdesign.station.options import NOT_BUILT, Design
+from psdesign.station.choices.options import NOT_BUILT, Design
 
 _MIN_SHARE = 0.01  # of a station's extra flow must go into a tank for it to count as filled
 _AMPLE = 1.5  # times the mean flow
@@ -155,7 +155,7 @@ def _is_needless(problem: LevelProblem, station: int, today: Observation | None)
 
 
 def _first_with_capacity(
-    problem: LevelProblem, station: int, ranking: Ranking, min_lps: float
+    problem: LevelProblem, station: int, ranking: RankedOptions, min_lps: float
 ) -> int:
     """The likeliest option that gives this flow; or the largest; or any that is allowed."""
     if not len(ranking.options):

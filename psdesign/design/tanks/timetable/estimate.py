@@ -12,7 +12,7 @@ import numpy as np
 from psdesign.jit import Floats, Ints, kernel
 from psdesign.pumps.curve import PumpCurve, curve_at, head_m
 from psdesign.simulation.system_curves import FLOW, LIFT, RATE, SUCTION, VIOLATION
-from psdesign.station.duty import Duty, OperatingLimits, run_pumps
+from psdesign.station.operation.duty import Duty, OperatingLimits, run_pumps
 
 _LEVELS = 48
 _INFLOW = 5  # the column of a curve that takes the place of the pilot's speed

@@ -12,12 +12,12 @@ from psdesign.design.tanks.timetable.problem import (
 )
 from psdesign.design.tanks.today import as_today, flow_today_lps
 from psdesign.jit import Floats
-from psdesign.network.sites import Layout
+from psdesign.network.sites.layout import Layout
 from psdesign.scheduling.describe import serves
 from psdesign.scheduling.simulated_run import SimulatedRun
-from psdesign.station.duty import Duty
-from psdesign.station.options import NOT_BUILT, Design, operating_limits
-from psdesign.station.running import pump_speeds
+from psdesign.station.choices.options import NOT_BUILT, Design, operating_limits
+from psdesign.station.operation.duty import Duty
+from psdesign.station.operation.running import pump_speeds
 from psdesign.units import HOUR_S
 from psdesign.work import Clock
 
@@ -37,13 +37,13 @@ def initial_solutions(
     runs = [SimulatedRun(as_today(s, layout), None, s.name) for s in problem.scenarios]
     if all(map(serves, runs)):
         duties = [[_duties(run, layout, s) for run in runs] for s in range(len(layout.sites))]
-        copies = [_copying(problem, s, own) for s, own in enumerate(duties)]
+        copies = [_copying(problem, s, by_day) for s, by_day in enumerate(duties)]
         starts.append(
             InitialSolution(
                 tuple(option for option, _ in copies), dict(enumerate(hours for _, hours in copies))
             )
         )
-        peaks = [own[0][own[0][:, 0].argmax()] for own in duties]
+        peaks = [by_day[0][by_day[0][:, 0].argmax()] for by_day in duties]
         envelopes = [
             envelope.model_copy(update={"duty_flow_lps": flow, "duty_lift_m": lift})
             if not reach.delivery_lps
@@ -63,8 +63,8 @@ def initial_solutions(
     if any(envelope.by_gravity for envelope in problem.envelopes):
         designs.append(
             tuple(
-                NOT_BUILT if own[NOT_BUILT] else option
-                for own, option in zip(problem.serving, usual[0], strict=True)
+                NOT_BUILT if serves[NOT_BUILT] else option
+                for serves, option in zip(problem.serving, usual[0], strict=True)
             )
         )
     starts += [InitialSolution(design) for design in dict.fromkeys(designs)]
@@ -132,6 +132,6 @@ def _copying(
     offered = np.flatnonzero(problem.serving[station] & (options.fixed == 0))
     *_, option, table = min(
         map(tried, offered.tolist() or [int(np.argmax(problem.serving[station]))]),
-        key=lambda own: own[:3],
+        key=lambda entry: entry[:3],
     )
-    return option, np.split(table, np.cumsum([len(own) for own in duties])[:-1])
+    return option, np.split(table, np.cumsum([len(day) for day in duties])[:-1])

@@ -7,7 +7,7 @@ import numpy as np
 
 from psdesign.design.tanks.timetable.problem import Candidate, TimetableProblem, speeds_of_counts
 from psdesign.jit import Floats, Ints
-from psdesign.station.options import NOT_BUILT
+from psdesign.station.choices.options import NOT_BUILT
 
 _PER_PUMP, _PER_DRIVE = 0.25, 0.1  # one more or fewer is as far as these shares of flow or head
 
@@ -39,7 +39,7 @@ def copied_hours(
     """
     options, models, tables = problem.options, problem.options.catalog.models, []
     heads = [
-        models[options.model[own]].shutoff_head_m for own in (candidate.design[station], option)
+        models[options.model[each]].shutoff_head_m for each in (candidate.design[station], option)
     ]
     for scored, columns in zip(candidate.scored, candidate.columns, strict=True):
         speeds = scored.timetable.speeds[:, columns[station]]

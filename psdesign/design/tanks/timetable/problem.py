@@ -19,8 +19,8 @@ from psdesign.scheduling.optimisers.last_minutes import without_surplus
 from psdesign.scheduling.optimisers.neighbourhoods import beam_search
 from psdesign.scheduling.optimisers.search import improve, simple_timetables
 from psdesign.scheduling.simulation_inputs import first_day
+from psdesign.station.choices.options import NOT_BUILT, Design, StationOptions
 from psdesign.station.groups import PumpGroup
-from psdesign.station.options import NOT_BUILT, Design, StationOptions
 from psdesign.work import Clock
 
 _BEAM_EFFORT = 100  # runs of a day; with fewer, only a simple search is worth making
@@ -43,8 +43,8 @@ class TimetableProblem(TankProblem):
     def with_scenarios(self, scenarios: list[ScenarioModel]) -> "TimetableProblem":
         """The problem for other scenarios, which take its solver options."""
         steadied = [
-            replace(own, model=own.model.with_solver_options(self.solver_options))
-            for own in scenarios
+            replace(scenario, model=scenario.model.with_solver_options(self.solver_options))
+            for scenario in scenarios
         ]
         return replace(self, scenarios=steadied)
 
@@ -63,7 +63,7 @@ class Candidate:
     @property
     def violation(self) -> float:
         """How far its timetables break their limits; 0 where it is feasible."""
-        return sum(own.violation for own in self.scored)
+        return sum(day.violation for day in self.scored)
 
     def rank(self) -> tuple[float, float]:
         """A sort key: the least violation first, and then the least cost."""
@@ -110,7 +110,7 @@ class CandidateEvaluator:
             models = [
                 fit(scenario, self.problem.options, design) for scenario in self.problem.scenarios
             ]
-            self._fitted[design] = [(own, first_day(own.model)) for own in models]
+            self._fitted[design] = [(fitted, first_day(fitted.model)) for fitted in models]
             self.effort += 3 * len(models)
         return self._fitted[design]
 
@@ -130,17 +130,19 @@ class CandidateEvaluator:
             speeds, kept = np.ones((day.hours, day.pumps)), fitted.columns[0].start
             if like:
                 speeds[:, :kept] = like.scored[index].timetable.speeds[:, :kept]
-            for s, own in enumerate(fitted.columns):
-                if hours and s in hours and own.stop > own.start:
+            for s, pumps in enumerate(fitted.columns):
+                if hours and s in hours and pumps.stop > pumps.start:
                     table = np.ceil(hours[s][index] * 1e4) / 1e4
-                    speeds[:, own] = (table > 0) * table.clip(options.study.keys.pumps.min_speed, 1)
+                    speeds[:, pumps] = (table > 0) * table.clip(
+                        options.study.keys.pumps.min_speed, 1
+                    )
                 elif (
                     like
-                    and own.stop > own.start
+                    and pumps.stop > pumps.start
                     and (shared := self._shared_pumps(index, design[s], like.design[s]))
                 ):
                     theirs = like.scored[index].timetable.speeds[:, like.columns[index][s]]
-                    speeds[:, own] = theirs[:, shared]
+                    speeds[:, pumps] = theirs[:, shared]
             timetables = [day.timetable(speeds)] if like or hours else simple_timetables(day)[:2]
             with day.opened() as evaluator:
                 scored.append(min(map(evaluator.score, timetables), key=day.rank))

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from psdesign.design.tanks.envelope import STORED_SHARE
-from psdesign.design.tanks.probe import Probe, tank_shares
+from psdesign.design.tanks.envelopes.envelope import STORED_SHARE
+from psdesign.design.tanks.envelopes.probe import Probe, tank_shares
 from psdesign.design.tanks.timetable.estimate import Outlook, finer, plan_option, price_options
 from psdesign.design.tanks.timetable.problem import Candidate, CandidateEvaluator, speeds_of_counts
 from psdesign.jit import Floats, Ints
 from psdesign.simulation import run_state
 from psdesign.simulation import system_curves as sweeps
+from psdesign.station.choices.options import operating_limits
 from psdesign.station.motor import min_suction_datum_m
-from psdesign.station.options import operating_limits
 from psdesign.units import HOUR_S
 
 _MAX_PRICED = 2500
@@ -60,7 +60,7 @@ def rank_options(
     costs = problem.options.yearly[station, offered]
     for outlook, weight in zip(outlooks, problem.weights, strict=True):
         if outlook:
-            arrays = (own[offered] for own in (options.model, options.fixed, options.variable))
+            arrays = (array[offered] for array in (options.model, options.fixed, options.variable))
             costs = costs + (weight or 365) * price_options(outlook, options.curves, *arrays)
     evaluator.effort += evaluator.fitted(candidate.design)[0][1].evaluations_in(
         len(offered)

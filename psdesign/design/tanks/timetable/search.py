@@ -19,7 +19,7 @@ from psdesign.design.tanks.timetable.problem import (
     TimetableProblem,
 )
 from psdesign.design.tanks.timetable.proposals import OptionRanking, first_hours, rank_options
-from psdesign.station.options import NOT_BUILT, Design
+from psdesign.station.choices.options import NOT_BUILT, Design
 from psdesign.work import Clock, OutOfTime, TaskProgress
 
 _PROPOSALS, _RACERS = 4, 3
@@ -202,7 +202,7 @@ class _Search:
         self._explored.add(best.design)
         nearest = nearest_options(evaluator.problem, station, best.design[station]).tolist()
         designs = (_with(best.design, station, option) for option in nearest)
-        for design in islice((own for own in designs if own not in self._explored), _NEIGHBOURS):
+        for design in islice((new for new in designs if new not in self._explored), _NEIGHBOURS):
             if self._spent:
                 break
             self._explored.add(design)
@@ -259,7 +259,9 @@ class _Search:
         evaluator = self.evaluator
         for _ in range(_RACERS):
             best = evaluator.best
-            candidate = min(evaluator.candidates.values(), key=lambda own: own.promise(best.cost))
+            candidate = min(
+                evaluator.candidates.values(), key=lambda tried: tried.promise(best.cost)
+            )
             if best.violation:
                 candidate = best
             if not self._spent:

@@ -9,8 +9,8 @@ from psdesign.design.tanks.scenario_models import ScenarioModel
 from psdesign.jit import Flags, Floats
 from psdesign.scheduling.model import ScheduleModel
 from psdesign.simulation.recording import Recording
+from psdesign.station.choices.options import Design, StationOptions
 from psdesign.station.groups import PumpGroup
-from psdesign.station.options import Design, StationOptions
 from psdesign.units import DAY_S, HOUR_S
 
 _EDGE = 0.02  # of a tank's range; a day neither opens nor has to end nearer its top or bottom

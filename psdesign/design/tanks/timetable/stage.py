@@ -8,7 +8,7 @@ import numpy as np
 
 from psdesign.design.problem import DesignProblem
 from psdesign.design.sensitivity import Assessment, Change
-from psdesign.design.tanks.describe import ScenarioRun
+from psdesign.design.tanks.output.describe import ScenarioRun
 from psdesign.design.tanks.scenario_models import ScenarioModel, fit
 from psdesign.design.tanks.timetable.problem import (
     Candidate,
@@ -19,7 +19,7 @@ from psdesign.design.tanks.timetable.problem import (
 from psdesign.design.tanks.timetable.search import TankSearchRun, operate, run_search
 from psdesign.results.design import Feasibility
 from psdesign.scheduling.simulated_run import SimulatedRun
-from psdesign.station.options import Design, StationOptions
+from psdesign.station.choices.options import Design, StationOptions
 from psdesign.work import Clock, TaskProgress, Work
 
 _STAGE = "Sizing and scheduling"

@@ -1,0 +1,1 @@
+"""What a design for direct supply is set beside: the baseline and the sensitivity."""

@@ -1,0 +1,1 @@
+"""What each station can feed, its system curves, and their bounds."""

@@ -1,0 +1,1 @@
+"""From a design with storage to its audit, records, comparisons, bound and notices."""

@@ -1,0 +1,1 @@
+"""Where stations may go, and what is special to boosters, wells and deliveries."""

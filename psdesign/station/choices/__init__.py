@@ -1,0 +1,1 @@
+"""The ways to equip a station, among which the searches choose."""

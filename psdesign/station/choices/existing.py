@@ -1,0 +1,99 @@
+"""The pumps that a station has today, as models that compete with the catalog's."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from psdesign.errors import some
+from psdesign.inputs.catalog.reader import Catalog
+from psdesign.inputs.study.reader import Study
+from psdesign.jit import Floats
+from psdesign.network.equipment import Pump
+from psdesign.network.model import Network
+from psdesign.network.sites.layout import Layout
+from psdesign.pumps.datasheet import Datasheet
+from psdesign.pumps.fitting import from_points
+from psdesign.pumps.model import PumpModel
+from psdesign.results.common import Notice
+
+_SAMPLES = 24  # of EPANET's curve, beside its own points
+_LAST_SHARE = 0.95  # of the flow at which a formula's head comes to nothing
+
+
+def existing_models(
+    study: Study, network: Network, layout: Layout, catalog: Catalog
+) -> tuple[list[list[PumpModel]], list[Notice]]:
+    """Each site's own pumps, if the study offers them; and what had to be assumed of them."""
+    if not study.keys.pumps.keep_existing:
+        return [], []
+    by_site: list[list[PumpModel]] = []
+    unusable, assumed = [], []
+    for site in layout.sites:
+        by_site.append([])
+        for pump, count in Counter(network.pump_data[k] for k in site.pumps).items():
+            name = next(network.link_ids[k] for k in site.pumps if network.pump_data[k] == pump)
+            try:
+                model = from_points(name, 0.0, _datasheet(pump, network.global_efficiency))
+            except ValueError:
+                unusable.append(name)
+                continue
+            by_site[-1].append(replace(model, owned=count, price=_like_price(model, catalog)))
+            assumed += [] if pump.efficiencies else [name]
+    return by_site, list(_notices(network, unusable, assumed, any(by_site)))
+
+
+def _datasheet(pump: Pump, peak_efficiency: float) -> Datasheet:
+    """The curves as EPANET reads them. With no efficiency curve, a parabola stands for one."""
+    if not pump.heads or not pump.bep_flow_lps:
+        raise ValueError("it has no head curve")
+    listed, heads = np.array(pump.heads).T
+    is_formula = len(listed) == 1 or (len(listed) == 3 and listed[0] == 0)
+    ends = (0.0, _LAST_SHARE * pump.max_flow_lps) if is_formula else (listed[0], listed[-1])
+    knots = [*listed, *(flow for flow, _ in pump.efficiencies)]
+    flows: Floats = np.union1d(np.linspace(ends[0], ends[1], _SAMPLES), np.clip(knots, *ends))
+    flows = flows[np.diff(flows, prepend=-np.inf) > 1e-3 * flows[-1]]
+    if len(listed) == 1:
+        head_m = heads[0] * (4 - (flows / listed[0]) ** 2) / 3
+    elif is_formula:
+        exponent = math.log((heads[0] - heads[2]) / (heads[0] - heads[1]), listed[2] / listed[1])
+        head_m = heads[0] - (heads[0] - heads[1]) * (flows / listed[1]) ** exponent
+    else:
+        head_m = np.interp(flows, listed, heads)
+    if pump.efficiencies:
+        efficiency = np.interp(flows, *np.array(pump.efficiencies).T)
+    else:
+        efficiency = peak_efficiency * (1 - (1 - flows / pump.bep_flow_lps) ** 2)
+    return Datasheet.of(flows * pump.speed, head_m * pump.speed**2, efficiency, 0 * flows)
+
+
+def _like_price(model: PumpModel, catalog: Catalog) -> float:
+    """For a standby pump that the station lacks: the price of the catalog's most similar pump."""
+
+    def distance(other: PumpModel) -> float:
+        ratios = other.bep_flow_lps / model.bep_flow_lps, other.bep_head_m / model.bep_head_m
+        return sum(abs(math.log(ratio)) for ratio in ratios)
+
+    return min(catalog.listed, key=distance).price
+
+
+def _notices(
+    network: Network, unusable: list[str], assumed: list[str], any_offered: bool
+) -> Iterator[Notice]:
+    if unusable:
+        yield Notice(
+            "catalog",
+            f"Pump {some(unusable)} has no curve from which its duty could be worked out, so "
+            "keeping it was not considered. Give it a head curve under [CURVES].",
+        )
+    elif not any_offered:
+        yield Notice("catalog", "keep_existing has no effect: no station has pumps today.")
+    if assumed:
+        yield Notice(
+            "efficiency",
+            f"There is no efficiency curve for {some(assumed, 4)}. Each was taken to "
+            f"peak at the model's global efficiency of {network.global_efficiency:.0%}, at the "
+            "middle of its head curve. Measure it before you decide.",
+        )

@@ -1,0 +1,1 @@
+"""How a station's pumps meet a duty, and what they could give."""
