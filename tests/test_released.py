@@ -24,17 +24,32 @@ def is_within(old, new):
     return old == new
 
 
-@pytest.mark.parametrize("run", ["direct", "storage", "front"])
+RUNS = {"0.1.0": ["direct", "storage", "front"], "0.2.0": ["groups", "levels", "controls"]}
+
+
+@pytest.mark.parametrize("run", [run for runs in RUNS.values() for run in runs])
 def test_a_stored_result_opens_whole_and_gives_its_reports(stored, run):
     old = json.loads((stored / run / "result.json").read_bytes())
     assert is_within(old, json.loads(psdesign.report(stored / run).to_json()))
-    cost = f"{old['daily_cost']:,.2f}" if run == "front" else f"{old['annual_cost']:,.0f}"
+    cost = f"{old['daily_cost']:,.2f}" if "daily_cost" in old else f"{old['annual_cost']:,.0f}"
     assert cost in (stored / run / "report.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize("study", ["direct.toml", "storage.toml"])
 def test_stored_maps_are_reused_by_their_stored_study(stored, study):
     assert psdesign.build_maps(stored / study, maps=stored / "maps").reused
+
+
+@pytest.mark.parametrize("study", ["groups.toml", "levels.toml"])
+def test_a_stored_study_is_read_without_a_problem(stored, study):
+    assert not psdesign.check(stored / study).problems
+
+
+def test_a_stored_design_of_several_groups_is_evaluated_at_its_cost(stored):
+    old = json.loads((stored / "groups/result.json").read_bytes())
+    quick = {"out": stored / "again", "maps": stored, "report": False, "sensitivity": False}
+    new = psdesign.evaluate(stored / "groups.toml", design=stored / "groups/result.json", **quick)
+    assert new.annual_cost == pytest.approx(old["annual_cost"], rel=2e-3)
 
 
 def test_a_stored_study_gives_its_stored_design(stored):
@@ -75,6 +90,6 @@ def test_the_released_names_are_all_there():
     functions = "build_maps check evaluate example init optimise rank report schedule"
     classes = (
         "CheckResult DesignResult MapsResult ScheduleResult InfeasibleError InputError "
-        "PsdesignError"
+        "PsdesignError CancelledError"
     )
     assert all(callable(getattr(psdesign, name)) for name in f"{functions} {classes}".split())

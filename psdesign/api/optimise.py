@@ -245,11 +245,14 @@ def _design(
         remember(problem.maps_folder, path, shaping)
 
         fields = provenance(source, catalog) | output.fields
+        storage = fields.get("storage")
         fields |= {
             "kind": "evaluation" if call.design else "design",
             "method": study.keys.search.method,
             "interrupted": work.clock.interrupted,
-            "assumptions": design_assumptions(source, layout, catalog),
+            "assumptions": design_assumptions(
+                source, layout, catalog, has_level_controls=bool(storage and storage.controls)
+            ),
             "notices": [
                 *notices_of("input", notes),
                 *design_warnings(study, output.fields["stations"]),

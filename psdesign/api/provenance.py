@@ -21,7 +21,7 @@ from psdesign.network.sites.layout import Layout
 from psdesign.network.source import Source
 from psdesign.network.tariffs import DEFAULT_TARIFF, station_tariff
 from psdesign.results.common import Assumption, NetworkInfo, ProjectInfo
-from psdesign.scheduling.model import ScheduleModel
+from psdesign.scheduling.model import DEFAULT_MAX_STARTS, ScheduleModel
 from psdesign.units import Kind
 
 _KINDS: dict[str, Kind] = {
@@ -145,7 +145,9 @@ def _as_toml(value: Any) -> str:
     )
 
 
-def design_assumptions(source: Source, layout: Layout, catalog: Catalog) -> list[Assumption]:
+def design_assumptions(
+    source: Source, layout: Layout, catalog: Catalog, *, has_level_controls: bool
+) -> list[Assumption]:
     """Every default that a design rests on."""
     study, network, keys = source.study, source.network, source.study.keys
     unused = ["search.seed"]
@@ -173,6 +175,8 @@ def design_assumptions(source: Source, layout: Layout, catalog: Catalog) -> list
         assumptions.insert(
             0, Assumption(key="catalog", value="synthetic pumps or prices", indicative=True)
         )
+    if has_level_controls and keys.schedule.max_starts is None:
+        assumptions.append(Assumption(key="schedule.max_starts", value=str(DEFAULT_MAX_STARTS)))
     if not keys.station:
         sites = "every source and booster" if keys.sites == "all" else "every reservoir"
         assumptions.append(Assumption(key="station", value=f"{sites}: {', '.join(layout.ids)}"))

@@ -40,7 +40,8 @@ def price_warnings(
     if any(tariff is DEFAULT_TARIFF for tariff in tariffs):
         yield Notice(
             "price",
-            f"No tariff was given, so a kWh costs {DEFAULT_TARIFF}. Set tariff under [economics].",
+            f"No tariff was given, so a kWh costs {DEFAULT_TARIFF} "
+            f"{study.keys.economics.currency}. Set tariff under [economics].",
         )
     kept = [pump_tariff(study, network, k, day) for k in layout.kept_pumps for day in days]
     yield from tariff_warnings(study, [*tariffs, *kept])

@@ -15,7 +15,7 @@ from psdesign.reports.content import (
     Text,
     share,
 )
-from psdesign.reports.wording import counted, for_client, setting
+from psdesign.reports.wording import PUMP_NAMES, counted, for_client, setting
 from psdesign.results.common import Check, NoticeKind, Result, TankLevels
 
 # The checks of the model and the software, as against the criteria of the job.
@@ -111,12 +111,10 @@ def basis_tables(result: Result, effects: Mapping[str, float], cost_name: str) -
             f" Those that move the {cost_name} most come first: the last column estimates its "
             "change if the value were a tenth higher, with the same pumps."
         )
-        is_ranked = any(row[-1] for row in rows)
+        ranked = ranked if any(row[-1] for row in rows) else ""
         headers = ["Item", "Value", "Status", "Effect of +10%"]
         blocks += [
-            Text(
-                f"The values below were not given, and so were assumed.{ranked if is_ranked else ''}"
-            ),
+            Text(f"The values below were not given, and so were assumed.{ranked}"),
             Table("What was assumed", headers, rows, "Assumptions"),
         ]
     return blocks
@@ -153,6 +151,7 @@ def checks_section(result: Result, more: Iterable[Block] = ()) -> Section:
             "and a flow by 0.5%. "
             "A pump's allowed flow also ends where its maker's points do. Rows marked as advice "
             "are not requirements."
+            + (f" {PUMP_NAMES}" if result.kind in ("design", "evaluation") else "")
         ),
         _worst_checks(
             result, "Criteria", [c for c in verification.checks if c.code not in _OF_THE_RUN]

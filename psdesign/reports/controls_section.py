@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 from psdesign.reports.content import Block, Cell, Scale, Table, Text, share
+from psdesign.reports.wording import PUMP_NAMES
 from psdesign.results.common import HeldLimit
 from psdesign.results.controls import Switch, operator_rows
 
@@ -31,7 +32,7 @@ def switch_blocks(switches: Sequence[Switch], scale: Scale) -> list[Block]:
     headers = ["Station", "Pumps", "Role", "Hours", "Tank", *levels, "Speed"]
     notes = ["Levels are above the tank's floor."] * any(switch.tank for switch in switches)
     if any(re.search(r"_[FV]\d+$", switch.pump) for switch in switches):
-        notes.append("In a pump's name, F is for fixed speed and V for variable.")
+        notes.append(PUMP_NAMES)
     if any(switch.role == "full speed" for switch in switches):
         notes.append(
             "Under the start level of a full-speed row those pumps run at full speed, whatever the "

@@ -9,6 +9,7 @@ from psdesign.results.common import Result
 from psdesign.results.pumps import Choice, Group, pump_title
 from psdesign.units import HORSEPOWER_KW, Units
 
+PUMP_NAMES = "In a new pump's name, F is for fixed speed and V for variable."
 _INCHES = {25: "1", 32: "1¼", 40: "1½", 65: "2½", 80: "3"}  # the others are DN over 25
 _BY_NAME = {key.rpartition(".")[2]: label for key, label in reversed(LABELS.items()) if "_" in key}
 _KEY = re.compile(rf"\b({'|'.join(name for name in _BY_NAME if '_' in name)})\b")

@@ -347,8 +347,8 @@ class ScheduleJob:
         if any(tariff is DEFAULT_TARIFF for tariff in run.model.tariffs.values()):
             yield Notice(
                 "price",
-                f"No price was given, so a kWh costs {DEFAULT_TARIFF}. Set tariff under "
-                "[economics].",
+                f"No price was given, so a kWh costs {DEFAULT_TARIFF} "
+                f"{self._study.keys.economics.currency}. Set tariff under [economics].",
             )
         yield from tariff_warnings(self._study, run.model.tariffs.values())
         yield from supply_warnings(self._study, run.model.network)
