@@ -23,7 +23,7 @@ import pytest
 sys.exit(pytest.main(sys.argv[1:]))
 """
 ENGINE_TESTS = ["hydraulics", "network_files", "full_tanks"]
-SHORT_ONES = "not five_times and not every_public and not resumed"
+SHORT_ONES = "not five_times and not every_public and not resumed and not mutated"
 
 
 def test_the_codes_are_the_toolkits():

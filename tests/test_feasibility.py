@@ -18,7 +18,7 @@ from support import (
 
 import psdesign
 from psdesign.design.direct import grid, search
-from psdesign.design.direct.comparisons import comparisons
+from psdesign.design.direct.comparisons import compare
 from psdesign.design.direct.maps import build, sampling
 from psdesign.simulation.setpoint_solver import StateSolver
 
@@ -262,7 +262,7 @@ def test_a_cheaper_design_among_the_comparisons_is_recommended(tmp_path, monkeyp
 
     monkeypatch.setattr(search.DirectSearch, "run", poor_search)
     if rival == "sensitivity":
-        monkeypatch.setattr(comparisons, "conventional", lambda *_: (None, 0))
+        monkeypatch.setattr(compare, "conventional", lambda *_: (None, 0))
     result = design(tmp_path, star(), sensitivity=rival == "sensitivity")
     cost, best = by_hand.brute_force([(100, 1500, 250)], [20, 40], [0.15] * 2, PUMPS, 1, 6)
     assert (result.annual_cost, chosen(result)) == (pytest.approx(cost, rel=1e-4), best)

@@ -212,7 +212,9 @@ def test_a_catalog_too_weak_is_explained(tmp_path):
 
 
 def test_workers_do_not_change_the_design(tmp_path):
-    one, two = (sized(tmp_path / str(jobs), tower(), jobs=jobs)[0] for jobs in (1, 2))
+    keys, catalog = "[schedule]\nevaluations = 3000", catalog_text(SIZES)
+    one, two = (design(tmp_path / str(jobs), tower(), keys, catalog, jobs=jobs) for jobs in (1, 2))
+    assert one.storage.timetable_cost
     assert one == two
 
 

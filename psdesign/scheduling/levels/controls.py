@@ -5,6 +5,7 @@ and speeds in each tariff band. Its lag pumps join in at a lower level, and lowe
 go to full speed. A station with no tank of its own runs by the clock.
 """
 
+import functools
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import Literal, NamedTuple
@@ -75,11 +76,12 @@ class SwitchRow(NamedTuple):
     stop: float = 0.0  # and stops above this one, or returns to its band's speed
 
 
-def tariff_bands(tariff: Tariff) -> list[tuple[int, int, float]]:
+@functools.lru_cache(64)
+def tariff_bands(tariff: Tariff) -> tuple[tuple[int, int, float], ...]:
     """The day as at most six spans of similar price: each one's start, end and mean price.
 
     >>> tariff_bands(Tariff((0, 7 * 3600, 23 * 3600, DAY_S), (0.1, 0.2, 0.1)))
-    [(25200, 82800, 0.2), (82800, 25200, 0.1)]
+    ((25200, 82800, 0.2), (82800, 25200, 0.1))
     """
     days = range(0, max(tariff.edges_s[-1], DAY_S), DAY_S)
     prices = [
@@ -99,11 +101,11 @@ def tariff_bands(tariff: Tariff) -> list[tuple[int, int, float]]:
         spans[first][1].extend(spans[second := (first + 1) % len(spans)][1])
         del spans[second]
     if len(spans) == 1:
-        return [(0, 0, float(np.mean(prices)))]
-    return [
+        return ((0, 0, float(np.mean(prices))),)
+    return tuple(
         (from_s, until_s, round(float(np.mean(span)), 10))
         for (from_s, span), (until_s, _) in zip(spans, spans[1:] + spans[:1], strict=True)
-    ]
+    )
 
 
 def usable_range_m(model: ScheduleModel, tank: str) -> tuple[float, float]:
