@@ -37,7 +37,7 @@ from psdesign.scheduling.levels.simulator import with_controls
 from psdesign.scheduling.simulated_run import SimulatedRun
 from psdesign.scheduling.tank_bands import MAX_REGULATED_FALL
 from psdesign.simulation.recording import Recording
-from psdesign.station.choices.options import Design, StationOptions
+from psdesign.station.choices.options import NOT_BUILT, Design, StationOptions
 from psdesign.units import DAY_S
 from psdesign.work import Clock, Work
 
@@ -223,7 +223,12 @@ class LevelStage:
             )
             if not tried[-1].violation or no_nearer or self.pool.share_used > 0.25:
                 break
-            envelopes = [enlarged(envelope) for envelope in envelopes]
+            # Larger pumps come first. Only the last try builds where the rule saw no need.
+            only_built = any(design) and attempt < _BASELINE_TRIES - 2
+            envelopes = [
+                envelope if only_built and option == NOT_BUILT else enlarged(envelope)
+                for envelope, option in zip(envelopes, design, strict=True)
+            ]
         baseline = min(tried, key=lambda candidate: candidate.violation)
         return baseline if np.isfinite(baseline.cost) else None
 
