@@ -78,6 +78,12 @@ def formula(function: _Function) -> _Function:
     return cast(_Function, _Kernel(function, _nrt=False, forceinline=True))
 
 
+def is_uncached(function: Callable[..., Any]) -> bool:
+    """Whether a kernel has a place in the disk cache, and nothing there yet."""
+    cache = cast(_Kernel, function)._whole._cache
+    return isinstance(cache, _KernelCache) and not cache._cache_file._load_index()
+
+
 def _reader(kind: Any) -> Any:
     """A function for kernels, which gives the number of this type at an address."""
 

@@ -175,7 +175,7 @@ def test_epanets_lifts_in_a_looped_town_lie_within_their_cells_intervals(town):
 
 def test_no_design_costs_more_on_blocks_than_on_their_splits(town):
     arrays, table, rng, met = town.problem.arrays, town.table, np.random.default_rng(0), 0
-    blocks = in_blocks(town.problem, table, 0.1)
+    blocks, _ = in_blocks(town.problem, table, 0.1)
     for picks in rng.integers(arrays.yearly.shape[1], size=(60, 3)).tolist():
         fine, coarse = (cheapest(cell_costs(arrays, t, picks), t.start)[0] for t in (table, blocks))
         assert (coarse <= fine * (1 + 1e-9)).all()

@@ -4,6 +4,10 @@ import os
 import subprocess
 import sys
 
+from support import TWO_SOURCES, design, star
+
+from psdesign.design.direct import precompile
+
 CALLEE = "from psdesign.jit import kernel\n@kernel\ndef inner():\n    return {}\n"
 CALLER = (
     "from callee import inner\nfrom psdesign.jit import kernel\n"
@@ -35,3 +39,13 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     blocked.write_text("A file, so that not even root can make a folder here.")
     homes = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
     assert run(tmp_path, **homes) == run(tmp_path, **homes) == [10, 0]
+
+
+def test_a_second_process_is_started_only_while_the_kernels_are_not_cached(tmp_path, monkeypatch):
+    design(tmp_path, star(TWO_SOURCES), flow_step=0.25, method="exact")
+    monkeypatch.setattr(precompile, "_started", [])
+    design(tmp_path, star(TWO_SOURCES), flow_step=0.25, method="exact", jobs=2)
+    assert not precompile._started
+    monkeypatch.setattr(precompile, "is_uncached", lambda _: True)
+    design(tmp_path, star(TWO_SOURCES), flow_step=0.25, method="exact", jobs=2)
+    assert [process.wait() for process in precompile._started] == [0]

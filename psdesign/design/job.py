@@ -17,7 +17,6 @@ from psdesign.design.problem import DesignProblem
 from psdesign.design.result import design_fields
 from psdesign.design.search import DesignSearch
 from psdesign.design.supply import require_supply
-from psdesign.design.tanks.route import TankRoute
 from psdesign.errors import InfeasibleError, InputError, some
 from psdesign.inputs.study.reader import Study
 from psdesign.network.sites.parted_zones import parted_layout
@@ -47,7 +46,7 @@ def design_stations(problem: DesignProblem, folder: Path, work: Work) -> DesignO
     require_supply(problem)
     if reason := storage(problem.network, problem.layout):
         _log.info("Designing by simulation, since %s", reason)
-        return _audited_best(problem, TankRoute(problem, work), folder, work)
+        return _by_simulation(problem, folder, work)
     outputs = []
     if parted := parted_layout(problem.network, problem.layout):
         with contextlib.suppress(InfeasibleError, InputError):
@@ -61,6 +60,12 @@ def design_stations(problem: DesignProblem, folder: Path, work: Work) -> DesignO
         if not outputs:
             raise
     return min(outputs, key=lambda output: output.fields["annual_cost"])
+
+
+def _by_simulation(problem: DesignProblem, folder: Path, work: Work) -> DesignOutput:
+    from psdesign.design.tanks.route import TankRoute  # direct supply starts sooner without it
+
+    return _audited_best(problem, TankRoute(problem, work), folder, work)
 
 
 def _sharing_demand(problem: DesignProblem, folder: Path, work: Work) -> DesignOutput:
@@ -77,7 +82,7 @@ def _sharing_demand(problem: DesignProblem, folder: Path, work: Work) -> DesignO
         if settled or not partitioned or problem.study.keys.search.method != "auto":
             raise
         try:
-            output = _audited_best(problem, TankRoute(problem, work), folder, work)
+            output = _by_simulation(problem, folder, work)
         except InfeasibleError:
             raise error from None
     output.notices.append(

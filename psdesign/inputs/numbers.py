@@ -15,6 +15,7 @@ _NUMBER = re.compile(
     re.ASCII,
 )
 _GROUPED = r"[1-9]\d{0,2}(?:(?:%s)\d{2})*(?:(?:%s)\d{3})+"  # pairs, too, as in 1,20,000
+_ALIKE_DIGITS = str.maketrans("23456789", "1" * 8)
 
 
 class CellNumber(NamedTuple):
@@ -31,8 +32,9 @@ def decimal_mark(cells: Iterable[Cell]) -> str | None:
     (',', None)
     """
     marks = set()
-    for cell in cells:
-        if isinstance(cell, str) and (match := _NUMBER.fullmatch(cell)):
+    # Only the pattern of digits matters, and of digits only whether one is a zero.
+    for cell in {cell.translate(_ALIKE_DIGITS) for cell in cells if isinstance(cell, str)}:
+        if match := _NUMBER.fullmatch(cell):
             readings = {mark: _plain_digits(match[3], mark) for mark in ".,"}
             possible = [mark for mark, value in readings.items() if value is not None]
             if len(possible) == 1:

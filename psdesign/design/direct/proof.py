@@ -30,7 +30,8 @@ def prove(
     domain: Domain = whole_domain(problem)
     while True:
         cost = lower_bound = result.best.cost if result.solutions else math.inf
-        shortlist, _ = narrowed(problem, grid.table, domain, _PROOF_CANDIDATES, cost, work)
+        table = grid.table  # it is made anew if the solves show a greater error
+        shortlist, _ = narrowed(problem, table, domain, _PROOF_CANDIDATES, cost, work)
         if shortlist is None:
             proven = True
             break
@@ -42,17 +43,17 @@ def prove(
         # The listed designs now have their true costs, so only the others can be cheaper.
         if not (problem.has_charge or work.clock.expired):
             lower_bound = search.unlisted_bound
-        proven = lower_bound >= reduced_by(cost, GAP) and grid.table is shortlist.table
+        proven = lower_bound >= reduced_by(cost, GAP) and grid.table is table
         if result.solutions and grid.charged_at_one_split:
             best = cheapest_pumps(problem, grid.table, whole_domain(problem))
             result.add(grid.solutions([best]))
             cost, proven = result.best.cost, True
-        elif result.solutions and problem.has_charge and grid.table is shortlist.table:
+        elif result.solutions and problem.has_charge and grid.table is table:
             break  # a listed design's splits are only the best found, so another pass gains nothing
         if proven or not ended or work.clock.expired:
             break
         # Options that were ruled out stay so, unless the solves have shown a greater error.
-        domain = search.domain if grid.table is shortlist.table else whole_domain(problem)
+        domain = search.domain if grid.table is table else whole_domain(problem)
     if result.solutions:
         result.proof = Proof(
             flow_step=1 / grid.maps.steps,

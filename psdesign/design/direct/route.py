@@ -20,6 +20,7 @@ from psdesign.design.direct.output.claim import claim
 from psdesign.design.direct.output.operation import Operation
 from psdesign.design.direct.output.system_curves import trace_curves
 from psdesign.design.direct.output.verification import export_and_audit
+from psdesign.design.direct.precompile import compile_ahead
 from psdesign.design.direct.problem import DirectProblem, Solution
 from psdesign.design.direct.proof import with_bound
 from psdesign.design.direct.search import DirectSearch
@@ -47,6 +48,7 @@ class DirectRoute:
         economics = problem.study.keys.economics
         self._problem = DirectProblem(system, problem.options, system.scenarios, economics)
         self.notices = list(describe.system_notices(system))
+        compile_ahead(self._problem, work)
         self._map_solves: list[int] = []
         self._search = DirectSearch(self._problem, self._maps(system.scenarios), work)
         self._result, self._comparisons = SearchResult([]), Comparisons()

@@ -279,7 +279,7 @@ class DirectSearch:
         self._work.tell("Proving")
         exact = self._settings.method == "exact"
         # A large catalog has too many near ties to settle. The first passes give most of a bound.
-        effort = _PROOF_EFFORT / 10 if is_large(self.problem.options) else _PROOF_EFFORT
+        effort = _PROOF_EFFORT / 5 if is_large(self.problem.options) else _PROOF_EFFORT
         while True:
             cautious = SplitGrid(self.problem, self.maps, self._work, cautious=True)
             proven = prove(cautious, result, designs, math.inf if exact else effort, self._work)

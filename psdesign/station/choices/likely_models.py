@@ -14,14 +14,14 @@ _SPREAD, _NEIGHBOURS = 70, 50  # models from all over the catalog, and near each
 
 def spread(options: StationOptions, models: Ints, count: int) -> Ints:
     """At most so many models: the most efficient in each cell of a grid over flow and head."""
-    pumps = [options.catalog.models[m] for m in models]
-    points = options.size_chart[models]
-    order = np.lexsort(([p.price for p in pumps], [-round(p.bep_efficiency, 2) for p in pumps]))
+    points, (rank, is_owned) = options.size_chart[models], options.merit_order
+    order = np.argsort(rank[models])
     kept, cell = order, 0.04
     while len(kept) > count:
-        kept = order[np.unique((points[order] / cell).round(), axis=0, return_index=True)[1]]
+        places = (points[order] / cell).round() @ [1e6, 1]
+        kept = order[np.unique(places, return_index=True)[1]]
         cell *= 1.15
-    return np.union1d(models[kept], models[[pump.owned > 0 for pump in pumps]])
+    return np.union1d(models[kept], models[is_owned[models]])
 
 
 def is_large(options: StationOptions) -> bool:

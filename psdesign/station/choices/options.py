@@ -139,6 +139,13 @@ class StationOptions:
         """Each model's place on a logarithmic chart of BEP flow and head, [model, 2]."""
         return np.log([(model.bep_flow_lps, model.bep_head_m**2) for model in self.catalog.models])
 
+    @cached_property
+    def merit_order(self) -> tuple[Ints, Flags]:
+        """Each model's rank, by efficiency and then by price; and whether it is a pump of today."""
+        models = self.catalog.models
+        keys = [model.price for model in models], [-round(m.bep_efficiency, 2) for m in models]
+        return np.argsort(np.lexsort(keys)), np.array([model.owned > 0 for model in models])
+
     def allowed_flows_lps(self, flow_range: Sequence[float]) -> Floats:
         """Each model's least and greatest flow at full speed, [2, model]."""
         ranges = np.array([model.allowed_range(flow_range) for model in self.catalog.models])

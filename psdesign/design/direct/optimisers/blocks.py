@@ -7,8 +7,8 @@ import numpy as np
 from psdesign.design.direct.optimisers.exact import BranchAndBound
 from psdesign.design.direct.optimisers.shortlist import Domain, Shortlist
 from psdesign.design.direct.problem import DirectProblem
-from psdesign.design.direct.split_table import SplitTable, water_prices
-from psdesign.jit import Floats
+from psdesign.design.direct.split_table import SplitTable, take_cells, water_prices
+from psdesign.jit import Floats, Ints
 from psdesign.work import Work
 
 _WIDTHS = (0.12, 0.06, 0.03)  # of blocks, as shares of the supply
@@ -16,8 +16,11 @@ _WORTH_ENTRIES = 2e7  # options times cells, under which a table is searched as 
 _MIN_SHRINK = 3  # times fewer blocks than cells
 
 
-def in_blocks(problem: DirectProblem, table: SplitTable, width: float) -> SplitTable:
-    """A relaxation of a table: no design costs more on it. Prices must be 0 or more."""
+def in_blocks(problem: DirectProblem, table: SplitTable, width: float) -> tuple[SplitTable, Ints]:
+    """A relaxation of a table, on which no design costs more; and the `row` of each cell's block.
+
+    Prices must be 0 or more.
+    """
     flow, lift = table.duties[..., 0], table.duties[..., 1].clip(0)
     supply = np.zeros(len(table.stage))
     np.maximum.at(supply, table.rep_period, flow.sum(axis=0))
@@ -36,20 +39,21 @@ def in_blocks(problem: DirectProblem, table: SplitTable, width: float) -> SplitT
     prices, rep_period = water_prices(problem.options, table), table.rep_period[order[first]]
     costs = table.side_cost + (prices[:, table.rep_period] * flow * lift).sum(axis=0)
     counted = (prices[:, rep_period] * low[..., 0] * low[..., 1]).sum(axis=0)
-    return table._replace(
+    blocks = table._replace(
         start=np.searchsorted(rep_period, np.arange(len(table.start))),
         rep_period=rep_period,
-        row=table.row[order[first]],
+        row=keys[order[first]],
         duties=np.ascontiguousarray(low),
         side_cost=np.fmin.reduceat(costs[order], first) - counted,
         spans=np.ascontiguousarray(high - low[..., :2]),
     )
+    return blocks, keys
 
 
 def narrowed(
     problem: DirectProblem, table: SplitTable, domain: Domain, size: int, ceiling: float, work: Work
 ) -> tuple[Shortlist | None, float]:
-    """An empty shortlist with only the options that may be in a design under `ceiling`.
+    """An empty shortlist with only the options and cells that may be in a design under `ceiling`.
 
     It is None if there is no such design. The effort that this took comes with it.
     """
@@ -57,7 +61,7 @@ def narrowed(
     for width in _WIDTHS if ceiling < math.inf and table.per_kw.min() >= 0 else ():
         if len(table.row) * sum(map(len, domain)) < _WORTH_ENTRIES or problem.stations > 8:
             break
-        blocks = in_blocks(problem, table, width)
+        blocks, block_of = in_blocks(problem, table, width)
         if _MIN_SHRINK * len(blocks.row) > len(table.row) or work.clock.expired:
             break
         shortlist = Shortlist(problem, blocks, domain, 1, work, ceiling, multipliers)
@@ -65,5 +69,6 @@ def narrowed(
         left, effort = search.survivors(), effort + search.effort
         if left is None:
             return None, effort
-        domain, multipliers = left
+        domain, multipliers = left.options, left.by_option
+        table = take_cells(table, np.flatnonzero(np.isin(block_of, left.table.row)))
     return Shortlist(problem, table, domain, size, work, ceiling, multipliers), effort

@@ -109,14 +109,10 @@ class BranchAndBound:
         root = _Node(-math.inf, shortlist.table, list(shortlist.domain), cell_bounds, multipliers)
         return root if self._drop_cells(root) else None
 
-    def survivors(self) -> tuple[list[Ints], list[Floats]] | None:
-        """Each station's options that are left without branching, and their multipliers.
-
-        None if no design is left.
-        """
+    def survivors(self) -> _Node | None:
+        """What one pass leaves of the options, their multipliers and the cells; None if nothing."""
         root = self._root()
-        is_left = root and self._tighten(root, may_store=False)
-        return (root.options, root.by_option) if root and is_left else None
+        return root if root and self._tighten(root, briefly=True) else None
 
     def run(self, stage: str | None = None) -> float:
         """Search until done or stopped, and return the lower bound on all designs.
@@ -136,17 +132,18 @@ class BranchAndBound:
         self.unlisted_bound = min([self._shortlist.cutoff, *(node.bound for node in stack)])
         return min(self._shortlist.min_cost, self.unlisted_bound)
 
-    def _tighten(self, node: _Node, *, may_store: bool = True) -> list[Floats] | None:
+    def _tighten(self, node: _Node, *, briefly: bool = False) -> list[Floats] | None:
         """Drop options and cells from a node, for as long as it shrinks quickly.
 
         Returns the lower bounds of each station's remaining options, or None if the node is pruned.
+        `briefly` makes one pass, and stores no energy matrix.
         """
         node.cell_bounds = node.cell_bounds.copy()
         stations = len(node.options)
         bounds = [np.empty(0)] * stations
         while True:
             size = node.size
-            if may_store and not node.stored and size <= _MAX_STORED:
+            if not (briefly or node.stored) and size <= _MAX_STORED:
                 tasks = [
                     (self._arrays, node.table, s, options) for s, options in enumerate(node.options)
                 ]
@@ -165,7 +162,7 @@ class BranchAndBound:
                     return None
             if node.stored and not self._drop_cells(node):
                 return None
-            if node.size > _STALLED_SHARE * size or self._work.clock.expired:
+            if briefly or node.size > _STALLED_SHARE * size or self._work.clock.expired:
                 return bounds
 
     def _bound_stored(self, node: _Node, s: int) -> Floats:
