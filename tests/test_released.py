@@ -45,11 +45,14 @@ def test_a_stored_study_is_read_without_a_problem(stored, study):
     assert not psdesign.check(stored / study).problems
 
 
-def test_a_stored_design_of_several_groups_is_evaluated_at_its_cost(stored):
+def test_a_stored_design_of_several_groups_can_be_evaluated(stored):
     old = json.loads((stored / "groups/result.json").read_bytes())
     quick = {"out": stored / "again", "maps": stored, "report": False, "sensitivity": False}
     new = psdesign.evaluate(stored / "groups.toml", design=stored / "groups/result.json", **quick)
-    assert new.annual_cost == pytest.approx(old["annual_cost"], rel=2e-3)
+    assert [len(station.groups) for station in new.stations] == [1, 2]
+    assert new.capex == pytest.approx(old["capex"])
+    # The splits are searched for again, from a coarse grid.
+    assert new.annual_cost == pytest.approx(old["annual_cost"], rel=0.01)
 
 
 def test_a_stored_study_gives_its_stored_design(stored):
