@@ -14,7 +14,7 @@ import sys
 import tempfile
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from pkgutil import resolve_name
@@ -30,6 +30,7 @@ from paper_way import Genetic
 import psdesign
 from psdesign.inputs.catalog.reader import read_catalog
 
+ROUNDS = 3  # the machine's speed drifts, so what is compared takes turns, and medians are given
 LEAN = ("--no-report", "--no-sensitivity")
 # The calls by which a design for direct supply enters the audit. None of them calls another.
 AUDIT_CALLS = {
@@ -59,7 +60,7 @@ def study_for(folder: Path, spec: NetworkSpec, models: int = 67) -> Path:
     return own / "study.toml"
 
 
-def job(study: Path, *flags: str, within: Path | None = None) -> Job:
+def job(study: Path, *flags: str, within: Path | None = None, root: str | None = None) -> Job:
     out = Path(tempfile.mkdtemp(dir=within or study.parent))
     line = [
         sys.executable,
@@ -75,7 +76,7 @@ def job(study: Path, *flags: str, within: Path | None = None) -> Job:
     ]
     started, peak, seen = time.perf_counter(), 0, {"Starting": 0.0}
     with (out / "log").open("w") as log, (out / "log").open() as told:
-        process = psutil.Popen(line, stdout=subprocess.DEVNULL, stderr=log)
+        process = psutil.Popen(line, stdout=subprocess.DEVNULL, stderr=log, cwd=root)
         while process.poll() is None:
             with contextlib.suppress(psutil.Error):
                 peak = max(peak, process.memory_info().rss)
@@ -88,8 +89,8 @@ def job(study: Path, *flags: str, within: Path | None = None) -> Job:
     return Job(seconds, peak / 1e6, stages, json.loads((out / "result.json").read_bytes()), out)
 
 
-def quickest(study: Path, *flags: str) -> Job:
-    return min((job(study, *flags) for _ in range(2)), key=lambda own: own.seconds)
+def median_job(jobs: Sequence[Job]) -> Job:
+    return sorted(jobs, key=lambda each: each.seconds)[len(jobs) // 2]
 
 
 def speed(folder: Path) -> None:
@@ -110,9 +111,12 @@ def speed(folder: Path) -> None:
     profiles = {}
     for name, zones in (("one pattern", 1), ("zoned", 5)):
         study = study_for(folder, replace(CITY, zones=zones))
-        jobs = [quickest(study, *flags) for flags in (LEAN, LEAN[:1], ())]
-        genetic, whole = Genetic.of(study, study.parent), jobs[-1]
-        paper = 100_000 * genetic.seconds_each(folder, 100)
+        genetic, papers, rounds = Genetic.of(study, study.parent), [], []
+        for _ in range(ROUNDS):
+            papers.append(100_000 * genetic.seconds_each(folder, 50))
+            rounds.append([job(study, *flags) for flags in (LEAN, LEAN[:1], ())])
+        jobs, paper = list(map(median_job, zip(*rounds, strict=True))), np.median(papers)
+        whole = jobs[-1]
         alone = min(genetic.run(genetic.layout(True), seed).cost for seed in range(5))
         cells = [
             text for own in jobs for text in (f"{own.seconds:.1f}", f"{paper / own.seconds:,.0f}")
@@ -221,12 +225,14 @@ def catalogs(folder: Path) -> None:
     points.write_text(_as_points(study.with_name("pumps.csv")))
     large.write_text(datasheets(2000))
     mixed.write_text(study.read_text() + "[pumps]\nmax_models = 2\n")
-    jobs = {
-        "67 parabolas": quickest(study, *LEAN),
-        "the same as points": quickest(study, *LEAN, "--catalog", str(points)),
-        "2,000 curves with trims": job(study, *LEAN, "--catalog", str(large)),
-        "67 parabolas, `max_models = 2`": job(mixed, *LEAN),
+    lines = {
+        "67 parabolas": [study],
+        "the same as points": [study, "--catalog", str(points)],
+        "2,000 curves with trims": [study, "--catalog", str(large)],
+        "67 parabolas, `max_models = 2`": [mixed],
     }
+    rounds = [[job(*line, *LEAN) for line in lines.values()] for _ in range(ROUNDS)]
+    jobs = dict(zip(lines, map(median_job, zip(*rounds, strict=True)), strict=True))
     for name, each in jobs.items():
         proof, ratio = each.result["proof"], each.seconds / jobs["67 parabolas"].seconds
         gap = f"gap {1 - proof['lower_bound'] / proof['grid_cost']:.1%}" if proof else "none"
@@ -235,12 +241,22 @@ def catalogs(folder: Path) -> None:
 
 
 def first_run(folder: Path) -> None:
-    """The example town with nothing compiled, and then again."""
+    """The example town with nothing compiled, and then again.
+
+    With PSDESIGN_RELEASED set to a checkout of 0.1.0, the second run is timed there too.
+    """
     study = psdesign.example(folder)
     with mock.patch.dict(os.environ, NUMBA_CACHE_DIR=str(folder / "compiled")):
         first, second = job(study), job(study)
-    header("first run (s)", "second (s)", "ratio")
-    row(f"{first.seconds:.1f}", f"{second.seconds:.1f}", f"{first.seconds / second.seconds:.1f}")
+        header("first run (s)", "second (s)", "ratio")
+        row(
+            f"{first.seconds:.1f}", f"{second.seconds:.1f}", f"{first.seconds / second.seconds:.1f}"
+        )
+        if released := os.environ.get("PSDESIGN_RELEASED"):
+            rounds = [(job(study, root=released), job(study)) for _ in range(1 + ROUNDS)]
+            old, new = (median_job(jobs).seconds for jobs in zip(*rounds[1:], strict=True))
+            header("0.1.0 (s)", "this version (s)", "ratio")
+            row(f"{old:.1f}", f"{new:.1f}", f"{new / old:.2f}")
 
 
 if __name__ == "__main__":
