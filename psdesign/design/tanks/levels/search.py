@@ -23,7 +23,6 @@ _RUNG_MOVES = (2, 5, 10, 20)  # at each stage of a race
 _RUNG_WITHIN = (0.25, 0.08, 0.03, 0.01)  # a share of the best cost, beyond which a racer drops out
 _ROUND_MOVES = 8  # for each station, on the best candidate
 _ENLARGEMENT = 1.2  # of a station's capacity, where it must give more
-_COARSE_GAIN = 0.01  # of the cost; a move that saves this much is worth another at once
 _POLISH = 0.15  # of the effort is kept for tuning the best
 _RESTART_LEVELS = (0.2, 0.55, 0.85)  # the shares at which fresh controls keep a tank
 _log = logging.getLogger(__name__)
@@ -39,7 +38,7 @@ class LevelSearch:
 
     def run(self, until_share: float = 1.0, *, until_feasible: bool = False) -> None:
         """Go on until rounds stop gaining, or this share of the pool's effort is used."""
-        pool, idle, is_tuned = self._pool, 0, False
+        pool, idle = self._pool, 0
         stations = range(len(pool.problem.tanks))
         limit = until_share * (1 if until_feasible else 1 - _POLISH)
 
@@ -49,9 +48,6 @@ class LevelSearch:
         while going() and idle < len(_REACH):
             before = pool.best
             for station in stations:
-                if going() and not (pool.best.violation or is_tuned):
-                    is_tuned = True
-                    self._tune_coarsely(limit)
                 if going() and not pool.best.violation:
                     self._propose(station, idle, limit)
                 if going():
@@ -66,19 +62,6 @@ class LevelSearch:
             idle = 0 if has_gained(before, pool.best) else idle + 1
         if not until_feasible:
             pool.polish(pool.lineage_of(pool.best), until_share)
-
-    def _tune_coarsely(self, limit: float) -> None:
-        """Make each station's likeliest move for as long as that saves much.
-
-        The first controls that work may be far dearer than need be, and a large network's effort
-        can run out on other pumps for one station before the next has its turn.
-        """
-        pool = self._pool
-        for station in range(len(pool.problem.tanks)):
-            cost = math.inf
-            while pool.best.cost + _COARSE_GAIN * abs(pool.best.cost) < cost:
-                cost = pool.best.cost
-                pool.tune(pool.lineage_of(pool.best), 1, station, limit)
 
     def adopt(self, design: Design, until_share: float = 1.0) -> None:
         """Find controls for pumps that were chosen elsewhere, starting from the best's."""
