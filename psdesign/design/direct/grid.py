@@ -117,9 +117,10 @@ class SplitGrid:
             tasks = [(arrays, self.table, design) for design in new]
             priced |= zip(new, self._work.map(cell_costs, tasks), strict=True)
             changed = np.flatnonzero(was_unsolved & ~unsolved)
+            newly_solved = take_cells(self.table, changed)
             for design in list(pending):
                 costs = priced[design]
-                costs[changed] = cell_costs(arrays, take_cells(self.table, changed), design)
+                costs[changed] = cell_costs(arrays, newly_solved, design)
                 min_costs, cells = cheapest(np.where(unsolved, np.inf, costs), self.table.start)
                 infeasible = np.isinf(cheapest(costs, self.table.start)[0]).any()
                 if self._work.clock.expired:  # settle for any solved split

@@ -228,10 +228,12 @@ def ranked_cells(
 ) -> RankedCells:
     """For `option_bounds`, which then looks at few cells."""
     min_totals = cheapest(totals, table.start)[0]
-    room = cutoff - min_totals.sum() if min_totals.sum() < cutoff else -math.inf
+    limits = np.full(len(min_totals), -math.inf)
+    if min_totals.sum() < cutoff:
+        limits = min_totals + (cutoff - min_totals.sum())
     order = []
-    for least, (first, stop) in zip(min_totals, pairwise(table.start), strict=True):
-        cells = first + np.flatnonzero(totals[first:stop] < (least + room if room > 0 else room))
+    for limit, (first, stop) in zip(limits, pairwise(table.start), strict=True):
+        cells = first + np.flatnonzero(totals[first:stop] < limit)
         order.append(cells[np.argsort(totals[cells])])
     cells = np.concatenate(order)
     return RankedCells(take_cells(table, cells), other_costs[cells], totals[cells], min_totals)
