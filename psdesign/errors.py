@@ -67,3 +67,13 @@ def some(names: Iterable[str], most: int = 8) -> str:
     if len(listed) > most:
         return f"{', '.join(listed[:most])} and {len(listed) - most} more"
     return " and ".join(filter(None, [", ".join(listed[:-1]), *listed[-1:]]))
+
+
+def named(noun: str, names: Iterable[str], most: int = 8) -> str:
+    """`some` of the names, after their noun in the singular or the plural.
+
+    >>> named("tank", ["T1"]), named("tank", ["T1", "T2"])
+    ('tank T1', 'tanks T1 and T2')
+    """
+    listed = list(names)
+    return f"{noun}{'s' if len(listed) > 1 else ''} {some(listed, most)}"

@@ -107,7 +107,7 @@ def test_a_zone_that_is_short_is_named_with_its_pump_and_its_shortfall(tmp_path)
     lost = np.average(
         (run.flow["Down"] - run.flow["Up"])[draining], weights=run.lengths_h[draining]
     )
-    assert float(str(e.value).split("they lose ")[1].split()[0]) == pytest.approx(lost, rel=0.15)
+    assert float(str(e.value).split("it loses ")[1].split()[0]) == pytest.approx(lost, rel=0.15)
 
 
 def test_designing_every_station_mends_a_weak_booster(tmp_path):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from psdesign.errors import some
+from psdesign.errors import named, some
 from psdesign.reports.common_sections import risk_blocks, risks_from_notices, setting_of
 from psdesign.reports.content import Block, Headlines, Number, Row, Scale, Section, Table, Text
 from psdesign.reports.design.duties import duties_of
@@ -65,8 +65,7 @@ def _works(station: Station) -> str:
     if all(group.kept for group in station.groups):
         return f"At {station.id}, keep today's pumps and run"
     if station.replaces and not any(group.kept for group in station.groups):
-        old = f"pump{'s' if len(station.replaces) > 1 else ''} {some(station.replaces, 4)}"
-        return f"At {station.id}, replace {old} with"
+        return f"At {station.id}, replace {named('pump', station.replaces, 4)} with"
     if station.pipe:
         return f"Build a booster on pipe {station.pipe}, with"
     if station.well:

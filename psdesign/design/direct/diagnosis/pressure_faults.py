@@ -6,7 +6,7 @@ import numpy as np
 
 from psdesign.design.direct.diagnosis.available_flow import available_suction_share
 from psdesign.design.direct.diagnosis.bottleneck import limiting_links
-from psdesign.errors import some
+from psdesign.errors import named, some
 from psdesign.jit import Floats, Ints
 from psdesign.network.sites.booster_advice import booster_advice
 from psdesign.simulation.direct_system import DirectSystem
@@ -115,8 +115,8 @@ def _explain_low_pressure(
         why, cure = "lies behind a valve that limits it", "Check the valves in the model"
     names = [network.node_ids[n] for n in short]
     message = (
-        f"no station can bring junction {some(names)} to pressure: {network.node_ids[node]} {why}, "
-        f"and gets {_show_pressure(system, heads_m, node)} of the "
+        f"no station can bring {named('junction', names)} to pressure: {network.node_ids[node]} "
+        f"{why}, and gets {_show_pressure(system, heads_m, node)} of the "
         f"{_show_pressure(system, columns.min_head_m, node)} required. {cure}"
     )
     if not _can_be_left_out(system, state, short):

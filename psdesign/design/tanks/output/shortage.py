@@ -7,7 +7,7 @@ import numpy as np
 
 from psdesign.audit.checks import LEVEL_TOLERANCE_M
 from psdesign.engine.library import en
-from psdesign.errors import some
+from psdesign.errors import named
 from psdesign.jit import Floats, Ints
 from psdesign.network.graph import components
 from psdesign.network.sites.layout import Layout, pump_groups, usable_links
@@ -59,7 +59,7 @@ def _zones(run: SimulatedRun, layout: Layout) -> Iterator[tuple[float, str]]:
         drawn_lps = demand_lps[labels == label].sum() * model.intent.demand_factor
         short_lps = sum(tanks.values())
         text = (
-            f"The zone of tank {some(tanks, 4)} is short: while those drain they lose "
+            f"The zone of {named('tank', tanks, 4)} is short: while it drains it loses "
             f"{show(short_lps, 'flow')}, beside the zone's own demand of {show(drawn_lps, 'flow')}."
         )
         yield short_lps, f"{text} {_cure(run, layout, labels == label)}"
@@ -79,12 +79,12 @@ def _cure(run: SimulatedRun, layout: Layout, zone: np.ndarray) -> str:
     kept = [network.link_ids[g.pumps[0]] for g in feeding if g.pumps[0] in layout.kept_pumps]
     if kept:
         return (
-            f"It is fed by the kept pump {some(kept, 4)}: name that under [[station]], as "
+            f"It is fed by the kept {named('pump', kept, 4)}: name each under [[station]], as "
             f'id = "{kept[0]}".'
         )
     if stations := [site.id for site in layout.sites if zone[site.outlets[0]]]:
         return (
-            f"It is fed by station {some(stations, 4)}, and no pumps that were tried got more to "
-            "those tanks: look at the mains and valves on the way, and at the station's suction."
+            f"It is fed by {named('station', stations, 4)}, and no pumps that were tried got more "
+            "water to it: look at the mains and valves on the way, and at the pumps' suction."
         )
     return "No pump feeds it: it needs a source, a booster, or a closed link opened."
