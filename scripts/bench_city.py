@@ -22,7 +22,7 @@ from unittest import mock
 
 import numpy as np
 import psutil
-from bench_common import TIME_OF_USE, header, row, run_parts, timed
+from bench_common import ROUNDS, TIME_OF_USE, header, row, run_parts, timed
 from make_catalog import catalog, datasheets
 from make_network import CITY, TOWN, NetworkSpec, network
 from paper_way import Genetic
@@ -30,7 +30,6 @@ from paper_way import Genetic
 import psdesign
 from psdesign.inputs.catalog.reader import read_catalog
 
-ROUNDS = 3  # the machine's speed drifts, so what is compared takes turns, and medians are given
 LEAN = ("--no-report", "--no-sensitivity")
 # The calls by which a design for direct supply enters the audit. None of them calls another.
 AUDIT_CALLS = {

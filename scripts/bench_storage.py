@@ -9,6 +9,7 @@ PSDESIGN_RELEASED to a checkout of 0.1.0. It needs the `test` extra, for psutil 
 import json
 import math
 import os
+import statistics
 import subprocess
 import sys
 import threading
@@ -18,7 +19,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import psutil
-from bench_common import TIME_OF_USE, header, row, run_parts, shared, study_of, timed
+from bench_common import ROUNDS, TIME_OF_USE, header, row, run_parts, shared, study_of, timed
 from check_controls import check_controls
 from epanet_run import run_epanet
 from make_catalog import catalog
@@ -166,14 +167,20 @@ def tower(folder: Path) -> None:
     """The example with default flags, in this checkout and in a released one."""
     if "PSDESIGN_RELEASED" not in os.environ:
         return print("Skipped: set PSDESIGN_RELEASED to a checkout of 0.1.0.")
+    roots = {"0.1.0": Path(os.environ["PSDESIGN_RELEASED"]), "this": ROOT}
+    times: dict[str, list[float]] = {name: [] for name in roots}
+    for turn in range(1 + ROUNDS):  # the first compiles, and is not counted
+        for name, root in roots.items():
+            out = folder / f"{name}-{turn}"
+            command = [sys.executable, "-m", "psdesign", "optimise", root / "networks/tower.toml"]
+            command += ["--out", out, "--maps", out]
+            run = timed(subprocess.run, command, cwd=root, check=True, capture_output=True)
+            times[name].append(run[1])
     header("version", "annual cost", "time (s)", "share of the released time")
-    times = []
-    for name, root in (("0.1.0", Path(os.environ["PSDESIGN_RELEASED"])), ("this", ROOT)):
-        command = [sys.executable, "-m", "psdesign", "optimise", root / "networks/tower.toml"]
-        command += ["--out", folder / name, "--maps", folder / name]
-        times.append(timed(subprocess.run, command, cwd=root, check=True, capture_output=True)[1])
-        cost = json.loads((folder / name / "result.json").read_text("utf-8"))["annual_cost"]
-        row(name, f"{cost:,.0f}", f"{times[-1]:.1f}", f"{times[-1] / times[0]:.2f}")
+    medians = {name: statistics.median(each[1:]) for name, each in times.items()}
+    for name, seconds in medians.items():
+        cost = json.loads((folder / f"{name}-1/result.json").read_text("utf-8"))["annual_cost"]
+        row(name, f"{cost:,.0f}", f"{seconds:.1f}", f"{seconds / medians['0.1.0']:.2f}")
 
 
 if __name__ == "__main__":
