@@ -183,21 +183,21 @@ def growth(folder: Path) -> None:
     header("case", "design (s)", "memory (MB)", "one solve (ms)", "proof", "verified")
     large = replace(CITY, junctions=10 * CITY.junctions, pipes=10 * CITY.pipes, main_every=35)
     cases = [("the city", CITY, 67), ("ten times the nodes", large, 67), ("670 pumps", CITY, 670)]
-    for name, spec, models in cases + [
-        (f"{n} stations", replace(CITY, sources=n), 67) for n in (2, 4, 6, 8)
-    ]:
+    cases += [(f"{n} stations", replace(CITY, sources=n), 67) for n in (2, 4, 6, 8)]
+    # Spare time goes to the bound for all splits, whose mesh must not outgrow the memory.
+    for name, spec, models, *flags in [*cases, (*cases[-1], "--time-limit", "120")]:
         study = study_for(folder, spec, models)
-        own = job(study, *LEAN, "--time-limit", "120")
+        own = job(study, *LEAN, *flags)
         proof = own.result["proof"]
         said = (
             "none"
-            if not proof
+            if not (proof and proof["is_for_grid"])
             else f"{proof['flow_step']:.1%} grid, gap "
             f"{1 - proof['lower_bound'] / proof['grid_cost']:.1%}"
         )
         solve = f"{_solve_ms(study):.1f}" if spec in (CITY, large) and models == 67 else ""
         row(
-            name,
+            " ".join([name, *flags]),
             f"{own.seconds:.1f}",
             f"{own.megabytes:.0f}",
             solve,

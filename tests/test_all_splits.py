@@ -12,6 +12,7 @@ from make_network import TOWN, network
 from support import PUMPS, TWO_SOURCES, catalog_text, coefficients, design, star, write_study
 
 from psdesign.design.direct import search
+from psdesign.design.direct.all_splits import search as bounding
 from psdesign.design.direct.all_splits import simplices
 from psdesign.design.direct.all_splits.mesh import Mesh
 from psdesign.design.direct.grid import SplitGrid
@@ -142,6 +143,22 @@ def test_six_stations_get_a_bound_without_a_grid(tmp_path):
         <= min(least, result.annual_cost)
     )
     assert not result.proof.is_for_grid
+
+
+def test_the_mesh_stops_growing_at_its_limit_while_one_design_is_raised(tmp_path, monkeypatch):
+    made, divide, limit = [], Mesh.divide, 500
+
+    def counting(mesh, parents):
+        children, points = divide(mesh, parents)
+        made.append(len(children.row) - len(parents.row))
+        return children, points
+
+    monkeypatch.setattr(Mesh, "divide", counting)
+    monkeypatch.setattr(bounding, "_MAX_CELLS", 6 * limit)
+    sources = [(96 + 2 * n, 1000 + 200 * n, 200) for n in range(6)]
+    result = design(tmp_path, star(sources, 60, (1.0,)), "[pumps]\nmax_duty = 2\n")
+    assert sum(made[:-1]) < limit <= 1 + sum(made)
+    assert 0 < result.proof.all_splits_lower_bound <= result.annual_cost
 
 
 @pytest.fixture(scope="module")

@@ -38,7 +38,7 @@ _GAPS = (0.5, 0.3, 0.15, 0.08, 0.048, 0.029, 0.019, 0.009, 0.005, 0.0025)  # eac
 _FIRST_CELLS = 16  # in each period, at least, so that no bend is measured over the whole space
 _MAX_FIRST_CELLS = 2**9
 _FIRST_GAP_MESHES = 10  # the usual first gap takes at least this many times the first mesh's effort
-_MAX_CELLS = 2_000_000  # times stations; about 500 MB at the peak
+_MAX_CELLS = 2_000_000  # times stations; under 1 GB at the peak
 _CHILDREN = 192  # that one step makes in a period, at least
 _LISTED = 6
 _OVERSHOOT = 0.04  # a design is priced this closely, so that its neighbours rise with it
@@ -93,8 +93,11 @@ class AllSplits:
 
     @property
     def _is_spent(self) -> bool:
-        is_full = len(self._cells.row) * self._problem.stations > _MAX_CELLS
+        is_full = self._is_too_many(len(self._cells.row))
         return self.mesh.effort > self._effort or is_full or self._work.clock.expired
+
+    def _is_too_many(self, cells: int) -> bool:
+        return cells * self._problem.stations > _MAX_CELLS
 
     def _begin(self) -> bool:
         """Make the first mesh. False if even that has too many cells."""
@@ -148,7 +151,7 @@ class AllSplits:
         capital = self._problem.capital_cost(design)
         front = _Front(self._problem, design, self._cells, self._points)
         self.mesh.effort += len(self._cells.row) + 2_000 * len(front.high)
-        while not self._is_spent:
+        while not (self._is_spent or self._is_too_many(front.size)):
             low, target = front.low, self._upper * (1 - _AIM * gap) - capital
             close = min(front.high.sum() * (1 - _OVERSHOOT), target * (1 + 3 * _OVERSHOOT))
             if low.sum() >= max(target, close):
@@ -189,6 +192,11 @@ class _Front:
         self.high = np.full(len(cells.stage), math.inf)
         self.rows: Ints = np.zeros(len(cells.stage), np.int64)
         self._add_points(points)
+
+    @property
+    def size(self) -> int:
+        """The number of cells, with those that can no longer hold the cheapest splits."""
+        return sum(len(table.row) for table in (self.cells, *self._passed))
 
     @property
     def low(self) -> Floats:
