@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from psdesign.audit.acceptance import Export, first_passing, keep_nearest_miss
 from psdesign.audit.export_audit import Audit, UserModel, verification
 from psdesign.audit.failures import dry_tanks, replaced_warning
-from psdesign.errors import InfeasibleError, InputError, some
+from psdesign.errors import InfeasibleError, InputError, named, some
 from psdesign.files import write_file
 from psdesign.inputs.study.reader import Study
 from psdesign.network.advice import efficiency_warnings, supply_warnings, tariff_warnings
@@ -175,9 +175,9 @@ class ScheduleJob:
                 self._notices.append(
                     Notice(
                         "eased_limit",
-                        f"Under the model's own controls, junction {some(low)} gets less than the "
-                        f"default {usual}. Each is held to what it gets there, rounded down to a "
-                        "metre. Give min_pressure to set one limit for all.",
+                        f"The model's own controls give less than the default {usual} at "
+                        f"{named('junction', low)}. Each is held to what it gets there, rounded "
+                        "down to a metre. Give min_pressure to set one limit for all.",
                     )
                 )
         return today

@@ -24,7 +24,7 @@ from psdesign.design.tanks.output.describe import ScenarioRun, audited_design
 from psdesign.design.tanks.output.shortage import short_zones
 from psdesign.design.tanks.searches import Searches
 from psdesign.design.tanks.timetable.stage import Timetabled
-from psdesign.errors import some
+from psdesign.errors import named
 from psdesign.network.sites.booster_advice import booster_advice
 from psdesign.results.common import Notice
 from psdesign.results.controls import ON_LEVELS
@@ -145,12 +145,8 @@ class TankRoute:
             else f"No way was found to run these pumps for '{run.name}'"
         )
         layout, network = self._request.layout, self._request.network
-        kept = some(network.link_ids[pump] for pump in layout.kept_pumps)
-        more = (
-            f", design every station with --stations all (pump {kept} is kept as it is)"
-            if kept
-            else ""
-        )
+        kept = named("pump", (network.link_ids[pump] for pump in layout.kept_pumps))
+        more = f", redesign {kept} too with --stations all" if layout.kept_pumps else ""
         sentences = [
             f"{lead}, which does not show that there is none.",
             *(short_zones(run, layout) if run.model.settle_s else ()),

@@ -79,7 +79,7 @@ def _cure(run: SimulatedRun, layout: Layout, zone: np.ndarray) -> str:
     kept = [network.link_ids[g.pumps[0]] for g in feeding if g.pumps[0] in layout.kept_pumps]
     if kept:
         return (
-            f"It is fed by the kept {named('pump', kept, 4)}: name each under [[station]], as "
+            f"It is fed by the kept {named('pump', kept, 4)}: make that a [[station]], with "
             f'id = "{kept[0]}".'
         )
     if stations := [site.id for site in layout.sites if zone[site.outlets[0]]]:
