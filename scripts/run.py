@@ -31,14 +31,15 @@ def call(program: str, *arguments: str, folder: Path = ROOT) -> None:
 
 def install(job: str) -> None:
     """Install what the job needs, unless that was done for this pyproject.toml."""
-    stamp = HOME / f"{job}.installed"
+    extras = "lint,test" if job in ("lint", "test") else job  # one run of pip serves both
+    stamp = HOME / f"{extras}.installed"
     digest = hashlib.sha256((ROOT / "pyproject.toml").read_bytes()).hexdigest()
     if stamp.exists() and stamp.read_text() == digest:
         return
     print(f"Installing psdesign in {HOME} ...", flush=True)
     if not list(HOME.glob("*.installed")):
         venv.create(HOME, with_pip=True)
-    wanted = "." if job == "example" else f".[{job}]"
+    wanted = "." if job == "example" else f".[{extras}]"
     # Python compiles the few modules that it imports sooner than pip compiles them all.
     call("python", "-m", "pip", "install", "-q", "--no-compile", "-e", wanted)
     stamp.write_text(digest)
