@@ -9,9 +9,6 @@ PSDESIGN_RELEASED to a checkout of 0.1.0. It needs the `test` extra, for psutil 
 import json
 import math
 import os
-import statistics
-import subprocess
-import sys
 import threading
 import time
 from collections.abc import Iterable, Iterator
@@ -19,6 +16,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import psutil
+from bench_city import job, median_job
 from bench_common import ROUNDS, TIME_OF_USE, header, row, run_parts, shared, study_of, timed
 from check_controls import check_controls
 from epanet_run import run_epanet
@@ -168,19 +166,18 @@ def tower(folder: Path) -> None:
     if "PSDESIGN_RELEASED" not in os.environ:
         return print("Skipped: set PSDESIGN_RELEASED to a checkout of 0.1.0.")
     roots = {"0.1.0": Path(os.environ["PSDESIGN_RELEASED"]), "this": ROOT}
-    times: dict[str, list[float]] = {name: [] for name in roots}
-    for turn in range(1 + ROUNDS):  # the first compiles, and is not counted
-        for name, root in roots.items():
-            out = folder / f"{name}-{turn}"
-            command = [sys.executable, "-m", "psdesign", "optimise", root / "networks/tower.toml"]
-            command += ["--out", out, "--maps", out]
-            run = timed(subprocess.run, command, cwd=root, check=True, capture_output=True)
-            times[name].append(run[1])
+    rounds = [
+        [
+            job(root / "networks/tower.toml", within=folder, root=str(root))
+            for root in roots.values()
+        ]
+        for _ in range(1 + ROUNDS)  # the first compiles, and is not counted
+    ]
+    jobs = [median_job(turns) for turns in zip(*rounds[1:], strict=True)]
     header("version", "annual cost", "time (s)", "share of the released time")
-    medians = {name: statistics.median(each[1:]) for name, each in times.items()}
-    for name, seconds in medians.items():
-        cost = json.loads((folder / f"{name}-1/result.json").read_text("utf-8"))["annual_cost"]
-        row(name, f"{cost:,.0f}", f"{seconds:.1f}", f"{seconds / medians['0.1.0']:.2f}")
+    for name, each in zip(roots, jobs, strict=True):
+        cost, share = each.result["annual_cost"], each.seconds / jobs[0].seconds
+        row(name, f"{cost:,.0f}", f"{each.seconds:.1f}", f"{share:.2f}")
 
 
 if __name__ == "__main__":
