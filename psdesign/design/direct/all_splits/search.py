@@ -195,7 +195,7 @@ class _Front:
 
     @property
     def size(self) -> int:
-        """The number of cells, with those that can no longer hold the cheapest splits."""
+        """The number of cells that `whole` gives, including those ruled out for this design."""
         return sum(len(table.row) for table in (self.cells, *self._passed))
 
     @property
