@@ -1,22 +1,65 @@
 """Writing outputs so that a reader sees the old file or the new one, never half of either."""
 
+import contextlib
 import os
+import tempfile
 import uuid
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from psdesign.errors import InputError
 
 
+def hidden_name(suffix: str = ".tmp") -> str:
+    """A name that nothing else in a folder has."""
+    return f".psdesign-{uuid.uuid4().hex[:12]}{suffix}"
+
+
 def make_folder(folder: Path) -> None:
-    """Create `folder`. Raises an InputError with the reason if it cannot be made or written to."""
+    """Create `folder`. Raises an InputError with the reason if it cannot be made."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         reason = "a file has that name" if folder.is_file() else error.strerror
         raise InputError(f"{folder}: cannot make this folder ({reason}). Choose another.") from None
-    if not os.access(folder, os.W_OK):
-        raise InputError(f"{folder}: this folder is read-only. Choose another.")
+
+
+def require_writable(folder: Path, files: Iterable[Path] = ()) -> None:
+    """Create `folder`, and raise an InputError unless it, and these files in it, can be written.
+
+    It tries the writes, since `os.access` does not see Windows' permissions or locks.
+    """
+    make_folder(folder)
+    trial = folder / hidden_name()
+    try:
+        trial.touch()
+        trial.unlink()
+    except OSError as error:
+        raise InputError(
+            f"{folder}: cannot write in this folder ({error.strerror}). Choose another."
+        ) from None
+    for path in files:
+        if path.is_file() and path.stat().st_mode & 0o200:  # a read-only file can be replaced
+            try:
+                path.open("r+b").close()
+            except OSError as error:
+                raise cannot_write(path, error) from None
+
+
+def cannot_write(path: Path, error: OSError) -> InputError:
+    return InputError(
+        f"{path}: cannot be written ({error.strerror or error}). Close any program that has it "
+        "open, make room on the disk, or choose another folder."
+    )
+
+
+def write_new(path: Path, content: str | bytes, *, durable: bool) -> None:
+    """Write a file that nobody reads yet, text as UTF-8. Raises OSError."""
+    with path.open("wb") as stream:
+        stream.write(content.encode() if isinstance(content, str) else content)
+        if durable:
+            stream.flush()
+            os.fsync(stream.fileno())
 
 
 def write_file(path: Path, content: str | bytes, *, durable: bool = True) -> None:
@@ -25,21 +68,33 @@ def write_file(path: Path, content: str | bytes, *, durable: bool = True) -> Non
     `durable` waits until it is on the disk, which a file that can be made again does not need.
     """
     make_folder(path.parent)
-    temporary = path.with_name(f".{uuid.uuid4().hex[:12]}.tmp")
+    temporary = path.with_name(hidden_name())
     try:
-        with temporary.open("wb") as stream:
-            stream.write(content.encode() if isinstance(content, str) else content)
-            if durable:
-                stream.flush()
-                os.fsync(stream.fileno())
+        write_new(temporary, content, durable=durable)
         temporary.replace(path)
     except OSError as error:
-        raise InputError(
-            f"{path}: cannot be written ({error.strerror or error}). Close any program that has it "
-            "open, or choose another folder."
-        ) from None
+        raise cannot_write(path, error) from None
     finally:
-        temporary.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            temporary.unlink()
+
+
+@contextlib.contextmanager
+def scratch_folder(files: dict[str, bytes], parent: str | None = None) -> Iterator[Path]:
+    """A temporary folder with these files, for a library that reads only from the disk."""
+    with contextlib.ExitStack() as stack:
+        try:
+            made = tempfile.TemporaryDirectory("", "psdesign", parent, ignore_cleanup_errors=True)
+            folder = Path(stack.enter_context(made))
+            for name, content in files.items():
+                (folder / name).write_bytes(content)
+        except OSError as error:
+            raise InputError(
+                f"{parent or os.environ.get('TMPDIR', 'The temporary folder')}: cannot hold a "
+                f"working file ({error.strerror}). Make room there, or set TMPDIR to another "
+                "folder."
+            ) from None
+        yield folder
 
 
 def refuse_overwrite(inputs: Iterable[Path], outputs: Iterable[Path]) -> None:

@@ -26,9 +26,11 @@ Progress = Callable[[str, int, int], None]
 _Result = TypeVar("_Result")
 _CONNECT_S = 10
 _SHORT_S = 100
-_SEARCH_SHARE = 0.85
+_CLOSING_SHARE = 0.15  # of a time limit, that is kept for the export and the audit
+_REPORTS_S = 3.0  # and about this much more, or this share if that is less, for the reports
 _POLL_S = 0.25  # between reports of the progress of tasks in other threads
 _log = logging.getLogger(__name__)
+_log.addHandler(logging.NullHandler())  # a program gets its warnings from the result
 
 
 class OutOfTime(Exception):
@@ -45,15 +47,17 @@ class Clock:
     compiled_s: float | None = None  # if set, compiling beyond this much stops the clock
     cancel: threading.Event | None = None  # the caller's
 
-    def limited(self, time_limit: float | None, started: float) -> "Clock":
-        """The clock for a job's search, which leaves a part of the limit to export and audit.
+    def limited(self, time_limit: float | None, started: float, *, reports: bool) -> "Clock":
+        """The clock for a job's search, which leaves a part of the limit for the closing steps.
 
         Time spent compiling does not count against a short limit, which it would use up.
         """
         if time_limit is None:
             return self
         compiled_s = seconds_compiling() if time_limit < _SHORT_S else None
-        return replace(self, deadline=started + _SEARCH_SHARE * time_limit, compiled_s=compiled_s)
+        closing_s = _CLOSING_SHARE * time_limit
+        closing_s += reports * min(_REPORTS_S, closing_s)
+        return replace(self, deadline=started + time_limit - closing_s, compiled_s=compiled_s)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Clock, (self._end, self.interrupted, self.outer)
@@ -93,6 +97,11 @@ class Clock:
     def seconds_left(self) -> float | None:
         return max(self._end - time.time(), 0.01) if self.deadline < math.inf else None
 
+    def check(self) -> None:
+        """Raise OutOfTime if the clock has run out."""
+        if self.expired:
+            raise OutOfTime
+
     def within(self, seconds: float | None) -> "Clock":
         """A clock that ends with this one, or after `seconds` if that is sooner and not zero."""
         deadline = min(self._end, time.time() + (seconds or math.inf))
@@ -123,6 +132,7 @@ class Work:
     on_cluster: bool = False
     progress: Progress | None = None
     clock: Clock = field(default_factory=Clock)
+    overruns: list[str] = field(default_factory=list)  # what `expect` has told the user
     _searching: bool = False  # from here on, a cancelled job ends with its best answer
     _caller: threading.Thread = field(default_factory=threading.current_thread)
     _latest: tuple[str, int, int] = ("", 0, 0)
@@ -137,6 +147,27 @@ class Work:
                 self.progress(stage, done, total)
             if not self._searching:
                 self.abort_if_interrupted()
+
+    def expect(self, seconds: float, what: str) -> None:
+        """Tell the user at once if work that the job cannot do without will outlast its limit."""
+        left_s = self.clock.seconds_left
+        if left_s is not None and seconds > left_s / (1 - _CLOSING_SHARE) and not self.overruns:
+            self.overruns.append(
+                f"The time limit is too short for this job: {what} will take about "
+                f"{math.ceil(seconds):,} s more, and there is no answer without that. The job goes "
+                "on, and gives the first answer that it finds."
+            )
+            _log.warning("%s", self.overruns[-1])
+
+    @contextmanager
+    def for_share(self, share: float) -> Iterator[None]:
+        """Inside, the clock ends after this share of the time that is left."""
+        whole = self.clock
+        self.clock = whole.within(share * whole.seconds_left if whole.seconds_left else None)
+        try:
+            yield
+        finally:
+            self.clock = whole
 
     def task_progress(self, stage: str, count: int) -> list[TaskProgress]:
         """A reporter for each of `count` tasks, whose mean progress is that of the stage."""
@@ -211,10 +242,12 @@ class Work:
             yield
             return
 
+        clock = self.clock
+
         def stop(*_: object) -> None:
-            if self.clock.stop_asked:
+            if clock.stop_asked:
                 raise KeyboardInterrupt
-            self.clock.stop_asked = True
+            clock.stop_asked = True
 
         previous = signal.signal(signal.SIGINT, stop)
         try:

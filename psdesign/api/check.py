@@ -14,6 +14,7 @@ from psdesign.design.advice import price_warnings
 from psdesign.design.direct.diagnosis.explain import explain_violation
 from psdesign.design.direct.maps.build import grid_steps
 from psdesign.design.direct.maps.splits import normalised
+from psdesign.design.direct.output.claim import describe_grid
 from psdesign.design.direct.output.describe import system_notices
 from psdesign.engine.library import en
 from psdesign.engine.pool import release_projects
@@ -309,14 +310,10 @@ class _Checker:
         self._notices += system_notices(system)
         causes, steps = system.pressure_dependence, grid_steps(system)
         how = f"setpoints by root-finding, for {some(causes)}" if causes else "one solve a setpoint"
-        proof = (
-            f"proof on splits in steps of {100 / steps:.3g}%"
-            if steps
-            else "too many stations for a proof"
-        )
-        self._facts["Route"] = (
-            f"direct supply; {how}; {proof if len(layout.sites) > layout.zones else 'proof'}"
-        )
+        proof = "too many stations for a proof"
+        if steps:
+            proof = f"proof with {grid}" if (grid := describe_grid(system, steps)) else "proof"
+        self._facts["Route"] = f"direct supply; {how}; {proof}"
         self._probe(system)
 
     def _probe(self, system: DirectSystem) -> None:
@@ -347,7 +344,7 @@ class _Checker:
             f"{catalog.path.name}: {len(models)} models; best-efficiency flow "
             f"{show(min(flows), 'flow')} to {show(max(flows), 'flow')}; shut-off head "
             f"{show(min(heads), 'length')} to {show(max(heads), 'length')}; price "
-            f"{min(m.price for m in models):,.2f} to {max(m.price for m in models):,.2f}"
+            f"{min(m.price for m in models):z,.2f} to {max(m.price for m in models):z,.2f}"
         )
         if catalog.trim_step_mm:
             count = len(catalog.models) - len(models)

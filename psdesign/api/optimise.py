@@ -8,8 +8,8 @@ from typing import Any
 
 from psdesign.api.build_maps import last_source, remember
 from psdesign.api.provenance import design_assumptions, provenance
-from psdesign.api.report import preload_reports, write_reports
-from psdesign.api.run_folder import claim_folder, save_run
+from psdesign.api.report import finish_run, preload_reports
+from psdesign.api.run_folder import claim_folder
 from psdesign.design.advice import design_warnings, duty_warnings, price_warnings, require_demand
 from psdesign.design.job import design_stations, with_sense_checks
 from psdesign.design.problem import DesignProblem
@@ -17,6 +17,7 @@ from psdesign.design.user_design import user_design
 from psdesign.engine.pool import release_projects
 from psdesign.errors import InputError
 from psdesign.network.sites.layout import find_layout
+from psdesign.network.sites.wet_wells import refuse_wet_wells
 from psdesign.network.source import PathLike, open_source
 from psdesign.results.common import notices_of
 from psdesign.results.design import DesignResult
@@ -219,6 +220,7 @@ def _design(
         catalog = study.read_catalog(call.catalog)
         require_demand(study, network)
         layout = find_layout(network, study)
+        refuse_wet_wells(network, layout, study)
         existing, of_existing = existing_models(study, network, layout, catalog)
         options, users = (
             station_options(study, catalog, premises_of(study, network, layout), existing),
@@ -235,7 +237,7 @@ def _design(
         inputs = [*study.paths, catalog.path, *filter(None, [call.design])]
         claim_folder(out, inputs, "design")
 
-        work.clock = work.clock.limited(study.keys.search.time_limit, started)
+        work.clock = work.clock.limited(study.keys.search.time_limit, started, reports=call.report)
         if call.report:
             preload_reports()
         try:
@@ -255,6 +257,7 @@ def _design(
             ),
             "notices": [
                 *notices_of("input", notes),
+                *notices_of("stopped", work.overruns),
                 *design_warnings(study, output.fields["stations"]),
                 *duty_warnings(problem, output.fields),
                 *output.notices,
@@ -264,7 +267,8 @@ def _design(
             ],
         }
         result = with_sense_checks(DesignResult(**fields), study)
-        save_run(out, result, {**output.files, **study.stationery}, inputs)
-        if call.report and not result.interrupted:
-            write_reports(out, result, work)
-    return result
+        files, reports = (
+            {**output.files, **study.stationery},
+            call.report and not result.interrupted,
+        )
+        return finish_run(out, result, files, inputs, work, reports=reports)

@@ -7,13 +7,13 @@ from typing import Any
 
 from pydantic import ConfigDict, Field
 
-from psdesign.api.report import write_reports
-from psdesign.api.run_folder import RESULT_FILE, load_result, save_run
+from psdesign.api.folder_update import update_folder
+from psdesign.api.report import finish_run
+from psdesign.api.run_folder import RESULT_FILE, check_files, load_result
 from psdesign.api.schedule_files import schedule_files
 from psdesign.audit.export_audit import UserModel, verification
 from psdesign.engine.pool import release_projects
 from psdesign.errors import InputError
-from psdesign.files import write_file
 from psdesign.inputs.study.fields import KeyTable
 from psdesign.inputs.study.schedule_keys import RankKeys
 from psdesign.inputs.study.toml_file import TomlFile, read_toml
@@ -86,6 +86,7 @@ def rank(
         raise InputError(
             f"--export: there is no schedule {unknown[0]}. Give an id from 1 to {len(front.front)}."
         )
+    check_files(path, result)
     settings, place = _settings(study, weights, judgements, leakage, leak_levels)
     with start_work(jobs, scheduler, progress, cancel) as work:
         try:
@@ -101,15 +102,12 @@ def rank(
                 run = SimulatedRun(model, timetables[ranked.chosen - 1], "Schedule")
                 work.abort_if_interrupted()
                 result = _with_first_choice(result, ranked, run)
-                save_run(
-                    path, result, schedule_files({"schedule.inp": run}, ranked), (), same_front=True
-                )
-                if report:
-                    write_reports(path, result, work)
+                files = schedule_files({"schedule.inp": run}, ranked)
+                result = finish_run(path, result, files, (), work, reports=report, same_front=True)
         finally:
             release_projects()
-    for name, content in schedule_files(exports, None).items():
-        write_file(path / name, content)
+    if exports:
+        update_folder(path, schedule_files(exports, None))
     return result
 
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from threading import Event
 
 from psdesign.api.provenance import provenance, schedule_assumptions
-from psdesign.api.report import preload_reports, write_reports
-from psdesign.api.run_folder import claim_folder, save_run
+from psdesign.api.report import finish_run, preload_reports
+from psdesign.api.run_folder import claim_folder
 from psdesign.api.schedule_files import schedule_files
 from psdesign.engine.pool import release_projects
 from psdesign.errors import InputError
@@ -78,7 +78,9 @@ def schedule(
             objectives=objectives, genes=encoding, warm_up_days=warm_up_days,
         )  # fmt: skip
         claim_folder(folder, opened.study.paths, "schedule")
-        work.clock = work.clock.limited(opened.study.keys.search.time_limit, started)
+        work.clock = work.clock.limited(
+            opened.study.keys.search.time_limit, started, reports=report
+        )
         if report:
             preload_reports()
         try:
@@ -87,11 +89,9 @@ def schedule(
             release_projects()
         assumptions = schedule_assumptions(output.model)
         result = ScheduleResult(**provenance(opened), **output.fields, assumptions=assumptions)
-        files = schedule_files(output.runs, result.trade_offs)
-        save_run(folder, result, {**files, **opened.study.stationery}, opened.study.paths)
-        if report and not result.interrupted:
-            write_reports(folder, result, work)
-    return result
+        files = {**schedule_files(output.runs, result.trade_offs), **opened.study.stationery}
+        reports = report and not result.interrupted
+        return finish_run(folder, result, files, opened.study.paths, work, reports=reports)
 
 
 def _with_consistent_settings(source: Source) -> Source:

@@ -10,7 +10,8 @@ from psdesign.audit.export_audit import Audit
 from psdesign.files import write_file
 from psdesign.inputs.inp.text import InpText
 
-UNCONFIRMED_FILE = "unconfirmed.inp"  # the nearest miss, kept for the user to look into
+# What a job with no answer leaves: its nearest miss, and any level controls that it did find.
+UNCONFIRMED_FILE, _ = UNCONFIRMED_FILES = "unconfirmed.inp", "unconfirmed-controls.inp"
 _Answer = TypeVar("_Answer")
 _log = logging.getLogger(__name__)
 

@@ -45,6 +45,9 @@ def _clause(check: Check, audit: Audit, units: Units) -> str | None:
         case "cut_off":
             moment = audit.criteria.moment(check.time_s or 0)
             return f"junction {name} is cut off from supply at {moment}"
+        case "impossible_pressure":
+            moment = audit.criteria.moment(check.time_s or 0)
+            return f"the water at junction {name} has nowhere to go at {moment}"
         case "closing_level":
             began = abs(check.limit - trace.pressure_m([name])[0, 0]) < LEVEL_TOLERANCE_M
             short = units.show(check.limit - check.value, "length", 2)

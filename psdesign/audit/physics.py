@@ -8,6 +8,7 @@ import numpy as np
 from psdesign.audit.checks import ENERGY_TOLERANCE, Checker, Criterion
 from psdesign.audit.definition import Points, PumpData, interpolate
 from psdesign.audit.simulation import IDLE_LPS, Trace
+from psdesign.engine.library import en
 from psdesign.jit import Floats
 from psdesign.pumps.model import PumpModel
 from psdesign.results.common import Check
@@ -17,9 +18,11 @@ WATER_TOLERANCE = 0.001  # of a day's demand
 _ROUNDING_S = 1.5  # EPANET rounds a step to seconds, and takes a tank a second early for full
 _UNIT_ROUNDING = 3e-4  # EPANET's factors between flow units have four or five figures
 _HEAD_TOLERANCE = 0.01
+_IMPOSSIBLE_HEAD_M = 5_000.0  # over every tank and reservoir; EPANET forces inflows at any head
 _SMALL_HEAD_M, _SMALL_POWER_KW = 10.0, 1.0  # an error in less is taken as a share of these
 
 _BALANCE = Criterion("balance", "Steps that do not balance", "count", "at most")
+_FORCED = Criterion("impossible_pressure", "Pressure that no pump gives", "count", "at most")
 _MADE_UP = Criterion("water_made_up", "Water from an empty tank", "share", "at most")
 _LOST = Criterion("water_lost", "Water that vanishes in a full tank", "share", "at most")
 _HEAD = Criterion("pump_head", "Pump head against its curve", "share", "at most")
@@ -29,11 +32,17 @@ _POWER = Criterion("pump_power", "Pump power against ρ·g·Q·H/η", "share", "
 def physics_checks(
     trace: Trace, checker: Checker, new_pumps: Mapping[str, PumpModel]
 ) -> Iterator[Check]:
-    """Check that each step balances, tanks conserve water, and pumps' heads and powers are right.
+    """Check that steps balance, heads are possible, water is conserved and pumps are on curve.
 
     `new_pumps` are held to the catalog's curves, and the others to the model's.
     """
     yield from checker.worst(_BALANCE, 0, float((~trace.balanced).sum() + (not trace.complete)), 0)
+
+    heads_m = trace.head_m(trace.model.node_ids)
+    highest_m = heads_m[:, trace.model.node_types != en.JUNCTION].max(axis=1, keepdims=True)
+    if (is_forced := heads_m > highest_m + _IMPOSSIBLE_HEAD_M).any():
+        forced = np.where(is_forced, 1.0, np.nan)
+        yield from checker.worst(_FORCED, 0, forced, 0, trace.model.node_ids)
 
     tanks = list(trace.model.tanks)
     unexplained = unexplained_water_m3(trace) / max(daily_demand_m3(trace), 1.0)

@@ -96,6 +96,13 @@ class Trace:
             inflows[name] = self.flow_lps(model.link_ids[k] for k in links) @ signs[links]
         return self._table(inflows, inflows)
 
+    def outflow_litres(self, junctions: Iterable[str]) -> Floats:
+        """What left the network at each of these over the run, from the flows in their links."""
+        model = self.model
+        carried = self.length_s @ self._all_flows.astype(float) * model.units.size("flow")
+        sent, received = (np.bincount(e, carried, len(model.node_ids)) for e in model.link_ends.T)
+        return np.asarray((received - sent)[[model.node_index[name] for name in junctions]])
+
     def _table(self, series: dict[str, Floats], names: Iterable[str]) -> Floats:
         return np.array([series[name] for name in names]).reshape(-1, len(self.time_s)).T
 

@@ -142,9 +142,9 @@ def _call(
     from psdesign.cli.progress import log_to_stderr, progress_bar
     from psdesign.cli.summary import show
 
-    with log_to_stderr(verbose), progress_bar(quiet or verbose) as progress:
+    with log_to_stderr(verbose) as told, progress_bar(quiet or verbose) as progress:
         result = getattr(psdesign, function)(**arguments, progress=progress)
-    for warning in result.warnings:
+    for warning in (each for each in result.warnings if each not in told):
         click.echo(f"Warning: {warning}", err=True)
     if as_json:
         click.echo(result.to_json().encode())  # UTF-8, whatever the console's code page

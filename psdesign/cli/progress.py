@@ -7,16 +7,24 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def log_to_stderr(verbose: bool) -> Iterator[None]:
-    """With `verbose`, show psdesign's own log, and not that of its libraries."""
+def log_to_stderr(verbose: bool) -> Iterator[list[str]]:
+    """Show psdesign's own warnings, or with `verbose` its whole log. Yields what has been shown."""
     logger, handler = logging.getLogger("psdesign"), logging.StreamHandler()
-    handler.setFormatter(logging.Formatter("%(asctime)s.%(msecs)03d %(message)s", "%H:%M:%S"))
-    level = logger.level
+    lead = "%(asctime)s.%(msecs)03d" if verbose else "Warning:"
+    handler.setFormatter(logging.Formatter(f"{lead} %(message)s", "%H:%M:%S"))
+    handler.setLevel(logging.DEBUG if verbose else logging.WARNING)
+    level, told = logger.level, list[str]()
+
+    def note(record: logging.LogRecord) -> bool:
+        told.append(record.getMessage())
+        return True
+
+    handler.addFilter(note)
+    logger.addHandler(handler)
     if verbose:
-        logger.addHandler(handler)
         logger.setLevel(logging.DEBUG)
     try:
-        yield
+        yield told
     finally:
         logger.removeHandler(handler)
         logger.setLevel(level)

@@ -105,7 +105,7 @@ def _show_design(result: DesignResult, out: Path | None) -> None:
         peak = max(station.periods, key=lambda period: period.flow_lps)
         duty = f"{units.show(peak.flow_lps, 'flow')} at {units.show(peak.lift_m, 'length')}"
         pumps = station.pumps + (", gravity flow" if not station.model and peak.flow_lps else "")
-        costs = (f"{cost:,.0f}" for cost in (station.capex, station.annual_energy_cost))
+        costs = (f"{cost:z,.0f}" for cost in (station.capex, station.annual_energy_cost))
         rows.append(
             [
                 station.id,
@@ -120,7 +120,7 @@ def _show_design(result: DesignResult, out: Path | None) -> None:
         f"Annual cost    {result.annual_cost:>12,.0f} {currency}",
         f"Capital cost   {result.capex:>12,.0f} {currency}",
         f"Energy a year  {result.annual_energy_cost:>12,.0f} {currency} "
-        f"({result.annual_energy_kwh:,.0f} kWh)",
+        f"({result.annual_energy_kwh:z,.0f} kWh)",
     )
     if result.annual_demand_charge:
         say(
@@ -133,7 +133,7 @@ def _show_design(result: DesignResult, out: Path | None) -> None:
         if result.storage.operation == "timetable":
             say(
                 "That annual cost is on a timetable. On these level controls it is "
-                f"{controls.annual_cost:,.0f} {currency} ({controls.file})."
+                f"{controls.annual_cost:z,.0f} {currency} ({controls.file})."
             )
         say(controls.summary(currency))
     others = [
@@ -147,9 +147,9 @@ def _show_design(result: DesignResult, out: Path | None) -> None:
                 ("Baseline: " if other is result.baseline else "")
                 + other.description
                 + ("" if other.meets_criteria else " (fails the criteria)"),
-                f"{other.annual_cost:,.0f}",
-                f"{other.extra_cost:+,.0f}",
-                f"{other.extra_cost / result.annual_cost:+.1%}" if result.annual_cost else "",
+                f"{other.annual_cost:z,.0f}",
+                f"{other.extra_cost:+z,.0f}",
+                f"{other.extra_cost / result.annual_cost:+z.1%}" if result.annual_cost else "",
             ]
             for other in others
         ]
@@ -167,8 +167,8 @@ def _show_design(result: DesignResult, out: Path | None) -> None:
             if margin is not None
             else ""
         )
-        + f"shaft energy {verification.epanet_shaft_kwh:,.1f} kWh against "
-        f"{verification.stated_shaft_kwh:,.1f} stated.",
+        + f"shaft energy {verification.epanet_shaft_kwh:z,.1f} kWh against "
+        f"{verification.stated_shaft_kwh:z,.1f} stated.",
     )
     on_levels = [result.storage.controls.file] if result.storage and result.storage.controls else []
     written(out, *list(verification.files.values())[:1], *on_levels)
@@ -181,7 +181,7 @@ def _show_schedule(result: ScheduleResult, out: Path | None) -> None:
     for ranking in result.trade_offs.rankings if result.trade_offs else ():
         say(f"{ranking.scenario}: {len(ranking.order)} schedules, by {ranking.method}")
         best = [
-            [o.id, f"{o.score:.4f}", *(f"{v[1]:,.5g}" for v in o.values.values())]
+            [o.id, f"{o.score:z.4f}", *(f"{v[1]:,.5g}" for v in o.values.values())]
             for o in ranking.order[:5]
         ]
         table(["Schedule", "Score", *(OBJECTIVES[name].column for name in ranking.weights)], best)
@@ -192,24 +192,24 @@ def _show_schedule(result: ScheduleResult, out: Path | None) -> None:
         [
             p.id if p.scheduled else f"{p.id} (own controls)",
             p.starts,
-            f"{p.hours:.2f}",
-            f"{p.kwh:,.0f}",
-            f"{p.cost:,.2f}",
+            f"{p.hours:z.2f}",
+            f"{p.kwh:z,.0f}",
+            f"{p.cost:z,.2f}",
         ]
         for p in result.pumps
     ]
     table(["Pump", "Starts", "Hours", "kWh", "Cost"], rows)
-    say(f"Daily cost     {result.daily_cost:,.2f} {currency}, with {result.starts} starts")
+    say(f"Daily cost     {result.daily_cost:z,.2f} {currency}, with {result.starts} starts")
     if fewest and fewest.starts < result.starts:
         say(
-            f"Fewest starts  {fewest.daily_cost:,.2f} {currency}, "
+            f"Fewest starts  {fewest.daily_cost:z,.2f} {currency}, "
             f"with {fewest.starts} ({fewest.file})"
         )
     if model_controls and model_controls.saving is not None:
         fraction = model_controls.saving / (model_controls.levelled_daily_cost or 1)
         say(
-            f"Own controls   {model_controls.daily_cost:,.2f} {currency}; counting the water "
-            f"left in the tanks, the saving is {model_controls.saving:,.2f} ({fraction:z.1%})"
+            f"Own controls   {model_controls.daily_cost:z,.2f} {currency}; counting the water "
+            f"left in the tanks, the saving is {model_controls.saving:z,.2f} ({fraction:z.1%})"
         )
     if model_controls and model_controls.failures:
         say(f"Under the model's own controls, {'; '.join(model_controls.failures[:3])}.")
@@ -241,7 +241,7 @@ def _show_duties(result: DesignResult) -> None:
                     for s in result.stations
                 ),
                 *(
-                    f"{v:,.0f}"
+                    f"{v:z,.0f}"
                     for v in (stage.capex, stage.annual_running_cost, stage.present_value)
                 ),
             ]
@@ -286,7 +286,7 @@ def _show_switches(switches: Sequence[Switch], units: Units) -> None:
                 "" if m is None else units.show(m, "length", 1)
                 for m in (switch.start_level_m, switch.stop_level_m)
             ),
-            f"{switch.speed:.1%}",
+            f"{switch.speed:z.1%}",
         ]
         for pumps, switch in operator_rows(switches)
     ]

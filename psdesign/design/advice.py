@@ -97,14 +97,14 @@ def design_warnings(study: Study, stations: Sequence[Station]) -> Iterator[Notic
             "No station is needed: gravity alone holds the pressure. Check the suction levels.",
         )
     outside = [
-        f"{station.id} ({1 - station.preferred_share:.0%} of its running hours)"
+        f"{station.id} ({1 - station.preferred_share:z.0%} of its running hours)"
         for station in stations
         if station.preferred_share is not None and station.preferred_share < _WELL_PREFERRED
     ]
     if outside:
         yield Notice(
             "operating_range",
-            f"Pumps run outside {low:.0%}–{high:.0%} of best-efficiency flow at {some(outside)}. "
+            f"Pumps run outside {low:z.0%}–{high:z.0%} of best-efficiency flow at {some(outside)}. "
             "Set require_preferred under [pumps] to rule that out.",
         )
     for station in stations:
@@ -159,7 +159,7 @@ def duty_warnings(problem: DesignProblem, fields: Mapping[str, Any]) -> Iterator
         :_MAX_CASES
     ]:
         days = case.lasts_days
-        span = f"{days:.1f} days" if days >= 1 else f"{24 * days:.1f} hours"
+        span = f"{days:z.1f} days" if days >= 1 else f"{24 * days:z.1f} hours"
         is_outage = len(case.periods) >= 24
         yield Notice(
             "capacity",
@@ -194,7 +194,7 @@ def _tolerance_warnings(study: Study, station: Station) -> Iterator[Notice]:
     if check.motor_load > 1:
         yield Notice(
             "operating_range",
-            f"{passing} load a motor to {check.motor_load:.0%} at the end of their range. Raise "
+            f"{passing} load a motor to {check.motor_load:z.0%} at the end of their range. Raise "
             "motor_margin under [pumps].",
         )
 

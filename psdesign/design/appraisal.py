@@ -1,6 +1,7 @@
 """What is worked out for the chosen design alone: rated duties, capacity, suction, wells, surge."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,11 @@ from psdesign.design import surge
 from psdesign.design.problem import DesignProblem
 from psdesign.design.pump_duties import duties_of, suction_of
 from psdesign.design.search import AuditedDesign, DesignSearch, ScenarioOperation, Traced
+from psdesign.network.scenarios import Scenarios
 from psdesign.network.sites.layout import Site
 from psdesign.network.sites.wells import max_flow_lps, rest_level_m
+from psdesign.results.controls import ON_LEVELS
+from psdesign.results.design import Station
 from psdesign.results.duties import FirmCapacity, GroupDuties, RatedDuty, Surge, SystemCurve, Well
 from psdesign.station.operation.ratings import capacity_lps
 from psdesign.units import DAY_S
@@ -25,13 +29,13 @@ def appraised(
     problem: DesignProblem, search: DesignSearch, chosen: AuditedDesign, fields: dict[str, Any]
 ) -> dict[str, Any]:
     """The `fields` of a result, with these findings added to its stations and its cases."""
-    audits, duties = [export.audit for export in chosen.exports.values()], []
+    audits = [export.audit for export in chosen.exports.values()]
     stations, endurance = [], search.endurance(chosen)
     for index, (site, station) in enumerate(
         zip(problem.layout.sites, fields["stations"], strict=True)
     ):
         of_groups, of_station = duties_of(problem, chosen, index)
-        duties.append(duty := _rated_duty(of_groups))
+        duty = _rated_duty(of_groups)
         found: dict[str, Any] = {
             "rated_duty": duty,
             "duties": of_station,
@@ -39,7 +43,9 @@ def appraised(
                 group.model_copy(update={"duties": each})
                 for group, each in zip(station.groups, of_groups, strict=True)
             ],
-            "firm_capacity_lps": _capacity_lps(problem, chosen, index, duty, firm=True),
+            "firm_capacity_lps": _capacity_lps(problem, chosen, index, duty.lift_m, firm=True)
+            if duty
+            else 0.0,
             "min_suction_pressure_m": _min_suction_m(problem, site, audits),
             "well": _well(problem, index, audits),
         }
@@ -55,7 +61,7 @@ def appraised(
         else case
         for case in fields["cases"]
     ]
-    firm = _firm_capacity(problem, chosen, duties)
+    firm = _firm_capacity(problem, chosen, stations)
     return fields | {"stations": stations, "cases": cases, "firm_capacity": firm}
 
 
@@ -64,36 +70,45 @@ def _rated_duty(groups: Sequence[GroupDuties | None]) -> RatedDuty | None:
     rated = [each.rated for each in groups if each]
     if not rated:
         return None
-    duty = max(rated, key=lambda each: each.station_flow_lps * each.lift_m)
-    return RatedDuty(flow_lps=duty.station_flow_lps, lift_m=duty.lift_m, scenario=duty.scenario)
+    duty = min(rated, key=lambda each: each.spare_head_m or 0.0)
+    return RatedDuty(
+        flow_lps=duty.station_flow_lps,
+        lift_m=duty.lift_m,
+        scenario=duty.scenario,
+        spare_head_m=duty.spare_head_m,
+    )
 
 
 def _capacity_lps(
-    problem: DesignProblem, chosen: AuditedDesign, station: int, duty: RatedDuty | None, *,
-    firm: bool,
-) -> float:  # fmt: skip
-    """At the rated lift, and within the station's own limit."""
-    if duty is None:
-        return 0.0
+    problem: DesignProblem, chosen: AuditedDesign, station: int, lift_m: float, *, firm: bool
+) -> float:
+    """At a lift, and within the station's own limit."""
     groups, study = chosen.options.groups(chosen.design[station]), problem.study
     limit_lps = max_flow_lps(study, problem.network, problem.layout.sites[station])
-    return min(capacity_lps(groups, study, duty.lift_m, firm=firm), limit_lps)
+    return min(capacity_lps(groups, study, lift_m, firm=firm), limit_lps)
+
+
+def _at_levels_of(problem: DesignProblem, scenario: str) -> DesignProblem:
+    """The problem with a scenario's own water levels, on which the wells' yields depend."""
+    if not any(site.specific_capacity for site in problem.layout.sites):
+        return problem
+    library = Scenarios(problem.network, problem.layout, problem.study)
+    line = library.timelines[next(s.timeline for s in library.of_study() if s.name == scenario)]
+    return replace(problem, network=line.network, layout=line.layout)
 
 
 def _firm_capacity(
-    problem: DesignProblem, chosen: AuditedDesign, duties: list[RatedDuty | None]
+    problem: DesignProblem, chosen: AuditedDesign, stations: Sequence[Station]
 ) -> FirmCapacity | None:
-    """A standby only stands in for a duty pump, since the headers are sized for those."""
+    """On the day of the greatest demand; of several such, the one with the least capacity.
+
+    A standby only stands in for a duty pump, since the headers are sized for those.
+    """
     layout, receiving = problem.layout, {each.id for each in problem.study.keys.delivery}
     sources = [s for s, site in enumerate(layout.sites) if site.reservoirs]
-    if not any(duties[s] for s in sources):
+    pumping = [s for s in sources if stations[s].rated_duty]
+    if not pumping:
         return None
-    whole, firm = (
-        np.array([_capacity_lps(problem, chosen, s, duties[s], firm=firm) for s in sources])
-        for firm in (False, True)
-    )
-    days = [day for scenario in chosen.scenarios for day in _daily_means_lps(scenario)]
-    demand_lps, scenario = max(days, key=lambda day: round(day[0], 6))
     by_gravity = any(
         period.flow_lps > IDLE_LPS and not period.shaft_kw
         for each in chosen.scenarios
@@ -101,12 +116,40 @@ def _firm_capacity(
         for period in each.stations[s]
     )
     others = {problem.network.node_ids[r] for r in layout.other_reservoirs} - receiving
-    return FirmCapacity(
-        flow_lps=whole.sum() - (whole - firm).clip(0).max(),
-        greatest_day_lps=demand_lps,
-        scenario=scenario,
-        is_all_supply=not (others or by_gravity),
-    )
+
+    def on(scenario: str, demand_lps: float) -> FirmCapacity:
+        lifts_m = {s: _governing_lift_m(stations[s], scenario) for s in pumping}
+        then = _at_levels_of(problem, scenario)
+        whole, firm = (
+            np.array([_capacity_lps(then, chosen, s, lifts_m[s], firm=firm) for s in pumping])
+            for firm in (False, True)
+        )
+        return FirmCapacity(
+            flow_lps=whole.sum() - (whole - firm).clip(0).max(),
+            greatest_day_lps=demand_lps,
+            scenario=scenario,
+            is_all_supply=not (others or by_gravity),
+            lifts_m={stations[s].id: lift_m for s, lift_m in lifts_m.items()},
+        )
+
+    # A pump out on top of a station out is two faults, so an outage counts only for its demand.
+    days = [
+        ((round(demand_lps, 6), not scenario.is_emergency), name, demand_lps)
+        for scenario in chosen.scenarios
+        for demand_lps, name in _daily_means_lps(scenario)
+    ]
+    greatest = max(rank for rank, _, _ in days)
+    found = (on(*day) for day in dict.fromkeys(day[1:] for day in days if day[0] == greatest))
+    return min(found, key=lambda each: round(each.flow_lps, 3))
+
+
+def _governing_lift_m(station: Station, scenario: str) -> float:
+    """That of its hardest duty in a scenario; its rated lift if it does not pump then."""
+    assert station.rated_duty
+    if station.rated_duty.scenario.removesuffix(ON_LEVELS) == scenario:
+        return station.rated_duty.lift_m
+    lifts_m = (duty.lift_m for duty in station.duties if duty.scenario == scenario)
+    return next(lifts_m, station.rated_duty.lift_m)
 
 
 def _daily_means_lps(scenario: ScenarioOperation) -> Iterator[tuple[float, str]]:

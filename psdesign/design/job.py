@@ -1,6 +1,5 @@
 """The design job: pick the search that suits the network, and accept only what the audit passes."""
 
-import contextlib
 import logging
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -19,6 +18,7 @@ from psdesign.design.search import DesignSearch
 from psdesign.design.supply import require_supply
 from psdesign.errors import InfeasibleError, InputError, some
 from psdesign.inputs.study.reader import Study
+from psdesign.network.sites.layout import Layout
 from psdesign.network.sites.parted_zones import parted_layout
 from psdesign.network.source import storage
 from psdesign.results.common import Notice
@@ -47,19 +47,34 @@ def design_stations(problem: DesignProblem, folder: Path, work: Work) -> DesignO
     if reason := storage(problem.network, problem.layout):
         _log.info("Designing by simulation, since %s", reason)
         return _by_simulation(problem, folder, work)
-    outputs = []
     if parted := parted_layout(problem.network, problem.layout):
-        with contextlib.suppress(InfeasibleError, InputError):
-            outputs.append(_directly(replace(problem, layout=parted), folder, work))
-            links = some(problem.network.link_ids[link] for link in parted.parted_at)
-            message = f"The zones on either side of {links} each have their own stations and heads."
-            outputs[0].notices.append(Notice("method", message))
+        return _parted_or_sharing(problem, parted, folder, work)
+    return _sharing_demand(problem, folder, work)
+
+
+def _parted_or_sharing(
+    problem: DesignProblem, parted: Layout, folder: Path, work: Work
+) -> DesignOutput:
+    """The cheaper design, with the zones parted or joined. It says why either way gave none."""
+    links = some(problem.network.link_ids[link] for link in parted.parted_at)
     try:
-        outputs.append(_sharing_demand(problem, folder, work))
+        with work.for_share(0.5):
+            apart = _directly(replace(problem, layout=parted), folder, work)
+    except (InfeasibleError, InputError) as error:
+        why = Notice("method", f"With no water passing {links}, there is no design. {error}")
+        try:
+            joined = _sharing_demand(problem, folder, work)
+        except InfeasibleError as refusal:
+            raise InfeasibleError(f"{refusal} {why.message}", refusal.status) from None
+        return replace(joined, notices=[*joined.notices, why])
+    message = f"The zones on either side of {links} each have their own stations and heads."
+    apart.notices.append(Notice("method", message))
+    try:
+        joined = _sharing_demand(problem, folder, work)
     except InfeasibleError:
-        if not outputs:
-            raise
-    return min(outputs, key=lambda output: output.fields["annual_cost"])
+        apart.notices.append(Notice("method", f"No design was found with water passing {links}."))
+        return apart
+    return min(apart, joined, key=lambda output: output.fields["annual_cost"])
 
 
 def _by_simulation(problem: DesignProblem, folder: Path, work: Work) -> DesignOutput:

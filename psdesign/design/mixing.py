@@ -49,7 +49,7 @@ def saving_notice(
         return []
     message = (
         f"A {'second' if max_models == 1 else 'third'} size of pump at {some(stations)} would "
-        f"save {basis} {saving:,.0f} a year, or {saving / abs(annual_cost):.1%}. Set max_models = "
-        f"{max_models + 1} under [pumps] to design that."
+        f"save {basis} {saving:z,.0f} a year, or {saving / abs(annual_cost):z.1%}. Set max_models "
+        f"= {max_models + 1} under [pumps] to design that."
     )
     return [Notice("saving", message)]

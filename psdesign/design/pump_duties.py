@@ -16,12 +16,14 @@ from psdesign.pumps.model import PumpModel
 from psdesign.results.controls import ON_LEVELS
 from psdesign.results.duties import GroupDuties, HeadParts, PumpDuty, StationDuty, Suction
 from psdesign.station.motor import air_head_m, vapour_head_m
+from psdesign.station.operation.ratings import reached_m
 from psdesign.units import DAY_S
 
 # The columns of a table with a row for each step of each running pump.
 _RUN, _STEP, _FLOW, _HEAD, _SPEED, _INLET, _RUNNING, _TOTAL, _LIFT, _EFFICIENCY, _KW = range(11)
+_SPARE, _HAS_RESERVE = 11, 12
+_SAME_HEAD_M = 0.01
 _SAMPLED = 160  # duties of a station, over all its runs
-_SAME = 1e-3  # relative; of values this near the extreme, the first is taken
 
 
 class _Run(NamedTuple):
@@ -39,11 +41,44 @@ def duties_of(
     gravity, empty = problem.study.units.specific_gravity, np.zeros((0, _KW + 1))
     models = [group.model for group in chosen.options.groups(chosen.design[station])]
     tables = [np.vstack([empty, *_steps(runs, station, model, gravity)]) for model in models]
+    spare_m = _spare_head_m(problem, chosen, station, runs, np.vstack([empty, *tables]))
+    parts = np.split(spare_m, np.cumsum([len(table) for table in tables], dtype=int))
+    tables = [np.column_stack(pair) for pair in zip(tables, parts, strict=False)]
     of_groups = [
         _group_duties(problem, runs, station, model, table) if len(table) else None
         for model, table in zip(models, tables, strict=True)
     ]
-    return of_groups, list(_station_duties(runs, np.vstack([empty, *tables])))
+    return of_groups, list(_station_duties(runs, np.vstack(tables))) if tables else []
+
+
+def _spare_head_m(
+    problem: DesignProblem, chosen: AuditedDesign, station: int, runs: Sequence[_Run],
+    table: np.ndarray,
+) -> np.ndarray:  # fmt: skip
+    """Each row's _SPARE and _HAS_RESERVE.
+
+    The first is the head of all the duty pumps at the flow that is needed, less the lift. A station
+    that fills a tank must only keep up with its mean flow, and in an emergency it has a reserve.
+    """
+    spare_m, has_reserve = np.zeros((2, len(table)))
+    for number, (audit, operation) in enumerate(runs):
+        if not (rows := table[:, _RUN] == number).any():
+            continue
+        needed_lps, option = table[rows, _TOTAL], chosen.design[station]
+        if chosen.fills_tank[station]:
+            pumped_lps = audit.trace.flow_lps(audit.criteria.stations[station].pumps).sum(axis=1)
+            needed_lps = np.minimum(needed_lps, audit.hours @ pumped_lps / audit.hours.sum())
+            has_reserve[rows] = operation.is_emergency
+        groups = chosen.options.groups(option, operation.stage)
+        spare_m[rows] = reached_m(groups, problem.study, needed_lps) - table[rows, _LIFT]
+    return np.column_stack([spare_m, has_reserve])
+
+
+def _governing(table: np.ndarray) -> int:
+    """The first row with the least head to spare; one with a reserve only if all have."""
+    has_reserve = table[:, _HAS_RESERVE]
+    spare_m = np.where(has_reserve > has_reserve.min(), np.inf, table[:, _SPARE])
+    return int(np.argmax(spare_m <= spare_m.min() + _SAME_HEAD_M))
 
 
 def _station_duties(runs: Sequence[_Run], table: np.ndarray) -> Iterator[StationDuty]:
@@ -53,8 +88,8 @@ def _station_duties(runs: Sequence[_Run], table: np.ndarray) -> Iterator[Station
         steps = steps[np.unique(steps[:, [_TOTAL, _LIFT]].round(1), axis=0, return_index=True)[1]]
         if not len(steps):
             continue
-        power = rows[:, _TOTAL] * rows[:, _LIFT]
-        hardest = rows[power >= power.max() - _SAME * abs(power.max()), _STEP].min()
+        rows = rows[np.argsort(rows[:, _STEP], kind="stable")]
+        hardest = rows[_governing(rows), _STEP]
         sample = np.linspace(0, len(steps) - 1, max(_SAMPLED // len(runs), 2)).astype(int)
         for step in dict.fromkeys([hardest, *steps[sample, _STEP]]):
             pumps = rows[rows[:, _STEP] == step]
@@ -134,14 +169,11 @@ def _group_duties(
             running=int(table[row, _RUNNING]),
             station_flow_lps=table[row, _TOTAL],
             lift_m=table[row, _LIFT],
+            spare_head_m=table[row, _SPARE],
         )
 
     # Where fixed and variable pumps run together, the one that gives most is rated.
-    power = table[:, _TOTAL] * table[:, _LIFT]
-    hardest = (
-        table[:, :_FLOW]
-        == table[np.argmax(power >= power.max() - _SAME * abs(power.max())), :_FLOW]
-    )
+    hardest = table[:, :_FLOW] == table[_governing(table), :_FLOW]
     rated = int(np.argmax(flow_lps * hardest.all(axis=1)))
     return GroupDuties(
         rated=at(rated),

@@ -19,7 +19,7 @@ from psdesign.units import GRAVITY, Units
 VAPOUR_M = -10.0  # the gauge pressure at which cold water boils, near sea level
 _SHORT = 0.02  # of the main's length; a shorter pipe, such as a meter's, does not set the velocity
 # Waves that a change of bore reflects can add up. These cover method-of-characteristics runs of
-# random mains, as in tests/test_surge.py: times the share that is reflected, and in all.
+# random mains, as in tests/design/test_surge.py: times the share that is reflected, and in all.
 _ECHO, _MAX_ECHO = 2.5, 1.9
 _ALLOWED_RISE, _LEAST_ALLOWED_M = 0.5, 20.0  # of the working pressure, and at least
 _REGULATORS = (en.PUMP, en.PRV, en.PSV, en.FCV)  # a main ends at one of these

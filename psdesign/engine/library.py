@@ -4,9 +4,11 @@ It comes from the wheel of owa-epanet, or else from that of EPyT. Neither's Pyth
 that holds the GIL, turns EPANET's warnings into Python's, and cannot pass an ID that is not UTF-8.
 """
 
+import contextlib
 import ctypes
 import os
 import sys
+import tempfile
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -14,10 +16,11 @@ from llvmlite import binding
 from numba import types
 
 from psdesign.engine import codes as en
-from psdesign.errors import PsdesignError
+from psdesign.errors import InputError, PsdesignError
 
-__all__ = ["LIBRARY_PATH", "en", "lib", "native_path"]
+__all__ = ["LIBRARY_PATH", "en", "lib", "native_path", "scratch_parent"]
 
+_MAX_FOLDER_BYTES = 220
 # Where each package keeps the library, from its own folder.
 _FOLDERS = {
     "epanet": [".", ".dylibs", "../owa_epanet.libs"],
@@ -36,7 +39,13 @@ def _find_library() -> Path:
 
 
 LIBRARY_PATH = _find_library()
-lib = ctypes.CDLL(str(LIBRARY_PATH))
+try:
+    lib = ctypes.CDLL(str(LIBRARY_PATH))
+except OSError as error:
+    raise PsdesignError(
+        f"{LIBRARY_PATH}: this system cannot load EPANET's library ({error}). On macOS before "
+        "version 15, install psdesign with Python 3.11."
+    ) from None
 
 
 def native_path(path: Path) -> bytes:
@@ -47,6 +56,23 @@ def native_path(path: Path) -> bytes:
             path = Path(short.value) / path.name
         return str(path).encode("mbcs")
     return os.fsencode(path)
+
+
+def scratch_parent() -> str | None:
+    """Where EPANET can open temporary files: None for the usual place, or else a shared folder.
+
+    On Windows TEMP holds the user's name, which the code page may lack, and a disk may have no
+    short names. EPANET also cuts a path at 259 bytes.
+    """
+    shared = (os.environ.get(name) for name in ("PUBLIC", "ProgramData"))
+    for parent in (None, *filter(None, shared), *["/tmp"] * (os.name == "posix")):
+        with contextlib.suppress(UnicodeError, OSError):
+            if len(native_path(Path(parent or tempfile.gettempdir()) / "x")) < _MAX_FOLDER_BYTES:
+                return parent
+    raise InputError(
+        "EPANET cannot open files in the temporary folder. Set TMPDIR to a folder with a short "
+        "path in plain letters."
+    )
 
 
 def _compiled(name: str, *arguments: types.Type) -> types.ExternalFunction:

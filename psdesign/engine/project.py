@@ -4,7 +4,6 @@ import ctypes
 import itertools
 import locale
 import os
-import tempfile
 import threading
 import weakref
 from collections.abc import Iterator
@@ -14,8 +13,9 @@ from typing import Any, Self, cast
 
 import numpy as np
 
-from psdesign.engine.library import en, lib, native_path
+from psdesign.engine.library import en, lib, native_path, scratch_parent
 from psdesign.errors import InputError
+from psdesign.files import scratch_folder
 from psdesign.jit import Floats, Ints
 
 FIRST_ERROR = 100  # EPANET's codes below this are warnings
@@ -46,10 +46,8 @@ def epanet_version() -> str:
 @contextmanager
 def scratch_copy(content: bytes) -> Iterator[Path]:
     """A file with a plain name, for EPANET to read in place of the user's."""
-    with tempfile.TemporaryDirectory(prefix="psdesign", ignore_cleanup_errors=True) as folder:
-        path = Path(folder) / "network.inp"
-        path.write_bytes(content)
-        yield path
+    with scratch_folder({"network.inp": content}, scratch_parent()) as folder:
+        yield folder / "network.inp"
 
 
 @contextmanager

@@ -29,6 +29,6 @@ def within(count: float, limit: int, what: str, where: object, cure: str) -> Non
     """
     if count > limit:
         raise InputError(
-            f"{where}: {count:,.0f} {what} is over the limit of {limit:,}. {cure}",
+            f"{where}: {count:z,.0f} {what} is over the limit of {limit:,}. {cure}",
             file=where if isinstance(where, Path) else None,
         )

@@ -35,7 +35,7 @@ def supply_warnings(study: Study, network: Network) -> Iterator[Notice]:
         yield Notice(
             "supply",
             f"The model's demand is pressure-driven, and is met in full only from {full}. At the "
-            f"least pressure of {least} a consumer gets {share:.0%} of it, and the costs are for "
+            f"least pressure of {least} a consumer gets {share:z.0%} of it, and the costs are for "
             f"the water delivered. For full supply, set min_pressure to {full}.",
         )
 
@@ -83,5 +83,5 @@ def efficiency_warnings(network: Network, pumps: Iterable[int]) -> Iterator[Noti
         yield Notice(
             "efficiency",
             f"With no efficiency curve for {some(bare, 4)}, energy is priced at the model's "
-            f"global efficiency of {network.global_efficiency:.0%}, at any flow and speed.",
+            f"global efficiency of {network.global_efficiency:z.0%}, at any flow and speed.",
         )

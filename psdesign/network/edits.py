@@ -170,7 +170,7 @@ def _without(tokens: Tokens, names: set[str]) -> list[str]:
 
 def set_accuracy(text: InpText, accuracy: float) -> None:
     """Set the solver's accuracy, and allow it enough trials to get there."""
-    text.set_option("OPTIONS", "Accuracy", f"{accuracy:.5f}")
+    text.set_option("OPTIONS", "Accuracy", f"{accuracy:z.5f}")
     trials = text.option("OPTIONS", "TRIAL")
     if trials and float(trials[0]) < _MIN_TRIALS:
         text.set_option("OPTIONS", "Trials", _MIN_TRIALS)

@@ -1,7 +1,7 @@
 """A network's own tanks and pumps, in SI units."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -84,14 +84,16 @@ def read_tank(project: Project, node: int, units: Units) -> Tank:
 
 
 def top_speed(
-    row: Tokens, opening: float, pattern: Floats | None, actions: Iterable[Action]
+    row: Tokens, opening: float, pattern: Floats | None, actions: Sequence[Action]
 ) -> float:
     """The greatest speed that the model gives a pump, whose line of [PUMPS] is `row`.
 
     `opening` is its speed at the start, which EPANET gives as 0 for a pump that is shut. A pump
     that never runs has the speed that its line declares.
     """
-    speeds = [opening if pattern is None else float(pattern.max()), *(a.speed for a in actions)]
+    speeds = [opening] if pattern is None else pattern.tolist()
+    never_stops = 0 not in [*speeds, *(a.speed(is_running=True) for a in actions)]
+    speeds += [action.speed(is_running=never_stops) or 0.0 for action in actions]
     declared = [
         float(value)
         for word, value in zip(row[3::2], row[4::2], strict=False)

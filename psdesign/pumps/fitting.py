@@ -29,7 +29,7 @@ def from_coefficients(
 def _plausible(model: PumpModel) -> PumpModel:
     if not _MIN_BEP_EFFICIENCY <= model.bep_efficiency <= 1:
         raise ValueError(
-            f"its best efficiency comes to {model.bep_efficiency:.1%}, which no pump has. Check "
+            f"its best efficiency comes to {model.bep_efficiency:z.1%}, which no pump has. Check "
             "that efficiencies are all fractions or all percentages"
         )
     if model.bep_head_m <= 0:

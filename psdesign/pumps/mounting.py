@@ -51,7 +51,7 @@ class LoadCurve:
         if len(self.loads) == 1:
             return f"{self.full_load:g}"
         pairs = zip(self.loads, self.efficiencies, strict=True)
-        return ", ".join(f"{efficiency:.1%} at {load:.0%} load" for load, efficiency in pairs)
+        return ", ".join(f"{efficiency:z.1%} at {load:z.0%} load" for load, efficiency in pairs)
 
 
 @dataclass(frozen=True)

@@ -55,7 +55,7 @@ def doubts(flow_lps: Floats, efficiency: Floats, npsh_m: Floats) -> Iterator[tup
     if (point := _spike(flow_lps, np.where(flow_lps > 0, npsh_m, np.nan), _NPSH_OFF)) is not None:
         yield point, "the NPSH is far off the trend of its neighbours"
     for point in np.flatnonzero(efficiency > _BEST_BUILT).tolist()[:1]:
-        yield point, f"an efficiency of {efficiency[point]:.0%} is more than any pump has"
+        yield point, f"an efficiency of {efficiency[point]:z.0%} is more than any pump has"
     if flow_lps[0] == 0 and efficiency[0] > 0:
         yield 0, "with no flow there can be no efficiency, so 0 was taken"
 

@@ -2,7 +2,6 @@
 
 import base64
 import json
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,6 +10,7 @@ import matplotlib as mpl
 import typst
 from jinja2 import Environment
 
+from psdesign.files import scratch_folder
 from psdesign.reports.content import Document
 
 _TEMPLATES = Path(__file__).with_name("templates")
@@ -56,13 +56,9 @@ def _typst_compiler(document: Document, source: str) -> Iterator[typst.Compiler]
         "has_logo": bool(document.logo),
     }
     text = json.dumps(content, ensure_ascii=False)
-    with tempfile.TemporaryDirectory(prefix="psdesign", ignore_cleanup_errors=True) as name:
-        folder = Path(name)
-        (folder / "content.json").write_text(text, "utf-8")
-        (folder / "report.typ").write_text(source, "utf-8")
-        (folder / "logo.png").write_bytes(document.logo or b"")
-        for stem, picture in document.pictures.items():
-            (folder / f"{stem}.svg").write_bytes(picture.svg)
+    files = {f"{stem}.svg": picture.svg for stem, picture in document.pictures.items()}
+    files |= {"content.json": text.encode(), "report.typ": source.encode()}
+    with scratch_folder(files | {"logo.png": document.logo or b""}) as folder:
         # The machine's fonts are slow to list, and needed only for scripts that DejaVu lacks.
         covered = all(char < "\u0600" or "\u2000" <= char < "\u2c00" for char in set(text))
         yield typst.Compiler(

@@ -57,16 +57,20 @@ def motor(kw: float, units: Units) -> str:
     is_nema = abs(4 * hp - round(4 * hp)) < 1e-4
     if units.us:
         return (
-            f"{hp:g} hp" if is_nema else f"{hp:.3g} hp ({kw:g} kW)" if hp < 999 else f"{hp:,.0f} hp"
+            f"{hp:g} hp"
+            if is_nema
+            else f"{hp:.3g} hp ({kw:g} kW)"
+            if hp < 999
+            else f"{hp:z,.0f} hp"
         )
-    return f"{kw:.1f} kW ({hp:g} hp)" if is_nema else f"{kw:g} kW"
+    return f"{kw:z.1f} kW ({hp:g} hp)" if is_nema else f"{kw:g} kW"
 
 
 def impeller(group: Group, units: Units) -> str | None:
     """Its diameter in the reader's units, or else the catalog's name for it."""
     if group.impeller_mm is None:
         return group.impeller
-    return f"{group.impeller_mm / 25.4:.2f} in" if units.us else f"{group.impeller_mm:.4g} mm"
+    return f"{group.impeller_mm / 25.4:z.2f} in" if units.us else f"{group.impeller_mm:.4g} mm"
 
 
 def pump_name(group: Group, units: Units) -> str:

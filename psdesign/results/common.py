@@ -142,7 +142,7 @@ class Check(Record):
         if self.kind == "volume":
             return units.show_volume(value)
         if self.kind in ("share", "count", "hours"):
-            return {"share": "{:.1%}", "count": "{:g}", "hours": "{:.2f} h"}[self.kind].format(
+            return {"share": "{:z.1%}", "count": "{:g}", "hours": "{:z.2f} h"}[self.kind].format(
                 value
             )
         return units.show(value, self.kind, int(self.code in ("tank_level", "closing_level")))
@@ -200,6 +200,7 @@ class Result(Answer):
     seed: int
     versions: dict[str, str]
     input_hashes: dict[str, str]
+    file_hashes: dict[str, str] = {}  # of the models and tables that were written with it
     project: ProjectInfo
     network: NetworkInfo
     currency: str

@@ -64,10 +64,12 @@ class Controls(Record):
         """How the controls fare at other demands, in sentences."""
         sentences = []
         for check in self.demand_checks:
-            demand = f"With {abs(check.change):.0%} {'more' if check.change > 0 else 'less'} demand"
+            demand = (
+                f"With {abs(check.change):z.0%} {'more' if check.change > 0 else 'less'} demand"
+            )
             if check.holds:
                 sentences.append(
-                    f"{demand} the same controls hold, at {check.annual_cost:,.0f} {currency} a "
+                    f"{demand} the same controls hold, at {check.annual_cost:z,.0f} {currency} a "
                     "year."
                 )
             else:
@@ -91,10 +93,10 @@ class ScheduleControls(Record):
     def summary(self, currency: str) -> str:
         """What they cost, and the places that they do not mend, in sentences."""
         today = self.own_controls_daily_cost
-        beside = "" if today is None else f", against {today:,.2f} under the model's own controls"
+        beside = "" if today is None else f", against {today:z,.2f} under the model's own controls"
         places = some(dict.fromkeys(limit.id for limit in self.held)) if self.held else ""
         flaws = places and f" They hold {places} only to about what the model's controls give."
         return (
-            f"On level controls ({self.file}) the pumps cost {self.daily_cost:,.2f} {currency} a "
+            f"On level controls ({self.file}) the pumps cost {self.daily_cost:z,.2f} {currency} a "
             f"day once settled{beside}.{flaws}"
         )

@@ -36,6 +36,7 @@ class Proof(Record):
     grid_cost: float
     lower_bound: float
     interpolation_error_m: float | None = None  # None where every split was solved
+    head_steps: int = 0  # in the head of each zone that feeds a booster; 0 where none does
     max_models: int = 1  # in a station, among the designs that it covers
     all_splits_lower_bound: float | None = None  # no design costs less, at any splits
     is_for_grid: bool = True  # false where `lower_bound` is only that for all splits
@@ -280,15 +281,15 @@ class Keeping(Record):
 
     def summary(self, currency: str) -> str:
         years = self.payback_years
-        payback = "never pays back" if years is None else f"pays back in {years:.1f} years"
+        payback = "never pays back" if years is None else f"pays back in {years:z.1f} years"
         payback += " before interest" if years is not None else ""
         sentences = [
-            f"Keeping today's pumps and controls costs {self.annual_cost:,.0f} {currency} a year.",
+            f"Keeping today's pumps and controls costs {self.annual_cost:z,.0f} {currency} a year.",
             f"Replacing them {payback}.",
         ]
         if self.assumed_efficiency is not None:
             sentences.append(
-                f"Both figures assume that they are {self.assumed_efficiency:.0%} efficient, the "
+                f"Both figures assume that they are {self.assumed_efficiency:z.0%} efficient, the "
                 "model's global efficiency, since it gives them no efficiency curve. A few points "
                 "more would lengthen the payback greatly, so measure them."
             )

@@ -7,11 +7,12 @@ from psdesign.units import Units
 
 
 class RatedDuty(Record):
-    """The duty that takes a station the most water power, in any day or case."""
+    """The duty of the governing day or case, in which a station has the least head to spare."""
 
     flow_lps: float
     lift_m: float
     scenario: str
+    spare_head_m: float | None = None  # None in earlier releases, which took the most water power
 
 
 class PumpDuty(Record):
@@ -29,6 +30,7 @@ class PumpDuty(Record):
     running: int  # pumps of all the station's groups
     station_flow_lps: float
     lift_m: float  # of the station, with any head margin
+    spare_head_m: float | None = None  # that all its duty pumps have, at the flow it must give
 
 
 class StationDuty(Record):
@@ -59,7 +61,7 @@ class HeadParts(Record):
 class GroupDuties(Record):
     """A group's rated duty and its extremes, over every step of every day and case."""
 
-    rated: PumpDuty  # when it runs and the station gives the most water power
+    rated: PumpDuty  # when it runs and the station has the least head to spare
     heads: HeadParts | None  # at that moment, as is the next
     station_loss_m: float
     least_flow: PumpDuty
@@ -112,6 +114,7 @@ class FirmCapacity(Record):
     greatest_day_lps: float  # the mean demand of the heaviest day, deliveries included
     scenario: str  # of that day
     is_all_supply: bool  # false where gravity, kept pumps or inflows bring water too
+    lifts_m: dict[str, float] = {}  # of each station, at its governing duty on that day
 
     def summary(self, units: Units) -> str:
         firm, needed = (units.show(q, "flow") for q in (self.flow_lps, self.greatest_day_lps))

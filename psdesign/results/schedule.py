@@ -75,10 +75,10 @@ class Ranking(Record):
     @property
     def summary(self) -> str:
         first, ratio = self.order[0].id, self.consistency_ratio
-        judged = "" if ratio is None else f" The judgements' consistency ratio is {ratio:.3f}."
+        judged = "" if ratio is None else f" The judgements' consistency ratio is {ratio:z.3f}."
         return (
-            f"Schedule {first} is first, and stays first in {self.wins.get(first, 0):.0%} of draws "
-            f"in which each weight moves by up to a quarter.{judged}"
+            f"Schedule {first} is first, and stays first in {self.wins.get(first, 0):z.0%} of "
+            f"draws in which each weight moves by up to a quarter.{judged}"
         )
 
 

@@ -74,7 +74,7 @@ def tank_levels(run: SimulatedRun) -> list[TankLevels]:
 def schedule_fields(run: SimulatedRun) -> dict[str, Any]:
     """The fields of a ScheduleResult that follow from one run."""
     model, speeds, starts = run.model, speeds_seen(run), starts_seen(run)
-    groups, kwh = {pump.id: pump.group for pump in model.pumps}, run.hours @ run.power_kw
+    groups, kwh = {pump.id: pump.group for pump in model.pumps}, run.hours @ run.electric_kw
     lowest = run.pressure_m[:, np.isfinite(model.min_m)].min(axis=1, initial=np.inf)
     return {
         "daily_cost": run.daily_cost,
@@ -97,7 +97,7 @@ def schedule_fields(run: SimulatedRun) -> dict[str, Any]:
                 cost=run.energy_costs[p],
                 runs=pump_runs(run.trace.time_s, speeds[:, p]),
                 prices=run.price[:, p].tolist(),
-                power_kw=run.power_kw[:, p].round(4).tolist(),
+                power_kw=run.electric_kw[:, p].round(4).tolist(),
             )
             for p, name in enumerate(model.tariffs)
         ],
@@ -151,8 +151,8 @@ def spill_warnings(runs: Mapping[str, SimulatedRun]) -> list[Notice]:
     return [
         Notice(
             "overflow",
-            f"Water is lost: in {file}, tank {tank} overflows by {volume:,.0f} m³ a day. To forbid "
-            "that, give it a max_level under [[tank]].",
+            f"Water is lost: in {file}, tank {tank} overflows by {volume:z,.0f} m³ a day. To "
+            "forbid that, give it a max_level under [[tank]].",
         )
         for file, run in runs.items()
         for tank, volume in daily_overflows_m3(run.audit).items()

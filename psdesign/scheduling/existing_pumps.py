@@ -59,6 +59,7 @@ def existing_pumps_model(study: Study, network: Network) -> ScheduleModel:
         pressures.suction_m, tank_bands(network, study),
         daily_demand_m3(network) * keys.demand.factor,
         network.demand_charge if charge is None else charge, intent=intent,
+        losses=dict.fromkeys(tariffs, keys.pumps.existing_loss),
         deliveries=deliveries_of(network, study, keys.demand.factor),
     )  # fmt: skip
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from psdesign.audit.acceptance import Export, first_passing, keep_nearest_miss
+from psdesign.audit.acceptance import UNCONFIRMED_FILES, Export, first_passing, keep_nearest_miss
 from psdesign.audit.export_audit import Audit, UserModel, verification
 from psdesign.audit.failures import dry_tanks, replaced_warning
 from psdesign.errors import InfeasibleError, InputError, named, some
@@ -269,12 +269,14 @@ class ScheduleJob:
         sentences += [*(each.reason for each in self._standing), self._remedy()]
         if self._on_levels:
             file = self._folder / self._on_levels.record.file
+            if (self._folder / "result.json").exists():  # that name is for the earlier run's own
+                file = self._folder / UNCONFIRMED_FILES[1]
             write_file(file, self._on_levels.run.text.to_bytes())
             sentences.append(
                 f"Level controls that hold once settled were found, and are in {file}."
             )
         raise InfeasibleError(
-            f"No feasible schedule was found in {candidates[0].evaluations:,.0f} evaluations, "
+            f"No feasible schedule was found in {candidates[0].evaluations:z,.0f} evaluations, "
             f"which does not show that there is none. {' '.join(sentences)}"
         )
 
@@ -330,6 +332,7 @@ class ScheduleJob:
             "claim": f"Not proven optimal: this is the {what} that the search found.",
             "interrupted": self._work.clock.interrupted,
             "notices": [
+                *notices_of("stopped", self._work.overruns),
                 *self._notices,
                 *self._remarks(run),
                 *describe.spill_warnings(runs),

@@ -51,9 +51,9 @@ def _pressure_advice(run: SimulatedRun) -> str | None:
     share = demand_lps[short].sum() / max(demand_lps.sum(), 1e-9)
     if share > _NEGLIGIBLE_DEMAND or not model.is_day:
         return (
-            f"Junction {some(names)}, with {share:.0%} of the demand, falls short of its pressure. "
-            "If its tank or its main sets that pressure, no choice of pumps will mend it: it needs "
-            "a booster, a larger main, or a lower limit under [node_min_pressure]."
+            f"Junction {some(names)}, with {share:z.0%} of the demand, falls short of its "
+            "pressure. If its tank or its main sets that pressure, no choice of pumps will mend "
+            "it: it needs a booster, a larger main, or a lower limit under [node_min_pressure]."
         )
     listed = json.dumps([*model.study.keys.ignore_junctions, *names[:200]], ensure_ascii=False)
     return (
@@ -106,7 +106,7 @@ def _level_advice(run: SimulatedRun) -> str | None:
     model, closing = run.model, run.level_m[-1]
     shortfall = -stored_m3(run).sum() / max(model.supply_m3 * model.days, 1)
     sentences = (
-        [f"The supply falls {shortfall:.0%} short of the demand."] if shortfall >= 0.01 else []
+        [f"The supply falls {shortfall:z.0%} short of the demand."] if shortfall >= 0.01 else []
     )
     if not model.stations:  # a station that lets its tanks fall every day is no design
         reached = np.floor(100 * closing / model.study.units.size("length")) / 100

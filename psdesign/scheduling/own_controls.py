@@ -98,15 +98,16 @@ def lower_tanks_warning(run: SimulatedRun, end_m: Floats) -> Notice | None:
     sentences = [
         "No schedule was found that restores every tank, and the model's own controls do not "
         f"either. These end lower than they began: {tanks}. Each is held to where those controls "
-        f"leave it, within {_COPY_DRIFT:.0%} of its range, or else to near its top if it begins "
+        f"leave it, within {_COPY_DRIFT:z.0%} of its range, or else to near its top if it begins "
         "full."
     ]
     if (share := lost_m3.sum() / max(model.supply_m3 * model.days, 1)) >= 0.01:
         sentences.append(
-            f"In all, {share:.0%} of the demand comes out of storage, which cannot go on every day."
+            f"In all, {share:z.0%} of the demand comes out of storage, which cannot go on every "
+            "day."
         )
     if levelled is not None:
-        sentences.append(f"Levelled for the change in storage, a day costs {levelled:,.2f}.")
+        sentences.append(f"Levelled for the change in storage, a day costs {levelled:z,.2f}.")
     return Notice("eased_limit", " ".join([*sentences, "Give end_level under [[tank]] to choose."]))
 
 
@@ -150,7 +151,7 @@ def standing_pumps(today: SimulatedRun, model: ScheduleModel) -> list[StandingPu
             step, place = np.argwhere(short)[0]
             reason = (
                 f"Pump {some(ids)} feeds a zone with no tank, which for "
-                f"{today.hours @ idle / model.days:.1f} h a day draws less than the "
+                f"{today.hours @ idle / model.days:z.1f} h a day draws less than the "
                 f"{model.study.units.show(least_lps, 'flow')} that a running pump must deliver. "
                 f"Yet with no pump on, junction {network.node_ids[nodes[place]]} loses its "
                 f"pressure at {model.when(int(off.trace.time_s[step]))}. Such a booster needs "

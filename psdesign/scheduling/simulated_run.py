@@ -76,7 +76,7 @@ class SimulatedRun:
 
     @property
     def peak_kw(self) -> float:
-        return float(self.power_kw[self.hours > 0].sum(axis=1).max(initial=0))
+        return float(self.electric_kw[self.hours > 0].sum(axis=1).max(initial=0))
 
     @property
     def peaks_kw(self) -> Floats:

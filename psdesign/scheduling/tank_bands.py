@@ -107,6 +107,6 @@ def with_headroom(network: Network, study: Study) -> tuple[Study, Notice] | None
     keys = study.keys.model_copy(update={"tank": tuple((given | eased).values())})
     warning = (
         f"Tank {some(eased)} begins full, and no way was found to end it so. It may end up to "
-        f"{_HEADROOM:.0%} lower. Give end_level under [[tank]] to choose that."
+        f"{_HEADROOM:z.0%} lower. Give end_level under [[tank]] to choose that."
     )
     return (replace(study, keys=keys), Notice("eased_limit", warning)) if eased else None

@@ -18,6 +18,7 @@ from psdesign.network.model import Network
 from psdesign.network.pressures import pressure_limits
 from psdesign.network.scenarios import Scenarios, State
 from psdesign.network.sites.layout import Layout
+from psdesign.simulation.series import BYPASS_HEAD_M, feeding_zones, inlet_zones, split_groups
 from psdesign.simulation.setpoint import HeadColumns, Setpoints, setpoints
 from psdesign.simulation.setpoint_solver import SetpointModel, StateSolver, setpoint_model
 from psdesign.simulation.sustaining_valves import opening_pressures_m, sole_feeds
@@ -63,6 +64,8 @@ class DirectSystem:
 
         self.study, self.network, self.layout = study, network, layout
         self.limits = pressure_limits(network, study)
+        self.feeding, self.split_group = feeding_zones(layout), split_groups(layout)
+        self._bypass_m = BYPASS_HEAD_M + study.keys.pumps.head_margin
         self._models: dict[int, SetpointModel] = {}
         self._solvers: dict[int, StateSolver] = {}
         self._columns: dict[object, HeadColumns] = {}
@@ -104,9 +107,10 @@ class DirectSystem:
         """A new solver for a state, with a first estimate of each zone's supply."""
         zones, demand = self.layout.node_zone, self.library.demand_lps(state)
         supply = np.bincount(zones[zones >= 0], demand[zones >= 0], self.layout.zones)
-        for site, zone in zip(self.layout.sites, self.layout.site_zone, strict=True):
-            if (upstream := zones[site.inlets[0]]) >= 0:  # a booster's zone is fed through it
-                supply[upstream] += supply[zone] / (self.layout.site_zone == zone).sum()
+        site_zone, upstream = self.layout.site_zone, inlet_zones(self.layout)
+        for zone in self.feeding:  # a booster's zone is fed through it
+            fed = site_zone[upstream == zone]
+            supply[zone] += (supply[fed] / np.bincount(site_zone)[fed]).sum()
         model, columns = self._model(state.timeline), self._columns_of(state)
         return StateSolver(model, state, columns, supply.astype(float))
 
@@ -173,6 +177,8 @@ class DirectSystem:
                 digest.update(repr((site.inlets, site.pipe, site.specific_capacity)).encode())
         if self.layout.parted_at:
             digest.update(repr(("parted", self.layout.parted_at)).encode())
+        if len(self.feeding):
+            digest.update(repr(("series", self._bypass_m)).encode())
         digest.update(self.limits.min_m.tobytes() + self.limits.max_m.tobytes())
         if np.isfinite(self.limits.suction_m).any():
             digest.update(self.limits.suction_m.tobytes())
@@ -237,13 +243,18 @@ class DirectSystem:
             outlet=junctions + 2 * np.arange(stations) + 1,
             station_zone=layout.site_zone,
             zones=layout.zones,
+            inlet_zone=inlet_zones(layout),
+            feeding=self.feeding,
+            split_group=self.split_group,
+            bypass_m=self._bypass_m,
         )
         return self._columns[key]
 
     def _check_zones(self) -> None:
         """Refuse a zone that has no pressure to meet, or whose inflows exceed its demand."""
         layout, path = self.layout, self.network.text.path
-        judged = layout.node_zone[: self.network.junctions][np.isfinite(self.limits.min_m)]
+        has_limit = np.isfinite(self.limits.min_m) | np.isfinite(self.limits.suction_m)
+        judged = layout.node_zone[: self.network.junctions][has_limit]
         for zone in range(layout.zones):
             names = some(
                 s.id for s, z in zip(layout.sites, layout.site_zone, strict=True) if z == zone

@@ -34,6 +34,10 @@ class HeadColumns(NamedTuple):
     outlet: Ints
     station_zone: Ints
     zones: int
+    inlet_zone: Ints  # for each station: the zone of other stations that it draws from, or -1
+    feeding: Ints  # the zones that have a surplus in a split: see series.py
+    split_group: Ints  # for each entry of a split
+    bypass_m: float  # the head across a zone's boosters at a surplus of 1
 
     def subset(self, wanted: Ints) -> tuple["HeadColumns", Ints]:
         """The `wanted` columns with the stations' inlets and outlets; and their old positions."""
@@ -77,6 +81,7 @@ class Setpoints:
 @loop
 def settle_heads(
     values: Floats,
+    split: Floats,
     columns: HeadColumns,
     loss_scale: float,
     shift: bool,
@@ -85,9 +90,10 @@ def settle_heads(
 ) -> float:
     """Find how far each zone's heads must rise for its critical junction to have its pressure.
 
-    Fills `rise` (m) and `critical_column` by zone, and returns the worst violation (m) of the
-    limits that no rise can mend. Head losses are first multiplied by `loss_scale`. Without `shift`
-    the heads stay as they are, as root-finding has already set them.
+    A zone that feeds boosters rises further, by its surplus in `split`. Fills `rise` (m) and
+    `critical_column` by zone, and returns the worst violation (m) of the limits that no rise can
+    mend. Head losses are first multiplied by `loss_scale`. Without `shift` the heads stay as they
+    are, as root-finding has already set them.
     """
     for zone in range(columns.zones):
         rise[zone], critical_column[zone] = -np.inf, 0
@@ -96,6 +102,15 @@ def settle_heads(
         deficit = columns.min_head_m[column] - loss_scale * values[column]
         if zone >= 0 and deficit > rise[zone]:
             rise[zone], critical_column[zone] = deficit, column
+    stations = len(columns.inlet)
+    for k in range((len(split) - stations) // 2 if shift else 0):
+        to_bypass = 0.0
+        for s in range(stations):
+            if columns.inlet_zone[s] == columns.feeding[k]:
+                lift = head_at(values, columns, columns.outlet[s], loss_scale, rise)
+                lift -= head_at(values, columns, columns.inlet[s], loss_scale, rise)
+                to_bypass = max(to_bypass, lift + columns.bypass_m)
+        rise[columns.feeding[k]] += split[stations + 2 * k] * to_bypass
     violation = -np.inf
     for zone in range(0 if shift else columns.zones):
         if rise[zone] > _ROOT_TOLERANCE_M:
@@ -120,8 +135,9 @@ def head_at(
 
 @loop
 def _fill_setpoints(
-    values: Floats, columns: HeadColumns, loss_scale: float, shift: bool, lift: Floats,
-    suction: Floats, critical: Ints, violation: Floats, rise: Floats, critical_column: Ints,
+    values: Floats, splits: Floats, columns: HeadColumns, loss_scale: float, shift: bool,
+    lift: Floats, suction: Floats, critical: Ints, violation: Floats, rise: Floats,
+    critical_column: Ints,
 ) -> None:  # fmt: skip
     """Lifts, suction heads and critical junctions, each [row, station]; and violations, [row]."""
     rows, stations = lift.shape
@@ -131,7 +147,9 @@ def _fill_setpoints(
             if loss_scale * row_values[BLOCKING_HEAD] > _BEYOND_PUMPS_M:
                 violation[row] = loss_scale * row_values[BLOCKING_HEAD]
             continue
-        violation[row] = settle_heads(row_values, columns, loss_scale, shift, rise, critical_column)
+        violation[row] = settle_heads(
+            row_values, splits[row], columns, loss_scale, shift, rise, critical_column
+        )
         for s in range(stations):
             suction[row, s] = head_at(row_values, columns, columns.inlet[s], loss_scale, rise)
             lift[row, s] = (
@@ -147,12 +165,13 @@ def setpoints(
 
     `values` and `shares` have a row for each split. `shift` is as in `settle_heads`.
     """
-    values = np.ascontiguousarray(values)
+    values, splits = np.ascontiguousarray(values), np.ascontiguousarray(shares)
+    shares = splits[:, : len(columns.inlet)]
     lift, suction = np.full((2, *shares.shape), np.nan)
     critical, violation = np.zeros(shares.shape, np.int64), np.full(len(values), np.inf)
     _fill_setpoints(
-        values, columns, scale**HAZEN_WILLIAMS_EXPONENT, shift, lift, suction, critical, violation,
-        np.empty(columns.zones), np.empty(columns.zones, np.int64),
+        values, splits, columns, scale**HAZEN_WILLIAMS_EXPONENT, shift, lift, suction, critical,
+        violation, np.empty(columns.zones), np.empty(columns.zones, np.int64),
     )  # fmt: skip
     rest = np.fmax(values[:, len(columns.node) :], 0.0)
     flow = shares * rest[:, columns.station_zone] * scale

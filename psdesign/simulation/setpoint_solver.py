@@ -151,7 +151,11 @@ class StateSolver:
 
     def solve(self, shares: Floats) -> tuple[Floats, int]:
         """A row of values for each split, in SI units; and the number of EPANET solves."""
-        model, skeleton = self.model, self.model.skeleton
+        model, skeleton, stations = self.model, self.model.skeleton, len(self.model.names)
+        if shares.shape[1] > stations and not model.find_root:
+            is_new = self.is_solved_anew(shares)
+            values, solves = self.solve(shares[is_new, :stations])
+            return values[is_new.cumsum() - 1], solves
         if skeleton and self.state not in self._branches:
             self._branches[self.state] = self._measure_branches(skeleton)
         branches = self._branches[self.state] if skeleton else None
@@ -159,6 +163,11 @@ class StateSolver:
             content = skeleton.content if skeleton and branches else model.content
             project, warm = (self.session or own).project(content, model.encoding)
             return self._solve(shares, project, warm and not model.find_root, branches)
+
+    def is_solved_anew(self, splits: Floats | Ints) -> Flags:
+        """Which splits cannot take the solve of the one before: a surplus may only shift heads."""
+        solved = splits if self.model.find_root else splits[:, : len(self.model.names)]
+        return np.asarray(np.diff(solved, axis=0, prepend=np.nan).any(axis=1))
 
     def _measure_branches(self, skeleton: Skeleton) -> Branches | None:
         """From a cold solve of the whole model at an even split; None if that has no solution."""
@@ -270,6 +279,12 @@ class StateSolver:
             anchor=np.array([project.node(names.anchor) + 1 for names in model.names], np.int64),
             anchor_link=indices([names.anchor_link for names in model.names]),
             station_zone=columns.station_zone,
+            inlet_zone=columns.inlet_zone,
+            feeding=columns.feeding,
+            zone_order=np.append(
+                np.setdiff1d(range(columns.zones), columns.feeding), columns.feeding
+            ),
+            bypass=columns.bypass_m / metres,
             reach=model.reach,
             start_head=np.array(top) / metres,
             start_supply=self.supply_lps / model.units.size("flow"),

@@ -59,6 +59,10 @@ class SplitInputs(NamedTuple):
     anchor: Ints  # its adjustable reservoir
     anchor_link: Ints
     station_zone: Ints
+    inlet_zone: Ints  # as in HeadColumns, as is the next
+    feeding: Ints
+    zone_order: Ints  # each zone after those that it feeds
+    bypass: float
     reach: Ints  # how many nodes each station can feed, so greater further upstream
     start_head: Floats  # for each zone
     start_supply: Floats
@@ -101,7 +105,7 @@ def _solve(
         restart(project, inputs, 0)
     for zone in range(len(reference)):
         state[2, zone] = 0.0
-    for s in range(len(shares)):
+    for s in range(len(inputs.inlet)):
         zone = inputs.station_zone[s]
         flow, is_reference = shares[s] * state[1, zone], s == reference[zone]
         set_node(project, inputs.inlet[s], _BASE_DEMAND, flow / inputs.multiplier)
@@ -132,29 +136,50 @@ def _solve(
             return np.inf
         if inputs.min_head[node] > -np.inf and zone >= 0:
             spread = max(spread, abs(heads[node] - state[0, zone]))
-    for s in range(len(shares)):
+    for s in range(len(inputs.inlet)):
         spread = max(spread, abs(heads[inputs.outlet[s] - 1] - heads[inputs.inlet[s] - 1]))
     return spread if spread * inputs.metres >= _BLOCKED_HEAD_M else 0.0
 
 
 @loop
-def _needed_rise(
-    inputs: SplitInputs, zone: int, heads: Floats, slopes: Floats
-) -> tuple[float, float]:
-    """A zone's minimum pressure margin, and the rise at its reference that should make that 0.
+def _rise_for(margin: float, slope: float, metres: float) -> float:
+    """The rise at the reference that should bring a margin to 0, at so much margin for each unit.
 
     A junction behind an active PRV does not follow the reference, and so asks for nothing while it
     has its pressure, and for an endless rise while it has not.
     """
-    margin, rise = np.inf, -np.inf
+    if slope > _MIN_RESPONSE:
+        return -margin / slope
+    return np.inf if margin * metres < -_HEAD_TOLERANCE_M else -np.inf
+
+
+@loop
+def _needed_rise(
+    inputs: SplitInputs, split: Floats, zone: int, heads: Floats, slopes: Floats
+) -> tuple[float, float]:
+    """A zone's least margin, and the rise at its reference that should make that 0.
+
+    With a surplus u, the spare pressure must be u of the way to where the boosters need no lift:
+    (1 − u) · spare = u · lift. Each booster's margin is the first less the second.
+    """
+    spare, spare_slope, rise = np.inf, 1.0, -np.inf
     for node in range(len(heads)):
         if inputs.node_zone[node] == zone and inputs.min_head[node] > -np.inf:
             node_margin = heads[node] - inputs.min_head[node]
-            margin = min(margin, node_margin)
-            if slopes[node] > _MIN_RESPONSE:
-                rise = max(rise, -node_margin / slopes[node])
-            elif node_margin * inputs.metres < -_HEAD_TOLERANCE_M:
-                rise = np.inf
+            if node_margin < spare:
+                spare, spare_slope = node_margin, slopes[node]
+            rise = max(rise, _rise_for(node_margin, slopes[node], inputs.metres))
+    margin, surplus, stations = spare, 0.0, len(inputs.inlet)
+    for k in range((len(split) - stations) // 2):
+        if inputs.feeding[k] == zone:
+            surplus = split[stations + 2 * k]
+    for s in range(stations if surplus > 0 else 0):
+        if inputs.inlet_zone[s] == zone:
+            lift = heads[inputs.outlet[s] - 1] - heads[inputs.inlet[s] - 1] + inputs.bypass
+            booster_margin = (1 - surplus) * spare - surplus * lift
+            slope = (1 - surplus) * spare_slope + surplus * slopes[inputs.inlet[s] - 1]
+            margin = min(margin, booster_margin)
+            rise = max(rise, _rise_for(booster_margin, slope, inputs.metres))
     return margin, rise
 
 
@@ -180,7 +205,7 @@ def _find_setpoint(
     slopes, previous_heads = _filled(size, 1.0), np.empty(size)
     last = np.empty((3, zones))  # the last head with a settled supply; supply; its error
     last.fill(np.nan)
-    low, high = _filled(zones, -np.inf), _filled(zones, np.inf)
+    low, high, is_stale = _filled(zones, -np.inf), _filled(zones, np.inf), _filled(zones, 0.0)
     max_step, largest = _filled(zones, _FIRST_MAX_STEP_M / inputs.metres), 0.0
     for supply in inputs.start_supply:
         largest = max(largest, supply)
@@ -189,7 +214,7 @@ def _find_setpoint(
         if failure:
             return failure, step
         done = True
-        for zone in range(zones):
+        for zone in inputs.zone_order:
             head, error = state[0, zone], state[2, zone] - state[1, zone]
             scale = abs(state[1, zone]) + 1e-3 * largest
             settled = abs(error) <= _FLOW_TOLERANCE * scale + 1e-7
@@ -210,9 +235,11 @@ def _find_setpoint(
                             slopes[node] = min((heads[node] - previous_heads[node]) / moved, 1.5)
                         previous_heads[node] = heads[node]
                 last[0, zone] = head
-            margin, rise = _needed_rise(inputs, zone, heads, slopes)
+            margin, rise = _needed_rise(inputs, shares, zone, heads, slopes)
             enough = margin >= -tolerance
-            if settled:
+            if is_stale[zone]:
+                low[zone], high[zone], is_stale[zone] = -np.inf, np.inf, 0.0
+            elif settled:
                 high[zone] = head if enough else high[zone]
                 low[zone] = low[zone] if enough else head
             if enough and (abs(rise) <= tolerance or high[zone] - low[zone] <= 2 * tolerance):
@@ -230,6 +257,9 @@ def _find_setpoint(
                 if bracketed and (not low[zone] < target < high[zone] or step % _BISECT_EVERY == 0):
                     target = (low[zone] + high[zone]) / 2
             done, state[0, zone], state[1, zone], last[1, zone] = False, target, new_supply, np.nan
+            for s in range(len(inputs.inlet)):  # what a zone needs moves with those that it feeds
+                if inputs.station_zone[s] == zone and inputs.inlet_zone[s] >= 0:
+                    is_stale[inputs.inlet_zone[s]] = 1.0
         if done:
             return 0.0, step
     return np.inf, _MAX_STEPS
@@ -245,7 +275,7 @@ def _choose_references(inputs: SplitInputs, shares: Floats, attempt: int, refere
     for zone in range(len(reference)):
         first = second = -2.0
         runner_up = 0
-        for s in range(len(shares)):
+        for s in range(len(inputs.inlet)):
             rank = inputs.reach[s] + shares[s] if shares[s] > 0 else -1.0
             if inputs.station_zone[s] == zone and rank > first:
                 first, second, reference[zone], runner_up = rank, first, s, reference[zone]

@@ -6,7 +6,7 @@ from dataclasses import replace
 from psdesign.inputs.study.keys import PumpsKeys
 from psdesign.inputs.study.reader import Study
 from psdesign.pumps.model import PumpModel
-from psdesign.pumps.mounting import Mounting
+from psdesign.pumps.mounting import LoadCurve, Mounting
 from psdesign.station.bill import nominal_diameter
 from psdesign.units import HORSEPOWER_KW
 
@@ -45,7 +45,7 @@ def mounted(model: PumpModel, study: Study, riser_m: float | None = None) -> Pum
     riser_loss = _RISER_FRICTION * 1000 * (riser_m or 0.0) / branch_mm
     mounting = Mounting(
         motor_kw(model, pumps, study.units.specific_gravity),
-        pumps.motor_efficiency,
+        LoadCurve.constant(pumps.motor_efficiency.best) if model.owned else pumps.motor_efficiency,
         pumps.drive_efficiency,
         branch_mm,
         costs.pipework.loss_coefficient + riser_loss if has_losses else 0.0,

@@ -69,7 +69,7 @@ def _outcome(result: Result) -> dict[str, str]:
             "Capital cost": money(result.capex, result),
             "Energy a year": money(result.annual_energy_cost, result),
             "Life-cycle cost": money(result.life_cycle_cost, result),
-            "Electricity a year": f"{result.annual_energy_kwh:,.0f} kWh",
+            "Electricity a year": f"{result.annual_energy_kwh:z,.0f} kWh",
         }
         for station in result.stations:
             shown[f"Duty pumps at {station.id}"] = duty_pumps(station, units) or "not built"

@@ -55,7 +55,7 @@ def show(run: Run) -> None:
         with told_in(problem, run.workspace):
             if (record := run.record()).state == "running":
                 doing = ("Stopping. " if run.is_stopping else "") + record.stage
-                stage.set_text(f"{doing} ({time.time() - record.started:.0f} s)")
+                stage.set_text(f"{doing} ({time.time() - record.started:z.0f} s)")
                 bar.set_value(record.share_done or 0)
                 bar.props["indeterminate"] = record.share_done is None
                 stop.set_enabled(not run.is_stopping)

@@ -40,7 +40,7 @@ class SplitGrid:
     """
 
     def __init__(self, problem: DirectProblem, maps: Maps, work: Work, *, cautious: bool) -> None:
-        self.problem, self.maps, self._work, self._cautious = problem, maps, work, cautious
+        self.problem, self.maps, self.work, self._cautious = problem, maps, work, cautious
         options = problem.options
         heads = np.where(options.fixed + options.variable > 0, options.top_head_m, 0)
         self.max_lift_m: Floats = np.array([heads[mask].max(initial=0) for mask in options.allowed])
@@ -115,7 +115,7 @@ class SplitGrid:
             cells_to_solve: list[Ints] = []
             new = [design for design in pending if design not in priced]
             tasks = [(arrays, self.table, design) for design in new]
-            priced |= zip(new, self._work.map(cell_costs, tasks), strict=True)
+            priced |= zip(new, self.work.map(cell_costs, tasks), strict=True)
             changed = np.flatnonzero(was_unsolved & ~unsolved)
             newly_solved = take_cells(self.table, changed)
             for design in list(pending):
@@ -123,7 +123,7 @@ class SplitGrid:
                 costs[changed] = cell_costs(arrays, newly_solved, design)
                 min_costs, cells = cheapest(np.where(unsolved, np.inf, costs), self.table.start)
                 infeasible = np.isinf(cheapest(costs, self.table.start)[0]).any()
-                if self._work.clock.expired:  # settle for any solved split
+                if self.work.clock.expired:  # settle for any solved split
                     costs = np.where(np.isinf(min_costs)[self.table.rep_period], costs, np.inf)
                 better = np.where(
                     unsolved & (costs < min_costs[self.table.rep_period]), costs, np.inf
@@ -156,7 +156,7 @@ class SplitGrid:
             kept_kw = [self.maps.states[p.state].points.kept_kw[rows] for p, rows in by_period]
             costs = PeakCosts(self.problem, table, design, np.vstack(kept_kw))
             alone = np.where(unsolved, np.inf, cell_costs(self.problem.arrays, table, design))
-            allowed = None if rounds_left and not self._work.clock.expired else ~unsolved
+            allowed = None if rounds_left and not self.work.clock.expired else ~unsolved
             cells = costs.best_cells(cheapest(alone, table.start)[1], allowed)
             if not unsolved[cells].any():
                 return self._solution(design, cells, costs.running_cost(cells))
@@ -210,7 +210,8 @@ class SplitGrid:
     def _splits_in_service(self, state: int) -> Flags:
         """Which splits respect the outages of at least one period in this demand state."""
         outages = [s.terms.max_flow <= 0 for s in self.problem.rep_periods if s.state == state]
-        return np.asarray(np.any([~self._shares[:, out].any(axis=1) for out in outages], axis=0))
+        shares = self._shares[:, : self.problem.stations]
+        return np.asarray(np.any([~shares[:, out].any(axis=1) for out in outages], axis=0))
 
     def _solve_lowest_first(
         self, wanted: dict[int, Flags], effort: float, *, alone: bool = False
@@ -230,7 +231,7 @@ class SplitGrid:
                 queues.append((group, rows[np.argsort(lifts, kind="stable")]))
         effort_per_split = split_effort(self._groups[0].solver)
         total = sum(len(rows) for _, rows in queues)
-        if not total or effort <= 0 or self._work.clock.expired:
+        if not total or effort <= 0 or self.work.clock.expired:
             return 0
         share = min(effort / (effort_per_split * total), 1.0)
         chosen = [(group, np.sort(rows[: math.ceil(share * len(rows))])) for group, rows in queues]
@@ -245,12 +246,12 @@ class SplitGrid:
             for group, rows in rows_by_group
             for i in range(0, len(rows), _SPLITS_PER_TASK)
         ]
-        parts = self._work.each(solve_all, [(group, self._shares[rows]) for group, rows in tasks])
+        parts = self.work.each(solve_all, [(group, self._shares[rows]) for group, rows in tasks])
         for (group, rows), part in zip(tasks, parts, strict=True):
             self.solves += part.solves
             for member, solved_map in zip(group.members, part.maps, strict=True):
                 self.maps.states[member.state].confirm(rows, solved_map.points)
-            if until_expired and self._work.clock.expired:
+            if until_expired and self.work.clock.expired:
                 return
 
     def _solve_cells(self, cells: Ints) -> None:

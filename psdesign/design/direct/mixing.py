@@ -11,7 +11,8 @@ from functools import partial
 
 import numpy as np
 
-from psdesign.design.direct.diagnosis.explain import explain_infeasible
+from psdesign.design.direct.diagnosis.explain import explain_infeasible, out_of_time
+from psdesign.design.direct.diagnosis.impossibility import unservable_stations
 from psdesign.design.direct.optimisers.bounds import ideal_cost
 from psdesign.design.direct.optimisers.shortlist import least_cell_costs, whole_domain
 from psdesign.design.direct.peaks import operating_cost
@@ -27,14 +28,14 @@ from psdesign.design.direct.split_table import (
     rules_at,
     take_cells,
 )
-from psdesign.design.mixing import limits_to_try, saving_notice
+from psdesign.design.mixing import saving_notice
 from psdesign.errors import InfeasibleError
 from psdesign.jit import Floats, Ints, kernel
 from psdesign.results.common import Notice
 from psdesign.station.choices.mixes import GLANCE, THOROUGH, UNMET, MixEffort, MixSearch, all_mixes
 from psdesign.station.choices.options import Design
 from psdesign.station.operation.running import MAX_GROUPS, min_power_ratio, pumps_at
-from psdesign.work import Work
+from psdesign.work import OutOfTime, Work
 
 # All mixes are offered up to this many, and this many entries of the table. `exact` affords more.
 _MAX_MIXES, _MAX_ENTRIES, _EXACT_FACTOR = 12_000, 2e7, 20
@@ -58,43 +59,58 @@ def enumerable(search: DirectSearch, usual_max: int) -> float:
 
 
 def search_with_mixes(
-    search: DirectSearch, users: Solution | None, work: Work, *, use_maps: bool
+    search: DirectSearch, limits: Sequence[int], work: Work, *, use_maps: bool
 ) -> Searched:
-    """The best designs at the first limit on models that has any. Raises InfeasibleError."""
-    options, known = search.problem.options, [users] if users else []
-    at_most = enumerable(search, _MAX_MIXES)
+    """The best designs at the first of these `limits` on models that has any.
+
+    Raises InfeasibleError.
+    """
+    options, at_most = search.problem.options, enumerable(search, _MAX_MIXES)
     failure = None
-    for max_models in limits_to_try(options, users.design if users else None):
-        if failure and (work.clock.expired or not np.diff(search.grid.table.start).all()):
-            break
+    for max_models in limits:
+        if failure and work.clock.expired:  # what was shown does not hold for more models
+            raise out_of_time(search.grid) if failure.status == "infeasible" else failure
         mixes, result = all_mixes(options, max_models, at_most), SearchResult([])
         if mixes is not None and len(mixes):
             search = search.with_options(search.problem.options.extended(mixes)[0])
         try:
             if mixes is not None or not failure:
-                result = search.run(use_maps=use_maps, known=known)
+                result = search.run(use_maps=use_maps)
         except InfeasibleError as error:
+            if not _mixes_may_help(search):
+                raise
             failure = error
         if mixes is not None and result.proof:
             result.proof = result.proof.model_copy(update={"max_models": max_models})
-        if mixes is None and (duties := _duties(search, result)):
-            search = _with_likely_mixes(search, result, duties, max_models, work)
-            if not result.solutions:
-                failure = explain_infeasible(
-                    search.grid, work.clock, searched_all=True, all_mixes=False
-                )
+        if mixes is None:
+            try:
+                if duties := _duties(search, result, work):
+                    search = _with_likely_mixes(search, result, duties, max_models, work)
+            except OutOfTime:
+                raise out_of_time(search.grid) from None
+            if duties and not result.solutions:
+                failure = explain_infeasible(search.grid, searched_all=True, all_mixes=False)
         if result.solutions:
             return Searched(search, result, max_models)
     assert failure
     raise failure
 
 
-def _duties(search: DirectSearch, result: SearchResult) -> SplitTable | None:
+def _mixes_may_help(search: DirectSearch) -> bool:
+    """They cannot if some period has no split at all, or if a well cannot meet its duties."""
+    problem = search.problem
+    stuck = unservable_stations(search.grid, whole_domain(problem))
+    is_well_stuck = any(problem.options.premises[s].riser_m is not None for s in stuck)
+    return bool(np.diff(search.grid.table.start).all()) and not is_well_stuck
+
+
+def _duties(search: DirectSearch, result: SearchResult, work: Work) -> SplitTable | None:
     """A split for each period: the best design's, or else the one that any pumps serve best."""
     problem, table = search.problem, search.grid.table
     if result.solutions:
         return fixed_table(problem.rep_periods, result.best.points)
-    cells = cheapest(least_cell_costs(problem, table, whole_domain(problem)), table.start)[1]
+    costs = least_cell_costs(problem, table, whole_domain(problem), work)
+    cells = cheapest(costs, table.start)[1]
     return take_cells(table, cells) if cells.min() >= 0 else None
 
 
@@ -103,7 +119,7 @@ def _with_likely_mixes(
 ) -> DirectSearch:
     """Add the designs that mixes give to `result`. Returns the search that offers those mixes."""
     work.tell("Mixing models")
-    for _ in range(_ROUNDS):
+    for _ in range(0 if work.clock.expired else _ROUNDS):
         before = result.best if result.solutions else None
         present = before.design if before else (0,) * search.problem.stations
         problem, mixed = _offering(search.problem, duties, present, max_models, THOROUGH, work)
@@ -134,7 +150,9 @@ def _offering(
             return []
         price = partial(_price_mixes, options.curves, duties, station)
         finder = MixSearch(options, station, price, effort, flow.max(), lift[pumps].min())
-        found = finder.run(options.mix_of(present[station]), max_models, _MIXES_PER_ROUND)
+        found = finder.run(
+            options.mix_of(present[station]), max_models, _MIXES_PER_ROUND, work.clock
+        )
         own = options.members[present[station] : present[station] + 1]
         own_cost = price(own, problem.arrays.yearly[station, present[station : station + 1]])
         return sorted([(float(own_cost[0]), own[0]), *found], key=lambda pair: pair[0])

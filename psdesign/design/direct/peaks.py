@@ -37,7 +37,7 @@ def _in_kw(table: SplitTable) -> SplitTable:
 class PeakCosts:
     """One design's costs in a table, for choosing a cell in every period at once.
 
-    `kept_kw` is the kept pumps' shaft power, [cell, kept pump]. A *meter* is what has a peak of
+    `kept_kw` is the kept pumps' power in EPANET, [cell, kept pump]. A *meter* is what has a peak of
     its own: a station, or a parallel group of kept pumps.
     """
 
@@ -50,8 +50,8 @@ class PeakCosts:
         kw = np.zeros((problem.stations, 1)) + np.where(usable, 0.0, math.inf)
         for station, option in enumerate(design):
             add_energy_costs(problem.arrays, _in_kw(table), station, option, kw[station])
-        motor_efficiency = problem.system.study.keys.pumps.motor_efficiency.full_load
-        kept = [kept_kw[:, group].sum(axis=1) / motor_efficiency for group in problem.kept_groups]
+        loss = problem.system.study.keys.pumps.existing_loss
+        kept = [kept_kw[:, group].sum(axis=1) * loss for group in problem.kept_groups]
         self._kw = np.where(usable, np.vstack([kw, *kept]), 0.0)  # [meter, cell]
         station_kw = self._kw[: problem.stations].sum(axis=0)
         self._uncharged = self._steered - problem.peak_price[table.rep_period] * station_kw

@@ -34,7 +34,7 @@ class PeriodTerms(NamedTuple):
     """A representative period's annual unit costs, and its limits. Arrays are by station."""
 
     per_kw: Floats  # of electric power, with the period's `DirectProblem.peak_price`
-    per_kept_kw: Floats  # by kept pump, for shaft power
+    per_kept_kw: Floats  # by kept pump, for EPANET's power
     per_lps: Floats  # of water drawn
     min_flow: Floats  # L/s, while the station supplies
     max_flow: Floats  # L/s; 0 where it is out of service
@@ -69,7 +69,7 @@ class Solution:
     """A design with the split of each representative period, as solved in EPANET."""
 
     design: Design
-    shares: Floats  # [rep_period, station]
+    shares: Floats  # [rep_period, entry of a split]: the stations' shares, then any surpluses
     points: Setpoints  # a row for each representative period
     cost: float  # a year, with capital and the demand charge on its true peaks
 
@@ -123,6 +123,12 @@ class DirectProblem:
     @property
     def stations(self) -> int:
         return len(self.options.stations)
+
+    @property
+    def freedom(self) -> int:
+        """The number of shares and heads that can be chosen in each period."""
+        groups = self.system.split_group
+        return len(groups) - int(groups.max()) - 1
 
     def with_options(self, options: StationOptions) -> "DirectProblem":
         """The same problem with more options."""
@@ -215,10 +221,7 @@ class DirectProblem:
             max_flow[scenario.out_of_service] = 0.0
         terms = PeriodTerms(
             per_kw=hours * levelising * np.array(prices) + peak_price,
-            per_kept_kw=hours
-            * levelising
-            * np.array(kept_prices)
-            / pumps.motor_efficiency.full_load,
+            per_kept_kw=hours * levelising * np.array(kept_prices) * pumps.existing_loss,
             per_lps=hours * HOUR_S / 1000 * np.array([s.water_cost for s in stations]),
             min_flow=np.array([station.min_flow for station in stations]),
             max_flow=max_flow,

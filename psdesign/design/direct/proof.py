@@ -54,9 +54,10 @@ def prove(
             break
         # Options that were ruled out stay so, unless the solves have shown a greater error.
         domain = search.domain if grid.table is table else whole_domain(problem)
-    if result.solutions:
+    if result.solutions and lower_bound > -math.inf:
         result.proof = Proof(
             flow_step=1 / grid.maps.steps,
+            head_steps=grid.maps.head_steps,
             grid_cost=cost,
             lower_bound=cost if proven else min(lower_bound, cost),
             interpolation_error_m=grid.interpolation_error_m,

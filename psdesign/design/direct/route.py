@@ -14,7 +14,7 @@ from psdesign.design.direct.comparisons.compare import Comparisons, compare
 from psdesign.design.direct.diagnosis.explain import explain_design
 from psdesign.design.direct.maps.build import get_maps
 from psdesign.design.direct.maps.state_map import Maps
-from psdesign.design.direct.mixing import one_more_model, search_with_mixes
+from psdesign.design.direct.mixing import Searched, one_more_model, search_with_mixes
 from psdesign.design.direct.output import describe
 from psdesign.design.direct.output.claim import claim
 from psdesign.design.direct.output.operation import Operation
@@ -30,13 +30,15 @@ from psdesign.design.mixing import limits_to_try, offer, raised_notice
 from psdesign.design.problem import DesignProblem
 from psdesign.design.search import AuditedDesign, Endurance, Findings, Traced
 from psdesign.design.sensitivity import Assessment
+from psdesign.errors import InfeasibleError, some
 from psdesign.network.scenarios import Scenario
 from psdesign.network.sites.parted_zones import parted_layout
 from psdesign.results.common import Notice
 from psdesign.simulation.direct_system import DirectSystem
-from psdesign.station.choices.options import NOT_BUILT
+from psdesign.station.choices.options import NOT_BUILT, Design
 from psdesign.work import Work
 
+_USERS_SHARE = 0.2  # of a time limit, that is kept for running the user's own pumps
 _MAX_AUDITED = 4  # designs; where this many fail, the model is at fault and not the pumps
 
 
@@ -57,34 +59,53 @@ class DirectRoute:
         self._curves: list[list[Traced]] = []
 
     def candidates(self) -> Iterator[AuditedDesign]:
-        """The user's own pumps if there are any, or else the cheapest few designs."""
-        request, users = self._request, self._user_solution()
-        search, has_all_plans = offering_plans(self._search)
-        if users:
-            search, users = put_off_for(search, users)
-        searched = search_with_mixes(search, users, self._work, use_maps=request.use_maps)
-        searched = with_purchases_put_off(searched, self._work, has_all_plans=has_all_plans)
-        self._search = search = searched.search
-        self._problem, self._result, self._max_models = (
-            search.problem,
-            searched.result,
-            searched.max_models,
-        )
-        if self._max_models > limits_to_try(request.options, request.user_design)[0]:
-            self.notices.append(raised_notice(self._max_models))
-        self._drop_idle_stations()
-        bound = search.bound_all_splits(self._result) if self._is_covered(has_all_plans) else None
+        """The user's own pumps if there are any, or else the cheapest few designs.
+
+        The search is the same either way, so that a result's own pumps get that result's cost.
+        """
+        request, work, design = self._request, self._work, self._request.user_design
+        if design and self._search.shown_infeasible([np.array([option]) for option in design]):
+            raise explain_design(self._search.grid, design)
+        searched, bound = None, None
+        try:
+            with work.for_share(1 - _USERS_SHARE * bool(design)):
+                searched, bound = self._search_all()
+        except InfeasibleError:
+            if design is None:  # the user's own pumps may still serve
+                raise
+        users = self._run_users(design) if design else None
         map_source = self._maps if request.with_sensitivity and request.use_maps else None
-        self._comparisons = compare(search, self._result, users, map_source, self._work)
-        self._stopped_early = self._work.clock.expired
-        self._result.proof = with_bound(search.grid, self._result, bound)
-        self.notices += [] if users else one_more_model(searched, self._work)
+        self._comparisons = compare(self._search, self._result, users, map_source, work)
+        self._stopped_early |= work.clock.expired
+        self._result.proof = with_bound(self._search.grid, self._result, bound)
+        if users:
+            users = self._found_like(users.design) or users
+        elif searched:
+            self.notices += one_more_model(searched, work)
         user_model = UserModel(request.study.network.original)
         for solution in [users] if users else self._result.solutions[:_MAX_AUDITED]:
             operation = Operation(self._problem, solution)
-            audited, notices = export_and_audit(operation, user_model, self._work)
+            audited, notices = export_and_audit(operation, user_model, work)
             self._last = solution, notices
             yield audited
+
+    def _search_all(self) -> tuple[Searched, float | None]:
+        """Search every design. Returns what was found, and any bound for all splits."""
+        request, work = self._request, self._work
+        limits = limits_to_try(request.options, request.user_design)
+        self._max_models = limits[0]
+        search, has_all_plans = offering_plans(self._search)
+        searched = search_with_mixes(search, limits, work, use_maps=request.use_maps)
+        searched = with_purchases_put_off(searched, work, has_all_plans=has_all_plans)
+        self._search, self._result = searched.search, searched.result
+        self._problem, self._max_models = self._search.problem, searched.max_models
+        if self._max_models > limits[0]:
+            self.notices.append(raised_notice(self._max_models))
+        self._drop_idle_stations()
+        is_covered = self._is_covered(has_all_plans)
+        bound = self._search.bound_all_splits(self._result) if is_covered else None
+        self._stopped_early = work.clock.expired
+        return searched, bound
 
     def findings(self, chosen: AuditedDesign) -> Findings:
         """The claim, proof and comparisons for `chosen`, which is the latest candidate.
@@ -123,8 +144,11 @@ class DirectRoute:
             )
         else:
             findings.alternatives = alternatives(options, result.solutions[place:])
+        if parted_at := self._request.layout.parted_at:
+            links = some(self._request.network.link_ids[link] for link in parted_at)
+            findings.claim += f" That is for designs in which no water passes {links}."
         findings.claim += f" {offer(options, self._max_models)}"
-        self.notices += comparisons.notices
+        self.notices += [*describe.surplus_notices(self._system, solution), *comparisons.notices]
         if self._stopped_early:
             message = (
                 f"{self._work.clock.stopped_by} stopped the search. This is the best design found "
@@ -160,15 +184,30 @@ class DirectRoute:
         self._map_solves.append(cached.maps.solves)
         return cached.maps
 
-    def _user_solution(self) -> Solution | None:
+    def _found_like(self, design: Design) -> Solution | None:
+        """The cheapest solution found with these pumps, whenever each is bought."""
+        pumps_of = self._problem.options.pumps_of
+        return next(
+            (s for s in self._result.solutions if pumps_of(s.design) == pumps_of(design)), None
+        )
+
+    def _run_users(self, design: Design) -> Solution:
         """The user's own pumps, run at their best. Raises InfeasibleError if they cannot serve."""
-        design, search = self._request.user_design, self._search
-        if design is None:
-            return None
+        known = self._found_like(design)
+        if known and known is self._result.best:
+            return known
         self._work.tell("Running your pumps")
-        if solutions := search.operate([design]) or search.operate_between(design):
-            return solutions[0]
-        raise explain_design(search.grid, design, self._work.clock)
+        found = self._search.operate_anywhere(design)
+        if found:
+            self._search, found[0] = put_off_for(self._search, found[0])
+            self._problem = self._search.problem
+        if not (found or known):
+            raise explain_design(self._search.grid, design)
+        users = min([*found, *filter(None, [known])], key=lambda solution: solution.cost)
+        if self._result.solutions:
+            self._search.add_if_cheaper(self._result, [users])
+        self._result.add([users])
+        return users
 
     def _is_covered(self, has_all_plans: bool) -> bool:
         """Whether the search's options and splits hold every design that the study allows."""
@@ -177,7 +216,7 @@ class DirectRoute:
         has_other_layout = request.layout.parted_at or parted_layout(
             request.network, request.layout
         )
-        return has_all_plans and has_all_mixes and not (has_other_layout or request.user_design)
+        return has_all_plans and has_all_mixes and not has_other_layout
 
     def _drop_idle_stations(self) -> None:
         """Unbuild a station that never pumps, as a search that was cut short may have left one."""

@@ -3,13 +3,16 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from psdesign.design.direct.all_splits.search import AllSplits
 from psdesign.design.direct.diagnosis.explain import explain_infeasible
-from psdesign.design.direct.diagnosis.impossibility import failing_periods, find_impossibility
+from psdesign.design.direct.diagnosis.impossibility import (
+    failing_periods,
+    find_impossibility,
+    unservable_stations,
+)
 from psdesign.design.direct.grid import SplitGrid
 from psdesign.design.direct.maps.build import MAX_SOLVE_EFFORT
 from psdesign.design.direct.maps.state_map import MAX_TRUSTED_ERROR_M, Maps
@@ -31,7 +34,7 @@ from psdesign.errors import InfeasibleError
 from psdesign.jit import Floats
 from psdesign.station.choices.likely_models import is_large, likely_options
 from psdesign.station.choices.options import NOT_BUILT, Design, StationOptions
-from psdesign.work import Clock, Work
+from psdesign.work import Clock, OutOfTime, Work
 
 _DISTINCT_DESIGNS = 4  # the best design, and three with other models
 _FEWER_SITES_ALTERNATIVES = 3  # designs with a site left unbuilt that are offered for comparison
@@ -40,7 +43,6 @@ _PROOF_EFFORT, _SIDE_SEARCH_EFFORT = 3e10, 2e8
 # For the bound on all splits, in nodes × solves: by default, and for each second of a time limit.
 # Four or five stations need more for any useful bound. With more still, no effort is enough.
 _BOUND_EFFORT, _EFFORT_PER_S = 1.5e7, 2.5e7
-_BOUND_SHARE = 0.95  # of the time that is left; the comparisons have the rest
 _SAMPLED_RADIUS = 0.04  # refinement's trust radius, in shares, where the maps have no grid step
 _FINE_RADIUS = 0.01
 _GENETIC_SHARE = 5  # where a proof follows, the default genetic search is this many times shorter
@@ -60,7 +62,9 @@ class DirectSearch:
         self.problem, self.maps, self._work = problem, maps, work
         self._settings = problem.system.study.keys.search
         radius = 1 / maps.steps if maps.complete else _SAMPLED_RADIUS
-        self._refiner = Refiner(problem, work, radius)
+        radii = np.full(len(problem.system.split_group), radius)
+        radii[problem.stations :] = max(1 / (maps.head_steps or math.inf), radius)
+        self._refiner = Refiner(problem, work, radii)
         self._refines = self._settings.method == "auto"
         self.grid = SplitGrid(problem, maps, work, cautious=False)
         if not shares_maps:
@@ -95,9 +99,11 @@ class DirectSearch:
             result.add(self._refiner.improve([result.best]))
             self._search_nearby(result)
 
-    def run(self, *, use_maps: bool = True, known: Sequence[Solution] = ()) -> SearchResult:
-        """The best designs, `known` ones included. Raises InfeasibleError where there is none."""
+    def run(self, *, use_maps: bool = True) -> SearchResult:
+        """The best designs. Raises InfeasibleError where there is none."""
         method, clock = self._settings.method, self._work.clock
+        if unservable_stations(self.grid, whole_domain(self.problem)):
+            raise explain_infeasible(self.grid, searched_all=True)
         proving = method != "pga" and self.maps.complete
         if proving:
             effort = math.inf if method == "exact" else MAX_SOLVE_EFFORT
@@ -107,14 +113,13 @@ class DirectSearch:
         result = SearchResult([], runs=runs)
         self._genetic_only = bool(runs) and not use_maps
         if self._genetic_only:
-            result.add([*self._genetic_solutions(starts), *known])
+            result.add(self._genetic_solutions(starts))
             return result
         searched_all = self._search_maps(result, starts, proving)
         if not result.solutions:
             searched_all = self.search_harder(result, MAX_SOLVE_EFFORT, proving) or searched_all
-        result.add(known)
         if not result.solutions:
-            raise explain_infeasible(self.grid, clock, searched_all=searched_all)
+            raise explain_infeasible(self.grid, searched_all=searched_all)
         if self.problem.has_charge:  # the best pumps for each design's splits, at their true peaks
             tables = (fixed_table(self.problem.rep_periods, s.points) for s in result.solutions)
             domain = whole_domain(self.problem)
@@ -134,7 +139,7 @@ class DirectSearch:
 
     def _worth_refining(self, solutions: list[Solution]) -> list[Solution]:
         """On a fine grid little changes, so only the best two and the best with other models."""
-        if self._refiner.radius > _FINE_RADIUS:
+        if self._refiner.radius.max() > _FINE_RADIUS:
             return solutions
         by_models = {self.problem.options.models_of(s.design): s for s in reversed(solutions)}
         distinct = sorted(by_models.values(), key=lambda s: s.cost)[:_DISTINCT_DESIGNS]
@@ -143,7 +148,7 @@ class DirectSearch:
     def bound_all_splits(self, result: SearchResult) -> float | None:
         """A cost that no design can beat at any splits. Cheaper designs that it meets are added."""
         problem, clock, settings = self.problem, self._work.clock, self._settings
-        if problem.stations == problem.system.layout.zones:
+        if not problem.freedom:
             return result.proof.lower_bound if result.proof else None
         prices = [each.terms.per_kept_kw for each in problem.rep_periods]
         is_wanted = settings.method == "auto" or (
@@ -157,16 +162,12 @@ class DirectSearch:
             result.add([found] if found and found.cost < reduced_by(result.best.cost, 1e-4) else [])
             return result.best.cost
 
-        effort = _BOUND_EFFORT * (
-            4 if problem.stations - problem.system.layout.zones in (3, 4) else 1
-        )
+        effort = _BOUND_EFFORT * (4 if problem.freedom in (3, 4) else 1)
         if left_s := clock.seconds_left:
-            clock, effort = clock.within(_BOUND_SHARE * left_s), _EFFORT_PER_S * left_s
+            effort = _EFFORT_PER_S * left_s
         self._work.tell("Bounding")
-        search = AllSplits(
-            problem, self.grid.max_lift_m, effort, operate, replace(self._work, clock=clock)
-        )
-        bound = search.run(result.best.cost, [result.best.design])
+        search = AllSplits(problem, self.grid.max_lift_m, effort, self._work)
+        bound = search.run(result.best.cost, [result.best.design], operate)
         self._other_solves += search.mesh.solves
         return bound
 
@@ -176,15 +177,19 @@ class DirectSearch:
         `effort` is in nodes × solves. Returns whether the splits tried surely have no design.
         """
         domain, searched_all = whole_domain(self.problem), False
+        if self._work.clock.expired:
+            return False
         if self.shown_infeasible(domain):
             return True
         if self.grid.solve_doubtful(effort, max_error_m=-math.inf):
             searched_all = self._search_maps(result, [], proving)
         if result.solutions or len(self.maps.splits) == 1:
             return searched_all
-        finer, solves = finer_maps(
-            self.grid, failing_periods(self.grid, domain), domain, self._work
-        )
+        try:
+            failing = failing_periods(self.grid, domain)
+        except OutOfTime:
+            return searched_all
+        finer, solves = finer_maps(self.grid, failing, domain, self._work)
         self._other_solves += solves
         if finer is None:
             return searched_all
@@ -194,7 +199,11 @@ class DirectSearch:
 
     def shown_infeasible(self, domain: Domain) -> bool:
         """Whether an argument that covers every split rules out all designs of the domain."""
-        return find_impossibility(self.grid, domain, failing_periods(self.grid, domain)) is not None
+        try:
+            failing = failing_periods(self.grid, domain)
+        except OutOfTime:
+            return False
+        return find_impossibility(self.grid, domain, failing) is not None
 
     def operate(self, designs: Sequence[Design]) -> list[Solution]:
         """Those of the designs that are feasible, each at its best; the cheapest first."""
@@ -209,6 +218,17 @@ class DirectSearch:
         if found is None:
             return []
         return self._refiner.improve([found]) if self._refines else [found]
+
+    def operate_anywhere(self, design: Design) -> list[Solution]:
+        """A design at its best: on the grid, near it, or on a mesh of all splits; or none."""
+        if found := self.operate([design]) or self.operate_between(design):
+            return found
+        if not self.problem.freedom:
+            return []
+        search = AllSplits(self.problem, self.grid.max_lift_m, _BOUND_EFFORT, self._work)
+        shares = search.feasible_splits(design)
+        self._other_solves += search.mesh.solves
+        return [] if shares is None else list(filter(None, [self._refiner.refine(design, shares)]))
 
     def operate_near(self, solution: Solution) -> list[Solution]:
         """A design at its best near a solution's splits; empty if the method keeps to the grid."""
@@ -239,19 +259,22 @@ class DirectSearch:
         return self.operate([d for d in fresh if annual_cost(arrays, table, d) < limit])
 
     def best_in(
-        self, domain: Domain, starts: Sequence[Design], size: int = 1, clock: Clock | None = None
+        self, domain: Domain, starts: Sequence[Design], size: int = 1, *, is_first: bool = False
     ) -> list[Design]:
         """The best designs in a domain, by a search of limited effort. Safe to call in threads.
 
         It works on a thinned table, and then on one that has the first answers' best cells too.
-        `clock` takes the place of the job's.
+        With `is_first`, a first pass that would end with no design outlasts the time limit. It is
+        the least that is useful, and its size does not grow with the catalog or the grid.
         """
         if not all(map(len, domain)):
             return []
-        work = replace(self._work, clock=clock or self._work.clock)
+        work = self._work
         problem, whole = self.problem, cells_for_domain(self.grid.table, domain)
         designs = list(starts)
         for last in (False, False, True) if is_large(problem.options) else (False, True):
+            if work.clock.expired and not is_first:
+                break
             table = thinned(problem.arrays, whole, designs[:2]) if designs or not last else whole
             likely = likely_options(problem.options, domain, designs[:size])
             offered = domain if last and not designs else likely
@@ -259,9 +282,12 @@ class DirectSearch:
             shortlist.improve(designs)
             if not (last and shortlist.designs) and (greedy := shortlist.greedy_design()):
                 shortlist.improve([greedy])
+            if is_first and not shortlist.designs and work.clock.expired:
+                shortlist = Shortlist(problem, table, offered, size, replace(work, clock=Clock()))
+                shortlist.improve(filter(None, [shortlist.greedy_design()]))
             if not shortlist.designs or (last and self._settings.method != "pga"):
                 branch_and_bound(shortlist, _SIDE_SEARCH_EFFORT)
-            designs = shortlist.designs
+            designs, is_first = shortlist.designs, False
         if designs and self.grid.charged_at_one_split:
             best = cheapest_pumps(problem, self.grid.table, domain)
             return list(dict.fromkeys([best, *designs]))[:size]
@@ -270,10 +296,7 @@ class DirectSearch:
     def _search_maps(self, result: SearchResult, starts: list[Design], proving: bool) -> bool:
         """Add the best designs on the maps. Returns whether every design was accounted for."""
         self._work.tell("Improving")
-        clock = self._work.clock
-        designs = self._local_search(starts, clock)
-        if not designs and clock.expired and not clock.interrupted:
-            designs = self._local_search([], Clock())  # overrun the limit, to have some answer
+        designs = self._local_search(starts)
         if not proving:
             return self._confirm(result, designs)
         self._work.tell("Proving")
@@ -294,13 +317,13 @@ class DirectSearch:
             result.proof = None
         return proven
 
-    def _local_search(self, starts: list[Design], clock: Clock) -> list[Design]:
+    def _local_search(self, starts: list[Design]) -> list[Design]:
         """The best few designs found by changing one station at a time, and by closing sites."""
-        domain, search = whole_domain(self.problem), partial(self.best_in, clock=clock)
-        designs = search(domain, starts, _DISTINCT_DESIGNS)
-        self._fewer_sites = FewerSites(self.problem, search, replace(self._work, clock=clock))
+        domain = whole_domain(self.problem)
+        designs = self.best_in(domain, starts, _DISTINCT_DESIGNS, is_first=True)
+        self._fewer_sites = FewerSites(self.problem, self.best_in, self._work)
         fewer = self._fewer_sites.cheaper_than(next(iter(designs), None), self.grid.table)
-        return search(domain, [fewer, *designs], _DISTINCT_DESIGNS) if fewer else designs
+        return self.best_in(domain, [fewer, *designs], _DISTINCT_DESIGNS) if fewer else designs
 
     def _genetic_runs(self, use_maps: bool) -> list[GeneticRun]:
         """The study's runs of the genetic algorithm, or as many as the time limit allows."""

@@ -70,10 +70,27 @@ def _cheapest_plans(
 
 
 def put_off_for(search: DirectSearch, users: Solution) -> tuple[DirectSearch, Solution]:
-    """The user's own pumps, each bought when that costs least."""
-    if search.problem.options.members.shape[1] == 1:
+    """The user's own pumps, each bought when that costs least.
+
+    A purchase may wait only if other stations take more of the flow meanwhile, so plans and splits
+    are searched together.
+    """
+    options = search.problem.options
+    if options.members.shape[1] == 1:
         return search, users
-    return _cheapest_plans(search, users, [[option] for option in users.design])
+    domain = []
+    for option in users.design:
+        options, plans = options.extended(plans_for(options, [option]))
+        domain.append(np.unique([option, *plans]))
+    search = search.with_options(options)
+    found = search.operate(search.best_in(domain, [users.design]))
+    for solution in [users, *found]:
+        table = fixed_table(search.problem.rep_periods, solution.points)
+        design = cheapest_pumps(search.problem, table, domain)
+        cost = operating_cost(search.problem, design, solution.points)
+        found.append(replace(solution, design=design, cost=cost))
+        found += search.operate_near(found[-1])
+    return search, min(found, key=lambda solution: solution.cost)
 
 
 def with_purchases_put_off(searched: Searched, work: Work, *, has_all_plans: bool) -> Searched:
@@ -82,7 +99,7 @@ def with_purchases_put_off(searched: Searched, work: Work, *, has_all_plans: boo
     if search.problem.options.members.shape[1] == 1 or (has_all_plans and searched.max_models == 1):
         return searched
     work.tell("Planning purchases")
-    for _ in range(_ROUNDS):
+    for _ in range(0 if work.clock.expired else _ROUNDS):
         before, problem, likely = result.best, search.problem, []
         duties = fixed_table(problem.rep_periods, before.points)
         for station, offered in enumerate(whole_domain(problem)):

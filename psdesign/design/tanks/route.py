@@ -37,7 +37,6 @@ from psdesign.station.operation.running import MAX_GROUPS
 from psdesign.work import Work
 
 _MAX_AUDITED = 5  # of each kind of operation
-_SAME_COST = 0.002  # a share; the searches use EPANET's power, and the result the pumps' curves
 
 
 class _Answer(NamedTuple):
@@ -71,7 +70,7 @@ class TankRoute:
         self._request = request = self._searches.request  # with any options that were added
         fills_tank = self._searches.fills_tank
         self._work.tell("Verifying in EPANET")
-        for answer in self._ranked_answers():
+        for answer in self._with_baseline(self._ranked_answers()):
             scenarios = [each.scenario.name for each in answer.runs]
             names = export_names("design", scenarios)
             audited = audited_design(
@@ -85,6 +84,24 @@ class TankRoute:
                 audited = replace(audited, exports=audited.exports | on_levels.exports)
             self._answers.append((audited, answer))
             yield audited
+
+    def _with_baseline(self, answers: Iterator[_Answer]) -> Iterator[_Answer]:
+        """The answers, with the baseline before any that is dearer, if it keeps the limits."""
+        levels, options = self._searches.levels, self._request.options
+        baseline = levels.baseline if levels and self._searches.operation != "timetable" else None
+        is_offered = baseline and self._request.user_design in (None, baseline.design)
+        usual = None
+        if levels and baseline and is_offered and not baseline.violation:
+            usual = _Answer(baseline.design, baseline, levels.runs(baseline))
+        for answer in answers:
+            if usual:
+                cost, other = (
+                    annual_cost(options.capital_cost(a.design), a.runs) for a in (usual, answer)
+                )
+                if cost < other:
+                    yield usual
+                    usual = None
+            yield answer
 
     def _ranked_answers(self) -> Iterator[_Answer]:
         searches, users = self._searches, self._request.user_design
@@ -245,7 +262,9 @@ class TankRoute:
         if not (levels and answer.levels) or request.user_design or limit == MAX_GROUPS:
             return notices
         savings = {
-            name: likely_mixes(levels.problem, answer.levels, station, limit + 1, GLANCE).saving
+            name: likely_mixes(
+                levels.problem, answer.levels, station, limit + 1, GLANCE, self._work.clock
+            ).saving
             for station, name in enumerate(request.options.stations)
             if not self._work.clock.expired
         }
@@ -267,13 +286,9 @@ class TankRoute:
         cost = annual_cost(options.capital_cost(design), runs)
         broken = list(dict.fromkeys(fault for each in runs for fault in faults(each.run)))
         if not broken and cost < cheapest.cost:
-            if cost > cheapest.cost - _SAME_COST * abs(cheapest.cost):
-                cost = cheapest.cost
-            else:
-                broken = [
-                    "it keeps them for a week, but by less than the search's margins, or not for "
-                    "longer"
-                ]
+            broken = [
+                "it keeps them for a week, but by less than the search's margins, or not for longer"
+            ]
         name = "Sized by the duty point" + (
             ", on level switches" if self._request.network.tanks else ""
         )

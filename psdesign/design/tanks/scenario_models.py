@@ -109,7 +109,7 @@ class ScenarioFactory:
             duration_s, (), kept, limits.in_case(scenario.min_pressure_m, hydrant), limits.max_m,
             limits.suction_m, tank_bands(network, study, restored=not is_emergency),
             daily_demand_m3(network) * scenario.factor,
-            losses=dict.fromkeys(kept, 1 / study.keys.pumps.motor_efficiency.full_load),
+            losses=dict.fromkeys(kept, study.keys.pumps.existing_loss),
             is_day=scenario.is_day,
             intent=design_intent(study, timeline, scenario),
             deliveries=() if fire else deliveries_of(network, study, scenario.factor),

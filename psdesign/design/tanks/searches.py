@@ -121,7 +121,9 @@ class Searches:
             design = list(best.design)
             for station in range(len(design) if max_models > 1 else 0):
                 if not (is_raised and levels.problem.tanks[station]):
-                    mixed = likely_mixes(levels.problem, best, station, max_models, THOROUGH)
+                    mixed = likely_mixes(
+                        levels.problem, best, station, max_models, THOROUGH, self._work.clock
+                    )
                     options, numbers = options.extended(mixed.members)
                     design[station] = next(iter(numbers), design[station])
             if options is not self.request.options or not is_raised:

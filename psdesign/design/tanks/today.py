@@ -52,7 +52,7 @@ def as_today(scenario: ScenarioModel, layout: Layout) -> ScheduleModel:
         text=text,
         pumps=(),
         tariffs=tariffs,
-        losses=dict.fromkeys(tariffs, 1 / model.study.keys.pumps.motor_efficiency.full_load),
+        losses=dict.fromkeys(tariffs, model.study.keys.pumps.existing_loss),
         meters=(),
         charged_together=(*replaced, *model.charged_together),
     )

@@ -137,9 +137,9 @@ def _motor_warnings(
 ) -> list[str]:
     """A warning where the efficiencies come from a column that may include the motor."""
     for field in set(_FIELDS_INCLUDING_MOTOR) & set(table.fields):
-        source = f"a motor efficiency of {motor_efficiency:.0%} (motor_efficiency under [pumps])"
+        source = f"a motor efficiency of {motor_efficiency:z.0%} (motor_efficiency under [pumps])"
         if "motor efficiency" in table.fields:
-            source = f"'{table.title('motor efficiency')}', or {motor_efficiency:.0%} where empty"
+            source = f"'{table.title('motor efficiency')}', or {motor_efficiency:z.0%} where empty"
         return [
             f"{table.place}: '{table.title(field)}' includes the motor's losses, so each pump's "
             f"efficiency was worked out with {source}. Give the pump's efficiency, or its shaft "
@@ -236,7 +236,7 @@ def _efficiencies(
     for entry, value in zip(entries, efficiency, strict=True):
         if value > 1:
             raise ValueError(
-                f"row {entry.row} gives an efficiency of {value:.0%}, which is over 100%. Check "
+                f"row {entry.row} gives an efficiency of {value:z.0%}, which is over 100%. Check "
                 "the value and its unit"
             )
     return efficiency

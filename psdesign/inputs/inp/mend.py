@@ -52,7 +52,7 @@ def mend(text: InpText) -> list[str]:
         _mend_section_names, _drop_stray_text, _sort_sections, _mend_numbers, _mend_clock_times,
         _move_demand_multiplier, _convert_inline_curves, _convert_head_only_tanks,
         _wrap_long_patterns, _drop_orphan_drawing, _drop_unused_newer_syntax, _drop_hydraulics_file,
-        _rename_spaced_ids, _mend_swapped_volume_curves,
+        _rename_spaced_ids, _mend_swapped_volume_curves, _mend_fractional_efficiencies,
     ]  # fmt: skip
     warnings = []
     for mender in menders:
@@ -292,3 +292,37 @@ def _mend_swapped_volume_curves(text: InpText) -> Mends:
     rows = text.rewrite("CURVES", lambda t: [t[0], t[2], t[1]] if t[0] in swapped else None)
     names = some(sorted(swapped))
     yield rows, f"volume curve {names} has levels for volumes, so its columns were swapped."
+
+
+def _mend_fractional_efficiencies(text: InpText) -> Mends:
+    """Write in percent the efficiencies that are given as fractions. EPANET would take 1%."""
+
+    def is_fraction(values: list[str]) -> bool:
+        return bool(values) and all(map(is_number, values)) and 0 < max(map(float, values)) <= 1
+
+    def overall(tokens: Tokens) -> list[Field] | None:
+        if starts_with(tokens, "GLOB", "EFF") and is_fraction([tokens[-1]]):
+            return [*tokens[:-1], round(100 * float(tokens[-1]), 8)]
+        return None
+
+    yield (
+        text.rewrite("ENERGY", overall),
+        "the global efficiency is a fraction, and is read as one.",
+    )
+    rows = [row.tokens for row in text.rows("ENERGY")]
+    points = [row.tokens for row in text.rows("CURVES") if len(row.tokens) > 2]
+    curves = {
+        name
+        for name in {tokens[-1] for tokens in rows if starts_with(tokens, "PUMP", "", "EFF")}
+        if is_fraction([point[2] for point in points if point[0] == name])
+    }
+
+    def in_percent(tokens: Tokens) -> list[Field] | None:
+        is_wanted = tokens[0] in curves and len(tokens) > 2
+        return [*tokens[:2], round(100 * float(tokens[2]), 8), *tokens[3:]] if is_wanted else None
+
+    yield (
+        text.rewrite("CURVES", in_percent),
+        f"efficiency curve {some(sorted(curves))} has fractions where EPANET wants percent, and is "
+        "read as fractions.",
+    )

@@ -133,6 +133,7 @@ class PumpsKeys(KeyTable):
     flow_range: FlowRange = (0.25, 1.5)
     preferred_range: FlowRange = (0.7, 1.2)
     require_preferred: bool = False
+    existing_efficiency: Literal["wire-to-water", "pump"] = "wire-to-water"
     motor_efficiency: Efficiency = LoadCurve.constant(MOTOR_EFFICIENCY)
     drive_efficiency: Efficiency = LoadCurve.constant(0.97)
     motor_sizes: Literal["iec", "nema"] = "iec"
@@ -140,6 +141,11 @@ class PumpsKeys(KeyTable):
     npsh_margin: Annotated[Level, Field(ge=0)] = 0.5
     head_margin: Annotated[Level, Field(ge=0, le=100)] = 0.0
     acceptance_grade: Literal["1U", "1E", "1B", "2U", "2B", "3B"] = "2B"
+
+    @property
+    def existing_loss(self) -> float:
+        """Electric power over the power that EPANET gives, for a pump of the user's own model."""
+        return 1 / self.motor_efficiency.full_load if self.existing_efficiency == "pump" else 1.0
 
 
 class PipeworkKeys(KeyTable):

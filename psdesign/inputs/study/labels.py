@@ -95,6 +95,7 @@ _TABLES: dict[str, dict[str, Label]] = {
         "flow_range": Label("Allowed flow, of the best-efficiency flow", "share"),
         "preferred_range": Label("Preferred flow, of the best-efficiency flow", "share"),
         "require_preferred": Label("Preferred flow is required on demand days"),
+        "existing_efficiency": Label("What the model's pump efficiencies are"),
         "motor_efficiency": Label("Motor efficiency", "share"),
         "drive_efficiency": Label("Drive efficiency", "share"),
         "motor_sizes": Label("Standard motor sizes"),

@@ -158,7 +158,7 @@ def _kind_of_numbers(grid: CellGrid, index: int) -> tuple[Kind | None, Parser]:
     if high <= 1:
         return "time", elapsed(DAY_S)
     if all(round(n % 1 * 100) in (0, 15, 30, 45) for n in numbers):  # 7.30 is half past seven
-        return "time", lambda text: parse_timestamp(f"{_parse_unsigned(text) or 0:.2f}")
+        return "time", lambda text: parse_timestamp(f"{_parse_unsigned(text) or 0:z.2f}")
     return "time", elapsed(HOUR_S)
 
 

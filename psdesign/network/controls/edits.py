@@ -128,4 +128,4 @@ def control_time(seconds: int) -> str:
     """EPANET turns a control's time into hours and truncates, which can lose a second."""
     minutes, second = divmod(seconds, 60)
     hours = minutes // 60 + minutes % 60 / 60 + second / HOUR_S
-    return clock(seconds) if int(HOUR_S * hours) == seconds else f"{(seconds + 0.25) / HOUR_S:.6f}"
+    return clock(seconds) if int(HOUR_S * hours) == seconds else f"{(seconds + 0.25) / HOUR_S:z.6f}"

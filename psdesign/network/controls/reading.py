@@ -39,10 +39,17 @@ class Action(NamedTuple):
     def shuts(self, link_type: int) -> bool:
         return self.status == "CLOSED" or (self.setting == 0 and link_type not in _OPEN_AT_ZERO)
 
-    @property
-    def speed(self) -> float:
-        """The speed at which it leaves a pump. OPEN means 1, whatever the pump's SPEED."""
-        return float(self.status == "OPEN") if self.setting is None else self.setting
+    def speed(self, *, is_running: bool) -> float | None:
+        """The speed that it gives a pump; None if it leaves the speed alone.
+
+        OPEN means 1, whatever the pump's SPEED. But a rule does not open a pump that is running.
+        """
+        if self.setting is not None:
+            return self.setting
+        is_rule = self.line.tokens[0].upper().startswith(("THEN", "ELSE", "AND"))
+        if self.status == "ACTIVE" or (self.status == "OPEN" and is_running and is_rule):
+            return None
+        return float(self.status == "OPEN")
 
 
 class Control(NamedTuple):

@@ -79,7 +79,7 @@ def _order_rows(group: Group, scale: Scale) -> Iterator[Row]:
 
 
 def _speed(group: Group, speed: float) -> str:
-    return f"{group.speed_rpm * speed:,.0f} rpm" if group.speed_rpm else "Of full speed"
+    return f"{group.speed_rpm * speed:z,.0f} rpm" if group.speed_rpm else "Of full speed"
 
 
 def _duty_rows(group: Group, duties: GroupDuties, scale: Scale) -> Iterator[Row]:
@@ -112,7 +112,7 @@ def _curve_rows(result: DesignResult, group: Group, scale: Scale) -> Iterator[Ro
     pump, show = group.pump, scale.units.show
     assert pump
     model = PumpModel.from_record(pump)
-    best = f"At {show(pump.best_head_m, 'length')} and {pump.best_efficiency:.1%}, at full speed"
+    best = f"At {show(pump.best_head_m, 'length')} and {pump.best_efficiency:z.1%}, at full speed"
     low, high = (end * pump.best_flow_lps for end in model.allowed_range(result.rules.flow_range))
     allowed = (
         f"At full speed, from {show(low, 'flow')} to {show(min(high, model.max_flow_lps), 'flow')}"
@@ -186,7 +186,7 @@ def _npsh_blocks(
         return scale.row(name, head_m, "length", note, 1)
 
     available_m, required_m = suction.available_m(duty.inlet_head_m), duty.npsh_required_m
-    at = f"At {show(duty.flow_lps, 'flow')} and {duty.speed:.1%} speed"
+    at = f"At {show(duty.flow_lps, 'flow')} and {duty.speed:z.1%} speed"
     if (pump := station.groups[place].pump) and pump.npsh and not any(pump.npsh[1:]):
         at += ". The catalog has one value for all flows, so the maker is to confirm it."
     least = show(suction.required_margin_m, "length", 1)

@@ -53,7 +53,7 @@ def operation_section(result: DesignResult, scale: Scale) -> Section:
         blocks.append(Text(text, label="Firm capacity."))
     for case in (case for case in result.cases if case.lasts_days):
         days_left = case.lasts_days or 0.0
-        span = f"{days_left:.1f} days" if days_left >= 1 else f"{24 * days_left:.1f} hours"
+        span = f"{days_left:z.1f} days" if days_left >= 1 else f"{24 * days_left:z.1f} hours"
         lasts = f"drains tank {case.draining}, and can last {span}."
         blocks.append(Text(f"“{case.name}” {lasts}", "bullet"))
     return Section("Operation and controls", [*blocks, *_kept_pumps(result, scale).abridged(25)])
@@ -93,9 +93,9 @@ def _controls(result: DesignResult, storage: Storage, scale: Scale) -> list[Bloc
     controls, currency = storage.controls, result.currency
     assert controls
     timetable = result.annual_cost if storage.operation == "timetable" else storage.timetable_cost
-    beside = "" if timetable is None else f", against {timetable:,.0f} on a timetable"
+    beside = "" if timetable is None else f", against {timetable:z,.0f} on a timetable"
     text = (
-        f"On these controls the annual cost is {controls.annual_cost:,.0f} {currency}{beside}. "
+        f"On these controls the annual cost is {controls.annual_cost:z,.0f} {currency}{beside}. "
         f"They were run for {controls.days} days, of which the first {controls.settling_days} "
         "were for settling."
     )

@@ -38,10 +38,10 @@ def _introduction(result: DesignResult, station: Station, scale: Scale) -> Itera
         over = "every step of every day and case"
         if result.running_costs is None and result.storage:
             over = "the hourly means of every day and case"
-        yield (
-            "The rated duty is the one that takes the station the most water power. Extremes are "
-            f"over {over}."
-        )
+        rated = "the one that takes the station the most water power"  # in earlier releases
+        if station.rated_duty and station.rated_duty.spare_head_m is not None:
+            rated = f"in '{station.rated_duty.scenario}', where the pumps have least head to spare"
+        yield f"The rated duty is {rated}. Extremes are over {over}."
     else:
         yield "They never run in any day or case, and so have no rated duty."
 
@@ -117,7 +117,7 @@ def _station_rows(result: DesignResult, station: Station, scale: Scale) -> Itera
         yield scale.row("Least water above the pump", well.min_submergence_m, "length")
     yield ["Water a year", *scale.volume(station.annual_volume_m3), mean]
     yield ["Energy a year", Number(station.annual_energy_kwh), "kWh", mean]
-    preferred = f"From {low:.0%} to {high:.0%} of best-efficiency flow"
+    preferred = f"From {low:z.0%} to {high:z.0%} of best-efficiency flow"
     yield ["Running hours in the preferred region", share(station.preferred_share), "", preferred]
     if check := station.tolerance:
         at = f"If the pumps only just pass ISO 9906 grade {check.grade}"
@@ -134,7 +134,7 @@ def _surge_blocks(station: Station, scale: Scale) -> list[Block]:
         f"{show(surge.velocity_ms, 'length', 1)}/s in a main of "
         f"{show(surge.main_length_m, 'length', -1)}. With a wave speed of "
         f"{show(surge.wave_speed_ms, 'length', -1)}/s, the Joukowsky head is "
-        f"{show(surge.joukowsky_m, 'length')} and the pipe period {surge.pipe_period_s:.1f} s. "
+        f"{show(surge.joukowsky_m, 'length')} and the pipe period {surge.pipe_period_s:z.1f} s. "
         f"The pressure may fall to {show(surge.lowest_pressure_m, 'pressure')} at "
         f"{surge.lowest_at}. {surge.verdict}"
     )

@@ -117,15 +117,17 @@ def _stations_table(result: DesignResult, scale: Scale) -> Table:
     rows: list[Row] = []
     for station in (station for station in result.stations if station.model):
         rated = [each.rated for each in duties_of(result, station) if each]
-        duty = max(rated, key=lambda each: each.station_flow_lps * each.lift_m, default=None)
+        flow_lps, lift_m = next(((d.station_flow_lps, d.lift_m) for d in rated), (None, None))
+        if station.rated_duty:  # a result of 0.1.0 has none
+            flow_lps, lift_m = station.rated_duty.flow_lps, station.rated_duty.lift_m
         rows.append(
             [
                 station.id,
                 duty_pumps(station, scale.units),
                 Number(sum(group.standby for group in station.groups)),
                 "\n".join(motor(g.pump.motor_kw, scale.units) for g in station.groups if g.pump),
-                scale(duty.station_flow_lps if duty else None, "flow"),
-                scale(duty.lift_m if duty else None, "length"),
+                scale(flow_lps, "flow"),
+                scale(lift_m, "length"),
                 Number(station.capex),
             ]
         )
@@ -210,10 +212,12 @@ def _cost(result: DesignResult) -> Iterator[str]:
         yield f"The annual cost is {some(shown)}."
     if keeping := result.storage.keeping if result.storage else None:
         years = keeping.payback_years
-        pays = "never pays back" if years is None else f"pays back in {years:.1f} years"
+        pays = "never pays back" if years is None else f"pays back in {years:z.1f} years"
         pays += " before interest" if years is not None else ""
         if keeping.assumed_efficiency:
-            pays += f", if they are {keeping.assumed_efficiency:.0%} efficient as the model assumes"
+            pays += (
+                f", if they are {keeping.assumed_efficiency:z.0%} efficient as the model assumes"
+            )
         today = money(keeping.annual_cost, result)
         yield f"Today's pumps cost {today} a year to run, so the work {pays}."
         if keeping.failures:
@@ -243,7 +247,7 @@ def _risks(result: DesignResult) -> Iterator[str]:
     for row in result.sensitivity:
         if row.parameter == "demand" and row.status in ("infeasible", "none found"):
             fails = "cannot meet" if row.status == "infeasible" else "were not found to meet"
-            change = f"{abs(row.change):.0%} {'more' if row.change > 0 else 'less'}"
+            change = f"{abs(row.change):z.0%} {'more' if row.change > 0 else 'less'}"
             yield f"With {change} demand, these pumps {fails} the criteria."
     yield from _selection_risks(result, built)
     if unchecked := [s.id for s in built if not is_npsh_checked(result, s)]:
@@ -263,7 +267,7 @@ def _selection_risks(result: DesignResult, built: list[Station]) -> Iterator[str
         for group, duties in zip(station.groups, duties_of(result, station), strict=True):
             if duties and group.pump:
                 share = duties.rated.flow_lps / duties.rated.speed / group.pump.best_flow_lps
-                off_best += [f"{share:.0%} at {station.id}"] * (not low <= round(share, 2) <= high)
+                off_best += [f"{share:z.0%} at {station.id}"] * (not low <= round(share, 2) <= high)
             if len(station.groups) > 1 and not group.standby:
                 alone.append(f"{group.model} at {station.id}")
     if off_best:

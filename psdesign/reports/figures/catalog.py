@@ -53,7 +53,7 @@ def coverage(
         axis.set_major_formatter("{x:,g}")
         axis.set_minor_formatter(NullFormatter())
     caption = (
-        f"Coverage: each curve from {preferred[0]:.0%} to {preferred[1]:.0%} of its "
+        f"Coverage: each curve from {preferred[0]:z.0%} to {preferred[1]:z.0%} of its "
         "best-efficiency flow, which a dot marks. Shading joins one casing's impellers or counts "
         "of stages."
     )

@@ -154,7 +154,7 @@ def convergence(result: DesignResult) -> Picture:
     )
     axes.set_xlim(left=0)
     for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_formatter("{x:,.0f}")
+        axis.set_major_formatter("{x:z,.0f}")
     canvas.legend(figure, list(handles.values()), list(handles))
     return canvas.picture(figure, "convergence", "Convergence of the search.")
 
@@ -167,7 +167,7 @@ def alternatives(result: DesignResult, others: list[Alternative]) -> Picture:
     bars = axes.barh(range(len(others)), extra, 0.62, color=colours)
     axes.bar_label(
         bars,
-        [f"{cost / abs(result.annual_cost):+.1%}" if result.annual_cost else "" for cost in extra],
+        [f"{cost / abs(result.annual_cost):+z.1%}" if result.annual_cost else "" for cost in extra],
         padding=3,
     )
     names = ["Conventional" if other is result.baseline else other.description for other in others]
@@ -181,7 +181,7 @@ def alternatives(result: DesignResult, others: list[Alternative]) -> Picture:
     )
     axes.margins(x=0.16)
     axes.locator_params("x", nbins=5)
-    axes.xaxis.set_major_formatter("{x:,.0f}")
+    axes.xaxis.set_major_formatter("{x:z,.0f}")
     axes.grid(axis="y", visible=False)
     return canvas.picture(
         figure, "alternatives", "What each other option costs a year above this design."
@@ -234,7 +234,7 @@ def sensitivity(result: DesignResult) -> Picture:
     half_width = 1.15 * max((abs(cost - result.annual_cost) for cost in costs), default=0) or 1
     axes.set_xlim(result.annual_cost - half_width, result.annual_cost + half_width)
     axes.locator_params("x", nbins=6)
-    axes.xaxis.set_major_formatter("{x:,.0f}")
+    axes.xaxis.set_major_formatter("{x:z,.0f}")
     axes.grid(axis="y", visible=False)
     canvas.legend(
         figure, [bars, best, line], ["This design", "Best found for that input", "As designed"]

@@ -70,7 +70,7 @@ def rank_front(
     warnings = []
     if ratio and ratio > MAX_CONSISTENCY_RATIO:
         warnings.append(
-            f"The judgements contradict each other: their consistency ratio is {ratio:.2f}, over "
+            f"The judgements contradict each other: their consistency ratio is {ratio:z.2f}, over "
             f"{MAX_CONSISTENCY_RATIO}. Look at them again."
         )
 

@@ -20,6 +20,7 @@ from psdesign.pumps.model import PumpModel
 from psdesign.results.common import Notice
 
 _SAMPLES = 24  # of EPANET's curve, beside its own points
+_MAX_EFFICIENCY = 0.99
 _LAST_SHARE = 0.95  # of the flow at which a formula's head comes to nothing
 
 
@@ -30,13 +31,16 @@ def existing_models(
     if not study.keys.pumps.keep_existing:
         return [], []
     by_site: list[list[PumpModel]] = []
-    unusable, assumed = [], []
+    unusable, assumed, keys = [], [], study.keys.pumps
+    # A station's power is worked out from the shaft, so the motor is taken out of the model's
+    # figure.
+    motor = keys.motor_efficiency.best * keys.existing_loss
     for site in layout.sites:
         by_site.append([])
         for pump, count in Counter(network.pump_data[k] for k in site.pumps).items():
             name = next(network.link_ids[k] for k in site.pumps if network.pump_data[k] == pump)
             try:
-                model = from_points(name, 0.0, _datasheet(pump, network.global_efficiency))
+                model = from_points(name, 0.0, _datasheet(pump, network.global_efficiency, motor))
             except ValueError:
                 unusable.append(name)
                 continue
@@ -45,8 +49,11 @@ def existing_models(
     return by_site, list(_notices(network, unusable, assumed, any(by_site)))
 
 
-def _datasheet(pump: Pump, peak_efficiency: float) -> Datasheet:
-    """The curves as EPANET reads them. With no efficiency curve, a parabola stands for one."""
+def _datasheet(pump: Pump, peak_efficiency: float, motor: float) -> Datasheet:
+    """The curves as EPANET reads them, less a `motor` of this efficiency.
+
+    With no efficiency curve, a parabola stands for one.
+    """
     if not pump.heads or not pump.bep_flow_lps:
         raise ValueError("it has no head curve")
     listed, heads = np.array(pump.heads).T
@@ -66,6 +73,7 @@ def _datasheet(pump: Pump, peak_efficiency: float) -> Datasheet:
         efficiency = np.interp(flows, *np.array(pump.efficiencies).T)
     else:
         efficiency = peak_efficiency * (1 - (1 - flows / pump.bep_flow_lps) ** 2)
+    efficiency = np.minimum(efficiency / motor, _MAX_EFFICIENCY)
     return Datasheet.of(flows * pump.speed, head_m * pump.speed**2, efficiency, 0 * flows)
 
 
@@ -94,6 +102,6 @@ def _notices(
         yield Notice(
             "efficiency",
             f"There is no efficiency curve for {some(assumed, 4)}. Each was taken to "
-            f"peak at the model's global efficiency of {network.global_efficiency:.0%}, at the "
+            f"peak at the model's global efficiency of {network.global_efficiency:z.0%}, at the "
             "middle of its head curve. Measure it before you decide.",
         )

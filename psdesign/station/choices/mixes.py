@@ -14,6 +14,7 @@ import numpy as np
 from psdesign.jit import Floats, Ints
 from psdesign.station.choices.likely_models import spread
 from psdesign.station.choices.options import Mix, StationOptions, pump_counts
+from psdesign.work import Clock
 
 UNMET = 1e9  # the cost of a duty that is not met, so that pumps which meet them all come first
 _SIZE_CLASSES = 8  # of BEP flow, each of which gives a start
@@ -78,15 +79,19 @@ class MixSearch:
         self._costs: dict[Mix, float] = {}
         self._scanned: set[Mix] = set()
 
-    def run(self, present: Mix, max_models: int, count: int) -> list[tuple[float, Ints]]:
+    def run(
+        self, present: Mix, max_models: int, count: int, clock: Clock
+    ) -> list[tuple[float, Ints]]:
         """The cheapest mixes found, each with its cost. `present` is what the station has now."""
         starts = [*_one_fewer(present), present] if present else []
         if self._effort.scans > len(starts):
             starts += self._single_starts()
         for start in starts[: max(self._effort.scans // 2, 2)]:
-            if len(start) < max_models:
+            if len(start) < max_models and not clock.expired:
                 self._scan(start)
-        while len(self._scanned) < self._effort.scans and (start := self._next(max_models)):
+        while len(self._scanned) < self._effort.scans and not clock.expired:
+            if not (start := self._next(max_models)):
+                break
             self._scan(start)
         ranked = self._ranked()[:count]
         return [(self._costs[m], self._options.members_of(np.array([m]))[0]) for m in ranked]

@@ -202,6 +202,10 @@ class StationOptions:
         rows = self.members[option, -1].tolist()
         return tuple((m, f, v) for m, f, v, _ in rows if m >= 0 and option != NOT_BUILT)
 
+    def pumps_of(self, design: Design) -> tuple[Mix, ...]:
+        """A design's pumps in the last stage, which are the same for all its purchase plans."""
+        return tuple(map(self.mix_of, design))
+
     def extended(self, members: Iterable[Ints]) -> tuple["StationOptions", list[int]]:
         """These options with more, each [stage, group, 4]; and the number that each one has."""
         first = int(self.is_plain.sum())

@@ -49,15 +49,22 @@ def parallel_curve(
     return head_m, np.array([count for _, count in pumps]) @ np.array(each)
 
 
+def reached_m(
+    groups: Sequence[PumpGroup], study: Study, flow_lps: Floats, grade: str = "1U"
+) -> Floats:
+    """The head that all the duty pumps give at each flow, with the lowest curves of a grade."""
+    pumps = [(group.model, group.duty) for group in groups]
+    head_m, given_lps = parallel_curve(pumps, study.keys.pumps.flow_range, grade)
+    return np.asarray(np.interp(-flow_lps, -given_lps, head_m))
+
+
 def _tolerance(groups: Sequence[PumpGroup], study: Study, duties: list[RequiredDuty]) -> Tolerance:
     keys = study.keys.pumps
-    pumps = [(group.model, group.duty) for group in groups]
-    head_m, flow_lps = parallel_curve(pumps, keys.flow_range, keys.acceptance_grade)
-    reached_m = np.interp([-duty.flow_lps for duty in duties], -flow_lps, head_m)
-    spare_m = reached_m - [duty.lift_m for duty in duties]
+    flow_lps, lift_m = np.array([duty[:2] for duty in duties]).T
+    spare_m = reached_m(groups, study, flow_lps, keys.acceptance_grade) - lift_m
     loads = [
         model.max_shaft_kw(keys.flow_range, study.units.specific_gravity) / model.mounting.motor_kw
-        for model, _ in pumps
+        for model in (group.model for group in groups)
     ]
     return Tolerance(
         grade=keys.acceptance_grade,

@@ -43,9 +43,13 @@ class Mesh:
 
     def __init__(self, problem: DirectProblem, max_lift_m: Floats, work: Work) -> None:
         self._problem, self._max_lift_m, self._work = problem, max_lift_m, work
-        self._zones, stations = problem.system.layout.site_zone, problem.stations
-        self.dimensions = stations - problem.system.layout.zones
-        self._simplices, self._splits = _Store(self.dimensions + 1, stations), _Store(stations)
+        self._zones, self._entries = (
+            problem.system.layout.site_zone,
+            len(problem.system.split_group),
+        )
+        self.dimensions = problem.freedom
+        self._simplices = _Store(self.dimensions + 1, self._entries)
+        self._splits = _Store(self._entries)
         groups = problem.system.groups({each.state: 0 for each in problem.rep_periods})
         self._groups = [SolvedNodes(group) for group in groups]
         self._group_of = {m.state: g for g in self._groups for m in g.group.members}
@@ -112,7 +116,7 @@ class Mesh:
                 for n, p in zip(by_period, periods, strict=True)
                 if self._group_of[p.state] is group
             )
-            new = group.unsolved(np.concatenate(list(own)).reshape(-1, self._problem.stations))
+            new = group.unsolved(np.concatenate(list(own)).reshape(-1, self._entries))
             if len(new):
                 count = max(-(-len(new) // _SPLITS_PER_TASK), 2 if len(new) > 16 else 1)
                 tasks += [(group, part) for part in np.array_split(new, count)]

@@ -41,6 +41,7 @@ _FIRST_GAP_MESHES = 10  # the usual first gap takes at least this many times the
 _MAX_CELLS = 2_000_000  # times stations; under 1 GB at the peak
 _CHILDREN = 192  # that one step makes in a period, at least
 _LISTED = 6
+_TIME_SHARE = 0.95  # of the time that is left; the comparisons have the rest
 _OVERSHOOT = 0.04  # a design is priced this closely, so that its neighbours rise with it
 _SPARE = 4  # a gap that is not reached gains little, so one is tried only with this much in hand
 _AIM = 0.7  # of the gap, to which a listed design is raised
@@ -53,43 +54,61 @@ Operate = Callable[[Design, Floats], float]
 class AllSplits:
     """One search for the bound. Prices must be 0 or more.
 
-    It ends by the clock, or after `effort` in nodes × solves, which is the same on any machine.
+    It ends after `effort` in nodes × solves, which is the same on any machine, or when a small
+    share of the time is left.
     """
 
     def __init__(
-        self,
-        problem: DirectProblem,
-        max_lift_m: Floats,
-        effort: float,
-        operate: Operate,
-        work: Work,
+        self, problem: DirectProblem, max_lift_m: Floats, effort: float, work: Work
     ) -> None:
-        self._problem, self._effort, self._operate, self._work = problem, effort, operate, work
+        self._problem, self._effort, self._work = problem, effort, work
         self.mesh = Mesh(problem, max_lift_m, work)
         self._upper = math.inf  # no target above this can be reached
         self._bound = 0.0
 
-    def run(self, cost: float, designs: list[Design]) -> float | None:
+    def run(self, cost: float, designs: list[Design], operate: Operate) -> float | None:
         """A bound on every design's cost, given the best `cost` known; None if there is none."""
         if not self._begin():
             return None
         # The more stations there are, the wider the first gap that is sure to be within reach.
+        self._operate = operate
         self._upper, rung = cost, max(5 - self.mesh.dimensions, 0)
         if self._effort < _FIRST_GAP_MESHES * self.mesh.effort:  # as with many demand patterns
             rung = min(rung, 1)
-        while not self._is_spent:
-            self._close(_GAPS[rung], designs)
-            self._work.tell("Bounding", rung + 1, len(_GAPS))
-            _log.debug("Gap %.4f after an effort of %.1e", 1 - self._bound / cost, self.mesh.effort)
-            spare = self._effort / self.mesh.effort
-            if rung == len(_GAPS) - 1 or spare < _SPARE:
-                break
-            rung = min(rung + 1 + (spare > 5 * _SPARE), len(_GAPS) - 1)
+        with self._work.for_share(_TIME_SHARE):
+            while not self._is_spent:
+                self._close(_GAPS[rung], designs)
+                self._work.tell("Bounding", rung + 1, len(_GAPS))
+                _log.debug(
+                    "Gap %.4f at an effort of %.1e", 1 - self._bound / cost, self.mesh.effort
+                )
+                spare = self._effort / self.mesh.effort
+                if rung == len(_GAPS) - 1 or spare < _SPARE:
+                    break
+                rung = min(rung + 1 + (spare > 5 * _SPARE), len(_GAPS) - 1)
         if not self._bound:  # even the first gap was out of reach
             domain = whole_domain(self._problem)
             shortlist = Shortlist(self._problem, self._cells, domain, 1, self._work, cost)
             self._bound = BranchAndBound(shortlist, 0).run()
         return self._bound
+
+    def feasible_splits(self, design: Design) -> Floats | None:
+        """A split for each period at which a design can run, however thin the region; or None."""
+        if not self._begin():
+            return None
+        front = _Front(self._problem, design, self._cells, self._points)
+        while (unmet := front.high == math.inf).any():
+            if self._is_spent or self._is_too_many(front.size) or front.low.max() == math.inf:
+                return None
+            chosen = front.cheapest_under(
+                np.where(unmet, math.inf, -math.inf),
+                self.mesh.can_divide(front.cells),
+                max(_CHILDREN >> self.mesh.dimensions, 2),
+            )
+            if not chosen.any():
+                return None
+            front.replace(chosen, *self.mesh.divide(front.taken(chosen)))
+        return self.mesh.shares(front.rows)
 
     @property
     def _is_spent(self) -> bool:
@@ -101,7 +120,7 @@ class AllSplits:
 
     def _begin(self) -> bool:
         """Make the first mesh. False if even that has too many cells."""
-        zones = self._problem.system.layout.site_zone
+        zones = self._problem.system.split_group
         simplices = list(islice(covering(zones), _MAX_FIRST_CELLS + 1))
         count = len(simplices)
         if count * 2**self.mesh.dimensions > _MAX_FIRST_CELLS:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from psdesign.design.direct.all_splits.simplices import STEPS
+from psdesign.inputs import limits
 from psdesign.jit import Floats, Ints
 from psdesign.simulation.direct_system import GroupMember, StateGroup
 from psdesign.simulation.setpoint import (
@@ -22,7 +23,7 @@ def keys_of(splits: Ints) -> Ints:
     return np.asarray(splits @ _MULTIPLIERS[: splits.shape[-1]])
 
 
-_MULTIPLIERS = np.random.default_rng(0).integers(2**62, size=64)
+_MULTIPLIERS = np.random.default_rng(0).integers(2**62, size=3 * limits.STATIONS)
 
 
 class SolvedNodes:
@@ -43,9 +44,10 @@ class SolvedNodes:
 
     def unsolved(self, splits: Ints) -> Ints:
         """The distinct ones among these splits that are not here yet, with neighbours together."""
+        stations = len(self.group.solver.columns.inlet)  # surpluses vary fastest, to share solves
         keys, first = np.unique(keys_of(splits), return_index=True)
         new = splits[first[[key not in self._row_of for key in keys.tolist()]]]
-        return np.asarray(new[np.lexsort(new.T)])
+        return np.asarray(new[np.lexsort(np.roll(new, -stations, axis=1).T)])
 
     def solve(self, splits: Ints) -> tuple[Floats, Ints, int]:
         """For `add`: the values that matter, the columns they are from, and the count of solves."""
@@ -89,7 +91,7 @@ class SolvedNodes:
         )
         points.lift_m[failed] = np.nan
         supply_lps = member.scale * solver.supply_lps[columns.station_zone]
-        points.flow_lps[failed] = shares[failed] * supply_lps
+        points.flow_lps[failed] = shares[failed, : len(supply_lps)] * supply_lps
         heads_m = member.scale**HAZEN_WILLIAMS_EXPONENT * values[:, : len(self._kept)]
         return points, heads_m - columns.min_head_m
 

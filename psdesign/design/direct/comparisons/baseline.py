@@ -10,6 +10,7 @@ from psdesign.design.direct.optimisers.shortlist import whole_domain
 from psdesign.design.direct.peaks import cheapest_pumps, operating_cost
 from psdesign.design.direct.problem import DirectProblem, Solution
 from psdesign.design.direct.split_table import cells_of, fixed_table
+from psdesign.simulation.series import inlet_zones
 from psdesign.simulation.setpoint import Setpoints
 from psdesign.work import Work
 
@@ -55,7 +56,14 @@ def _constant_head_design(
     """
     supplying = daily[:, None] & (points.flow_lps > 0)
     head_m = np.where(supplying, points.lift_m + points.suction_m, -np.inf).max(axis=0)
-    points = replace(points, lift_m=np.where(supplying, head_m - points.suction_m, points.lift_m))
+    discharge_m = np.where(supplying, head_m, points.lift_m + points.suction_m)
+    # A booster gains what the zone that feeds it is held above its need.
+    layout, suction_m = problem.system.layout, points.suction_m.copy()
+    surplus_m = np.where(supplying, discharge_m - points.lift_m - points.suction_m, np.inf)
+    for zone in problem.system.feeding:
+        gained_m = surplus_m[:, layout.site_zone == zone].min(axis=1, keepdims=True)
+        suction_m[:, inlet_zones(layout) == zone] += np.nan_to_num(gained_m, posinf=0.0)
+    points = replace(points, lift_m=discharge_m - suction_m, suction_m=suction_m)
     design = cheapest_pumps(
         problem, fixed_table(problem.rep_periods, points), whole_domain(problem)
     )

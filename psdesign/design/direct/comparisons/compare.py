@@ -58,7 +58,7 @@ def compare(
     elif best.cost - comparisons.baseline.cost > _ROUNDING * abs(best.cost):
         message = (
             "There is no baseline. Pumping to a constant head, higher than the consumers need, is "
-            f"estimated to cost {best.cost - comparisons.baseline.cost:,.0f} a year less, as it "
+            f"estimated to cost {best.cost - comparisons.baseline.cost:z,.0f} a year less, as it "
             "can with negative prices. That was not checked in EPANET: designs keep to the least "
             "head."
         )

@@ -34,7 +34,7 @@ def settled_heads_m(solver: StateSolver, shares: Floats) -> tuple[Floats, Ints] 
     if np.isnan(values[0]):
         return None
     rise, critical = np.empty(columns.zones), np.empty(columns.zones, np.int64)
-    settle_heads(values, columns, 1.0, not solver.model.find_root, rise, critical)
+    settle_heads(values, shares, columns, 1.0, not solver.model.find_root, rise, critical)
     return values[: len(columns.node)] + np.append(rise, 0)[columns.zone], critical
 
 

@@ -104,7 +104,7 @@ def explain_blockage(system: DirectSystem, state: int, shares: Floats) -> str:
     parallel = np.flatnonzero(np.isclose(np.abs(drops), abs(drops[link]), rtol=_PARALLEL_TOLERANCE))
     passed = links.max_flow_lps[parallel[(drops[parallel] > 0) & ~links.closed[parallel]]]
     # The shut links to the stations' adjustable reservoirs, the last nodes, leak in the same way.
-    leaks = np.abs(heads[solver.columns.outlet] - heads[-len(shares) :])
+    leaks = np.abs(heads[solver.columns.outlet] - heads[-len(system.layout.sites) :])
     forced = len(parallel) + np.isclose(leaks, abs(drops[link]), rtol=_PARALLEL_TOLERANCE).sum()
     needed = passed[np.isfinite(passed)].sum() + forced * abs(drops[link]) / _SHUT_M_PER_LPS
     causes = some(_describe_limit(system, links, k, drops[k] < 0) for k in parallel.tolist())

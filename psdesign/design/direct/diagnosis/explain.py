@@ -11,7 +11,9 @@ from psdesign.design.direct.diagnosis.impossibility import (
     capacity_lps,
     failing_periods,
     find_impossibility,
+    fixed_duties,
     outage_reason,
+    unservable_stations,
     worst_first,
 )
 from psdesign.design.direct.diagnosis.pressure_faults import advise_booster, explain_pressures
@@ -20,6 +22,7 @@ from psdesign.design.direct.maps.build import grid_steps
 from psdesign.design.direct.maps.state_map import highest_lift_m
 from psdesign.design.direct.optimisers.shortfall import max_duty_pumps, shortfalls
 from psdesign.design.direct.optimisers.shortlist import Domain, least_cell_costs, whole_domain
+from psdesign.design.direct.output.claim import describe_grid
 from psdesign.design.direct.problem import DirectProblem, RepresentativePeriod
 from psdesign.design.direct.split_table import cells_of, cheapest
 from psdesign.errors import InfeasibleError, some
@@ -30,7 +33,7 @@ from psdesign.simulation.setpoint import Setpoints
 from psdesign.station.choices.options import Design
 from psdesign.station.operation.duty import Duty
 from psdesign.station.operation.running import MAX_GROUPS
-from psdesign.work import Clock
+from psdesign.work import OutOfTime
 
 # The available fire flow is searched for on this many splits that are nearest to feasible, and as
 # many again from all over the maps, since a smaller fire may be best shared in another way.
@@ -38,20 +41,35 @@ _FIRE_SPLITS = 24
 _WORKING_HEAD = 0.75  # of its shut-off head, that a pump gives near its best efficiency
 
 
+def out_of_time(grid: SplitGrid) -> InfeasibleError:
+    """The error to raise where the search was stopped with no design, and no cause is known."""
+    return InfeasibleError(
+        f"No feasible design was found. {grid.work.clock.stopped_by} stopped the search, which "
+        "does not show that there is none. Allow more time, or offer fewer models."
+    )
+
+
 def explain_infeasible(
-    grid: SplitGrid, clock: Clock, *, searched_all: bool, all_mixes: bool = True
+    grid: SplitGrid, *, searched_all: bool, all_mixes: bool = True
 ) -> InfeasibleError:
     """The error to raise where there is no design.
 
     `searched_all` says that every design was ruled out on the mapped splits. `all_mixes` is false
     where stations may mix models, and only some of the mixes are among the options.
     """
-    domain = whole_domain(grid.problem)
-    failing = failing_periods(grid, domain)
+    try:
+        return _explain_infeasible(grid, searched_all, all_mixes)
+    except OutOfTime:
+        return out_of_time(grid)
+
+
+def _explain_infeasible(grid: SplitGrid, searched_all: bool, all_mixes: bool) -> InfeasibleError:
+    domain, clock = whole_domain(grid.problem), grid.work.clock
     if not all_mixes:
         why = _explain_no_common_design(grid)
         lead = "No feasible design was found, with one model in a station or in a search of mixes."
         return InfeasibleError(f"{lead} {why}", "none found")
+    failing = failing_periods(grid, domain)
     if impossibility := find_impossibility(grid, domain, failing):
         why = (
             _explain_period(grid, impossibility.rep_period, failing, domain, impossibility.reason)
@@ -69,11 +87,11 @@ def explain_infeasible(
         cure = "Allow more time" if clock.expired else "Use --method exact"
         why = f"Every period can be met by some pumps, but not every design was tried. {cure}."
     return InfeasibleError(
-        f"No feasible design was found. {why} {_describe_search(grid, clock)}", "none found"
+        f"No feasible design was found. {why} {_describe_search(grid)}", "none found"
     )
 
 
-def explain_design(grid: SplitGrid, design: Design, clock: Clock) -> InfeasibleError:
+def explain_design(grid: SplitGrid, design: Design) -> InfeasibleError:
     """The error to raise where no way was found to run the user's own pumps."""
     domain = [np.array([option]) for option in design]
     failing = failing_periods(grid, domain)
@@ -90,22 +108,20 @@ def explain_design(grid: SplitGrid, design: Design, clock: Clock) -> InfeasibleE
         _explain_period(grid, rep_period, failing, domain)
         for rep_period in worst_first(grid.problem, failing)[:1]
     ]
-    return InfeasibleError(" ".join([*parts, _describe_search(grid, clock)]), "none found")
+    return InfeasibleError(" ".join([*parts, _describe_search(grid)]), "none found")
 
 
-def _describe_search(grid: SplitGrid, clock: Clock) -> str:
+def _describe_search(grid: SplitGrid) -> str:
     """What was searched, where that does not show that nothing is feasible."""
     if len(grid.maps.splits) == 1:
         return "That does not show that there is no solution."
     steps = grid_steps(grid.problem.system)
-    tried = (
-        f"flow splits in steps of {100 / steps:.3g}%" if steps else "a sample of the flow splits"
-    )
-    if clock.expired:
+    tried = describe_grid(grid.problem.system, steps) if steps else "a sample of the flow splits"
+    if grid.work.clock.expired:
         return f"The search, on {tried}, was stopped before it ended."
     unbalanced = grid.unknown_splits()[0]
     return (
-        f"The search tried {tried}, and others between them. That does not rule out every split."
+        f"The search tried {tried}, and others between them. That does not rule out all others."
         + (f" EPANET could not balance {unbalanced:,} of those tried." if unbalanced else "")
     )
 
@@ -113,7 +129,10 @@ def _describe_search(grid: SplitGrid, clock: Clock) -> str:
 def _explain_no_common_design(grid: SplitGrid) -> str:
     """Say that no one design meets every period, naming the heaviest and lightest duties."""
     problem, table = grid.problem, grid.table
-    cells = cheapest(least_cell_costs(problem, table, whole_domain(problem)), table.start)[1]
+    if len(grid.maps.splits) > 1 and (stuck := unservable_stations(grid, whole_domain(problem))):
+        return _explain_unservable(grid, stuck[0])
+    costs = least_cell_costs(problem, table, whole_domain(problem), grid.work)
+    cells = cheapest(costs, table.start)[1]
     power = (table.duties[:, cells, 0] * table.duties[:, cells, 1].clip(0)).sum(axis=0)
     extremes = [
         f"{problem.when(problem.rep_periods[i])} needs "
@@ -127,6 +146,25 @@ def _explain_no_common_design(grid: SplitGrid) -> str:
         f"Each period can be met by some pumps, but{among} no one set covers them all: "
         f"{extremes[0]}, and {extremes[1]}. Raise {counts}, widen flow_range, lower min_speed, or "
         "add models to the catalog."
+    )
+
+
+def _explain_unservable(grid: SplitGrid, station: int) -> str:
+    """Name the heaviest and the lightest of the duties that no split can take off a station."""
+    problem, fixed, show = grid.problem, fixed_duties(grid), grid.problem.system.network.units.show
+    flow, lift = fixed.duties[station, :, :2].T
+    power = flow * lift.clip(0)
+    extremes = (
+        f"{show(flow[i], 'flow')} at {show(lift[i], 'length')} at "
+        f"{problem.when(problem.rep_periods[fixed.rep_period[i]])}"
+        for i in dict.fromkeys([power.argmax(), np.where(power > 0, power, np.inf).argmin()])
+    )
+    is_well = problem.options.premises[station].riser_m is not None
+    return (
+        f"Station {problem.options.stations[station]} alone must give {', and '.join(extremes)}, "
+        "and no one set of its pumps covers all such duties. "
+        + ("A well has room for one pump: add another source" if is_well else "Raise max_duty")
+        + ", widen flow_range, lower min_speed, or add models to the catalog."
     )
 
 
@@ -325,7 +363,7 @@ def _explain_unmet_duty(
     else:
         rules = rep_period.terms.rules
         offer = (
-            f"No pump on offer runs there within {rules.min_flow:.0%} to {rules.max_flow:.0%} "
+            f"No pump on offer runs there within {rules.min_flow:z.0%} to {rules.max_flow:z.0%} "
             "of its best-efficiency flow. Add smaller models, widen flow_range, or lower min_speed."
         )
     split = (

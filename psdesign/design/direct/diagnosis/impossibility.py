@@ -13,7 +13,7 @@ from psdesign.design.direct.optimisers.energies import energy_matrix
 from psdesign.design.direct.optimisers.shortfall import max_duty_pumps
 from psdesign.design.direct.optimisers.shortlist import Domain, least_cell_costs
 from psdesign.design.direct.problem import DirectProblem, RepresentativePeriod
-from psdesign.design.direct.split_table import cheapest
+from psdesign.design.direct.split_table import SplitTable, cheapest, take_cells
 from psdesign.errors import some
 from psdesign.jit import Flags, Floats, Ints
 
@@ -28,9 +28,12 @@ class Impossibility(NamedTuple):
 
 
 def failing_periods(grid: SplitGrid, domain: Domain) -> Flags:
-    """For each representative period, whether no mapped split suits any pumps of the domain."""
+    """For each representative period, whether no mapped split suits any pumps of the domain.
+
+    May raise OutOfTime.
+    """
     grid.rebuild()
-    costs = least_cell_costs(grid.problem, grid.table, domain)
+    costs = least_cell_costs(grid.problem, grid.table, domain, grid.work)
     return np.isinf(cheapest(costs, grid.table.start)[0])
 
 
@@ -61,23 +64,38 @@ def find_impossibility(grid: SplitGrid, domain: Domain, failing: Flags) -> Impos
         for zone in range(problem.system.layout.zones):
             if reason := _zone_out_of_reach(problem, rep_period, domain, zone):
                 return Impossibility(rep_period, reason)
-    if len(grid.maps.splits) == 1 and not failing.any():  # each station is then a problem apart
-        for station, options in enumerate(domain):
-            if (
-                np.isinf(energy_matrix(problem.arrays, grid.table, station, options))
-                .any(axis=1)
-                .all()
-            ):
-                return Impossibility(None, None)
-    return None
+    return Impossibility(None, None) if unservable_stations(grid, domain) else None
+
+
+def fixed_duties(grid: SplitGrid) -> SplitTable:
+    """The cells of the periods in which the split leaves no choice, as in an outage."""
+    is_fixed = np.array([_has_one_known_split(grid, each) for each in grid.problem.rep_periods])
+    return take_cells(grid.table, np.flatnonzero(is_fixed[grid.table.rep_period]))
+
+
+def unservable_stations(grid: SplitGrid, domain: Domain) -> list[int]:
+    """Those with no option that meets all of the `fixed_duties`."""
+    problem, fixed = grid.problem, fixed_duties(grid)
+    return [
+        station
+        for station, options in enumerate(domain if len(fixed.row) else [])
+        if np.isinf(energy_matrix(problem.arrays, fixed, station, options)).any(axis=1).all()
+    ]
 
 
 def _has_one_known_split(grid: SplitGrid, rep_period: RepresentativePeriod) -> bool:
-    """Whether each zone has one station in service, and that split has been solved."""
+    """Whether each zone has one station in service, and that split's solve settles the matter.
+
+    In series it does so only if no pumps could hold the pressures, since a higher head in one zone
+    changes what the next one's pumps must do.
+    """
     zones, in_service = grid.problem.system.layout.site_zone, rep_period.terms.max_flow > 0
     if (np.bincount(zones, in_service) != 1).any():
         return False
-    state, only = grid.maps.states[rep_period.state], ~grid.maps.splits[:, ~in_service].any(axis=1)
+    state, splits = grid.maps.states[rep_period.state], grid.maps.splits
+    only = ~splits[:, np.flatnonzero(~in_service)].any(axis=1)
+    if len(grid.problem.system.feeding):
+        only &= ~splits[:, len(zones) :: 2].any(axis=1) & (state.points.violation_m > 0)
     return bool((only & state.solved & ~state.points.unknown).any())
 
 

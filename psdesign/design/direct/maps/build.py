@@ -13,16 +13,23 @@ import numpy as np
 from psdesign.design.cache import CacheEntry
 from psdesign.design.direct.maps import scatter
 from psdesign.design.direct.maps.sampling import GroupMap, sample_and_interpolate, solve_all
-from psdesign.design.direct.maps.splits import choose_steps, full_grid, grid_size
+from psdesign.design.direct.maps.splits import (
+    choose_head_steps,
+    choose_steps,
+    full_grid,
+    grid_size,
+    with_heads,
+    with_sampled_heads,
+)
 from psdesign.design.direct.maps.state_map import Maps, StateMap
 from psdesign.design.direct.maps.store import load_maps, save_maps
-from psdesign.files import make_folder
+from psdesign.files import require_writable
 from psdesign.inputs import limits
-from psdesign.jit import Floats, Ints
+from psdesign.jit import Floats, Ints, seconds_compiling
 from psdesign.network.scenarios import Scenario
 from psdesign.simulation.direct_system import DirectSystem, StateGroup
 from psdesign.simulation.setpoint_solver import StateSolver
-from psdesign.work import OutOfTime, Work
+from psdesign.work import Work
 
 # Solving every split is chosen up to this many nodes × solves, which is about two core-seconds.
 _CHEAP = 8_000_000
@@ -65,7 +72,7 @@ def grid_steps(system: DirectSystem) -> int | None:
     search, zones = system.study.keys.search, system.layout.site_zone
     states = len(states_of(system.scenarios))
     if search.flow_step is None:
-        steps = choose_steps(zones, states, any_grid=search.method == "exact")
+        steps = choose_steps(zones, len(system.feeding), states, any_grid=search.method == "exact")
     else:
         steps = round(1 / search.flow_step)
     if steps is not None:
@@ -73,7 +80,16 @@ def grid_steps(system: DirectSystem) -> int | None:
         limits.within(grid_size(zones, steps), limits.SPLITS, "splits", place, cure)
         values = grid_size(zones, steps) * states * len(zones)
         limits.within(values, limits.MAP_VALUES, "lifts in the maps", place, cure)
+        if grid_size(zones, steps) * 2 ** len(system.feeding) > limits.SPLITS:
+            return None  # no room even for the two ends of each zone's head
     return steps
+
+
+def head_steps(system: DirectSystem, steps: int) -> int:
+    """The steps in the surplus of each zone that feeds a booster, beside this grid of shares."""
+    shares, feeding = grid_size(system.layout.site_zone, steps), len(system.feeding)
+    wanted = choose_head_steps(shares, feeding, len(states_of(system.scenarios)), steps)
+    return max(min(wanted, int((limits.SPLITS / shares) ** (1 / max(feeding, 1))) - 1), 1)
 
 
 def get_maps(
@@ -97,12 +113,16 @@ def get_maps(
     entry = CacheEntry(folder, system.network.text.path, key, ".h5")
     if stored := entry.load(lambda path: load_maps(path, key, states)):
         return CachedMaps(*stored, reused=True, solves=0)
-    make_folder(folder)
+    require_writable(folder)
     path, parts = entry.path, folder / f"unfinished-{key[:16]}"
     maps, solves = _build(system, states, steps, work, parts, key, beside)
     about = {
         "network": system.network.text.path.name,
         "stations": system.layout.ids,
+        "feeding_zones": [
+            [system.layout.ids[s] for s in np.flatnonzero(system.layout.site_zone == zone)]
+            for zone in system.feeding
+        ],
         "kept_pumps": [system.network.link_ids[pump] for pump in system.layout.kept_pumps],
         "axes": ["state", "split", "station"],
         "periods": [
@@ -134,8 +154,10 @@ def _build(
     elif steps is None:
         peak = max(groups, key=lambda group: group.solver.supply_lps.sum())
         splits, solves = scatter.scattered_splits(peak, work)
+        splits = with_sampled_heads(splits, scatter.STEPS, len(system.feeding))
     else:
         splits = full_grid(system.layout.site_zone, steps)
+        splits = with_heads(splits, steps, len(system.feeding), head_steps(system, steps))
     complete, steps = steps is not None, steps or scatter.STEPS
     tasks = _tasks(groups, splits, bool(beside), work.jobs)
 
@@ -147,7 +169,7 @@ def _build(
     left = [number for number, part in done.items() if part is None]
     resumed = sum(part.solves for part in done.values() if part)
     calls = [(tasks[n], splits[tasks[n].rows] / steps) for n in left]
-    started, unsaved = time.monotonic(), {}
+    started, compiled_s, finished_now, unsaved = time.monotonic(), seconds_compiling(), 0, {}
     try:
         for n, part in zip(left, work.each(_run, calls, "Mapping", remote=True), strict=True):
             by_state = dict(zip(members[n], part.maps, strict=True))
@@ -156,8 +178,11 @@ def _build(
             while unsaved and time.monotonic() - started > _SAVE_AFTER_S:
                 number, finished = unsaved.popitem()
                 save_maps(*part_file(number), finished, {})
-            if beside and work.clock.expired:
-                raise OutOfTime
+            if beside:
+                work.clock.check()
+            elif (finished_now := finished_now + 1) >= work.jobs:
+                spent_s = time.monotonic() - started - (seconds_compiling() - compiled_s)
+                work.expect(spent_s * (len(left) / finished_now - 1), "mapping the network")
     except KeyboardInterrupt:
         for number, finished in unsaved.items():
             save_maps(*part_file(number), finished, {})
@@ -181,9 +206,9 @@ def _run(task: _Task, shares: Floats) -> GroupMap:
 
 def _tasks(groups: list[StateGroup], splits: Ints, rough: bool, jobs: int) -> list[_Task]:
     """The tasks depend on the problem alone, so any number of workers gives the same maps."""
-    columns = groups[0].solver.columns
-    nodes, freedom = len(columns.node), splits.shape[1] - columns.zones
-    cost = split_effort(groups[0].solver) * len(splits) * len(groups)
+    solver, columns = groups[0].solver, groups[0].solver.columns
+    nodes, freedom = len(columns.node), splits.shape[1] - columns.zones - len(columns.feeding)
+    cost = split_effort(solver) * solver.is_solved_anew(splits).sum() * len(groups)
     # One group can afford many more samples than two dozen can.
     in_all, least, most = (500, 20, 100) if rough else (1000, 40, 300)
     max_samples = freedom * int(np.clip(in_all / len(groups), least, most))

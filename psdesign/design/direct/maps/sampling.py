@@ -60,7 +60,7 @@ def sample_and_interpolate(
     `can_solve_all`, every split is solved after all if the error is too great to trust. Unless
     `threads` is 0, each round is cut in two, for that many threads.
     """
-    zones = group.solver.columns.station_zone
+    zones = group.solver.columns.split_group
     coordinates = free_coordinates(shares, zones)
     batch = _SAMPLES_PER_DIMENSION * coordinates.shape[1]
     corners = np.flatnonzero(((shares == 0) | (shares == 1)).all(axis=1))[:batch]

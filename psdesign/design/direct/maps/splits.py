@@ -12,6 +12,8 @@ _MIN_USEFUL_STEPS = 20  # on a coarser grid, sampled splits serve better
 _MAX_SPLITS = 12_500  # admits four stations in steps of 2.5%
 _MAX_CELLS = 1_500_000  # splits × states
 _MAX_COARSE_SPLITS = 25_000  # where a grid is required, however coarse
+_MIN_HEAD_STEPS = 4  # in a zone's surplus, for which a grid of shares must leave room
+_MIN_SAMPLED_HEADS = 2_048  # splits with a sample of surpluses, however few the shares
 _IDLE_SHARE = 0.15  # of an equal share: a sample under this becomes 0, so that edges are covered
 
 
@@ -24,13 +26,14 @@ def grid_size(station_zone: Ints, steps: int) -> int:
     return math.prod(math.comb(steps + n - 1, steps) for n in np.bincount(station_zone).tolist())
 
 
-def choose_steps(station_zone: Ints, states: int, *, any_grid: bool) -> int | None:
+def choose_steps(station_zone: Ints, feeding: int, states: int, *, any_grid: bool) -> int | None:
     """The steps in a whole share of the finest grid that is quick to search.
 
-    None where only a very coarse grid would be, unless `any_grid` accepts that.
+    None where only a very coarse grid would be, unless `any_grid` accepts that. `feeding` is the
+    number of zones that feed boosters.
     """
     for steps in _GRID_STEPS:
-        size = grid_size(station_zone, steps)
+        size = grid_size(station_zone, steps) * (min(steps, _MIN_HEAD_STEPS) + 1) ** feeding
         if steps < _MIN_USEFUL_STEPS:
             if any_grid and size <= _MAX_COARSE_SPLITS:
                 return steps
@@ -48,6 +51,39 @@ def full_grid(station_zone: Ints, steps: int) -> Ints:
         grid = np.repeat(grid, len(parts), axis=0)
         grid[:, station_zone == zone] = np.tile(parts, (len(grid) // len(parts), 1))
     return np.unique(grid, axis=0)
+
+
+def choose_head_steps(shares: int, feeding: int, states: int, steps: int) -> int:
+    """The steps in each zone's surplus that a grid of so many `shares` leaves room for.
+
+    >>> choose_head_steps(1, 1, 24, 100), choose_head_steps(1326, 1, 24, 50)
+    (100, 8)
+    """
+    room = min(_MAX_SPLITS, _MAX_CELLS / states) / shares
+    return min(max(int(room ** (1 / max(feeding, 1))) - 1, _MIN_HEAD_STEPS), steps)
+
+
+def with_heads(shares: Ints, steps: int, feeding: int, head_steps: int) -> Ints:
+    """Each of these splits of shares, with every surplus on a grid in each feeding zone.
+
+    >>> with_heads(np.array([[4]]), 4, 1, 2).tolist()
+    [[4, 0, 4], [4, 2, 2], [4, 4, 0]]
+    """
+    surplus = np.linspace(0, steps, head_steps + 1).round().astype(np.int64)
+    for _ in range(feeding):
+        pairs = np.tile(np.column_stack([surplus, steps - surplus]), (len(shares), 1))
+        shares = np.hstack([shares.repeat(len(surplus), axis=0), pairs])
+    return shares
+
+
+def with_sampled_heads(shares: Ints, steps: int, feeding: int) -> Ints:
+    """Each of these splits of shares at the least heads, and again with a sample of surpluses."""
+    if not feeding:
+        return shares
+    pairs = np.arange(feeding).repeat(2)
+    sampled = to_steps(sobol_shares(pairs, max(len(shares), _MIN_SAMPLED_HEADS)), pairs, steps)
+    heads = np.vstack([np.tile([0, steps], (len(shares), feeding)), sampled])
+    return np.unique(np.hstack([np.resize(shares, (len(heads), shares.shape[1])), heads]), axis=0)
 
 
 def normalised(weights: Floats, station_zone: Ints) -> Floats:

@@ -65,6 +65,20 @@ class Maps:
     def shares(self) -> Floats:
         return self.splits / self.steps
 
+    @property
+    def stations(self) -> int:
+        return int(next(iter(self.states.values())).points.flow_lps.shape[1])
+
+    @property
+    def has_one_flow_split(self) -> bool:
+        """Whether the stations' shares are the same in every split."""
+        return not np.ptp(self.splits[:, : self.stations], axis=0).any()
+
+    @property
+    def head_steps(self) -> int:
+        """In the surplus of each zone that feeds a booster; 0 where there is none."""
+        return max(len(np.unique(self.splits[:, self.stations : self.stations + 1])) - 1, 0)
+
 
 def highest_lift_m(points: Setpoints) -> Floats:
     """The greatest lift among the supplying stations; infinite where there is no solution."""

@@ -17,7 +17,8 @@ from psdesign.simulation.setpoint import Setpoints
 MAPS_FORMAT = 1
 _HEADER_BYTES = 512  # HDF5's user block, which holds a digest of the rest
 _DATASET_DESCRIPTIONS = {
-    "splits": "each station's share of its zone's supply, in steps; [split, station]",
+    "splits": "in steps: each station's share of its zone's supply; then, for each zone that "
+    "feeds a booster, its surplus head and the rest of that range",
     "lift_m": "least lift that gives every junction its pressure; NaN for no solution",
     "flow_lps": "each station's flow",
     "suction_m": "the head at each station's inlet",

@@ -9,7 +9,7 @@ from psdesign.design.direct.optimisers.shortlist import Domain, Shortlist
 from psdesign.design.direct.problem import DirectProblem
 from psdesign.design.direct.split_table import SplitTable, take_cells, water_prices
 from psdesign.jit import Floats, Ints
-from psdesign.work import Work
+from psdesign.work import OutOfTime, Work
 
 _WIDTHS = (0.12, 0.06, 0.03)  # of blocks, as shares of the supply
 _WORTH_ENTRIES = 2e7  # options times cells, under which a table is searched as it is
@@ -66,7 +66,10 @@ def narrowed(
             break
         shortlist = Shortlist(problem, blocks, domain, 1, work, ceiling, multipliers)
         search = BranchAndBound(shortlist, math.inf)
-        left, effort = search.survivors(), effort + search.effort
+        try:
+            left, effort = search.survivors(), effort + search.effort
+        except OutOfTime:
+            break
         if left is None:
             return None, effort
         domain, multipliers = left.options, left.by_option

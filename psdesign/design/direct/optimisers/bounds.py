@@ -14,6 +14,7 @@ installed pumps can then cost more, and a pump without losses is no bound, so no
 """
 
 import math
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -48,11 +49,22 @@ from psdesign.station.operation.running import (
     working_range,
 )
 from psdesign.units import GRAVITY
-from psdesign.work import Work
+from psdesign.work import Clock, Work
 
 _MIN_WEIGHT = 1e-3  # so that the shares are defined even where no period needs pumping
 _TASKS = 4  # that a large kernel is cut into, whatever the number of workers
 _MIN_SHARED = 200_000  # options times cells, under which threads cost more than they save
+# Options times cells that are priced without a look at the clock: one by one, and model by model.
+_UNINTERRUPTED, _MAX_UNCHECKED = 10_000_000, 50_000_000
+
+
+def in_portions(table: SplitTable, options: Ints, clock: Clock) -> Iterator[Ints]:
+    """Places in `options`, so many as take a moment. Raises OutOfTime between two portions."""
+    size = max(_UNINTERRUPTED // max(len(table.row), 1), 1)
+    for first in range(0, len(options), size):
+        if first:
+            clock.check()
+        yield np.arange(first, min(first + size, len(options)))
 
 
 def _task_count(table: SplitTable, options: Ints) -> int:
@@ -169,11 +181,13 @@ def _lower_one_by_one(
 
 def _fill_periods(
     arrays: OptionArrays, table: SplitTable, station: int, options: Ints, multipliers: Floats,
-    rep_periods: Ints, cell_bounds: Floats,
+    rep_periods: Ints, cell_bounds: Floats, clock: Clock,
 ) -> None:  # fmt: skip
     """Write a station's lower bound into `cell_bounds`, for each cell of these periods."""
     is_mix, (models, size, _) = arrays.members[options, -1, 1, MODEL] >= 0, arrays.option.shape
     for period in rep_periods.tolist():
+        if len(table.row) * len(options) > _MAX_UNCHECKED:
+            clock.check()
         own, is_apart = multipliers[:, period], is_mix | (table.per_kw[station, period] < 0)
         cells = cell_bounds[table.start[period] : table.start[period + 1]]
         cells[:] = own[~is_apart].min(initial=math.inf)
@@ -203,11 +217,14 @@ def station_cell_bounds(
     arrays: OptionArrays, table: SplitTable, station: int, options: Ints, multipliers: Floats,
     work: Work,
 ) -> Floats:  # fmt: skip
-    """A station's lower bound in every cell. `multipliers` is [option, rep_period]."""
+    """A station's lower bound in every cell. `multipliers` is [option, rep_period].
+
+    Like `option_bounds`, it raises OutOfTime if the clock runs out during a long computation.
+    """
     cell_bounds, periods = np.empty(len(table.row)), np.arange(len(table.stage))
     count = min(_task_count(table, options), len(periods))
     tasks = [
-        (arrays, table, station, options, multipliers, periods[i::count], cell_bounds)
+        (arrays, table, station, options, multipliers, periods[i::count], cell_bounds, work.clock)
         for i in range(count)
     ]
     work.map(_fill_periods, tasks)
@@ -252,18 +269,15 @@ def option_bounds(
     min_totals, count = ranked.min_totals, _task_count(ranked.table, options)
     bounds = np.full(len(options), min_totals.sum())
 
-    def raise_part(part: slice) -> None:
-        offered, shares, raised = (
-            options[part].copy(),
-            multipliers[part].copy(),
-            bounds[part].copy(),
-        )
+    def raise_part(places: Ints) -> None:
         scratch = np.argsort(-min_totals), np.empty(len(min_totals))
-        _raise_bounds(arrays, station, offered, shares, *ranked, *scratch, cutoff, raised)
-        multipliers[part], bounds[part] = shares, raised
+        for part in (places[each] for each in in_portions(ranked.table, places, work.clock)):
+            shares, raised = multipliers[part], bounds[part]
+            _raise_bounds(arrays, station, options[part], shares, *ranked, *scratch, cutoff, raised)
+            multipliers[part], bounds[part] = shares, raised
 
     if min_totals.sum() < cutoff:
-        work.map(raise_part, [(slice(i, None, count),) for i in range(count)])
+        work.map(raise_part, [(np.arange(i, len(options), count),) for i in range(count)])
     return np.where(bounds < cutoff, bounds, math.inf)
 
 

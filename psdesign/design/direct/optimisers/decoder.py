@@ -3,8 +3,8 @@
 A genome has three genes for each station (model, duty pumps, and how many of those have drives),
 then for each representative period a flow gene for every station but the last. With maps, a flow
 gene is a position within the flows that the bounded region leaves to that station, given the
-stations before it. Without, it is the share itself, and shares that add up to more than the demand
-are infeasible.
+stations before it. The surplus of a zone that feeds a booster has genes like a station's. Without
+maps, a gene is the share itself, and shares that add up to more than the demand are infeasible.
 """
 
 from typing import NamedTuple
@@ -41,7 +41,12 @@ def make_gene_layout(
     problem: DirectProblem, maps: Maps, table: SplitTable, *, use_maps: bool
 ) -> GeneLayout:
     """The genes for a problem. With `use_maps`, they can reach only the splits in `table`."""
-    rep_periods, stations, options = len(problem.rep_periods), problem.stations, problem.options
+    rep_periods, options, zones = (
+        len(problem.rep_periods),
+        problem.options,
+        problem.system.split_group,
+    )
+    levels = len(zones) - 1
     rep_period, row, leaf_cell = table.rep_period, table.row, np.arange(len(table.row))
     if not use_maps:
         rep_period, row = np.divmod(np.arange(rep_periods * len(maps.splits)), len(maps.splits))
@@ -51,19 +56,18 @@ def make_gene_layout(
     differs = np.logical_or.accumulate(np.diff(paths, axis=0, prepend=-1) != 0, axis=1)
     starts = [np.flatnonzero(level) for level in differs.T]
     offsets = np.cumsum([len(level) for level in starts])
-    children = [offsets[i] + np.searchsorted(starts[i + 1], starts[i]) for i in range(stations - 1)]
+    children = [offsets[i] + np.searchsorted(starts[i + 1], starts[i]) for i in range(levels)]
 
     by_size = np.lexsort(
         (options.shutoff_head_m, np.round(_SIZE_CLASSES * np.log(options.bep_flow_lps)))
     )
     offered = [by_size[np.isin(by_size, options.model[1:][mask[1:]])] for mask in options.allowed]
     counts = options.index.shape[1]
-    zones = problem.system.layout.site_zone
     has_later = np.array([zone in zones[s + 1 :] for s, zone in enumerate(zones)], bool)
     return GeneLayout(
         values=np.array(
             [n for models in offered for n in (len(models), counts, counts)]
-            + [maps.steps + 1] * (rep_periods * (stations - 1))
+            + [maps.steps + 1] * (rep_periods * levels)
         ),
         first_child=np.concatenate([*children, offsets[-1:]]),
         leaf_cell=leaf_cell,
@@ -81,18 +85,19 @@ def _find_cell(
     """The cell that a period's flow genes select, or -1 for a split outside the table.
 
     With `avoid_unbuilt`, the genes are overridden to keep flow off stations with no `duty_pumps`.
+    Where the last is one of those, they also raise the heads until boosters' bypasses serve.
     """
-    stations, node = len(duty_pumps), rep_period
-    first_gene = _DESIGN_GENES * stations + rep_period * (stations - 1)
+    stations, levels, node = len(duty_pumps), len(layout.literal) - 1, rep_period
+    first_gene = _DESIGN_GENES * stations + rep_period * levels
     last_built = stations - 1
     while last_built > 0 and duty_pumps[last_built] == 0:
         last_built -= 1
-    for level in range(stations - 1):
+    for level in range(levels):
         first, gene = layout.first_child[node], genes[first_gene + level]
         count = layout.first_child[node + 1] - first
-        if avoid_unbuilt and duty_pumps[level] == 0:
+        if avoid_unbuilt and level < stations and duty_pumps[level] == 0:
             node = first
-        elif avoid_unbuilt and level >= last_built:
+        elif avoid_unbuilt and level >= last_built and last_built < stations - 1:
             node = first + count - 1
         elif not layout.literal[level]:
             node = first + gene * count // layout.values[first_gene]

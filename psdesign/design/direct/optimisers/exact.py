@@ -20,6 +20,7 @@ from psdesign.design.direct.problem import reduced_by
 from psdesign.design.direct.split_table import SplitTable, annual_cost, cheapest, take_cells
 from psdesign.jit import Flags, Floats, Ints
 from psdesign.station.choices.options import NOT_BUILT
+from psdesign.work import OutOfTime
 
 GAP = 1e-6  # relative; energy matrices are single precision, which is good to a tenth of this
 _MAX_STORED = 4_000_000  # entries in a node's energy matrices
@@ -110,7 +111,10 @@ class BranchAndBound:
         return root if self._drop_cells(root) else None
 
     def survivors(self) -> _Node | None:
-        """What one pass leaves of the options, their multipliers and the cells; None if nothing."""
+        """What one pass leaves of the options, their multipliers and the cells; None if nothing.
+
+        May raise OutOfTime.
+        """
         root = self._root()
         return root if root and self._tighten(root, briefly=True) else None
 
@@ -119,12 +123,20 @@ class BranchAndBound:
 
         With a `stage`, it reports under that name how much of the tree it has searched.
         """
-        stack = list(filter(None, [self._root()]))
+        try:
+            stack = list(filter(None, [self._root()]))
+        except OutOfTime:
+            return -math.inf
         while stack and not self._work.clock.expired and self.effort < self._max_effort:
             if self._until_full and len(self._shortlist.designs) == self._shortlist.size:
                 break
             node = stack.pop()
-            if node.bound < self._cutoff and (bounds := self._tighten(node)):
+            try:
+                bounds = self._tighten(node) if node.bound < self._cutoff else None
+            except OutOfTime:
+                stack.append(node)  # its bound so far still holds
+                break
+            if bounds:
                 self.domain = node.options if node.share == 1 else self.domain
                 stack += self._branch(node, bounds)
             if stage:

@@ -64,7 +64,9 @@ class LocalModel:
         return setpoints(values, shares, linear.columns, shift=True)
 
 
-def neighbours(centre: Floats, free: Ints, zones: Ints, radius: float, count: int) -> Floats:
+def neighbours(
+    centre: Floats, free: Ints, zones: Ints, radius: Floats | float, count: int
+) -> Floats:
     """`count` splits: the centre, then random ones whose `free` shares move by up to `radius`."""
     rng = np.random.default_rng(0)
     moves = np.zeros((count, len(centre)))
@@ -94,7 +96,7 @@ def measure_slopes(
 
     The slopes are None where the split has no solution or no share can move.
     """
-    zones = solver.columns.station_zone
+    zones = solver.columns.split_group
     largest = np.array([np.argmax(np.where(zones == zone, shares, -1)) for zone in zones])
     probed = np.flatnonzero(movable & (largest != np.arange(len(shares))))
     probes = np.tile(shares, (len(probed) + 1, 1))
@@ -112,10 +114,10 @@ def measure_slopes(
 
 
 def linearise(
-    all_columns: HeadColumns, shares: Floats, values: Floats, measured: Slopes, radius: float
+    all_columns: HeadColumns, shares: Floats, values: Floats, measured: Slopes, radius: Floats
 ) -> LocalModel:
     """The model around a solved split, of only those heads that are critical near it."""
-    zones, free, slopes = all_columns.station_zone, measured.free, measured.by_station
+    zones, free, slopes = all_columns.split_group, measured.free, measured.by_station
     critical = np.zeros(len(all_columns.node), bool)
     around = neighbours(shares, free, zones, MODEL_RADII * radius, 8 * len(free)) - shares
     mark_critical_columns(values + around @ slopes, all_columns, 1.0, critical)
@@ -138,12 +140,12 @@ def _predicted_cost(
     for s in linear.free:
         for v in range(len(values)):
             values[v] += (shares[s] - linear.centre[s]) * linear.slopes[s, v]
-    violation = settle_heads(values, columns, 1.0, True, rise, critical)
+    violation = settle_heads(values, shares, columns, 1.0, True, rise, critical)
     heads = len(columns.node)
-    for s in range(len(shares)):
+    for s in range(len(design)):
         flow[s] = shares[s] * values[heads + columns.station_zone[s]]
     cost = side_cost(flow, values[heads + columns.zones :], violation + _SAFETY_M, terms)
-    for s in range(len(shares)):
+    for s in range(len(design)):
         suction = head_at(values, columns, columns.inlet[s], 1.0, rise)
         lift = head_at(values, columns, columns.outlet[s], 1.0, rise) - suction
         duty = Duty(
@@ -160,7 +162,7 @@ def _predicted_cost(
 def cheapest_nearby(
     linear: LinearHeads,
     start: Floats,
-    radius: float,
+    radius: Floats,
     arrays: OptionArrays,
     design: Ints,
     terms: PeriodTerms,
@@ -171,35 +173,33 @@ def cheapest_nearby(
     The optimum usually lies on a kink or a limit, where gradients mislead, so this is a random
     search: moves of every length that pass flow between stations, repeated while they help.
     """
-    zones, free = linear.columns.station_zone, linear.free
-    stations, count = len(start), linear.columns.zones
-    best, candidate, move = np.empty(stations), np.empty(stations), np.empty(stations)
+    zones, free = linear.columns.split_group, linear.free
+    entries, count = len(start), linear.columns.zones
+    best, candidate, move = np.empty(entries), np.empty(entries), np.empty(entries)
     room = (
         np.empty(len(linear.values)),
-        np.empty(stations),
+        np.empty(len(design)),
         np.empty(count),
         np.empty(count, np.int64),
     )
-    for s in range(stations):
+    for s in range(entries):
         best[s] = start[s]
     min_cost, improved = _predicted_cost(linear, best, arrays, design, terms, room), False
     for _ in range(_MOVES_PER_DIMENSION * (len(free) - 1)):
         if not improved:
-            length = radius * (
-                10 ** (-_STEP_DECADES * rng.random()) if min_cost < math.inf else rng.random()
-            )
+            length = 10 ** (-_STEP_DECADES * rng.random()) if min_cost < math.inf else rng.random()
             move.fill(0.0)
             for _ in range(1 + int(rng.random() * len(free))):
                 giver = free[int(rng.random() * len(free))]
                 taker = free[int(rng.random() * len(free))]
                 if zones[giver] == zones[taker]:
-                    amount = min(length * rng.random(), best[giver] + move[giver])
+                    amount = min(radius[giver] * length * rng.random(), best[giver] + move[giver])
                     move[giver] -= amount
                     move[taker] += amount
         allowed = True
         for s in range(len(candidate)):
             candidate[s] = best[s] + move[s] if abs(best[s] + move[s]) > 1e-12 else 0.0
-            allowed &= abs(candidate[s] - start[s]) <= radius
+            allowed &= abs(candidate[s] - start[s]) <= radius[s]
             allowed &= candidate[s] == 0 or candidate[s] >= _MIN_SHARE
         cost = (
             _predicted_cost(linear, candidate, arrays, design, terms, room) if allowed else math.inf

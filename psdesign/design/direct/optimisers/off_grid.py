@@ -11,7 +11,13 @@ import numpy as np
 from psdesign.design.direct.grid import SplitGrid
 from psdesign.design.direct.maps.build import MAX_SOLVE_EFFORT, split_effort
 from psdesign.design.direct.maps.sampling import solve_all
-from psdesign.design.direct.maps.splits import full_grid, grid_size, normalised, to_steps
+from psdesign.design.direct.maps.splits import (
+    full_grid,
+    grid_size,
+    normalised,
+    to_steps,
+    with_heads,
+)
 from psdesign.design.direct.maps.state_map import Maps, StateMap
 from psdesign.design.direct.optimisers.local_model import neighbours
 from psdesign.design.direct.optimisers.shortfall import shortfalls
@@ -56,7 +62,7 @@ def search_period(
 ) -> SolvedSplits:
     """A pattern search for a feasible split, from the mapped split with the minimum shortfall."""
     problem, solver = grid.problem, grid.problem.system.solver(rep_period.state)
-    zones = problem.system.layout.site_zone
+    zones = problem.system.split_group
     shares: list[Floats] = []
     points: list[Setpoints] = []
     solves = 0
@@ -70,7 +76,11 @@ def search_period(
         return shortfalls(problem, rep_period, points[-1], domain)
 
     mapped = shortfalls(problem, rep_period, grid.maps.states[rep_period.state].points, domain)
-    in_service = rep_period.terms.max_flow > 0
+    surpluses = 0, len(zones) - problem.stations
+    in_service = np.pad(rep_period.terms.max_flow > 0, surpluses, constant_values=True)
+    supply_lps = solver.supply_lps[zones[: problem.stations]].clip(1e-9)
+    low = np.pad(rep_period.terms.min_flow / supply_lps, surpluses)
+    high = np.pad(rep_period.terms.max_flow / supply_lps, surpluses, constant_values=1.0)
     starts = grid.maps.shares[np.argsort(mapped, kind="stable")[:_STARTS]]
     found = solve_shortfalls(normalised(starts * in_service, zones))
     best, min_shortfall = shares[-1][found.argmin()], found.min()
@@ -78,9 +88,7 @@ def search_period(
     for _ in range(_MAX_ROUNDS):
         if min_shortfall < -_TARGET_MARGIN or radius < _MIN_RADIUS or work.clock.expired:
             break
-        moves = _pattern_moves(
-            rep_period, best, in_service, zones, radius, solver.supply_lps[zones]
-        )
+        moves = _pattern_moves(best, in_service, zones, radius, low, high)
         if not len(moves):
             break
         found = solve_shortfalls(moves)
@@ -98,21 +106,12 @@ def search_period(
 
 
 def _pattern_moves(
-    rep_period: RepresentativePeriod,
-    centre: Floats,
-    in_service: Flags,
-    zones: Ints,
-    radius: float,
-    supply_lps: Floats,
+    centre: Floats, in_service: Flags, zones: Ints, radius: float, low: Floats, high: Floats
 ) -> Floats:
     """Splits near `centre`: flow passed between each two stations, and among them all at random.
 
-    A transfer stops at a station's flow limit, where the feasible region often ends.
+    A transfer stops at a station's `low` or `high` share, where the feasible region often ends.
     """
-    low, high = (
-        flow / supply_lps.clip(1e-9)
-        for flow in (rep_period.terms.min_flow, rep_period.terms.max_flow)
-    )
     free = np.flatnonzero(in_service & (np.bincount(zones, in_service)[zones] > 1))
     moves = []
     for giver in free[centre[free] > 0]:
@@ -187,27 +186,30 @@ def finer_maps(
     """
     problem, maps, solves = grid.problem, grid.maps, 0
     zones, steps = problem.system.layout.site_zone, maps.steps * _FINE_STEPS
+    feeding, head_steps = len(problem.system.feeding), maps.head_steps
     added: list[tuple[int, Ints, Setpoints]] = []
     for index in _by_demand(problem, failing):
         tried = search_period(grid, problem.rep_periods[index], domain, work)
         solves += tried.solves
         if not tried.promising:
             return None, solves
-        added.append(
-            (problem.rep_periods[index].state, to_steps(tried.shares, zones, steps), tried.points)
-        )
+        splits = to_steps(tried.shares, problem.system.split_group, steps)
+        added.append((problem.rep_periods[index].state, splits, tried.points))
     groups = problem.system.groups(maps.states)
     max_splits = min(
         _FINER_GRID_SPLITS, MAX_SOLVE_EFFORT // (split_effort(groups[0].solver) * len(groups))
     )
+
+    def size(subdivisions: int) -> int:
+        heads = (subdivisions * head_steps + 1) ** feeding
+        return int(grid_size(zones, subdivisions * maps.steps) * heads)
+
     subdivisions = 1
-    while (
-        subdivisions < _FINER_GRID_SPLITS
-        and grid_size(zones, 2 * subdivisions * maps.steps) <= max_splits
-    ):
+    while subdivisions < _FINER_GRID_SPLITS and size(2 * subdivisions) <= max_splits:
         subdivisions *= 2
     if subdivisions > 1 and not work.clock.expired:
         finer = full_grid(zones, subdivisions * maps.steps)
+        finer = with_heads(finer, subdivisions * maps.steps, feeding, subdivisions * head_steps)
         solved = work.map(
             solve_all, [(group, finer / (subdivisions * maps.steps)) for group in groups]
         )

@@ -55,12 +55,12 @@ class _PricedSplit:
 
 
 class Refiner:
-    """Improves designs' splits off the grid, in steps of up to `radius` in each share.
+    """Improves designs' splits off the grid, in steps of up to `radius`, by entry of a split.
 
     Every split that it returns was solved in EPANET; the local models only propose them.
     """
 
-    def __init__(self, problem: DirectProblem, work: Work, radius: float) -> None:
+    def __init__(self, problem: DirectProblem, work: Work, radius: Floats) -> None:
         self._problem, self._work, self.radius = problem, work, radius
         self._solvers = [
             problem.system.solver(rep_period.state) for rep_period in problem.rep_periods
@@ -152,7 +152,7 @@ class Refiner:
         for index, rep_period in enumerate(problem.rep_periods):
             splits, points = best.shares[index : index + 1], best.points[index : index + 1]
             if model := self._models.get((best.design, index)):
-                free, zones = model.linear.free, model.all_columns.station_zone
+                free, zones = model.linear.free, model.all_columns.split_group
                 around = neighbours(
                     splits[0],
                     free,
@@ -202,14 +202,15 @@ class _PeriodSearch:
         self.tried: list[_PricedSplit] = []  # the feasible splits that were solved
         self.solves = 0
 
-    def run(self, start: Floats, radius: float, known: list[Slopes]) -> _PricedSplit:
+    def run(self, start: Floats, radius: Floats, known: list[Slopes]) -> _PricedSplit:
         """The cheapest split found, linearising again while steps reach towards the radius.
 
         `known` has the slopes that were measured in this period, and gets any new ones.
         """
         best = None
         for _ in range(_MAX_MODELS):
-            movable = (np.array(self._design) > 0) | (start > 0)
+            movable = start > 0
+            movable[np.flatnonzero(self._design)] = movable[len(self._design) :] = True
             slopes, solves = next((s for s in known if s.serve(start, movable)), None), 0
             if slopes is None:
                 values, slopes, solves = measure_slopes(self._solver, start, movable)
@@ -224,13 +225,13 @@ class _PeriodSearch:
             if model is None or (self._rep_period.hours == 0 and best.cost < math.inf):
                 break
             best = self._descend(best, model, radius)
-            if np.abs(best.shares - start).max() < _INTERIOR_SHARE * radius:
+            if (np.abs(best.shares - start) < _INTERIOR_SHARE * radius).all():
                 break
             start = best.shares
         assert best is not None
         return best
 
-    def _descend(self, best: _PricedSplit, model: LocalModel, radius: float) -> _PricedSplit:
+    def _descend(self, best: _PricedSplit, model: LocalModel, radius: Floats) -> _PricedSplit:
         """Solve the splits that one model proposes near `best`, and return the cheapest."""
         start = best.shares
         for attempt in range(_MAX_SOLVES_PER_MODEL):
@@ -250,7 +251,7 @@ class _PeriodSearch:
                 if point.cost < reduced_by(predicted, -4 * _MIN_PREDICTED_GAIN):
                     break
             elif best.cost < math.inf and attempt:  # recentring the model was not enough
-                radius = _RADIUS_SHRINK * float(np.abs(shares - start).max())
+                radius = _RADIUS_SHRINK * (np.abs(shares - start) / radius).max() * radius
         return best
 
     def _priced(self, shares: Floats, values: Floats) -> _PricedSplit:

@@ -1,5 +1,6 @@
 """The best designs found so far, and the local search that improves them."""
 
+import contextlib
 import math
 from collections.abc import Iterable, Sequence
 
@@ -22,7 +23,7 @@ from psdesign.design.direct.split_table import (
 )
 from psdesign.jit import Floats, Ints
 from psdesign.station.choices.options import Design
-from psdesign.work import Work
+from psdesign.work import OutOfTime, Work
 
 Domain = Sequence[Ints]
 """The options that each station may take."""
@@ -37,9 +38,14 @@ def whole_domain(problem: DirectProblem) -> list[Ints]:
     return [np.flatnonzero(allowed) for allowed in problem.options.allowed]
 
 
-def least_cell_costs(problem: DirectProblem, table: SplitTable, domain: Domain) -> Floats:
-    """A lower bound in each cell; infinite where some station has no option that can serve it."""
-    shortlist = Shortlist(problem, table, domain, 1, Work())
+def least_cell_costs(
+    problem: DirectProblem, table: SplitTable, domain: Domain, work: Work
+) -> Floats:
+    """A lower bound in each cell; infinite where some station has no option that can serve it.
+
+    May raise OutOfTime.
+    """
+    shortlist = Shortlist(problem, table, domain, 1, work)
     return sum(map(shortlist.cell_bounds, range(len(domain))), table.side_cost)
 
 
@@ -120,17 +126,23 @@ class Shortlist:
         """From each start, change one station at a time while that lowers the cost."""
         for design in dict.fromkeys(starts):
             cost, station, unchanged = self.offer(design), 0, 0
-            while unchanged < len(design) and not self.work.clock.expired:
-                change = self._best_change(design, station, cost)
-                design, cost = change or (design, cost)
-                station, unchanged = (station + 1) % len(design), 1 if change else unchanged + 1
+            with contextlib.suppress(OutOfTime):
+                while unchanged < len(design) and not self.work.clock.expired:
+                    change = self._best_change(design, station, cost)
+                    design, cost = change or (design, cost)
+                    station, unchanged = (station + 1) % len(design), 1 if change else unchanged + 1
 
     def greedy_design(self) -> Design | None:
         """A design made by giving each station in turn the option with the lowest bound.
 
         The later stations' bounds may count on different pumps in each period, so this can reach a
-        dead end. The design is then repaired; None if that fails.
+        dead end. The design is then repaired; None if that fails, or if time runs out.
         """
+        with contextlib.suppress(OutOfTime):
+            return self._greedy_design()
+        return None
+
+    def _greedy_design(self) -> Design | None:
         costs = self.table.side_cost.copy()
         design: list[int] = []
         for station, options in enumerate(self.domain):
@@ -140,9 +152,8 @@ class Shortlist:
                 if not design:  # some period cannot be met by any options
                     return None
                 rest = [int(offered[0]) for offered in self.domain[station:]]
-                return repaired(
-                    self.problem.arrays, self.table, list(self.domain), (*design, *rest)
-                )
+                arrays, clock = self.problem.arrays, self.work.clock
+                return repaired(arrays, self.table, list(self.domain), (*design, *rest), clock)
             design.append(int(options[bounds.argmin()]))
             add_energy_costs(self.problem.arrays, self.table, station, design[-1], costs)
         return tuple(design)

@@ -10,6 +10,7 @@ from psdesign.design.direct.optimisers.pga import PENALTY, GeneticRun
 from psdesign.design.direct.output.operation import Operation
 from psdesign.design.direct.problem import Solution
 from psdesign.design.search import ScenarioOperation
+from psdesign.errors import named, some
 from psdesign.network.advice import site_warnings
 from psdesign.network.model import Network
 from psdesign.network.scenarios import Period, Scenario
@@ -24,6 +25,7 @@ from psdesign.results.design import (
     StationPeriod,
 )
 from psdesign.simulation.direct_system import DirectSystem
+from psdesign.simulation.series import inlet_zones
 from psdesign.station.operation.duty import OperatingPoint
 from psdesign.units import DAY_S, HOUR_S, clock
 
@@ -114,13 +116,25 @@ def system_notices(system: DirectSystem) -> Iterator[Notice]:
             break
 
 
+def surplus_notices(system: DirectSystem, solution: Solution) -> Iterator[Notice]:
+    """For each zone that is held above its own need, which would otherwise look like waste."""
+    layout, names = system.layout, np.array(system.layout.ids)
+    surpluses = solution.shares[:, len(names) :: 2].T
+    for zone, surplus in zip(system.feeding, surpluses, strict=True):
+        if surplus.any():
+            sources, boosters = names[layout.site_zone == zone], names[inlet_zones(layout) == zone]
+            yield Notice(
+                "method",
+                f"The head from {some(sources)} is {'always' if surplus.all() else 'at times'} "
+                f"above what its own consumers need, to ease or spare {named('booster', boosters)}"
+                ". Its setpoints allow for that.",
+            )
+
+
 def scenario_operations(operation: Operation) -> list[ScenarioOperation]:
     """How a solution runs in each period of each scenario."""
     problem, kept_kw = operation.problem, operation.solution.points.kept_kw
-    network, motor_efficiency = (
-        problem.system.network,
-        problem.options.study.keys.pumps.motor_efficiency.full_load,
-    )
+    network, loss = problem.system.network, problem.options.study.keys.pumps.existing_loss
     operations = []
     for scenario, rep_periods in zip(problem.scenarios, problem.rep_periods_of, strict=True):
         rep_periods = rep_periods[: len(scenario.periods)]  # without the closing instant
@@ -134,7 +148,7 @@ def scenario_operations(operation: Operation) -> list[ScenarioOperation]:
             ]
             for station in range(problem.stations)
         ]
-        electric_kw = kept_kw[rep_periods] / motor_efficiency
+        electric_kw = kept_kw[rep_periods] * loss
         operations.append(
             ScenarioOperation(
                 name=scenario.name,

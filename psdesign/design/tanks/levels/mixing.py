@@ -9,6 +9,7 @@ from psdesign.design.tanks.levels.proposals import StationEstimator
 from psdesign.jit import Floats, Ints
 from psdesign.station.choices.mixes import GLANCE, MixEffort, MixSearch
 from psdesign.station.choices.options import NOT_BUILT
+from psdesign.work import Clock
 
 _MIXES = 6  # offered at a station
 _MAX_FLOW = 10  # times its mean flow; a pump that must give more is of no use at a station
@@ -23,7 +24,12 @@ class Mixed(NamedTuple):
 
 
 def likely_mixes(
-    problem: LevelProblem, around: LevelCandidate, station: int, max_models: int, effort: MixEffort
+    problem: LevelProblem,
+    around: LevelCandidate,
+    station: int,
+    max_models: int,
+    effort: MixEffort,
+    clock: Clock,
 ) -> Mixed:
     """None of them, unless the best is estimated to beat every option that is on offer."""
     options, option = problem.options, around.design[station]
@@ -39,7 +45,7 @@ def likely_mixes(
     seen = [each.hourly[station, :, 0].max() for each in around.observations if each]
     max_flow_lps = max(_MAX_FLOW * estimator.mean_lps * estimator.fills_tank, *seen, 0.0)
     finder = MixSearch(options, station, price, effort, max_flow_lps, 0.0)
-    found = finder.run(options.mix_of(option), max_models, _MIXES)
+    found = finder.run(options.mix_of(option), max_models, _MIXES, clock)
     offered = estimator.ranking().costs.min(initial=np.inf)
     if not found or found[0][0] >= offered:
         return Mixed([], 0.0)

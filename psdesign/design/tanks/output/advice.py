@@ -85,7 +85,7 @@ def levelling_notices(run: ScenarioRun) -> Iterator[Notice]:
             "tank",
             "The run on level controls ends with the tanks "
             f"{'fuller' if excess > 0 else 'emptier'} than they were after settling, so it draws "
-            f"{abs(excess):.1%} {'more' if excess > 0 else 'less'} energy than is stated. The "
+            f"{abs(excess):z.1%} {'more' if excess > 0 else 'less'} energy than is stated. The "
             "stated figure is levelled: it is for the demand alone.",
         )
 
@@ -105,8 +105,8 @@ def _cycle_notices(model: ScheduleModel) -> Iterator[Notice]:
         message = f"The timetable is for the first of the model's {cycle} days."
         if more > 1.005:
             message += (
-                f" Day {np.argmax(days_m3) + 1} draws {more - 1:.0%} more: add a [[case]] with "
-                f"factor = {more:.2f}."
+                f" Day {np.argmax(days_m3) + 1} draws {more - 1:z.0%} more: add a [[case]] with "
+                f"factor = {more:z.2f}."
             )
         yield Notice("demand", message)
 
@@ -140,13 +140,13 @@ def claim(storage: Storage, annual_cost: float) -> str:
     ]
     if len(costs) > 1 and min(costs) > 0:
         sentences.append(
-            f"{len(costs)} independent runs ended within {max(costs) / min(costs) - 1:.1%} of "
+            f"{len(costs)} independent runs ended within {max(costs) / min(costs) - 1:z.1%} of "
             "each other."
         )
     if storage.lower_bound and annual_cost > 0:
         gap = 1 - storage.lower_bound / annual_cost
         sentences.append(
-            f"No design can cost less than {storage.lower_bound:,.0f} a year, which is {gap:.0%} "
+            f"No design can cost less than {storage.lower_bound:z,.0f} a year, which is {gap:z.0%} "
             "less."
         )
     return " ".join(sentences)

@@ -62,7 +62,8 @@ def _from_levels(request: DesignProblem, scenarios: Sequence[ScenarioModel]) -> 
     station if one is needed. Friction and the height of tanks are left out, so it is loose.
     """
     options, layout, total, pumped = request.options, request.layout, 0.0, False
-    efficiency = 1.0 if layout.kept_pumps else options.best_efficiency
+    motor = options.study.keys.pumps.motor_efficiency.best
+    efficiency = 1.0 if layout.kept_pumps else options.best_efficiency * motor
     for scenario, weight in zip(scenarios, yearly_weights(scenarios), strict=True):
         model, network = scenario.model, scenario.model.network
         heads_m = {
@@ -104,14 +105,7 @@ def _from_levels(request: DesignProblem, scenarios: Sequence[ScenarioModel]) -> 
             min(t.prices)
             for t in (*model.tariffs.values(), *(c.tariff for c in scenario.connections))
         )
-        total += (
-            weight
-            * 24
-            * price
-            * power_kw
-            / efficiency
-            / options.study.keys.pumps.motor_efficiency.best
-        )
+        total += weight * 24 * price * power_kw / efficiency
         pumped |= weight > 0 and power_kw > 0
     stages = stage_terms(request.study)  # whatever is put off is owned in the last, at least
     yearly = options.yearly * min(stages[-1].weight, 1.0)

@@ -267,7 +267,7 @@ def test_a_cheaper_design_among_the_comparisons_is_recommended(tmp_path, monkeyp
     cost, best = by_hand.brute_force([(100, 1500, 250)], [20, 40], [0.15] * 2, PUMPS, 1, 6)
     assert (result.annual_cost, chosen(result)) == (pytest.approx(cost, rel=1e-4), best)
     prices = [row.annual_cost for row in result.sensitivity if row.parameter == "energy_price"]
-    assert not prices or np.mean(prices) == pytest.approx(cost, rel=1e-4)
+    assert sum(prices) == pytest.approx(2 * cost * (rival == "sensitivity"), rel=1e-4)
 
 
 def fire(flow, junction="J"):

@@ -22,7 +22,7 @@ del sys.modules["epanet"]
 import pytest
 sys.exit(pytest.main(sys.argv[1:]))
 """
-ENGINE_TESTS = ["hydraulics", "network_files", "full_tanks"]
+ENGINE_TESTS = ["simulation/test_hydraulics", "inputs/test_network_files", "engine/test_full_tanks"]
 SHORT_ONES = "not five_times and not every_public and not resumed and not mutated"
 
 
@@ -32,7 +32,7 @@ def test_the_codes_are_the_toolkits():
 
 
 def test_the_engines_tests_pass_on_the_fallback():
-    files = [f"tests/test_{name}.py" for name in ENGINE_TESTS]
+    files = [f"tests/{name}.py" for name in ENGINE_TESTS]
     clean = {name: value for name, value in os.environ.items() if not name.startswith("PYTEST")}
     line = [sys.executable, "-c", ON_EPYT, "-q", "-p", "no:cacheprovider", *files]
     line += ["-k", SHORT_ONES]

@@ -103,7 +103,7 @@ def test_kept_pumps_pay_on_their_joint_peak_and_the_models_rate_is_explained(tmp
     result = design(tmp_path, boosted, "[economics]\nenergy_escalation = 0.02")
     run = run_epanet(tmp_path / "out/design.inp")
     lift = run.pressure["Hill"] + 140 - run.pressure["J"] - 110
-    kept_kw = (9.80665 * (run.flow["K1"] + run.flow["K2"]) / 1000 * lift / 0.75 / 0.94).max()
+    kept_kw = (9.80665 * (run.flow["K1"] + run.flow["K2"]) / 1000 * lift / 0.75).max()
     station_kw = max(period.electric_kw for period in result.stations[0].periods)
     levelising = by_hand.ANNUITY * sum(1.02**year / 1.05 ** (year + 1) for year in range(20))
     expected = 0.5 * 365 * levelising * (kept_kw + station_kw)

@@ -130,7 +130,18 @@ def test_the_proof_matches_brute_force_at_negative_prices(tmp_path, monkeypatch,
     cost = least_cost_at_any_price(sources, demand * pattern, prices, max_duty)
     assert result.annual_cost == pytest.approx(cost, abs=10)
     assert result.proof.lower_bound == result.proof.grid_cost == pytest.approx(cost, abs=10)
-    assert result.baseline is None or result.baseline.extra_cost >= 0
+    # Pumping to a constant head can earn more at these prices. It is then told of, and not shown.
+    told = [notice for notice in result.notices if notice.kind == "baseline"]
+    assert len(told) == (result.baseline is None)
+    if result.baseline:
+        pumps = {pump[0]: pump for pump in PUMPS}
+        built = [
+            (pumps[s.model], s.fixed_speed, s.variable_speed)
+            for s in result.baseline.stations
+            if s.model
+        ]
+        assert result.baseline.capex == pytest.approx(sum(by_hand.capex(*each) for each in built))
+        assert result.baseline.annual_cost > cost - 10
 
 
 def test_the_report_shows_negative_prices(tmp_path, monkeypatch):

@@ -24,7 +24,10 @@ def is_within(old, new):
     return old == new
 
 
-RUNS = {"0.1.0": ["direct", "storage", "front"], "0.2.0": ["groups", "levels", "controls"]}
+RUNS = {
+    "0.1.0": ["direct", "storage", "front"],
+    "0.2.0": ["groups", "levels", "controls", "booster", "own-pumps", "transfer"],
+}
 
 
 @pytest.mark.parametrize("run", [run for runs in RUNS.values() for run in runs])
@@ -35,14 +38,20 @@ def test_a_stored_result_opens_whole_and_gives_its_reports(stored, run):
     assert cost in (stored / run / "report.html").read_text("utf-8")
 
 
-@pytest.mark.parametrize("study", ["direct.toml", "storage.toml"])
+@pytest.mark.parametrize("study", ["direct.toml", "storage.toml", "transfer.toml"])
 def test_stored_maps_are_reused_by_their_stored_study(stored, study):
     assert psdesign.build_maps(stored / study, maps=stored / "maps").reused
 
 
-@pytest.mark.parametrize("study", ["groups.toml", "levels.toml"])
+@pytest.mark.parametrize("study", ["groups.toml", "levels.toml", "booster.toml"])
 def test_a_stored_study_is_read_without_a_problem(stored, study):
     assert not psdesign.check(stored / study).problems
+
+
+def test_a_stored_map_with_a_booster_is_kept_and_one_with_its_heads_is_built(stored):
+    (old,) = (stored / "maps").glob("booster-*.h5")
+    content, built = old.read_bytes(), psdesign.build_maps(stored / "booster.toml", maps=old.parent)
+    assert (built.reused, built.splits) == (False, 101) and old.read_bytes() == content
 
 
 def test_a_stored_design_of_several_groups_can_be_evaluated(stored):

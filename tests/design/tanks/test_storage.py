@@ -88,7 +88,7 @@ def test_keeping_the_pumps_is_priced_from_their_own_run(tmp_path):
     (tmp_path / "long.inp").write_text(tower().replace("Duration 24:00", "Duration 240:00"))
     own, keeping = run_epanet(tmp_path / "long.inp").after(72), result.storage.keeping
     pumped_m3 = 3.6 * own.lengths_h @ (own.flow["P1"] + own.flow["P2"])
-    yearly = 365 * own.cost / 0.94 * 30 * 86.4 / pumped_m3
+    yearly = 365 * own.cost * 30 * 86.4 / pumped_m3
     assert keeping.annual_cost == pytest.approx(yearly, rel=1e-3)
     assert keeping.payback_years == pytest.approx(
         result.capex / (yearly - result.annual_energy_cost), rel=0.01

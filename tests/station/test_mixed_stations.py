@@ -138,7 +138,7 @@ def test_scans_find_the_mix_that_trying_all_does(tmp_path, monkeypatch, seed):
     expected = brute_force(ONE_SOURCE, demand * np.array(pattern), pumps, 1)
     assert result.annual_cost == pytest.approx(expected, rel=1e-5)
     assert len(result.stations[0].groups) == 2
-    assert result.proof is None or result.proof.max_models == 1
+    assert result.proof is None and "Proven" not in result.claim
 
 
 def test_the_limit_is_raised_only_where_one_model_cannot_serve(tmp_path):
@@ -219,7 +219,7 @@ def test_todays_pumps_compete_at_no_capital_cost(tmp_path):
     kept = design(tmp_path, PUMPED.format(head=36), keys + "min_speed = 1")
     (group,) = kept.stations[0].groups
     assert (group.model, group.kept, group.fixed_speed, kept.capex) == ("P1", 2, 1, 0)
-    kw = 9.80665e-3 * (20 * 45 / 0.6 + 40 * 36 / 0.8) / 2 / 0.94  # on EPANET's curve of one point
+    kw = 9.80665e-3 * (20 * 45 / 0.6 + 40 * 36 / 0.8) / 2  # on EPANET's curve of one point
     assert kept.annual_cost == pytest.approx(kw * 8760 * 0.15, rel=2e-3)
 
     driven = design(tmp_path, PUMPED.format(head=55), keys)

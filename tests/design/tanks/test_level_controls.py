@@ -58,14 +58,21 @@ def test_the_controls_hold_in_both_versions_and_follow_the_operators_table(tmp_p
     for version in (2.2, 2.3):
         assert check_controls(result, tmp_path / "out", version).holds
     run, switches = settled(tmp_path), result.storage.controls.switches
+    seen = 0
     for switch in (each for each in switches if each.role == "lead"):
         span_s = (switch.until_s - switch.from_s) % 86400 or 86400
         into_s = (3600 * run.hours - switch.from_s) % 86400
         during = (into_s < span_s) & (into_s > 600)
         level, flow = run.pressure["T"][during], run.flow[switch.pump][during]
+        low, high = level < switch.start_level_m + 1e-3, level > switch.stop_level_m - 1e-3
         assert (flow[level < switch.start_level_m - 0.05] > 0).all()
         assert (flow[level > switch.stop_level_m + 0.05] == 0).all()
+        seen += low.sum() + high.sum()
+        on = run.flow[switch.pump] > 0  # and it never switches between the two levels
+        switches_now = np.diff(on, prepend=on[0])[during]
+        assert (low | high)[switches_now].all()
         assert np.bincount((starts_h(run, switch.pump) // 24).astype(int), minlength=1).max() <= 12
+    assert seen >= 7  # steps at or beyond a level, so that those checks had something to judge
 
 
 def test_the_demand_checks_are_those_of_the_same_file_at_other_demands(tmp_path):
@@ -73,14 +80,25 @@ def test_the_demand_checks_are_those_of_the_same_file_at_other_demands(tmp_path)
     text = (tmp_path / "out/design-controls.inp").read_text()
     capital = result.annual_cost - result.annual_energy_cost
     base = settled(tmp_path)
+    assert [check.change for check in result.storage.controls.demand_checks] == [-0.1, 0.1]
     for check in result.storage.controls.demand_checks:
         moved = text.replace("J 110 30 ", f"J 110 {30 * (1 + check.change)} ")
         (tmp_path / "out/moved.inp").write_text(moved)
         run = settled(tmp_path, "moved.inp")
-        assert run.pressure["T"].min() > 0 or not check.holds
+        assert check.holds and run.pressure["T"].min() > 0 and run.min_pressure > 20
         share = (check.annual_cost - capital) / result.annual_energy_cost
         assert share == pytest.approx(run.cost / base.cost, rel=0.05)
         assert (share > 1) == (check.change > 0)
+
+
+def test_a_demand_check_fails_where_the_pump_cannot_keep_up(tmp_path):
+    keys = f"{FIXED.replace('2', '1')}{FLAT}{ON_LEVELS}"
+    result = design(tmp_path, tower(demand=39), keys, catalog_text(SIZES[1:2]))
+    text = (tmp_path / "out/design-controls.inp").read_text()
+    (tmp_path / "out/moved.inp").write_text(text.replace("J 110 39 ", "J 110 42.9 "))
+    level_m = settled(tmp_path, "moved.inp").pressure["T"]
+    assert level_m.min() < 0.01
+    assert [check.holds for check in result.storage.controls.demand_checks] == [True, False]
 
 
 def test_a_junction_at_the_foot_of_the_tank_is_only_kept_no_worse(tmp_path):
