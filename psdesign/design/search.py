@@ -21,6 +21,8 @@ from psdesign.results.design import (
 from psdesign.results.duties import DeliveryResult
 from psdesign.station.choices.options import Design, StationOptions
 
+USERS_SHARE = 0.2  # of a time limit, that is kept for running the user's own pumps
+
 
 @dataclass(frozen=True)
 class ScenarioOperation:

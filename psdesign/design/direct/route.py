@@ -28,7 +28,7 @@ from psdesign.design.direct.search_result import SearchResult
 from psdesign.design.direct.staging import offering_plans, put_off_for, with_purchases_put_off
 from psdesign.design.mixing import limits_to_try, offer, raised_notice
 from psdesign.design.problem import DesignProblem
-from psdesign.design.search import AuditedDesign, Endurance, Findings, Traced
+from psdesign.design.search import USERS_SHARE, AuditedDesign, Endurance, Findings, Traced
 from psdesign.design.sensitivity import Assessment
 from psdesign.errors import InfeasibleError, some
 from psdesign.network.scenarios import Scenario
@@ -38,7 +38,6 @@ from psdesign.simulation.direct_system import DirectSystem
 from psdesign.station.choices.options import NOT_BUILT, Design
 from psdesign.work import Work
 
-_USERS_SHARE = 0.2  # of a time limit, that is kept for running the user's own pumps
 _MAX_AUDITED = 4  # designs; where this many fail, the model is at fault and not the pumps
 
 
@@ -68,7 +67,7 @@ class DirectRoute:
             raise explain_design(self._search.grid, design)
         searched, bound = None, None
         try:
-            with work.for_share(1 - _USERS_SHARE * bool(design)):
+            with work.for_share(1 - USERS_SHARE * bool(design)):
                 searched, bound = self._search_all()
         except InfeasibleError:
             if design is None:  # the user's own pumps may still serve

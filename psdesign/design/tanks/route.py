@@ -5,13 +5,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from psdesign.audit.acceptance import export_names, first_failure
+from psdesign.audit.acceptance import export_names, first_failure, first_passing
 from psdesign.audit.export_audit import UserModel
 from psdesign.design.alternatives import alternative, alternatives
 from psdesign.design.mixing import limits_to_try, models_in, offer, raised_notice, saving_notice
 from psdesign.design.problem import DesignProblem
 from psdesign.design.result import design_fields
-from psdesign.design.search import AuditedDesign, Endurance, Findings, Traced
+from psdesign.design.search import USERS_SHARE, AuditedDesign, Endurance, Findings, Traced
 from psdesign.design.sensitivity import Assessment, Change, changes
 from psdesign.design.tanks.effort import SIDE_SHARE
 from psdesign.design.tanks.levels.describe import annual_cost, controls_record
@@ -66,7 +66,22 @@ class TankRoute:
 
     def candidates(self) -> Iterator[AuditedDesign]:
         """The cheapest few ways to run the user's own pumps, or if there are none, any pumps."""
-        self._searches.run()
+        searches = self._searches
+        if self._request.user_design is None:
+            searches.run()
+        else:  # a result's own pumps must get that result's cost
+            with self._work.for_share(1 - USERS_SHARE):
+                searches.run()
+                best, _ = first_passing(self._audited(), lambda audited: audited.exports)
+            if best and searches.is_users(best.design):
+                self._request = replace(self._request, user_design=best.design)
+                yield best
+                return
+            self._answers.clear()
+            searches.run_users()
+        yield from self._audited()
+
+    def _audited(self) -> Iterator[AuditedDesign]:
         self._request = request = self._searches.request  # with any options that were added
         fills_tank = self._searches.fills_tank
         self._work.tell("Verifying in EPANET")

@@ -47,7 +47,12 @@ class Searches:
     """Runs the search on levels where there are tanks, then that on timetables where it may pay."""
 
     def __init__(self, request: DesignProblem, work: Work) -> None:
-        self.request, self._work, options = request, work, request.options
+        options, users = request.options, request.user_design
+        # The user's own pumps wait for `run_users`, so that the search is the same without them.
+        self._users_pumps = options.members[list(users or ())]
+        options = replace(options, members=options.members[options.is_plain])
+        self.request = request = replace(request, options=options, user_design=None)
+        self._work = work
         self.operation = request.study.keys.search.operation
         self.prepared = prepare(
             request.study, request.network, request.layout, request.maps_folder, work
@@ -70,7 +75,6 @@ class Searches:
         self.levels_budget = self.timetable_budget = 0.0
         self.max_models = 1  # in a station, among the designs that were searched
         self._usual: list[Design] = []
-        self._users: Timetabled | None = None
 
     @property
     def needs_levels(self) -> bool:
@@ -80,26 +84,24 @@ class Searches:
         )
 
     def run(self) -> None:
-        work, levels, users = self._work, self.levels, self.request.user_design
+        """Search all designs."""
+        work, levels = self._work, self.levels
         if levels is None:
             useful = _USEFUL_TIMETABLE if self.request.network.consumers.any() else _USEFUL_TRANSFER
             self._run_timetables(self._without_tanks(), useful, 1.0)
-            return self._put_off_on_timetables()
+            assert self.timetable
+            best = self.timetable.ranked[:_REPRICED]
+            return self._put_off_on_timetables([each.candidate.design for each in best])
         follows = self.operation == "timetable" or (
             self.operation == "best" and self._timetable_may_pay
         )
         share = _LEVELS_SHARE if follows else 1.0
         self.levels_budget = self._effort.budget(_USEFUL_ON_LEVELS, share, cores=2)
-        mixes = limits_to_try(self.request.options, users)[0] > 1
-        first = share * (0.8 if users else 1) * (1 - _MIXING_SHARE * mixes)
+        mixes = limits_to_try(self.request.options, None)[0] > 1
+        first = share * (1 - _MIXING_SHARE * mixes)
         levels.run(self.levels_budget, self._effort.clock_for(first))
         self._mix_models(levels, share)
         self._plan_purchases(levels, share)
-        if users:
-            work.tell("Running your pumps")
-            levels.pool.extend(self.levels_budget / 4, self._effort.clock_for(0.2 * share))
-            LevelSearch(levels.pool).adopt(users)
-            self._offer(*put_off(self.request.options, users, levels.cost_on_levels))
         found = bool(levels.pool.confirmed)
         if found:
             follows &= not work.clock.interrupted or self.operation == "timetable"
@@ -110,9 +112,33 @@ class Searches:
                 self._from_settled_day(levels), _USEFUL_AFTER_LEVELS, 1 - share or 1.0
             )
 
+    def run_users(self) -> None:
+        """After `run`: find the best ways to run the user's own pumps."""
+        self._work.tell("Running your pumps")
+        options, numbers = self.request.options.extended(self._users_pumps)
+        self._offer(options, users := tuple(numbers))
+        if levels := self.levels:
+            levels.offer(options)
+            levels.pool.extend(self.levels_budget / 4, self._effort.clock_for(0.5))
+            LevelSearch(levels.pool).adopt(users)
+            self._offer(*put_off(options, users, levels.cost_on_levels))
+        if stage := self.timetable:
+            assert self.request.user_design
+            stage.offer(self.request.options)
+            budget, clock = self.timetable_budget / 4, self._effort.clock_for(0.7)
+            stage.add(stage.schedule(self.request.user_design, budget, clock))
+            self._put_off_on_timetables([] if levels else [users])
+        self.__dict__.pop("_repriced", None)
+
+    def is_users(self, design: Design) -> bool:
+        """Whether a design has the user's own pumps, whenever each is bought."""
+        return np.array_equal(
+            self.request.options.members[list(design), -1], self._users_pumps[:, -1]
+        )
+
     def _mix_models(self, levels: LevelStage, share: float) -> None:
         """Search again with the likeliest mixes: if the study allows them, or nothing works yet."""
-        limits = limits_to_try(self.request.options, self.request.user_design)
+        limits = limits_to_try(self.request.options, None)
         for max_models in limits:
             is_raised = max_models > limits[0]
             if self._work.clock.expired or (is_raised and levels.pool.confirmed):
@@ -139,7 +165,7 @@ class Searches:
         """Go on with these options, and with any later purchases of the user's own pumps."""
         users = users or self.request.user_design
         self.request = replace(self.request, options=options, user_design=users)
-        self.serving[:] = [can_serve(options, s, e) for s, e in enumerate(self.envelopes)]
+        self.serving = [can_serve(options, s, e) for s, e in enumerate(self.envelopes)]
 
     def _plan_purchases(self, levels: LevelStage, share: float) -> None:
         """Search again with the likeliest plans to buy pumps later, if there are stages."""
@@ -156,13 +182,12 @@ class Searches:
         levels.pool.extend(_MIXING_SHARE * self.levels_budget, clock)
         self._offer(put_off(options, levels.pool.best.design, levels.cost_on_levels)[0])
 
-    def _put_off_on_timetables(self) -> None:
-        """With stages and no tanks: the best few designs and the user's, with later purchases."""
+    def _put_off_on_timetables(self, designs: list[Design]) -> None:
+        """With stages and no tanks: these designs, with later purchases."""
         stage, users, keys = self.timetable, self.request.user_design, self.request.study.keys
         assert stage
         budget, clock = self.timetable_budget / _PUT_OFF_TRIES, self._work.clock
-        designs = [each.candidate.design for each in stage.ranked[:_REPRICED]] if keys.stage else []
-        for design in dict.fromkeys([*designs, *filter(None, [users])]):
+        for design in dict.fromkeys(designs if keys.stage else []):
             cost_of = partial(stage.cost_on_timetable, budget=budget, clock=clock)
             options, later = put_off(self.request.options, design, cost_of)
             self._offer(options, later if design == users else None)
@@ -238,11 +263,8 @@ class Searches:
         return TimetableStage(self.request, damped(problem, starts[0]), starts, opener, self._work)
 
     def _run_timetables(self, stage: TimetableStage, useful: float, share: float) -> None:
-        self.timetable, users = stage, self.request.user_design
+        self.timetable = stage
         self.timetable_budget = budget = self._effort.budget(useful, share, cores=1)
-        if users:
-            self._work.tell("Running your pumps")
-            self._users = stage.schedule(users, budget / 4, self._effort.clock_for(0.25))
         # A timetable seldom calls for other pumps than level controls do.
         keys = self.request.study.keys
         is_flat = all(len(tariff_bands(c.tariff)) == 1 for s in self._day for c in s.connections)
@@ -252,8 +274,6 @@ class Searches:
             1 - _ADOPTING_SHARE / (1 - _LEVELS_SHARE) if self.levels else 1.0
         )
         stage.run(budget, clock, same_pumps=same_pumps)
-        if self._users:
-            stage.add(self._users)
 
     def on_levels(self, design: Design | None) -> list[LevelCandidate]:
         """The confirmed candidates of one design or of any, best first; else the nearest miss."""

@@ -111,19 +111,20 @@ class LevelStage:
         self, options: StationOptions, design: Design, budget: float, clock: Clock
     ) -> None:
         """Search on with more options, beginning with a design that has some of them."""
-        self._offer(options)
+        self.offer(options)
         self.pool.extend(budget, clock)
         LevelSearch(self.pool).adopt(design, 0.4)
         LevelSearch(self.pool).run()
 
-    def _offer(self, options: StationOptions) -> None:
+    def offer(self, options: StationOptions) -> None:
+        """Go on with these options, which extend the earlier ones."""
         if options is not self.problem.options:
             self.problem = replace(self.problem, options=options)
             self.pool.problem, self.pool.evaluator = self.problem, LevelEvaluator(self.problem)
 
     def cost_on_levels(self, options: StationOptions, design: Design) -> float:
         """A design's annual cost after a short tuning; infinite if no controls were found."""
-        self._offer(options)
+        self.offer(options)
         if design not in self.pool.by_design:
             LevelSearch(self.pool).adopt(design, min(self.pool.share_used + _TRY_SHARE, 1.0))
         candidate = self.pool.confirm(design)

@@ -103,13 +103,18 @@ class TimetableStage:
         candidate = operate(self.problem, design, like, budget, (self._settings.seed,), clock)
         return Timetabled(self.problem, candidate)
 
+    def offer(self, options: StationOptions) -> None:
+        """Go on with these options, which extend the earlier ones."""
+        serving = [
+            np.pad(may, (0, len(options.members) - len(may))) for may in self.problem.serving
+        ]
+        self.problem = replace(self.problem, options=options, serving=serving)
+
     def cost_on_timetable(
         self, options: StationOptions, design: Design, *, budget: float, clock: Clock
     ) -> float:
         """A design's annual cost, scheduled now if it was not; infinite if it cannot serve."""
-        more = len(options.members) - len(self.problem.options.members)
-        serving = [np.pad(may, (0, more)) for may in self.problem.serving]
-        self.problem = replace(self.problem, options=options, serving=serving)
+        self.offer(options)
         if all(each.candidate.design != design for each in self.ranked):
             last = options.members[:, -1]
             alike = (
