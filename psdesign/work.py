@@ -28,6 +28,7 @@ _CONNECT_S = 10
 _SHORT_S = 100
 _CLOSING_SHARE = 0.15  # of a time limit, that is kept for the export and the audit
 _REPORTS_S = 3.0  # and about this much more, or this share if that is less, for the reports
+_LEAST_RUNS = 8  # of a model, to choose solver options, try a first answer, audit and compare it
 _POLL_S = 0.25  # between reports of the progress of tasks in other threads
 _log = logging.getLogger(__name__)
 _log.addHandler(logging.NullHandler())  # a program gets its warnings from the result
@@ -155,9 +156,17 @@ class Work:
             self.overruns.append(
                 f"The time limit is too short for this job: {what} will take about "
                 f"{math.ceil(seconds):,} s more, and there is no answer without that. The job goes "
-                "on, and gives the first answer that it finds."
+                "on until that is done, and no longer."
             )
             _log.warning("%s", self.overruns[-1])
+
+    @contextmanager
+    def first_run(self) -> Iterator[None]:
+        """Time a model's first run through its days, and `expect` those that any answer needs."""
+        started = time.monotonic() - seconds_compiling()
+        yield
+        spent_s = time.monotonic() - seconds_compiling() - started
+        self.expect(_LEAST_RUNS * spent_s, "trying one answer and verifying it")
 
     @contextmanager
     def for_share(self, share: float) -> Iterator[None]:

@@ -84,7 +84,8 @@ class ScheduleJob:
         self._source, self._work, self._folder = source, work, folder
         self._study, self._notices = source.study, notices_of("input", source.study.warnings)
         self._user = UserModel(source.study.network.original)
-        self._today = self._under_own_controls()
+        with work.first_run():
+            self._today = self._under_own_controls()
         listed = self._study.keys.schedule.pumps
         names = list(dict.fromkeys(self._today.model.tariffs if listed is None else listed))
         if not names:

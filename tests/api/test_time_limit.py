@@ -3,7 +3,7 @@
 import pytest
 from click.testing import CliRunner
 from random_jobs import random_job
-from support import TWO_SOURCES, optimise, star, write_study
+from support import TWO_SOURCES, optimise, star, tower, write_study
 
 import psdesign
 from psdesign.cli.main import cli
@@ -21,6 +21,17 @@ def test_a_limit_too_short_for_the_maps_is_told_of_at_once(tmp_path, monkeypatch
     assert said.count("time limit is too short") == 1
     assert said.index("time limit is too short") < said.index("Improving")
     assert "too short" not in CliRunner().invoke(cli, [*line, "--maps", "again"]).stderr
+
+
+@pytest.mark.parametrize("command", ["optimise", "schedule"])
+def test_a_limit_too_short_for_a_run_with_tanks_is_told_of_at_once(tmp_path, monkeypatch, command):
+    monkeypatch.chdir(tmp_path)
+    study = write_study(tmp_path, tower(), "[schedule]\nevaluations = 50")
+    line = [command, str(study), "--no-report", "--time-limit"]
+    assert "too short" not in CliRunner().invoke(cli, [*line, "600"]).stderr
+    monkeypatch.setattr("psdesign.work._LEAST_RUNS", 1e9)
+    said = CliRunner().invoke(cli, [*line, "600"]).stderr
+    assert said.index("time limit is too short") < said.index("Verifying")
 
 
 @pytest.mark.parametrize("looks", [0, 3, 30, 300])

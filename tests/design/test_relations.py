@@ -14,6 +14,13 @@ def test_a_generated_job_breaks_no_relation(tmp_path, seed):
     assert (tmp_path / "job/own/result.json").exists()  # it had a design, so they all were tried
 
 
+def test_a_generated_job_with_a_tank_breaks_no_relation(tmp_path, monkeypatch):
+    monkeypatch.setattr("random_jobs._EVALUATIONS", 1_500)
+    job = random_job(3, ["tank"], ["booster", "second source", "stages", "days", "delivery"])
+    assert list(relations.broken_relations(job, tmp_path)) == []
+    assert (tmp_path / "job/own/result.json").exists()
+
+
 def test_each_relation_can_be_broken(tmp_path):
     study = random_job(10).write(tmp_path)
     result = relations.run(study)

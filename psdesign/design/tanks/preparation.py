@@ -37,10 +37,11 @@ def prepare(
     today: list[TodayRun | None] = [None] * len(scenarios)
     if network.tanks:
         work.tell("Running the model as it stands")
-        today = work.map(
-            lambda scenario: None if scenario.is_emergency else run_today(scenario, layout),
-            [(scenario,) for scenario in factory.models(on_levels=True)],
-        )
+        with work.first_run():
+            today = work.map(
+                lambda scenario: None if scenario.is_emergency else run_today(scenario, layout),
+                [(scenario,) for scenario in factory.models(on_levels=True)],
+            )
     # Junctions that may be let off their limits must not narrow the envelopes.
     flawed = [flaws_of(run.model, run.steps).junctions for run in today if run]
     limit_m = np.where(np.any(flawed, axis=0), -np.inf, np.inf)
