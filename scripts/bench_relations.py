@@ -15,9 +15,8 @@ from pathlib import Path
 
 import relations
 from bench_common import header, row, scratch, shared, timed
+from compile_kernels import compile_kernels
 from random_jobs import ODDS, random_job
-
-import psdesign
 
 LIMIT_S = 20
 
@@ -74,9 +73,7 @@ def limits(seeds: range) -> None:
         return taken
 
     with scratch() as folder:
-        for seed in range(3):
-            study = random_job(seed, ["tank"] * (seed == 1), ["tank"] * (seed != 1)).write(folder)
-            psdesign.optimise(study, out=folder / "out", maps=folder / "maps")
+        compile_kernels()
         header("study", f"seconds, with a limit of {LIMIT_S}")
         row("time_limit.toml", f"{seconds(shared('faults/claims/time_limit.toml'), folder):.1f}")
         taken = {}

@@ -4,6 +4,7 @@ python scripts/run.py example    design the bundled example, into demo/results
 python scripts/run.py app        open the page in a browser, on the folder demo or one that you name
 python scripts/run.py test       run the tests; further arguments go to pytest
 python scripts/run.py lint       run ruff, mypy and import-linter
+python scripts/run.py install    only install what those two need
 """
 
 import hashlib
@@ -20,6 +21,7 @@ JOBS = {
     "example": [["psdesign", "example", "demo", "--run"]],
     "app": [["psdesign", "serve"]],
     "test": [["pytest", "-n", "2", "--dist", "worksteal"]],
+    "install": [],
     "lint": [["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"]],
 }
 
@@ -31,7 +33,9 @@ def call(program: str, *arguments: str, folder: Path = ROOT) -> None:
 
 def install(job: str) -> None:
     """Install what the job needs, unless that was done for this pyproject.toml."""
-    extras = "lint,test" if job in ("lint", "test") else job  # one run of pip serves both
+    extras = (
+        "lint,test" if job in ("lint", "test", "install") else job
+    )  # one run of pip serves both
     stamp = HOME / f"{extras}.installed"
     digest = hashlib.sha256((ROOT / "pyproject.toml").read_bytes()).hexdigest()
     if stamp.exists() and stamp.read_text() == digest:

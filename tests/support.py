@@ -148,3 +148,31 @@ def assert_runs_in_epanet_22_and_wntr(path):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         assert wntr.network.WaterNetworkModel(str(path)).num_pumps
+
+
+def grid_town(units="LPS", formula="H-W", extra=""):
+    """A pump fills the tank T through a grid of 81 consumers."""
+    m, mm, lps = (1, 1, 1) if units == "LPS" else (1 / 0.3048, 1 / 25.4, 15.85)
+    rough, cells = 120 if formula == "H-W" else 0.2, list(np.ndindex(9, 9))
+    junctions = "".join(
+        f"J{i}_{j} {(100 + 2 * j + i % 3) * m} {(0.2 + 0.05 * ((i * j) % 7)) * lps} day\n"
+        for i, j in cells
+    )
+    pipes = "".join(
+        f"{name}{i}_{j} J{i}_{j} J{i + di}_{j + dj} {150 * m} {(250 if i == j else 150) * mm} "
+        f"{rough}\n"
+        for i, j in cells
+        for name, di, dj in (("a", 1, 0), ("b", 0, 1))
+        if max(i + di, j + dj) < 9
+    )
+    return (
+        f"[TITLE]\nSynthetic\n[JUNCTIONS]\n{junctions}D {100 * m} 0\n[RESERVOIRS]\nR {100 * m}\n"
+        f"[TANKS]\nT {142 * m} {3 * m} 0 {6 * m} {14 * m} 0\n[PIPES]\n{pipes}"
+        f"Feed D J0_0 {200 * m} {300 * mm} {rough}\nRiser J8_5 T {200 * m} {250 * mm} {rough}\n"
+        f"[PUMPS]\nP1 R D HEAD c\n[CURVES]\nc {50 * lps} {52 * m}\n"
+        "[PATTERNS]\nday 0.5 0.7 1.4 1.2 1.3 0.9\n"
+        f"[CONTROLS]\nLINK P1 OPEN IF NODE T BELOW {2.5 * m}\n"
+        f"LINK P1 CLOSED IF NODE T ABOVE {4.5 * m}\n"
+        "[TIMES]\nDuration 72:00\nHydraulic Timestep 1:00\nPattern Timestep 4:00\n"
+        f"[OPTIONS]\nUnits {units}\nHeadloss {formula}\n{extra}[END]\n"
+    )

@@ -28,7 +28,7 @@ from psdesign.inputs.study.toml_file import read_toml
 from psdesign.network.advice import site_warnings
 from psdesign.network.pressures import pressure_limits
 from psdesign.network.scenarios import Scenarios
-from psdesign.network.sites.deliveries import deliveries_of
+from psdesign.network.sites.deliveries import with_works
 from psdesign.network.sites.layout import Layout, find_layout
 from psdesign.network.sites.wells import yield_lps
 from psdesign.network.source import PathLike, Source, open_source, storage
@@ -267,7 +267,7 @@ class _Checker:
                 parts.append(f"replaces {some(network.link_ids[k] for k in site.pumps)}")
             self._facts[f"Station {site.id}"] = "; ".join(parts)
         with self.collecting():
-            for each in deliveries_of(network, study):
+            for each in with_works(network, study, layout):
                 volume = study.units.show_volume(each.volume_m3)
                 self._facts[f"Delivery {each.id}"] = f"{volume} a day, by {some(each.links)}"
         if layout.kept_pumps:

@@ -37,6 +37,7 @@ class _Call:
     scheduler: str | None
     report: bool
     sensitivity: bool
+    reduce: bool
     progress: Progress | None
     cancel: Event | None
     use_maps: bool = True
@@ -62,6 +63,7 @@ def optimise(
     scheduler: str | None = None,
     report: bool = True,
     sensitivity: bool = True,
+    reduce: bool = True,
     progress: Progress | None = None,
     cancel: Event | None = None,
 ) -> DesignResult:
@@ -89,6 +91,7 @@ def optimise(
         scheduler: The address of a Dask scheduler to send the work to.
         report: Whether to write the HTML, PDF, Word and Excel reports.
         sensitivity: Whether to study other demands, energy prices and interest rates.
+        reduce: False makes a search with tanks run the full model throughout, for comparison.
         progress: Called in this thread with a stage's name, the steps done and the steps in all
             (0 where that is unknown).
         cancel: Set it from any thread to stop the search. The best answer so far is then audited
@@ -122,7 +125,7 @@ def optimise(
         )
     searching = {"method": method if use_maps else "pga", "seed": seed, "time_limit": time_limit}
     call = _Call(
-        catalog, out, maps, jobs, scheduler, report, sensitivity, progress, cancel, use_maps
+        catalog, out, maps, jobs, scheduler, report, sensitivity, reduce, progress, cancel, use_maps
     )
     return _design(Path(source), call, shaping, searching, notes)
 
@@ -146,6 +149,7 @@ def evaluate(
     scheduler: str | None = None,
     report: bool = True,
     sensitivity: bool = True,
+    reduce: bool = True,
     progress: Progress | None = None,
     cancel: Event | None = None,
 ) -> DesignResult:
@@ -172,6 +176,7 @@ def evaluate(
         scheduler: The address of a Dask scheduler to send the work to.
         report: Whether to write the HTML, PDF, Word and Excel reports.
         sensitivity: Whether to study other demands, energy prices and interest rates.
+        reduce: False makes a search with tanks run the full model throughout, for comparison.
         progress: Called in this thread with a stage's name, the steps done and the steps in all
             (0 where that is unknown).
         cancel: Set it from any thread to stop the search. The best answer so far is then audited
@@ -201,6 +206,7 @@ def evaluate(
         scheduler,
         report,
         sensitivity,
+        reduce,
         progress,
         cancel,
         design=Path(design),
@@ -233,6 +239,7 @@ def _design(
             user_design=users,
             use_maps=call.use_maps,
             with_sensitivity=call.sensitivity,
+            reduce=call.reduce,
         )  # fmt: skip
         inputs = [*study.paths, catalog.path, *filter(None, [call.design])]
         claim_folder(out, inputs, "design")

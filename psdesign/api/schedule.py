@@ -34,6 +34,7 @@ def schedule(
     time_limit: float | None = None,
     scheduler: str | None = None,
     report: bool = True,
+    reduce: bool = True,
     progress: Progress | None = None,
     cancel: Event | None = None,
 ) -> ScheduleResult:
@@ -56,6 +57,7 @@ def schedule(
         time_limit: Seconds after which the job ends with its best answer.
         scheduler: The address of a Dask scheduler to send the work to.
         report: Whether to write the HTML, PDF, Word and Excel reports.
+        reduce: False makes the search run the full model throughout, for comparison.
         progress: Called in this thread with a stage's name, the steps done and the steps in all
             (0 where that is unknown).
         cancel: Set it from any thread to stop the search. The best answer so far is then audited
@@ -84,7 +86,9 @@ def schedule(
         if report:
             preload_reports()
         try:
-            output = ScheduleJob(_with_consistent_settings(opened), work, folder).run()
+            output = ScheduleJob(
+                _with_consistent_settings(opened), work, folder, reduce=reduce
+            ).run()
         finally:
             release_projects()
         assumptions = schedule_assumptions(output.model)

@@ -78,6 +78,7 @@ _no_report = _off("--no-report", "report", "Leave out the HTML, PDF, Word and Ex
 _run = _together(
     _folder("--out", "results", "Where the results go."),
     click.option("--seed", type=int, help="Seed of the search.  [default: 0]"),
+    _off("--no-reduce", "reduce", "With tanks, search on the full model, for comparison."),
     click.option("--time-limit", type=float, metavar="SECONDS", help="Stop with the best so far."),
     _no_report,
     _workers,

@@ -13,7 +13,7 @@ from psdesign.design.problem import DesignProblem
 from psdesign.design.pump_duties import duties_of, suction_of
 from psdesign.design.search import AuditedDesign, DesignSearch, ScenarioOperation, Traced
 from psdesign.network.scenarios import Scenarios
-from psdesign.network.sites.layout import Site
+from psdesign.network.sites.layout import Site, works_of
 from psdesign.network.sites.wells import max_flow_lps, rest_level_m
 from psdesign.results.controls import ON_LEVELS
 from psdesign.results.design import Station
@@ -107,7 +107,7 @@ def _firm_capacity(
     layout, receiving = problem.layout, {each.id for each in problem.study.keys.delivery}
     sources = [s for s, site in enumerate(layout.sites) if site.reservoirs]
     pumping = [s for s in sources if stations[s].rated_duty]
-    if not pumping:
+    if not pumping or works_of(problem.network):  # stations in series do not add up
         return None
     by_gravity = any(
         period.flow_lps > IDLE_LPS and not period.shaft_kw

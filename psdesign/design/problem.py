@@ -21,6 +21,7 @@ class DesignProblem:
     user_design: Design | None = None  # pumps to evaluate, beside the optimum
     use_maps: bool = True
     with_sensitivity: bool = True
+    reduce: bool = True  # with tanks, search on a reduced model where that is quicker
 
 
 def demand_charge(study: Study, network: Network) -> float:

@@ -16,7 +16,7 @@ from psdesign.network.sites.layout import Site, ground_level_m
 from psdesign.units import Units, clock
 
 TIE_DIAMETER_MM = 1000.0
-_SMOOTH = {"H-W": 140, "D-W": 0.01, "C-M": 0.01}  # a roughness, by head-loss formula
+SMOOTH = {"H-W": 140, "D-W": 0.01, "C-M": 0.01}  # a roughness, by head-loss formula
 _MIN_TRIALS = 100
 _DEEPEST_M = 1000.0  # the last point of a drawdown curve
 _FIRE_MARK = "fire flow"
@@ -42,9 +42,7 @@ def add_one_way_tie(
 ) -> None:
     """A check valve in a pipe so short and wide that it loses next to nothing."""
     diameter = round(TIE_DIAMETER_MM / network.units.diameter_mm)
-    text.add(
-        "PIPES", name, start, end, 1, diameter, _SMOOTH[network.headloss], 0, "CV", comment=why
-    )
+    text.add("PIPES", name, start, end, 1, diameter, SMOOTH[network.headloss], 0, "CV", comment=why)
 
 
 def floor_level_m(network: Network, site: Site) -> float:

@@ -1,6 +1,7 @@
 """Which nodes a network's links join."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.sparse import coo_array, csgraph
@@ -18,10 +19,13 @@ def components(nodes: int, edges: Ints) -> Ints:
     return np.asarray(labels, np.int64)
 
 
-def reached(nodes: int, edges: Ints, one_way: Flags, starts: list[int]) -> Flags:
-    """The nodes that water can get to from `starts`."""
+def reached(
+    nodes: int, edges: Ints, one_way: Flags, starts: Sequence[int], stops: Sequence[int] = ()
+) -> Flags:
+    """The nodes that water can get to from `starts`. It passes no other node of `stops`."""
     sources = np.array([(nodes, start) for start in starts], np.int64).reshape(-1, 2)
     directed = np.vstack([edges, edges[~one_way, ::-1], sources])
+    directed = directed[~np.isin(directed[:, 0], np.setdiff1d(stops, starts))]
     order = csgraph.breadth_first_order(_matrix(nodes + 1, directed).tocsr(), nodes)[0]
     found = np.zeros(nodes + 1, bool)
     found[order] = True

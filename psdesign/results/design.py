@@ -272,19 +272,29 @@ class Envelope(Record):
 
 
 class Keeping(Record):
-    """Today's pumps under the model's own controls."""
+    """Today's pumps, under the model's own controls or on any better level switches found."""
 
     annual_cost: float
     payback_years: float | None  # of replacing them; None where that never pays
     failures: list[str]
     assumed_efficiency: float | None = None  # for those that have no efficiency curve
+    own_controls_cost: float | None = None  # a year, under the model's own controls
+
+    @property
+    def retuning_saves(self) -> float:
+        """What other level switches would save in a year, with no new pump."""
+        return round((self.own_controls_cost or self.annual_cost) - self.annual_cost)
 
     def summary(self, currency: str) -> str:
         years = self.payback_years
         payback = "never pays back" if years is None else f"pays back in {years:z.1f} years"
         payback += " before interest" if years is not None else ""
         sentences = [
-            f"Keeping today's pumps and controls costs {self.annual_cost:z,.0f} {currency} a year.",
+            f"Keeping today's pumps on better level switches costs {self.annual_cost:z,.0f} "
+            f"{currency} a year, against {self.own_controls_cost:z,.0f} as they are run now."
+            if self.retuning_saves
+            else f"Keeping today's pumps and controls costs {self.annual_cost:z,.0f} {currency} a "
+            "year.",
             f"Replacing them {payback}.",
         ]
         if self.assumed_efficiency is not None:

@@ -21,11 +21,12 @@ from psdesign.simulation.run_state import (
 from psdesign.simulation.stepping import run_timetable
 from psdesign.units import DAY_S, HOUR_S
 
-_SOLVE_BASE_US, _SOLVE_PER_NODE_US = 10, 0.5  # the rough time of one hydraulic solve
+_SOLVE_BASE_US, _SOLVE_PER_NODE_US = 10, 0.5
 _OPENING_RUNS = 2  # opening a model takes about as long as this many runs of a day
 
 
-def _solve_s(nodes: int) -> float:
+def solve_s(nodes: int) -> float:
+    """The rough time of one hydraulic solve."""
     return (_SOLVE_BASE_US + _SOLVE_PER_NODE_US * nodes) * 1e-6
 
 
@@ -36,7 +37,7 @@ def runs_of_a_day(model: ScheduleModel, solves: float) -> float:
 
 def runs_in(model: ScheduleModel, seconds: float) -> float:
     """About how many runs of a day one core does in this time. It goes by size, so it repeats."""
-    return seconds / ((DAY_S // model.step_s + 1) * _solve_s(len(model.network.node_ids)))
+    return seconds / ((DAY_S // model.step_s + 1) * solve_s(model.nodes))
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,7 @@ class DayProblem:
 
         The estimate comes from the network's size and not from a clock, so searches are repeatable.
         """
-        return seconds / (self.solves * _solve_s(len(self.inputs.min_head)))
+        return seconds / (self.solves * solve_s(len(self.inputs.min_head)))
 
     def timetable(self, speeds: np.ndarray) -> Timetable:
         """The timetable for `speeds`, [period, pump], whose equal periods cover the day."""

@@ -80,8 +80,8 @@ class ScheduleJob:
     """Finds a schedule for a network's own pumps. Where none passes the audit, it raises
     InfeasibleError and leaves the nearest miss in `folder`."""
 
-    def __init__(self, source: Source, work: Work, folder: Path) -> None:
-        self._source, self._work, self._folder = source, work, folder
+    def __init__(self, source: Source, work: Work, folder: Path, *, reduce: bool = True) -> None:
+        self._source, self._work, self._folder, self._reduce = source, work, folder, reduce
         self._study, self._notices = source.study, notices_of("input", source.study.warnings)
         self._user = UserModel(source.study.network.original)
         with work.first_run():
@@ -161,6 +161,7 @@ class ScheduleJob:
             budget,
             clock.within(seconds if clock.seconds_left else None),
             self._work,
+            reduce=self._reduce,
         )
 
     def _under_own_controls(self) -> SimulatedRun:
@@ -189,6 +190,7 @@ class ScheduleJob:
         search, settings = keys.search, keys.schedule
         left = self._work.clock.seconds_left
         effort = Effort(settings.method, (search.seed,), search.runs, settings.evaluations, left)
+        effort = replace(effort, reduce=self._reduce and settings.method == "auto")
         if not settings.trades_off:
             return effort
         # A fault under [rank] should be told before the search, and not after it.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from psdesign.audit.criteria import StationLimits
+from psdesign.audit.criteria import CUT_OFF_M, StationLimits
 from psdesign.audit.intent import Intent
 from psdesign.engine.solver_damping import damping_options, with_options
 from psdesign.inputs import limits
@@ -24,6 +24,7 @@ from psdesign.network.run_settings import set_run
 from psdesign.network.sites.deliveries import Delivery
 from psdesign.pumps.model import PumpModel
 from psdesign.scheduling.tank_bands import TankBands
+from psdesign.simulation.reduction.reduced import Reduction
 from psdesign.simulation.run_state import Timetable
 from psdesign.units import DAY_S, HOUR_S, clock
 
@@ -85,6 +86,23 @@ class ScheduleModel:
     # The pumps on each electricity meter, where a design pays its demand charge on each one's peak.
     charged_together: tuple[tuple[str, ...], ...] = ()
     deliveries: tuple[Delivery, ...] = ()
+    reduction: Reduction | None = None  # if `text` is a reduced model; all else is the full one's
+
+    @property
+    def nodes(self) -> int:
+        """About how many EPANET solves for."""
+        return self.reduction.nodes if self.reduction else len(self.network.node_ids)
+
+    def reduced(self, reduction: Reduction) -> "ScheduleModel":
+        return replace(self, text=reduction.applied_to(self.text), reduction=reduction)
+
+    def head_limits_m(self) -> tuple[Floats, Floats]:
+        """The least and the greatest head that each of the network's junctions may have."""
+        ground_m = self.network.elevation_m[: self.network.junctions]
+        connected_m = np.where(self.network.consumers[: len(ground_m)], -CUT_OFF_M, -np.inf)
+        return ground_m + np.max(
+            [self.min_m, self.suction_m, connected_m], 0
+        ), ground_m + self.max_m
 
     @property
     def costed_days(self) -> int:

@@ -1,10 +1,12 @@
 """Scheduling a run day after day: the cheapest timetable, and that with the fewest starts."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from psdesign.scheduling.day import DayProblem, ScoredTimetable, resampled
+from psdesign.scheduling.guided_search import guided_search
 from psdesign.scheduling.model import ScheduleModel
 from psdesign.scheduling.optimisers.search import Effort, Found, search
 from psdesign.scheduling.simulation_inputs import first_day, next_day
@@ -96,12 +98,13 @@ def _schedule_days(
     days: list[Found] = []
     day = first_day(model, restore=not reserve)
     day = replace(day, rules=day.rules._replace(start_price=start_price))
+    find = partial(guided_search, model) if effort.reduce and model.days == 1 else search
     for number in range(1, model.days + 1):
         stage = "Seeking fewer starts" if start_price else "Scheduling"
         if model.days > 1:
             stage += f", day {number}"
         initial = _initial_timetables(day, hint, days[-1].best if days else None)
-        days.append(search(day, initial, effort.part(1 / model.days, number), work, stage))
+        days.append(find(day, initial, effort.part(1 / model.days, number), work, stage))
         if number == model.days or not days[-1].best.feasible:
             break
         day = next_day(model, day, days[-1].best, restore=not reserve or number == model.days - 1)

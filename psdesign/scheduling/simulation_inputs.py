@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from psdesign.audit.criteria import CUT_OFF_M
 from psdesign.audit.simulation import IDLE_LPS
 from psdesign.engine.library import en
 from psdesign.engine.pool import borrowed
@@ -131,14 +130,14 @@ def _simulation_inputs(model: ScheduleModel, project: Project) -> SimulationInpu
     def link_indices(names: list[str]) -> Ints:
         return np.array([project.link(name) + 1 for name in names], np.int64)
 
-    ground, node_count = network.elevation_m[: network.junctions], project.count(en.NODECOUNT)
-    connected_m = np.where(network.consumers[: len(ground)], -CUT_OFF_M, -np.inf)
-    min_pressure_m = np.max([model.min_m, model.suction_m, connected_m], axis=0)
-    min_head, max_head = np.full(node_count, -np.inf), np.full(node_count, np.inf)
-    min_head[: len(ground)], max_head[: len(ground)] = (
-        (ground + min_pressure_m) / metres,
-        (ground + model.max_m) / metres,
-    )
+    limits_m, junctions = model.head_limits_m(), list(range(network.junctions))
+    if reduction := model.reduction:
+        limits_m, junctions = (
+            reduction.limits_at_proxies(*limits_m),
+            [*map(project.node, reduction.gauged)],
+        )
+    min_head, max_head = np.outer([-np.inf, np.inf], np.ones(project.count(en.NODECOUNT)))
+    min_head[junctions], max_head[junctions] = np.divide(limits_m, metres)
     tank_heads = np.zeros((len(network.tank_data), run_state.END + 1))
     for row, (node, tank) in zip(tank_heads, network.tank_data.items(), strict=True):
         row[:3] = (

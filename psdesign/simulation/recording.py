@@ -36,8 +36,9 @@ class Recorded(NamedTuple):
     pump: Ints
     link: Ints  # whose flow is wanted
     node: Ints  # whose head is wanted
-    zone: Ints  # for each junction, the column of `margin` that it counts in, or -1
-    min_head: Floats  # for each junction
+    junction: Ints  # whose extremes of head are wanted
+    zone: Ints  # for each of those, the column of `margin` that it counts in, or -1
+    min_head: Floats  # likewise
 
 
 class Recording(NamedTuple):
@@ -120,7 +121,7 @@ def _record_heads(gauges: Recorded, into: Recording, row: int, heads: Floats) ->
         into.margin[row, zone] = np.inf
     settled = into.time_s[row] >= gauges.settle_s
     for junction in range(len(gauges.zone)):
-        head, zone = heads[junction], gauges.zone[junction]
+        head, zone = heads[gauges.junction[junction] - 1], gauges.zone[junction]
         if settled:
             into.lowest_head[junction] = min(into.lowest_head[junction], head)
             into.highest_head[junction] = max(into.highest_head[junction], head)

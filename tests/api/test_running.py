@@ -27,12 +27,12 @@ def cancelling_at(stage_wanted):
     ("network", "keys", "stage"),
     [
         (star(TWO_SOURCES), "[search]\nruns = 50", "Genetic search"),
-        (tower(), "[schedule]\nevaluations = 10_000_000", "Sizing and scheduling"),
+        (tower(), "[schedule]\nevaluations = 6000", "Sizing and scheduling"),
     ],
     ids=["direct", "tanks"],
 )
 def test_a_cancelled_design_is_the_best_so_far_and_holds(tmp_path, network, keys, stage):
-    result = optimise(write_study(tmp_path, network, keys), time_limit=60, **cancelling_at(stage))
+    result = optimise(write_study(tmp_path, network, keys), **cancelling_at(stage))
     assert result.interrupted
     assert "stopped" in [notice.kind for notice in result.notices]
     assert_holds(result, tmp_path / "out/design.inp")

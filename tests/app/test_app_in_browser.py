@@ -18,6 +18,7 @@ from support import ROOT, assert_holds, catalog_text, chromium, star
 from psdesign.api.run_folder import load_result
 
 HOSTILE = "<img/src=x/onerror=alert(1)>"
+BRIEF = '\n[search]\nmethod = "exact"\nflow_step = 0.1\n[sensitivity]\ndemand = 0\n'
 WAIT_MS = 240_000  # a first run compiles
 
 
@@ -76,7 +77,7 @@ def test_the_town_is_designed_from_the_example(tmp_path):
         checked(page)
         expect(page.locator("[data-mark=site]")).to_have_count(3)
         study = tmp_path / "town.toml"
-        study.write_text(study.read_text().replace('"22 m"', '"23 m"'))  # as in a text editor
+        study.write_text(study.read_text().replace('"22 m"', '"23 m"') + BRIEF)  # as in an editor
         expect(field(page, "min_pressure").locator("input")).to_have_value("23 m")
         checked(page)
         type_into(page, "min_pressure", "24")

@@ -87,7 +87,7 @@ def test_a_transfer_is_pumped_at_night_by_the_cheapest_pumps(tmp_path):
     run = run_epanet(tmp_path / "out/design.inp")
     assert 2000 <= 3.6 * run.lengths_h @ run.flow["Main"] < 2005
     assert result.deliveries[0].delivered_m3 == pytest.approx(2000, abs=5)
-    assert result.storage.lower_bound < result.annual_cost
+    assert result.storage.lower_bound is None  # it leaves out friction, and is under 75% here
     assert_runs_in_epanet_22_and_wntr(tmp_path / "out/design.inp")
 
 

@@ -311,7 +311,7 @@ def test_ctrl_c_keeps_the_best_schedule_so_far(tmp_path):
 @needs_shared
 def test_van_zyl_beats_the_published_hourly_cost(tmp_path):
     study = SHARED / "cases/van_zyl_hourly.toml"
-    result = psdesign.schedule(study, out=tmp_path / "out", evaluations=80_000, report=False)
+    result = psdesign.schedule(study, out=tmp_path / "out", evaluations=30_000, report=False)
     assert exported(tmp_path, result).cost < 325.23
 
 

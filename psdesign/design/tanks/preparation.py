@@ -11,7 +11,7 @@ from psdesign.design.tanks.scenario_models import ScenarioFactory
 from psdesign.design.tanks.today import TodayRun, run_today
 from psdesign.inputs.study.reader import Study
 from psdesign.network.model import Network
-from psdesign.network.sites.deliveries import deliveries_of
+from psdesign.network.sites.deliveries import with_works
 from psdesign.network.sites.layout import Layout
 from psdesign.results.design import Envelope
 from psdesign.scheduling.levels.do_no_harm import flaws_of
@@ -56,7 +56,7 @@ def prepare(
         )
         for s in scenarios
     ]
-    reach = reaches(scenarios[0].model.network, layout, deliveries_of(network, study))
+    reach = reaches(scenarios[0].model.network, layout, with_works(network, study, layout))
     envelopes, path, solves = get_envelopes(scenarios, reach, layout.ids, folder, work)
     factory.gravity = [
         may and e.by_gravity for may, e in zip(factory.gravity, envelopes, strict=True)

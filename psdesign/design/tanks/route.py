@@ -224,8 +224,12 @@ class TankRoute:
             options_kept=sum(may.sum() for may in searches.serving),
             designs_tried=searches.designs_tried,
             run_costs=searches.run_costs(refused) if answer.timetabled else [own.cost],
-            lower_bound=lower_bound(request, searches.prepared, searches.scenarios_as_judged),
-            keeping=comparisons.keeping(request, today, days, fields["capex"], own.cost),
+            lower_bound=lower_bound(
+                request, searches.prepared, searches.scenarios_as_judged, own.cost
+            ),
+            keeping=comparisons.keeping(
+                request, today, days, fields["capex"], own.cost, searches.retuning(), self._work
+            ),
             operation="timetable" if answer.timetabled else "levels",
             controls=controls,
             timetable_cost=own.cost if answer.timetabled else searches.timetable_cost(own.design),

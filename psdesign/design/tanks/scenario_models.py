@@ -16,7 +16,7 @@ from psdesign.network.model import Network
 from psdesign.network.pressures import pressure_limits
 from psdesign.network.run_settings import add_fire, add_prices, add_tariffs
 from psdesign.network.scenarios import Scenario, Scenarios
-from psdesign.network.sites.deliveries import deliveries_of
+from psdesign.network.sites.deliveries import with_works
 from psdesign.network.sites.layout import Layout
 from psdesign.network.sites.wells import max_flow_lps
 from psdesign.network.tariffs import pump_tariff, station_tariff
@@ -104,6 +104,8 @@ class ScenarioFactory:
         begin_s, duration_s = (scenario.periods[0].start_s, FIRE_S) if fire else (0, DAY_S)
         limits = pressure_limits(network, study)
         hydrant = (fire.junction, fire.residual_m) if fire else None
+        deliveries = with_works(network, study, layout, scenario.factor)
+        deliveries = tuple(d for d in deliveries if not (d.is_implied and is_emergency))
         model = ScheduleModel(
             study, network, timed_text(network, begin_s, duration_s, scenario.factor), begin_s,
             duration_s, (), kept, limits.in_case(scenario.min_pressure_m, hydrant), limits.max_m,
@@ -112,7 +114,7 @@ class ScenarioFactory:
             losses=dict.fromkeys(kept, study.keys.pumps.existing_loss),
             is_day=scenario.is_day,
             intent=design_intent(study, timeline, scenario),
-            deliveries=() if fire else deliveries_of(network, study, scenario.factor),
+            deliveries=() if fire else deliveries,
         )  # fmt: skip
         if on_levels and not is_emergency:
             model = settled(model, tariffs)

@@ -12,7 +12,6 @@ from psdesign.design.tanks.envelopes.envelope import can_serve
 from psdesign.design.tanks.levels.describe import annual_cost
 from psdesign.design.tanks.levels.mixing import likely_mixes
 from psdesign.design.tanks.levels.problem import LevelCandidate
-from psdesign.design.tanks.levels.search import LevelSearch
 from psdesign.design.tanks.levels.stage import LevelStage
 from psdesign.design.tanks.output.advice import beyond_catalog
 from psdesign.design.tanks.output.comparisons import Rival
@@ -24,11 +23,11 @@ from psdesign.design.tanks.timetable.initial_solutions import damped, initial_so
 from psdesign.design.tanks.timetable.problem import InitialSolution, TimetableProblem
 from psdesign.design.tanks.timetable.settled_day import SettledDay, hours_by_station
 from psdesign.design.tanks.timetable.stage import Timetabled, TimetableStage
-from psdesign.scheduling.day import runs_of_a_day
+from psdesign.scheduling.day import runs_in, runs_of_a_day
 from psdesign.scheduling.levels.controls import tariff_bands
 from psdesign.station.choices.mixes import THOROUGH
 from psdesign.station.choices.options import Design, StationOptions
-from psdesign.work import Work
+from psdesign.work import Clock, Work
 
 # Runs of a day for each station, beyond which a search gains little. With a time limit, the search
 # goes on for this many times as long if the time allows.
@@ -37,6 +36,7 @@ _USEFUL_TRANSFER = 20_000  # with no consumers, the hours differ only in their p
 _LEVELS_SHARE = 0.45  # of the effort, where a timetable follows
 _ADOPTING_SHARE = 0.08  # for level controls for the pumps that a timetable chose
 _HARDENING_SHARE = 0.15  # of the effort on levels, for controls that hold at other demands
+_RIVALS_SHARE = 0.15  # of the time on levels, for the designs that the chosen one is compared with
 _MIXING_SHARE = 0.35  # of the effort on levels, for stations of several models
 _MIN_HARDENING_RUNS = 20  # of the chosen controls; with effort for fewer, that is left out
 _PUT_OFF_TRIES = 100  # a try at a later purchase gets this part of the effort
@@ -62,7 +62,6 @@ class Searches:
             can_serve(options, s, envelope) for s, envelope in enumerate(self.envelopes)
         ]
         self._day = self.prepared.factory.models()
-        self._effort = StorageEffort(request, self._day, work)
         for envelope, may in zip(self.envelopes, self.serving, strict=True):
             if not may.any():
                 raise beyond_catalog(options, envelope, self._day[0].model)
@@ -71,6 +70,7 @@ class Searches:
             if request.network.tanks
             else None
         )
+        self._effort = StorageEffort(request, self._day, work)
         self.timetable: TimetableStage | None = None
         self.levels_budget = self.timetable_budget = 0.0
         self.max_models = 1  # in a station, among the designs that were searched
@@ -96,13 +96,20 @@ class Searches:
             self.operation == "best" and self._timetable_may_pay
         )
         share = _LEVELS_SHARE if follows else 1.0
-        self.levels_budget = self._effort.budget(_USEFUL_ON_LEVELS, share, cores=2)
+        self.levels_budget = self._effort.budget(
+            levels.searched_model, _USEFUL_ON_LEVELS, share, cores=2
+        )
         mixes = limits_to_try(self.request.options, None)[0] > 1
-        first = share * (1 - _MIXING_SHARE * mixes)
+        first = share * (1 - _MIXING_SHARE * mixes - _RIVALS_SHARE)
         levels.run(self.levels_budget, self._effort.clock_for(first))
         self._mix_models(levels, share)
         self._plan_purchases(levels, share)
         found = bool(levels.pool.confirmed)
+        if found and not work.clock.expired:
+            clock = self._effort.clock_for(
+                share * _RIVALS_SHARE / (1 - share + share * _RIVALS_SHARE)
+            )
+            levels.tune_rivals(self.levels_budget / 2, clock)
         if found:
             follows &= not work.clock.interrupted or self.operation == "timetable"
         else:
@@ -120,7 +127,7 @@ class Searches:
         if levels := self.levels:
             levels.offer(options)
             levels.pool.extend(self.levels_budget / 4, self._effort.clock_for(0.5))
-            LevelSearch(levels.pool).adopt(users)
+            levels.adopt(users)
             self._offer(*put_off(options, users, levels.cost_on_levels))
         if stage := self.timetable:
             assert self.request.user_design
@@ -206,7 +213,7 @@ class Searches:
         problem, keys = self.levels.problem, self.request.study.keys
         same_every_day = all(scenario.model.cycle_days == 1 for scenario in problem.scenarios)
         return bool(
-            (any(problem.tanks) or keys.schedule.pumps or keys.delivery)
+            (any(problem.tanks) or keys.schedule.pumps or self._day[0].model.deliveries)
             and same_every_day
             and self._effort.affords(1 - _LEVELS_SHARE)
             and not problem.deliveries
@@ -229,8 +236,11 @@ class Searches:
 
     def _from_settled_day(self, levels: LevelStage) -> TimetableStage:
         best, options = levels.pool.best, self.request.options
-        steps, scenarios = iter(levels.settled_steps(best)), levels.problem.scenarios
-        days = [None if s.is_emergency else SettledDay.of(s.model, next(steps)) for s in scenarios]
+        steps, scenarios = levels.settled_steps(best), levels.problem.scenarios
+        days = [
+            None if s.is_emergency else SettledDay.of(s.model, steps[i])
+            for i, s in enumerate(scenarios)
+        ]
         network, lowest_m = self.request.network, levels.pool.evaluator.lowest_levels_m(best)
         is_filled = np.array(
             [
@@ -264,7 +274,9 @@ class Searches:
 
     def _run_timetables(self, stage: TimetableStage, useful: float, share: float) -> None:
         self.timetable = stage
-        self.timetable_budget = budget = self._effort.budget(useful, share, cores=1)
+        self.timetable_budget = budget = self._effort.budget(
+            self._day[0].model, useful, share, cores=1
+        )
         # A timetable seldom calls for other pumps than level controls do.
         keys = self.request.study.keys
         is_flat = all(len(tariff_bands(c.tariff)) == 1 for s in self._day for c in s.connections)
@@ -293,7 +305,7 @@ class Searches:
             pool.extend(
                 _ADOPTING_SHARE / _LEVELS_SHARE * self.levels_budget, self._effort.clock_for(0.5)
             )
-            LevelSearch(pool).adopt(design)
+            self.levels.adopt(design)
         candidate = pool.confirm(design) if design in pool.by_design else None
         return candidate if candidate and not candidate.violation else None
 
@@ -302,11 +314,23 @@ class Searches:
         assert self.levels
         budget = _HARDENING_SHARE * self.levels_budget
         affordable = budget > _MIN_HARDENING_RUNS * runs_of_a_day(
-            self._day[0].model, candidate.solves
+            self.levels.searched_model, candidate.solves
         )
+        clock, full = self._effort.clock_for(0.5), self._day[0].model
+        if clock.seconds_left:  # for the full model to confirm at three demands, and then at one
+            affordable &= runs_in(full, clock.seconds_left) > 4 * runs_of_a_day(
+                full, candidate.solves
+            )
         if candidate.violation or not affordable or self._work.clock.expired:
             return candidate
-        return self.levels.hardened(candidate, budget, self._effort.clock_for(0.5))
+        return self.levels.hardened(candidate, budget, clock)
+
+    def retuning(self) -> tuple[float, Clock]:
+        """The runs of the full model's day, and the time, for better controls for today's pumps."""
+        budget = self._effort.budget(
+            self._day[0].model, _USEFUL_ON_LEVELS / 2, _LEVELS_SHARE / 2, 2
+        )
+        return budget, self._effort.clock_for_retuning()
 
     def timetabled(self, design: Design | None) -> list[tuple[Timetabled, float]]:
         """The feasible timetables of one design or of the best few, with their annual costs."""
@@ -379,7 +403,7 @@ class Searches:
 
     @property
     def designs_tried(self) -> int:
-        designs = set(self.levels.pool.by_design) if self.levels else set()
+        designs = self.levels.pool.tried if self.levels else set()
         return len(
             designs
             | {t.candidate.design for t in (self.timetable.ranked if self.timetable else ())}

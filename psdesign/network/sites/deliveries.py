@@ -9,7 +9,7 @@ from psdesign.inputs.study.reader import Study
 from psdesign.jit import Floats
 from psdesign.network.graph import reached
 from psdesign.network.model import Network
-from psdesign.network.sites.layout import ONE_WAY, usable_links
+from psdesign.network.sites.layout import ONE_WAY, Layout, usable_links, works_of
 from psdesign.units import DAY_S
 
 
@@ -20,6 +20,7 @@ class Delivery(NamedTuple):
     volume_m3: float  # each day
     links: tuple[str, ...]
     signs: tuple[int, ...]  # -1 for a link that points away from the reservoir
+    is_implied: bool = False  # it is what a works gives out, and not the study's
 
     @property
     def mean_lps(self) -> float:
@@ -54,6 +55,37 @@ def deliveries_of(network: Network, study: Study, factor: float = 1.0) -> tuple[
             Delivery(keys.id, factor * keys.volume, tuple(names), tuple(signs.tolist()))
         )
     return tuple(deliveries)
+
+
+def with_works(
+    network: Network, study: Study, layout: Layout, factor: float = 1.0
+) -> tuple[Delivery, ...]:
+    """The study's deliveries, and what is drawn each day from each works that a station fills.
+
+    That is known where the works alone feeds its zones, and no outflow depends on the pressure.
+    """
+    deliveries = {network.node_index[d.id]: d for d in deliveries_of(network, study, factor)}
+    replaced, demands = {pump for site in layout.sites for pump in site.pumps}, network.demands
+    means = np.array([pattern.mean() for pattern in network.patterns])
+    mean_lps = demands.base_lps * means[demands.pattern] * network.multiplier
+    drawn_m3 = np.bincount(
+        demands.node, mean_lps * factor * DAY_S / 1000, len(network.node_ids)
+    ).astype(float)
+    drawn_m3[list(deliveries)] = [each.volume_m3 for each in deliveries.values()]
+    known = [
+        each
+        for each in works_of(network)
+        if each.is_sole_source and each.reservoir not in deliveries
+    ]
+    for works in known * len(known) * (not network.outflow_by_pressure):  # one may feed another
+        drawn_m3[node := works.reservoir] = volume_m3 = drawn_m3[works.fed].sum()
+        if volume_m3 > 0 and replaced.intersection(works.filled_by):
+            taken = {link for site in layout.sites for link in site.bypasses}
+            links = [link for link in works.inlets if link not in taken]
+            signs = tuple(1 if network.link_nodes[link, 1] == node else -1 for link in links)
+            names = tuple(network.link_ids[link] for link in links)
+            deliveries[node] = Delivery(network.node_ids[node], volume_m3, names, signs, True)
+    return tuple(deliveries.values())
 
 
 def delivery_links(deliveries: tuple[Delivery, ...]) -> tuple[list[str], Floats]:

@@ -13,6 +13,7 @@ from psdesign.network.controls.reading import read_controls
 from psdesign.network.graph import branch_roots, components, reached
 from psdesign.network.model import Network
 from psdesign.network.sites.pipe_boosters import booster_ends, named_pipes
+from psdesign.network.sites.works import Works, find_works
 
 # Pipes from a reservoir to a pump are suction pipes while they serve less than this share of the
 # demand. With more they are a zone fed by gravity, and the pump is a booster.
@@ -36,12 +37,14 @@ class Site:
     outlets_apart: bool = False
     pipe: int | None = None  # for a new booster, which goes in at the pipe's upstream end
     specific_capacity: float | None = None  # of a well, in L/s for each metre of drawdown
+    inflows: tuple[int, ...] = ()  # the links that fill its reservoir, which it leaves alone
 
     def taken_links(self, network: Network) -> list[int]:
         """The links that carry its flow today: its pumps, or else those that it takes over."""
         if self.pumps or self.pipe is not None:
             return list(self.pumps) if self.pipe is None else [self.pipe]
-        return np.flatnonzero((network.link_nodes == self.inlets[0]).any(axis=1)).tolist()
+        touching = np.flatnonzero((network.link_nodes == self.inlets[0]).any(axis=1)).tolist()
+        return [link for link in touching if link not in self.inflows]
 
 
 @dataclass(frozen=True)
@@ -105,6 +108,10 @@ def usable_links(network: Network) -> Flags:
     return network.link_open | network.link_controlled | (network.link_types == en.PUMP)
 
 
+def works_of(network: Network) -> list[Works]:
+    return find_works(network, usable_links(network), np.isin(network.link_types, ONE_WAY))
+
+
 def pump_groups(network: Network) -> list[Site]:
     """Pumps in parallel, with any check valve or open pipe that bypasses them."""
     usable = usable_links(network)
@@ -132,10 +139,22 @@ def pump_groups(network: Network) -> list[Site]:
         key = (inlet, outlet) if inlet != outlet else (-1, *ends[pump].tolist())
         parallel.setdefault((*key, *zones[ends[pump]].tolist()), []).append(pump)
     drawn = np.bincount(network.demands.node, network.demands.base_lps.clip(0), nodes)
+    works = [each.reservoir for each in works_of(network)]
+    at_works = joining & np.isin(ends, works).any(axis=1)
+    beyond_works = components(nodes, ends[joining & ~at_works])
     groups = []
     for key, pumps in parallel.items():
         inlets, outlets = _distinct_ends(network, pumps)
         side = tiers == key[0]
+        if side[works].any():  # what else a works feeds, or is filled by, is no part of the suction
+            side = np.isin(beyond_works, beyond_works[list(inlets)]) & (
+                network.node_types != en.RESERVOIR
+            )
+            side[
+                np.intersect1d(ends[joining & side[ends].any(axis=1)], network.reservoirs).astype(
+                    int
+                )
+            ] = True
         suction = (
             drawn[side].sum() <= _SUCTION_DEMAND * drawn.sum() and not side[network.tanks].any()
         )
@@ -198,17 +217,21 @@ def _with_ends_apart(network: Network, study: Study, site: Site) -> Site:
 
 def _source_sites(network: Network, usable: Flags, groups: list[Site]) -> list[Site]:
     """The sites at reservoirs: the `groups` of pumps that draw from each, or else its links."""
-    sites = []
+    sites, inflows = [], {each.reservoir: each.inlets for each in works_of(network)}
     for reservoir in network.reservoirs:
         name = network.node_ids[reservoir]
         drawing = [group for group in groups if reservoir in group.reservoirs]
         first_here = [group for group in drawing if group.reservoirs[0] == reservoir]
         # A second set of pumps, to another zone, is a station named for its first pump.
         sites += [replace(group, id=name) for group in first_here[:1]] + first_here[1:]
-        ends = network.link_nodes[usable & (network.link_nodes == reservoir).any(axis=1)]
+        touching = usable & (network.link_nodes == reservoir).any(axis=1)
+        touching[list(inflows.get(reservoir, ()))] = False
+        ends = network.link_nodes[touching]
         if not drawing and len(ends):
             fed = tuple(dict.fromkeys(ends[ends != reservoir].tolist()))
-            sites.append(Site(name, (reservoir,), (reservoir,), fed))
+            sites.append(
+                Site(name, (reservoir,), (reservoir,), fed, inflows=inflows.get(reservoir, ()))
+            )
     return sites
 
 

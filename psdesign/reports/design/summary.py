@@ -219,7 +219,14 @@ def _cost(result: DesignResult) -> Iterator[str]:
                 f", if they are {keeping.assumed_efficiency:z.0%} efficient as the model assumes"
             )
         today = money(keeping.annual_cost, result)
-        yield f"Today's pumps cost {today} a year to run, so the work {pays}."
+        if keeping.retuning_saves:
+            yield (
+                f"Better level switches would save {money(keeping.retuning_saves, result)} a year "
+                f"with today's pumps. They would then cost {today} a year to run, and against that "
+                f"the work {pays}."
+            )
+        else:
+            yield f"Today's pumps cost {today} a year to run, so the work {pays}."
         if keeping.failures:
             yield "As they are run today, they do not meet the criteria."
 

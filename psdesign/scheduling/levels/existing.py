@@ -1,4 +1,4 @@
-"""Level controls for a network's own pumps, which `schedule` offers beside its timetable."""
+"""Level controls for a network's own pumps, for `schedule` and to compare a design with."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -7,8 +7,9 @@ from psdesign.audit.export_audit import Audit, UserModel
 from psdesign.inputs.inp.text import Namer
 from psdesign.network.run_settings import add_tariffs
 from psdesign.network.sites.layout import pump_groups
-from psdesign.results.controls import ScheduleControls
-from psdesign.scheduling.day import runs_of_a_day
+from psdesign.results.common import HeldLimit
+from psdesign.results.controls import ScheduleControls, Switch
+from psdesign.scheduling.day import runs_in, runs_of_a_day
 from psdesign.scheduling.existing_pumps import with_pumps_freed
 from psdesign.scheduling.levelling import Leveller, levelled_cost
 from psdesign.scheduling.levels.controls import (
@@ -28,6 +29,7 @@ from psdesign.scheduling.levels.simulator import LevelSimulator, with_controls
 from psdesign.scheduling.levels.tanks import MAX_TANKS, delivery_zone, may_rest, switched_today_by
 from psdesign.scheduling.levels.tuning import Move, PatternSearch, moved, moves_of
 from psdesign.scheduling.model import ScheduledPump, ScheduleModel
+from psdesign.scheduling.reducing import CONFIRMED_PLACES, SAMPLED_S, head_errors_m, reduction_for
 from psdesign.scheduling.simulated_run import SimulatedRun
 from psdesign.work import Clock, Work
 
@@ -53,13 +55,48 @@ class OnLevels(NamedTuple):
     audit: Audit
 
 
-def find_level_controls(
-    today: ScheduleModel, names: list[str], user: UserModel, budget: float, clock: Clock, work: Work
-) -> OnLevels | None:
-    """The cheapest controls found for the pumps `names`, if they pass the audit when settled.
+class Retuned(NamedTuple):
+    """A long run on the best level controls found."""
 
-    `today` is the model under its own controls, which pumps that fill no tank keep. `budget` is in
-    runs of a day.
+    run: SimulatedRun
+    planned_cost: float  # of a day
+    own_controls_cost: float | None  # likewise, if the model's own keep the limits
+    switches: list[Switch]
+    held: list[HeldLimit]
+
+
+def find_level_controls(
+    today: ScheduleModel, names: list[str], user: UserModel, budget: float, clock: Clock,
+    work: Work, *, reduce: bool,
+) -> OnLevels | None:  # fmt: skip
+    """What `retuned` finds for a model of one day, if it passes the audit."""
+    today = settled(today)
+    add_tariffs(today.text, Namer(today.text), today.network, today.tariffs, 0, today.duration_s)
+    if (found := retuned(today, names, budget, clock, work, reduce=reduce)) is None:
+        return None
+    cost = levelled_cost(found.run)
+    audit = found.run.full_audit(user, None).against_plan("Cost", found.planned_cost, cost or 0.0)
+    if cost is None or audit.failures:
+        return None
+    record = ScheduleControls(
+        file=CONTROLS_FILE,
+        daily_cost=cost,
+        own_controls_daily_cost=found.own_controls_cost,
+        switches=found.switches,
+        days=found.run.model.days,
+        settling_days=SETTLE_DAYS,
+        held=found.held,
+    )
+    return OnLevels(record, found.run, audit)
+
+
+def retuned(
+    today: ScheduleModel, names: list[str], budget: float, clock: Clock, work: Work, *, reduce: bool
+) -> Retuned | None:
+    """The cheapest level controls found for the pumps `names`; None if none keep the limits.
+
+    `today` is a settled run under the model's own controls, which pumps that fill no tank keep.
+    `budget` is in runs of the full model's day.
     """
     network = today.network
     tanks_of = {}
@@ -71,10 +108,8 @@ def find_level_controls(
             tanks_of[pumps] = list(dict.fromkeys(switched_today_by(network, group) + tanks))[
                 :MAX_TANKS
             ]
-    today = settled(today)
-    if not tanks_of or budget < _MIN_CANDIDATES * today.days:
+    if not tanks_of or budget < today.days:
         return None
-    add_tariffs(today.text, Namer(today.text), network, today.tariffs, 0, today.duration_s)
     with LevelSimulator(today).running([]) as run:
         steps, complete = run.until(today.duration_s), run.alive
     model = eased(today, steps, [], leniently=False) if complete else today
@@ -84,33 +119,34 @@ def find_level_controls(
         _Station(pumps[0], [p for p in model.pumps if p.id in pumps], tanks)
         for pumps, tanks in tanks_of.items()
     ]
-    tuner = _Tuner(replace(model, is_day=False), stations, work)
-    if (found := tuner.run(budget, clock)) is None:
+    model = replace(model, is_day=False)
+    full = searched = _Tuner(model, stations, work)
+    if reduce and (reduction := reduction_for(today, [today.cut_to(SAMPLED_S).text])):
+        with LevelSimulator(today.reduced(reduction)).running([]) as run:
+            errors_m = head_errors_m(run.until(today.duration_s)[-2:], steps[-2:])
+        searched = _Tuner(model.reduced(reduction.corrected(*errors_m)), stations, work)
+        if not model.study.keys.schedule.evaluations:  # those count on either model
+            budget *= runs_in(searched.model, 1.0) / runs_in(model, 1.0)
+    if budget < _MIN_CANDIDATES * today.days:
+        return None
+    if (found := full.first_holding(searched.run(budget, clock))) is None:
         return None
     rows, end_s, planned_cost = found
-    simulated = SimulatedRun(with_controls(tuner.model, rows).cut_to(end_s), None, _NAME)
-    cost = levelled_cost(simulated)
-    audit = simulated.full_audit(user, None).against_plan("Cost", planned_cost, cost or 0.0)
-    if cost is None or audit.failures:
-        return None
     as_today = score(
-        replace(model, pumps=(), tariffs=today.tariffs), steps, tuner.leveller, complete
+        replace(model, pumps=(), tariffs=today.tariffs), steps, full.leveller, complete
     )
     metres = network.units.size("length")
-    record = ScheduleControls(
-        file=CONTROLS_FILE,
-        daily_cost=cost,
-        own_controls_daily_cost=None if as_today.violation else as_today.daily_cost,
-        switches=[
+    return Retuned(
+        SimulatedRun(with_controls(model, rows).cut_to(end_s), None, _NAME),
+        planned_cost,
+        None if as_today.violation else as_today.daily_cost,
+        [
             s
             for station, each in zip(stations, rows, strict=True)
             for s in switch_records(station.name, each, metres)
         ],
-        days=simulated.model.days,
-        settling_days=SETTLE_DAYS,
-        held=held,
+        held,
     )
-    return OnLevels(record, simulated, audit)
 
 
 class _Tuner:
@@ -122,8 +158,8 @@ class _Tuner:
         self._scores: dict[_Controls, tuple[Score, int]] = {}  # with the end of the exported run
         self._effort = 0.0
 
-    def run(self, budget: float, clock: Clock) -> tuple[list[list[SwitchRow]], int, float] | None:
-        """The best controls' switches, the length of their run and its cost; None if all fail."""
+    def run(self, budget: float, clock: Clock) -> list[_Controls]:
+        """The controls found that keep the limits, the cheapest first."""
         model = self.model
         banded = [
             banded_control(model, s.tanks[0], model.tariffs[s.name], 0.5) for s in self._stations
@@ -152,8 +188,20 @@ class _Tuner:
             best = self._best_of([best, *tried])
             gained = best != before and move.kind != "tank"
             search.tell(move, sizes[tried.index(best)] if gained else None)
-        result, end_s = self._scores[best]
-        return None if result.violation else (self._switches(best), end_s, result.daily_cost)
+        holding = [
+            controls for controls, (result, _) in self._scores.items() if not result.violation
+        ]
+        return sorted(holding, key=lambda controls: self._scores[controls][0].daily_cost)
+
+    def first_holding(
+        self, ranked: list[_Controls]
+    ) -> tuple[list[list[SwitchRow]], int, float] | None:
+        """The switches of the first that hold on this model, their run's length and its cost."""
+        for controls in (ranked[place] for place in CONFIRMED_PLACES if place < len(ranked)):
+            result, end_s = self._scores[self._best_of([controls])]
+            if not result.violation:
+                return self._switches(controls), end_s, result.daily_cost
+        return None
 
     def _limited(self, station: _Station, control: LevelControl) -> LevelControl:
         has_drive = any(pump.variable for pump in station.pumps)

@@ -93,6 +93,11 @@ class LevelSimulator:
         min_head_m = network.elevation_m[: network.junctions] + np.maximum(
             model.min_m, model.suction_m
         )
+        junctions, zones = np.arange(1, network.junctions + 1), self._zones.astype(np.int64)
+        if reduction := model.reduction:
+            junctions, zones = nodes(reduction.gauged), np.full(len(reduction.gauged), -1)
+            np.maximum.at(zones, reduction.proxy, self._zones)
+            min_head_m = reduction.limits_at_proxies(min_head_m, min_head_m)[0]
         return Recorded(
             trials=project.option(en.TRIALS),
             accuracy=project.option(en.ACCURACY),
@@ -102,7 +107,8 @@ class LevelSimulator:
             pump=links(list(model.tariffs)),
             link=links(self._links),
             node=nodes([*self.inlets, *self._nodes]),
-            zone=self._zones.astype(np.int64),
+            junction=junctions,
+            zone=zones,
             min_head=min_head_m / network.units.size("length"),
         )
 
@@ -141,6 +147,10 @@ class ControlledRun:
         steps = self._recording.rows(max(min(int(first), self.solves - 1), 0), self.solves)
         metres, lps = network.units.size("length"), network.units.size("flow")
         ground_m = network.elevation_m[: network.junctions]
+        lowest_m, highest_m = steps.lowest_head * metres, steps.highest_head * metres
+        if reduction := self._model.reduction:
+            lowest_m = lowest_m[reduction.proxy] + reduction.low_m
+            highest_m = highest_m[reduction.proxy] + reduction.high_m
         return steps._replace(
             time_s=steps.time_s.copy(),
             tank_head=steps.tank_head * metres - network.elevation_m[list(network.tank_data)],
@@ -148,6 +158,6 @@ class ControlledRun:
             flow=steps.flow * lps,
             head=steps.head * metres,
             margin=steps.margin * metres,
-            lowest_head=steps.lowest_head * metres - ground_m,
-            highest_head=steps.highest_head * metres - ground_m,
+            lowest_head=lowest_m - ground_m,
+            highest_head=highest_m - ground_m,
         )

@@ -42,6 +42,7 @@ class Effort:
     evaluations: float | None  # in all
     seconds: float | None  # the time to use, where `evaluations` is None
     patience_s: float | None = None  # of `seconds`, the time after which a fruitless search ends
+    reduce: bool = False  # search on a reduced model first, where that is quicker
 
     def part(self, share: float, *seed: int) -> "Effort":
         """This share of the budget, with `seed` appended for a separate random stream."""
@@ -49,7 +50,13 @@ class Effort:
             None if total is None else total * share
             for total in (self.evaluations, self.seconds, self.patience_s)
         )
-        return Effort(self.method, (*self.seed, *seed), self.runs, evaluations, seconds, patience_s)
+        return replace(
+            self,
+            seed=(*self.seed, *seed),
+            evaluations=evaluations,
+            seconds=seconds,
+            patience_s=patience_s,
+        )
 
     def budget(self, day: DayProblem) -> float:
         """The evaluations to spend on this day: those given, or else an estimate from the time."""

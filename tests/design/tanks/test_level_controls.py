@@ -7,7 +7,17 @@ import numpy as np
 import pytest
 from check_controls import check_controls
 from epanet_run import run_epanet
-from support import NIGHT_TARIFF, catalog_text, coefficients, design, schedule, tower
+from support import (
+    NIGHT_TARIFF,
+    SHARED,
+    catalog_text,
+    coefficients,
+    design,
+    needs_shared,
+    optimise,
+    schedule,
+    tower,
+)
 from test_storage import FIXED, HILL, SIZES
 
 import psdesign
@@ -180,3 +190,15 @@ def test_a_schedule_comes_with_level_controls_that_beat_todays(tmp_path):
     pumped_m3 = 3.6 * run.lengths_h @ run.flow["Main"]
     assert controls.daily_cost == pytest.approx(run.cost * 30 * 86.4 / pumped_m3, rel=0.002)
     assert run.pressure["T"].min() > 0 and controls.daily_cost < controls.own_controls_daily_cost
+
+
+@needs_shared
+def test_a_booster_with_no_tank_is_enlarged_for_a_fire(tmp_path):
+    assert optimise(SHARED / "faults/search/tank_booster_fire.toml", tmp_path).annual_cost < 50_100
+
+
+@needs_shared
+def test_no_drives_is_priced_on_good_controls_of_its_own(tmp_path):
+    result = optimise(SHARED / "faults/comparisons/river.toml", tmp_path)
+    (fixed,) = (other for other in result.alternatives if other.description == "No drives")
+    assert fixed.annual_cost == pytest.approx(96_129, rel=0.005)

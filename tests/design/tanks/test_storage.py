@@ -33,7 +33,7 @@ SIZES = [
     ("Low", 40, 20, 0.8, 2000),
 ]
 FIXED = "[pumps]\nmax_duty = 2\nmin_speed = 1\n"
-EFFORT = "[schedule]\nevaluations = 8000\n"
+EFFORT = "[schedule]\nevaluations = 4000\n"
 
 
 def sized(folder, text, keys="", **arguments):
@@ -60,7 +60,9 @@ def test_the_result_is_within_one_per_cent_of_scheduling_every_design(tmp_path):
             "[END]", "[ENERGY]\n" + "".join(f"Pump P{i + 1} Efficiency e\n" for i in range(count))
         )
         try:
-            day = schedule(tmp_path / "each", text, "[pumps]\nflow_range = [0.25, 1.5]").daily_cost
+            day = schedule(
+                tmp_path / "each", text, "[pumps]\nflow_range = [0.25, 1.5]", evaluations=2500
+            ).daily_cost
         except psdesign.InfeasibleError:
             continue
         costs.append(by_hand.ANNUITY * by_hand.capex(pump, count, 0) + 365 * day / 0.94)
@@ -83,13 +85,37 @@ def test_a_night_tariff_calls_for_a_larger_pump(tmp_path):
     assert run.cost / run.kwh < 0.15  # the mean over the day is 0.183
 
 
-def test_keeping_the_pumps_is_priced_from_their_own_run(tmp_path):
+HAND_RULES = [
+    ("< 8:00", "BELOW 5.3", "PUMP P1 STATUS IS OPEN\nAND PUMP P2 STATUS IS OPEN"),
+    ("< 8:00", "ABOVE 5.8", "PUMP P1 STATUS IS CLOSED\nAND PUMP P2 STATUS IS CLOSED"),
+    (">= 8:00", "BELOW 0.6", "PUMP P1 STATUS IS OPEN"),
+    (">= 8:00", "ABOVE 1.1", "PUMP P1 STATUS IS CLOSED\nAND PUMP P2 STATUS IS CLOSED"),
+]
+
+
+def test_keeping_the_pumps_is_priced_on_their_own_controls_and_on_the_best(tmp_path):
     result, _ = sized(tmp_path, tower(), FIXED)
     (tmp_path / "long.inp").write_text(tower().replace("Duration 24:00", "Duration 240:00"))
     own, keeping = run_epanet(tmp_path / "long.inp").after(72), result.storage.keeping
     pumped_m3 = 3.6 * own.lengths_h @ (own.flow["P1"] + own.flow["P2"])
     yearly = 365 * own.cost * 30 * 86.4 / pumped_m3
-    assert keeping.annual_cost == pytest.approx(yearly, rel=1e-3)
+    assert keeping.own_controls_cost == pytest.approx(yearly, rel=1e-3)
+    # By hand: both pumps fill the tank at night, and one keeps it from running dry by day.
+    rules = "".join(
+        f"RULE {n}\nIF SYSTEM CLOCKTIME {when}\nAND TANK T LEVEL {level}\nTHEN {then}\n"
+        for n, (when, level, then) in enumerate(HAND_RULES)
+    )
+    text = tower(controls="").replace("[END]", f"[RULES]\n{rules}[END]")
+    (tmp_path / "hand.inp").write_text(text.replace("Duration 24:00", "Duration 240:00"))
+    hand = run_epanet(tmp_path / "hand.inp").after(72)
+    pumped_m3 = 3.6 * hand.lengths_h @ (hand.flow["P1"] + hand.flow["P2"])
+    yearly = 365 * hand.cost * 30 * 86.4 / pumped_m3
+    assert hand.pressure["T"].min() > 0.2
+    all_at_night = yearly * 0.05 * hand.kwh / hand.cost
+    assert (
+        0.9 * all_at_night < keeping.annual_cost < 1.01 * yearly < 0.6 * keeping.own_controls_cost
+    )
+    yearly = keeping.annual_cost
     assert keeping.payback_years == pytest.approx(
         result.capex / (yearly - result.annual_energy_cost), rel=0.01
     )

@@ -33,7 +33,7 @@ def reaches(network: Network, layout: Layout, deliveries: Sequence[Delivery]) ->
     def fed(starts: list[int], without: tuple[int, ...] = ()) -> Flags:
         present = usable_links(network)
         present[list(without)] = False
-        return reached(nodes, ends[present], one_way[present], starts)
+        return reached(nodes, ends[present], one_way[present], starts, network.reservoirs)
 
     feeds = [
         fed(list(site.outlets), site.bypasses if site.pipe is None else (site.pipe,))

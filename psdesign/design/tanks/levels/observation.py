@@ -51,7 +51,9 @@ def observe_flows(model: ScheduleModel, steps: Recording, flow_lps: Floats) -> O
 
     spare_m = np.zeros_like(lift_m)
     zones = steps.margin.shape[1]
-    spare_m[:, :zones] = np.nan_to_num(steps.margin, posinf=0.0).clip(-_MAX_SHORTFALL_M)
+    spare_m[:, :zones] = np.nan_to_num(steps.margin, posinf=0.0)
+    # Past the end of its curve a pump holds the water back, which any larger pump would mend.
+    spare_m = np.maximum(spare_m, lift_m.clip(max=0) - _MAX_SHORTFALL_M)
     hourly = np.full((24, stations, 4), -np.inf)
     hours = (model.clock_s + steps.time_s) % DAY_S // HOUR_S
     np.maximum.at(

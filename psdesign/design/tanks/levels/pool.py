@@ -2,8 +2,10 @@
 
 import logging
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 
 from psdesign.design.tanks.levels.problem import (
     Bar,
@@ -17,11 +19,12 @@ from psdesign.scheduling.day import runs_in, runs_of_a_day
 from psdesign.scheduling.levels.controls import LevelControl, usable_range_m
 from psdesign.scheduling.levels.tuning import Move, PatternSearch, moved, moves_of, step_of
 from psdesign.station.choices.options import NOT_BUILT, Design
-from psdesign.work import Clock, Work
+from psdesign.work import Clock, TaskProgress, Work
 
 GAIN = 3e-4  # a share of the cost; what saves less is no gain
 _AMPLE_CANDIDATES = 250  # for each station; a budget that buys fewer gets shorter tunings
 _SCENARIO_S = 0.002  # to open and score each further scenario, however small the network
+_LEAST_SHARE = 0.01  # of the effort, that a branch gets however much is used
 _MAX_CONFIRMED = 4  # of a design's best controls are tried in the long runs
 _log = logging.getLogger(__name__)
 
@@ -34,6 +37,16 @@ class Lineage:
     moves: PatternSearch
 
 
+@dataclass
+class SearchMemory:
+    """What a search has tried, so that one which is taken up again does not repeat itself."""
+
+    raced: Counter[Design] = field(default_factory=Counter)
+    restarts: Counter[int] = field(default_factory=Counter)  # by station
+    idle_rounds: int = 0
+    leaps: int = 0
+
+
 def has_gained(before: LevelCandidate, after: LevelCandidate) -> bool:
     if before.violation:
         return after.violation < 0.95 * before.violation
@@ -43,20 +56,31 @@ def has_gained(before: LevelCandidate, after: LevelCandidate) -> bool:
 class CandidatePool:
     """Runs setups in fixed batches, so that the number of workers does not change the result.
 
-    `budget` is in runs of a day. Progress is reported under the name `stage`, if there is one.
+    `budget` is in runs of a day. `progress` is told the share of it that is used.
     """
 
     def __init__(
-        self, problem: LevelProblem, work: Work, budget: float, clock: Clock, stage: str = ""
+        self,
+        problem: LevelProblem,
+        work: Work,
+        budget: float,
+        clock: Clock,
+        progress: Callable[[float], None] | None = None,
     ) -> None:
-        self._work, self._stage = work, stage
-        self.effort, self.solves, self._runs = 0.0, 0, 0
+        self.work, self.progress = work, progress or TaskProgress()
+        self.effort, self.solves, self._runs, self._weight = 0.0, 0, 0, 1.0
         self.history: list[tuple[int, float]] = []  # effort, and the least feasible cost by then
+        self.tried: set[Design] = set()
         self.extend(budget, clock)
         self.restart(problem)
 
     def restart(self, problem: LevelProblem) -> None:
-        """Forget every candidate, as when the limits have changed."""
+        """Forget every candidate and all that was tried, as when the limits have changed."""
+        self.correct(problem)
+        self.memory = SearchMemory()
+
+    def correct(self, problem: LevelProblem) -> None:
+        """Forget every candidate, since their models have changed, but go on with the search."""
         self.problem, self.evaluator = problem, LevelEvaluator(problem)
         self.by_design: dict[Design, LevelCandidate] = {}
         self.confirmed: list[LevelCandidate] = []  # those that held in the long runs, best first
@@ -64,9 +88,48 @@ class CandidatePool:
         self._lineages: dict[Setup, Lineage] = {}
 
     def extend(self, budget: float, clock: Clock) -> None:
-        """Allow this much more effort, on this clock."""
+        """Allow a new search this much more effort, on this clock."""
         self._budget, self._spent_before = budget, self.effort
         self._clock, self._seconds = clock, clock.seconds_left
+        self.memory = SearchMemory()
+
+    @property
+    def is_timed(self) -> bool:
+        return self._seconds is not None
+
+    @contextmanager
+    def weighted(self, weight: float) -> Iterator[None]:
+        """Inside, a run counts as this many: the budget is in runs of a smaller model."""
+        self._weight = weight
+        try:
+            yield
+        finally:
+            self._weight = 1.0
+
+    def branch(self, problem: LevelProblem, share: float, spare_s: float) -> "CandidatePool":
+        """An empty pool for another problem, with a share of this one's effort, less some time.
+
+        `absorb` then counts what it used.
+        """
+        share = max(share, _LEAST_SHARE)
+        seconds = self._seconds and max(share * self._seconds - spare_s, share * self._seconds / 2)
+        clock, before = self._clock.within(seconds), self.share_used
+        return CandidatePool(
+            problem,
+            self.work,
+            share * self._budget,
+            clock,
+            lambda used: self.progress(before + share * used),
+        )
+
+    def absorb(self, branch: "CandidatePool") -> None:
+        self.effort, self.solves = self.effort + branch.effort, self.solves + branch.solves
+        self.tried |= branch.tried
+
+    def ranked(self) -> list[LevelCandidate]:
+        """The best of each design, with the confirmed best before them all."""
+        others = (each for each in self.by_design.values() if each.design != self.best.design)
+        return [self.best, *sorted(others, key=LevelCandidate.rank)]
 
     @property
     def best(self) -> LevelCandidate:
@@ -74,6 +137,12 @@ class CandidatePool:
         if self.confirmed:
             return self.confirmed[0]
         return min(self.by_design.values(), key=LevelCandidate.rank)
+
+    def best_of(self, design: Design | None) -> LevelCandidate:
+        """`best`, of one design or of any."""
+        if design is None:
+            return self.best
+        return next((c for c in self.confirmed if c.design == design), self.by_design[design])
 
     @property
     def share_used(self) -> float:
@@ -100,17 +169,31 @@ class CandidatePool:
         if rival:
             bar = bar._replace(violation=rival.violation, cost=rival.cost + slack * abs(rival.cost))
         fresh = [(setup,) for setup in dict.fromkeys(setups) if setup not in self._seen]
-        for candidate in self._work.map(
+        for candidate in self.work.map(
             lambda setup: self.evaluator.evaluate(setup, bar, keep_steps=keep_steps), fresh
         ):
             self._keep(candidate)
-        if self._stage:
-            self._work.tell(self._stage, round(100 * min(self.share_used, 1)), 100)
+        self.progress(self.share_used)
         return [self._seen[setup] for setup in setups]
 
+    def begin_with(self, setups: Sequence[Setup]) -> None:
+        """Run the first two, and the others for as long as they may come near those."""
+        self.evaluate(setups[:2])
+        if not (self._clock.expired and self.confirmed):
+            self.evaluate(setups[2:], self.best, slack=0.05)
+
+    def evaluate_whole(self, setup: Setup) -> LevelCandidate:
+        """Run a setup to the end, and return it with its steps."""
+        candidate = self.evaluator.evaluate_whole(setup)
+        self._keep(replace(candidate, steps={}))
+        return candidate
+
     def _keep(self, candidate: LevelCandidate) -> None:
+        self.tried.add(candidate.design)
         self.solves, self._runs = self.solves + candidate.solves, self._runs + 1
-        self.effort += runs_of_a_day(self.problem.scenarios[0].model, candidate.solves)
+        self.effort += self._weight * runs_of_a_day(
+            self.problem.scenarios[0].model, candidate.solves
+        )
         more_runs = sum(map(bool, candidate.observations[1:]))
         self.effort += runs_in(self.problem.scenarios[0].model, more_runs * _SCENARIO_S)
         self._seen[candidate.setup] = candidate
@@ -118,7 +201,10 @@ class CandidatePool:
         if known is None or known.setup == candidate.setup or candidate.rank() < known.rank():
             self.by_design[candidate.design] = candidate
         if candidate.ends_s and not candidate.violation:
-            self.confirmed = sorted([*self.confirmed, candidate], key=LevelCandidate.rank)
+            self.confirmed = sorted(
+                [*(c for c in self.confirmed if c.setup != candidate.setup), candidate],
+                key=LevelCandidate.rank,
+            )
             if self.confirmed[0] is candidate:
                 self.history.append((round(self.effort), candidate.cost))
                 pumps = "; ".join(

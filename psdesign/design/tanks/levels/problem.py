@@ -2,8 +2,8 @@
 
 import math
 import threading
-from collections.abc import Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -38,6 +38,7 @@ class LevelProblem(TankProblem):
     tanks: list[list[str]]  # those that each station fills, the likeliest to switch it first
     zones: Ints  # for each junction, the station with no tank that holds its pressure, or -1
     deliveries: dict[int, Floats]  # for each station that only feeds a reservoir, its hours today
+    drives: bool = True  # whether options with any are offered
 
     def transfers(self, station: int) -> bool:
         """Whether a station's only work is a delivery, which it may pump at any hours."""
@@ -91,7 +92,7 @@ class LevelCandidate:
     judged: bool = False  # it ran for a week after settling, and through every case
     ends_s: list[int] = field(default_factory=list)  # of its exports, once it held for longer too
     daily_costs: dict[int, float] = field(default_factory=dict)  # likewise, by scenario
-    steps: list[Recording] = field(default_factory=list)  # of its settled runs, if asked for
+    steps: dict[int, Recording] = field(default_factory=dict)  # by scenario, if asked for
 
     @property
     def design(self) -> Design:
@@ -138,6 +139,31 @@ class LevelEvaluator:
 
     def evaluate(self, setup: Setup, bar: Bar, *, keep_steps: bool = False) -> LevelCandidate:
         """Run a setup for two settled days, then a week, then longer; while it clears the bar."""
+        with self._running(setup) as run_until:
+            candidate = run_until(_GLANCE_S)
+            dear = not bar.violation and candidate.cost > bar.cost + _GLANCE_ERROR * abs(bar.cost)
+            is_late = bar.clock and bar.clock.expired and not keep_steps
+            if candidate.violation <= (0 if is_late else bar.violation) and not dear:
+                candidate = run_until(_WEEK_S)
+                promising = candidate.rank() < bar[:2] or not candidate.violation
+                if not candidate.violation and candidate.cost < bar.confirm_under:
+                    candidate = run_until(None)
+                    self._choose_endings(candidate)
+                if promising:
+                    self._run_emergencies(candidate)
+        return candidate if keep_steps else replace(candidate, steps={})
+
+    def evaluate_whole(self, setup: Setup) -> LevelCandidate:
+        """Run a setup to the end of every scenario, whatever it breaks, and keep its steps."""
+        with self._running(setup) as run_until:
+            candidate = run_until(None)
+        self._choose_endings(candidate)
+        self._run_emergencies(candidate)
+        return candidate
+
+    @contextmanager
+    def _running(self, setup: Setup) -> Iterator[Callable[[int | None], LevelCandidate]]:
+        """A function that takes the settling runs on to a time, or their end, and judges them."""
         prepared = [self.prepared(setup.design)[index] for index in self._settling]
         with ExitStack() as stack:
             runs = [
@@ -154,19 +180,7 @@ class LevelEvaluator:
                 solves = sum(run.solves for run in runs)
                 return self._candidate(setup, [f for f, _ in prepared], steps, alive, solves)
 
-            candidate = run_until(_GLANCE_S)
-            dear = not bar.violation and candidate.cost > bar.cost + _GLANCE_ERROR * abs(bar.cost)
-            is_late = bar.clock and bar.clock.expired and not keep_steps
-            if candidate.violation <= (0 if is_late else bar.violation) and not dear:
-                candidate = run_until(_WEEK_S)
-                promising = candidate.rank() < bar[:2] or not candidate.violation
-                if not candidate.violation and candidate.cost < bar.confirm_under:
-                    candidate = run_until(None)
-                    self._choose_endings(candidate, [fitted for fitted, _ in prepared])
-                if promising:
-                    self._run_emergencies(candidate)
-                    candidate.judged = True
-        return candidate if keep_steps else replace(candidate, steps=[])
+            yield run_until
 
     def _candidate(
         self,
@@ -185,8 +199,9 @@ class LevelEvaluator:
             if lived:
                 observations[index] = observe(fitted, recorded, self._levellers[index])
         violation = sum(each.violation for each in scores)
+        kept = dict(zip(self._settling, steps, strict=True))
         return LevelCandidate(
-            setup, violation, *self._annual(setup, scores), observations, solves, steps=steps
+            setup, violation, *self._annual(setup, scores), observations, solves, steps=kept
         )
 
     def _annual(self, setup: Setup, scores: Sequence[Score]) -> tuple[float, float, float]:
@@ -203,13 +218,14 @@ class LevelEvaluator:
             float(charge),
         )
 
-    def _choose_endings(self, candidate: LevelCandidate, models: list[Fitted]) -> None:
+    def _choose_endings(self, candidate: LevelCandidate) -> None:
         """Price a candidate that held through the long runs on the runs that would be exported."""
         if candidate.violation:
             return
         candidate.ends_s = [scenario.model.duration_s for scenario in self.problem.scenarios]
         scores = []
-        for index, fitted, steps in zip(self._settling, models, candidate.steps, strict=True):
+        for index in self._settling:
+            fitted, steps = self.prepared(candidate.design)[index][0], candidate.steps[index]
             ends_s = endings_s(fitted.model.cycle_days)
             candidate.ends_s[index], ending = best_ending(
                 fitted.model, steps, self._levellers[index], ends_s
@@ -221,12 +237,13 @@ class LevelEvaluator:
         )
 
     def _run_emergencies(self, candidate: LevelCandidate) -> None:
+        candidate.judged = True
         for index, scenario in enumerate(self.problem.scenarios):
             if scenario.is_emergency and any(candidate.observations):
                 fitted, simulator = self.prepared(candidate.design)[index]
                 switches = candidate.setup.switches(fitted, index)
                 with simulator.running(switches, self.lowest_levels_m(candidate)) as run:
-                    steps = run.until(fitted.model.duration_s)
+                    steps = candidate.steps[index] = run.until(fitted.model.duration_s)
                 leveller = self._levellers[index]
                 candidate.violation += score(fitted.model, steps, leveller, run.alive).violation
                 candidate.solves += run.solves

@@ -120,6 +120,7 @@ class StationEstimator:
         """Of the plain options, those with drives on all or none: the rest are seldom cheaper."""
         options = self._options
         is_likely = ((options.fixed == 0) != (options.variable == 0)) | ~options.is_plain
+        is_likely &= self._problem.drives | (options.variable == 0)
         offered = np.flatnonzero(options.allowed[self._station] & is_likely)
         costs, capacity_lps = self.price(options.members[offered])
         costs += self._problem.options.yearly[self._station, offered]

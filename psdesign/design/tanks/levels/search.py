@@ -1,7 +1,8 @@
 """The search on levels: in rounds, race other pumps and other controls at each station in turn.
 
 The estimate picks the pumps. Each gets a short tuning of its controls, the better half a longer
-one, and so on. A round that gains nothing makes the next look further afield. No step is random.
+one, and so on. A round that gains nothing makes the next look further afield.
+Only the leaps, which use up a time limit, are random.
 """
 
 import logging
@@ -9,10 +10,13 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 
+import numpy as np
+
 from psdesign.design.tanks.levels.pool import CandidatePool, Lineage, has_gained
 from psdesign.design.tanks.levels.problem import LevelCandidate, Setup
 from psdesign.design.tanks.levels.proposals import StationEstimator
 from psdesign.scheduling.levels.controls import LevelControl, at_levels
+from psdesign.scheduling.levels.tuning import Move, moved
 from psdesign.station.choices.options import NOT_BUILT, Design
 
 # After so many rounds with no gain, options are raced that are estimated this much dearer.
@@ -32,21 +36,27 @@ class LevelSearch:
     """Improves on the candidates of a pool."""
 
     def __init__(self, pool: CandidatePool) -> None:
-        self._pool = pool
-        self._raced: Counter[Design] = Counter()
-        self._restarts: Counter[int] = Counter()  # by station
+        self._pool, self._memory = pool, pool.memory
+        self._raced, self._restarts = pool.memory.raced, pool.memory.restarts
 
     def run(self, until_share: float = 1.0, *, until_feasible: bool = False) -> None:
-        """Go on until rounds stop gaining, or this share of the pool's effort is used."""
-        pool, idle = self._pool, 0
+        """Go on until this share of the pool's effort is used.
+
+        Once rounds stop gaining, a search that was given a time leaps elsewhere; any other ends.
+        """
+        pool, memory = self._pool, self._memory
         stations = range(len(pool.problem.tanks))
         limit = until_share * (1 if until_feasible else 1 - _POLISH)
 
         def going() -> bool:
             return pool.share_used < limit and not (until_feasible and pool.confirmed)
 
-        while going() and idle < len(_REACH):
-            before = pool.best
+        while going() and (memory.idle_rounds < len(_REACH) or pool.is_timed):
+            before, idle = pool.best, memory.idle_rounds
+            if idle >= len(_REACH):
+                self._leap(limit)
+                memory.idle_rounds *= not has_gained(before, pool.best)
+                continue
             for station in stations:
                 if going() and not pool.best.violation:
                     self._propose(station, idle, limit)
@@ -59,7 +69,7 @@ class LevelSearch:
                 if going():
                     self._hand_over(giver, 1.0 if idle == 0 else 0.5 / idle, limit)
             _log.debug("On levels: violation %.3g and cost %.0f after a round", *pool.best.rank())
-            idle = 0 if has_gained(before, pool.best) else idle + 1
+            memory.idle_rounds = 0 if has_gained(before, pool.best) else idle + 1
         if not until_feasible:
             pool.polish(pool.lineage_of(pool.best), until_share)
 
@@ -123,6 +133,33 @@ class LevelSearch:
                 )
         self._race(setups, station, limit)
 
+    def _leap(self, limit: float) -> None:
+        """Race likely pumps at one station on random controls, and tune the winner in full."""
+        pool, memory = self._pool, self._memory
+        memory.leaps, pool.effort = memory.leaps + 1, pool.effort + 1
+        rng = np.random.default_rng((pool.problem.options.study.keys.search.seed, memory.leaps))
+        ranked = pool.ranked()
+        around = ranked[min(rng.geometric(0.6), len(ranked)) - 1]
+        station = memory.leaps % len(around.design)
+        estimator = StationEstimator(pool.problem, station, around.observations, to_limit=True)
+        options = self._unlike(estimator.ranking().options.tolist(), station)
+        options, tanks, setups = [around.design[station], *options], pool.problem.tanks[station], []
+        for place in rng.geometric(1 / _PROPOSALS, _PROPOSALS).clip(max=len(options)):
+            like = None
+            if tanks:
+                like = estimator.banded_control(
+                    tanks[rng.integers(len(tanks))], rng.uniform(0.1, 0.7)
+                )
+            control = estimator.control(option := options[place - 1], like, rng.uniform(0, 3))
+            if isinstance(control, LevelControl):
+                move = Move(station, "joint", memory.leaps * len(options) + int(place))
+                control = estimator.limited(moved(control, move, rng.uniform(0, 3)), option)
+            setups.append(around.setup.with_station(station, option, control))
+        self._raced.update(setup.design for setup in setups)
+        for racer in self._race(setups, station, limit):
+            if _merit(racer.current, pool.best) < _RUNG_WITHIN[1]:
+                pool.tune(racer, math.inf, None, limit)
+
     def _unlike(self, ranked: list[int], station: int) -> list[int]:
         """These options, with trims of one pump taking turns with other pumps.
 
@@ -151,8 +188,8 @@ class LevelSearch:
         )
         return estimator.banded_control(tanks[tank], _RESTART_LEVELS[place % len(_RESTART_LEVELS)])
 
-    def _race(self, setups: Sequence[Setup], station: int | None, limit: float) -> None:
-        """Successive halving: tune each a little, then the better half more, and so on."""
+    def _race(self, setups: Sequence[Setup], station: int | None, limit: float) -> list[Lineage]:
+        """Successive halving: tune each a little, then the better half more. Returns any left."""
         pool = self._pool
         racers: list[Lineage] = []
         for first in range(0, len(setups), 2):
@@ -166,6 +203,7 @@ class LevelSearch:
                     pool.tune(racer, pool.affordable(moves), station, limit)
             racers.sort(key=lambda racer: _merit(racer.current, pool.best))
             del racers[(len(racers) + 1) // 2 :]
+        return racers
 
     def _hand_over(self, giver: int, share: float, limit: float) -> None:
         """Move a share of one station's work to each other source in turn; with 1, close it."""

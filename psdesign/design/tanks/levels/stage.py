@@ -8,6 +8,7 @@ import numpy as np
 from psdesign.design.problem import DesignProblem
 from psdesign.design.sensitivity import Assessment, Change
 from psdesign.design.tanks.baseline import by_duty_point, enlarged
+from psdesign.design.tanks.levels.guide import Guide, Search
 from psdesign.design.tanks.levels.pool import CandidatePool
 from psdesign.design.tanks.levels.problem import (
     Bar,
@@ -34,12 +35,13 @@ from psdesign.scheduling.levels.controls import LevelControl
 from psdesign.scheduling.levels.do_no_harm import eased, eased_like, flaws_of, held_limits
 from psdesign.scheduling.levels.settling import endings_s
 from psdesign.scheduling.levels.simulator import with_controls
+from psdesign.scheduling.model import ScheduleModel
 from psdesign.scheduling.simulated_run import SimulatedRun
 from psdesign.scheduling.tank_bands import MAX_REGULATED_FALL
 from psdesign.simulation.recording import Recording
 from psdesign.station.choices.options import NOT_BUILT, Design, StationOptions
 from psdesign.units import DAY_S
-from psdesign.work import Clock, Work
+from psdesign.work import Clock, TaskProgress, Work
 
 DEMAND_CHANGES = (-0.1, 0.1)  # at which the chosen controls are tried too
 _HARDENING_COST = 0.005  # the share of the annual cost that holding at those may add
@@ -48,6 +50,7 @@ _STRICT_SHARE = 0.35  # of the effort, to look for a design that mends all that 
 _DELIVERED = 0.99  # of today's mean flow, at a station that only feeds a reservoir
 _TRY_SHARE = 0.1  # of the effort that is allowed, for one design that is only being tried
 _BASELINE_TRIES = 4
+_RIVALS = 3
 _MOVED_DEMAND_M = 1.0  # a junction that is held to today's pressure may lose this at other demands
 
 
@@ -82,30 +85,63 @@ class LevelStage:
         )
         self._solver_options: dict[str, float] = {}
         self.baseline: LevelCandidate | None = None
+        self._first = first_setups(self.problem, self._seen_today)
+        self._damp(self._first[0])
+        self.guide = Guide.of(self.problem, self._first[:2], work) if request.reduce else None
+
+    @property
+    def searched_model(self) -> ScheduleModel:
+        """The first scenario, on the model that the search runs."""
+        model = self.problem.scenarios[0].model
+        return replace(model, reduction=self.guide.reductions[0]) if self.guide else model
 
     def run(self, budget: float, clock: Clock) -> None:
         """Search, in about `budget` runs of a day. `self.pool` then holds the candidates."""
         self._work.tell(_STAGE)
-        setups = first_setups(self.problem, self._seen_today)
-        self._damp(setups[0])
-        self.pool = pool = CandidatePool(self.problem, self._work, budget, clock, _STAGE)
-        today = self._prepared.today
-        ample: list[LevelCandidate] = []
+        self.pool = pool = CandidatePool(
+            self.problem, self._work, budget, clock, *self._work.task_progress(_STAGE, 1)
+        )
+        today, starts = self._prepared.today, self._first
         if any(flags.any() for run in today if run for flags in flaws_of(run.model, run.steps)):
-            ample = pool.evaluate(setups[:3], keep_steps=True)
+            ample = pool.evaluate(starts[:3], keep_steps=True)
             self._ease(ample, leniently=False)
-        pool.evaluate(setups[:2])
-        if not (clock.expired and pool.confirmed):
-            pool.evaluate(setups[2:], pool.best, slack=0.05)
-        if ample:
-            LevelSearch(pool).run(_STRICT_SHARE, until_feasible=True)
+            _search(self.guide, pool, _until_feasible, starts, _STRICT_SHARE)
+            starts = [each.setup for each in pool.ranked()[:2]] + starts * bool(self.guide)
             if not pool.confirmed and not clock.interrupted:
-                nearest = sorted(pool.by_design.values(), key=LevelCandidate.rank)[:2]
                 self._ease(ample, leniently=True)
-                pool.evaluate([candidate.setup for candidate in nearest])
-        if not clock.interrupted and (pool.confirmed or not clock.expired):
-            self.baseline = self._find_baseline()
-        LevelSearch(pool).run()
+        usual: list[Setup] = []
+
+        def search(searched: CandidatePool, until_share: float) -> None:
+            if not usual and not clock.interrupted and (searched.confirmed or not clock.expired):
+                usual.append(self._usual_setup(searched))
+            _improve(searched, until_share)
+
+        _search(self.guide, pool, search, starts)
+        self.baseline = next((c for c in pool.evaluate(usual) if np.isfinite(c.cost)), None)
+
+    def tune_rivals(self, budget: float, clock: Clock) -> None:
+        """Give the next best designs, and the best with no drives, good controls of their own."""
+        searched = (self.guide and self.guide.searched) or self.pool
+        searched.extend(budget, clock)
+        searched.progress = self.pool.progress = self._work.task_progress(
+            "Tuning the alternatives", 1
+        )[0]
+        options, best = searched.problem.options, self.pool.best
+        rivals = [each for each in searched.ranked() if each.design != best.design][:_RIVALS]
+        for place, rival in enumerate(rivals, 1):
+            searched.polish(searched.lineage_of(rival), place / len(rivals) / 4)
+        found = [searched.best_of(rival.design) for rival in rivals]
+        if options.variable[list(best.design)].any() and not clock.expired:
+            problem = replace(searched.problem, drives=False)
+            starts = first_setups(problem, best.observations)[:1:-1]  # the estimate's, and ample
+            if not any(options.variable[list(setup.design)].any() for setup in starts):
+                fixed = searched.branch(problem, 1 - searched.share_used, 0.0)
+                _search(None, fixed, _improve, starts, 0.5)
+                _polish(fixed, 1.0)
+                self.pool.absorb(fixed)
+                found.append(fixed.best)
+        self.pool.evaluate([each.setup for each in found if not each.violation])
+        self.pool.progress = TaskProgress()
 
     def try_options(
         self, options: StationOptions, design: Design, budget: float, clock: Clock
@@ -113,8 +149,17 @@ class LevelStage:
         """Search on with more options, beginning with a design that has some of them."""
         self.offer(options)
         self.pool.extend(budget, clock)
-        LevelSearch(self.pool).adopt(design, 0.4)
-        LevelSearch(self.pool).run()
+        self.adopt(design, 0.4)
+        starts = [self.pool.best.setup, self.pool.by_design[design].setup]
+        _search(self.guide, self.pool, _improve, starts)
+
+    def adopt(self, design: Design, until_share: float = 1.0) -> None:
+        """Find controls for pumps that were chosen elsewhere, starting from the best's."""
+
+        def search(searched: CandidatePool, share: float) -> None:
+            LevelSearch(searched).adopt(design, share)
+
+        _search(self.guide, self.pool, search, [self.pool.best.setup], until_share, design)
 
     def offer(self, options: StationOptions) -> None:
         """Go on with these options, which extend the earlier ones."""
@@ -126,7 +171,7 @@ class LevelStage:
         """A design's annual cost after a short tuning; infinite if no controls were found."""
         self.offer(options)
         if design not in self.pool.by_design:
-            LevelSearch(self.pool).adopt(design, min(self.pool.share_used + _TRY_SHARE, 1.0))
+            self.adopt(design, min(self.pool.share_used + _TRY_SHARE, 1.0))
         candidate = self.pool.confirm(design)
         return np.inf if candidate.violation else candidate.cost
 
@@ -158,12 +203,12 @@ class LevelStage:
 
     def _ease(self, ample: Sequence[LevelCandidate], *, leniently: bool) -> None:
         """Hold the flawed places to what they get today, and start the search afresh."""
-        scenarios, place = list(self._strict), 0
+        scenarios = list(self._strict)
         for index, (scenario, today) in enumerate(
             zip(self._strict, self._prepared.today, strict=True)
         ):
             if today:
-                runs: list[Recording] = [c.steps[place] for c in ample if c.observations[index]]
+                runs: list[Recording] = [c.steps[index] for c in ample if c.observations[index]]
                 model = eased(
                     scenario.model,
                     today.steps,
@@ -171,7 +216,7 @@ class LevelStage:
                     leniently=leniently,
                     pressures=not scenario.has_own_pressure,
                 )
-                scenarios[index], place = replace(scenario, model=model), place + 1
+                scenarios[index] = replace(scenario, model=model)
         for index, scenario in enumerate(scenarios):
             if scenario.is_emergency:
                 model = eased_like(
@@ -208,21 +253,21 @@ class LevelStage:
             held += held_limits(strict.name, strict.model, lowered.model)
         return held
 
-    def _find_baseline(self) -> LevelCandidate | None:
+    def _usual_setup(self, pool: CandidatePool) -> Setup:
         """The duty-point rule on the usual switches, with its duties raised until it works."""
-        problem, envelopes, tried = self.problem, self.problem.envelopes, []
-        seen = self.pool.best.observations
+        problem, envelopes, tried = pool.problem, pool.problem.envelopes, []
+        seen = pool.best.observations
         for attempt in range(_BASELINE_TRIES):
             design = by_duty_point(
                 problem.options, self._serving, envelopes, problem.scenarios[0], drives=False
             )
-            tried += self.pool.evaluate([baseline_setup(problem, design, seen)])
+            tried += pool.evaluate([baseline_setup(problem, design, seen)])
             no_nearer = (
                 attempt
                 and tried[-1].violation > 0.9 * tried[-2].violation
                 and tried[-1] is not tried[-2]
             )
-            if not tried[-1].violation or no_nearer or self.pool.share_used > 0.25:
+            if not tried[-1].violation or no_nearer or pool.share_used > 0.25:
                 break
             # Larger pumps come first. Only the last try builds where the rule saw no need.
             only_built = any(design) and attempt < _BASELINE_TRIES - 2
@@ -230,8 +275,7 @@ class LevelStage:
                 envelope if only_built and option == NOT_BUILT else enlarged(envelope)
                 for envelope, option in zip(envelopes, design, strict=True)
             ]
-        baseline = min(tried, key=lambda candidate: candidate.violation)
-        return baseline if np.isfinite(baseline.cost) else None
+        return min(tried, key=lambda candidate: candidate.violation).setup
 
     def hardened(self, chosen: LevelCandidate, budget: float, clock: Clock) -> LevelCandidate:
         """The same pumps on controls that also hold at other demands, if that costs little.
@@ -248,8 +292,7 @@ class LevelStage:
         extra = [replace(scenarios[heaviest], days=0.0) for scenarios in moved]
         problem = replace(self.problem, scenarios=[*self.problem.scenarios, *extra])
         pool = CandidatePool(problem, self._work, budget, clock)
-        if (start := pool.evaluate([chosen.setup])[0]).violation:
-            pool.polish(pool.lineage_of(start))
+        _search(self._guide_for(problem), pool, _mend, [chosen.setup])
         self.pool.solves += pool.solves
         if not pool.confirmed or pool.best.setup == chosen.setup:
             return chosen
@@ -304,8 +347,9 @@ class LevelStage:
             return Assessment(change)
         work = replace(self._work, jobs=1, progress=None)
         pool = CandidatePool(self.at_demand(change.demand_factor), work, budget, clock)
-        pool.polish(pool.lineage_of(pool.evaluate([chosen.setup])[0]), 0.4)
-        LevelSearch(pool).run()
+        guide = self._guide_for(pool.problem)
+        _search(guide, pool, _polish, [chosen.setup], 0.4)
+        _search(guide, pool, _improve, [pool.best.setup])
         given_up: Feasibility = "none found" if pool.share_used < 1 else "not assessed"
         same = next((c for c in pool.confirmed if c.design == chosen.design), None)
         same = same or pool.by_design[chosen.design]
@@ -321,9 +365,41 @@ class LevelStage:
             best_status="feasible" if best or holds else given_up,
         )
 
-    def settled_steps(self, candidate: LevelCandidate) -> list[Recording]:
-        """A candidate's week after settling, in each scenario that is no emergency."""
+    def _guide_for(self, problem: LevelProblem) -> Guide | None:
+        return self.guide.like(problem.scenarios) if self.guide else None
+
+    def settled_steps(self, candidate: LevelCandidate) -> dict[int, Recording]:
+        """A candidate's week after settling, by scenario."""
         evaluator = LevelEvaluator(self.problem)
         return evaluator.evaluate(
             candidate.setup, Bar(confirm_under=-np.inf), keep_steps=True
         ).steps
+
+
+def _search(
+    guide: Guide | None, pool: CandidatePool, search: Search, starts: Sequence[Setup],
+    until_share: float = 1.0, design: Design | None = None,
+) -> None:  # fmt: skip
+    """Make a search from `starts`: on the reduced models where there are some."""
+    if guide:
+        return guide.search(pool, search, starts, until_share, design)
+    pool.begin_with(starts)
+    search(pool, until_share)
+
+
+def _improve(pool: CandidatePool, until_share: float) -> None:
+    LevelSearch(pool).run(until_share)
+
+
+def _until_feasible(pool: CandidatePool, until_share: float) -> None:
+    LevelSearch(pool).run(until_share, until_feasible=True)
+
+
+def _mend(pool: CandidatePool, until_share: float) -> None:
+    """Polish the best, unless the search began with one that holds."""
+    if not pool.confirmed or len(pool.history) > 1:
+        _polish(pool, until_share)
+
+
+def _polish(pool: CandidatePool, until_share: float) -> None:
+    pool.polish(pool.lineage_of(pool.best), until_share)

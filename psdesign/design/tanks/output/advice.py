@@ -52,6 +52,14 @@ def result_notices(
     first = next(iter(runs.values()))
     model = first.run.model
     yield from held_notices(storage.held, model)
+    for works in (each for each in model.deliveries if each.is_implied):
+        yield Notice(
+            "supply",
+            f"Reservoir {works.id} lies between two lifts, so it must receive what is drawn from "
+            f"it: {model.study.units.show_volume(works.volume_m3)} a day in "
+            f"'{first.scenario.name}'. Its own storage is taken to be ample. To allow for the "
+            "works' own use of water, give it a [[delivery]].",
+        )
     yield from unscheduled_warnings(model)
     yield from _cycle_notices(model)
     if clock.interrupted:

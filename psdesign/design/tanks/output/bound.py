@@ -23,6 +23,7 @@ from psdesign.station.choices.options import NOT_BUILT
 from psdesign.units import DAY_S, HOUR_S
 
 _PILOT_SIZES = (0.25, 0.5, 1.0)  # three pilots give three times the points on a system curve
+_USEFUL = 0.75  # of the design's cost
 _LARGE = 3000  # nodes, from which one pilot is enough
 _MAX_KEPT = 3  # groups of kept pumps; each doubles the curves to trace
 _CAPACITIES = np.geomspace(1.0, 8.0, 15)  # as multiples of the mean demand
@@ -30,12 +31,13 @@ _PROBE_LEVEL = 0.01  # of its range above empty, where the probe holds a tank so
 
 
 def lower_bound(
-    request: DesignProblem, prepared: Preparation, judged: Sequence[ScenarioModel]
+    request: DesignProblem, prepared: Preparation, judged: Sequence[ScenarioModel], cost: float
 ) -> float | None:
     """The greater of the two bounds. `judged` are the scenarios with the limits that were applied.
 
     There is none where the demand gives way to pressure, water enters as a negative demand, a tank
-    is allowed to keep falling, or a price is negative.
+    is allowed to keep falling, or a price is negative. One that is far under `cost` says nothing
+    about the design, and is not given.
     """
     for scenario in judged:
         network, bands = scenario.model.network, scenario.model.bands
@@ -52,7 +54,7 @@ def lower_bound(
     )
     if has_one_model and _has_one_station(request, prepared, judged):
         bounds.append(_from_system_curves(request, prepared))
-    return max((bound for bound in bounds if bound is not None), default=None)
+    return max((b for b in bounds if b is not None and b >= _USEFUL * cost), default=None)
 
 
 def _from_levels(request: DesignProblem, scenarios: Sequence[ScenarioModel]) -> float | None:
@@ -63,7 +65,8 @@ def _from_levels(request: DesignProblem, scenarios: Sequence[ScenarioModel]) -> 
     """
     options, layout, total, pumped = request.options, request.layout, 0.0, False
     motor = options.study.keys.pumps.motor_efficiency.best
-    efficiency = 1.0 if layout.kept_pumps else options.best_efficiency * motor
+    kept = [_best_efficiency(request, pump) for pump in layout.kept_pumps]
+    efficiency = max([options.best_efficiency * motor, *kept])
     for scenario, weight in zip(scenarios, yearly_weights(scenarios), strict=True):
         model, network = scenario.model, scenario.model.network
         heads_m = {
@@ -112,6 +115,16 @@ def _from_levels(request: DesignProblem, scenarios: Sequence[ScenarioModel]) -> 
     built = np.where(options.allowed, yearly, np.inf)[:, 1:].min(axis=1)
     forced = built[~options.allowed[:, NOT_BUILT]].sum()
     return float(total + max(forced, built.min() if pumped and not layout.kept_pumps else 0.0))
+
+
+def _best_efficiency(request: DesignProblem, pump: int) -> float:
+    """A kept pump's, from wire to water. EPANET raises that of a pump over full speed."""
+    network = request.network
+    data = network.pump_data[pump]
+    best = max((each for _, each in data.efficiencies), default=network.global_efficiency)
+    return (
+        float(1 - (1 - best) / max(data.speed, 1.0) ** 0.1) / request.study.keys.pumps.existing_loss
+    )
 
 
 def _has_one_station(

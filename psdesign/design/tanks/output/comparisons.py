@@ -1,5 +1,6 @@
 """What stands beside a design with storage: today's pumps, and other prices and interest rates."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -16,10 +17,12 @@ from psdesign.inputs.study.stages import stage_terms
 from psdesign.results.design import Keeping
 from psdesign.scheduling.describe import faults, serves
 from psdesign.scheduling.levelling import levelled_cost, starved_reservoirs
+from psdesign.scheduling.levels.existing import retuned
 from psdesign.scheduling.levels.settling import endings_s
 from psdesign.scheduling.simulated_run import SimulatedRun
 from psdesign.station.choices.options import Design, StationOptions
 from psdesign.units import HOUR_S
+from psdesign.work import Clock, Work
 
 
 class Rival(NamedTuple):
@@ -62,25 +65,47 @@ def _supplies(run: SimulatedRun) -> bool:
 
 def keeping(
     request: DesignProblem, today: Sequence[SimulatedRun], designed: Sequence[ScenarioRun],
-    capex: float, annual_cost: float,
+    capex: float, annual_cost: float, effort: tuple[float, Clock], work: Work,
 ) -> Keeping | None:  # fmt: skip
-    """None where there are no pumps to replace, or they do not do the job that the design does."""
+    """None where there are no pumps to replace, or they do not do the job that the design does.
+
+    The pumps get the best level switches that `effort` finds, as the new ones did.
+    """
     network, study, sites = request.network, request.study, request.layout.sites
     replaced = [pump for site in sites for pump in site.pumps]
     # Today's model has no drawdown, need not stop once it has delivered, and does not grow.
-    if study.keys.delivery or study.keys.stage or any(site.specific_capacity for site in sites):
+    if (
+        designed[0].run.model.deliveries
+        or study.keys.stage
+        or any(site.specific_capacity for site in sites)
+    ):
         return None
     costs = np.array([levelled_cost(run) if _supplies(run) else None for run in today], float)
     if not replaced or np.isnan(costs).any() or unfilled_reservoirs(today, designed):
         return None
     days = [each.scenario for each in designed if each.scenario.days]
-    water_cost = sum(
-        day.days / run.model.costed_days * study.station(site.id).water_cost
-        * float(run.hours @ flow_today_lps(run, site).clip(0)) * HOUR_S / 1000
-        for day, run in zip(days, today, strict=True)
-        for site in sites
-    )  # fmt: skip
-    cost_today = float(yearly_weights(days) @ costs) + water_cost
+
+    def yearly(day: ScenarioModel, run: SimulatedRun) -> float:
+        water_cost = sum(
+            study.station(site.id).water_cost * float(run.hours @ flow_today_lps(run, site).clip(0))
+            for site in sites
+        )
+        daily_cost = levelled_cost(run)
+        energy_cost = math.inf if daily_cost is None else yearly_weights([day])[0] * daily_cost
+        return float(energy_cost + day.days / run.model.costed_days * water_cost * HOUR_S / 1000)
+
+    names, (budget, clock), best = [network.link_ids[pump] for pump in replaced], effort, []
+    for place, (day, run) in enumerate(zip(days, today, strict=True)):
+        seconds = clock.seconds_left and clock.seconds_left / (len(days) - place)
+        tuned = None
+        if run.model.settle_s and not clock.expired:
+            model = run.model.cut_to(endings_s(run.model.cycle_days)[-1])
+            tuned = retuned(
+                model, names, budget / len(days), clock.within(seconds), work, reduce=request.reduce
+            )
+        is_better = tuned and not faults(tuned.run) and yearly(day, tuned.run) < yearly(day, run)
+        best.append(tuned.run if tuned and is_better else run)
+    as_run, cost_today = (sum(map(yearly, days, runs)) for runs in (today, best))
     economics = study.keys.economics
     annuity = annuity_factor(economics.interest_rate, economics.lifetime_years)
     saving = cost_today - (annual_cost - annuity * capex)
@@ -88,7 +113,8 @@ def keeping(
     return Keeping(
         annual_cost=cost_today,
         payback_years=capex / saving if saving > 0 else None,
-        failures=list(dict.fromkeys(fault for run in today for fault in faults(run))),
+        failures=list(dict.fromkeys(fault for run in best for fault in faults(run))),
+        own_controls_cost=as_run,
         assumed_efficiency=network.global_efficiency if assumed else None,
     )
 
