@@ -1,6 +1,6 @@
 """Designs for networks with storage, each checked by separate runs of its exported files.
 
-python scripts/bench_storage.py [bare] [studies] [seeds] [short] [tower]
+python scripts/bench_storage.py [bare] [reduced] [studies] [seeds] [short] [tower]
 
 Set NETWORKS to some names, with commas between, to run only those. For `tower`, set
 PSDESIGN_RELEASED to a checkout of 0.1.0. It needs the `test` extra, for psutil and EPANET 2.2.
@@ -12,8 +12,10 @@ import os
 import threading
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from statistics import median
+from unittest import mock
 
 import psutil
 from bench_city import job, median_job
@@ -23,6 +25,8 @@ from epanet_run import run_epanet
 from make_catalog import catalog
 
 import psdesign
+from psdesign.design.tanks.levels.problem import LevelEvaluator
+from psdesign.design.tanks.levels.stage import LevelStage
 
 ROOT = Path(__file__).parents[1]
 BARE = (
@@ -57,7 +61,7 @@ def _chosen(names: Iterable[str]) -> list[str]:
 def _bare(folder: Path, name: str, **arguments: object) -> psdesign.DesignResult:
     return psdesign.optimise(
         shared(f"networks/{name}.inp"), catalog=shared("catalogs/wide_synthetic.csv"), out=folder,
-        maps=folder, time_limit=120, report=False, sensitivity=False, **arguments,
+        maps=folder, report=False, sensitivity=False, **{"time_limit": 120} | arguments,
     )  # fmt: skip
 
 
@@ -124,12 +128,37 @@ def bare(folder: Path) -> None:
     for name in _chosen(BARE):
         try:
             with _memory_mb() as sizes:
-                result, seconds = timed(_bare, folder / name, name)
+                result, seconds = timed(
+                    _bare, folder / name, name, time_limit=120 if name == "net6" else 30
+                )
         except psdesign.InfeasibleError as error:
             row(name, error)
             continue
         cells = *_cells(result), _checked(result, folder / name, {})
         row(name, len(result.stations), *cells, f"{seconds:.0f}", f"{max(sizes):.0f}")
+
+
+class _Measured(Exception):
+    pass
+
+
+def reduced(folder: Path) -> None:
+    """The whole run of a start that the model was not fitted to, on each model and on one core."""
+
+    def measure(stage: LevelStage, *_: object) -> None:
+        problems, setup = (stage.problem, stage.guide.reduced(stage.problem)), stage._first[-1]
+        evaluators = [LevelEvaluator(problem) for problem in problems]
+        capital = stage.problem.options.capital_cost(setup.design)
+        full, small = (each.evaluate_whole(setup).cost - capital for each in evaluators)
+        rounds = [[timed(e.evaluate_whole, setup)[1] for e in evaluators] for _ in range(ROUNDS)]
+        nodes = " → ".join(f"{problem.scenarios[0].model.nodes:,}" for problem in problems)
+        row(name, nodes, f"{median(a / b for a, b in rounds):.0f}", f"{small / full - 1:+z.2%}")
+        raise _Measured
+
+    header("network", "nodes", "times as quick", "error in the running cost")
+    for name in _chosen(("c_town", "florianopolis", "ky2", "ky4", "ky16", "ky17", "net6")):
+        with mock.patch.object(LevelStage, "run", measure), suppress(_Measured):
+            _bare(folder / name, name)
 
 
 def studies(folder: Path) -> None:
@@ -181,4 +210,13 @@ def tower(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    run_parts({"bare": bare, "studies": studies, "seeds": seeds, "short": short, "tower": tower})
+    run_parts(
+        {
+            "bare": bare,
+            "reduced": reduced,
+            "studies": studies,
+            "seeds": seeds,
+            "short": short,
+            "tower": tower,
+        }
+    )

@@ -1,4 +1,6 @@
-"""Fills numba's cache, by running a small generated job on each route."""
+"""Fills numba's cache, by running a small generated job on each route, in two processes."""
+
+import multiprocessing
 
 from bench_common import scratch
 from random_jobs import ODDS, random_job
@@ -6,13 +8,18 @@ from random_jobs import ODDS, random_job
 import psdesign
 
 
-def compile_kernels() -> None:
+def _run(features: list[str]) -> None:
     with scratch() as folder:
-        quick = {"out": folder / "out", "report": False, "jobs": 1}
-        for features in (["second source"], ["tank", "old pumps"]):
-            study = random_job(0, features, set(ODDS) - set(features)).write(folder)
-            psdesign.optimise(study, maps=folder, sensitivity=False, **quick)
-        psdesign.schedule(study, evaluations=500, **quick | {"out": folder / "schedule"})
+        quick = {"report": False, "jobs": 1}
+        study = random_job(0, features, set(ODDS) - set(features)).write(folder)
+        psdesign.optimise(study, out=folder / "design", maps=folder, sensitivity=False, **quick)
+        if "tank" in features:
+            psdesign.schedule(study, out=folder / "schedule", evaluations=500, **quick)
+
+
+def compile_kernels() -> None:
+    with multiprocessing.get_context("spawn").Pool(2) as pool:
+        pool.map(_run, [["second source"], ["tank", "old pumps"]], 1)
 
 
 if __name__ == "__main__":

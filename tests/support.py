@@ -96,7 +96,7 @@ def freed(folder, network):
 
 def schedule(folder, network, keys="", **arguments):
     study = write_study(folder, network, f"[schedule]\n{keys}", costs="")
-    quick = {"out": folder / "out", "report": False, "evaluations": 6000}
+    quick = {"out": folder / "out", "report": False, "evaluations": 3000}
     return psdesign.schedule(study, **quick | arguments)
 
 

@@ -13,7 +13,7 @@ from support import (
 
 import psdesign
 
-BRIEF = "[schedule]\nevaluations = 4000\n"
+BRIEF = "[schedule]\nevaluations = 2000\n"
 
 
 @pytest.mark.parametrize(

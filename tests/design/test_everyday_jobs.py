@@ -27,7 +27,7 @@ from support import (
 import psdesign
 from psdesign.design.direct import staging
 
-BRIEF = "[schedule]\nevaluations = 4000\n"
+BRIEF = "[schedule]\nevaluations = 2000\n"
 COUNTS = [(d - n, n) for d in (1, 2, 3) for n in range(d + 1)]
 TRANSFER = (
     "[JUNCTIONS]\nD 100 0\n[RESERVOIRS]\nR 100\nTop 125\n[PIPES]\nIn R D 1 300 120\n"

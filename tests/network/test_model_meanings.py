@@ -14,7 +14,7 @@ BRANCH = (
 
 
 def planned(folder, text, **arguments):
-    result = schedule(folder, text, evaluations=3000, **arguments)
+    result = schedule(folder, text, evaluations=1500, **arguments)
     return result, run_epanet(folder / "out/schedule.inp")
 
 

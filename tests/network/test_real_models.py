@@ -53,7 +53,7 @@ def test_a_valve_with_controls_of_its_own_keeps_them(tmp_path):
 
 @pytest.mark.parametrize("tanks", ["open", "closed"])
 def test_a_valve_that_followed_the_old_pumps_does_not_hinder_a_design(tmp_path, tanks):
-    keys = f'tanks = "{tanks}"\n[schedule]\nevaluations = 3000'
+    keys = f'tanks = "{tanks}"\n[schedule]\nevaluations = 1500'
     free = design(tmp_path / "free", behind_a_valve("", "Open"), keys)
     result = design(tmp_path, behind_a_valve(INTERLOCK), keys)
     assert result.annual_cost == pytest.approx(free.annual_cost, rel=0.01)

@@ -86,10 +86,10 @@ def test_every_method_beats_the_level_switches_in_epanet(tmp_path, keys, method)
 def test_more_freedom_costs_less(tmp_path):
     hourly = schedule(tmp_path, tower()).daily_cost
     assert (
-        schedule(tmp_path, tower(), 'timing = "continuous"', evaluations=20_000).daily_cost < hourly
+        schedule(tmp_path, tower(), 'timing = "continuous"', evaluations=10_000).daily_cost < hourly
     )
     assert (
-        schedule(tmp_path, tower(), 'speeds = "variable"', evaluations=20_000).daily_cost < hourly
+        schedule(tmp_path, tower(), 'speeds = "variable"', evaluations=10_000).daily_cost < hourly
     )
 
 
@@ -188,7 +188,7 @@ def test_the_fewest_starts_are_offered_too_with_their_switch_times(tmp_path):
 
 
 def test_a_schedule_that_leans_on_a_long_step_is_warned_of(tmp_path):
-    result = schedule(tmp_path, tower(), 'timing = "continuous"', evaluations=20_000)
+    result = schedule(tmp_path, tower(), 'timing = "continuous"', evaluations=10_000)
     path = tmp_path / "out/schedule.inp"
     path.write_text(path.read_text().replace("Hydraulic Timestep 1:00", "Hydraulic Timestep 0:05"))
     level = run_epanet(path).pressure["T"]

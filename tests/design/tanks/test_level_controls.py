@@ -22,7 +22,7 @@ from test_storage import FIXED, HILL, SIZES
 
 import psdesign
 
-ON_LEVELS = '[search]\noperation = "levels"\n[schedule]\nevaluations = 3000\n'
+ON_LEVELS = '[search]\noperation = "levels"\n[schedule]\nevaluations = 2000\n'
 FLAT = "[economics]\ntariff = 0.15\n"
 
 

@@ -251,7 +251,9 @@ class _PeriodSearch:
                 if point.cost < reduced_by(predicted, -4 * _MIN_PREDICTED_GAIN):
                     break
             elif best.cost < math.inf and attempt:  # recentring the model was not enough
-                radius = _RADIUS_SHRINK * (np.abs(shares - start) / radius).max() * radius
+                radius = (
+                    _RADIUS_SHRINK * (np.abs(shares - start) / radius.clip(1e-12)).max() * radius
+                )
         return best
 
     def _priced(self, shares: Floats, values: Floats) -> _PricedSplit:
