@@ -60,6 +60,11 @@ class Reducer:
         """How many nodes its equipment needs, whatever the fit."""
         return int(self._needed.sum()) + len(self._network.node_ids) - self._users
 
+    def keep(self, junction: int) -> bool:
+        """Keep this junction in every later fit. Returns whether that is news."""
+        was_needed, self._needed[junction] = self._needed[junction], True
+        return not was_needed
+
     def snapshots(self, run: InpText) -> Snapshots:
         """Run the full model with some pumps and controls. It is safe in several threads."""
         network = self._network

@@ -17,6 +17,7 @@ from psdesign.design.tanks.scenario_models import ScenarioModel, fit
 from psdesign.inputs.inp.text import InpText
 from psdesign.jit import Floats
 from psdesign.scheduling.day import solve_s
+from psdesign.scheduling.levels.scoring import pressure_shortfall_m
 from psdesign.scheduling.levels.simulator import with_controls
 from psdesign.scheduling.reducing import (
     CONFIRMED_PLACES,
@@ -129,6 +130,11 @@ class Guide:
                     ]
                     small.correct(self.reduced(pool.problem))
                     small.begin_with(starts)
+                    if whole.violation:  # a little tuning often mends it, and it was the cheapest
+                        small.polish(
+                            small.lineage_of(*small.evaluate([found.setup])),
+                            small.share_used + _FINISH,
+                        )
         pool.absorb(small)
         self.searched = self.searched if design else small
         # Level switches are chaotic, so the last fraction of a per cent is the full model's to
@@ -174,7 +180,14 @@ class Guide:
         costs_agree = abs(found.cost - whole.cost) <= _AGREEMENT * abs(whole.cost)
         if costs_agree and self.too_high_m and not (found.violation or whole.violation):
             return False
-        if self.reducers and not costs_agree and whole.setup not in self.fitted_to:
+        is_missed = False  # whether a junction that the reduced models lack was short of pressure
+        for index, reducer in enumerate(self.reducers):
+            if whole.observations[index]:
+                short_m = pressure_shortfall_m(
+                    pool.problem.scenarios[index].model, whole.steps[index]
+                )
+                is_missed |= bool(short_m.any()) and reducer.keep(int(short_m.argmax()))
+        if is_missed or (self.reducers and not costs_agree and whole.setup not in self.fitted_to):
             self._fit(pool.problem, [whole.setup], pool.work)
         small = LevelEvaluator(self.reduced(pool.problem)).evaluate_whole(whole.setup)
         for index in whole.steps.keys() & small.steps.keys():
