@@ -152,7 +152,7 @@ class Searches:
                 return
             best, options = levels.pool.best, self.request.options
             design = list(best.design)
-            for station in range(len(design) if max_models > 1 else 0):
+            for station in levels.problem.in_turn if max_models > 1 else ():
                 if not (is_raised and levels.problem.tanks[station]):
                     mixed = likely_mixes(
                         levels.problem, best, station, max_models, THOROUGH, self._work.clock
@@ -180,7 +180,7 @@ class Searches:
         if not options.study.keys.stage or best.violation or self._work.clock.expired:
             return
         design = list(best.design)
-        for station in range(len(design)):
+        for station in levels.problem.in_turn:
             options, numbers = options.extended(likely_plans(levels.problem, best, station))
             design[station] = next(iter(numbers), design[station])
         self._offer(options)

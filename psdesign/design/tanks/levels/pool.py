@@ -231,7 +231,8 @@ class CandidatePool:
         if candidate.setup not in self._lineages:
             options = self.problem.options
             moves: list[Move] = []
-            for station, (option, control) in enumerate(zip(*candidate.setup, strict=True)):
+            for station in self.problem.in_turn:
+                option, control = candidate.design[station], candidate.setup.controls[station]
                 if isinstance(control, LevelControl):
                     pumps, tanks = (
                         options.fixed[option] + options.variable[option],

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +40,19 @@ class LevelProblem(TankProblem):
     zones: Ints  # for each junction, the station with no tank that holds its pressure, or -1
     deliveries: dict[int, Floats]  # for each station that only feeds a reservoir, its hours today
     drives: bool = True  # whether options with any are offered
+
+    @cached_property
+    def in_turn(self) -> list[int]:
+        """The stations in the order that a search takes them, which owes nothing to the study's.
+
+        Those with no tank come first, since no other can mend their zones; then the smaller.
+        """
+
+        def place(station: int) -> tuple[bool, float, float]:
+            sizes = self.reach[station].all_lps, self.envelopes[station].duty_lift_m
+            return bool(self.tanks[station]), round(sizes[0], 2), -round(sizes[1], 1)
+
+        return sorted(range(len(self.tanks)), key=place)
 
     def transfers(self, station: int) -> bool:
         """Whether a station's only work is a delivery, which it may pump at any hours."""

@@ -45,7 +45,7 @@ class LevelSearch:
         Once rounds stop gaining, a search that was given a time leaps elsewhere; any other ends.
         """
         pool, memory = self._pool, self._memory
-        stations = range(len(pool.problem.tanks))
+        stations = pool.problem.in_turn
         limit = until_share * (1 if until_feasible else 1 - _POLISH)
 
         def going() -> bool:
@@ -140,7 +140,7 @@ class LevelSearch:
         rng = np.random.default_rng((pool.problem.options.study.keys.search.seed, memory.leaps))
         ranked = pool.ranked()
         around = ranked[min(rng.geometric(0.6), len(ranked)) - 1]
-        station = memory.leaps % len(around.design)
+        station = pool.problem.in_turn[memory.leaps % len(around.design)]
         estimator = StationEstimator(pool.problem, station, around.observations, to_limit=True)
         options = self._unlike(estimator.ranking().options.tolist(), station)
         options, tanks, setups = [around.design[station], *options], pool.problem.tanks[station], []
