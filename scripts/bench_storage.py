@@ -13,6 +13,7 @@ import threading
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from statistics import median
 from unittest import mock
@@ -25,8 +26,8 @@ from epanet_run import run_epanet
 from make_catalog import catalog
 
 import psdesign
-from psdesign.design.tanks.levels.problem import LevelEvaluator
-from psdesign.design.tanks.levels.stage import LevelStage
+from psdesign.design.tanks.search.rounds import Rounds
+from psdesign.scheduling.search.evaluator import Bar
 
 ROOT = Path(__file__).parents[1]
 BARE = (
@@ -143,21 +144,24 @@ class _Measured(Exception):
 
 
 def reduced(folder: Path) -> None:
-    """The whole run of a start that the model was not fitted to, on each model and on one core."""
+    """Whole runs of the best design on levels after a short search, on each model and one core."""
+    answers = Rounds.answers
 
-    def measure(stage: LevelStage, *_: object) -> None:
-        problems, setup = (stage.problem, stage.guide.reduced(stage.problem)), stage._first[-1]
-        evaluators = [LevelEvaluator(problem) for problem in problems]
-        capital = stage.problem.options.capital_cost(setup.design)
-        full, small = (each.evaluate_whole(setup).cost - capital for each in evaluators)
-        rounds = [[timed(e.evaluate_whole, setup)[1] for e in evaluators] for _ in range(ROUNDS)]
-        nodes = " → ".join(f"{problem.scenarios[0].model.nodes:,}" for problem in problems)
+    def measure(rounds: Rounds) -> object:
+        stage = rounds.stages[0]
+        if not (stage.pool.confirmed and stage.guides[0].is_corrected):
+            return answers(rounds)
+        setup, pools = stage.pool.best.setup, (stage.pool, stage.searched)
+        runs = [partial(pool.evaluator.evaluate, setup, Bar()) for pool in pools]
+        full, small = (run().cost for run in runs)
+        rounds = [[timed(run)[1] for run in runs] for _ in range(ROUNDS)]
+        nodes = " → ".join(f"{pool.problem.scenarios[0].model.nodes:,}" for pool in pools)
         row(name, nodes, f"{median(a / b for a, b in rounds):.0f}", f"{small / full - 1:+z.2%}")
         raise _Measured
 
-    header("network", "nodes", "times as quick", "error in the running cost")
+    header("network", "nodes", "times as quick", "error in the annual cost")
     for name in _chosen(("c_town", "florianopolis", "ky2", "ky4", "ky16", "ky17", "net6")):
-        with mock.patch.object(LevelStage, "run", measure), suppress(_Measured):
+        with mock.patch.object(Rounds, "answers", measure), suppress(_Measured):
             _bare(folder / name, name)
 
 

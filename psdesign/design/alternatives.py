@@ -1,7 +1,7 @@
 """Other designs, described by how they differ from the chosen one."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeVar
 
 from psdesign.errors import some
 from psdesign.results.design import Alternative
@@ -18,6 +18,9 @@ class Priced(Protocol):
 
     @property
     def cost(self) -> float: ...
+
+
+_Design = TypeVar("_Design", bound=Priced)
 
 
 class _Difference(NamedTuple):
@@ -43,20 +46,21 @@ def alternative(
 
 
 def alternatives(options: StationOptions, ranked: Sequence[Priced]) -> list[Alternative]:
+    """The records of the `distinct` ones."""
+    return [alternative(options, other, ranked[0]) for other in distinct(options, ranked)]
+
+
+def distinct(options: StationOptions, ranked: Sequence[_Design]) -> list[_Design]:
     """Of designs in order of cost, the cheapest that differ from the first in each way."""
-    distinct: dict[object, Priced] = {}
+    unlike: dict[object, _Design] = {}
     for other in ranked:
         has_drives = options.variable[list(other.design)].any()
-        distinct.setdefault((options.models_of(other.design), has_drives), other)
-    by_kind: dict[_Difference, list[Priced]] = {}
-    for other in list(distinct.values())[1:]:
+        unlike.setdefault((options.models_of(other.design), has_drives), other)
+    by_kind: dict[_Difference, list[_Design]] = {}
+    for other in list(unlike.values())[1:]:
         by_kind.setdefault(_difference(options, other.design, ranked[0].design), []).append(other)
-    listed = [
-        alternative(options, other, ranked[0])
-        for kind, others in by_kind.items()
-        for other in others[: 1 if any(kind) else _WITH_OTHER_PUMPS]
-    ]
-    return sorted(listed, key=lambda record: record.annual_cost)
+    listed = (others[: 1 if any(kind) else _WITH_OTHER_PUMPS] for kind, others in by_kind.items())
+    return sorted((other for others in listed for other in others), key=lambda other: other.cost)
 
 
 def _difference(options: StationOptions, design: Design, chosen: Design) -> _Difference:

@@ -116,6 +116,7 @@ PRESS_UNITS = 25
 
 # Control type
 LOWLEVEL = 0
+HILEVEL = 1
 TIMER = 2
 TIMEOFDAY = 3
 

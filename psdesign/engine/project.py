@@ -6,7 +6,7 @@ import locale
 import os
 import threading
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Self, cast
@@ -204,6 +204,12 @@ class Project:
             crawls = taken > SPELL_OF_STEPS + (time.value // 3600 + 1) * max_steps
             if code >= FIRST_ERROR or crawls or self.get("nextH", "l") <= 0:
                 return
+
+    def add_rules(self, rules: Iterable[str]) -> None:
+        """Add rules, each written as in a file."""
+        with _OPENING, _decimal_point():
+            for rule in rules:
+                self.call("addrule", ctypes.create_string_buffer(rule.encode(self._encoding)))
 
     def apply_rules(self, time_s: int) -> None:
         """Let the rules act once on the last solve, which was at `time_s`.

@@ -30,9 +30,9 @@ def solve_s(nodes: int) -> float:
     return (_SOLVE_BASE_US + _SOLVE_PER_NODE_US * nodes) * 1e-6
 
 
-def runs_of_a_day(model: ScheduleModel, solves: float) -> float:
-    """The effort of opening a model and making so many solves, in the unit of budgets."""
-    return _OPENING_RUNS + solves / (DAY_S // model.step_s + 1)
+def runs_of_a_day(model: ScheduleModel, solves: float, models: int = 1) -> float:
+    """The effort of opening some models and making so many solves, in the unit of budgets."""
+    return _OPENING_RUNS * models + solves / (DAY_S // model.step_s + 1)
 
 
 def runs_in(model: ScheduleModel, seconds: float) -> float:

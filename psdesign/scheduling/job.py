@@ -1,5 +1,6 @@
 """The whole scheduling job, from the model's own run to a verified result."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,7 +18,6 @@ from psdesign.network.tariffs import DEFAULT_TARIFF
 from psdesign.results.common import Notice, notices_of
 from psdesign.results.schedule import OtherSchedule
 from psdesign.scheduling import describe
-from psdesign.scheduling.day import runs_in
 from psdesign.scheduling.existing_pumps import (
     existing_pumps_model,
     relax_default_pressures,
@@ -35,6 +35,7 @@ from psdesign.scheduling.own_controls import (
     with_todays_end_levels,
 )
 from psdesign.scheduling.planning import ScheduledDays, cheapest, fewest_starts
+from psdesign.scheduling.search.budget import Budget
 from psdesign.scheduling.simulated_run import SimulatedRun
 from psdesign.scheduling.simulation_inputs import first_day
 from psdesign.scheduling.tank_bands import tank_bands, with_headroom
@@ -45,7 +46,7 @@ from psdesign.work import Work
 
 _LEAST_COST_SHARE = 0.35  # of the effort, where a front follows
 _PATIENCE = 0.5  # of the time, after which a search with nothing feasible gives way to eased limits
-_LEVELS_SHARE, _USUAL_S = 0.1, 40  # of the time or the budget; the time where neither is given
+_LEVELS_SHARE, _USUAL_RUNS = 0.1, 40_000  # of the time or the budget, or else of these runs
 _MAIN, _FEWEST = "schedule.inp", "schedule-fewest-starts.inp"
 
 
@@ -150,19 +151,13 @@ class ScheduleJob:
         if keys.trades_off or keys.days > 1 or not model.network.tanks:
             return None
         self._work.tell("Tuning level controls")
-        seconds = _LEVELS_SHARE * (clock.seconds_left or _USUAL_S)
-        budget = (
-            _LEVELS_SHARE * keys.evaluations if keys.evaluations else runs_in(model, 2 * seconds)
+        budget = Budget(
+            keys.evaluations or (math.inf if clock.seconds_left else _USUAL_RUNS), clock
         )
-        return find_level_controls(
-            model,
-            self._names,
-            self._user,
-            budget,
-            clock.within(seconds if clock.seconds_left else None),
-            self._work,
-            reduce=self._reduce,
-        )
+        with budget.share(_LEVELS_SHARE):
+            return find_level_controls(
+                model, self._names, self._user, budget, self._work, reduce=self._reduce
+            )
 
     def _under_own_controls(self) -> SimulatedRun:
         """The model as it stands. Junctions under the default pressure there get lower limits."""

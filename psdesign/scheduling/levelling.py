@@ -39,8 +39,8 @@ class Leveller:
 
     def gained_m3(self, level_m: Floats) -> Floats:
         """What each tank gained, from its levels at each step; negative for a loss."""
-        tanks = zip(self._network.tank_data.values(), level_m[[0, -1]].T, strict=True)
-        return np.array([np.diff(tank.volume_m3(ends_m))[0] for tank, ends_m in tanks])
+        tanks = zip(self._network.tank_data.values(), level_m[[-1, 0]].T, strict=True)
+        return np.array([np.subtract(*tank.volume_m3(ends_m)) for tank, ends_m in tanks])
 
     def factors(
         self, outlets: Sequence[int], gained_m3: Floats, from_s: int, until_s: int

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,10 @@ from psdesign.units import DAY_S, HOUR_S, clock
 
 SCHEDULE_MARK = "psdesign: the pumps' schedule"
 DEFAULT_MAX_STARTS = 12  # of one pump in a day on level controls
+# Level controls never repeat exactly, so a run that only just keeps a limit would break it on
+# another day, or in EPANET 2.2. A search on them keeps these margins.
+PRESSURE_MARGIN_M, _LEVEL_MARGIN = 0.05, 0.02  # the second is a share of a tank's range
+_END_LEVEL_TOLERANCE_M = 5e-5  # so that a tank that ends on its limit does not fail by rounding
 _MAX_ACCURACY_OPTION = 1e-3  # EPANET's default; a model's looser ACCURACY is tightened to it
 _MIN_PRICE_STEP_S = 300  # a shorter pattern step would add too many hydraulic steps
 
@@ -97,12 +102,26 @@ class ScheduleModel:
         return replace(self, text=reduction.applied_to(self.text), reduction=reduction)
 
     def head_limits_m(self) -> tuple[Floats, Floats]:
-        """The least and the greatest head that each of the network's junctions may have."""
+        """The least and the greatest head that a search allows each of the network's junctions."""
         ground_m = self.network.elevation_m[: self.network.junctions]
         connected_m = np.where(self.network.consumers[: len(ground_m)], -CUT_OFF_M, -np.inf)
-        return ground_m + np.max(
-            [self.min_m, self.suction_m, connected_m], 0
-        ), ground_m + self.max_m
+        least_m = np.max([self.min_m, self.suction_m, connected_m], 0)
+        margin_m = PRESSURE_MARGIN_M * bool(self.settle_s or self.reduction)
+        return ground_m + least_m + margin_m, ground_m + self.max_m - margin_m
+
+    @cached_property
+    def tank_ranges_m(self) -> Floats:
+        return np.array([tank.range_m for tank in self.network.tank_data.values()])
+
+    @cached_property
+    def searched_bands(self) -> TankBands:
+        """The tanks' limits in a search, which allow for the errors of a reduced model."""
+        low_m = self.bands.low_m + _LEVEL_MARGIN * self.tank_ranges_m * bool(self.settle_s)
+        end_m = self.bands.end_m - _END_LEVEL_TOLERANCE_M
+        if reduction := self.reduction:
+            low_m = low_m + reduction.level_error_m
+            end_m = end_m + (0 if self.settle_s else reduction.end_error_m)
+        return replace(self.bands, low_m=low_m, end_m=end_m)
 
     @property
     def costed_days(self) -> int:
@@ -137,6 +156,11 @@ class ScheduleModel:
         return (self.network.times.clock_start_s + self.begin_s) % DAY_S
 
     @property
+    def clock_hours(self) -> Ints:
+        """For each hour of the run's first day, the hour of the clock in which it begins."""
+        return (self.clock_s // HOUR_S + np.arange(min(self.duration_s, DAY_S) // HOUR_S)) % 24
+
+    @property
     def price_offset_s(self) -> int:
         """How far into a pattern step the run begins."""
         times = self.network.times
@@ -149,6 +173,7 @@ class ScheduleModel:
         ordered = {name: tariffs[name] for name in [*(pump.id for pump in pumps), *tariffs]}
         return replace(self, pumps=tuple(pumps), tariffs=ordered)
 
+    @cached_property
     def prices(self) -> Floats:
         """The price of a kWh, [pattern step, pump]. EPANET holds a price for a pattern step."""
         step_s = self.network.times.pattern_step_s
@@ -159,7 +184,7 @@ class ScheduleModel:
 
     def prices_at(self, time_s: Ints) -> Floats:
         """The price of a kWh at these times in the run, [time, pump]."""
-        return self.prices()[(time_s + self.price_offset_s) // self.network.times.pattern_step_s]
+        return self.prices[(time_s + self.price_offset_s) // self.network.times.pattern_step_s]
 
     def loss_factors(self) -> Floats:
         """Each pump's electric power over the power that EPANET reports, at its best load."""

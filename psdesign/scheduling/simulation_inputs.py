@@ -16,7 +16,7 @@ from psdesign.pumps.model import curve_table
 from psdesign.scheduling.day import DayProblem, ScoredTimetable
 from psdesign.scheduling.model import ScheduleModel
 from psdesign.scheduling.switching import UNLIMITED, SwitchingLimits
-from psdesign.scheduling.tank_bands import RECOVERY_S
+from psdesign.scheduling.tank_bands import RECOVERY_S, TankBands
 from psdesign.simulation import run_state, stepping
 from psdesign.simulation.run_state import (
     NO_SETTING,
@@ -29,7 +29,6 @@ from psdesign.simulation.run_state import (
 from psdesign.units import DAY_S, HOUR_S
 
 _MAX_DELIVERED = 1.2  # of its volume; the range in which the searches tell deliveries apart
-_END_LEVEL_TOLERANCE_M = 5e-5  # so that a tank that ends on its limit does not fail by rounding
 
 
 def first_day(model: ScheduleModel, *, restore: bool = True) -> DayProblem:
@@ -45,7 +44,7 @@ def first_day(model: ScheduleModel, *, restore: bool = True) -> DayProblem:
     )
     metres, settings = network.units.size("length"), keys.schedule
     with borrowed(content, model.text.encoding) as project:
-        inputs = _simulation_inputs(model, project)
+        inputs = _with_controlled_links(simulation_inputs(model, project), model, project)
         initial_state = np.zeros(TALLIES + len(inputs.tank_heads) + len(inputs.link))
         scratch = run_state.start(project.address, inputs)
         run_state.save(project.address, inputs, initial_state, scratch)
@@ -104,25 +103,28 @@ def _day_starting_at(
     model: ScheduleModel, day: DayProblem, begin_s: int, initial_state: Floats, restore: bool
 ) -> DayProblem:
     """A copy of `day` that begins at this time and state, with the tank limits of that day."""
-    bands, metres, heads = model.bands, day.inputs.metres, day.inputs.tank_heads.copy()
+    bands, metres, heads = model.searched_bands, day.inputs.metres, day.inputs.tank_heads.copy()
     bottom = heads[: len(day.inputs.tank), run_state.BOTTOM]
     initial_m = (initial_state[TALLIES : TALLIES + len(bottom)] - bottom) * metres
     end_m = bands.end_m if restore else bands.reserve_m
     if begin_s + DAY_S < model.duration_s:
         end_m = np.maximum(end_m, bands.reserve_m)
-    levels = np.column_stack(
-        [*bands.early(initial_m), bands.low_m, bands.high_m, end_m - _END_LEVEL_TOLERANCE_M]
-    )
-    heads[: len(bottom), run_state.EARLY_LOW :] = bottom[:, None] + levels / metres
+    _set_levels(heads[: len(bottom)], replace(bands, end_m=end_m), initial_m, metres)
     end_s = min(begin_s + DAY_S, model.duration_s)
     inputs = day.inputs._replace(end_s=end_s, early_until_s=begin_s + RECOVERY_S, tank_heads=heads)
     return replace(day, inputs=inputs, begin_s=begin_s, first=initial_state)
 
 
-def _simulation_inputs(model: ScheduleModel, project: Project) -> SimulationInputs:
+def _set_levels(tank_heads: Floats, bands: TankBands, opening_m: Floats, metres: float) -> None:
+    """Put the tanks' limits into their rows of `SimulationInputs.tank_heads`."""
+    levels_m = np.column_stack([*bands.early(opening_m), bands.low_m, bands.high_m, bands.end_m])
+    tank_heads[:, run_state.EARLY_LOW :] = tank_heads[:, [run_state.BOTTOM]] + levels_m / metres
+
+
+def simulation_inputs(model: ScheduleModel, project: Project) -> SimulationInputs:
     """The model's prices and limits as arrays, in EPANET's indices and the network's units.
 
-    The day's end and its tank limits are left for `_day_starting_at` to fill in.
+    They are for the whole run, and hold no link's state.
     """
     network = model.network
     metres, lps = network.units.size("length"), network.units.size("flow")
@@ -144,6 +146,7 @@ def _simulation_inputs(model: ScheduleModel, project: Project) -> SimulationInpu
             network.elevation_m[node] + np.array([0, tank.lowest_m, tank.highest_m])
         ) / metres
         row[run_state.AREA] = max(tank.capacity_m3, 1e-3) / tank.range_m * metres * 1000 / lps
+    _set_levels(tank_heads, model.searched_bands, model.bands.initial_m, metres)
     for delivery in model.deliveries:
         row = np.array([0, 0, _MAX_DELIVERED, 0, -np.inf, np.inf, -np.inf, np.inf, 1])
         row[run_state.AREA] = delivery.volume_m3 * 1000 / lps
@@ -159,13 +162,9 @@ def _simulation_inputs(model: ScheduleModel, project: Project) -> SimulationInpu
     ]
     tanks = np.array([project.node(network.node_ids[n]) + 1 for n in network.tank_data], np.int64)
     pumps = link_indices(list(model.tariffs))
-    controlled = link_indices(
-        list(dict.fromkeys([*timed_links(model.text), *switched_links(model.text)]))
-    )
-    link_types = np.array([project.get("getlinktype", "i", link) for link in controlled], np.int64)
     return SimulationInputs(
-        end_s=0,
-        early_until_s=0,
+        end_s=model.duration_s,
+        early_until_s=0 if model.settle_s else RECOVERY_S,
         step_s=project.time(en.HYDSTEP),
         report_s=project.time(en.REPORTSTEP),
         price_step_s=network.times.pattern_step_s,
@@ -176,7 +175,7 @@ def _simulation_inputs(model: ScheduleModel, project: Project) -> SimulationInpu
         lps=lps,
         demand_charge=float(model.demand_charge * model.days),
         pump=pumps,
-        price=model.prices() * model.loss_factors(),
+        price=model.prices * model.loss_factors(),
         pump_limits=np.array(pump_limits).reshape(-1, len(unit_sizes)) / unit_sizes,
         pump_curves=curve_table([pump.model for pump in model.pumps]),
         inlet=np.array([project.get("getlinknodes", "ii", k)[0] for k in pumps], np.int64),
@@ -189,10 +188,21 @@ def _simulation_inputs(model: ScheduleModel, project: Project) -> SimulationInpu
         delivery_link=link_indices(delivering),
         delivery_weights=weights,
         overflows=project.nodes(en.CANOVERFLOW)[tanks - 1] > 0,
-        link=controlled,
-        link_has_setting=np.select(
-            [link_types == en.PUMP, (link_types > en.PUMP) & (link_types != en.GPV)],
-            [PUMP_SETTING, VALVE_SETTING],
-            NO_SETTING,
-        ).astype(np.int64),
+        link=link_indices([]),
+        link_has_setting=link_indices([]),
     )
+
+
+def _with_controlled_links(
+    inputs: SimulationInputs, model: ScheduleModel, project: Project
+) -> SimulationInputs:
+    """With the links that the model's own controls act on, so that a run can be resumed."""
+    names = dict.fromkeys([*timed_links(model.text), *switched_links(model.text)])
+    links = np.array([project.link(name) + 1 for name in names], np.int64)
+    types = np.array([project.get("getlinktype", "i", link) for link in links], np.int64)
+    has_setting = np.select(
+        [types == en.PUMP, (types > en.PUMP) & (types != en.GPV)],
+        [PUMP_SETTING, VALVE_SETTING],
+        NO_SETTING,
+    )
+    return inputs._replace(link=links, link_has_setting=has_setting.astype(np.int64))

@@ -57,7 +57,7 @@ from psdesign.simulation.run_state import (
 
 _HEAD, _SETTING, _FLOW, _ENERGY, _INFLOW = en.HEAD, en.SETTING, en.FLOW, en.ENERGY, en.DEMAND
 _STEP, _ERROR, _ITERATIONS = en.HYDSTEP, en.RELATIVEERROR, en.ITERATIONS
-_MIN_VIOLATION_H = 0.05  # added to a step's length, so that a violation in a short step counts
+MIN_VIOLATION_H = 0.05  # added to a step's length, so that a violation in a short step counts
 _UNBALANCED_VIOLATION = 5.0  # of a solve that does not converge: as bad as lacking 50 m of head
 
 
@@ -67,6 +67,7 @@ def solve(
 ) -> tuple[float, float, float]:
     """Solve one instant. Returns the cost of an hour, the power in kW, and the violation.
 
+    `speeds` are the scheduled pumps'. If it is empty, the model's controls run those pumps.
     One unit of violation is 10 m of pressure, a tenth of a tank, or a pump that does not deliver.
     """
     heads, value, applied = scratch.heads, scratch.value, scratch.applied
@@ -81,6 +82,9 @@ def solve(
     if code >= 100:
         return 0.0, 0.0, HOPELESS
     converged = value[0] <= inputs.accuracy
+    for p in range(len(speeds), len(applied)):
+        setting = link_value(project, inputs.pump[p], _SETTING, value)
+        applied[p] = setting / inputs.pump_limits[p, TOP_SPEED]
     get_statistic(project, _ITERATIONS, value.ctypes.data)
     violation = 0.0 if converged and value[0] <= inputs.trials else _UNBALANCED_VIOLATION
     get_nodes(project, _HEAD, heads.ctypes.data)
@@ -104,14 +108,14 @@ def solve(
     hourly_cost, total_kw, limits = 0.0, 0.0, inputs.pump_limits
     price_step = (time_s + inputs.price_offset_s) // inputs.price_step_s
     for p in range(len(inputs.pump)):
-        if p < len(speeds) and speeds[p] == 0:
+        if p < len(applied) and applied[p] == 0:
             continue
         power = link_value(project, inputs.pump[p], _ENERGY, value)
         total_kw += power
-        if p < len(speeds):
+        if p < len(applied):
             curve = curve_at(inputs.pump_curves, p)
             power /= part_load_factor(curve, power, limits[p, HAS_DRIVE] > 0)
-            speed, flow = speeds[p], link_value(project, inputs.pump[p], _FLOW, value)
+            speed, flow = applied[p], link_value(project, inputs.pump[p], _FLOW, value)
             low = max(speed * limits[p, MIN_SCALED], limits[p, MIN_FLOW])
             high = min(speed * limits[p, MAX_SCALED], limits[p, MAX_FLOW])
             violation += min(max((low - flow) / abs(low), flow / high - 1, 0.0), 1.0)
@@ -205,7 +209,7 @@ def advance(
         state[SOLVES] += 1
         closing = time_s >= inputs.end_s
         length_s = 0 if closing else move_on(project, inputs, time_s, change_s, scratch)
-        state[VIOLATION] += violation * (length_s / 3600 + _MIN_VIOLATION_H)
+        state[VIOLATION] += violation * (length_s / 3600 + MIN_VIOLATION_H)
         state[VIOLATION] += (
             _unaccounted_water(project, inputs, length_s, scratch) if length_s else 0.0
         )

@@ -13,8 +13,7 @@ from psdesign.audit.export_audit import Audit
 from psdesign.audit.sense import sense_checks
 from psdesign.audit.simulation import simulate
 from psdesign.design.direct.output import verification
-from psdesign.design.tanks.levels.stage import LevelStage
-from psdesign.design.tanks.timetable.stage import TimetableStage
+from psdesign.design.tanks.searches import Searches
 from psdesign.inputs.inp.text import InpText
 
 EXTRAS = """
@@ -53,7 +52,9 @@ def good(tmp_path_factory):
     compare = Audit.compared_with
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Audit, "compared_with", lambda *a: seen.append(a) or compare(*a))
-        result = design(folder, tower().replace("[END]", EXTRAS), QUICK)
+        result = design(
+            folder, tower().replace("[END]", EXTRAS), f'{QUICK}[search]\noperation = "timetable"'
+        )
     first, user, intent = seen[0]
 
     def failures(text):
@@ -229,19 +230,15 @@ def test_a_schedule_is_never_dearer_than_controls_that_work(tmp_path):
     assert any("nothing better than the model's own controls" in said for said in result.warnings)
 
 
-@pytest.mark.parametrize(
-    ("operation", "stage"), [("levels", LevelStage), ("timetable", TimetableStage)]
-)
-def test_demand_rows_that_there_was_no_time_for_are_not_assessed(
-    tmp_path, monkeypatch, operation, stage
-):
-    assess = stage.assess
+@pytest.mark.parametrize("operation", ["levels", "timetable"])
+def test_demand_rows_that_there_was_no_time_for_are_not_assessed(tmp_path, monkeypatch, operation):
+    assess = Searches.assess
 
     def out_of_time(*arguments):
-        arguments[-1].deadline = 0
+        arguments[0].budget.clock.deadline = 0
         return assess(*arguments)
 
-    monkeypatch.setattr(stage, "assess", out_of_time)
+    monkeypatch.setattr(Searches, "assess", out_of_time)
     keys = QUICK + f'[search]\noperation = "{operation}"'
     rows = design(tmp_path, tower(controls=LEVEL_SWITCHES), keys, sensitivity=True).sensitivity
     statuses = {(row.parameter == "demand", row.status) for row in rows}

@@ -19,12 +19,14 @@ BIG = [("A60", 60, 56, 0.78, 6500)]
 
 
 def test_the_rated_point_and_the_firm_capacity_are_the_droughts(tmp_path):
-    result = design(tmp_path, tower(), RIVER + QUICK, catalog_text(BIG))
+    result = design(
+        tmp_path, tower(), f'{RIVER}{QUICK}[search]\noperation = "levels"', catalog_text(BIG)
+    )
     (station,), firm = result.stations, result.firm_capacity
     flood = max(d.flow_lps * d.lift_m for d in station.duties if d.scenario.startswith("Flood"))
     rated = station.rated_duty
     assert rated.scenario.startswith("Drought") and rated.flow_lps * rated.lift_m != flood
-    run = run_epanet(tmp_path / "out" / result.verification.files[rated.scenario])
+    run = run_epanet(tmp_path / "out" / result.verification.files[rated.scenario]).after(72)
     lift_m = (run.pressure["D"] + 100 - 95)[run.flow["R_F1"] > 0]
     assert rated.lift_m == pytest.approx(lift_m.max(), abs=0.3)
     h0, a, *_ = coefficients(*BIG[0][1:4])

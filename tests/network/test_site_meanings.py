@@ -48,7 +48,8 @@ def faults_of(monkeypatch):
 
 def test_a_header_is_no_short_cut_between_old_outlets(tmp_path, faults_of):
     far = "[JUNCTIONS]\nK 105 2 day\n[PIPES]\nFar J K 3000 80 120\n[PUMPS]\nP9 R K HEAD c"
-    design(tmp_path, with_sections(tower(pumps=1), far), QUICK + FIRE.format(8, "K"))
+    keys = f'{QUICK}[search]\noperation = "levels"\n{FIRE.format(8, "K")}'
+    design(tmp_path, with_sections(tower(pumps=1), far), keys)
     path = tmp_path / "out/design-f-at-k.inp"
     run = run_epanet(path)
     assert (run.flow["R_out_tie2"] <= run.flow["R_meter"] + 0.01).all()

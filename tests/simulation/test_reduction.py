@@ -44,8 +44,11 @@ VARIANTS = {
 def test_a_week_with_other_switches_and_more_demand_agrees_with_the_full_model(tmp_path, variant):
     (tmp_path / "net.inp").write_text(grid_town(**VARIANTS[variant]))
     network = open_source(tmp_path / "net.inp").network
-    reducer, ground_m = Reducer(network, network.text, ()), network.elevation_m[: network.junctions]
-    reduction = reducer.fit([reducer.snapshots(network.text)], ground_m + 20)
+    reducer, ground_m = (
+        Reducer(network, [network.text], ()),
+        network.elevation_m[: network.junctions],
+    )
+    reduction = reducer.fit([], ground_m + 20)
     assert reduction.nodes < len(network.node_ids) / 3
 
     other = network.text.copy()

@@ -1,29 +1,36 @@
-"""The route to a design with storage: first on levels, then on a timetable from a settled day."""
+"""The route to a design with storage: search, audit the best, and set it beside the rest."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from psdesign.audit.acceptance import export_names, first_failure, first_passing
+import numpy as np
+
+from psdesign.audit.acceptance import first_failure, first_passing
 from psdesign.audit.export_audit import UserModel
 from psdesign.design.alternatives import alternative, alternatives
 from psdesign.design.mixing import limits_to_try, models_in, offer, raised_notice, saving_notice
 from psdesign.design.problem import DesignProblem
 from psdesign.design.result import design_fields
 from psdesign.design.search import USERS_SHARE, AuditedDesign, Endurance, Findings, Traced
-from psdesign.design.sensitivity import Assessment, Change, changes
-from psdesign.design.tanks.effort import SIDE_SHARE
-from psdesign.design.tanks.levels.describe import annual_cost, controls_record
-from psdesign.design.tanks.levels.mixing import likely_mixes
-from psdesign.design.tanks.levels.problem import LevelCandidate
+from psdesign.design.sensitivity import changes
 from psdesign.design.tanks.output import advice, comparisons, extremes
 from psdesign.design.tanks.output.bound import lower_bound
 from psdesign.design.tanks.output.comparisons import Rival
-from psdesign.design.tanks.output.describe import ScenarioRun, audited_design
+from psdesign.design.tanks.output.controls import controls_record
+from psdesign.design.tanks.output.describe import (
+    ScenarioRun,
+    annual_cost,
+    audited_design,
+    exported_runs,
+)
 from psdesign.design.tanks.output.shortage import short_zones
-from psdesign.design.tanks.searches import Searches
-from psdesign.design.tanks.timetable.stage import Timetabled
+from psdesign.design.tanks.problem import TankProblem
+from psdesign.design.tanks.search.extending import likely_mixes
+from psdesign.design.tanks.search.rounds import Answer
+from psdesign.design.tanks.searches import SENSITIVITY, TODAY, Searches
 from psdesign.errors import named
 from psdesign.network.sites.booster_advice import booster_advice
 from psdesign.results.common import Notice
@@ -31,27 +38,22 @@ from psdesign.results.controls import ON_LEVELS
 from psdesign.results.design import Alternative, Convergence, SensitivityRow, Storage
 from psdesign.scheduling.describe import faults, serves, tank_levels
 from psdesign.scheduling.nearest_miss import explain
-from psdesign.station.choices.mixes import GLANCE, UNMET
+from psdesign.scheduling.search.problem import Candidate
+from psdesign.station.choices.mixes import GLANCE
 from psdesign.station.choices.options import Design
 from psdesign.station.operation.running import MAX_GROUPS
 from psdesign.work import Work
 
-_MAX_AUDITED = 5  # of each kind of operation
+_MAX_AUDITED = 8
 
 
-class _Answer(NamedTuple):
-    """A design and how it is run. Each way that it has comes with its runs in EPANET."""
+class _Run(NamedTuple):
+    """An answer, with its exported models' runs in EPANET."""
 
-    design: Design
-    levels: LevelCandidate | None
+    audited: AuditedDesign
+    answer: Answer
+    runs: list[ScenarioRun]  # those that give the annual cost
     level_runs: list[ScenarioRun]
-    timetabled: Timetabled | None = None
-    timetable_runs: list[ScenarioRun] | None = None
-
-    @property
-    def runs(self) -> list[ScenarioRun]:
-        """Those that give the annual cost."""
-        return self.timetable_runs or self.level_runs
 
 
 class TankRoute:
@@ -61,7 +63,7 @@ class TankRoute:
         self._request, self._work = request, work
         self._searches = Searches(request, work)
         self._user = UserModel(request.study.network.original)
-        self._answers: list[tuple[AuditedDesign, _Answer]] = []
+        self._tried: list[_Run] = []
         self.notices = list(advice.input_notices(request))
 
     def candidates(self) -> Iterator[AuditedDesign]:
@@ -72,107 +74,69 @@ class TankRoute:
         else:  # a result's own pumps must get that result's cost
             with self._work.for_share(1 - USERS_SHARE):
                 searches.run()
-                best, _ = first_passing(self._audited(), lambda audited: audited.exports)
+                best = None
+                if any(searches.is_users(a.priced.design) for a in searches.all.answers()[:2]):
+                    best, _ = first_passing(self._audited(), lambda audited: audited.exports)
             if best and searches.is_users(best.design):
-                self._request = replace(self._request, user_design=best.design)
                 yield best
                 return
-            self._answers.clear()
+            self._tried.clear()
             searches.run_users()
         yield from self._audited()
 
     def _audited(self) -> Iterator[AuditedDesign]:
-        self._request = request = self._searches.request  # with any options that were added
-        fills_tank = self._searches.fills_tank
-        self._work.tell("Verifying in EPANET")
-        for answer in self._with_baseline(self._ranked_answers()):
-            scenarios = [each.scenario.name for each in answer.runs]
-            names = export_names("design", scenarios)
-            audited = audited_design(
-                request, answer.design, answer.runs, names, self._user, fills_tank
-            )
-            if answer.timetabled and answer.levels:
-                names = export_names("design-controls", scenarios)
-                on_levels = audited_design(
-                    request, answer.design, answer.level_runs, names, self._user, fills_tank
+        searches, rounds, work = self._searches, self._searches.chosen, self._work
+        self._request = request = replace(self._request, options=searches.options)
+        first = rounds.stages[0].pool.problem
+        fills_tank = [
+            bool(t or r.delivery_lps) for t, r in zip(first.tanks, first.reach, strict=True)
+        ]
+        answers = rounds.answers()
+        for answer in answers[:_MAX_AUDITED]:
+            if not self._tried:
+                rivals = (a.priced.cost for a in answers if a.priced.design != answer.priced.design)
+                answer = searches.hardened(answer, min(rivals, default=math.inf))
+            work.tell("Verifying in EPANET")
+            ways = {}
+            if answer.on_timetable:
+                ways["design"] = exported_runs(
+                    rounds.stages[-1].pool.problem, answer.on_timetable, work
                 )
-                audited = replace(audited, exports=audited.exports | on_levels.exports)
-            self._answers.append((audited, answer))
+            if answer.on_levels:
+                suffix, stem = (ON_LEVELS, "design-controls") if ways else ("", "design")
+                ways[stem] = exported_runs(first, answer.on_levels, work, suffix)
+            audited, *others = (
+                audited_design(request, answer.priced.design, runs, stem, self._user, fills_tank)
+                for stem, runs in ways.items()
+            )
+            for other in others:
+                audited.exports.update(other.exports)
+            level_runs = [*ways.values()][-1] if answer.on_levels else []
+            self._tried.append(_Run(audited, answer, ways["design"], level_runs))
             yield audited
 
-    def _with_baseline(self, answers: Iterator[_Answer]) -> Iterator[_Answer]:
-        """The answers, with the baseline before any that is dearer, if it keeps the limits."""
-        levels, options = self._searches.levels, self._request.options
-        baseline = levels.baseline if levels and self._searches.operation != "timetable" else None
-        is_offered = baseline and self._request.user_design in (None, baseline.design)
-        usual = None
-        if levels and baseline and is_offered and not baseline.violation:
-            usual = _Answer(baseline.design, baseline, levels.runs(baseline))
-        for answer in answers:
-            if usual:
-                cost, other = (
-                    annual_cost(options.capital_cost(a.design), a.runs) for a in (usual, answer)
-                )
-                if cost < other:
-                    yield usual
-                    usual = None
-            yield answer
-
-    def _ranked_answers(self) -> Iterator[_Answer]:
-        searches, users = self._searches, self._request.user_design
-        on_levels = searches.on_levels(users)[:_MAX_AUDITED]
-        feasible = (
-            [c for c in on_levels if not c.violation] if searches.operation != "timetable" else []
-        )
-        for timetabled, cost in searches.timetabled(users)[:_MAX_AUDITED]:
-            if feasible and cost >= feasible[0].cost:
-                break
-            assert searches.timetable
-            design, runs = timetabled.candidate.design, searches.timetable.runs(timetabled)
-            levels = searches.controls_for(design)
-            if levels and searches.levels:
-                levels = searches.hardened(levels)
-                yield _Answer(
-                    design, levels, searches.levels.runs(levels, ON_LEVELS), timetabled, runs
-                )
-            elif not searches.needs_levels:
-                yield _Answer(design, None, [], timetabled, runs)
-        on_levels = (
-            searches.on_levels(users)[:_MAX_AUDITED] if searches.operation != "timetable" else []
-        )
-        for candidate in on_levels:
-            assert searches.levels
-            if not self._answers:
-                candidate = searches.hardened(candidate)
-            if not candidate.violation or not self._answers:
-                yield _Answer(candidate.design, candidate, searches.levels.runs(candidate))
-        if not self._answers:  # the nearest miss, for the user to look into
-            assert searches.timetable
-            nearest = searches.nearest_timetable(users)
-            yield _Answer(
-                nearest.candidate.design, None, [], nearest, searches.timetable.runs(nearest)
-            )
-
     def system_curves(self, chosen: AuditedDesign, station: int) -> list[Traced]:
-        answer = self._answers[-1][1]
-        return extremes.trace_curves(answer.runs, self._searches.prepared.reach, station)
+        return extremes.trace_curves(self._tried[-1].runs, self._searches.prepared.reach, station)
 
     def endurance(self, chosen: AuditedDesign) -> dict[str, Endurance]:
-        answer = self._answers[-1][1]
         lasting = {
             each.scenario.name: extremes.endurance(each.run)
-            for each in answer.level_runs or answer.runs
+            for each in self._tried[-1].level_runs or self._tried[-1].runs
             if each.scenario.is_emergency and each.run.tanks
         }
         return {name: found for name, found in lasting.items() if found}
 
+    @property
+    def _designs_tried(self) -> int:
+        stages = (*self._searches.all.stages, *self._searches.chosen.stages)
+        return len(set().union(*(pool.tried for stage in stages for pool in stage.pools)))
+
     def refusal(self, nearest_miss: AuditedDesign, path: Path) -> str:
-        answer, failure = self._answers[0][1], first_failure(nearest_miss.exports)
+        answer, failure = self._tried[0], first_failure(nearest_miss.exports)
         assert failure
         run = next(e.run for e in (*answer.runs, *answer.level_runs) if e.run.text is failure.text)
         lead = (
-            f"No feasible design was found for '{run.name}' among the "
-            f"{self._searches.designs_tried} tried"
+            f"No feasible design was found for '{run.name}' among the {self._designs_tried} tried"
             if self._request.user_design is None
             else f"No way was found to run these pumps for '{run.name}'"
         )
@@ -190,71 +154,81 @@ class TankRoute:
         return " ".join(sentences)
 
     def findings(self, chosen: AuditedDesign) -> Findings:
-        request, searches, answer = self._request, self._searches, self._answers[-1][1]
-        fields, is_users = design_fields(request, chosen), request.user_design is not None
-        days = [each for each in answer.runs if each.scenario.days]
-        own = Rival(
-            chosen.design,
-            fields["annual_cost"],
-            fields["annual_water_cost"],
-            fields["annual_demand_charge"],
+        request, searches, (_, answer, runs, level_runs) = (
+            self._request,
+            self._searches,
+            self._tried[-1],
         )
-        refused = {audited.design for audited, _ in self._answers[:-1]} - {chosen.design}
+        fields, is_users = design_fields(request, chosen), request.user_design is not None
+        parts = (fields[f"annual_{part}"] for part in ("cost", "water_cost", "demand_charge"))
+        own = Rival(chosen.design, *parts)
+        refused = {each.audited.design for each in self._tried}
+        # A rival that was run only in the dearer way would seem worse than it is.
+        answers = searches.all.answers()
         rivals = [
-            r for r in searches.rivals() if r.design not in refused and r.design != own.design
+            Rival(c.design, c.cost, c.water_cost, c.demand_charge)
+            for each in answers
+            if (c := each.priced).is_confirmed and c.design not in refused
+            if each.on_timetable or not answers[0].on_timetable or c.design in searches.compared
         ]
         cheapest = min([own, *rivals], key=lambda rival: rival.cost)
         rivals = [own, *(rival for rival in rivals if is_users or rival.cost >= own.cost)]
         baseline = self._baseline(cheapest if is_users else own, own)
-        today = comparisons.runs_today(request, searches.scenarios_as_judged)
-        controls = None
-        if answer.levels and searches.levels:
-            self.notices += advice.levelling_notices(answer.level_runs[0])
-            controls = controls_record(
-                searches.levels, answer.levels, answer.level_runs, self._work
-            )
+        first = searches.all.stages[0].pool.problem
+        today = comparisons.runs_today(request, first.scenarios)
+        with searches.step(TODAY):
+            keeping = comparisons.keeping(
+                request, today, [each for each in runs if each.scenario.days], fields["capex"],
+                own.cost, searches.budget, self._work,
+            )  # fmt: skip
+        controls, pool = None, searches.chosen.stages[-1 if answer.on_timetable else 0].pool
+        if answer.on_levels:
+            self.notices += advice.levelling_notices(level_runs[0])
+            controls = controls_record(searches, answer.on_levels, level_runs, self._work)
         storage = Storage(
             tanks=[
                 levels
-                for each in (*answer.runs, *(answer.level_runs if answer.timetabled else ()))
+                for each in (*runs, *(level_runs if answer.on_timetable else ()))
                 for levels in tank_levels(each.run)
             ],
-            envelopes=searches.envelopes,
+            envelopes=first.envelopes,
             options_offered=request.options.allowed.sum(),
-            options_kept=sum(may.sum() for may in searches.serving),
-            designs_tried=searches.designs_tried,
-            run_costs=searches.run_costs(refused) if answer.timetabled else [own.cost],
-            lower_bound=lower_bound(
-                request, searches.prepared, searches.scenarios_as_judged, own.cost
-            ),
-            keeping=comparisons.keeping(
-                request, today, days, fields["capex"], own.cost, searches.retuning(), self._work
-            ),
-            operation="timetable" if answer.timetabled else "levels",
+            options_kept=sum(may.sum() for may in first.serving),
+            designs_tried=self._designs_tried,
+            run_costs=[
+                pool.reached.get(task, own.cost) for task in range(request.study.keys.search.runs)
+            ]
+            if answer.on_timetable
+            else [own.cost],
+            lower_bound=lower_bound(request, searches.prepared, first.scenarios, own.cost),
+            keeping=keeping,
+            operation="timetable" if answer.on_timetable else "levels",
             controls=controls,
-            timetable_cost=own.cost if answer.timetabled else searches.timetable_cost(own.design),
-            held=searches.levels.held if searches.levels else [],
+            timetable_cost=own.cost if answer.on_timetable else self._timetable_cost(own.design),
+            held=searches.limits.held,
         )
-        if answer.levels and answer.levels.violation:
+        if answer.priced.violation:
             message = (
                 "These controls keep every limit in the exported run, but by less than the "
                 "search's margins, or not in a longer run. Allow more time, to find some that do."
             )
             self.notices.append(Notice("audit", message))
-        self.notices += self._mixing_notices(answer, own.cost)
+        self.notices += self._mixing_notices(answer.priced, pool.problem, own.cost)
         sensitivity = self._sensitivity(answer, rivals)
         self.notices += advice.result_notices(
-            storage, dict(zip(chosen.exports, answer.runs, strict=False)), today, self._work.clock
+            storage, dict(zip(chosen.exports, runs, strict=False)), today, self._work.clock
         )
+        prepared, efforts, costs = searches.prepared, *np.array(pool.history).reshape(-1, 2).T
         findings = Findings(
             claim=("These are your own pumps. " if is_users else "")
             + f"{advice.claim(storage, own.cost)} {offer(request.options, searches.max_models)}",
-            hydraulic_solves=searches.solves,
+            hydraulic_solves=searches.budget.solves
+            + prepared.envelope_solves
+            + sum(run.solves for run in prepared.today.values()),
             baseline=baseline,
             sensitivity=sensitivity,
             convergence=[
-                Convergence(evaluations=[n for n, _ in history], costs=[c for _, c in history])
-                for history in searches.histories(on_levels=not answer.timetabled)
+                Convergence(evaluations=efforts.astype(int).tolist(), costs=costs.tolist())
             ],
             storage=storage,
         )
@@ -266,42 +240,45 @@ class TankRoute:
             findings.alternatives = alternatives(request.options, rivals)
         return findings
 
-    def _mixing_notices(self, answer: _Answer, cost: float) -> list[Notice]:
-        """That the limit on models was raised or had no effect; and what one more would save."""
-        request, levels, limit = self._request, self._searches.levels, self._searches.max_models
-        first = limits_to_try(request.options, request.user_design)[0]
-        if levels is None and first > 1 and request.user_design is None:
-            message = (
-                "Mixes of models are not searched where a reservoir shares the supply and there is "
-                "no tank. Give one to `psdesign evaluate`, to price it."
-            )
-            return [Notice("method", message)]
-        used = models_in(request.options, answer.design)
-        notices = [raised_notice(used)] if used > first else []
-        if not (levels and answer.levels) or request.user_design or limit == MAX_GROUPS:
+    def _timetable_cost(self, design: Design) -> float | None:
+        """The annual cost of the cheapest timetable for these pumps, if it keeps every limit."""
+        stage = self._searches.chosen.timetable
+        for best in [c for c in stage.pool.confirmed if c.design == design][:1] if stage else ():
+            assert stage
+            runs = exported_runs(stage.pool.problem, best, self._work)
+            if not any(each.run.audit.failures for each in runs):
+                return annual_cost(self._request.options.capital_cost(design), runs)
+        return None
+
+    def _mixing_notices(self, chosen: Candidate, problem: TankProblem, cost: float) -> list[Notice]:
+        """That the limit on models was raised; and what one more would save."""
+        request, limit, clock = self._request, self._searches.max_models, self._work.clock
+        used = models_in(request.options, chosen.design)
+        is_raised = used > limits_to_try(request.options, request.user_design)[0]
+        notices = [raised_notice(used)] if is_raised else []
+        if request.user_design or limit == MAX_GROUPS:
             return notices
         savings = {
-            name: likely_mixes(
-                levels.problem, answer.levels, station, limit + 1, GLANCE, self._work.clock
-            ).saving
+            name: likely_mixes(problem, chosen, station, limit + 1, GLANCE, clock).saving
             for station, name in enumerate(request.options.stations)
-            if not self._work.clock.expired
+            if not clock.expired
         }
-        savings = {name: saving for name, saving in savings.items() if 0 < saving < UNMET / 4}
+        savings = {name: saving for name, saving in savings.items() if 0 < saving < cost}
         return notices + saving_notice(
             list(savings), sum(savings.values()), cost, limit, "an estimated"
         )
 
     def _baseline(self, cheapest: Rival, own: Rival) -> Alternative | None:
         """The pumps of the duty-point rule, priced on their own runs in EPANET."""
-        found = self._searches.baseline_runs()
-        if found is None or not all(serves(each.run) for each in found[1] if each.scenario.days):
+        usual, problem = self._searches.baseline, self._searches.all.stages[0].pool.problem
+        runs = exported_runs(problem, usual, self._work) if usual and usual.cost < math.inf else []
+        if not (usual and runs and all(serves(each.run) for each in runs if each.scenario.days)):
             message = (
                 "There is no baseline: pumps sized by the duty point do not supply the network."
             )
             self.notices.append(Notice("baseline", message))
             return None
-        (design, runs), options = found, self._request.options
+        design, options = usual.design, self._request.options
         cost = annual_cost(options.capital_cost(design), runs)
         broken = list(dict.fromkeys(fault for each in runs for fault in faults(each.run)))
         if not broken and cost < cheapest.cost:
@@ -318,24 +295,16 @@ class TankRoute:
             self.notices.append(Notice("baseline", message))
         return record.model_copy(update={"meets_criteria": not broken})
 
-    def _sensitivity(self, answer: _Answer, rivals: list[Rival]) -> list[SensitivityRow]:
+    def _sensitivity(self, answer: Answer, rivals: list[Rival]) -> list[SensitivityRow]:
         request, searches = self._request, self._searches
         if not request.with_sensitivity:
             return []
-        self._work.tell("Sensitivity")
-        clock = self._work.clock
-
-        def assess(change: Change) -> Assessment:
-            if change.parameter != "demand":
-                return comparisons.repriced(request.options, change, rivals)
-            if answer.timetabled and searches.timetable:
-                return searches.timetable.assess(
-                    change, answer.timetabled, SIDE_SHARE * searches.timetable_budget, clock
-                )
-            assert searches.levels and answer.levels
-            return searches.levels.assess(
-                change, answer.levels, SIDE_SHARE * searches.levels_budget / 2, clock
-            )
-
-        assessed = self._work.map(assess, [(change,) for change in changes(request.study)])
-        return [assessment.row(request.options) for assessment in assessed]
+        assessed = []
+        with searches.step(SENSITIVITY):
+            for change in changes(request.study):
+                if change.parameter != "demand":
+                    assessed.append(comparisons.repriced(request.options, change, rivals))
+                    continue
+                with searches.budget.share(0.5 if change.size < 0 else 1.0):
+                    assessed.append(searches.assess(change, answer))
+        return [assessment.row(searches.options) for assessment in assessed]

@@ -1,7 +1,7 @@
 """Each demand day and must-meet case as a model with empty sites, and fitting pumps to it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +11,11 @@ from psdesign.inputs.inp.text import Namer
 from psdesign.inputs.series import Tariff
 from psdesign.inputs.study.reader import Study
 from psdesign.inputs.study.stages import stage_terms
+from psdesign.network import scenarios as library
 from psdesign.network.edits import Ports, clear_sites
 from psdesign.network.model import Network
 from psdesign.network.pressures import pressure_limits
 from psdesign.network.run_settings import add_fire, add_prices, add_tariffs
-from psdesign.network.scenarios import Scenario, Scenarios
 from psdesign.network.sites.deliveries import with_works
 from psdesign.network.sites.layout import Layout
 from psdesign.network.sites.wells import max_flow_lps
@@ -30,6 +30,7 @@ from psdesign.scheduling.model import (
     timed_text,
     with_tariff_step,
 )
+from psdesign.scheduling.search.problem import Fitted, Scenario
 from psdesign.scheduling.tank_bands import tank_bands
 from psdesign.station.audit_terms import design_intent, station_limits
 from psdesign.station.choices.options import StationOptions, operating_limits
@@ -51,19 +52,19 @@ class Connection(NamedTuple):
 
 
 @dataclass(frozen=True)
-class ScenarioModel:
-    """A demand day or a case, with all of each station but its pumps."""
+class ScenarioModel(Scenario):
+    """A demand day or a case, with all of each station but its pumps.
 
-    name: str
+    The model's meters are the stations', in order.
+    """
+
     days: float  # a year, times its stage's weight; 0 for a case
     factor: float
     out_of_service: int | None
-    model: ScheduleModel  # its meters are the stations', in order
     connections: tuple[Connection, ...]
     set_aside: tuple[str, ...]
     has_own_pressure: bool  # it is a case for which the study gives a least pressure
     stage: int
-    is_emergency: bool  # as in `Scenario`, as is the next
     head_margin_m: float
 
     @property
@@ -78,8 +79,8 @@ class ScenarioFactory:
     def __init__(self, study: Study, network: Network, layout: Layout) -> None:
         check_pump_names(study, network)
         self._study = study.scheduled_with(timing="hourly")
-        self._library = Scenarios(network, layout, self._study)
-        self._scenarios: dict[float, tuple[Scenario, ...]] = {}
+        self._library = library.Scenarios(network, layout, self._study)
+        self._scenarios: dict[float, tuple[library.Scenario, ...]] = {}
         # Where water may pass a site with no pump. The envelopes show where it really does.
         self.gravity = [
             bool(site.reservoirs or site.bypasses or not site.pumps) for site in layout.sites
@@ -91,7 +92,7 @@ class ScenarioFactory:
             self._scenarios[demand_factor] = self._library.of_study(demand_factor)
         return [self._model(scenario, on_levels) for scenario in self._scenarios[demand_factor]]
 
-    def _model(self, scenario: Scenario, on_levels: bool) -> ScenarioModel:
+    def _model(self, scenario: library.Scenario, on_levels: bool) -> ScenarioModel:
         timeline = self._library.timelines[scenario.timeline]
         study, layout, network, fire = self._study, timeline.layout, timeline.network, scenario.fire
         tariffs = [station_tariff(study, network, site, scenario.tariff) for site in layout.sites]
@@ -151,9 +152,9 @@ class ScenarioFactory:
         model, freed = with_pumps_freed(model, [name for name in kept if name in scheduled])
         days = sum(period.hours_per_year for period in scenario.periods) / 24
         return ScenarioModel(
-            scenario.name, days, scenario.factor, scenario.out_of_service, model,
+            scenario.name, model, is_emergency, days, scenario.factor, scenario.out_of_service,
             tuple(connections), (*set_aside, *freed), scenario.has_own_pressure, scenario.stage,
-            is_emergency, scenario.head_margin_m,
+            scenario.head_margin_m,
         )  # fmt: skip
 
 
@@ -164,16 +165,14 @@ def yearly_weights(scenarios: Sequence[ScenarioModel]) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Fitted:
-    """A scenario with a design's pumps in it."""
+class FittedDesign(Fitted):
+    """With what the result says of those pumps."""
 
-    model: ScheduleModel
     installed: list[list[str]]  # each station's pumps, standby included
-    columns: list[slice]  # each station's duty pumps among the model's
     groups: list[list[PumpGroup]]  # each station's, in the scenario's stage
 
 
-def fit(scenario: ScenarioModel, options: StationOptions, design: Sequence[int]) -> Fitted:
+def fit(scenario: ScenarioModel, options: StationOptions, design: Sequence[int]) -> FittedDesign:
     """Put a design's pumps, with their prices and limits, into a scenario's empty sites."""
     model, study = scenario.model, options.study
     text = model.text.copy()
@@ -236,9 +235,10 @@ def fit(scenario: ScenarioModel, options: StationOptions, design: Sequence[int])
         stations=stations,
         charged_together=(*map(tuple, pump_ids), *model.charged_together),
     )
-    return Fitted(
+    return FittedDesign(
         model.scheduling(pumps, tariffs),
-        pump_ids,
         columns,
+        [node for each in scenario.connections for node in astuple(each.ports)],
+        pump_ids,
         [options.groups(option, scenario.stage) for option in design],
     )

@@ -1,19 +1,23 @@
 """The network with today's pumps and controls: a design's comparison, which it must not harm."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from psdesign.design.tanks.envelopes.reach import Reach
 from psdesign.design.tanks.scenario_models import ScenarioModel
 from psdesign.inputs.inp.text import Field, InpText, Tokens, starts_with
 from psdesign.jit import Floats
 from psdesign.network.controls.edits import control_seconds
 from psdesign.network.model import Network
-from psdesign.network.sites.layout import Layout, Site
-from psdesign.scheduling.levels.simulator import LevelSimulator
+from psdesign.network.sites.layout import Layout, Site, usable_links
+from psdesign.scheduling.levels.tanks import fed_nodes
 from psdesign.scheduling.model import ScheduleModel, timed_text
+from psdesign.scheduling.search.observation import Observation, observe_flows
 from psdesign.scheduling.simulated_run import SimulatedRun
+from psdesign.scheduling.simulator import Simulator
 from psdesign.simulation.recording import Recording
 from psdesign.units import DAY_S, clock
 
@@ -21,12 +25,12 @@ FEW_CONSUMERS = 0.02  # a share; where more have no pressure, a run has failed o
 
 
 class TodayRun(NamedTuple):
-    """A settled run as the model stands. Its gauged nodes are each site's inlet and outlet."""
+    """A run of the model as it stands, and what it shows of each site's duty."""
 
     model: ScheduleModel
     steps: Recording
     complete: bool
-    flow_lps: Floats  # [step, site]
+    seen: Observation
     solves: int
 
     @property
@@ -72,19 +76,45 @@ def _repeat_daily(text: InpText, network: Network, pumps: set[str]) -> None:
 
 
 def run_today(scenario: ScenarioModel, layout: Layout) -> TodayRun:
-    """Run a scenario that settles, with the model's own pumps."""
+    """Run a scenario with the model's own pumps. Lifts are from the study's suction levels."""
     model = as_today(scenario, layout)
-    network = model.network
-    ends = [network.node_ids[n] for site in layout.sites for n in (site.inlets[0], site.outlets[0])]
-    signs = [_outflow_signs(network, site) for site in layout.sites]
+    network, signs = model.network, [_outflow_signs(model.network, site) for site in layout.sites]
+    ends = [
+        network.node_ids[node]
+        for site in layout.sites
+        for node in (site.inlets[0], site.outlets[0] if site.pumps else site.inlets[0])
+    ]
     links = [link for site_signs in signs for link in site_signs]
-    simulator = LevelSimulator(model, ends, [network.link_ids[link] for link in links])
-    with simulator.running([]) as run:
+    with Simulator(model, ends, [network.link_ids[link] for link in links]).running() as run:
         steps = run.until(model.duration_s)
     weights = [[site_signs.get(link, 0.0) for site_signs in signs] for link in links]
-    return TodayRun(
-        model, steps, run.alive, steps.flow[:, : len(links)] @ np.array(weights), run.solves
-    )
+    flow_lps = steps.flow @ np.array(weights)
+    for station, (site, intent) in enumerate(zip(layout.sites, model.intent.sites, strict=True)):
+        inlet_m = steps.head[:, 2 * station]
+        if intent.suction_level_m is not None:
+            inlet_m += intent.suction_level_m - network.elevation_m[site.reservoirs[0]]
+        inlet_m -= flow_lps[:, station].clip(0) / (site.specific_capacity or np.inf)
+    return TodayRun(model, steps, run.alive, observe_flows(model, steps, flow_lps), run.solves)
+
+
+def deliveries_today(layout: Layout, reach: Sequence[Reach], today: TodayRun) -> list[int]:
+    """The stations that only feed a reservoir whose need is not known, and so must do as today.
+
+    Their water gets to no consumer or tank, other than through a reservoir.
+    """
+    network, found = today.model.network, []
+    links = usable_links(network) & ~np.isin(network.link_nodes, network.reservoirs).any(axis=1)
+    for station, site in enumerate(layout.sites if today.serves and network.tanks else ()):
+        fed = fed_nodes(network, site.outlets, links)
+        fed[network.reservoirs] = False
+        has_other_work = (fed & network.consumers).any() or fed[network.tanks].any()
+        if (
+            site.pumps
+            and today.seen.mean_lps[station]
+            and not (has_other_work or reach[station].delivery_lps)
+        ):
+            found.append(station)
+    return found
 
 
 def _outflow_signs(network: Network, site: Site) -> dict[int, float]:

@@ -59,6 +59,10 @@ class ClockControl(NamedTuple):
 
     speeds: tuple[tuple[float, ...], ...]  # for each hour from midnight, and each pump
 
+    @classmethod
+    def of(cls, speeds: np.ndarray) -> "ClockControl":
+        return cls(tuple(map(tuple, speeds.tolist())))
+
 
 Control = LevelControl | ClockControl
 
@@ -152,11 +156,13 @@ def _starting_order(pump: ScheduledPump) -> tuple[bool, float]:
     return not pump.variable, pump.model.bep_flow_lps if pump.model else 0.0
 
 
-def switches(control: Control, pumps: Sequence[ScheduledPump], metres: float) -> list[SwitchRow]:
-    """A station's control as the rows of a table. `metres` is the network's unit of length."""
+def switches(
+    control: Control, pumps: Sequence[ScheduledPump], model: ScheduleModel
+) -> list[SwitchRow]:
+    """A station's control as the rows of a table. A clock's hours begin when the run's do."""
     if isinstance(control, ClockControl):
-        return list(_clock_switches(control, pumps))
-    low_m, high_m = control.range_m
+        return list(_clock_switches(control, pumps, model.clock_s % HOUR_S))
+    (low_m, high_m), metres = control.range_m, model.network.units.size("length")
 
     def level(share: float) -> float:
         return round((low_m + max(share, _LOWEST_SWITCH) * (high_m - low_m)) / metres, 2)
@@ -211,13 +217,15 @@ def switch_records(station: str, rows: Sequence[SwitchRow], metres: float) -> li
     ]
 
 
-def _clock_switches(control: ClockControl, pumps: Sequence[ScheduledPump]) -> Iterator[SwitchRow]:
+def _clock_switches(
+    control: ClockControl, pumps: Sequence[ScheduledPump], past_s: int
+) -> Iterator[SwitchRow]:
     for pump, speeds in zip(pumps, zip(*control.speeds, strict=True), strict=True):
         hour = 0
         for speed, alike in groupby(speeds):
             first, hour = hour, hour + len(list(alike))
             if speed:
-                span_s = first * HOUR_S, hour * HOUR_S % DAY_S
+                span_s = past_s + first * HOUR_S, (past_s + hour * HOUR_S) % DAY_S
                 yield SwitchRow((pump.id,), "clock", *span_s, speed * pump.top_speed)
 
 

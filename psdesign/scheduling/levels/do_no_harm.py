@@ -12,13 +12,11 @@ import numpy as np
 from psdesign.errors import some
 from psdesign.jit import Flags, Floats
 from psdesign.results.common import HeldLimit, Notice
-from psdesign.scheduling.levels.scoring import (
-    PRESSURE_MARGIN_M,
+from psdesign.scheduling.model import PRESSURE_MARGIN_M, ScheduleModel
+from psdesign.scheduling.scoring import (
     falling_tanks,
-    level_shortfall,
     pressure_shortfall_m,
 )
-from psdesign.scheduling.model import ScheduleModel
 from psdesign.simulation.recording import Recording
 
 # A consumer further than this under zero is not a flaw to live with: its zone lacks a supply.
@@ -56,7 +54,7 @@ def flaws_of(model: ScheduleModel, steps: Recording) -> Flaws:
     is_free = np.array([network.node_ids[node] not in given for node in network.tank_data], bool)
     return Flaws(
         by_default & (pressure_shortfall_m(model, steps) > 0),
-        is_free & (level_shortfall(model, steps) > 0).any(axis=0),
+        is_free & (steps.tank_head < model.searched_bands.low_m).any(axis=0),
         is_free & falling_tanks(model, steps),
     )
 

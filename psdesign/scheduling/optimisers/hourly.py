@@ -45,12 +45,9 @@ def _shifted(day: DayProblem, speeds: Floats, steps: Floats) -> Floats:
     return np.where((speeds > 0) & day.rules.variable, changed, speeds)
 
 
-def mended(
-    evaluator: Evaluator, scored: ScoredTimetable, others: Sequence[ScoredTimetable]
-) -> ScoredTimetable:
-    """With each hour that fails run a little faster, with a pump more, or as in one of `others`."""
-    day, speeds = evaluator.day, scored.timetable.speeds
-    tried = [scored, *others]
+def mended(evaluator: Evaluator, scored: ScoredTimetable) -> ScoredTimetable:
+    """With each hour that fails run a little faster, or with a pump more."""
+    day, speeds, tried = evaluator.day, scored.timetable.speeds, [scored]
     failing = _by_hour(day, scored)[:, :1] > 0
     changes = [_shifted(day, speeds, np.array(nudge)) for nudge in _NUDGES]
     changes += [_recounted(day, speeds, group, 1) for group in np.unique(day.rules.group).tolist()]

@@ -7,8 +7,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from psdesign.jit import Ints
 from psdesign.scheduling.day import DayProblem, Evaluator, ScoredTimetable
 from psdesign.scheduling.optimisers.anneal import anneal
+from psdesign.scheduling.optimisers.hourly import mended, trimmed
 from psdesign.scheduling.optimisers.nchba import honey_badgers
 from psdesign.scheduling.optimisers.neighbourhoods import beam_search
 from psdesign.simulation.run_state import Timetable
@@ -169,7 +171,36 @@ def _run_method(
         ), evaluator.evaluations
 
 
-def improve(
+def improved_day(
+    day: DayProblem, timetable: Timetable, budget: float, seed: tuple[int, ...], clock: Clock,
+    focus: Ints | None, is_priced: bool,
+) -> tuple[ScoredTimetable, float]:  # fmt: skip
+    """A design's timetable after about `budget` more evaluations, and the solves that they took.
+
+    `focus` has the groups of pumps to change first. A day that is not priced need only be met.
+    """
+    rng, groups = np.random.default_rng(seed), [] if focus is None else np.unique(focus).tolist()
+    with day.opened() as evaluator:
+        best = evaluator.score(timetable)
+        if not day.stores:
+            best = mended(evaluator, best)
+        if not is_priced:
+            while (
+                not (best.feasible or clock.expired)
+                and evaluator.evaluations < budget
+                and day.pumps
+            ):
+                best = beam_search(evaluator, best, budget / 3, rng, clock)
+        elif not day.stores and seed[-1] % 2 == 0:  # the tasks of a tuning differ in method too
+            best = trimmed(evaluator, best, budget, clock)
+        elif not day.stores or budget < _MIN_ROUND_EVALUATIONS / 4:
+            best = beam_search(evaluator, best, budget, rng, clock, groups)
+        else:
+            best = _auto(evaluator, best, budget, rng, clock)
+        return best, evaluator.solves
+
+
+def _beam_and_anneal(
     evaluator: Evaluator,
     best: ScoredTimetable,
     budget: float,
@@ -197,10 +228,10 @@ def _auto(
 ) -> ScoredTimetable:
     """Beam search and then annealing, which gets most of the budget where it gains more."""
     if not _favours_annealing(evaluator.day, budget):
-        return improve(evaluator, best, budget, rng, clock)
+        return _beam_and_anneal(evaluator, best, budget, rng, clock)
     best = beam_search(evaluator, best, 0.15 * budget, rng, clock)
     if not best.feasible:
-        return improve(evaluator, best, 0.85 * budget, rng, clock)
+        return _beam_and_anneal(evaluator, best, 0.85 * budget, rng, clock)
     return anneal(
         evaluator, best, 0.85 * budget, rng.uniform(*_LONG_ANNEAL_TEMPERATURES), rng, clock
     )

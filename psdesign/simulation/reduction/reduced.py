@@ -1,14 +1,20 @@
 """A fitted reduction: what it does to a model's text, and how it stands for every junction."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Annotated
 
 import numpy as np
+from pydantic import GetPydanticSchema
+from pydantic_core import core_schema
 
 from psdesign.inputs.inp.text import Field, InpText, Namer, Section
-from psdesign.jit import Floats, Ints
+from psdesign.jit import Floats
 
 Row = tuple[Field, ...]
+_AS_LIST = core_schema.no_info_plain_validator_function(
+    np.asarray, serialization=core_schema.plain_serializer_function_ser_schema(np.ndarray.tolist)
+)
+_Array = Annotated[np.ndarray, GetPydanticSchema(lambda *_: _AS_LIST)]  # stored as a list
 _HYDRAULIC = (
     "JUNCTIONS", "RESERVOIRS", "TANKS", "PIPES", "PUMPS", "VALVES", "DEMANDS", "STATUS", "PATTERNS",
     "CURVES", "CONTROLS", "RULES", "ENERGY", "TIMES", "OPTIONS",
@@ -30,9 +36,11 @@ class Reduction:
     emitters: tuple[Row, ...]  # these stand for all the model's emitters and leaks
     nodes: int  # how many the reduced model has
     gauged: tuple[str, ...]
-    proxy: Ints  # for each junction of the user's network
-    low_m: Floats  # its offset when its head is at its lowest
-    high_m: Floats  # and when at its highest
+    proxy: _Array  # for each junction of the user's network
+    low_m: _Array  # its offset when its head is at its lowest
+    high_m: _Array  # and when at its highest
+    level_error_m: _Array  # how much too high each tank's lowest level is taken to be
+    end_error_m: _Array  # and its level at the end of a run
 
     def applied_to(self, full: InpText) -> InpText:
         """The reduced text, with nothing that the hydraulics can do without."""
@@ -70,7 +78,3 @@ class Reduction:
         np.maximum.at(least, self.proxy, min_head_m - self.low_m)
         np.minimum.at(most, self.proxy, max_head_m - self.high_m)
         return least, most
-
-    def corrected(self, low_error_m: Floats, high_error_m: Floats) -> Self:
-        """With offsets that undo these errors: the full model's extremes less the reduced one's."""
-        return replace(self, low_m=self.low_m + low_error_m, high_m=self.high_m + high_error_m)

@@ -22,21 +22,19 @@ from psdesign.simulation.reduction.snapshots import Snapshots, joined, take_snap
 _CRITICAL, _BRANCHINGS = 3, 4  # the most junctions of each kind that a zone keeps
 _JUNCTIONS_EACH = 12  # a zone keeps one of each kind for so many of its junctions
 _NEGLIGIBLE = 1e-4  # a share of a pattern's demand
-_PIPE_M, _PIPE_C, _PIPE_K = (
-    1000.0,
-    100.0,
-    100.0,
-)  # of every new pipe; its diameter is what is fitted
+# Every new pipe has this length, and this roughness or minor loss. Its diameter is what is fitted.
+_PIPE_M, _PIPE_C, _PIPE_K = 1000.0, 100.0, 100.0
 
 
 class Reducer:
     """Reduces one model, whose stations may get any pumps, as runs of it become known."""
 
-    def __init__(self, user: Network, example: InpText, keep: Collection[str]) -> None:
-        """`example` is the model with some pumps in it, and begins with the junctions of `user`.
+    def __init__(self, user: Network, runs: Sequence[InpText], keep: Collection[str]) -> None:
+        """`runs` are the model with some pumps and controls, and begin with `user`'s junctions.
 
         `keep` names nodes that must stay, beside those that its equipment needs.
         """
+        self._waiting, example = list(runs), runs[0]
         self._network = network = read_network(example.without_drawing(), user.units)
         self._users = user.junctions
         named = {name for row in example.rows("CONTROLS") for name in row.tokens[1:6:4]}
@@ -60,21 +58,16 @@ class Reducer:
         """How many nodes its equipment needs, whatever the fit."""
         return int(self._needed.sum()) + len(self._network.node_ids) - self._users
 
-    def keep(self, junction: int) -> bool:
-        """Keep this junction in every later fit. Returns whether that is news."""
-        was_needed, self._needed[junction] = self._needed[junction], True
-        return not was_needed
+    def keep(self, junction: int) -> None:
+        """Keep this junction in every later fit."""
+        self._needed[junction] = True
 
-    def snapshots(self, run: InpText) -> Snapshots:
-        """Run the full model with some pumps and controls. It is safe in several threads."""
-        network = self._network
-        pipes = [network.link_ids[pipe] for pipe in self._pipes]
-        return take_snapshots(run, network.units, network.node_ids[: self._users], pipes)
-
-    def fit(self, more: Sequence[Snapshots], min_head_m: Floats) -> Reduction:
+    def fit(self, runs: Sequence[InpText], min_head_m: Floats) -> Reduction:
         """The reduction that fits these runs and all before. `min_head_m` is by junction."""
-        self._samples += more
-        seen, network = joined(self._samples), self._network
+        network, waiting, self._waiting = self._network, [*self._waiting, *runs], []
+        ids = network.node_ids[: self._users], [network.link_ids[pipe] for pipe in self._pipes]
+        self._samples += [take_snapshots(run, network.units, *ids) for run in waiting]
+        seen = joined(self._samples)
         kept = self._needed | self._chosen(seen, min_head_m)
         exponent = 0.54 if network.headloss == "H-W" else 0.5
         found = equivalents(self._ends, kept, seen, exponent)
@@ -85,7 +78,7 @@ class Reducer:
         pipes = [
             (namer("r", str(number)), names[start], names[end], *self._pipe(g))
             for number, ((start, end), g) in enumerate(
-                zip(found.ends.tolist(), found.g, strict=True)
+                zip(found.ends.tolist(), found.g.tolist(), strict=True)
             )
         ]
         outlets, junctions, emitters = list(names), [], []
@@ -112,6 +105,8 @@ class Reducer:
             proxy=proxy,
             low_m=low_m,
             high_m=high_m,
+            level_error_m=np.zeros(len(network.tanks)),
+            end_error_m=np.zeros(len(network.tanks)),
         )
 
     def _chosen(self, seen: Snapshots, min_head_m: Floats) -> Flags:
@@ -131,13 +126,23 @@ class Reducer:
         units, g_m3s = self._network.units, g / 1000
         if self._network.headloss == "H-W":
             diameter_m = (10.667 * _PIPE_M * (g_m3s / _PIPE_C) ** 1.852) ** (1 / 4.871)
-            return _PIPE_M / units.size("length"), 1000 * diameter_m / units.diameter_mm, _PIPE_C, 0
+            return (
+                _PIPE_M / units.size("length"),
+                1000 * diameter_m / units.diameter_mm,
+                _PIPE_C,
+                0.0,
+            )
         return self._tie(_PIPE_K, 1000 * (0.0826 * _PIPE_K * g_m3s**2) ** 0.25)
 
     def _tie(self, minor_loss: float, diameter_mm: float = TIE_DIAMETER_MM / 4) -> Row:
         """Likewise, of a pipe that has next to no friction."""
         network = self._network
-        return 0.01, diameter_mm / network.units.diameter_mm, SMOOTH[network.headloss], minor_loss
+        return (
+            0.01,
+            diameter_mm / network.units.diameter_mm,
+            float(SMOOTH[network.headloss]),
+            minor_loss,
+        )
 
     def _demands(
         self, shares: Floats, kept: Flags, outlets: Sequence[str]
@@ -151,7 +156,7 @@ class Reducer:
             for place in np.flatnonzero(np.abs(bases) > _NEGLIGIBLE * np.abs(bases).sum()).tolist():
                 yield (
                     outlets[place],
-                    bases[place],
+                    float(bases[place]),
                     network.pattern_ids[pattern - 1] if pattern else None,
                 )
 
@@ -181,7 +186,7 @@ class Reducer:
                 mean_m = share @ (weights * pressure_m) / total
                 flow = share @ escaping_lps / units.size("flow")
                 coefficient = flow / (max(mean_m, 1.0) * per_m) ** exponent
-                yield place, (own_m - mean_m) / units.size("length"), coefficient
+                yield place, float(own_m - mean_m) / units.size("length"), float(coefficient)
 
 
 def _greatest(values: Floats | Ints, count: int) -> Ints:

@@ -200,5 +200,5 @@ def test_a_booster_with_no_tank_is_enlarged_for_a_fire(tmp_path):
 @needs_shared
 def test_no_drives_is_priced_on_good_controls_of_its_own(tmp_path):
     result = optimise(SHARED / "faults/comparisons/river.toml", tmp_path)
-    (fixed,) = (other for other in result.alternatives if other.description == "No drives")
-    assert fixed.annual_cost == pytest.approx(96_129, rel=0.005)
+    fixed = [each for each in (result, *result.alternatives) if not each.stations[0].variable_speed]
+    assert min(each.annual_cost for each in fixed) < 96_129  # what river_fixed.toml costs

@@ -16,7 +16,7 @@ from support import (
 from test_storage import FIXED, SIZES
 
 KEYS = (
-    f'min_pressure = 25.5\n{FIXED}[search]\noperation = "levels"\n[schedule]\nevaluations = 800\n'
+    f'min_pressure = 25.5\n{FIXED}[search]\noperation = "levels"\n[schedule]\nevaluations = 1500\n'
     '[[case]]\nname = "Fire"\nfire_flow = 15\njunctions = ["J2_8"]\n'
 )
 

@@ -38,17 +38,10 @@ class _Stored(Record):
     envelopes: list[Envelope]
 
 
-def get_envelopes(
-    scenarios: Sequence[ScenarioModel],
-    reach: Sequence[Reach],
-    names: Sequence[str],
-    folder: Path,
-    work: Work,
-) -> tuple[list[Envelope], Path, int]:
-    """Each station's envelope, read from the cache in `folder`, or else traced and stored there.
-
-    Also returns the cache's file, and the number of hydraulic solves that this call made.
-    """
+def envelopes_entry(
+    scenarios: Sequence[ScenarioModel], reach: Sequence[Reach], names: Sequence[str], folder: Path
+) -> CacheEntry:
+    """Where the cache in `folder` keeps the envelopes of these hydraulics and limits."""
     digest = hashlib.sha256(repr((names, [fed[:3] for fed in reach])).encode())
     for model in (scenario.model for scenario in scenarios):
         digest.update(
@@ -59,8 +52,18 @@ def get_envelopes(
         if np.isfinite(model.suction_m).any():
             digest.update(model.suction_m.tobytes())
         digest.update(repr([meter[:3] for meter in model.meters]).encode())
-    key = digest.hexdigest()
-    entry = CacheEntry(folder, scenarios[0].model.text.path, key, ".json")
+    return CacheEntry(folder, scenarios[0].model.text.path, digest.hexdigest(), ".json")
+
+
+def get_envelopes(
+    scenarios: Sequence[ScenarioModel], reach: Sequence[Reach], names: Sequence[str],
+    entry: CacheEntry, work: Work,
+) -> tuple[list[Envelope], Path, int]:  # fmt: skip
+    """Each station's envelope, read from the cache, or else traced and stored there.
+
+    Also returns the cache's file, and the number of hydraulic solves that this call made.
+    """
+    key = entry.key
     if stored := entry.load(lambda path: _read_envelopes(path, key)):
         return *stored, 0
     work.tell("Mapping")

@@ -25,7 +25,6 @@ from psdesign.simulation.run_state import TALLIES
 from psdesign.station.groups import PumpGroup
 from psdesign.station.installation import add_pumps
 from psdesign.units import DAY_S, HOUR_S
-from psdesign.work import Clock, OutOfTime
 
 # A pilot's curve is steep, so that even steps of its speed give about even steps of flow.
 _SHUTOFF_M, _DROOP_M = 900.0, 40.0
@@ -62,7 +61,7 @@ class Probe:
         """The time of the greatest demand in each hour, and that demand."""
         network = self.model.network
         step_s = math.gcd(network.times.pattern_step_s, HOUR_S)
-        times = np.arange(0, self.model.duration_s, step_s if step_s >= 300 else HOUR_S).reshape(
+        times = np.arange(0, self.day.inputs.end_s, step_s if step_s >= 300 else HOUR_S).reshape(
             self.day.hours, -1
         )
         demand = network.drawn_lps(self.model.begin_s + times.ravel()).reshape(times.shape)
@@ -80,11 +79,10 @@ class Probe:
         )
         return state
 
-    def filled(self, state: Floats) -> Floats:
-        """The share of its range to which each tank is filled in a state."""
-        heads = self._inputs.tank_heads[: len(self._inputs.tank)]
-        span = heads[:, run_state.HIGHEST] - heads[:, run_state.LOWEST] + 1e-9
-        return (state[TALLIES : TALLIES + len(heads)] - heads[:, run_state.LOWEST]) / span
+    def filled(self, levels_m: Floats) -> Floats:
+        """The share of its range to which each tank is filled at these levels."""
+        lowest_m = [tank.lowest_m for tank in self.model.network.tank_data.values()]
+        return np.asarray((levels_m - lowest_m) / self.model.tank_ranges_m)
 
     @contextmanager
     def _opened(self, station: int) -> Iterator[tuple[int, Ints]]:
@@ -93,24 +91,17 @@ class Probe:
             outlet = project.node(self._scenario.connections[station].ports.outlet) + 1
             yield project.address, np.array([pilot, station, outlet], np.int64)
 
-    def curves(
-        self,
-        station: int,
-        moments: Sequence[tuple[int, Floats, Floats]],
-        clock: Clock | None = None,
-    ) -> Floats:
+    def curves(self, station: int, moments: Sequence[tuple[int, Floats, Floats]]) -> Floats:
         """A station's system curve at each (time, state, speeds), as [moment, point, column].
 
         The columns are those of `system_curves`, in L/s and m. Points are in order of the pilot's
-        speed. Raises OutOfTime if `clock` expires.
+        speed.
         """
         inputs, units = self._inputs, self.model.network.units
         with self._opened(station) as (project, where):
             scratch = run_state.start(project, inputs)
             found = []
             for time_s, state, speeds in moments:
-                if clock and clock.expired:
-                    raise OutOfTime
                 found.append(
                     sweeps.sweep(
                         project,

@@ -141,16 +141,10 @@ def _elapsed_time_notices(model: ScheduleModel) -> Iterator[Notice]:
 
 def claim(storage: Storage, annual_cost: float) -> str:
     """What is known of how good the design is."""
-    costs = [cost for cost in storage.run_costs if cost is not None]
     sentences = [
         "Not proven optimal: with storage there is no proof, and this is the best of "
         f"{storage.designs_tried} designs tried."
     ]
-    if len(costs) > 1 and min(costs) > 0:
-        sentences.append(
-            f"{len(costs)} independent runs ended within {max(costs) / min(costs) - 1:z.1%} of "
-            "each other."
-        )
     if storage.lower_bound and annual_cost > 0:
         gap = 1 - storage.lower_bound / annual_cost
         sentences.append(

@@ -19,10 +19,11 @@ from psdesign.scheduling.describe import faults, serves
 from psdesign.scheduling.levelling import levelled_cost, starved_reservoirs
 from psdesign.scheduling.levels.existing import retuned
 from psdesign.scheduling.levels.settling import endings_s
+from psdesign.scheduling.search.budget import Budget
 from psdesign.scheduling.simulated_run import SimulatedRun
 from psdesign.station.choices.options import Design, StationOptions
 from psdesign.units import HOUR_S
-from psdesign.work import Clock, Work
+from psdesign.work import Work
 
 
 class Rival(NamedTuple):
@@ -65,11 +66,11 @@ def _supplies(run: SimulatedRun) -> bool:
 
 def keeping(
     request: DesignProblem, today: Sequence[SimulatedRun], designed: Sequence[ScenarioRun],
-    capex: float, annual_cost: float, effort: tuple[float, Clock], work: Work,
+    capex: float, annual_cost: float, budget: Budget, work: Work,
 ) -> Keeping | None:  # fmt: skip
     """None where there are no pumps to replace, or they do not do the job that the design does.
 
-    The pumps get the best level switches that `effort` finds, as the new ones did.
+    The pumps get the best level switches that the budget finds, as the new ones did.
     """
     network, study, sites = request.network, request.study, request.layout.sites
     replaced = [pump for site in sites for pump in site.pumps]
@@ -94,15 +95,13 @@ def keeping(
         energy_cost = math.inf if daily_cost is None else yearly_weights([day])[0] * daily_cost
         return float(energy_cost + day.days / run.model.costed_days * water_cost * HOUR_S / 1000)
 
-    names, (budget, clock), best = [network.link_ids[pump] for pump in replaced], effort, []
+    names, best = [network.link_ids[pump] for pump in replaced], []
     for place, (day, run) in enumerate(zip(days, today, strict=True)):
-        seconds = clock.seconds_left and clock.seconds_left / (len(days) - place)
         tuned = None
-        if run.model.settle_s and not clock.expired:
+        if run.model.settle_s:
             model = run.model.cut_to(endings_s(run.model.cycle_days)[-1])
-            tuned = retuned(
-                model, names, budget / len(days), clock.within(seconds), work, reduce=request.reduce
-            )
+            with budget.share(1 / (len(days) - place)):
+                tuned = retuned(model, names, budget, work, reduce=request.reduce)
         is_better = tuned and not faults(tuned.run) and yearly(day, tuned.run) < yearly(day, run)
         best.append(tuned.run if tuned and is_better else run)
     as_run, cost_today = (sum(map(yearly, days, runs)) for runs in (today, best))

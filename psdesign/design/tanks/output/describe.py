@@ -1,18 +1,20 @@
 """From a design's runs in EPANET to its audit and the records of result.json. Periods are hours."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import compress, pairwise
 
 import numpy as np
 
-from psdesign.audit.acceptance import Export
+from psdesign.audit.acceptance import Export, export_names
 from psdesign.audit.criteria import StationLimits, delivered_m3, npsh_margin_m
 from psdesign.audit.export_audit import Audit, UserModel
 from psdesign.audit.simulation import IDLE_LPS
 from psdesign.design.problem import DesignProblem
 from psdesign.design.search import AuditedDesign, ScenarioOperation
-from psdesign.design.tanks.scenario_models import Fitted, ScenarioModel
+from psdesign.design.tanks.problem import TankProblem
+from psdesign.design.tanks.scenario_models import FittedDesign, ScenarioModel, yearly_weights
 from psdesign.jit import Floats
 from psdesign.network.sites.layout import Layout
 from psdesign.pumps.curve import water_kw
@@ -20,19 +22,29 @@ from psdesign.pumps.model import PumpModel
 from psdesign.results.design import GroupPeriod, PeriodInfo, StationPeriod
 from psdesign.results.duties import DeliveryResult
 from psdesign.scheduling.levelling import levelling_factors
+from psdesign.scheduling.levels.settling import endings_s
+from psdesign.scheduling.search.evaluator import SetupEvaluator
+from psdesign.scheduling.search.problem import Candidate
 from psdesign.scheduling.simulated_run import SimulatedRun
+from psdesign.scheduling.simulator import with_controls
+from psdesign.simulation.run_state import Timetable
 from psdesign.station.choices.options import Design
 from psdesign.units import HOUR_S
+from psdesign.work import Work
 
 
 class ScenarioRun:
     """One scenario of a design, as EPANET runs its exported model.
 
-    `planned_cost` is the daily cost that the search worked out, levelled only on level controls.
+    `planned_cost` is the daily cost that the search worked out.
     """
 
     def __init__(
-        self, scenario: ScenarioModel, fitted: Fitted, run: SimulatedRun, planned_cost: float | None
+        self,
+        scenario: ScenarioModel,
+        fitted: FittedDesign,
+        run: SimulatedRun,
+        planned_cost: float | None,
     ) -> None:
         self.scenario, self.fitted, self.run, self._planned_cost = (
             scenario,
@@ -75,8 +87,7 @@ class ScenarioRun:
         run = self.run
         audit = run.full_audit(user, None)
         if self._planned_cost is not None:
-            found = self.daily_cost if run.model.settle_s else run.daily_cost
-            audit = audit.against_plan("Cost", self._planned_cost, found)
+            audit = audit.against_plan("Cost", self._planned_cost, self.daily_cost)
         return audit.against_plan("Shaft energy", run.kwh_by_curves, audit.epanet_kwh)
 
     def hourly(self, values: Floats) -> Floats:
@@ -229,15 +240,46 @@ class ScenarioRun:
         return float(self.scenario.days * daily_kwh)
 
 
+def exported_runs(
+    problem: TankProblem, candidate: Candidate, work: Work, suffix: str = ""
+) -> list[ScenarioRun]:
+    """Each scenario's exported model as EPANET runs it, with `suffix` after its name."""
+    evaluator, setup = SetupEvaluator(problem), candidate.setup
+
+    def run(index: int, scenario: ScenarioModel) -> ScenarioRun:
+        fitted, name = problem.fitted(setup, index), scenario.name + suffix
+        model, plan = fitted.model, candidate.plans.get(index) or evaluator.plan(setup, index)
+        if isinstance(plan, Timetable):
+            simulated = SimulatedRun(model, plan, name)
+        elif scenario.is_emergency:
+            fitted = replace(fitted, model=model.opening_at(problem.lowest_levels_m(candidate)))
+            simulated = SimulatedRun(with_controls(fitted.model, plan), None, name)
+        else:
+            end_s = candidate.ends_s.get(index, endings_s(model.cycle_days)[0])
+            simulated = SimulatedRun(with_controls(model, plan).cut_to(end_s), None, name)
+        return ScenarioRun(scenario, fitted, simulated, candidate.daily_costs.get(index))
+
+    return work.map(run, list(enumerate(problem.scenarios)))
+
+
+def annual_cost(capital_cost: float, runs: Sequence[ScenarioRun]) -> float:
+    """A design's, from its runs. `capital_cost` is what it costs a year before it pumps."""
+    weighted = zip(yearly_weights([each.scenario for each in runs]), runs, strict=True)
+    return capital_cost + float(
+        sum(weight * each.daily_cost for weight, each in weighted if weight)
+    )
+
+
 def audited_design(
     request: DesignProblem,
     design: Design,
     runs: Sequence[ScenarioRun],
-    names: Sequence[str],
+    stem: str,
     user: UserModel,
     fills_tank: list[bool],
 ) -> AuditedDesign:
-    """A design as it runs in each scenario, whose files will have these names."""
+    """A design as it runs in each scenario, whose files are named from `stem`."""
+    names = export_names(stem, [each.scenario.name for each in runs])
     exports = {
         name: Export(each.run.text, each.audit(user))
         for name, each in zip(names, runs, strict=True)

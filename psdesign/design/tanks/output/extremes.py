@@ -11,8 +11,8 @@ from psdesign.design.tanks.envelopes.probe import Probe, tank_shares
 from psdesign.design.tanks.envelopes.reach import Reach
 from psdesign.design.tanks.output.describe import ScenarioRun
 from psdesign.scheduling.levels.settling import MAX_CYCLE_DAYS
-from psdesign.scheduling.levels.simulator import LevelSimulator
 from psdesign.scheduling.simulated_run import SimulatedRun
+from psdesign.scheduling.simulator import Simulator
 from psdesign.simulation.system_curves import FLOW, LIFT
 from psdesign.units import DAY_S
 
@@ -46,16 +46,11 @@ def _curves_of(
 ) -> Iterator[Traced]:
     run, model = each.run, each.fitted.model
     probe, moments = Probe(each.scenario, model, reach), []
-    lowest_m, range_m = (
-        np.array([(t.lowest_m, t.range_m) for t in model.network.tank_data.values()])
-        .reshape(-1, 2)
-        .T
-    )
     for step, level in ((np.nanargmax(lifts_m), 1.0), (np.nanargmin(lifts_m), 0.0)):
         speeds = run.trace.speed(pump.id for pump in model.pumps)[step]
         speeds /= [pump.top_speed for pump in model.pumps]
         speeds[each.fitted.columns[station]] = 0.0
-        filled = np.where(reach[station].tanks, level, (run.level_m[step] - lowest_m) / range_m)
+        filled = np.where(reach[station].tanks, level, probe.filled(run.level_m[step]))
         time_s = int(run.trace.time_s[step]) % (model.cycle_days * DAY_S)
         moments.append((time_s, probe.state(filled), np.pad(speeds, (0, len(reach)))))
     for curve in probe.curves(station, moments):
@@ -97,7 +92,7 @@ def endurance(run: SimulatedRun) -> Endurance | None:
         return Endurance(runs.min() * model.duration_s / DAY_S, run.tanks[runs.argmin()])
     longer = model.cut_to(MAX_CYCLE_DAYS * DAY_S)
     everywhere = np.zeros(model.network.junctions, np.int64)
-    with LevelSimulator(longer, zones=everywhere).running([]) as going:
+    with Simulator(longer, zones=everywhere).running() as going:
         for day in range(1, MAX_CYCLE_DAYS + 1):
             steps = going.until(day * DAY_S)
             share = np.where(falling, (steps.tank_head - lowest_m) / range_m, np.inf)

@@ -145,6 +145,6 @@ class PatternSearch:
         tried = [move.band or 0 for move in self._sizes if move.kind == "joint"]
         singles = [move for move in self._sizes if move.kind != "joint"]
         self._sizes = {move: max(self._sizes[move], _REOPENED_SIZE) for move in singles}
-        first = max(tried, default=0) + 1
+        first, self._gaining = max(tried, default=0) + 1, None
         for station in dict.fromkeys(move.station for move in singles if move.kind == "levels"):
             self._sizes |= {Move(station, "joint", first + n): 1.0 for n in range(_JOINT_MOVES)}

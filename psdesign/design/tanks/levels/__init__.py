@@ -1,1 +1,0 @@
-"""The search for pumps together with the level controls that run them."""

@@ -1,1 +1,0 @@
-"""The search for pumps together with an hourly timetable for a day that repeats."""
