@@ -161,12 +161,15 @@ class Work:
             _log.warning("%s", self.overruns[-1])
 
     @contextmanager
-    def first_run(self) -> Iterator[None]:
-        """Time a model's first run through its days, and `expect` those that any answer needs."""
-        started = time.monotonic() - seconds_compiling()
-        yield
-        spent_s = time.monotonic() - seconds_compiling() - started
-        self.expect(_LEAST_RUNS * spent_s, "trying one answer and verifying it")
+    def first_run(self) -> Iterator[list[float]]:
+        """Time a model's first run through its days, and `expect` those that any answer needs.
+
+        The list that it yields gets the seconds.
+        """
+        started, spent_s = time.monotonic() - seconds_compiling(), list[float]()
+        yield spent_s
+        spent_s.append(time.monotonic() - seconds_compiling() - started)
+        self.expect(_LEAST_RUNS * spent_s[0], "trying one answer and verifying it")
 
     @contextmanager
     def for_share(self, share: float) -> Iterator[None]:

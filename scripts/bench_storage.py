@@ -1,6 +1,6 @@
 """Designs for networks with storage, each checked by separate runs of its exported files.
 
-python scripts/bench_storage.py [bare] [reduced] [studies] [seeds] [short] [tower]
+python scripts/bench_storage.py [bare] [reduced] [studies] [seeds] [brute-force] [short] [tower]
 
 Set NETWORKS to some names, with commas between, to run only those. For `tower`, set
 PSDESIGN_RELEASED to a checkout of 0.1.0. It needs the `test` extra, for psutil and EPANET 2.2.
@@ -8,6 +8,7 @@ PSDESIGN_RELEASED to a checkout of 0.1.0. It needs the `test` extra, for psutil 
 
 import json
 import math
+import multiprocessing
 import os
 import threading
 import time
@@ -21,9 +22,11 @@ from unittest import mock
 import psutil
 from bench_city import job, median_job
 from bench_common import ROUNDS, TIME_OF_USE, header, row, run_parts, shared, study_of, timed
+from brute_force import against_brute_force
 from check_controls import check_controls
 from epanet_run import run_epanet
 from make_catalog import catalog
+from random_jobs import random_job
 
 import psdesign
 from psdesign.design.tanks.search.rounds import Rounds
@@ -176,9 +179,48 @@ def studies(folder: Path) -> None:
 
 def seeds(folder: Path) -> None:
     header("network", "least of 5 seeds", "greatest", "spread")
-    for name in _chosen(("van_zyl", "net3", "pacific_city")):
-        costs = sorted(_studied(folder / name, name, 120, seed).annual_cost for seed in range(5))
+    for name in _chosen(("van_zyl",)):
+        costs = sorted(_studied(folder / name, name, 30, seed).annual_cost for seed in range(5))
         row(name, f"{costs[0]:,.0f}", f"{costs[-1]:,.0f}", f"{costs[-1] / costs[0] - 1:.2%}")
+
+
+_NIGHT = '[economics]\ntariff = { "23:00-07:00" = 0.06, "07:00-23:00" = 0.2 }\n'
+ALTERED = [
+    ("van_zyl", "[demand]\nfactor = 0.7"),
+    ("van_zyl", '[[tank]]\nid = "t5"\nmin_level = 2\n' + TIME_OF_USE),
+    ("uk_style", "[demand]\nfactor = 1.3"),
+    ("uk_style", _NIGHT),
+    ("ky2", "[demand]\nfactor = 1.2"),
+    ("ky2", TIME_OF_USE),
+    ("ky4", "[demand]\nfactor = 0.8\n" + _NIGHT),
+    ("net3", "[demand]\nfactor = 1.15"),
+    ("net3", '[[tank]]\nid = "3"\nmin_level = 22\n' + TIME_OF_USE),
+    ("anytown_modified", "[demand]\nfactor = 0.85"),
+]
+
+
+def _compared(folder: Path, job: int | tuple[str, str]) -> tuple[float, float]:
+    folder.mkdir()
+    if isinstance(job, int):
+        return against_brute_force(random_job(job, ["tank"]).write(folder))
+    (folder / "synthetic.csv").write_text(catalog(60, (5, 600), (10, 160)))
+    keys = f'catalog = "synthetic.csv"\n{job[1]}\n[schedule]\nevaluations = 6000'
+    return against_brute_force(study_of(folder, job[0], keys))
+
+
+def brute_force(folder: Path) -> None:
+    header("jobs", "brute force finds a design", "psdesign too", "its worst", "its median")
+    for name, jobs in (("altered public networks", ALTERED), ("generated", range(60))):
+        with multiprocessing.get_context("spawn").Pool() as pool:
+            tasks = [(folder / f"{name}{n}", job) for n, job in enumerate(jobs)]
+            found = dict(zip(jobs, pool.starmap(_compared, tasks, 1), strict=True))
+        excess = {
+            job: ours / theirs - 1 for job, (ours, theirs) in found.items() if theirs < math.inf
+        }
+        designed = sum(each < math.inf for each in excess.values())
+        worst, middle = max(excess.values()), median(excess.values())
+        row(f"{len(found)} {name}", len(excess), designed, f"{worst:+z.1%}", f"{middle:+z.1%}")
+        print(*(f"Job {job}: {over:+.1%}\n" for job, over in excess.items() if over > 0.01), end="")
 
 
 def short(folder: Path) -> None:
@@ -220,6 +262,7 @@ if __name__ == "__main__":
             "reduced": reduced,
             "studies": studies,
             "seeds": seeds,
+            "brute-force": brute_force,
             "short": short,
             "tower": tower,
         }

@@ -3,8 +3,6 @@
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from psdesign.audit.intent import Intent
 from psdesign.audit.simulation import IDLE_LPS
 from psdesign.errors import InputError, some, suggestion
@@ -148,23 +146,3 @@ def _scheduled_pump(study: Study, network: Network, name: str) -> ScheduledPump:
         (pump_keys.min_flow or 0.0, pump_keys.max_flow or math.inf),
         top_speed,
     )
-
-
-def relax_default_pressures(
-    model: ScheduleModel, lowest_m: np.ndarray
-) -> tuple[ScheduleModel, list[str]]:
-    """Lower the default min pressure to what a junction gets today, where that is less.
-
-    Returns the new model and those junctions' IDs.
-
-    `lowest_m` is each junction's lowest under the model's own controls. A pressure that the user
-    gave is never eased, nor is any where those controls fail outright.
-    """
-    keys, network = model.study.keys, model.network
-    constrained = np.isfinite(model.min_m)
-    if "min_pressure" in keys.model_fields_set or (lowest_m[constrained] <= 0).any():
-        return model, []
-    short = lowest_m < model.min_m
-    short[[network.node_index[name] for name in keys.node_min_pressure]] = False
-    names = [network.node_ids[node] for node in np.flatnonzero(short)]
-    return replace(model, min_m=np.where(short, np.floor(lowest_m), model.min_m)), names

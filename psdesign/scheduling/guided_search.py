@@ -24,7 +24,7 @@ def guided_search(
     Before each round, the reduced model is corrected by its errors on the latest timetable.
     """
     starts = [*initial, *simple_timetables(day)[:2]]
-    guide = guide_for([with_controls(model, each) for each in starts]) if day.stores else None
+    guide = guide_for([with_controls(model, each) for each in starts], work) if day.stores else None
     if guide is None:
         return search(day, initial, effort, work, stage)
     found = Found(latest := min(map(day.score, starts), key=day.rank))
@@ -46,5 +46,6 @@ def guided_search(
         timetable = searched(small, [timetable, found.best.timetable], effort.part(share, number))
     rest = effort.part((1 - sum(_ROUNDS)) / 2, len(_ROUNDS))
     searched(day, [timetable], rest)  # the latest is often the cheaper, and only just fails
-    searched(day, [found.best.timetable], rest)
+    if found.best.feasible:
+        searched(day, [found.best.timetable], rest)
     return found

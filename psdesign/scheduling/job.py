@@ -18,9 +18,9 @@ from psdesign.network.tariffs import DEFAULT_TARIFF
 from psdesign.results.common import Notice, notices_of
 from psdesign.results.schedule import OtherSchedule
 from psdesign.scheduling import describe
+from psdesign.scheduling.easing import eased_for_a_day
 from psdesign.scheduling.existing_pumps import (
     existing_pumps_model,
-    relax_default_pressures,
     with_pumps_freed,
 )
 from psdesign.scheduling.levelling import starved_reservoirs
@@ -45,7 +45,7 @@ from psdesign.units import DAY_S
 from psdesign.work import Work
 
 _LEAST_COST_SHARE = 0.35  # of the effort, where a front follows
-_PATIENCE = 0.5  # of the time, after which a search with nothing feasible gives way to eased limits
+_PATIENCE = 0.2  # of the time, after which a search with nothing feasible gives way to eased limits
 _LEVELS_SHARE, _USUAL_RUNS = 0.1, 40_000  # of the time or the budget, or else of these runs
 _MAIN, _FEWEST = "schedule.inp", "schedule-fewest-starts.inp"
 
@@ -166,7 +166,7 @@ class ScheduleJob:
             existing_pumps_model(study, self._source.network), None, "Own controls"
         )
         if describe.serves(today):
-            today.model, low = relax_default_pressures(today.model, today.pressure_m.min(axis=0))
+            today.model, low = eased_for_a_day(today.model, today.pressure_m.min(axis=0))
             if low:
                 usual = study.units.show(study.keys.min_pressure, "pressure")
                 self._notices.append(
@@ -210,8 +210,7 @@ class ScheduleJob:
             bands = tank_bands(strict.network, resort.study, may_empty=resort.may_empty)
             looser, part = replace(strict, bands=bands), effort.part(0.6, 3)
             hint = self._hint if resort.as_today and not resort.may_empty else start
-            patience_s = None if resort.as_today or not part.patience_s else part.patience_s / 2
-            found = cheapest(looser, hint, replace(part, patience_s=patience_s), work)
+            found = cheapest(looser, hint, part, work)
             # A refusal too should not blame the tanks for what they do today.
             if found.feasible or (resort.as_today and not resort.may_empty):
                 self._model, self._resort, best = (
@@ -221,6 +220,21 @@ class ScheduleJob:
                 )
             if found.feasible:
                 break
+        if best.feasible or (copy := self._as_today_if_cheaper(None)) is None:
+            return best
+        # Nothing on the hour keeps the limits, but the model's own switching does: improve on that.
+        model = replace(self._model, study=self._study.scheduled_with(timing="continuous"))
+        effort = replace(
+            effort.part(0.6, 4), method="nudge", seconds=work.clock.seconds_left, patience_s=None
+        )
+        if (found := cheapest(model, copy.run.timetable, effort, work)).feasible:
+            self._model = model
+            message = (
+                "No schedule on the hour was found, so this one improves on the times at which the "
+                "model's own controls switch the pumps."
+            )
+            self._notices.append(Notice("method", message))
+            return found
         return best
 
     def _resorts(self) -> list[_Resort]:

@@ -12,12 +12,12 @@ from psdesign.scheduling.model import ScheduleModel
 from psdesign.scheduling.scoring import pressure_shortfall_m
 from psdesign.simulation.recording import Recording
 from psdesign.simulation.reduction.reduced import Reduction
-from psdesign.simulation.reduction.reducer import Reducer
+from psdesign.simulation.reduction.reducer import CUT_OFF_M, Reducer
 from psdesign.units import DAY_S
+from psdesign.work import Work
 
 _SAMPLED_S = 4 * DAY_S  # of a long run, for its snapshots
 _MIN_GAIN = 2.0  # in the speed of a solve, at best
-_CUT_OFF_M = -100.0  # a pressure under this is EPANET's for a junction that no water reaches
 
 
 @dataclass(frozen=True)
@@ -34,13 +34,16 @@ class Guide:
             return self
         if (short_m := pressure_shortfall_m(run, steps)).any():
             self.reducer().keep(int(short_m.argmax()))
-        return Guide(self.reducer().fit([sample(run)], run.head_limits_m()[0]), self.reducer)
+        return Guide(
+            self.reducer().fit([sample(run)], run.head_limits_m()[0], Work()), self.reducer
+        )
 
     def corrected(self, reduced: Recording, full: Recording) -> "Guide":
         """With the offsets that undo its errors, given the same run on both models."""
-        is_fed = np.minimum(reduced.lowest_head, full.lowest_head) > _CUT_OFF_M
+        old = self.reduction
+        is_fed = np.minimum(reduced.lowest_head - old.low_m, full.lowest_head) > CUT_OFF_M
         low_m, high_m = np.where(is_fed, np.subtract(full[-2:], reduced[-2:]), 0.0)
-        ours, theirs, old = reduced.tank_head, full.tank_head, self.reduction
+        ours, theirs = reduced.tank_head, full.tank_head
         end_error_m = ours[-1] - theirs[-1]
         doubt_m = np.abs(end_error_m - old.end_error_m) * self.is_corrected
         reduction = replace(
@@ -63,14 +66,14 @@ def reducer_of(runs: Sequence[ScheduleModel], keep: Collection[str] = ()) -> Cal
     return cache(lambda: Reducer(runs[0].network, [sample(run) for run in runs], keep))
 
 
-def first_fit(model: ScheduleModel, reducer: Reducer) -> Reduction | None:
+def first_fit(model: ScheduleModel, reducer: Reducer, work: Work) -> Reduction | None:
     """None where the model's equipment leaves too little to reduce."""
     if solve_s(model.nodes) < _MIN_GAIN * solve_s(reducer.least_nodes):
         return None
-    return reducer.fit([], model.head_limits_m()[0])
+    return reducer.fit([], model.head_limits_m()[0], work)
 
 
-def guide_for(runs: Sequence[ScheduleModel]) -> Guide | None:
+def guide_for(runs: Sequence[ScheduleModel], work: Work) -> Guide | None:
     """One that is fitted to these runs of a model whose pumps stay the same."""
-    reduction = first_fit(runs[0], (reducer := reducer_of(runs))())
+    reduction = first_fit(runs[0], (reducer := reducer_of(runs))(), work)
     return Guide(reduction, reducer) if reduction else None

@@ -9,6 +9,7 @@ from psdesign.network.source import open_source
 from psdesign.simulation.reduction.equivalents import equivalents
 from psdesign.simulation.reduction.reducer import Reducer
 from psdesign.simulation.reduction.snapshots import Snapshots
+from psdesign.work import Work
 
 
 def test_two_pipes_in_series_become_the_one_that_a_hand_calculation_gives():
@@ -48,7 +49,7 @@ def test_a_week_with_other_switches_and_more_demand_agrees_with_the_full_model(t
         Reducer(network, [network.text], ()),
         network.elevation_m[: network.junctions],
     )
-    reduction = reducer.fit([], ground_m + 20)
+    reduction = reducer.fit([], ground_m + 20, Work())
     assert reduction.nodes < len(network.node_ids) / 3
 
     other = network.text.copy()

@@ -8,7 +8,7 @@ import numpy as np
 from psdesign.design.tanks.preparation import Preparation
 from psdesign.design.tanks.scenario_models import ScenarioModel
 from psdesign.results.common import HeldLimit
-from psdesign.scheduling.levels.do_no_harm import eased, eased_like, flaws_of, held_limits
+from psdesign.scheduling.easing import eased, eased_like, flaws_of, held_limits
 from psdesign.scheduling.model import ScheduleModel
 from psdesign.scheduling.search.problem import Candidate
 from psdesign.scheduling.tank_bands import MAX_REGULATED_FALL

@@ -16,7 +16,7 @@ from psdesign.network.model import Network
 from psdesign.network.sites.deliveries import with_works
 from psdesign.network.sites.layout import Layout
 from psdesign.results.design import Envelope
-from psdesign.scheduling.levels.do_no_harm import flaws_of
+from psdesign.scheduling.easing import flaws_of
 from psdesign.scheduling.levels.tanks import MAX_TANKS, delivery_zone, may_rest, switched_today_by
 from psdesign.scheduling.reducing import Guide
 from psdesign.work import Work
@@ -31,6 +31,7 @@ class Preparation:
     factory: ScenarioFactory
     scenarios: list[ScenarioModel]  # as long runs that settle, where there are tanks
     today: dict[int, TodayRun]  # by scenario, but for emergencies
+    today_s: float  # that those runs took
     reach: list[Reach]
     envelopes: list[Envelope]
     tanks: list[list[str]]  # as in `ControlProblem`, as is the next
@@ -53,7 +54,7 @@ def prepare(
     factory, settles = ScenarioFactory(study, network, layout), bool(network.tanks)
     usual = {i: s for i, s in enumerate(factory.models(on_levels=settles)) if not s.is_emergency}
     work.tell("Running the model as it stands")
-    with work.first_run():
+    with work.first_run() as spent_s:
         today = dict(
             zip(usual, work.map(run_today, [(s, layout) for s in usual.values()]), strict=True)
         )
@@ -72,7 +73,7 @@ def prepare(
     entry = replace(entry, suffix=".reduced.json")
     guides = get_guides(scenarios, envelopes, tanks, entry, work) if reduce else []
     return Preparation(
-        factory, scenarios, today, reach, envelopes, tanks, zones, guides, path, solves
+        factory, scenarios, today, spent_s[0], reach, envelopes, tanks, zones, guides, path, solves
     )
 
 

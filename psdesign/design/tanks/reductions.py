@@ -61,7 +61,9 @@ def get_guides(
     else:
         work.tell("Reducing the model")
         pairs = list(zip(scenarios, reducers, strict=True))
-        fitted = work.map(lambda scenario, reducer: first_fit(scenario.model, reducer()), pairs)
+        fitted = work.map(
+            lambda scenario, reducer: first_fit(scenario.model, reducer(), work), pairs
+        )
         reductions = [each for each in fitted if each] if all(fitted) else []
         stored = _Stored(format_version=REDUCTIONS_FORMAT, key=entry.key, reductions=reductions)
         write_file(entry.path, stored.model_dump_json(), durable=False)

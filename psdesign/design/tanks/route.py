@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from operator import call
 from pathlib import Path
 from typing import NamedTuple
 
@@ -173,9 +174,14 @@ class TankRoute:
         ]
         cheapest = min([own, *rivals], key=lambda rival: rival.cost)
         rivals = [own, *(rival for rival in rivals if is_users or rival.cost >= own.cost)]
-        baseline = self._baseline(cheapest if is_users else own, own)
         first = searches.all.stages[0].pool.problem
-        today = comparisons.runs_today(request, first.scenarios)
+        baseline, today = self._work.map(
+            call,
+            [
+                (self._baseline, cheapest if is_users else own, own),
+                (comparisons.runs_today, request, first.scenarios),
+            ],
+        )
         with searches.step(TODAY):
             keeping = comparisons.keeping(
                 request, today, [each for each in runs if each.scenario.days], fields["capex"],

@@ -26,7 +26,7 @@ from psdesign.results.design import Feasibility
 from psdesign.scheduling.day import runs_in
 from psdesign.scheduling.reducing import Guide, sample
 from psdesign.scheduling.search.budget import Budget
-from psdesign.scheduling.search.evaluator import Bar, SetupEvaluator
+from psdesign.scheduling.search.evaluator import WEEK_S, Bar, SetupEvaluator
 from psdesign.scheduling.search.problem import Candidate
 from psdesign.scheduling.search.stage import Stage
 from psdesign.scheduling.search.tuner import polish
@@ -44,7 +44,7 @@ TODAY, SENSITIVITY = "Tuning today's pumps", "Sensitivity"
 _PARTS = {SEARCH: 76, RIVALS: 10, HARDENING: 4, TODAY: 5, SENSITIVITY: 12}
 # With no time or budget given: seconds of one core, or runs for each station if those are fewer.
 _USUAL_S, _USUAL_RUNS = 60, 12_000
-_FINAL_RUNS = 70  # runs of the full model's day that the audit and the comparisons take
+_FINAL_RUNS = 1.5  # of the full model are kept back for the audit, beside the job's own reserve
 _STRICT_SHARE = 0.2  # of the search, after which one that has found nothing eases more limits
 _HARDENING_COST = 0.005  # the share of the annual cost that holding at other demands may add
 _DELIVERED = 0.99  # of today's mean flow, at a station that only feeds a reservoir
@@ -79,8 +79,8 @@ class Searches:
             serving=serving,
             deliveries={s: seen[0].hourly[s] for s in owing},
         )
-        self._starts = first_setups(problem, seen)
-        evaluator, start = SetupEvaluator(problem), self._starts[0]
+        self.starts = first_setups(problem, seen)
+        evaluator, start = SetupEvaluator(problem), self.starts[0]
         typical = with_controls(evaluator.prepared(start)[0].fitted.model, evaluator.plan(start, 0))
         owed_lps = {s: _DELIVERED * seen[0].mean_lps[s] for s in owing}
         self.limits = Limits(prepared, owed_lps, replace(typical, text=sample(typical)))
@@ -94,6 +94,7 @@ class Searches:
             request.network.tanks and any(s.pumps for s in request.layout.sites)
         )
         self.budget, self._searched = Budget(math.inf, work.clock), 0.0
+        self.budget.confirming_s = prepared.today_s
 
     @property
     def all(self) -> Rounds:
@@ -137,10 +138,7 @@ class Searches:
         """Inside, the budget is that of this step. Yields a function for how much is used."""
         budget, clock = self.budget, self._work.clock
         if left_s := clock.seconds_left:
-            final_s = _FINAL_RUNS / runs_in(self._problem.scenarios[0].model, 1.0)
-            clock = clock.within(
-                max(left_s - final_s * (not self._problem.on_timetable), left_s / 2)
-            )
+            clock = clock.within(max(left_s - _FINAL_RUNS * budget.confirming_s, left_s / 2))
         later = list(self._parts.values())[list(self._parts).index(name) :]
         runs = runs or 2 * self._searched * self._parts[name] / self._parts[SEARCH]
         budget.clock = clock
@@ -170,42 +168,47 @@ class Searches:
 
     def run(self) -> None:
         """Search all designs, and tune the best one's rivals."""
-        ample, guides, starts = [], self.prepared.guides, self._starts
         with self.step(SEARCH, self._search_runs) as used:
-            if self.limits.are_broken_today:
-                stage = Stage(self._problems()[0], [], self.budget, self._work)
-                ample = stage.pool.run(starts[:3], Bar(is_whole=True))
-            for leniently in (False, True):
-                if ample:
-                    self.limits.ease(ample, leniently=leniently)
-                rounds = Rounds(self._problems(), guides, self.budget, self._work)
-                self._rounds = [rounds]
-                for number, _ in enumerate(rounds.run(starts)):
-                    if not number:
-                        self.baseline = baseline(rounds.stages[0].searched)
-                    is_stuck = rounds.answers()[0].priced.violation > 0
-                    if (
-                        is_stuck
-                        and ample
-                        and not leniently
-                        and (rounds.is_settled or used() > _STRICT_SHARE)
-                    ):
-                        break
-                    self._offer_more(rounds, is_stuck=is_stuck and number > 0)
-                else:
-                    break
-                guides = rounds.stages[0].guides
-                starts = [each.setup for each in rounds.stages[0].searched.ranked()[:2]] + starts
+            self._search(used)
+        if not self.all.is_feasible and self._search_runs == math.inf:
+            self._parts = dict.fromkeys(_PARTS, 0) | {SEARCH: 1}  # there is nothing to compare yet
+            with self.step(SEARCH, math.inf):
+                for _ in self.all.run([]):
+                    self._offer_more(self.all, is_stuck=not self.all.is_feasible)
         self._searched = self.budget.spent if self._search_runs == math.inf else self._search_runs
-        usual = self.baseline
-        if usual and usual.rank() < (
-            rounds.answers()[0].priced.violation,
-            1.02 * rounds.answers()[0].priced.cost,
-        ):
-            (self.baseline,) = rounds.stages[0].pool.run([usual.setup], Bar())  # it may be the best
-        if not rounds.answers()[0].priced.violation:
+        usual, best = self.baseline, self.all.answers()[0].priced
+        if usual and usual.rank() < (best.violation, 1.02 * best.cost):  # it may be the best
+            (self.baseline,) = self.all.stages[0].pool.run([usual.setup], Bar())
+        if self.all.is_feasible:
             with self.step(RIVALS):
-                self._tune_rivals(rounds)
+                self._tune_rivals(self.all)
+
+    def _search(self, used: Callable[[], float]) -> None:
+        """First with the flaws eased that ample pumps do not mend; and if that fails, with all."""
+        ample, guides, starts = [], self.prepared.guides, self.starts
+        if self.limits.are_broken_today:
+            stage = Stage(self._problems()[0], [], self.budget, self._work)
+            ample = stage.pool.run(starts[:3], Bar(steps_until_s=WEEK_S))
+        for leniently in (used() > _STRICT_SHARE, True):
+            if ample:
+                self.limits.ease(ample, leniently=leniently)
+            self._rounds = [rounds := Rounds(self._problems(), guides, self.budget, self._work)]
+            for number, _ in enumerate(rounds.run(starts)):
+                if not number:
+                    self.baseline = baseline(rounds.stages[0].searched)
+                is_stuck = not rounds.is_feasible
+                if (
+                    is_stuck
+                    and ample
+                    and not leniently
+                    and (rounds.is_settled or used() > _STRICT_SHARE)
+                ):
+                    break
+                self._offer_more(rounds, is_stuck=is_stuck and number > 0)
+            else:
+                return
+            guides = rounds.stages[0].guides
+            starts = [each.setup for each in rounds.stages[0].searched.ranked()[:2]] + starts
 
     def _offer_more(self, rounds: Rounds, *, is_stuck: bool) -> None:
         """Add the likeliest purchase plans, and the likeliest mixes that the study allows.

@@ -1,5 +1,7 @@
 """Level controls for a network's own pumps, for `schedule` and to compare a design with."""
 
+import math
+import time
 from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
 from typing import NamedTuple
@@ -13,10 +15,10 @@ from psdesign.network.run_settings import add_tariffs
 from psdesign.network.sites.layout import pump_groups
 from psdesign.results.common import HeldLimit
 from psdesign.results.controls import ScheduleControls, Switch
+from psdesign.scheduling.easing import eased, held_limits
 from psdesign.scheduling.existing_pumps import with_pumps_freed
 from psdesign.scheduling.levelling import Leveller, levelled_cost
 from psdesign.scheduling.levels.controls import at_levels, banded_control, switch_records
-from psdesign.scheduling.levels.do_no_harm import eased, held_limits
 from psdesign.scheduling.levels.settling import SETTLE_DAYS, settled
 from psdesign.scheduling.levels.tanks import MAX_TANKS, delivery_zone, may_rest, switched_today_by
 from psdesign.scheduling.model import ScheduleModel
@@ -33,6 +35,7 @@ from psdesign.work import Work
 CONTROLS_FILE = "schedule-controls.inp"
 _NAME = "On levels"
 _MIN_CANDIDATES = 12  # with effort for fewer runs than this, no controls are sought
+_MIN_FULL_RUNS = 3  # nor with time for fewer than these on the full model
 _FIRST_LEVELS = ((0.85, 0.97), (0.5, 0.8))
 
 
@@ -101,7 +104,10 @@ def retuned(
     stations = _switched_groups(today, names)
     if not stations or budget.is_late or budget.runs_left < _MIN_CANDIDATES * today.days:
         return None
-    steps, complete = Simulator(today).run()
+    started, (steps, complete) = time.monotonic(), Simulator(today).run()
+    budget.confirming_s = time.monotonic() - started
+    if (budget.clock.seconds_left or math.inf) < _MIN_FULL_RUNS * budget.confirming_s:
+        return None
     lowered = eased(today, steps, [], leniently=False) if complete else today
     if held := list(held_limits(_NAME, today, lowered)):
         steps, complete = Simulator(lowered).run()
@@ -113,7 +119,7 @@ def retuned(
     problem = _OwnPumps(
         [Scenario(_NAME, model, False)], [*stations.values()], zones, False, columns
     )
-    guide = guide_for([today]) if reduce else None
+    guide = guide_for([today], work) if reduce else None
     stage = Stage(problem, [guide] if guide else [], budget, work)
     stage.searched.begin_with(_first_setups(model, stations))
     for share in (0.4, 1.0):  # the first confirmation corrects the reduced model

@@ -113,7 +113,7 @@ def _run_rounds(day: DayProblem, found: Found, effort: Effort, work: Work, stage
 
     The tasks do not depend on the number of workers, so neither does the result.
     """
-    in_rounds = effort.method in ("auto", "beam")
+    in_rounds = effort.method in ("auto", "beam", "nudge")
     timed = effort.seconds is not None and effort.evaluations is None
     clock = work.clock.within(effort.seconds) if timed else work.clock
     patience = clock.within(effort.patience_s) if timed and in_rounds else clock
@@ -247,6 +247,19 @@ def _anneal_alone(
     return anneal(evaluator, best, budget, _ANNEAL_ALONE_TEMPERATURE, rng, clock)
 
 
+def _nudge(
+    evaluator: Evaluator,
+    best: ScoredTimetable,
+    budget: float,
+    rng: np.random.Generator,
+    clock: Clock,
+) -> ScoredTimetable:
+    """Anneal so coolly that a timetable which only just keeps many limits is not lost."""
+    return anneal(
+        evaluator, best, budget, _POLISH_TEMPERATURES[0] / evaluator.day.pumps, rng, clock
+    )
+
+
 def _smart_dls(
     evaluator: Evaluator,
     best: ScoredTimetable,
@@ -266,6 +279,7 @@ _METHODS: dict[
     "auto": _auto,
     "beam": beam_search,
     "anneal": _anneal_alone,
+    "nudge": _nudge,
     "smart-dls": _smart_dls,
     "nchba": honey_badgers,
 }

@@ -19,7 +19,11 @@ from psdesign.scheduling.simulator import Plan, Run, Simulator
 from psdesign.station.choices.options import Design
 from psdesign.units import DAY_S
 
-_GLANCE_S, _WEEK_S = (SETTLE_DAYS + 2) * DAY_S, (SETTLE_DAYS + JUDGED_DAYS) * DAY_S
+GLANCE_S, WEEK_S, WHOLE_S = (
+    (SETTLE_DAYS + 2) * DAY_S,
+    (SETTLE_DAYS + JUDGED_DAYS) * DAY_S,
+    2**31 - 1,
+)
 _GLANCE_ERROR = 0.03  # the share by which two days may misjudge a cost
 _KEPT_DESIGNS = 6  # whose models stay fitted
 
@@ -30,7 +34,7 @@ class Bar(NamedTuple):
     violation: float = math.inf
     cost: float = math.inf
     confirm_under: float = math.inf  # a feasible one cheaper than this is run to the end
-    is_whole: bool = False  # run to the end whatever it breaks, and keep the steps
+    steps_until_s: int = 0  # if given, run to this time whatever it breaks, and keep the steps
 
 
 class Prepared:
@@ -86,12 +90,12 @@ class SetupEvaluator:
         with ExitStack() as stack:
             runs = {i: stack.enter_context(prepared[i].simulator.running(plans[i])) for i in plans}
             settles, end_s = scenarios[0].model.settle_s, max(s.model.duration_s for s in scenarios)
-            found = self._judged(setup, runs, end_s if bar.is_whole else _GLANCE_S)
+            found = self._judged(setup, runs, bar.steps_until_s or GLANCE_S)
             is_dear = not bar.violation and found.cost > bar.cost + _GLANCE_ERROR * abs(bar.cost)
             is_promising = found.violation <= bar.violation and not is_dear
-            is_ended = bar.is_whole or not settles
-            if is_promising and not is_ended:
-                found = self._judged(setup, runs, _WEEK_S)
+            is_ended = bar.steps_until_s >= end_s or not settles
+            if is_promising and not (is_ended or bar.steps_until_s):
+                found = self._judged(setup, runs, WEEK_S)
                 is_promising = found.rank() < bar[:2] or not found.violation
                 if is_ended := not found.violation and found.cost < bar.confirm_under:
                     found = self._judged(setup, runs, end_s)
@@ -102,7 +106,7 @@ class SetupEvaluator:
             self._choose_endings(found)
         if is_promising or not settles:
             self._run_emergencies(found)
-        return found if bar.is_whole else replace(found, steps={})
+        return found if bar.steps_until_s else replace(found, steps={})
 
     def _judged(self, setup: Setup, runs: Mapping[int, Run], until_s: int) -> Candidate:
         steps = {index: run.until(until_s) for index, run in runs.items()}

@@ -8,7 +8,7 @@ from typing import Generic
 from psdesign.scheduling.day import solve_s
 from psdesign.scheduling.reducing import Guide
 from psdesign.scheduling.search.budget import Budget
-from psdesign.scheduling.search.evaluator import Bar, SetupEvaluator
+from psdesign.scheduling.search.evaluator import GLANCE_S, WHOLE_S, Bar, SetupEvaluator
 from psdesign.scheduling.search.pool import CandidatePool, Problem
 from psdesign.scheduling.search.problem import Candidate, Setup
 from psdesign.scheduling.search.tuner import polish
@@ -18,6 +18,7 @@ from psdesign.work import Work
 
 _RIVALS = 4  # other designs that a corrected search begins with
 _FINISH = 0.15  # of the time that a search took, for tuning its best on the full model
+_NEAR = 0.05  # a violation that may be the reduced model's error alone
 _AGREEMENT = 0.005  # of the cost; where the two models differ by more, the fit is made again
 _log = logging.getLogger(__name__)
 
@@ -91,12 +92,16 @@ class Stage(Generic[Problem]):
         return self.pool.confirm(design) if design else self.pool.best
 
     def _promote(self, found: Candidate, design: Design | None) -> None:
-        """Run it whole on the full models, beside an earlier best that has more to spare."""
+        """Run it on the full models, beside an earlier best that has more to spare.
+
+        One that clearly fails is run only for long enough to correct the reduced models by.
+        """
         small, pool, started = self.searched, self.pool, time.monotonic()
         earlier = [c.setup for c in small.confirmed[1:] if design in (None, c.design)]
         earlier = [setup for setup in earlier[:4] if setup not in self._asked][-1:]
         self._asked.update(setups := list(dict.fromkeys([found.setup, *earlier])))
-        whole = pool.run(setups, Bar(is_whole=True))[0]
+        bar = Bar(steps_until_s=WHOLE_S if found.judged and found.violation < _NEAR else GLANCE_S)
+        whole = pool.run(setups, bar)[0]
         pool.budget.confirming_s = time.monotonic() - started
         _log.debug("The reduced model gives %s, and the full %s", found.rank(), whole.rank())
         agrees = abs(found.cost - whole.cost) <= _AGREEMENT * abs(whole.cost)
@@ -105,21 +110,21 @@ class Stage(Generic[Problem]):
             return
         if pool.budget.is_late and pool.confirmed:
             return
-        self._correct(whole, refit=not agrees or bool(whole.violation and not found.violation))
-        starts = [found, pool.best, *small.ranked()[:_RIVALS]]
+        self._correct(whole, bar, refit=not found.violation and (not agrees or whole.violation > 0))
+        starts = [found, pool.best, *(c for c in small.ranked()[:_RIVALS] if not c.violation)]
         small.restart(self._reduced())
         small.begin_with([each.setup for each in starts])
-        if whole.violation:  # a little tuning often mends it, and it was the cheapest
+        if whole.violation and not found.violation:  # a little tuning often mends it
             with small.budget.part(_FINISH * (small.effort - self._effort)):
                 polish(small, small.seen[found.setup])
 
-    def _correct(self, whole: Candidate, *, refit: bool) -> None:
+    def _correct(self, whole: Candidate, bar: Bar, *, refit: bool) -> None:
         """Make the reduced models give the extremes that the full ones gave for one setup."""
         prepared = self.pool.evaluator.prepared(whole.setup)
         for index in whole.observations if refit else ():
             model = with_controls(prepared[index].fitted.model, whole.plans[index])
             self.guides[index] = self.guides[index].refitted(model, whole.steps[index])
-        small = SetupEvaluator(self._reduced()).evaluate(whole.setup, Bar(is_whole=True))
+        small = SetupEvaluator(self._reduced()).evaluate(whole.setup, bar)
         for index in whole.observations.keys() & small.observations.keys():
             self.guides[index] = self.guides[index].corrected(
                 small.steps[index], whole.steps[index]

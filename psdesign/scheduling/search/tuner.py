@@ -11,7 +11,7 @@ from psdesign.scheduling.optimisers.search import improved_day
 from psdesign.scheduling.search.pool import CandidatePool, Lineage, Problem, has_gained
 from psdesign.scheduling.search.problem import Candidate, Setup
 
-# A young search tunes briefly, so that its effort goes to other pumps. Tunings grow with it.
+# A young search tunes briefly, so that its effort goes to other pumps; but not while none works.
 _GROWN_CANDIDATES = 60  # for each station, from which level switches get every move asked for
 _FIRST_RUNS, _EFFORT_A_MOVE = 10, 0.005  # a timetable's move: runs, or this share of those so far
 
@@ -23,7 +23,8 @@ def tune(pool: CandidatePool[Problem], line: Lineage, moves: float, station: int
     if pool.problem.on_timetable:
         runs = moves * max(_FIRST_RUNS, _EFFORT_A_MOVE * pool.effort)
         return _reschedule(pool, line, min(runs, max(pool.budget.runs_left, _FIRST_RUNS)), station)
-    moves *= min(pool.runs / len(pool.problem.tanks) / _GROWN_CANDIDATES, 1.0)
+    if pool.confirmed or line.current is not pool.best:
+        moves *= min(pool.runs / len(pool.problem.tanks) / _GROWN_CANDIDATES, 1.0)
     search = line.moves = line.moves or PatternSearch(list(_moves(pool, line.current.setup)))
     _advance(pool, line, [_aimed_at_limits(pool, line.current)])
     while moves > 0.2 and not pool.budget.is_spent and (offer := search.next_move(station)):

@@ -18,7 +18,9 @@ from psdesign.network.model import Network, read_network
 from psdesign.simulation.reduction.equivalents import Equivalents, branchings, equivalents
 from psdesign.simulation.reduction.reduced import Reduction, Row
 from psdesign.simulation.reduction.snapshots import Snapshots, joined, take_snapshots
+from psdesign.work import Work
 
+CUT_OFF_M = -100.0  # a pressure under this is EPANET's for a junction that no water reaches
 _CRITICAL, _BRANCHINGS = 3, 4  # the most junctions of each kind that a zone keeps
 _JUNCTIONS_EACH = 12  # a zone keeps one of each kind for so many of its junctions
 _NEGLIGIBLE = 1e-4  # a share of a pattern's demand
@@ -62,12 +64,14 @@ class Reducer:
         """Keep this junction in every later fit."""
         self._needed[junction] = True
 
-    def fit(self, runs: Sequence[InpText], min_head_m: Floats) -> Reduction:
+    def fit(self, runs: Sequence[InpText], min_head_m: Floats, work: Work) -> Reduction:
         """The reduction that fits these runs and all before. `min_head_m` is by junction."""
         network, waiting, self._waiting = self._network, [*self._waiting, *runs], []
         ids = network.node_ids[: self._users], [network.link_ids[pipe] for pipe in self._pipes]
-        self._samples += [take_snapshots(run, network.units, *ids) for run in waiting]
+        self._samples += work.map(take_snapshots, [(run, network.units, *ids) for run in waiting])
         seen = joined(self._samples)
+        cut_off = (seen.head_m < network.elevation_m[: self._users] + CUT_OFF_M).sum(axis=1)
+        seen = Snapshots(*(table[cut_off == cut_off.min()] for table in seen))
         kept = self._needed | self._chosen(seen, min_head_m)
         exponent = 0.54 if network.headloss == "H-W" else 0.5
         found = equivalents(self._ends, kept, seen, exponent)

@@ -13,7 +13,7 @@ from psdesign.network.controls.reading import reacting_rules, read_controls
 from psdesign.results.common import Notice, notices_of
 from psdesign.results.design import Envelope, Storage
 from psdesign.scheduling.describe import fine_step_warnings, spill_warnings, unscheduled_warnings
-from psdesign.scheduling.levels.do_no_harm import held_notices
+from psdesign.scheduling.easing import held_notices
 from psdesign.scheduling.levels.settling import MAX_CYCLE_DAYS, pattern_cycle_days
 from psdesign.scheduling.model import ScheduleModel, daily_demand_m3
 from psdesign.scheduling.simulated_run import SimulatedRun

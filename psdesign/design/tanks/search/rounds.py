@@ -15,7 +15,7 @@ from psdesign.design.tanks.search.races import PumpSearch
 from psdesign.design.tanks.settled_day import Opening, SettledDay
 from psdesign.scheduling.reducing import Guide
 from psdesign.scheduling.search.budget import Budget
-from psdesign.scheduling.search.evaluator import Bar
+from psdesign.scheduling.search.evaluator import WEEK_S, Bar
 from psdesign.scheduling.search.pool import has_gained
 from psdesign.scheduling.search.problem import Candidate, Setup
 from psdesign.scheduling.search.stage import Stage
@@ -63,13 +63,18 @@ class Rounds:
 
     @property
     def timetable(self) -> Stage[TankProblem] | None:
-        """None until it has begun."""
-        return self.stages[-1] if self.stages[-1].pool.problem.on_timetable else None
+        """None until the full model has run a timetable."""
+        pool = self.stages[-1].pool
+        return self.stages[-1] if pool.problem.on_timetable and pool.by_design else None
 
     @property
     def _needs_levels(self) -> bool:
         """A design must work on levels wherever a station fills a tank."""
         return bool(self.levels and any(self._problems[0].tanks)) and not self._only_timetable
+
+    @property
+    def is_feasible(self) -> bool:
+        return self.answers()[0].priced.is_confirmed
 
     @property
     def is_settled(self) -> bool:
@@ -160,7 +165,7 @@ class Rounds:
             return False
         if not is_wanted or (self._followed and not has_gained(self._followed[-1], best)):
             return bool(self.timetable)
-        if not self.timetable:
+        if len(self.stages) == 1:
             guides = [Guide(guide.reduction) for guide in levels.guides]
             self.stages.append(Stage(problem, guides, self._budget, self._work))
             self.searches.append(PumpSearch(self.stages[-1].searched, same_pumps=self._same_pumps))
@@ -174,7 +179,7 @@ class Rounds:
         """Its pumps by whole hours, as they run on a settled day. In an emergency all run."""
         pool = self.stages[0].searched
         whole, models = (
-            pool.evaluator.evaluate(best.setup, Bar(is_whole=True)),
+            pool.evaluator.evaluate(best.setup, Bar(steps_until_s=WEEK_S)),
             pool.evaluator.prepared(best.setup),
         )
         settling = [i for i, each in enumerate(problem.scenarios) if not each.is_emergency]

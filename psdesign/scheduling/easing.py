@@ -1,6 +1,6 @@
-"""Flaws that a model has today and that no station can mend: such places must only get no worse.
+"""Easing default limits: where a model breaks one today, that place must only get no worse.
 
-Only defaults are eased. A limit that the study gives always holds.
+Designs, level controls and schedules all follow this. A limit that the study gives always holds.
 """
 
 from collections.abc import Iterator, Sequence
@@ -33,21 +33,33 @@ class Flaws(NamedTuple):
     falling: Flags
 
 
-def flaws_of(model: ScheduleModel, steps: Recording) -> Flaws:
-    """Those of a settled run."""
+def _has_default_pressure(model: ScheduleModel) -> Flags:
+    """The junctions whose least pressure the study does not give."""
     network, keys = model.network, model.study.keys
     by_default = np.full(network.junctions, "min_pressure" not in keys.model_fields_set)
     by_default |= np.isinf(model.min_m)  # only a booster's suction is limited there
     by_default[[network.node_index[name] for name in keys.node_min_pressure]] = False
+    return by_default
+
+
+def eased_for_a_day(model: ScheduleModel, lowest_m: Floats) -> tuple[ScheduleModel, list[str]]:
+    """For a schedule: each junction's default, lowered to the whole metre under what it gets today.
+
+    Also returns those junctions' IDs. None is eased where today's controls fail outright.
+    """
+    is_short = _has_default_pressure(model) & (lowest_m < model.min_m)
+    is_short &= (lowest_m[np.isfinite(model.min_m)] > 0).all()
+    names = [model.network.node_ids[node] for node in np.flatnonzero(is_short)]
+    return replace(model, min_m=np.where(is_short, np.floor(lowest_m), model.min_m)), names
+
+
+def flaws_of(model: ScheduleModel, steps: Recording) -> Flaws:
+    """Those of a settled run."""
+    network, keys, by_default = model.network, model.study.keys, _has_default_pressure(model)
     for site in model.intent.sites:  # a new booster's suction is part of its design
         inlets = [network.link_nodes[network.link_index[pump], 0] for pump in site.replaced]
-        by_default[
-            [
-                node
-                for node in inlets
-                if node < network.junctions and np.isfinite(model.suction_m[node])
-            ]
-        ] = False
+        inlets = [node for node in inlets if node < network.junctions]
+        by_default[inlets] &= np.isinf(model.suction_m[inlets])
     given = {
         tank.id for tank in keys.tank if tank.min_level is not None or tank.end_level is not None
     }
