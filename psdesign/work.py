@@ -11,7 +11,6 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any, TypeVar
 
 import joblib
@@ -111,20 +110,6 @@ class Clock:
         )
 
 
-class TaskProgress:
-    """Lets one of several long tasks say how far it has come. On a cluster it says nothing."""
-
-    def __init__(self, report: Callable[[float], None] | None = None) -> None:
-        self._report = report
-
-    def __call__(self, share_done: float) -> None:
-        if self._report:
-            self._report(min(share_done, 1.0))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return TaskProgress, ()
-
-
 @dataclass
 class Work:
     """Where a job's tasks run, how long it has, and who hears of its progress."""
@@ -180,16 +165,6 @@ class Work:
             yield
         finally:
             self.clock = whole
-
-    def task_progress(self, stage: str, count: int) -> list[TaskProgress]:
-        """A reporter for each of `count` tasks, whose mean progress is that of the stage."""
-        shares = [0.0] * count
-
-        def report(task: int, share_done: float) -> None:
-            shares[task] = max(shares[task], share_done)
-            self.tell(stage, round(100 * sum(shares) / count), 100)
-
-        return [TaskProgress(partial(report, task)) for task in range(count)]
 
     def abort_if_interrupted(self) -> None:
         """For where there is no answer to keep. `start_work` makes a cancel a CancelledError."""

@@ -30,7 +30,7 @@ def appraised(
 ) -> dict[str, Any]:
     """The `fields` of a result, with these findings added to its stations and its cases."""
     audits = [export.audit for export in chosen.exports.values()]
-    stations, endurance = [], search.endurance(chosen)
+    stations, endurance = [], search.endurance()
     for index, (site, station) in enumerate(
         zip(problem.layout.sites, fields["stations"], strict=True)
     ):
@@ -53,7 +53,7 @@ def appraised(
             inlet_m = min(each.worst_suction.inlet_head_m for each in of_groups if each)
             found["suction"] = suction_of(problem, index, inlet_m)
             found["surge"] = _surge(problem, index, audits)
-            found["system_curves"] = _extremes(search.system_curves(chosen, index), duty.flow_lps)
+            found["system_curves"] = _extremes(search.system_curves(index), duty.flow_lps)
         stations.append(station.model_copy(update=found))
     cases = [
         case.model_copy(update=dict(zip(("lasts_days", "draining"), lasting, strict=True)))

@@ -7,7 +7,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
-_Stored = TypeVar("_Stored")
+from pydantic import ValidationError
+
+from psdesign.files import write_file
+from psdesign.results.common import Record
+
+
+class CachedRecord(Record):
+    """Each kind has its own `format_version`, and accepts no other."""
+
+    key: str
+
+
+_Stored, _Record = TypeVar("_Stored"), TypeVar("_Record", bound=CachedRecord)
 _log = logging.getLogger(__name__)
 
 
@@ -33,3 +45,19 @@ class CacheEntry:
                 _log.info("Reusing %s", path)
                 return stored, path
         return None
+
+    def load_record(self, kind: type[_Record]) -> tuple[_Record, Path] | None:
+        """As `load`, for JSON. A damaged file is passed over, as is one of another format."""
+
+        def read(path: Path) -> _Record | None:
+            try:
+                stored = kind.model_validate_json(path.read_bytes())
+            except (OSError, ValidationError):
+                return None
+            return stored if stored.key == self.key else None
+
+        return self.load(read)
+
+    def store(self, record: CachedRecord) -> Path:
+        write_file(self.path, record.model_dump_json(), durable=False)
+        return self.path

@@ -104,10 +104,10 @@ class DesignSearch(Protocol):
     def findings(self, chosen: AuditedDesign) -> Findings:
         """The comparisons and claims for the first of the candidates that passed the audit."""
 
-    def system_curves(self, chosen: AuditedDesign, station: int) -> list[Traced]:
+    def system_curves(self, station: int) -> list[Traced]:
         """Curves among which are a station's highest and lowest, for the latest candidate."""
 
-    def endurance(self, chosen: AuditedDesign) -> dict[str, Endurance]:
+    def endurance(self) -> dict[str, Endurance]:
         """For each of the latest candidate's cases that is met only by draining a tank."""
 
     def refusal(self, nearest_miss: AuditedDesign, path: Path) -> str:

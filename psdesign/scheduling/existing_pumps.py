@@ -29,7 +29,7 @@ from psdesign.scheduling.model import (
 from psdesign.scheduling.tank_bands import tank_bands
 from psdesign.units import DAY_S
 
-_MIN_DELIVERY = 0.02  # of the BEP flow; a pump that gives less is in effect dead-headed
+MIN_DELIVERY = 0.02  # of the BEP flow; a pump that gives less is in effect dead-headed
 
 
 def existing_pumps_model(study: Study, network: Network) -> ScheduleModel:
@@ -131,7 +131,7 @@ def _scheduled_pump(study: Study, network: Network, name: str) -> ScheduledPump:
         (pump_keys.speeds or study.keys.schedule.speeds) == "variable",
     )
     bep_lps, max_lps = data.bep_flow_lps or 0.0, data.max_flow_lps
-    min_lps = max(_MIN_DELIVERY * bep_lps, 2 * IDLE_LPS)
+    min_lps = max(MIN_DELIVERY * bep_lps, 2 * IDLE_LPS)
     if "flow_range" in limit_keys.model_fields_set and bep_lps:
         min_lps, max_lps = (
             max(min_lps, limit_keys.flow_range[0] * bep_lps),

@@ -41,7 +41,7 @@ def guided_search(
     for number, share in enumerate(() if work.clock.expired else _ROUNDS):
         runs = [Simulator(m).run(timetable) for m in (model.reduced(guide.reduction), model)]
         if all(is_complete for _, is_complete in runs):
-            guide = guide.corrected(runs[0][0], runs[1][0])
+            guide = guide.corrected(model, runs[0][0], runs[1][0])
         small = replace(first_day(model.reduced(guide.reduction)), rules=day.rules)
         timetable = searched(small, [timetable, found.best.timetable], effort.part(share, number))
     rest = effort.part((1 - sum(_ROUNDS)) / 2, len(_ROUNDS))

@@ -157,12 +157,12 @@ class DirectRoute:
         self.notices += export_notices
         return findings
 
-    def system_curves(self, chosen: AuditedDesign, station: int) -> list[Traced]:
+    def system_curves(self, station: int) -> list[Traced]:
         assert self._last
         self._curves = self._curves or trace_curves(self._problem, self._last[0])
         return self._curves[station]
 
-    def endurance(self, chosen: AuditedDesign) -> dict[str, Endurance]:
+    def endurance(self) -> dict[str, Endurance]:
         return {}
 
     def refusal(self, nearest_miss: AuditedDesign, path: Path) -> str:

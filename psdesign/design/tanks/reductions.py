@@ -6,17 +6,14 @@ catalog and any prices.
 
 from collections.abc import Sequence
 from dataclasses import astuple, replace
-from pathlib import Path
+from typing import Literal
 
 import numpy as np
-from pydantic import ValidationError
 
-from psdesign.design.cache import CacheEntry
+from psdesign.design.cache import CachedRecord, CacheEntry
 from psdesign.design.tanks.scenario_models import ScenarioModel
-from psdesign.files import write_file
 from psdesign.inputs.inp.text import Namer
 from psdesign.pumps.model import steep_pump
-from psdesign.results.common import Record
 from psdesign.results.design import Envelope
 from psdesign.scheduling.levels.controls import usable_range_m
 from psdesign.scheduling.model import ScheduleModel
@@ -26,14 +23,12 @@ from psdesign.station.groups import PumpGroup
 from psdesign.station.installation import add_pumps
 from psdesign.work import Work
 
-REDUCTIONS_FORMAT = 1
 # For each sample: the flow over the usual duty's, and the shares of a tank that switch its pump.
 _PILOTS = ((1.05, 0.7, 0.95), (1.6, 0.4, 0.8))
 
 
-class _Stored(Record):
-    format_version: int
-    key: str
+class _Stored(CachedRecord):
+    format_version: Literal[1]
     reductions: list[Reduction]  # none where reducing gains too little
 
 
@@ -48,16 +43,8 @@ def get_guides(
         runs = [_with_pilots(scenario, envelopes, tanks, *pilot) for pilot in _PILOTS]
         reducers.append(reducer_of(runs, [*keep, *(scenario.model.intent.fire or ())[:1]]))
 
-    def read(path: Path) -> list[Reduction] | None:
-        try:
-            stored = _Stored.model_validate_json(path.read_bytes())
-        except (OSError, ValidationError):
-            return None
-        is_current = (stored.format_version, stored.key) == (REDUCTIONS_FORMAT, entry.key)
-        return stored.reductions if is_current else None
-
-    if found := entry.load(read):
-        reductions = found[0]
+    if found := entry.load_record(_Stored):
+        reductions = found[0].reductions
     else:
         work.tell("Reducing the model")
         pairs = list(zip(scenarios, reducers, strict=True))
@@ -65,8 +52,7 @@ def get_guides(
             lambda scenario, reducer: first_fit(scenario.model, reducer(), work), pairs
         )
         reductions = [each for each in fitted if each] if all(fitted) else []
-        stored = _Stored(format_version=REDUCTIONS_FORMAT, key=entry.key, reductions=reductions)
-        write_file(entry.path, stored.model_dump_json(), durable=False)
+        entry.store(_Stored(format_version=1, key=entry.key, reductions=reductions))
     return [Guide(*pair) for pair in zip(reductions, reducers, strict=False)]
 
 

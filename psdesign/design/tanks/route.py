@@ -116,10 +116,10 @@ class TankRoute:
             self._tried.append(_Run(audited, answer, ways["design"], level_runs))
             yield audited
 
-    def system_curves(self, chosen: AuditedDesign, station: int) -> list[Traced]:
+    def system_curves(self, station: int) -> list[Traced]:
         return extremes.trace_curves(self._tried[-1].runs, self._searches.prepared.reach, station)
 
-    def endurance(self, chosen: AuditedDesign) -> dict[str, Endurance]:
+    def endurance(self) -> dict[str, Endurance]:
         lasting = {
             each.scenario.name: extremes.endurance(each.run)
             for each in self._tried[-1].level_runs or self._tried[-1].runs

@@ -20,7 +20,7 @@ from psdesign.network.sites.deliveries import with_works
 from psdesign.network.sites.layout import Layout
 from psdesign.network.sites.wells import max_flow_lps
 from psdesign.network.tariffs import pump_tariff, station_tariff
-from psdesign.scheduling.existing_pumps import check_pump_names, with_pumps_freed
+from psdesign.scheduling.existing_pumps import MIN_DELIVERY, check_pump_names, with_pumps_freed
 from psdesign.scheduling.levels.settling import settled
 from psdesign.scheduling.model import (
     Meter,
@@ -40,7 +40,6 @@ from psdesign.station.motor import min_suction_datum_m
 from psdesign.units import DAY_S, HOUR_S
 
 FIRE_S = 2 * HOUR_S
-_MIN_DELIVERY = 0.02  # of the BEP flow; a pump that gives less is in effect dead-headed
 
 
 class Connection(NamedTuple):
@@ -199,7 +198,7 @@ def fit(scenario: ScenarioModel, options: StationOptions, design: Sequence[int])
             group = max((p.group for p in pumps), default=-1) + (not alike)
             low, high = pump.model.allowed_range(limits[:2])
             flows = (
-                max(low, _MIN_DELIVERY) * bep_lps,
+                max(low, MIN_DELIVERY) * bep_lps,
                 min(high * bep_lps, pump.model.max_flow_lps),
             )
             datum_m = min_suction_datum_m(study, name)

@@ -8,6 +8,7 @@ import numpy as np
 
 from psdesign.jit import Flags, Floats
 from psdesign.scheduling.model import ScheduledPump, ScheduleModel
+from psdesign.scheduling.search.observation import Observation
 from psdesign.simulation.recording import Recording
 from psdesign.units import DAY_S, HOUR_S
 
@@ -59,6 +60,16 @@ class Opening:
     has_emergency: bool
     is_filled: Flags  # for each tank, whether a station fills it
     shift: float = 0.0  # those tanks open higher than on the settled day by this share of them
+
+    def room(self, model: ScheduleModel, seen: Observation | None) -> Floats:
+        """By what share of their ranges the tanks that shift could all lie lower, and higher."""
+        moves = self.is_filled & ~model.bands.may_fall
+        if seen is None or not moves.any():
+            return np.zeros(2)
+        _, lowest_m, highest_m = np.array([t[:3] for t in model.network.tank_data.values()]).T
+        below_m = seen.lowest_level_m - np.maximum(model.bands.low_m, lowest_m)
+        above_m = np.minimum(model.bands.high_m, highest_m) - seen.highest_level_m
+        return np.asarray(([below_m, above_m] / model.tank_ranges_m)[:, moves].min(axis=1).clip(0))
 
     def applied_to(self, model: ScheduleModel, scenario: int) -> ScheduleModel:
         """A tank that a station fills must end no lower than it opens.

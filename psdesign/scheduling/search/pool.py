@@ -133,9 +133,10 @@ class CandidatePool(Generic[Problem]):
         known = self.by_design.get(found.design)
         if known is None or known.setup == found.setup or found.rank() < known.rank():
             self.by_design[found.design] = found
+        if found.is_confirmed or found.violation:
+            self.confirmed = [each for each in self.confirmed if each.setup != found.setup]
         if found.is_confirmed:
-            others = (each for each in self.confirmed if each.setup != found.setup)
-            self.confirmed = sorted([*others, found], key=Candidate.rank)
+            self.confirmed = sorted([*self.confirmed, found], key=Candidate.rank)
             if not self.history or found.cost < self.history[-1][1]:
                 self.history.append((round(self.budget.spent), found.cost))
                 _log.debug("%d nodes: %.0f a year, with %s", model.nodes, found.cost, found.design)

@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Generic
 
 from psdesign.scheduling.day import solve_s
@@ -35,7 +36,7 @@ class Stage(Generic[Problem]):
         self.guides, self._asked = list(guides), set[Setup]()
         self.pool = self.searched = CandidatePool(problem, budget, work)
         if guides:
-            self.searched = CandidatePool(self._reduced(), budget, work)
+            self.searched = CandidatePool(self._reduced(self.guides), budget, work)
         self._owed, self._effort = 0.0, 0.0  # the full model's runs, for the effort on the reduced
 
     @property
@@ -48,16 +49,9 @@ class Stage(Generic[Problem]):
     def pools(self) -> set[CandidatePool[Problem]]:
         return {self.pool, self.searched}
 
-    def _reduced(self) -> Problem:
-        pairs = zip(self.pool.problem.scenarios, self.guides, strict=True)
+    def _reduced(self, guides: Sequence[Guide]) -> Problem:
+        pairs = zip(self.pool.problem.scenarios, guides, strict=True)
         return self.pool.problem.with_models([s.model.reduced(g.reduction) for s, g in pairs])
-
-    def restart(self, problem: Problem) -> None:
-        """Go on with other limits, from nothing."""
-        self.pool.restart(problem)
-        self._asked.clear()
-        if self.guides:
-            self.searched.restart(self._reduced())
 
     def confirm(self, design: Design | None = None) -> Candidate:
         """Put the best that was searched, of one design or of any, to the full models.
@@ -105,30 +99,37 @@ class Stage(Generic[Problem]):
         pool.budget.confirming_s = time.monotonic() - started
         _log.debug("The reduced model gives %s, and the full %s", found.rank(), whole.rank())
         agrees = abs(found.cost - whole.cost) <= _AGREEMENT * abs(whole.cost)
-        is_fitted = all(guide.is_corrected for guide in self.guides)
-        if agrees and is_fitted and not (found.violation or whole.violation):
-            return
         if pool.budget.is_late and pool.confirmed:
             return
-        self._correct(whole, bar, refit=not found.violation and (not agrees or whole.violation > 0))
+        refit = not found.violation and (not agrees or whole.violation > 0)
+        guides = self._corrected(whole, bar, refit=refit)
+        is_right = all(map(Guide.agrees_with, self.guides, guides))
+        if agrees and is_right and not (found.violation or whole.violation):
+            return
+        self.guides = guides
         starts = [found, pool.best, *(c for c in small.ranked()[:_RIVALS] if not c.violation)]
-        small.restart(self._reduced())
+        small.restart(self._reduced(self.guides))
         small.begin_with([each.setup for each in starts])
         if whole.violation and not found.violation:  # a little tuning often mends it
+            if not (again := small.seen[found.setup]).violation:  # the full model knows better
+                small.keep(replace(again, violation=whole.violation))
             with small.budget.part(_FINISH * (small.effort - self._effort)):
                 polish(small, small.seen[found.setup])
 
-    def _correct(self, whole: Candidate, bar: Bar, *, refit: bool) -> None:
-        """Make the reduced models give the extremes that the full ones gave for one setup."""
-        prepared = self.pool.evaluator.prepared(whole.setup)
-        for index in whole.observations if refit else ():
-            model = with_controls(prepared[index].fitted.model, whole.plans[index])
-            self.guides[index] = self.guides[index].refitted(model, whole.steps[index])
-        small = SetupEvaluator(self._reduced()).evaluate(whole.setup, bar)
-        for index in whole.observations.keys() & small.observations.keys():
-            self.guides[index] = self.guides[index].corrected(
-                small.steps[index], whole.steps[index]
-            )
+    def _corrected(self, whole: Candidate, bar: Bar, *, refit: bool) -> list[Guide]:
+        """Reduced models that give the extremes which the full ones gave for one setup."""
+        models = [each.fitted.model for each in self.pool.evaluator.prepared(whole.setup)]
+        guides, evaluator = list(self.guides), self.searched.evaluator
+        if refit:
+            for i in whole.observations:
+                guides[i] = guides[i].refitted(
+                    with_controls(models[i], whole.plans[i]), whole.steps[i]
+                )
+            evaluator = SetupEvaluator(self._reduced(guides))
+        small = evaluator.evaluate(whole.setup, bar)
+        for i in whole.observations.keys() & small.observations.keys():
+            guides[i] = guides[i].corrected(models[i], small.steps[i], whole.steps[i])
+        return guides
 
 
 def _cost(candidate: Candidate) -> float:

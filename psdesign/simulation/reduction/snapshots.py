@@ -1,5 +1,6 @@
 """The heads and flows of a full model at many moments, to which its reduced model is fitted."""
 
+from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -11,7 +12,8 @@ from psdesign.inputs.inp.text import InpText
 from psdesign.jit import Floats
 from psdesign.units import Units
 
-_MAX_SNAPSHOTS = 120  # of one run
+_SPREAD, _LOWS = 120, 30  # the most snapshots of one run: evenly spread, and of new low heads
+_NEW_LOW_M = 0.5
 
 
 class Snapshots(NamedTuple):
@@ -27,25 +29,28 @@ def take_snapshots(
 ) -> Snapshots:
     """Run a model, and read these nodes and pipes at balanced steps that are spread over the run.
 
-    The first step is always read, so that there is a row even where EPANET balances none.
+    So are the steps at which some head is the lowest yet, since limits bind there. The first step
+    is always read, so that there is a row even where EPANET balances none.
     """
     metres, lps = units.size("length"), units.size("flow")
-    rows: list[tuple[Floats, Floats, Floats]] = []
+    spread: list[tuple[Floats, ...]] = []
+    lows = deque[tuple[Floats, ...]](maxlen=_LOWS)
     with Project(text.without_drawing().to_bytes(), text.encoding) as project:
         at_nodes, at_pipes = (
             _places(project.names(kind, project.count(count)), names)
             for kind, count, names in (("node", en.NODECOUNT, nodes), ("link", en.LINKCOUNT, pipes))
         )
-        due_s, every_s = 0.0, project.time(en.DURATION) / _MAX_SNAPSHOTS
+        due_s, every_s = 0.0, project.time(en.DURATION) / _SPREAD
+        lowest = np.full(len(nodes), np.inf)
         for time_s, balanced in project.steps():
-            if not rows or (balanced and time_s >= due_s):
-                due_s = time_s + every_s / 2
+            heads = project.nodes(en.HEAD)[at_nodes]
+            is_low = balanced and (heads < lowest - _NEW_LOW_M / metres).any()
+            if is_low or not spread or (balanced and time_s >= due_s):
                 escaping = project.nodes(en.DEMAND) - project.nodes(en.DEMANDFLOW)
-                heads, flows = project.nodes(en.HEAD), project.links(en.FLOW)
-                rows.append((heads[at_nodes], flows[at_pipes], escaping[at_nodes]))
-    heads, flows, escaping = map(
-        np.array, zip(*rows[:: -(-len(rows) // _MAX_SNAPSHOTS)], strict=True)
-    )
+                row = heads, project.links(en.FLOW)[at_pipes], escaping[at_nodes]
+                (lows if is_low and spread else spread).append(row)
+                due_s, lowest = time_s + every_s, np.minimum(lowest, heads)
+    heads, flows, escaping = map(np.array, zip(*spread, *lows, strict=True))
     return Snapshots(heads * metres, flows * lps, escaping * lps)
 
 

@@ -8,33 +8,29 @@ other stations running. The other has the greatest demand, its tanks low and the
 import hashlib
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
-from pydantic import ValidationError
 
-from psdesign.design.cache import CacheEntry
+from psdesign.design.cache import CachedRecord, CacheEntry
 from psdesign.design.tanks.envelopes.probe import Probe, tank_shares
 from psdesign.design.tanks.envelopes.reach import Reach
 from psdesign.design.tanks.scenario_models import ScenarioModel
-from psdesign.files import write_file
 from psdesign.jit import Flags, Floats
-from psdesign.results.common import Record
 from psdesign.results.design import Envelope
 from psdesign.simulation.direct_system import hydraulic_text
 from psdesign.simulation.system_curves import FLOW, LIFT, SPEED, VIOLATION
 from psdesign.station.choices.options import NOT_BUILT, StationOptions
 from psdesign.work import Work
 
-ENVELOPES_FORMAT = 1
 STORED_SHARE = 0.05  # a tank that takes this much of a station's extra flow is one of its own
 PUMPING_HOURS = 20  # the usual rule: a day's demand in this time
 _LIFTS_M = np.concatenate([np.arange(0, 100.0), np.arange(100.0, 501, 2)])
 _OUTWARD = 1.25
 
 
-class _Stored(Record):
-    format_version: int
-    key: str
+class _Stored(CachedRecord):
+    format_version: Literal[1]
     envelopes: list[Envelope]
 
 
@@ -63,9 +59,8 @@ def get_envelopes(
 
     Also returns the cache's file, and the number of hydraulic solves that this call made.
     """
-    key = entry.key
-    if stored := entry.load(lambda path: _read_envelopes(path, key)):
-        return *stored, 0
+    if found := entry.load_record(_Stored):
+        return found[0].envelopes, found[1], 0
     work.tell("Mapping")
     probes = [Probe(scenario, scenario.model, reach) for scenario in scenarios]
     design_day = max(
@@ -97,24 +92,8 @@ def get_envelopes(
         )
         for s, ((duty, curve), (least, most)) in enumerate(zip(duties, bounds, strict=True))
     ]
-    path = entry.path
-    write_file(
-        path,
-        _Stored(format_version=ENVELOPES_FORMAT, key=key, envelopes=envelopes).model_dump_json(),
-        durable=False,
-    )
+    path = entry.store(_Stored(format_version=1, key=entry.key, envelopes=envelopes))
     return envelopes, path, sum(probe.solves for probe in probes)
-
-
-def _read_envelopes(path: Path, key: str) -> list[Envelope] | None:
-    """The stored envelopes; None where the file is damaged, or is for other hydraulics."""
-    try:
-        stored = _Stored.model_validate_json(path.read_bytes())
-    except (OSError, ValidationError):
-        return None
-    return (
-        stored.envelopes if (stored.format_version, stored.key) == (ENVELOPES_FORMAT, key) else None
-    )
 
 
 def _net_of_gravity(

@@ -9,6 +9,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -35,7 +36,7 @@ _ENLARGEMENT = 1.2  # of a station's capacity, where it must give more
 _POLISH = 0.2  # of a round is for tuning the best
 _RESTART_LEVELS = (0.2, 0.55, 0.85)  # the shares at which fresh controls keep a tank
 _KEPT_ESTIMATORS, _RANKING_S = 32, 0.02  # about the time for one system curve
-_FIRST_SHIFT = 0.12  # of a timetable's opening levels, as a share of each tank's range
+_RETIMED = 0.01  # of a tank's range: about the room that pumping at other hours can make
 
 
 class PumpSearch:
@@ -45,7 +46,7 @@ class PumpSearch:
         self._pool, self._same_pumps = pool, same_pumps
         self._raced, self._restarts = Counter[Design](), Counter[int]()  # the latter by station
         self._estimators: dict[object, StationEstimator] = {}
-        self._shift = _FIRST_SHIFT
+        self._shift = 1.0  # the share of the tanks' room by which a day's opening is next moved
         self._kinds: dict[int, object] = {}
         self._stayed: dict[int, tuple[int, int]] = {}  # each one's option, and for how many passes
         self._waiting: list[int] = []  # the stations that this pass has yet to take
@@ -270,21 +271,35 @@ class PumpSearch:
         self._race(setups, station)
 
     def _shift_opening(self) -> None:
-        """Race a timetable's day from higher and lower levels, and nearer ones if those lose.
+        """Race a timetable's day from higher and lower levels, for as long as that promises.
 
-        Each is also tried with the likeliest pumps there, since the lift changes with the levels.
+        It goes as far as the tanks have room, and half as far where that would be cheaper but
+        fails. Each is also tried with the likeliest pumps there, since the lift changes too.
         """
-        pool, setup = self._pool, self._pool.best.setup
-        if not isinstance(opening := setup.opening, Opening) or pool.budget.is_spent:
-            return
-        shifted = (replace(opening, shift=opening.shift + way * self._shift) for way in (-1, 1))
-        found = pool.evaluate([setup._replace(opening=each) for each in shifted])
-        station = pool.problem.in_turn[self._passes % len(setup.design) :] + pool.problem.in_turn
-        station = [s for s in station if setup.design[s] != NOT_BUILT and not self._same_pumps]
-        others = [self._equipped(each, each.setup, s, None) for each in found for s in station[:1]]
-        self._race([*(each.setup for each in found), *others], None)
-        if pool.best.setup.opening is opening:
-            self._shift = self._shift / 2.5 if self._shift > _FIRST_SHIFT / 15 else _FIRST_SHIFT
+        pool, ways = self._pool, np.array([-1.0, 1.0])
+        while isinstance(opening := pool.best.setup.opening, Opening) and not pool.budget.is_spent:
+            before, setup = pool.best, pool.best.setup
+            model = pool.evaluator.prepared(setup)[0].fitted.model
+            steps = (
+                self._shift * ways * (opening.room(model, before.observations.get(0)) + _RETIMED)
+            )
+            shifted = (replace(opening, shift=opening.shift + step) for step in steps if step)
+            found = pool.evaluate([setup._replace(opening=each) for each in shifted])
+            built = [s for s in pool.problem.in_turn if setup.design[s] and not self._same_pumps]
+            others = [
+                each.setup.with_station(station, option, estimator.control(option))
+                for each in found
+                for station in np.roll(built, -self._passes).tolist()[:1]
+                if (estimator := self._estimator(each, station))
+                for option in self._unlike(estimator.ranking.options.tolist(), station)[:2]
+            ]
+            racers = self._race([*(each.setup for each in found), *others], None)
+            leader = min([racer.current for racer in racers] or [before], key=lambda c: c.cost)
+            if not has_gained(before, pool.best):
+                self._shift = self._shift / 2 if self._shift > 1 / 8 else 1.0
+                if self._shift == 1 or not has_gained(before, replace(leader, violation=0.0)):
+                    return
+            ways *= ways * (cast(Opening, leader.setup.opening).shift - opening.shift) >= 0
 
     def _hand_over(self, giver: int, share: float) -> None:
         """Move a share of one station's work to each other source in turn; with 1, close it.
@@ -327,18 +342,14 @@ class PumpSearch:
                 )
         self._race_anew(setups, None)
 
-    def _equipped(
-        self, around: Candidate, setup: Setup, station: int, mean_lps: float | None
-    ) -> Setup:
-        """`setup` with likely pumps at a station: a little oversized, if it is given a new flow.
+    def _equipped(self, around: Candidate, setup: Setup, station: int, mean_lps: float) -> Setup:
+        """`setup` with likely pumps at a station, a little oversized for its new mean flow.
 
         Of the likeliest few, they are those that were raced least.
         """
         estimator = self._estimator(around, station, mean_lps=mean_lps)
-        ranking, min_lps = estimator.ranking, _ENLARGEMENT * (mean_lps or 0.0)
-        able = ranking.options[ranking.capacity_lps >= min_lps][
-            : _PROPOSALS if mean_lps else 1
-        ].tolist()
+        is_able = estimator.ranking.capacity_lps >= _ENLARGEMENT * mean_lps
+        able = estimator.ranking.options[is_able][:_PROPOSALS].tolist()
         able.sort(key=lambda option: self._raced[setup.with_station(station, option, None).design])
         for option in able[:1]:
             control = estimator.control(option, _levels(around, station))
