@@ -78,9 +78,7 @@ def limits(seeds: range) -> None:
         row("time_limit.toml", f"{seconds(shared('faults/claims/time_limit.toml'), folder):.1f}")
         taken = {}
         for seed in seeds:
-            study = random_job(seed).write(folder / str(seed))
-            lines = study.read_text("utf-8").splitlines(keepends=True)
-            study.write_text("".join(x for x in lines if not x.startswith("evaluations")), "utf-8")
+            study = random_job(seed).write(folder / str(seed), with_budget=False)
             taken[seed] = seconds(study, study.parent)
         slowest = max(taken, key=taken.get)
         row(f"the slowest of {len(seeds)} generated jobs, job {slowest}", f"{taken[slowest]:.1f}")

@@ -85,13 +85,13 @@ def starts(folder: Path) -> None:
 
 def towns(folder: Path) -> None:
     header("network", "schedule", "own controls", "the same, levelled", "saving")
-    for name in ("net3", "c_town"):
+    for name, keys in (*((n, TIME_OF_USE) for n in ("net3", "c_town", "net6")), ("net6", "")):
         result = psdesign.schedule(
-            study_of(folder, name, TIME_OF_USE), out=folder, time_limit=120, report=False
+            study_of(folder, name, keys), out=folder, time_limit=120, report=False
         )
         own, cost = result.own_controls, run_epanet(folder / "schedule.inp").cost
         row(
-            name,
+            name + ", at one price" * (not keys),
             f"{cost:.2f}",
             f"{own.daily_cost:.2f}",
             f"{own.levelled_daily_cost:.2f}",

@@ -53,13 +53,16 @@ class Job:
         others = [units for units in FLOWS_LPS if units != self.units]
         return replace(self, units=others[self.seed % len(others)], disguised=True)
 
-    def write(self, folder: Path) -> Path:
-        """Write the model, the catalog and the study, and return the study."""
+    def write(self, folder: Path, *, with_budget: bool = True) -> Path:
+        """Write the model, the catalog and the study, and return the study.
+
+        With storage, the study has a small budget of runs unless `with_budget` is false.
+        """
         folder.mkdir(parents=True, exist_ok=True)
         writer = _Writer(self)
         (folder / "net.inp").write_text(writer.model(), "utf-8")
         (folder / "pumps.csv").write_text(writer.catalog(), "utf-8")
-        (folder / "study.toml").write_text(writer.study(), "utf-8")
+        (folder / "study.toml").write_text(writer.study(with_budget and self.has_storage), "utf-8")
         return folder / "study.toml"
 
 
@@ -203,7 +206,7 @@ class _Writer:
             for x in (0.2, 0.5, 0.8, 1.0, 1.2, 1.55)
         )
 
-    def study(self) -> str:
+    def study(self, with_budget: bool) -> str:
         has, loosened = self._has, self._job.loosened
 
         def ids(*names: str) -> str:
@@ -241,7 +244,7 @@ class _Writer:
             *['head_margin = "1.5 m"'] * has("head margin"),
             *["keep_existing = true"] * has("keep"),
             "[schedule]",
-            *[f"evaluations = {_EVALUATIONS}"] * self._job.has_storage,
+            *[f"evaluations = {_EVALUATIONS}"] * with_budget,
             *["demand_charge = 0.3"] * has("demand charge"),
             *(text for feature, text in parts.items() if has(feature)),
         ]

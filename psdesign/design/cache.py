@@ -19,7 +19,8 @@ class CachedRecord(Record):
     key: str
 
 
-_Stored, _Record = TypeVar("_Stored"), TypeVar("_Record", bound=CachedRecord)
+_Stored = TypeVar("_Stored")
+_Record = TypeVar("_Record", bound=CachedRecord)
 _log = logging.getLogger(__name__)
 
 

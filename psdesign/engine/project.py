@@ -6,6 +6,7 @@ import locale
 import os
 import threading
 import weakref
+from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -25,6 +26,8 @@ MAX_EXTRA_STEPS = 120
 # Two full tanks can take turns to open for most of an hour, and the run then goes on soundly. So
 # a run that must be judged is allowed this many more, beyond that many in every hour so far.
 SPELL_OF_STEPS = 3000
+# Steps times nodes. However well a run began, it may not crawl for more than this on end.
+CRAWL_WORK = 5_000_000
 _OPENING = threading.Lock()  # EPANET's reader uses strtok, and the locale is the process's
 _CTYPES: dict[str, Any] = {"i": ctypes.c_int, "d": ctypes.c_double, "l": ctypes.c_long}
 
@@ -195,6 +198,7 @@ class Project:
         self.call("initH", en.INITFLOW)
         accuracy, trials = self.option(en.ACCURACY), self.option(en.TRIALS)
         time, max_steps = ctypes.c_long(), 3600 // self.time(en.HYDSTEP) + MAX_EXTRA_STEPS
+        latest_s = deque[int](maxlen=CRAWL_WORK // self.count(en.NODECOUNT) + 1)
         for taken in itertools.count(1):
             code = lib.EN_runH(self._handle, ctypes.byref(time))
             error = self.get("getstatistic", "d", en.RELATIVEERROR)
@@ -202,6 +206,9 @@ class Project:
             stable = self.get("getstatistic", "d", en.ITERATIONS) <= trials
             yield time.value, code < FIRST_ERROR and error <= accuracy and stable
             crawls = taken > SPELL_OF_STEPS + (time.value // 3600 + 1) * max_steps
+            latest_s.append(time.value)
+            if len(latest_s) == latest_s.maxlen:
+                crawls |= len(latest_s) > (time.value - latest_s[0]) / 3600 * max_steps
             if code >= FIRST_ERROR or crawls or self.get("nextH", "l") <= 0:
                 return
 

@@ -1,6 +1,7 @@
 """Solver options for a network whose valves keep EPANET from settling when pumps switch."""
 
 from collections.abc import Mapping
+from itertools import islice
 
 from psdesign.engine.library import en
 from psdesign.engine.project import Project
@@ -9,6 +10,7 @@ from psdesign.units import Units
 
 _MANY_LINKS = 200
 _HEAD_ERROR_M = 0.1
+_TRIAL_WORK = 1_000_000  # steps times links, for each set of options
 # These change how EPANET gets to a solution, and not the solution.
 _REMEDIES: tuple[dict[str, float], ...] = (
     {"CHECKFREQ": 10, "MAXCHECK": 100},
@@ -37,9 +39,8 @@ def damping_options(text: InpText, links: int, units: Units) -> Mapping[str, flo
         with Project(
             with_options(text, options).without_drawing().to_bytes(), text.encoding
         ) as project:
-            steps = [
-                (ok, project.get("getstatistic", "d", en.ITERATIONS)) for _, ok in project.steps()
-            ]
+            tried = islice(project.steps(), _TRIAL_WORK // links + 1)
+            steps = [(ok, project.get("getstatistic", "d", en.ITERATIONS)) for _, ok in tried]
         return sum(not ok for ok, _ in steps), sum(trials for _, trials in steps)
 
     bases: list[dict[str, float]] = [{}]

@@ -68,6 +68,7 @@ class DayProblem:
     first: Floats  # the initial state
     tank_m3: Floats  # each store's volume per unit of head
     supply_m3: float  # the day's demand
+    worth: Floats  # of each store's water, per unit of head; 0 where it must be restored anyway
     rough_cost: float  # of running every pump for half the day, at the mean price
 
     @property
@@ -77,6 +78,10 @@ class DayProblem:
     @property
     def pumps(self) -> int:
         return len(self.rules.group)
+
+    @property
+    def nodes(self) -> int:
+        return len(self.inputs.min_head)
 
     @property
     def stores(self) -> int:
@@ -103,7 +108,7 @@ class DayProblem:
 
         The estimate comes from the network's size and not from a clock, so searches are repeatable.
         """
-        return seconds / (self.solves * solve_s(len(self.inputs.min_head)))
+        return seconds / (self.solves * solve_s(self.nodes))
 
     def timetable(self, speeds: np.ndarray) -> Timetable:
         """The timetable for `speeds`, [period, pump], whose equal periods cover the day."""
@@ -117,8 +122,9 @@ class DayProblem:
         return max(abs(best.cost), self.rough_cost * (0.01 if best.feasible else 1))
 
     def rank(self, scored: ScoredTimetable) -> tuple[float, float]:
-        """The sort key: violation, then cost with the price of starts. Lower is better."""
-        return scored.violation, scored.cost + self.rules.start_price * scored.starts
+        """The sort key: violation, then cost with the price of starts and of stored water."""
+        drawn = (self.first - scored.states[-1])[TALLIES : TALLIES + self.stores] @ self.worth
+        return scored.violation, scored.cost + self.rules.start_price * scored.starts + float(drawn)
 
     @contextmanager
     def opened(self) -> Iterator["Evaluator"]:

@@ -23,7 +23,7 @@ from psdesign.scheduling.existing_pumps import (
     existing_pumps_model,
     with_pumps_freed,
 )
-from psdesign.scheduling.levelling import starved_reservoirs
+from psdesign.scheduling.levelling import levelled_cost, starved_reservoirs, stored_prices
 from psdesign.scheduling.levels.existing import OnLevels, find_level_controls
 from psdesign.scheduling.model import ScheduleModel
 from psdesign.scheduling.nearest_miss import explain
@@ -45,7 +45,9 @@ from psdesign.units import DAY_S
 from psdesign.work import Work
 
 _LEAST_COST_SHARE = 0.35  # of the effort, where a front follows
-_PATIENCE = 0.2  # of the time, after which a search with nothing feasible gives way to eased limits
+_PATIENCE = (
+    0.15  # of the time, after which a search with nothing feasible gives way to eased limits
+)
 _LEVELS_SHARE, _USUAL_RUNS = 0.1, 40_000  # of the time or the budget, or else of these runs
 _MAIN, _FEWEST = "schedule.inp", "schedule-fewest-starts.inp"
 
@@ -209,6 +211,9 @@ class ScheduleJob:
                 break
             bands = tank_bands(strict.network, resort.study, may_empty=resort.may_empty)
             looser, part = replace(strict, bands=bands), effort.part(0.6, 3)
+            if resort.as_today:  # the model's own controls show that these limits can be kept
+                part = replace(part, seconds=work.clock.seconds_left, patience_s=None)
+                looser = replace(looser, stored_prices=stored_prices(self._today))
             hint = self._hint if resort.as_today and not resort.may_empty else start
             found = cheapest(looser, hint, part, work)
             # A refusal too should not blame the tanks for what they do today.
@@ -220,21 +225,6 @@ class ScheduleJob:
                 )
             if found.feasible:
                 break
-        if best.feasible or (copy := self._as_today_if_cheaper(None)) is None:
-            return best
-        # Nothing on the hour keeps the limits, but the model's own switching does: improve on that.
-        model = replace(self._model, study=self._study.scheduled_with(timing="continuous"))
-        effort = replace(
-            effort.part(0.6, 4), method="nudge", seconds=work.clock.seconds_left, patience_s=None
-        )
-        if (found := cheapest(model, copy.run.timetable, effort, work)).feasible:
-            self._model = model
-            message = (
-                "No schedule on the hour was found, so this one improves on the times at which the "
-                "model's own controls switch the pumps."
-            )
-            self._notices.append(Notice("method", message))
-            return found
         return best
 
     def _resorts(self) -> list[_Resort]:
@@ -314,14 +304,20 @@ class ScheduleJob:
 
     def _as_today_if_cheaper(self, best: SimulatedRun | None) -> _Audited | None:
         """What the model's own controls do, as a schedule, if that passes and beats `best`."""
-        today = self._today
-        dearer = best is not None and today.daily_cost >= best.daily_cost
-        copy = copy_of_controls(today, self._model)
-        if dearer or copy is None or self._study.keys.schedule.trades_off:
+        today, copy = self._today, copy_of_controls(self._today, self._model)
+
+        def is_dearer(run: SimulatedRun) -> bool:
+            if best is None:
+                return False
+            if self._model.stored_prices is None:
+                return run.daily_cost >= best.daily_cost
+            return (levelled_cost(run) or math.inf) >= (levelled_cost(best) or math.inf)
+
+        if copy is None or self._study.keys.schedule.trades_off or is_dearer(today):
             return None
         run = SimulatedRun(self._model, copy, "Schedule")
         audit = run.full_audit(self._user, today.daily_cost)
-        if audit.failures or (best and run.daily_cost >= best.daily_cost):
+        if audit.failures or is_dearer(run):
             return None
         return _Audited(run, audit, as_today=True)
 

@@ -107,6 +107,14 @@ def levelled_cost(run: SimulatedRun) -> float | None:
     )
 
 
+def stored_prices(run: SimulatedRun) -> Floats:
+    """What levelling adds to a run's cost for each m³ that it takes from each tank."""
+    model, leveller = run.model, Leveller(run.model)
+    drawn_m3 = -np.eye(len(run.tanks))
+    factors = [leveller.factors(model.outlet_nodes(), m3, 0, model.duration_s) for m3 in drawn_m3]
+    return np.asarray(np.nan_to_num(np.array(factors) - 1) @ run.energy_costs)
+
+
 def starved_reservoirs(baseline: SimulatedRun, run: SimulatedRun) -> list[str]:
     """The reservoirs that `baseline`'s pumps fill, and to which `run` sends over a tenth less.
 

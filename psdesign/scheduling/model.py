@@ -91,6 +91,7 @@ class ScheduleModel:
     # The pumps on each electricity meter, where a design pays its demand charge on each one's peak.
     charged_together: tuple[tuple[str, ...], ...] = ()
     deliveries: tuple[Delivery, ...] = ()
+    stored_prices: Floats | None = None  # of a m³ in each tank, where a day may draw them down
     reduction: Reduction | None = None  # if `text` is a reduced model; all else is the full one's
 
     @property

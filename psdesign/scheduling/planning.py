@@ -8,7 +8,7 @@ import numpy as np
 from psdesign.scheduling.day import DayProblem, ScoredTimetable, resampled
 from psdesign.scheduling.guided_search import guided_search
 from psdesign.scheduling.model import ScheduleModel
-from psdesign.scheduling.optimisers.search import Effort, Found, search
+from psdesign.scheduling.optimisers.search import Effort, Found, search, simple_timetables
 from psdesign.scheduling.simulation_inputs import first_day, next_day
 from psdesign.simulation.run_state import Timetable
 from psdesign.units import DAY_S
@@ -114,11 +114,11 @@ def _schedule_days(
 def _initial_timetables(
     day: DayProblem, hint: Timetable | None, yesterday: ScoredTimetable | None
 ) -> list[Timetable]:
-    """The hint and yesterday's timetable, where given, on this day's switching times."""
+    """The hint and yesterday's timetable, where given, on this day's times; and the simple ones."""
     edges = day.timetable(np.zeros((1, day.pumps))).edges_s
     timetables = [hint] if hint else []
     if yesterday:
         timetables.append(
             Timetable(yesterday.timetable.edges_s + DAY_S, yesterday.timetable.speeds)
         )
-    return [resampled(timetable, edges) for timetable in timetables]
+    return [resampled(timetable, edges) for timetable in timetables] + simple_timetables(day)

@@ -45,7 +45,7 @@ class Guide:
         """With the offsets that undo its errors, given the same run of `model` in both forms.
 
         Where a pump switches or a tank empties in only one of them, the runs part, and their
-        pressures say little of the model's error. They then only nudge the offsets.
+        extremes say little of the model's error. They then only nudge the offsets.
         """
         old, ours, theirs = self.reduction, reduced.tank_head, full.tank_head
         empty_m = np.array([tank.lowest_m + TOUCH_M for tank in model.network.tank_data.values()])
@@ -56,7 +56,7 @@ class Guide:
         low_m, high_m = np.where(is_fed, np.subtract(full[-2:], reduced[-2:]), 0).clip(
             -most_m, most_m
         )
-        end_error_m = ours[-1] - theirs[-1]
+        end_error_m = (ours[-1] - theirs[-1]).clip(-most_m, most_m)
         doubt_m = np.abs(end_error_m - old.end_error_m) * self.is_corrected
         reduction = replace(
             old,

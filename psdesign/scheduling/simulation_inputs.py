@@ -69,6 +69,8 @@ def first_day(model: ScheduleModel, *, restore: bool = True) -> DayProblem:
         repeats=model.duration_s == DAY_S,
     )
     tank_m3 = inputs.tank_heads[:, run_state.AREA] * network.units.size("flow") / 1000
+    prices = np.zeros(len(tank_m3))
+    prices[: len(inputs.tank)] = 0 if model.stored_prices is None else model.stored_prices
     tick_s = HOUR_S if settings.timing == "hourly" else 60
     day = DayProblem(
         content,
@@ -80,6 +82,7 @@ def first_day(model: ScheduleModel, *, restore: bool = True) -> DayProblem:
         initial_state,
         tank_m3,
         max(model.supply_m3 + sum(each.volume_m3 for each in model.deliveries), 1.0),
+        prices * tank_m3,
         rough_cost,
     )
     return _day_starting_at(model, day, 0, initial_state, restore)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from psdesign.engine.library import en
-from psdesign.engine.project import MAX_EXTRA_STEPS, SPELL_OF_STEPS
+from psdesign.engine.project import CRAWL_WORK, MAX_EXTRA_STEPS, SPELL_OF_STEPS
 from psdesign.jit import Floats, Ints, kernel
 from psdesign.simulation.run_state import (
     HOPELESS,
@@ -86,7 +86,7 @@ def record(
     Returns the rows now filled, and whether the run got that far. It gives up where EPANET fails,
     or crawls as it does when a tank or a valve keeps opening and shutting.
     """
-    value = scratch.value
+    value, spell = scratch.value, CRAWL_WORK // len(scratch.heads)
     hourly_steps = 3600 // inputs.step_s + MAX_EXTRA_STEPS // 2  # half of what the audit allows
     while row < len(into.time_s):
         now_s = 0
@@ -113,6 +113,8 @@ def record(
         if now_s >= until_s:
             return row, True
         if row > SPELL_OF_STEPS + now_s // 3600 * hourly_steps:
+            break
+        if row > spell and spell > (now_s - into.time_s[row - 1 - spell]) / 3600 * hourly_steps:
             break
     return row, False
 

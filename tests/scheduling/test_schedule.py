@@ -18,7 +18,9 @@ from support import (
 
 import psdesign
 from psdesign.scheduling.optimisers import beam
-from psdesign.scheduling.optimisers.neighbourhoods import neighbourhood_for
+from psdesign.scheduling.optimisers.linearised import linearised_search
+from psdesign.scheduling.optimisers.neighbourhoods import beam_search, neighbourhood_for
+from psdesign.scheduling.optimisers.search import simple_timetables
 from psdesign.scheduling.simulated_run import SimulatedRun
 from psdesign.scheduling.simulation_inputs import first_day
 from psdesign.work import Clock
@@ -60,6 +62,20 @@ def test_a_small_problems_optimum_matches_exhaustive_enumeration(tmp_path):
         result = schedule(tmp_path, text, "max_starts = 1\ntanks_may_fill = false", method=method)
         assert result.daily_cost == pytest.approx(min(costs), rel=1e-6)
         exported(tmp_path, result)
+
+
+def test_linear_models_of_the_day_come_near_the_dynamic_programme(tmp_path):
+    """With one tank, the beam's programme over levels is all but exact."""
+    model = freed(tmp_path, tower())
+    day, rng = first_day(model), np.random.default_rng(0)
+    with day.opened() as evaluator:
+        flat_out = evaluator.score(simple_timetables(day)[1])
+        by_beam = beam_search(evaluator, flat_out, 2000, rng, Clock())
+        found = linearised_search(evaluator, flat_out, 600, rng, Clock())
+    (tmp_path / "found.inp").write_bytes(model.with_timetable(found.timetable).to_bytes())
+    run = run_epanet(tmp_path / "found.inp")
+    assert run.pressure["T"][-1] > 2.999 and run.min_pressure > 20
+    assert run.cost < 1.02 * by_beam.cost < 0.8 * flat_out.cost
 
 
 @pytest.mark.parametrize(

@@ -23,9 +23,8 @@ def by_duty_point(
     design = []
     for station, (may, envelope) in enumerate(zip(serving, envelopes, strict=True)):
         needless = envelope.duty_flow_lps < 0.01 or envelope.duty_lift_m < 0.1
-        offered = np.flatnonzero(
-            may & options.is_plain & ((options.fixed == 0) if drives else (options.variable == 0))
-        )
+        is_alike = (options.fixed if drives else options.variable)[options.is_plain] == 0
+        offered = np.flatnonzero(may & is_alike)
         offered = offered[offered != NOT_BUILT]
         if (needless and may[NOT_BUILT]) or not len(offered):
             design.append(int(np.argmax(may)))

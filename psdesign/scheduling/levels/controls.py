@@ -14,6 +14,7 @@ import numpy as np
 
 from psdesign.inputs.inp.text import Field, InpText
 from psdesign.inputs.series import Tariff
+from psdesign.jit import Floats
 from psdesign.results import controls as records
 from psdesign.scheduling.model import ScheduledPump, ScheduleModel
 from psdesign.units import DAY_S, HOUR_S, clock
@@ -135,6 +136,12 @@ def at_levels(control: LevelControl, start: float, stop: float) -> LevelControl:
     """The control with the same two levels all day."""
     bands = tuple(band._replace(start=start, stop=stop) for band in control.bands)
     return control._replace(bands=bands, assist=start - 0.12)
+
+
+def levels_within(control: LevelControl, seen_m: Floats) -> tuple[float, float]:
+    """Start and stop levels, as shares, that keep its tank about where it was seen to lie."""
+    lowest, highest = np.interp([seen_m.min(), seen_m.max()], control.range_m, (0, 1)).tolist()
+    return max((2 * lowest + highest) / 3, 0.2), max(highest, 0.4)
 
 
 def within_limits(control: LevelControl, pumps: int, min_speed: float) -> LevelControl:

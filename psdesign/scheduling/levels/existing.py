@@ -18,7 +18,12 @@ from psdesign.results.controls import ScheduleControls, Switch
 from psdesign.scheduling.easing import eased, held_limits
 from psdesign.scheduling.existing_pumps import with_pumps_freed
 from psdesign.scheduling.levelling import Leveller, levelled_cost
-from psdesign.scheduling.levels.controls import at_levels, banded_control, switch_records
+from psdesign.scheduling.levels.controls import (
+    at_levels,
+    banded_control,
+    levels_within,
+    switch_records,
+)
 from psdesign.scheduling.levels.settling import SETTLE_DAYS, settled
 from psdesign.scheduling.levels.tanks import MAX_TANKS, delivery_zone, may_rest, switched_today_by
 from psdesign.scheduling.model import ScheduleModel
@@ -121,7 +126,7 @@ def retuned(
     )
     guide = guide_for([today], work) if reduce else None
     stage = Stage(problem, [guide] if guide else [], budget, work)
-    stage.searched.begin_with(_first_setups(model, stations))
+    stage.searched.begin_with(_first_setups(model, stations, steps.tank_head))
     for share in (0.4, 1.0):  # the first confirmation corrects the reduced model
         with budget.share(share):
             polish(stage.searched, stage.searched.best)
@@ -157,12 +162,15 @@ def _switched_groups(model: ScheduleModel, names: list[str]) -> dict[tuple[str, 
     return found
 
 
-def _first_setups(model: ScheduleModel, stations: dict[tuple[str, ...], list[str]]) -> list[Setup]:
-    """All of a station's pumps lead: at levels that suit the tariff, and at the same all day."""
-    banded = []
+def _first_setups(
+    model: ScheduleModel, stations: dict[tuple[str, ...], list[str]], today_m: Floats
+) -> list[Setup]:
+    """One pump leads, at the levels that its tank has today; or all do, at high or banded ones."""
+    tank_ids = [model.network.node_ids[node] for node in model.network.tank_data]
+    starts = []
     for pumps, tanks in stations.items():
-        control = banded_control(model, tanks[0], model.tariffs[pumps[0]], 0.5)
-        bands = tuple(band._replace(lead=len(pumps)) for band in control.bands)
-        banded.append(control._replace(bands=bands))
-    starts = [banded, *([at_levels(c, *levels) for c in banded] for levels in _FIRST_LEVELS)]
-    return [Setup((0,) * len(stations), tuple(controls)) for controls in starts]
+        banded = banded_control(model, tanks[0], model.tariffs[pumps[0]], 0.5)
+        as_today = at_levels(banded, *levels_within(banded, today_m[:, tank_ids.index(tanks[0])]))
+        banded = banded._replace(bands=tuple(b._replace(lead=len(pumps)) for b in banded.bands))
+        starts.append((as_today, banded, *(at_levels(banded, *each) for each in _FIRST_LEVELS)))
+    return [Setup((0,) * len(stations), controls) for controls in zip(*starts, strict=True)]

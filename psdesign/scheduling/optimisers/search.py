@@ -11,9 +11,11 @@ from psdesign.jit import Ints
 from psdesign.scheduling.day import DayProblem, Evaluator, ScoredTimetable
 from psdesign.scheduling.optimisers.anneal import anneal
 from psdesign.scheduling.optimisers.hourly import mended, trimmed
+from psdesign.scheduling.optimisers.linearised import linearised_search
 from psdesign.scheduling.optimisers.nchba import honey_badgers
 from psdesign.scheduling.optimisers.neighbourhoods import beam_search
 from psdesign.simulation.run_state import Timetable
+from psdesign.units import HOUR_S
 from psdesign.work import Clock, Work
 
 _MAX_ROUNDS = 8
@@ -26,6 +28,7 @@ _MIN_ROUND_EVALUATIONS = 400  # with fewer the beam is too narrow
 _LONG_ANNEAL_PER_DECISION = 10  # from this up, annealing gains more than the beam
 _SHORT_SEARCH_PER_DECISION = 14  # under this, on and off are settled before speeds
 _MAX_PER_DECISION = 4000  # more gains nothing on a small problem
+_BEAM_TANKS = 8  # the most whose levels a beam can tell apart
 _ON_OFF_SHARE = 0.6  # of a short search's effort, spent on on and off alone
 _DEFAULT_CORE_SECONDS = 40  # for a day, where neither a time nor a budget is given
 # Initial temperatures, as fractions of the day's cost. After a beam search little is left to move.
@@ -90,13 +93,13 @@ def simple_timetables(day: DayProblem) -> list[Timetable]:
 def search(
     day: DayProblem, initial: Sequence[Timetable], effort: Effort, work: Work, stage: str
 ) -> Found:
-    """The best timetable found for a day, from `initial` and the simple timetables.
+    """The best timetable found for a day, from the best of `initial`, or else of the simple ones.
 
     With a small budget for the problem's size, `auto` settles on and off before it varies any
     speed. `stage` labels the progress shown to the user.
     """
     with day.opened() as evaluator:
-        found = Found(min(map(evaluator.score, [*initial, *simple_timetables(day)]), key=day.rank))
+        found = Found(min(map(evaluator.score, initial or simple_timetables(day)), key=day.rank))
     is_short = effort.budget(day) < _SHORT_SEARCH_PER_DECISION * day.pumps * day.hours
     if effort.method == "auto" and is_short and day.rules.variable.any():
         fixed_speed = day.rules._replace(variable=np.zeros_like(day.rules.variable))
@@ -113,7 +116,7 @@ def _run_rounds(day: DayProblem, found: Found, effort: Effort, work: Work, stage
 
     The tasks do not depend on the number of workers, so neither does the result.
     """
-    in_rounds = effort.method in ("auto", "beam", "nudge")
+    in_rounds = effort.method in ("auto", "beam")
     timed = effort.seconds is not None and effort.evaluations is None
     clock = work.clock.within(effort.seconds) if timed else work.clock
     patience = clock.within(effort.patience_s) if timed and in_rounds else clock
@@ -226,7 +229,12 @@ def _auto(
     rng: np.random.Generator,
     clock: Clock,
 ) -> ScoredTimetable:
-    """Beam search and then annealing, which gets most of the budget where it gains more."""
+    """Beam search and then annealing, which gets most of the budget where it gains more.
+
+    With more tanks than a beam can tell apart, linear models of the day lead the way.
+    """
+    if evaluator.day.stores > _BEAM_TANKS and evaluator.day.tick_s == HOUR_S:
+        best, budget = linearised_search(evaluator, best, budget / 2, rng, clock), budget / 2
     if not _favours_annealing(evaluator.day, budget):
         return _beam_and_anneal(evaluator, best, budget, rng, clock)
     best = beam_search(evaluator, best, 0.15 * budget, rng, clock)
@@ -245,19 +253,6 @@ def _anneal_alone(
     clock: Clock,
 ) -> ScoredTimetable:
     return anneal(evaluator, best, budget, _ANNEAL_ALONE_TEMPERATURE, rng, clock)
-
-
-def _nudge(
-    evaluator: Evaluator,
-    best: ScoredTimetable,
-    budget: float,
-    rng: np.random.Generator,
-    clock: Clock,
-) -> ScoredTimetable:
-    """Anneal so coolly that a timetable which only just keeps many limits is not lost."""
-    return anneal(
-        evaluator, best, budget, _POLISH_TEMPERATURES[0] / evaluator.day.pumps, rng, clock
-    )
 
 
 def _smart_dls(
@@ -279,7 +274,6 @@ _METHODS: dict[
     "auto": _auto,
     "beam": beam_search,
     "anneal": _anneal_alone,
-    "nudge": _nudge,
     "smart-dls": _smart_dls,
     "nchba": honey_badgers,
 }

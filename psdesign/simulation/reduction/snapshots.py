@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from psdesign.units import Units
 
 _SPREAD, _LOWS = 120, 30  # the most snapshots of one run: evenly spread, and of new low heads
 _NEW_LOW_M = 0.5
+_WORK = 4_000_000  # steps times nodes, after which a run is left
 
 
 class Snapshots(NamedTuple):
@@ -42,7 +44,7 @@ def take_snapshots(
         )
         due_s, every_s = 0.0, project.time(en.DURATION) / _SPREAD
         lowest = np.full(len(nodes), np.inf)
-        for time_s, balanced in project.steps():
+        for time_s, balanced in islice(project.steps(), _WORK // len(nodes) + 1):
             heads = project.nodes(en.HEAD)[at_nodes]
             is_low = balanced and (heads < lowest - _NEW_LOW_M / metres).any()
             if is_low or not spread or (balanced and time_s >= due_s):

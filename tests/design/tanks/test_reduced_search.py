@@ -1,8 +1,12 @@
 """Searches that run on a reduced model, judged by separate runs of what they export."""
 
+import math
+
 import pytest
+from brute_force import against_brute_force
 from check_controls import check_controls
 from epanet_run import run_epanet
+from random_jobs import random_job
 from support import (
     NIGHT_TARIFF,
     SHARED,
@@ -44,6 +48,13 @@ def test_a_schedule_costs_what_the_full_model_gives(tmp_path):
     assert run.cost == pytest.approx(result.daily_cost, rel=1e-3)
     assert run.pressure["T"][-1] > 3 - 1e-3 and run.min_pressure > 20
     assert result.daily_cost < 1.01 * full.daily_cost
+
+
+def test_a_job_with_stages_and_eased_limits_costs_no_more_than_a_brute_force(tmp_path, monkeypatch):
+    monkeypatch.setattr("random_jobs._EVALUATIONS", 1_500)
+    job = random_job(7, ["tank"])
+    ours, theirs = against_brute_force(job.write(tmp_path))
+    assert job.has("stages") and ours < 1.01 * theirs < math.inf
 
 
 @needs_shared

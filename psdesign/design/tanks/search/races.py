@@ -9,6 +9,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain, zip_longest
 from typing import cast
 
 import numpy as np
@@ -87,6 +88,8 @@ class PumpSearch:
         if not self._waiting:
             for giver in () if self._same_pumps else pool.problem.in_turn:
                 self._hand_over(giver, 0.5 ** ((self._passes - 1) % 4))
+            if pool.best.violation:  # the nearest miss may be a dead end, and the next not
+                self._race_anew([each.setup for each in pool.ranked()[1 : 1 + _PROPOSALS]], None)
             self._shift_opening()
             assert self._before
             self.idle_passes = 0 if has_gained(self._before, pool.best) else idle + 1
@@ -154,20 +157,24 @@ class PumpSearch:
         self._race([best.setup.with_station(station, *each) for each in controls], station)
 
     def _worth_racing(self, estimator: StationEstimator, station: int, stayed: int) -> list[int]:
-        """Other options, the likeliest first: larger ones, if the best fails."""
+        """Other options, the likeliest first.
+
+        If the best fails, it may give too little or too much. So larger ones take turns with any.
+        """
         best, ranking = self._pool.best, estimator.ranking
         is_other = ranking.options != best.design[station]
         if best.violation:
             present_lps = ranking.capacity_lps[~is_other].max(initial=estimator.mean_lps)
-            is_offered = ranking.capacity_lps >= _ENLARGEMENT * present_lps
-            if stayed % 2 or not is_offered.any():  # the fault may be too much flow, or the curve
-                is_offered = is_other
-        else:
-            present_cost = ranking.costs[~is_other].min(initial=math.inf)
-            if best.design[station] == NOT_BUILT:
-                present_cost = estimator.price(self._pool.problem.options.members[:1])[0][0]
-            is_offered = is_other & (ranking.costs < present_cost + _REACH[stayed] * abs(best.cost))
-        return list(ranking.options[is_offered].tolist())
+            larger = ranking.options[
+                is_other & (ranking.capacity_lps >= _ENLARGEMENT * present_lps)
+            ]
+            turns = zip_longest(larger.tolist(), ranking.options[is_other].tolist())
+            return [option for option in dict.fromkeys(chain(*turns)) if option is not None]
+        present_cost = ranking.costs[~is_other].min(initial=math.inf)
+        if best.design[station] == NOT_BUILT:
+            present_cost = estimator.price(self._pool.problem.options.members[:1])[0][0]
+        is_near = ranking.costs < present_cost + _REACH[stayed] * abs(best.cost)
+        return list(ranking.options[is_other & is_near].tolist())
 
     def _leap(self, station: int) -> None:
         """Race likely pumps at one station on random controls, and tune the winner in full."""

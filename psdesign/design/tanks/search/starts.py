@@ -8,7 +8,7 @@ import numpy as np
 from psdesign.design.tanks.baseline import by_duty_point, enlarged
 from psdesign.design.tanks.problem import TankProblem
 from psdesign.design.tanks.search.proposals import RankedOptions, StationEstimator
-from psdesign.scheduling.levels.controls import LevelControl, at_levels
+from psdesign.scheduling.levels.controls import LevelControl, at_levels, levels_within
 from psdesign.scheduling.search.observation import LIFT, MAX_FLOW, Observation
 from psdesign.scheduling.search.pool import CandidatePool
 from psdesign.scheduling.search.problem import Candidate, Setup, StationControl
@@ -136,6 +136,4 @@ def _levels_today(
         return _USUAL_LEVELS
     network = problem.scenarios[0].model.network
     tank = list(network.tank_data).index(network.node_index[control.tank])
-    extremes_m = today.lowest_level_m[tank], today.highest_level_m[tank]
-    lowest, highest = np.interp(extremes_m, control.range_m, (0, 1)).tolist()
-    return max((2 * lowest + highest) / 3, 0.2), max(highest, 0.4)
+    return levels_within(control, np.array([today.lowest_level_m, today.highest_level_m])[:, tank])
