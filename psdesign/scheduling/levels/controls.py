@@ -195,10 +195,10 @@ def switches(
                 row = row._replace(pumps=rows.pop().pumps + row.pumps)
             rows.append(row)
         lowest = min(lowest, assist - (len(ordered) - band.lead) * _LAG_STEP)
-    if any(band.speed < control.top_speed for band in bands):
+    drives = [pump for pump in ordered if pump.variable]
+    if drives and any(band.speed < control.top_speed for band in bands):
         boost = control.assist if len(ordered) == 1 else lowest
         levels = level(boost), level(max(boost, _LOWEST_SWITCH) + MIN_DEAD_BAND)
-        drives = [pump for pump in ordered if pump.variable]
         ids = tuple(pump.id for pump in drives)
         speed = drives[0].top_speed * control.top_speed
         rows.append(SwitchRow(ids, "full speed", 0, 0, speed, control.tank, *levels))

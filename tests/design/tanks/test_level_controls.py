@@ -13,6 +13,7 @@ from support import (
     catalog_text,
     coefficients,
     design,
+    freed,
     needs_shared,
     optimise,
     schedule,
@@ -21,6 +22,7 @@ from support import (
 from test_storage import FIXED, HILL, SIZES
 
 import psdesign
+from psdesign.scheduling.levels.controls import Band, LevelControl, switches
 
 ON_LEVELS = '[search]\noperation = "levels"\n[schedule]\nevaluations = 2000\n'
 FLAT = "[economics]\ntariff = 0.15\n"
@@ -190,6 +192,13 @@ def test_a_schedule_comes_with_level_controls_that_beat_todays(tmp_path):
     pumped_m3 = 3.6 * run.lengths_h @ run.flow["Main"]
     assert controls.daily_cost == pytest.approx(run.cost * 30 * 86.4 / pumped_m3, rel=0.002)
     assert run.pressure["T"].min() > 0 and controls.daily_cost < controls.own_controls_daily_cost
+
+
+def test_a_stage_with_no_drive_yet_has_no_full_speed_row(tmp_path):
+    model = freed(tmp_path, tower())
+    control = LevelControl("T", (0, 6), (Band(0, 0, 0.4, 0.8, speed=0.9),), 0.2)
+    rows = switches(control, model.pumps, model)
+    assert [(row.role, row.speed) for row in rows] == [("lead", 1.0), ("lag", 1.0)]
 
 
 @needs_shared
