@@ -164,6 +164,7 @@ class Work:
         try:
             yield
         finally:
+            whole.stop_asked |= self.clock.stop_asked
             self.clock = whole
 
     def abort_if_interrupted(self) -> None:

@@ -1,6 +1,7 @@
 """Relations between runs, and time limits, on generated jobs and on the known faults.
 
 python scripts/bench_relations.py jobs [FIRST [COUNT]]    the relations, on 300 jobs by default
+python scripts/bench_relations.py good [FIRST [COUNT]]    the same under good practice
 python scripts/bench_relations.py known                   two of them, on the shared faults
 python scripts/bench_relations.py limits [FIRST [COUNT]]  a limit of 20 s, on 300 jobs by default
 """
@@ -11,31 +12,39 @@ import subprocess
 import sys
 import traceback
 from collections import Counter
+from functools import partial
 from pathlib import Path
 
 import relations
 from bench_common import header, row, scratch, shared, timed
 from compile_kernels import compile_kernels
-from random_jobs import ODDS, random_job
+from random_jobs import ODDS, Job, random_job
 
 LIMIT_S = 20
 
 
-def _check(seed: int) -> tuple[int, bool, list[str], float]:
+def _job(seed: int, is_good: bool) -> Job:
+    """Under good practice, every fourth job draws next to nothing at night."""
+    return random_job(seed, ["good practice", *["quiet night"] * (seed % 4 == 0)] * is_good)
+
+
+def _check(seed: int, is_good: bool = False) -> tuple[int, bool, list[str], float]:
     with scratch() as folder:
         try:
             faults, seconds = timed(
-                list, relations.broken_relations(random_job(seed), folder, jobs=1)
+                list, relations.broken_relations(_job(seed, is_good), folder, jobs=1)
             )
         except Exception:  # a crash is a fault too, and the other jobs go on
             faults, seconds = [f"crash: {traceback.format_exc(-3)}"], 0.0
         return seed, (folder / "job/out/result.json").exists(), faults, seconds
 
 
-def jobs(seeds: range) -> None:
+def jobs(seeds: range, is_good: bool = False) -> None:
     designed, broken = 0, Counter[str]()
     with multiprocessing.get_context("spawn").Pool() as pool:
-        for seed, has_design, faults, seconds in pool.imap_unordered(_check, seeds):
+        for seed, has_design, faults, seconds in pool.imap_unordered(
+            partial(_check, is_good=is_good), seeds
+        ):
             designed += has_design
             broken.update({fault.partition(":")[0] for fault in faults})
             for fault in faults:
@@ -85,7 +94,7 @@ def limits(seeds: range) -> None:
 
 
 if __name__ == "__main__":
-    parts = {"jobs": jobs, "known": known, "limits": limits}
+    parts = {"jobs": jobs, "good": partial(jobs, is_good=True), "known": known, "limits": limits}
     if len(sys.argv) < 2 or sys.argv[1] not in parts:
         sys.exit(__doc__)
     first, count = [*map(int, sys.argv[2:]), *[0, 300][len(sys.argv) - 2 :]]

@@ -65,7 +65,8 @@ def _chosen(names: Iterable[str]) -> list[str]:
 def _bare(folder: Path, name: str, **arguments: object) -> psdesign.DesignResult:
     return psdesign.optimise(
         shared(f"networks/{name}.inp"), catalog=shared("catalogs/wide_synthetic.csv"), out=folder,
-        maps=folder, report=False, sensitivity=False, **{"time_limit": 120} | arguments,
+        maps=folder, report=False, sensitivity=False,
+        **{"time_limit": 120, "practice": "none"} | arguments,
     )  # fmt: skip
 
 

@@ -18,6 +18,7 @@ ODDS = {
     "trims": 0.2, "groups": 0.15, "leaks": 0.2, "prv": 0.12, "head margin": 0.1,
     "demand charge": 0.12, "old pumps": 0.7, "keep": 0.1,
 }  # fmt: skip
+# Any job can also be asked to have "good practice", in format 2, and a "quiet night".
 # The top of `flow_range` is no mere limit: motors and pipework are sized for it.
 LOOSENINGS = ("pressure", "suction", "pumps", "range", "catalog")
 FLOWS_LPS = {"LPS": 1.0, "CMH": 1 / 3.6, "GPM": 0.0630901964, "MGD": 43.8126364}
@@ -87,6 +88,7 @@ class _Writer:
         self._ground, self._demand = draw(12, 22, 3).round(1), draw(6, 14, 3).round(1)
         self._lengths, self._hill = draw(300, 900, 5).round(), round(draw(22, 48), 1)
         self._pattern = (_SHAPE * draw(0.85, 1.15, len(_SHAPE))).round(2)
+        self._pattern[0] *= 0.05 if job.has("quiet night") else 1
         self._hill_lps, self._fire_lps = round(draw(4, 8), 1), round(draw(8, 20))
         self._tank_m, self._tank_diameter_m = round(draw(52, 60), 1), round(draw(11, 18), 1)
         self._growth, self._suction_m = round(draw(1.15, 1.4), 2), round(draw(10, 34))
@@ -234,11 +236,13 @@ class _Writer:
             "aged": '[[case]]\nname = "Aged"\nroughness = 95\nfactor = 1.1',
         }
         lines = [
+            *["format_version = 2"] * has("good practice"),
             'network = "net.inp"\ncatalog = "pumps.csv"',
             f'min_pressure = "{22 if loosened == "pressure" else 25} m"',
             f"[economics]\ntariff = {_TARIFF}",
             "[costs]\nbuilding = 25000",
             f"[pumps]\nmax_duty = {4 if loosened == 'pumps' else 3}",
+            'motor_sizes = "iec"',  # in any units
             *["flow_range = [0.15, 1.5]\nmin_speed = 0.5"] * (loosened == "range"),
             *["max_models = 2"] * has("groups"),
             *['head_margin = "1.5 m"'] * has("head margin"),

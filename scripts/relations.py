@@ -58,10 +58,20 @@ def never_worse(strict: psdesign.DesignResult, loose: Outcome) -> Iterator[str]:
         return
     if max(len(s.groups) for s in strict.stations) > (loose.proof.max_models if loose.proof else 3):
         return  # the stricter job was allowed more models, which the looser one's claim leaves out
+    if _keeps_fewer_rules(strict, loose):
+        return
     if stated_bound(loose) > strict.annual_cost * (1 + SAME_RUN):
         yield f"looser: its bound {stated_bound(loose):,.0f} is over {strict.annual_cost:,.0f}"
     elif "Proven" in loose.claim and loose.annual_cost > strict.annual_cost * (1 + PROVEN):
         yield f"looser: proven at {loose.annual_cost:,.0f}, over {strict.annual_cost:,.0f}"
+
+
+def _keeps_fewer_rules(strict: psdesign.DesignResult, loose: psdesign.DesignResult) -> bool:
+    """Whether the looser job's claim leaves the stricter one's design out, as it says it may."""
+    if not hasattr(strict, "practice"):  # an earlier release
+        return False
+    has_vessel = any(s.pressure_vessel for each in (strict, loose) for s in each.stations)
+    return bool(strict.practice.departures) or has_vessel
 
 
 def same_answer(first: Outcome, twin: Outcome) -> Iterator[str]:
@@ -117,7 +127,8 @@ def _figures(result: psdesign.DesignResult) -> Iterator[tuple[str, float, float]
     for other in filter(None, [*result.alternatives, result.baseline]):
         yield f"the saving on '{other.description}'", other.extra_cost, other.annual_cost - cost
     if keeping := result.storage and result.storage.keeping:
-        saving = keeping.annual_cost - running
+        on_levels = result.storage.controls.annual_cost if result.storage.controls else cost
+        saving = keeping.annual_cost - (on_levels - capital)
         yield "the payback", keeping.payback_years or 0, result.capex / saving if saving > 0 else 0
     firm, boosters = result.firm_capacity, [s for s in result.stations if s.pipe]
     if not firm:

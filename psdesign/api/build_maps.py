@@ -32,6 +32,7 @@ def build_maps(
     source: PathLike,
     *,
     maps: PathLike = "maps",
+    practice: str | None = None,
     flow_step: float | None = None,
     min_pressure: float | str | None = None,
     suction: str | None = None,
@@ -49,6 +50,7 @@ def build_maps(
     Args:
         source: An EPANET .inp file, or a study .toml file that names one.
         maps: The folder that caches the maps.
+        practice: "good" to keep the rules of good practice too, or "none".
         flow_step: The step of the grid of flow splits, as a share such as 0.01.
         min_pressure: The least pressure at consumers: in the network's units, or as "20 m".
         suction: "reservoir" to lift from each reservoir's head, or "ground".
@@ -68,6 +70,7 @@ def build_maps(
         CancelledError: `cancel` was set.
     """
     flags = {
+        "practice": practice,
         "flow_step": flow_step,
         "min_pressure": min_pressure,
         "suction": suction,
@@ -160,7 +163,7 @@ def last_source(folder: Path) -> tuple[Path, dict[str, Any]]:
         last = json.loads((folder / _LAST).read_bytes())
         flags = {
             name: last["flags"].get(name)
-            for name in ("flow_step", "min_pressure", "suction", "tanks", "stations")
+            for name in ("practice", "flow_step", "min_pressure", "suction", "tanks", "stations")
         }
         return Path(last["source"]), flags
     except (OSError, ValueError, KeyError, TypeError, AttributeError):

@@ -32,7 +32,7 @@ from psdesign.network.sites.deliveries import with_works
 from psdesign.network.sites.layout import Layout, find_layout
 from psdesign.network.sites.wells import yield_lps
 from psdesign.network.source import PathLike, Source, open_source, storage
-from psdesign.network.tariffs import DEFAULT_TARIFF, station_tariff
+from psdesign.network.tariffs import is_default, station_tariff
 from psdesign.pumps.model import PumpModel
 from psdesign.results.common import Notice, notices_of
 from psdesign.results.inspection import CatalogFit, CheckResult
@@ -51,6 +51,7 @@ def check(
     source: PathLike,
     *,
     catalog: PathLike | None = None,
+    practice: str | None = None,
     flow_step: float | None = None,
     min_pressure: float | str | None = None,
     suction: str | None = None,
@@ -66,6 +67,7 @@ def check(
     Args:
         source: An EPANET .inp file, or a study .toml file that names one.
         catalog: The pump catalog, in place of the study's.
+        practice: "good" to keep the rules of good practice too, or "none".
         flow_step: The step of the grid of flow splits, as a share such as 0.01.
         min_pressure: The least pressure at consumers: in the network's units, or as "20 m".
         suction: "reservoir" to lift from each reservoir's head, or "ground".
@@ -88,6 +90,7 @@ def check(
     named = _named_files(path)
     catalog_path = Path(catalog) if catalog is not None else named.get("catalog")
     flags = {
+        "practice": practice,
         "flow_step": flow_step,
         "min_pressure": min_pressure,
         "suction": suction,
@@ -276,8 +279,8 @@ class _Checker:
             users: dict[str, list[str]] = {}
             for site in layout.sites:
                 tariff = station_tariff(study, network, site, day.tariff if day else None)
-                text = f"{tariff}"[:_TARIFF_CHARACTERS] + (
-                    " (the default)" if tariff is DEFAULT_TARIFF else ""
+                text = f"{tariff.quoted or tariff}"[:_TARIFF_CHARACTERS] + (
+                    " (the default)" if is_default(tariff) else ""
                 )
                 users.setdefault(text, []).append(site.id)
             for text, names in users.items():

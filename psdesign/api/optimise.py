@@ -11,7 +11,8 @@ from psdesign.api.provenance import design_assumptions, provenance
 from psdesign.api.report import finish_run, preload_reports
 from psdesign.api.run_folder import claim_folder
 from psdesign.design.advice import design_warnings, duty_warnings, price_warnings, require_demand
-from psdesign.design.job import design_stations, with_sense_checks
+from psdesign.design.job import with_sense_checks
+from psdesign.design.practice import design_to_practice
 from psdesign.design.problem import DesignProblem
 from psdesign.design.user_design import user_design
 from psdesign.engine.pool import release_projects
@@ -52,6 +53,7 @@ def optimise(
     maps: PathLike = "maps",
     method: str | None = None,
     use_maps: bool = True,
+    practice: str | None = None,
     flow_step: float | None = None,
     min_pressure: float | str | None = None,
     suction: str | None = None,
@@ -80,6 +82,7 @@ def optimise(
         method: "pga" for the genetic search, "exact" for the proof, or "auto" for both and then
             refinement. A network with tanks has one search, and ignores this.
         use_maps: False lets the genetic search roam the whole space, for comparison.
+        practice: "good" to keep the rules of good practice too, or "none".
         flow_step: The step of the grid of flow splits, as a share such as 0.01.
         min_pressure: The least pressure at consumers: in the network's units, or as "20 m".
         suction: "reservoir" to lift from each reservoir's head, or "ground".
@@ -108,6 +111,7 @@ def optimise(
     if not use_maps and method not in (None, "pga"):
         raise InputError("--no-maps is for the genetic search. Use it with --method pga.")
     shaping: dict[str, Any] = {
+        "practice": practice,
         "flow_step": flow_step,
         "min_pressure": min_pressure,
         "suction": suction,
@@ -138,6 +142,7 @@ def evaluate(
     out: PathLike = "results",
     maps: PathLike = "maps",
     method: str | None = None,
+    practice: str | None = None,
     flow_step: float | None = None,
     min_pressure: float | str | None = None,
     suction: str | None = None,
@@ -165,6 +170,7 @@ def evaluate(
         maps: The folder that caches the maps.
         method: "pga" for the genetic search, "exact" for the proof, or "auto" for both and then
             refinement. A network with tanks has one search, and ignores this.
+        practice: "good" to keep the rules of good practice too, or "none".
         flow_step: The step of the grid of flow splits, as a share such as 0.01.
         min_pressure: The least pressure at consumers: in the network's units, or as "20 m".
         suction: "reservoir" to lift from each reservoir's head, or "ground".
@@ -191,6 +197,7 @@ def evaluate(
         CancelledError: `cancel` was set before there was an answer.
     """
     shaping = {
+        "practice": practice,
         "flow_step": flow_step,
         "min_pressure": min_pressure,
         "suction": suction,
@@ -248,19 +255,24 @@ def _design(
         if call.report:
             preload_reports()
         try:
-            output = design_stations(problem, out, work)
+            output = design_to_practice(problem, out, work)
         finally:
             release_projects()
         remember(problem.maps_folder, path, shaping)
 
         fields = provenance(source, catalog) | output.fields
         storage = fields.get("storage")
+        has_vessel = any(station.pressure_vessel for station in fields["stations"])
         fields |= {
             "kind": "evaluation" if call.design else "design",
             "method": study.keys.search.method,
             "interrupted": work.clock.interrupted,
             "assumptions": design_assumptions(
-                source, layout, catalog, has_level_controls=bool(storage and storage.controls)
+                source,
+                layout,
+                catalog,
+                has_level_controls=bool(storage and storage.controls),
+                has_vessel=has_vessel,
             ),
             "notices": [
                 *notices_of("input", notes),
@@ -269,7 +281,7 @@ def _design(
                 *duty_warnings(problem, output.fields),
                 *output.notices,
                 *of_existing,
-                *price_warnings(study, network, layout, catalog),
+                *price_warnings(study, network, layout, catalog, has_vessel=has_vessel),
                 *notices_of("catalog", catalog.warnings),
             ],
         }

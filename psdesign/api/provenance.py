@@ -19,7 +19,7 @@ from psdesign.inputs.study.reader import Study
 from psdesign.network.scenarios import RESIDUAL_PRESSURE_M
 from psdesign.network.sites.layout import Layout
 from psdesign.network.source import Source
-from psdesign.network.tariffs import DEFAULT_TARIFF, station_tariff
+from psdesign.network.tariffs import is_default, station_tariff
 from psdesign.results.common import Assumption, NetworkInfo, ProjectInfo
 from psdesign.scheduling.model import DEFAULT_MAX_STARTS, ScheduleModel
 from psdesign.units import Kind
@@ -146,11 +146,18 @@ def _as_toml(value: Any) -> str:
 
 
 def design_assumptions(
-    source: Source, layout: Layout, catalog: Catalog, *, has_level_controls: bool
+    source: Source, layout: Layout, catalog: Catalog, *, has_level_controls: bool, has_vessel: bool
 ) -> list[Assumption]:
     """Every default that a design rests on."""
     study, network, keys = source.study, source.network, source.study.keys
-    unused = ["search.seed"]
+    unused = ["search.seed", "economics.carbon_price", *["costs.vessel"] * (not has_vessel)]
+    if keys.practice == "good":  # its rules take the place of these defaults
+        unused += [
+            "pumps.require_preferred",
+            "pumps.head_margin",
+            "pumps.npsh_margin",
+            "search.operation",
+        ]
     if keys.costs.pipework_factor == 0:
         unused.append("costs.pipework.")
     if keys.search.method == "exact":
@@ -161,6 +168,7 @@ def design_assumptions(
     unused += [] if any(wells) else ["costs.wellhead", "costs.cable"]
     unused += ["costs.building", "pumps.standby", "pumps.max_duty"] if all(wells) else []
     wanted = (
+        "practice",
         "min_pressure",
         "wave_speed",
         "demand.",
@@ -220,6 +228,6 @@ def schedule_assumptions(model: ScheduleModel) -> list[Assumption]:
 
 
 def _tariff_taken(owner: str, tariff: Tariff) -> Assumption:
-    is_default = tariff is DEFAULT_TARIFF
-    value = f"{tariff}"[:300] + " a kWh" + ("" if is_default else ", from [ENERGY]")
-    return Assumption(key=f"{owner}: tariff", value=value, indicative=is_default)
+    origin = "" if is_default(tariff) else ", from [ENERGY]"
+    value = f"{tariff.quoted or tariff}"[:300] + f" a kWh{origin}"
+    return Assumption(key=f"{owner}: tariff", value=value, indicative=is_default(tariff))

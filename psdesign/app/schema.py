@@ -13,6 +13,7 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from psdesign.inputs.series import Pattern, Tariff
+from psdesign.inputs.study.formats import changed_defaults
 from psdesign.inputs.study.keys import StudyKeys
 from psdesign.inputs.study.labels import LABELS, Label
 from psdesign.network.scenarios import RESIDUAL_PRESSURE_M
@@ -29,6 +30,7 @@ _OTHERWISE = {
     "station.suction_level": "the reservoir's head",
     "station.min_suction_pressure": "0",
     "station.models": "all",
+    "station.pressure_vessel": "where it is needed",
     "schedule.pumps": "all; in a design, none",
     "schedule.demand_charge": "the model's",
     "schedule.max_starts": "no limit; on level controls, 12",
@@ -52,11 +54,12 @@ class FormField:
     def name(self) -> str:
         return self.dotted.rpartition(".")[2]
 
-    def default_in(self, units: Units) -> str:
+    def default_in(self, units: Units, version: int = 1) -> str:
         """What holds if the field is left empty, as it would be typed; nothing if it is needed."""
         if self.info.is_required():
             return ""
         value, measure = self.info.get_default(call_default_factory=True), self.label.measure
+        value = changed_defaults(version, units).get(self.dotted, value)
         value = RESIDUAL_PRESSURE_M if self.name == "residual_pressure" else value
         if value in (None, "", (), {}):
             return _OTHERWISE.get(self.dotted, "not set")

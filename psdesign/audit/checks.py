@@ -23,6 +23,7 @@ class Criterion(NamedTuple):
     name: str
     kind: Any
     sense: Any
+    is_practice: bool = False  # a rule of good practice, which is only advice where it is not kept
 
     def at(self, station: str) -> "Criterion":
         return self._replace(name=f"{station}: {self.name}")
@@ -60,6 +61,8 @@ class Checker:
         subject = names[int(column)] if names else ""
         time_s = int(self.time_s[step]) if np.ndim(values) == 2 else None
         where = subject or "whole run"
+        is_met = tolerance is not None and bool(spare[step, column] >= -tolerance)
+        is_advice = tolerance is None or (criterion.is_practice and not is_met)
         yield Check(
             scenario=self.scenario,
             criterion=criterion.name,
@@ -68,7 +71,7 @@ class Checker:
             limit=limits[step, column],
             value=table[step, column],
             where=where if time_s is None else f"{where}, {self.moment(time_s)}",
-            passed=None if tolerance is None else bool(spare[step, column] >= -tolerance),
+            passed=None if is_advice else is_met,
             code=criterion.code,
             subject=subject,
             time_s=time_s,

@@ -1,7 +1,7 @@
 """The limits that a design or a schedule must keep, and their checks on a run in EPANET."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from psdesign.audit.checks import (
 )
 from psdesign.audit.simulation import IDLE_LPS, Trace
 from psdesign.inputs.study.keys import PumpsKeys
+from psdesign.inputs.study.practice import Practice, motor_starts
 from psdesign.inputs.study.schedule_keys import ScheduleKeys
 from psdesign.jit import Flags, Floats, Ints
 from psdesign.pumps.model import PumpModel
@@ -48,6 +49,13 @@ _MOTOR = Criterion("motor", "shaft power for the motor", "power", "at most")
 _SUBMERGENCE = Criterion("submergence", "water above the pump", "length", "at least")
 _DELIVERY = Criterion("delivery", "Volume delivered in a day", "volume", "at least")
 _NPSH = Criterion("npsh", "NPSH margin", "length", "at least")
+_CASE_RANGE = Criterion(
+    "case_range", "share of best-efficiency flow, in cases", "share", "at most", True
+)
+_GOOD_NPSH = Criterion("npsh_practice", "NPSH margin, by good practice", "length", "at least", True)
+_MOTOR_STARTS = Criterion(
+    "motor_starts", "starts in an hour, for the motor", "count", "at most", True
+)
 
 
 class JunctionLimits(NamedTuple):
@@ -118,6 +126,7 @@ class Criteria:
     stations: Sequence[StationLimits] = ()
     deliveries: Sequence[DeliveryLimit] = ()
     settle_s: int = 0  # nothing is checked before this time, and no tank may be falling after it
+    practice: Practice = field(default_factory=Practice)
 
     @property
     def new_pumps(self) -> dict[str, PumpModel]:
@@ -318,8 +327,13 @@ def _station_pump_checks(
     yield from checker.within(_ALLOWED.at(name), allowed, share, FLOW_TOLERANCE, pumps)
     if criteria.is_day:
         daily = np.where(trace.length_s[:, None] > 0, share, np.nan)
-        slack = FLOW_TOLERANCE if rules.require_preferred else None
-        yield from checker.within(_PREFERRED.at(name), rules.preferred_range, daily, slack, pumps)
+        is_practice = criteria.practice.day_range is not None
+        slack = FLOW_TOLERANCE if rules.require_preferred or is_practice else None
+        preferred = _PREFERRED.at(name)._replace(is_practice=is_practice)
+        yield from checker.within(preferred, rules.preferred_range, daily, slack, pumps)
+    else:
+        limit = criteria.practice.case_max_flow
+        yield from checker.worst(_CASE_RANGE.at(name), limit, share, FLOW_TOLERANCE, pumps)
     if (speed != 1)[speed > 0].any():
         ends = rules.min_speed, 1.0 if (speed > 1).any() else np.inf
         yield from checker.within(_SPEED.at(name), ends, speed, 1e-6, pumps)
@@ -333,6 +347,24 @@ def _station_pump_checks(
         yield from checker.worst(_SUBMERGENCE.at(name), least_m, above_m, HEAD_TOLERANCE_M, pumps)
     margin_m = npsh_margin_m(trace, station)
     yield from checker.worst(_NPSH.at(name), rules.npsh_margin, margin_m, HEAD_TOLERANCE_M, pumps)
+    yield from _practice_checks(trace, checker, station, criteria.practice)
+
+
+def _practice_checks(
+    trace: Trace, checker: Checker, station: StationLimits, practice: Practice
+) -> Iterator[Check]:
+    """Good practice's margin on NPSH, and its limit on starts."""
+    name, pumps, speed = station.id, station.pumps, _running_speeds(trace, station.pumps)
+    if practice.npsh_share and station.npsh_datum_m is not None:
+        by_pump = zip(station.models, (trace.flow_lps(pumps) / speed).T, strict=True)
+        required_m = speed**2 * np.transpose([model.npsh_rising_m(q) for model, q in by_pump])
+        margin_m = trace.head_m([station.inlet]) - station.npsh_datum_m - required_m
+        least_m = np.maximum(practice.npsh_share * required_m, practice.npsh_margin_m)
+        yield from checker.worst(_GOOD_NPSH.at(name), least_m, margin_m, HEAD_TOLERANCE_M, pumps)
+    if practice.limits_starts and len(trace.time_s) > 1:
+        starts = np.array([_settled_switching(trace.time_s, on)[3] for on in (speed[:-1] > 0).T])
+        most = np.array([motor_starts(model.mounting.motor_kw) for model in station.models], float)
+        yield from checker.worst(_MOTOR_STARTS.at(name), most, starts, 0, pumps)
 
 
 def npsh_margin_m(trace: Trace, station: StationLimits) -> Floats:

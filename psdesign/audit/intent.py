@@ -32,6 +32,7 @@ class Intent:
     begin_s: int = 0  # where, in the model's own run, the export begins
     tanks_closed: bool = False
     opening_levels_m: Mapping[str, float] = field(default_factory=dict)  # where not the model's
+    vessels: Sequence[str] = ()  # new tanks that stand for pressure vessels
     by_clock: Sequence[str] = ()  # links that reacted to the network, and are now timed
     tariffs: Mapping[str, Tariff] = field(default_factory=dict)  # by the export's pumps
 

@@ -47,7 +47,9 @@ def station_findings(user: Definition, export: Definition, intent: Intent) -> It
             yield fault("network", f"new links join {some(sorted(touched))}, which is no station")
         else:
             yield from _short_cuts(user, export, intent, cluster - touched)
-    if sources := ({*export.reservoirs, *export.tanks} - user.node_index.keys()):
+    for name in intent.vessels:
+        yield intended("station", f"Tank {name} stands for a pressure vessel.")
+    if sources := ({*export.reservoirs, *export.tanks} - {*user.node_index, *intent.vessels}):
         yield fault("network", f"{some(sorted(sources))} is a new source")
     is_new = [name not in user.node_index for name in export.node_ids]
     if export.node_values["emitter"][is_new].any():

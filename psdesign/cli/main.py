@@ -58,6 +58,10 @@ _min_pressure = click.option(
     "--min-pressure", metavar="PRESSURE", help='In the network\'s units, or as "20 m" or "30 psi".'
 )
 _hydraulics = _together(
+    click.option(
+        "--practice", type=click.Choice(["good", "none"]),
+        help="good: keep an engineer's margins too. none: only meet the criteria.",
+    ),
     _min_pressure,
     click.option(
         "--suction", type=click.Choice(["reservoir", "ground"]),

@@ -11,6 +11,7 @@ from rich.text import Text
 
 from psdesign.errors import some
 from psdesign.inputs.study.objectives import OBJECTIVES
+from psdesign.reports.wording import vessel_volume
 from psdesign.results.controls import Switch, operator_rows
 from psdesign.results.design import DesignResult
 from psdesign.results.inspection import CheckResult, MapsResult
@@ -127,6 +128,9 @@ def _show_design(result: DesignResult, out: Path | None) -> None:
             f"Demand charge  {result.annual_demand_charge:>12,.0f} {currency} a year "
             "(its rate is taken as per kW of peak per day)"
         )
+    if result.practice.name == "good":
+        departures = (f"Departure: {each.message}" for each in result.practice.departures)
+        say(result.practice.summary(currency), *departures)
     _show_duties(result)
     if result.storage and (controls := result.storage.controls):
         _show_switches(controls.switches, units)
@@ -256,6 +260,12 @@ def _show_duties(result: DesignResult) -> None:
         if (suction_m := station.min_suction_pressure_m) is not None:
             lines.append(
                 f"{station.id} has at least {units.show(suction_m, 'pressure')} of suction."
+            )
+        if vessel := station.pressure_vessel:
+            switches = (units.show(m, "pressure") for m in (vessel.cut_in_m, vessel.cut_out_m))
+            lines.append(
+                f"{station.id} has a vessel of {vessel_volume(vessel.volume_m3, units)} for "
+                f"flows under {units.show(vessel.flow_lps, 'flow')}, switched at {some(switches)}."
             )
         if well := station.well:
             level, fall = (

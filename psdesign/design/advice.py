@@ -16,7 +16,7 @@ from psdesign.network.advice import efficiency_warnings, tariff_warnings
 from psdesign.network.model import Network
 from psdesign.network.sites.booster_advice import ADVISED_SUCTION_M
 from psdesign.network.sites.layout import Layout, Site
-from psdesign.network.tariffs import DEFAULT_TARIFF, pump_tariff, station_tariff
+from psdesign.network.tariffs import DEFAULT_TARIFF, is_default, pump_tariff, station_tariff
 from psdesign.results.common import Notice
 from psdesign.results.design import Station
 
@@ -26,7 +26,7 @@ _WELL_PREFERRED = 0.75  # of its running hours in the preferred region, a statio
 
 
 def price_warnings(
-    study: Study, network: Network, layout: Layout, catalog: Catalog
+    study: Study, network: Network, layout: Layout, catalog: Catalog, *, has_vessel: bool = False
 ) -> Iterator[Notice]:
     """Prices that are defaults, doubtful or left out, and so make the costs only indicative."""
     keys = study.keys
@@ -37,7 +37,7 @@ def price_warnings(
             "catalog",
             "The catalog says that its pumps or its prices are synthetic, so it is no quotation.",
         )
-    if any(tariff is DEFAULT_TARIFF for tariff in tariffs):
+    if any(map(is_default, tariffs)):
         yield Notice(
             "price",
             f"No tariff was given, so a kWh costs {DEFAULT_TARIFF} "
@@ -74,6 +74,7 @@ def price_warnings(
     wells = [bool(site.specific_capacity) for site in layout.sites]
     priced = [*([] if all(wells) else ["building"]), "control", "per_pump", "drive"]
     priced += ["wellhead", "cable"] if any(wells) else []
+    priced += ["vessel"] if has_vessel else []
     defaulted = [name for name in priced if name not in costs.model_fields_set]
     if costs.pipework_factor > 0 and not costs.pipework.model_fields_set:
         defaulted.append("pipework")
@@ -101,7 +102,7 @@ def design_warnings(study: Study, stations: Sequence[Station]) -> Iterator[Notic
         for station in stations
         if station.preferred_share is not None and station.preferred_share < _WELL_PREFERRED
     ]
-    if outside:
+    if outside and not study.practice.day_range:  # else they are departures
         yield Notice(
             "operating_range",
             f"Pumps run outside {low:z.0%}–{high:z.0%} of best-efficiency flow at {some(outside)}. "
@@ -109,6 +110,13 @@ def design_warnings(study: Study, stations: Sequence[Station]) -> Iterator[Notic
         )
     for station in stations:
         yield from _tolerance_warnings(study, station)
+        if study.station(station.id).pressure_vessel and not station.pressure_vessel:
+            yield Notice(
+                "site",
+                f"{station.id} has no pressure vessel. One is designed only in direct supply, "
+                "where the demand falls under a flow that the pumps can give and the pressure "
+                "has room to rise.",
+            )
         has_elevation = study.station(station.id).pump_elevation is not None
         for group in station.groups:
             if has_elevation and group.pump and not group.pump.has_npsh:

@@ -1,8 +1,9 @@
 """The design problem as the user posed it, which every search is given."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+from psdesign.inputs.study.practice import Practice
 from psdesign.inputs.study.reader import Study
 from psdesign.network.model import Network
 from psdesign.network.sites.layout import Layout, pump_groups
@@ -22,6 +23,13 @@ class DesignProblem:
     use_maps: bool = True
     with_sensitivity: bool = True
     reduce: bool = True  # with tanks, search on a reduced model where that is quicker
+    with_bound: bool = True  # in direct supply, for all splits
+    may_give_up: bool = False  # early, with tanks, since an easier problem waits its turn
+
+    def keeping(self, rules: Practice) -> "DesignProblem":
+        """The same problem, with these rules of practice for the search to keep."""
+        study = replace(self.study, kept_rules=rules)
+        return replace(self, study=study, options=replace(self.options, study=study))
 
 
 def demand_charge(study: Study, network: Network) -> float:

@@ -115,7 +115,7 @@ def suction_of(problem: DesignProblem, station: int, inlet_head_m: float) -> Suc
         pump_elevation_m=level_m,
         air_head_m=air_head_m(inlet_head_m if level_m is None else level_m, gravity),
         vapour_head_m=vapour_head_m(gravity),
-        required_margin_m=study.keys.pumps.npsh_margin,
+        required_margin_m=study.npsh_margin_m,
     )
 
 

@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 
 from psdesign.audit.export_audit import verification
-from psdesign.design.problem import DesignProblem, demand_charge, kept_groups
+from psdesign.design.problem import DesignProblem, demand_charge
 from psdesign.design.running_costs import energy_lines, yearly_lines
 from psdesign.design.search import AuditedDesign, ScenarioOperation
 from psdesign.inputs.study.stages import stage_terms
-from psdesign.jit import Floats
 from psdesign.network.edits import floor_level_m
 from psdesign.results.costs import RunningCost
 from psdesign.results.design import CaseResult, KeptPeriod, KeptPump
@@ -84,9 +83,7 @@ def design_fields(problem: DesignProblem, audited: AuditedDesign) -> dict[str, A
     paid = kept_costs.ravel() / kept_kwh.ravel().clip(1e-12)
     lines += energy_lines(None, kept_kwh.ravel(), paid, stage.repeat(len(kept_pumps)), weights)
     rate = demand_charge(problem.study, network)
-    kw_days = np.array(
-        [_kw_days(problem, [d for d in days if d.stage == k]) for k in range(len(stages))]
-    )
+    kw_days = np.array([_kw_days([d for d in days if d.stage == k]) for k in range(len(stages))])
     charges = rate * kw_days * [terms.energy_factor for terms in stages]
     lines += yearly_lines("demand", None, kw_days / weights, rate)
     motors_kw = options.capital.installed_kw(options.members[list(audited.design)]).sum(axis=0)
@@ -137,19 +134,7 @@ def _duties(audited: AuditedDesign, station: int) -> list[RequiredDuty]:
     return duties
 
 
-def _kw_days(problem: DesignProblem, days: list[ScenarioOperation]) -> float:
+def _kw_days(days: list[ScenarioOperation]) -> float:
     """What the demand charge is paid on: each demand day's peaks, times its days in a year."""
-    groups = kept_groups(problem.network, problem.layout)
-    kw_days = (
-        _peak_kw(day, groups).sum() * sum(period.hours_per_year for period in day.periods) / 24
-        for day in days
-    )
-    return float(sum(kw_days))
-
-
-def _peak_kw(day: ScenarioOperation, groups: list[list[int]]) -> Floats:
-    """The day's greatest electric power at each station, then at each group of kept pumps."""
-    if day.peak_kw is not None:
-        return day.peak_kw
-    stations = [max(period.electric_kw for period in periods) for periods in day.stations]
-    return np.array(stations + [day.kept_electric_kw[:, g].sum(axis=1).max() for g in groups])
+    hours = (sum(period.hours_per_year for period in day.periods) for day in days)
+    return float(sum(day.peak_kw.sum() * each / 24 for day, each in zip(days, hours, strict=True)))

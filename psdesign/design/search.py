@@ -38,9 +38,7 @@ class ScenarioOperation:
     kept_shaft_kw: Floats  # [period, kept pump]
     kept_electric_kw: Floats
     kept_hourly_cost: Floats  # at today's prices
-    # The greatest electric power of each station, then of each of `kept_groups`. None stands for
-    # the greatest in any period, which is too low where pumps switch within a period.
-    peak_kw: Floats | None = None
+    peak_kw: Floats  # the greatest electric power of each station, then of each of `kept_groups`
     # For each station, then each kept pump: the factor on its totals that makes up for the water
     # which the run left in the tanks, or took from them.
     levelling: Floats | None = None

@@ -20,6 +20,11 @@ class Tariff:
 
     edges_s: tuple[int, ...]
     prices: tuple[float, ...]
+    quoted: "Tariff | None" = field(default=None, compare=False)  # before `plus` added to it
+
+    def plus(self, price: float) -> "Tariff":
+        """With so much more for every kWh."""
+        return Tariff(self.edges_s, tuple(p + price for p in self.prices), self) if price else self
 
     @classmethod
     def even(cls, prices: Sequence[float], step_s: int, start_s: int = 0) -> "Tariff":

@@ -76,6 +76,8 @@ class Scenario:
     head_margin_m: float = 0.0  # that every station must lift beyond what the network needs
     stage: int = 0  # of the demand's growth, and so of the pumps that are installed
     sustained: bool = False  # it is an outage that may go on for good
+    is_off_forecast: bool = False  # its demand is not the study's own
+    is_probe: bool = False  # good practice adds it to the search, and no result lists it
 
     @property
     def is_emergency(self) -> bool:
@@ -109,9 +111,9 @@ class Scenarios:
         self.states: list[State] = []
 
     def of_study(self, demand_factor: float = 1.0) -> tuple[Scenario, ...]:
-        """The days, then the cases; of each, the last stage's first.
+        """The days, then the cases; of each, the last stage's first. Any probes come last.
 
-        `demand_factor` moves the demand of them all.
+        `demand_factor` moves the demand of them all, and there are then no probes.
         """
         keys, stages = self._study.keys, stage_terms(self._study)
         scenarios = []
@@ -125,10 +127,39 @@ class Scenarios:
         scenarios.sort(key=lambda scenario: not scenario.is_day)
         if keys.pumps.head_margin:
             scenarios += [_with_margin(scenario, keys.pumps.head_margin) for scenario in scenarios]
+        if demand_factor != 1:
+            scenarios = [replace(scenario, is_off_forecast=True) for scenario in scenarios]
+        elif self._network.consumers.any():
+            days = [scenario for scenario in scenarios if scenario.is_day]
+            scenarios += [
+                s for c in self._study.rules.demand_changes for s in self._probes(days, c)
+            ]
         count = sum(len(scenario.periods) for scenario in scenarios)
         cure = "Use fewer days and cases."
         limits.within(count, limits.PERIODS, "periods in all", self._study.file.path, cure)
         return tuple(scenarios)
+
+    def _probes(self, days: list[Scenario], change: float) -> Iterator[Scenario]:
+        """The demands at which the pumps must also serve, beyond the forecast's extremes.
+
+        Solved by instants, they are each stage's greatest or least. With storage it is the whole
+        of the heaviest day; less demand is left to the tuning of the controls.
+        """
+        groups = [[day for day in days if day.stage == k] for k in {day.stage for day in days}]
+        for group in groups if self._settle else [days] * (change > 0):
+            pairs = [(day, p) for day in group for p in day.periods if p.demand_lps > 0]
+            if not pairs:
+                continue
+            day, period = max(pairs, key=lambda pair: change * pair[1].demand_lps)
+            factor = day.factor * (1 + change)
+            state = replace(self.states[period.state], factor=factor)
+            periods = tuple(replace(each, hours_per_year=0.0) for each in day.periods)
+            if self._settle:
+                periods = (self._period(state, period.duration_s, 0.0),)
+            yield replace(
+                day, name=f"{day.name}, at {1 + change:z.0%} of its demand", is_day=False,
+                factor=factor, periods=periods, closing=None, is_off_forecast=True, is_probe=True,
+            )  # fmt: skip
 
     def _of_stage(self, factor: float, weight: float) -> list[Scenario]:
         """The days and the cases at one demand. `weight` is the days' part of the year."""

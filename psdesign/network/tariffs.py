@@ -1,4 +1,7 @@
-"""A pump's tariff: its own or its station's, the day's, the study's, the model's or the default."""
+"""A pump's tariff: its own or its station's, the day's, the study's, the model's or the default.
+
+Each includes any price of carbon.
+"""
 
 from collections.abc import Sequence
 
@@ -11,16 +14,21 @@ from psdesign.units import DAY_S
 DEFAULT_TARIFF = Tariff.even([0.15], DAY_S)
 
 
-def _shared_tariff(
-    study: Study, network: Network, pumps: Sequence[int], days: Tariff | None
-) -> Tariff:
+def is_default(tariff: Tariff) -> bool:
+    """Whether neither the study nor the model gave it."""
+    return (tariff.quoted or tariff) is DEFAULT_TARIFF
+
+
+def _tariff(study: Study, network: Network, pumps: Sequence[int], given: Tariff | None) -> Tariff:
+    economics = study.keys.economics
     old_pumps = next((network.pump_tariffs[k] for k in pumps if k in network.pump_tariffs), None)
-    return days or study.keys.economics.tariff or old_pumps or network.tariff or DEFAULT_TARIFF
+    quoted = given or economics.tariff or old_pumps or network.tariff or DEFAULT_TARIFF
+    return quoted.plus(economics.carbon_price * economics.emission_factor / 1000)
 
 
 def pump_tariff(study: Study, network: Network, pump: int, days: Tariff | None) -> Tariff:
     """What a kept or scheduled pump pays. `days` is the demand day's tariff, if it has one."""
-    return study.pump(network.link_ids[pump]).tariff or _shared_tariff(study, network, [pump], days)
+    return _tariff(study, network, [pump], study.pump(network.link_ids[pump]).tariff or days)
 
 
 def repriced_pumps(
@@ -33,4 +41,4 @@ def repriced_pumps(
 
 def station_tariff(study: Study, network: Network, site: Site, days: Tariff | None) -> Tariff:
     """What a new station pays. `days` is the demand day's tariff, if it has one."""
-    return study.station(site.id).tariff or _shared_tariff(study, network, site.pumps, days)
+    return _tariff(study, network, site.pumps, study.station(site.id).tariff or days)

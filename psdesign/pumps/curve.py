@@ -209,6 +209,14 @@ def npsh_required_m(curve: PumpCurve, flow_lps: float, speed: float) -> float:
 
 
 @formula
+def has_lone_npsh(curve: PumpCurve) -> bool:
+    """Whether the catalog gives one required NPSH for all flows."""
+    if curve.points and curve.npsh0 >= 0:
+        return _tabled(curve, _NPSH, 0) == _tabled(curve, _NPSH, curve.points - 1)
+    return curve.npsh1 == 0 and curve.npsh2 == 0
+
+
+@formula
 def water_kw(flow_lps: float, head: float, specific_gravity: float) -> float:
     """The power given to the water, ρ·g·q·h.
 

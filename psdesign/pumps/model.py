@@ -157,6 +157,12 @@ class PumpModel:
             return self._tabled(3, flow_lps)
         return np.asarray(np.polynomial.polynomial.polyval(flow_lps, self.npsh or [np.nan]))
 
+    def npsh_rising_m(self, flow_lps: Floats) -> Floats:
+        """The same; but a lone value is that at the BEP, and rises beyond as the flow squared."""
+        ends_m = self.npsh_required_m(np.array([0.0, self.max_flow_lps]))
+        rise = (flow_lps / self.bep_flow_lps).clip(1) ** 2 if ends_m[0] == ends_m[1] else 1.0
+        return np.asarray(self.npsh_required_m(flow_lps) * rise)
+
     def max_shaft_kw(self, flow_range: tuple[float, float], specific_gravity: float) -> float:
         """The most power taken at full speed, between two multiples of the BEP flow.
 

@@ -28,7 +28,7 @@ _OF_THE_METHOD = (
     "search.", "sensitivity.", "schedule.method", "schedule.evaluations", "schedule.encoding",
     "encoding", "columns",
 )  # fmt: skip
-_MAX_RISK_NOTICES, _MAX_RISK_LENGTH = 3, 260
+_MAX_RISK_NOTICES, _MAX_RISK_LENGTH = 3, 400
 
 
 def document(result: Result, subject: str, sections: Sequence[Section]) -> Document:
@@ -48,7 +48,7 @@ def document(result: Result, subject: str, sections: Sequence[Section]) -> Docum
             ("Signature", ""),
         ],
     ]
-    whole = [*sections, _software_notes(result), _provenance(result)]
+    whole = [*sections, _software_notes(result, sections[0]), _provenance(result)]
     return Document(
         project.name or subject,
         subject if project.name else "",
@@ -67,13 +67,10 @@ def setting_of(result: Result, key: str) -> str | None:
 
 
 def risks_from_notices(result: Result, kinds: Sequence[NoticeKind]) -> list[str]:
-    """The start of the first warning of each of these kinds, for a summary."""
-    firsts = {notice.kind: notice.message for notice in reversed(result.notices)}
-    risks = [for_client(firsts[kind]) for kind in kinds if kind in firsts][:_MAX_RISK_NOTICES]
-    return [
-        risk if len(risk) < _MAX_RISK_LENGTH else risk[: risk.find(". ") + 1 or None]
-        for risk in risks
-    ]
+    """The first warning of each of these kinds that is short enough for a summary."""
+    worded = ((notice.kind, for_client(notice.message)) for notice in reversed(result.notices))
+    firsts = {kind: text for kind, text in worded if len(text) < _MAX_RISK_LENGTH}
+    return [firsts[kind] for kind in kinds if kind in firsts][:_MAX_RISK_NOTICES]
 
 
 def risk_blocks(result: Result, risks: Sequence[str]) -> list[Block]:
@@ -84,13 +81,18 @@ def risk_blocks(result: Result, risks: Sequence[str]) -> list[Block]:
     return [Text(opening, label="Risks."), *bullets, *(notes if result.notices else [])]
 
 
-def basis_tables(result: Result, effects: Mapping[str, float], cost_name: str) -> list[Block]:
-    """What was given and assumed. `effects` has the change in cost for 10% more of a key."""
+def given_tables(result: Result) -> list[Table]:
+    """What the study and the flags gave."""
     given: list[Row] = [
         [*setting(key, value, result)]
         for key, value in result.given.items()
         if not key.startswith(_OF_THE_METHOD)
     ]
+    return Table("What was given", ["Item", "Value"], given, "Given").abridged(60)
+
+
+def assumed_blocks(result: Result, effects: Mapping[str, float], cost_name: str) -> list[Block]:
+    """What was assumed. `effects` has the change in cost for 10% more of a key."""
     assumed = [
         each
         for each in result.assumptions
@@ -105,7 +107,7 @@ def basis_tables(result: Result, effects: Mapping[str, float], cost_name: str) -
         ]
         for each in assumed
     ]
-    blocks: list[Block] = [*Table("What was given", ["Item", "Value"], given, "Given").abridged(60)]
+    blocks: list[Block] = []
     if rows:
         ranked = (
             f" Those that move the {cost_name} most come first: the last column estimates its "
@@ -219,9 +221,11 @@ def method_section(result: Result, blocks: Sequence[Block]) -> Section:
     return Section("Method", [blocks[0], claim, *blocks[1:], table], is_appendix=True)
 
 
-def _software_notes(result: Result) -> Section:
+def _software_notes(result: Result, summary: Section) -> Section:
+    """With the warnings that the summary does not have."""
     verification = result.verification
-    blocks: list[Block] = [Text(for_client(warning), "bullet") for warning in result.warnings]
+    warnings = (Text(for_client(warning), "bullet") for warning in result.warnings)
+    blocks: list[Block] = [each for each in warnings if each not in summary.blocks]
     files: list[Row] = [[*pair] for pair in verification.files.items()]
     differences: list[Row] = [
         [

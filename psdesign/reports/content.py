@@ -167,11 +167,9 @@ class Document:
 
 
 def _tied(blocks: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """A section's blocks, with `leads` set on an opening paragraph that must stay with a table."""
-    return [
-        block | {"leads": n == 0 and len(blocks) > 1 and blocks[1].get("on_one_page", False)}
-        for n, block in enumerate(blocks)
-    ]
+    """A section's blocks, with `leads` set on an opening paragraph that stays with the next."""
+    leads = any(each["kind"] == "picture" or each.get("on_one_page") for each in blocks[1:2])
+    return [block | {"leads": leads and n == 0} for n, block in enumerate(blocks)]
 
 
 def _fill_last_page(blocks: list[dict[str, Any]]) -> None:

@@ -50,7 +50,14 @@ def schedule_report(result: ScheduleResult, model: InpText) -> Document:
     effects = effects if len(effects) == 1 and not result.demand_charge else {}
     sections = [
         summary_section(result),
-        Section("Basis", [basis, *common.basis_tables(result, effects, "daily cost")]),
+        Section(
+            "Basis",
+            [
+                basis,
+                *common.given_tables(result),
+                *common.assumed_blocks(result, effects, "daily cost"),
+            ],
+        ),
         Section("Options and costs", [*_options(result), *_cost_table(result).abridged(40)]),
         *(front_sections(result, result.trade_offs) if result.trade_offs else []),
         _operation_section(result, scale),

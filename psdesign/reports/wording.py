@@ -66,6 +66,15 @@ def motor(kw: float, units: Units) -> str:
     return f"{kw:z.1f} kW ({hp:g} hp)" if is_nema else f"{kw:g} kW"
 
 
+def vessel_volume(volume_m3: float, units: Units) -> str:
+    """As vessels are sold.
+
+    >>> vessel_volume(0.5, Units()), vessel_volume(0.5, Units("GPM"))
+    ('500 L', '132 gal')
+    """
+    return f"{volume_m3 / 0.003785411784:z,.0f} gal" if units.us else f"{1000 * volume_m3:z,.0f} L"
+
+
 def impeller(group: Group, units: Units) -> str | None:
     """Its diameter in the reader's units, or else the catalog's name for it."""
     if group.impeller_mm is None:

@@ -12,7 +12,9 @@ from psdesign.results.costs import RunningCost
 from psdesign.results.duties import (
     CashFlow,
     DeliveryResult,
+    Electrical,
     FirmCapacity,
+    PressureVessel,
     RatedDuty,
     StationDuty,
     StationStage,
@@ -167,6 +169,8 @@ class Station(Choice):
     surge: Surge | None = None
     suction: Suction | None = None
     duties: list[StationDuty] = []  # of each run, its hardest and then a sample of the others
+    pressure_vessel: PressureVessel | None = None
+    electrical: Electrical | None = None
 
 
 class KeptPeriod(Record):
@@ -275,7 +279,7 @@ class Keeping(Record):
     """Today's pumps, under the model's own controls or on any better level switches found."""
 
     annual_cost: float
-    payback_years: float | None  # of replacing them; None where that never pays
+    payback_years: float | None  # of replacing them, on level controls; None where it never pays
     failures: list[str]
     assumed_efficiency: float | None = None  # for those that have no efficiency curve
     own_controls_cost: float | None = None  # a year, under the model's own controls
@@ -323,6 +327,31 @@ class Storage(Record):
     held: list[HeldLimit] = []
 
 
+class Departure(Record):
+    """One way in which a design falls short of good practice."""
+
+    kind: str  # operating_region, head_margin, npsh_margin, starts, demand or controls
+    station: str | None = None
+    message: str
+
+
+class PracticeResult(Record):
+    """The practice that the study asked for, what it costs, and where it could not be kept."""
+
+    name: Literal["good", "none"]
+    premium: float  # a year, over the design with practice = "none"
+    departures: list[Departure] = []
+
+    def summary(self, currency: str) -> str:
+        """The premium, in a sentence that any departures may follow."""
+        kept = "as far as it can" if self.departures else "with no departure"
+        more = f"{self.premium:z,.0f} {currency} a year more" if round(self.premium) else "no more"
+        return (
+            f"The design keeps good practice {kept}, and costs {more} than the cheapest found that "
+            "only meets the criteria."
+        )
+
+
 class DesignResult(Result):
     """The result of `optimise` or `evaluate`."""
 
@@ -346,6 +375,7 @@ class DesignResult(Result):
     annual_co2_t: float
     proof: Proof | None
     rules: PumpRules
+    practice: PracticeResult = PracticeResult(name="none", premium=0.0)
     periods: list[PeriodInfo]
     stations: list[Station]
     kept_pumps: list[KeptPump]
@@ -377,6 +407,8 @@ class DesignResult(Result):
             "surge",
             "suction",
             "duties",
+            "pressure_vessel",
+            "electrical",
         }
         return frame([s.model_dump(exclude=nested) for s in self.stations]).set_index("id")
 

@@ -15,6 +15,38 @@ class RatedDuty(Record):
     spare_head_m: float | None = None  # None in earlier releases, which took the most water power
 
 
+class PressureVessel(Record):
+    """It carries any demand under `flow_lps`. Pressures are gauge heads at the station."""
+
+    volume_m3: float
+    precharge_m: float
+    cut_in_m: float
+    cut_out_m: float
+    flow_lps: float  # at which the pumps fill it
+    starts_per_hour: float  # the most that they then make
+
+
+class Load(Record):
+    """One row of an electrical load list. Powers are for each unit, at its rating."""
+
+    item: str
+    duty: int
+    standby: int
+    rated_kw: float
+    input_kw: float
+    kva: float
+    starter: Literal["drive", "soft starter"] | None = None
+
+
+class Electrical(Record):
+    """A station's loads, and what they come to with every duty unit at its rating."""
+
+    loads: list[Load]
+    input_kw: float
+    supply_kva: float
+    generator_kva: float
+
+
 class PumpDuty(Record):
     """One pump at one step of a run in EPANET. Its head is between its own flanges."""
 

@@ -14,7 +14,7 @@ from psdesign.files import write_file
 from psdesign.inputs.study.reader import Study
 from psdesign.network.advice import efficiency_warnings, supply_warnings, tariff_warnings
 from psdesign.network.source import Source
-from psdesign.network.tariffs import DEFAULT_TARIFF
+from psdesign.network.tariffs import DEFAULT_TARIFF, is_default
 from psdesign.results.common import Notice, notices_of
 from psdesign.results.schedule import OtherSchedule
 from psdesign.scheduling import describe
@@ -355,7 +355,7 @@ class ScheduleJob:
 
     def _remarks(self, run: SimulatedRun) -> Iterator[Notice]:
         """Warnings of doubtful inputs, starved reservoirs, dry tanks and an interrupted search."""
-        if any(tariff is DEFAULT_TARIFF for tariff in run.model.tariffs.values()):
+        if any(map(is_default, run.model.tariffs.values())):
             yield Notice(
                 "price",
                 f"No price was given, so a kWh costs {DEFAULT_TARIFF} "

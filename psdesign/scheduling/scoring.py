@@ -10,6 +10,7 @@ import numpy as np
 
 from psdesign.audit.criteria import MAX_STARTS_AN_HOUR
 from psdesign.audit.physics import WATER_TOLERANCE
+from psdesign.inputs.study.practice import motor_starts
 from psdesign.jit import Flags, Floats, Ints, kernel
 from psdesign.scheduling.levelling import Leveller
 from psdesign.scheduling.levels.settling import endings_s
@@ -155,9 +156,12 @@ def _switching_violation(model: ScheduleModel, steps: Recording) -> float:
     keys, violation = model.study.keys.schedule, 0.0
     max_starts = _USUAL_MAX_STARTS if model.settle_s else UNLIMITED
     max_starts = max_starts if keys.max_starts is None else keys.max_starts
-    for speeds in np.ascontiguousarray(steps.speed[:-1, : len(model.pumps)].T):
+    for pump, speeds in zip(model.pumps, np.ascontiguousarray(steps.speed[:-1].T), strict=False):
+        hourly = MAX_STARTS_AN_HOUR
+        if pump.model and model.study.rules.limits_starts:
+            hourly = min(hourly, motor_starts(pump.model.mounting.motor_kw))
         starts, run_s, rest_s = (
-            _settled_switching(steps.time_s, speeds, max_starts)
+            _settled_switching(steps.time_s, speeds, max_starts, hourly)
             if model.settle_s
             else pump_switching(steps.time_s, speeds, model.duration_s == DAY_S)
         )
@@ -167,10 +171,12 @@ def _switching_violation(model: ScheduleModel, steps: Recording) -> float:
 
 
 @kernel
-def _settled_switching(time_s: Ints, speeds: Floats, max_starts: int) -> tuple[int, float, float]:
+def _settled_switching(
+    time_s: Ints, speeds: Floats, max_starts: int, hourly: int
+) -> tuple[int, float, float]:
     """A pump's most starts in any day of a long run, and its shortest run and rest in seconds.
 
-    Too many starts within an hour count as one more than the day allows.
+    More than `hourly` starts within an hour count as one more than the day allows.
     """
     starts_s, count, today, most = np.empty(len(speeds), np.int64), 0, 0, 0
     shortest, switched_s = np.full(2, np.inf), -np.inf  # the shortest rest, then the shortest run
@@ -181,10 +187,7 @@ def _settled_switching(time_s: Ints, speeds: Floats, max_starts: int) -> tuple[i
         shortest[int(was_on)], switched_s = min(shortest[int(was_on)], now_s - switched_s), now_s
         if not was_on:
             today = 1 + (today if count and starts_s[count - 1] // DAY_S == now_s // DAY_S else 0)
-            if (
-                count >= MAX_STARTS_AN_HOUR
-                and now_s - starts_s[count - MAX_STARTS_AN_HOUR] < HOUR_S
-            ):
+            if count >= hourly and now_s - starts_s[count - hourly] < HOUR_S:
                 most = max(most, max_starts + 1)
             starts_s[count], count, most = now_s, count + 1, max(most, today)
     return most, float(shortest[1]), float(shortest[0])

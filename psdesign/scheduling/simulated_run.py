@@ -107,6 +107,7 @@ class SimulatedRun:
                 network.consumers[:count],
             ),
             pump_rules=model.study.keys.pumps,
+            practice=model.study.practice,
             is_day=model.is_day,
             tanks=TankLimits(
                 self.tanks, bands.low_m, bands.high_m, bands.end_m, RECOVERY_S, bands.max_fall

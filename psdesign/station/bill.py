@@ -4,11 +4,13 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from psdesign.inputs.study.fields import SizedPrice
 from psdesign.inputs.study.keys import CostKeys
 from psdesign.inputs.study.reader import Study
 from psdesign.pumps.curve import water_kw
 from psdesign.pumps.model import PumpModel
 from psdesign.station.groups import PumpGroup
+from psdesign.station.vessel import Vessel
 
 DRIVE = "Variable-speed drive"
 STANDARD_DN = (
@@ -23,6 +25,7 @@ class Premises(NamedTuple):
     id: str
     on_pipe: bool = False  # a new booster, which gets a bypass
     riser_m: float | None = None  # of a well
+    vessel: Vessel | None = None
 
 
 class Item(NamedTuple):
@@ -85,8 +88,10 @@ def pump_items(model: PumpModel, count: int, costs: CostKeys) -> list[Item]:
 
 
 def drive_price(model: PumpModel, study: Study) -> float:
-    """A fixed part, and a part for each kW of shaft power at the BEP flow."""
-    fixed, per_kw = study.keys.costs.drive
+    """A fixed part, and a part for each kW of shaft power at the BEP flow, or of the motor."""
+    if isinstance(price := study.keys.costs.drive, SizedPrice):
+        return price.at(model.mounting.motor_kw)
+    fixed, per_kw = price
     bep_kw = water_kw(model.bep_flow_lps, model.bep_head_m, study.units.specific_gravity)
     return fixed + per_kw * bep_kw / model.bep_efficiency
 
@@ -118,8 +123,10 @@ def shared_items(study: Study, premises: Premises, header_mm: int, pumps: int) -
         _fitting("Bypass tee", 2, "tee", header_mm, costs),
     ]
     header_m = (costs.pipework.header_length + costs.pipework.pump_spacing * pumps) * header_mm
+    building = costs.building
+    building = building.at(pumps * header_mm) if isinstance(building, SizedPrice) else building
     return [
-        Item("Building", 1, "", costs.building),
+        Item("Building", 1, "", building),
         Item("Control", 1, "", costs.control),
         _fitting("Suction header", header_m / 1000, "pipe", header_mm, costs),
         _fitting("Discharge header", header_m / 1000, "pipe", header_mm, costs),
@@ -130,6 +137,12 @@ def shared_items(study: Study, premises: Premises, header_mm: int, pumps: int) -
         *(bypass if premises.on_pipe else ()),
         Item("Site", 1, "", keys.site_cost),
     ]
+
+
+def vessel_items(study: Study, premises: Premises) -> list[Item]:
+    """The station's pressure vessel, if it has one."""
+    (fixed, per_m3), vessel = study.keys.costs.vessel, premises.vessel
+    return [Item("Pressure vessel", 1, "", fixed + per_m3 * vessel.volume_m3)] if vessel else []
 
 
 def bill_of_quantities(groups: Sequence[PumpGroup], study: Study, premises: Premises) -> list[Item]:
@@ -145,4 +158,5 @@ def bill_of_quantities(groups: Sequence[PumpGroup], study: Study, premises: Prem
     if not all(group.model.owned for group in groups):
         pumps = sum(group.installed for group in groups)
         items += shared_items(study, premises, header_diameter(groups, study), pumps)
+    items += vessel_items(study, premises) if groups else []
     return [item for item in items if item.cost or item.dn or item.name == "Pump"]

@@ -7,7 +7,14 @@ import numpy as np
 from psdesign.inputs.study.reader import Study
 from psdesign.jit import Floats, Ints
 from psdesign.pumps.model import PumpModel
-from psdesign.station.bill import Premises, drive_price, nominal_diameter, pump_items, shared_items
+from psdesign.station.bill import (
+    Premises,
+    drive_price,
+    nominal_diameter,
+    pump_items,
+    shared_items,
+    vessel_items,
+)
 from psdesign.station.operation.running import FIXED, MODEL, STANDBY, VARIABLE
 
 
@@ -50,4 +57,5 @@ class CapitalCosts:
         for key in set(keys) - self._shared.keys():
             self._shared[key] = sum(item.cost for item in shared_items(self._study, *key))
         is_new = ((duty > 0) & (self._owned[model] == 0)).any(axis=-1)
-        return np.asarray(np.array([self._shared[key] for key in keys])[places] * is_new)
+        vessel = sum(item.cost for item in vessel_items(self._study, station)) * duty.any(axis=-1)
+        return np.asarray(np.array([self._shared[key] for key in keys])[places] * is_new + vessel)

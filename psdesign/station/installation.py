@@ -5,6 +5,7 @@ inlet ──┬── pumps ── losses ──┬── header ── meter or
 """
 
 from collections.abc import Sequence
+from dataclasses import astuple
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -16,6 +17,9 @@ from psdesign.network.sites.layout import Site
 from psdesign.pumps.model import PumpModel
 from psdesign.pumps.mounting import Mounting
 from psdesign.station.groups import PumpGroup, Role
+from psdesign.station.vessel import Vessel
+
+_BOYLE_POINTS = 40  # EPANET joins them with straight lines
 
 Bypass = Literal["switched", "check valve", "closed"]
 """How water passes a station by gravity: when controls open the way, whenever it can, or never.
@@ -30,12 +34,22 @@ class Pipework(NamedTuple):
     pump_ports: Ports  # the inlet and the header
     meter: str  # the link that carries the station's whole flow
     bypass: str | None
+    outlet: str
 
 
 class InstalledPump(NamedTuple):
     id: str
     model: PumpModel
     role: Role
+
+
+class InstalledVessel(NamedTuple):
+    """The IDs of a pressure vessel and its valves in a model."""
+
+    tank: str
+    valve: str  # joins it to the station's outlet
+    flow_limit: str  # holds the pumps' flow while they fill it
+    pump_ports: Ports
 
 
 def add_pipework(
@@ -74,7 +88,32 @@ def add_pipework(
         add_tie(text, units, link, ports.inlet, header, purpose)
         text.add("STATUS", link, "Closed")
     _place_nodes(text, network, site, [ports.inlet, header, ports.outlet])
-    return Pipework(Ports(ports.inlet, header), meter, link)
+    return Pipework(Ports(ports.inlet, header), meter, link, ports.outlet)
+
+
+def add_vessel(
+    text: InpText, namer: Namer, network: Network, site: Site, vessel: Vessel, pipework: Pipework
+) -> InstalledVessel:
+    """Add a tank at the station's floor, whose level is the vessel's pressure by Boyle's law."""
+    units, metres = network.units, network.units.size("length")
+    tank, curve, valve, limit, node = (
+        namer(site.id, end) for end in ("_vessel", "_boyle", "_isolate", "_limit", "_pumped")
+    )
+    floor, (inlet, header) = floor_level_m(network, site) / metres, astuple(pipework.pump_ports)
+    pressures_m = np.linspace(vessel.precharge_m, 1.1 * vessel.cut_out_m, _BOYLE_POINTS).tolist()
+    text.add("CURVES", comment=f"VOLUME: the water in the pressure vessel of {site.id}")
+    for each_m in pressures_m:
+        water_m3 = vessel.volume_m3 * vessel.water_share(each_m)
+        text.add("CURVES", curve, each_m / metres, water_m3 / metres**3)
+    levels_m = (vessel.cut_in_m + vessel.cut_out_m) / 2, pressures_m[1], pressures_m[-2]
+    levels = (each_m / metres for each_m in levels_m)
+    text.add("TANKS", tank, floor, *levels, 1, 0, curve, comment="pressure vessel")
+    text.add("JUNCTIONS", node, floor, 0, comment=f"station {site.id}, before its flow limit")
+    diameter = TIE_DIAMETER_MM / units.diameter_mm
+    text.add("VALVES", limit, node, header, diameter, "FCV", 0, 0, comment="while the vessel fills")
+    add_tie(text, units, valve, pipework.outlet, tank, "open while the demand is low")
+    _place_nodes(text, network, site, [node, tank])
+    return InstalledVessel(tank, valve, limit, Ports(inlet, node))
 
 
 def add_pumps(

@@ -43,13 +43,15 @@ def mounted(model: PumpModel, study: Study, riser_m: float | None = None) -> Pum
     has_losses = costs.pipework_factor > 0 and not model.owned
     branch_mm = nominal_diameter(model.top_flow_lps(pumps.flow_range), costs.pipework.max_velocity)
     riser_loss = _RISER_FRICTION * 1000 * (riser_m or 0.0) / branch_mm
+    rating_kw, motors = motor_kw(model, pumps, study.units.specific_gravity), pumps.motor_efficiency
     mounting = Mounting(
-        motor_kw(model, pumps, study.units.specific_gravity),
-        LoadCurve.constant(pumps.motor_efficiency.best) if model.owned else pumps.motor_efficiency,
+        rating_kw,
+        LoadCurve.constant(motors.best) if model.owned else motors.of_size(rating_kw),
         pumps.drive_efficiency,
         branch_mm,
         costs.pipework.loss_coefficient + riser_loss if has_losses else 0.0,
         riser_m,
+        motors.best,
     )
     return replace(model, mounting=mounting)
 
@@ -78,4 +80,4 @@ def min_suction_datum_m(study: Study, station: str) -> float:
     level = study.station(station).pump_elevation
     if level is None:
         return -math.inf
-    return npsh_datum_m(level, study.units.specific_gravity) + study.keys.pumps.npsh_margin
+    return npsh_datum_m(level, study.units.specific_gravity) + study.npsh_margin_m

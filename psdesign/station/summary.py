@@ -12,6 +12,7 @@ from psdesign.results.design import BillItem, Choice, PumpInfo, PumpRules, Stati
 from psdesign.results.duties import CashFlow, StationStage
 from psdesign.station.bill import DRIVE, Item
 from psdesign.station.choices.options import StationOptions
+from psdesign.station.electrical import electrical
 from psdesign.units import HOUR_S
 
 
@@ -39,6 +40,7 @@ def describe_station(
     limits = study.keys.pumps.flow_range, study.units.specific_gravity
     pumps = [group.model.to_record(group.model.max_shaft_kw(*limits)) for group in groups]
     records = [g.model_copy(update={"pump": p}) for g, p in zip(choice.groups, pumps, strict=True)]
+    vessel = options.premises[station].vessel
     return Station(
         **dict(choice) | {"groups": records},
         **place,
@@ -62,6 +64,8 @@ def describe_station(
             for i in options.bill(station, option)
         ],
         periods=periods,
+        pressure_vessel=vessel.to_record() if vessel and groups else None,
+        electrical=electrical(groups) if groups else None,
         stages=[
             StationStage(
                 year=stage.year,

@@ -143,7 +143,7 @@ def test_a_tariff_and_a_pattern_in_a_workbook(tmp_path, suffix):
         ("[economics]\ntariff = [1, 2, 3]", "it has 3 values"),
         ('[economics]\ntariff = { "22:00-06:00" = 1 }', "no band covers 06:00–22:00"),
         ('[station]\nid = "A"', "double brackets"),
-        ("format_version = 2", "later psdesign"),
+        ("format_version = 3", "later psdesign"),
         ("min_pressure = ", "not valid TOML"),
     ],
 )

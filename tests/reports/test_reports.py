@@ -233,7 +233,7 @@ def test_the_word_file_is_on_the_firms_template_and_opens_in_libreoffice(tmp_pat
     psdesign.report(folder := tmp_path / "out")
     written = docx.Document(str(folder / "report.docx"))
     headings = [p.text for p in written.paragraphs if p.style.name == "Heading 1"]
-    assert headings[:4] == ["Summary", "Design basis", "Options and costs", "Station A"]
+    assert headings[:4] == ["Summary", "Design basis", "Options", "Station A"]
     assert written.styles["Heading 1"].font.name == "Courier New"
     assert len(written.inline_shapes) == len(list(folder.glob("figures/*.png"))) + 1
     converted("pdf", tmp_path / "new", folder / "report.docx")

@@ -148,7 +148,8 @@ class Forms:
                     self._field(field, (*place, field.name))
 
     def _field(self, field: FormField, key: Key) -> None:
-        value, default = self._draft.get(key), field.default_in(self._units)
+        version = 2 if self._draft.get(("format_version",)) == 2 else 1
+        value, default = self._draft.get(key), field.default_in(self._units, version)
         currency = str(self._draft.get(("economics", "currency")) or CURRENCY)
         unit = field.label.unit_in(self._units, currency)
         title = field.label.words + (f" ({unit})" if unit else "")

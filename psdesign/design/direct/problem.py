@@ -42,6 +42,7 @@ class PeriodTerms(NamedTuple):
     rules: OperatingLimits
     head_margin_m: float  # added to every lift
     stage: int
+    cycling: Floats  # [station, 2]: the flow and lift at which it fills its vessel, or zeros
 
 
 class OptionArrays(NamedTuple):
@@ -62,6 +63,7 @@ class RepresentativePeriod:
     terms: PeriodTerms
     scenario: Scenario  # the first of them, to name it by
     period: Period
+    running: Floats  # each station's share of the time that it pumps; under 1 on a vessel
 
 
 @dataclass(frozen=True)
@@ -129,6 +131,11 @@ class DirectProblem:
         """The number of shares and heads that can be chosen in each period."""
         groups = self.system.split_group
         return len(groups) - int(groups.max()) - 1
+
+    @property
+    def stated(self) -> list[int]:
+        """The scenarios that a result lists, by their index."""
+        return [index for index, each in enumerate(self.scenarios) if not each.is_probe]
 
     def with_options(self, options: StationOptions) -> "DirectProblem":
         """The same problem with more options."""
@@ -219,15 +226,23 @@ class DirectProblem:
         levelising = self._price_factor * self._stages[scenario.stage].energy_factor
         if scenario.out_of_service is not None:
             max_flow[scenario.out_of_service] = 0.0
+        cycling, running = np.zeros((len(stations), 2)), np.ones(len(stations))
+        for s, premises in enumerate(self.options.premises):
+            if (vessel := premises.vessel) and max_flow[s]:
+                demand_lps = self.system.solver(period.state).supply_lps[line.layout.site_zone[s]]
+                if demand_lps < vessel.flow_lps:
+                    cycling[s] = vessel.flow_lps, vessel.lift_m
+                    running[s] = demand_lps / vessel.flow_lps
         terms = PeriodTerms(
-            per_kw=hours * levelising * np.array(prices) + peak_price,
+            per_kw=hours * levelising * np.array(prices) * running + peak_price,
             per_kept_kw=hours * levelising * np.array(kept_prices) * pumps.existing_loss,
             per_lps=hours * HOUR_S / 1000 * np.array([s.water_cost for s in stations]),
             min_flow=np.array([station.min_flow for station in stations]),
             max_flow=max_flow,
             npsh_datum_m=np.array([min_suction_datum_m(study, station.id) for station in stations]),
-            rules=operating_limits(study, everyday=priced),
+            rules=operating_limits(study, everyday=priced, off_forecast=scenario.is_off_forecast),
             head_margin_m=scenario.head_margin_m,
             stage=scenario.stage,
+            cycling=cycling,
         )
-        return RepresentativePeriod(period.state, hours, terms, scenario, period)
+        return RepresentativePeriod(period.state, hours, terms, scenario, period, running)

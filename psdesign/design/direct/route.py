@@ -26,6 +26,7 @@ from psdesign.design.direct.proof import with_bound
 from psdesign.design.direct.search import DirectSearch
 from psdesign.design.direct.search_result import SearchResult
 from psdesign.design.direct.staging import offering_plans, put_off_for, with_purchases_put_off
+from psdesign.design.direct.vessels import with_vessels
 from psdesign.design.mixing import limits_to_try, offer, raised_notice
 from psdesign.design.problem import DesignProblem
 from psdesign.design.search import USERS_SHARE, AuditedDesign, Endurance, Findings, Traced
@@ -51,7 +52,9 @@ class DirectRoute:
         self.notices = list(describe.system_notices(system))
         compile_ahead(self._problem, work)
         self._map_solves: list[int] = []
-        self._search = DirectSearch(self._problem, self._maps(system.scenarios), work)
+        maps = self._maps(system.scenarios)
+        self._problem = with_vessels(self._problem, maps, problem.user_design)
+        self._search = DirectSearch(self._problem, maps, work)
         self._result, self._comparisons = SearchResult([]), Comparisons()
         self._stopped_early, self._max_models = False, 1
         self._last: tuple[Solution, list[Notice]] | None = None  # the latest candidate
@@ -101,7 +104,7 @@ class DirectRoute:
         if self._max_models > limits[0]:
             self.notices.append(raised_notice(self._max_models))
         self._drop_idle_stations()
-        is_covered = self._is_covered(has_all_plans)
+        is_covered = request.with_bound and self._is_covered(has_all_plans)
         bound = self._search.bound_all_splits(self._result) if is_covered else None
         self._stopped_early = work.clock.expired
         return searched, bound
@@ -146,6 +149,8 @@ class DirectRoute:
         if parted_at := self._request.layout.parted_at:
             links = some(self._request.network.link_ids[link] for link in parted_at)
             findings.claim += f" That is for designs in which no water passes {links}."
+        if self._with_vessels:
+            findings.claim += f" That is with the vessel chosen for {some(self._with_vessels)}."
         findings.claim += f" {offer(options, self._max_models)}"
         self.notices += [*describe.surplus_notices(self._system, solution), *comparisons.notices]
         if self._stopped_early:
@@ -208,6 +213,10 @@ class DirectRoute:
         self._result.add([users])
         return users
 
+    @property
+    def _with_vessels(self) -> list[str]:
+        return [each.id for each in self._problem.options.premises if each.vessel]
+
     def _is_covered(self, has_all_plans: bool) -> bool:
         """Whether the search's options and splits hold every design that the study allows."""
         proof, request = self._result.proof, self._request
@@ -215,7 +224,7 @@ class DirectRoute:
         has_other_layout = request.layout.parted_at or parted_layout(
             request.network, request.layout
         )
-        return has_all_plans and has_all_mixes and not has_other_layout
+        return has_all_plans and has_all_mixes and not (has_other_layout or self._with_vessels)
 
     def _drop_idle_stations(self) -> None:
         """Unbuild a station that never pumps, as a search that was cut short may have left one."""

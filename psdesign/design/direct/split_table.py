@@ -70,7 +70,10 @@ def cells_of(rep_period: RepresentativePeriod, points: Setpoints) -> tuple[Float
     """The duties [station, row, 3] and side costs [row] of these setpoints in one period."""
     terms = rep_period.terms
     duties = np.empty((points.flow_lps.shape[1], len(points.flow_lps), 3))
-    duties[..., 0], duties[..., 1] = points.flow_lps.T, points.lift_m.T + terms.head_margin_m
+    duties[..., 0], duties[..., 1] = points.flow_lps.T, points.lift_m.T
+    cycling = terms.cycling[:, 0] > 0
+    duties[cycling, :, :2] = terms.cycling[cycling, None]
+    duties[..., 1] += terms.head_margin_m
     duties[..., 2] = (points.suction_m - terms.npsh_datum_m).T
     flows, kept_kw = np.ascontiguousarray(points.flow_lps), np.ascontiguousarray(points.kept_kw)
     costs = np.empty(len(flows))
@@ -116,6 +119,7 @@ def rules_at(rules: Floats, rep_period: int) -> OperatingLimits:
     return OperatingLimits(
         rules[rep_period, 0], rules[rep_period, 1], rules[rep_period, 2],
         rules[rep_period, 3], rules[rep_period, 4], rules[rep_period, 5],
+        rules[rep_period, 6], rules[rep_period, 7], rules[rep_period, 8],
     )  # fmt: skip
 
 

@@ -37,10 +37,10 @@ class Limits:
         return any(flags.any() for run in runs for flags in flaws_of(run.model, run.steps))
 
     def scenarios(self, factor: float = 1.0, *, on_levels: bool) -> list[ScenarioModel]:
-        """The days and then the cases, with every demand moved by a factor."""
+        """The days and then the cases, with every demand moved by a factor, and so no probes."""
         made, slack_m = [], _MOVED_DEMAND_M * (factor != 1)
         fresh = self._prepared.factory.models(factor, on_levels=on_levels)
-        for scenario, strict, lowered in zip(fresh, self._strict, self._lowered, strict=True):
+        for scenario, strict, lowered in zip(fresh, self._strict, self._lowered, strict=False):
             model = eased_like(self._for_runs(scenario), strict, lowered, slack_m)
             made.append(replace(scenario, model=model))
         return made
@@ -79,5 +79,5 @@ class Limits:
             for s, lps in self._delivered_lps.items()
         ]
         for scenario, strict, lowered in zip(scenarios, self._strict, self._lowered, strict=True):
-            held += held_limits(scenario.name, strict, lowered)
+            held += [] if scenario.is_probe else held_limits(scenario.name, strict, lowered)
         return held

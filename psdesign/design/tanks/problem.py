@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from psdesign.design.tanks.envelopes.reach import Reach
+from psdesign.design.tanks.margins import margin_violation
 from psdesign.design.tanks.scenario_models import FittedDesign, ScenarioModel, fit, yearly_weights
 from psdesign.design.tanks.settled_day import Opening
 from psdesign.jit import Flags, Floats, Ints
 from psdesign.results.design import Envelope
-from psdesign.scheduling.search.problem import Candidate, ControlProblem, Setup
+from psdesign.scheduling.search.problem import Candidate, ControlProblem, Fitted, Setup
+from psdesign.simulation.recording import Recording
 from psdesign.station.choices.options import NOT_BUILT, Design, StationOptions
 
 
@@ -47,6 +49,15 @@ class TankProblem(ControlProblem):
 
     def capital_cost(self, design: Design) -> float:
         return self.options.capital_cost(design)
+
+    @cached_property
+    def fills_tank(self) -> list[bool]:
+        """For each station, whether a tank or a delivery lets it pump when it likes."""
+        return [bool(t or r.delivery_lps) for t, r in zip(self.tanks, self.reach, strict=True)]
+
+    def further_violation(self, scenario: int, fitted: Fitted, steps: Recording) -> float:
+        assert isinstance(fitted, FittedDesign)
+        return margin_violation(self.scenarios[scenario], fitted, steps, self.fills_tank)
 
     def fitted(self, setup: Setup, scenario: int) -> FittedDesign:
         empty = self.scenarios[scenario]

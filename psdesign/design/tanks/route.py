@@ -89,9 +89,6 @@ class TankRoute:
         searches, rounds, work = self._searches, self._searches.chosen, self._work
         self._request = request = replace(self._request, options=searches.options)
         first = rounds.stages[0].pool.problem
-        fills_tank = [
-            bool(t or r.delivery_lps) for t, r in zip(first.tanks, first.reach, strict=True)
-        ]
         answers = rounds.answers()
         for answer in answers[:_MAX_AUDITED]:
             if not self._tried:
@@ -107,7 +104,9 @@ class TankRoute:
                 suffix, stem = (ON_LEVELS, "design-controls") if ways else ("", "design")
                 ways[stem] = exported_runs(first, answer.on_levels, work, suffix)
             audited, *others = (
-                audited_design(request, answer.priced.design, runs, stem, self._user, fills_tank)
+                audited_design(
+                    request, answer.priced.design, runs, stem, self._user, first.fills_tank
+                )
                 for stem, runs in ways.items()
             )
             for other in others:
@@ -182,10 +181,12 @@ class TankRoute:
                 (comparisons.runs_today, request, first.scenarios),
             ],
         )
+        as_operated = level_runs or runs  # the payback is that of the controls the operator gets
         with searches.step(TODAY):
             keeping = comparisons.keeping(
-                request, today, [each for each in runs if each.scenario.days], fields["capex"],
-                own.cost, searches.budget, self._work,
+                request, today, [each for each in as_operated if each.scenario.days],
+                fields["capex"], annual_cost(request.options.capital_cost(own.design), as_operated),
+                searches.budget, self._work,
             )  # fmt: skip
         controls, pool = None, searches.chosen.stages[-1 if answer.on_timetable else 0].pool
         if answer.on_levels:

@@ -37,6 +37,7 @@ from psdesign.station.choices.options import StationOptions, operating_limits
 from psdesign.station.groups import PumpGroup
 from psdesign.station.installation import add_pipework, add_pumps
 from psdesign.station.motor import min_suction_datum_m
+from psdesign.station.operation.duty import OperatingLimits
 from psdesign.units import DAY_S, HOUR_S
 
 FIRE_S = 2 * HOUR_S
@@ -65,6 +66,12 @@ class ScenarioModel(Scenario):
     has_own_pressure: bool  # it is a case for which the study gives a least pressure
     stage: int
     head_margin_m: float
+    is_off_forecast: bool
+    is_probe: bool
+
+    def limits(self, study: Study) -> OperatingLimits:
+        """Those on each running pump."""
+        return operating_limits(study, everyday=self.days > 0, off_forecast=self.is_off_forecast)
 
     @property
     def daily_m3(self) -> float:
@@ -153,7 +160,7 @@ class ScenarioFactory:
         return ScenarioModel(
             scenario.name, model, is_emergency, days, scenario.factor, scenario.out_of_service,
             tuple(connections), (*set_aside, *freed), scenario.has_own_pressure, scenario.stage,
-            scenario.head_margin_m,
+            scenario.head_margin_m, scenario.is_off_forecast, scenario.is_probe,
         )  # fmt: skip
 
 
@@ -175,7 +182,7 @@ def fit(scenario: ScenarioModel, options: StationOptions, design: Sequence[int])
     """Put a design's pumps, with their prices and limits, into a scenario's empty sites."""
     model, study = scenario.model, options.study
     text = model.text.copy()
-    namer, limits = Namer(text), operating_limits(study, everyday=scenario.days > 0)
+    namer, limits = Namer(text), scenario.limits(study)
     pumps, tariffs, losses = list(model.pumps), dict(model.tariffs), dict(model.losses or {})
     installed, columns, outlets = [], [], {}
     for s, (name, option, connection) in enumerate(

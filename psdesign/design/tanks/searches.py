@@ -17,11 +17,13 @@ from psdesign.design.tanks.limits import Limits
 from psdesign.design.tanks.output.advice import beyond_catalog
 from psdesign.design.tanks.preparation import prepare
 from psdesign.design.tanks.problem import Offer, TankProblem
+from psdesign.design.tanks.scenario_models import ScenarioModel
 from psdesign.design.tanks.search.extending import likely_mixes, likely_plans
 from psdesign.design.tanks.search.proposals import EstimatedProblem
 from psdesign.design.tanks.search.rounds import Answer, Rounds
 from psdesign.design.tanks.search.starts import baseline, first_setups
 from psdesign.design.tanks.today import deliveries_today
+from psdesign.inputs.study.practice import DEMAND_CHANGES
 from psdesign.results.design import Feasibility
 from psdesign.scheduling.day import runs_in
 from psdesign.scheduling.reducing import Guide, sample
@@ -31,11 +33,11 @@ from psdesign.scheduling.search.problem import Candidate
 from psdesign.scheduling.search.stage import Stage
 from psdesign.scheduling.search.tuner import polish
 from psdesign.scheduling.simulator import with_controls
+from psdesign.scheduling.tank_bands import TOUCH_M
 from psdesign.station.choices.mixes import THOROUGH
 from psdesign.station.choices.options import Design, StationOptions
 from psdesign.work import Work
 
-DEMAND_CHANGES = (-0.1, 0.1)  # at which the chosen level controls are tried too
 _SEARCHING = "Sizing on levels", "Sizing and scheduling"
 SEARCH, RIVALS, HARDENING = _SEARCHING[0], "Tuning the alternatives", "Trying other demands"
 TODAY, SENSITIVITY = "Tuning today's pumps", "Sensitivity"
@@ -114,7 +116,25 @@ class Searches:
     def problem(self, *, on_timetable: bool, factor: float = 1.0) -> TankProblem:
         """The problem under the limits as they now stand, at a factor on every demand."""
         scenarios = self.limits.scenarios(factor, on_levels=not on_timetable)
+        if (
+            on_timetable
+            and "tanks_may_fill" not in self._request.study.keys.schedule.model_fields_set
+        ):
+            scenarios = [s if s.is_emergency else self._never_full(s) for s in scenarios]
         return replace(self._problem, scenarios=scenarios, on_timetable=on_timetable)
+
+    def _never_full(self, scenario: ScenarioModel) -> ScenarioModel:
+        """With each tank kept off its top that is a station's only one.
+
+        A timetable would otherwise pump on against it, and drive the pressure up.
+        """
+        model, only = scenario.model, {own[0] for own in self._problem.tanks if len(own) == 1}
+        tops_m = [
+            tank.highest_m - TOUCH_M if model.network.node_ids[node] in only else math.inf
+            for node, tank in model.network.tank_data.items()
+        ]
+        bands = replace(model.bands, high_m=np.minimum(model.bands.high_m, tops_m))
+        return replace(scenario, model=replace(model, bands=bands))
 
     def _problems(self) -> list[TankProblem]:
         """On levels where there is a tank, and on a timetable where one is wanted or may pay.
@@ -170,7 +190,8 @@ class Searches:
         """Search all designs, and tune the best one's rivals."""
         with self.step(SEARCH, self._search_runs) as used:
             self._search(used)
-        if not self.all.is_feasible and self._search_runs == math.inf:
+        is_open_ended = self._search_runs == math.inf and not self._request.may_give_up
+        if not self.all.is_feasible and is_open_ended:
             self._parts = dict.fromkeys(_PARTS, 0) | {SEARCH: 1}  # there is nothing to compare yet
             with self.step(SEARCH, math.inf):
                 for _ in self.all.run([]):
@@ -204,6 +225,8 @@ class Searches:
                     and (rounds.is_settled or used() > _STRICT_SHARE)
                 ):
                     break
+                if is_stuck and self._request.may_give_up and used() > 2 * _STRICT_SHARE:
+                    return
                 self._offer_more(rounds, is_stuck=is_stuck and number > 0)
             else:
                 return
@@ -257,6 +280,7 @@ class Searches:
                     rounds.tune(design, ways)
                     self.compared.add(design)
         if not budget.is_late:
+            rounds.add_ideal_timetable()
             others = [stage for stage in rounds.stages if stage is not rounds.leader]
             rounds.tune(rounds.answers()[0].priced.design, others)
 
@@ -301,6 +325,7 @@ class Searches:
                     harder = levels.pool.evaluator.evaluate(harder.setup, Bar())
                     max_cost = math.inf if answer.on_timetable else max_cost
                     max_cost = min(max_cost, chosen.cost + _HARDENING_COST * abs(chosen.cost))
+                    max_cost = math.inf if self._request.study.rules.demand_changes else max_cost
                     chosen = harder if harder.is_confirmed and harder.cost <= max_cost else chosen
         return answer._replace(on_levels=chosen)
 
@@ -310,7 +335,12 @@ class Searches:
         if budget.is_late:
             return Assessment(change)
         problem = self.problem(on_timetable=on_timetable, factor=change.demand_factor)
-        rounds = Rounds([problem], _fixed(self.chosen.leader.guides), budget, self._work)
+        rounds = Rounds(
+            [problem],
+            _fixed(self.chosen.leader.guides[: len(problem.scenarios)]),
+            budget,
+            self._work,
+        )
         (stage,) = rounds.stages
         with budget.share(0.4):
             polish(stage.searched, *stage.searched.evaluate([chosen.setup]))

@@ -12,6 +12,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    GetPydanticSchema,
     PlainValidator,
     ValidationError,
     ValidationInfo,
@@ -40,6 +41,26 @@ class Context:
     has_demand_step: bool = False  # the study gives step_hours
     tables: list[Path] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)  # of how those tables were read
+
+
+@dataclass(frozen=True)
+class SizedPrice:
+    """A default price with a fixed part, and a part for each unit of size."""
+
+    fixed: float
+    rate: float
+    unit: str
+
+    def at(self, size: float) -> float:
+        return self.fixed + self.rate * size
+
+    def __str__(self) -> str:
+        return f"{self.fixed:,g}, and {self.rate:,g} for each {self.unit}"
+
+
+def given_as(kind: Any) -> GetPydanticSchema:
+    """For a key whose default may be of another kind than a study can give."""
+    return GetPydanticSchema(lambda _, handler: handler.generate_schema(kind))
 
 
 def relative_path(folder: Path, text: str) -> Path:

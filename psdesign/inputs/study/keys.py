@@ -30,13 +30,15 @@ from psdesign.inputs.study.fields import (
     Roughnesses,
     Share,
     SignedPressure,
+    SizedPrice,
     SpecificCapacity,
     WaveSpeed,
+    given_as,
 )
 from psdesign.inputs.study.schedule_keys import ExistingPumpKeys, RankKeys, ScheduleKeys, TankKeys
 from psdesign.pumps.mounting import LoadCurve
 
-STUDY_FORMAT = 1
+STUDY_FORMAT = 2  # the latest. The defaults here are format 1's: see formats.py.
 CURRENCY = "EUR"
 Columns = Annotated[tuple[Column, ...], PlainValidator(parse_columns)]
 
@@ -119,6 +121,7 @@ class EconomicsKeys(KeyTable):
     capacity_charge: Amount = 0.0
     energy_escalation: Annotated[Number, Field(gt=-0.5, lt=0.5)] = 0.0
     emission_factor: Annotated[Number, Field(ge=0, le=5)] = 0.3
+    carbon_price: Amount = 0.0  # for a tonne of CO2
 
 
 class PumpsKeys(KeyTable):
@@ -170,12 +173,13 @@ class PipeworkKeys(KeyTable):
 class CostKeys(KeyTable):
     """[costs]: a station's capital costs, other than the price of its pumps."""
 
-    building: Amount = 60000
+    building: Annotated[float | SizedPrice, given_as(Amount)] = 60000
     control: Amount = 6000
     per_pump: Amount = 3500
     wellhead: Amount = 15000  # a well has this in place of a building
     cable: Amount = 25  # for each metre down a well
-    drive: tuple[Amount, Amount] = (900, 110)
+    drive: Annotated[tuple[float, float] | SizedPrice, given_as(tuple[Amount, Amount])] = (900, 110)
+    vessel: tuple[Amount, Amount] = (1500, 4000)  # for each, and for each m³
     pipework_factor: Amount = 1.0
     pipework: PipeworkKeys = Field(default_factory=PipeworkKeys)
 
@@ -221,16 +225,18 @@ class StationKeys(KeyTable):
     site_cost: Amount = 0.0
     models: Annotated[Names, Field(min_length=1)] | None = None
     must_build: bool = False
+    pressure_vessel: bool | None = None
 
 
 class StudyKeys(KeyTable):
     """A whole study file: its top-level keys and its tables."""
 
-    format_version: Count = STUDY_FORMAT
+    format_version: Count = 1
     network: str
     catalog: str | None = None
     columns: Columns = ()
     encoding: str | None = None
+    practice: Literal["good", "none"] = "none"
     min_pressure: Pressure = 20.0
     max_pressure: Pressure | None = None
     node_min_pressure: dict[str, Pressure] = Field(default_factory=dict)

@@ -5,6 +5,7 @@ import os
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from psdesign.inputs.catalog.reader import Catalog, read_catalog
 from psdesign.inputs.inp.network_file import NetworkFile, read_network_file
 from psdesign.inputs.stationery import LOGO_FILE, TEMPLATE_FILE, read_logo, read_template
 from psdesign.inputs.study.fields import Context, relative_path
+from psdesign.inputs.study.formats import with_defaults
 from psdesign.inputs.study.keys import (
     CURRENCY,
     STUDY_FORMAT,
@@ -24,12 +26,14 @@ from psdesign.inputs.study.keys import (
     StationKeys,
     StudyKeys,
 )
+from psdesign.inputs.study.practice import Practice, practice_of
 from psdesign.inputs.study.schedule_keys import ExistingPumpKeys
 from psdesign.inputs.study.toml_file import TomlFile, read_toml
 from psdesign.units import Units
 
 # The keys that a flag or an argument may override.
 _OVERRIDES = {
+    "practice": ("practice",),
     "min_pressure": ("min_pressure",),
     "suction": ("suction",),
     "tanks": ("tanks",),
@@ -58,6 +62,22 @@ class Study:
     tables: tuple[Path, ...]  # the other files that it names: tariffs, patterns and stationery
     table_warnings: tuple[str, ...] = ()
     stationery: Mapping[str, bytes] = field(default_factory=dict)  # by its name in a run's folder
+    kept_rules: Practice | None = None  # where a search is to keep others than the study's
+
+    @cached_property
+    def practice(self) -> Practice:
+        """The rules that the study asks for, and that the audit checks."""
+        return practice_of(self.keys)
+
+    @property
+    def rules(self) -> Practice:
+        """The rules that a search keeps."""
+        return self.kept_rules or self.practice
+
+    @property
+    def npsh_margin_m(self) -> float:
+        """The least that a search keeps."""
+        return max(self.keys.pumps.npsh_margin, self.rules.npsh_margin_m)
 
     @property
     def units(self) -> Units:
@@ -129,7 +149,8 @@ def load_study(source: Path, overrides: Mapping[str, Any] | None = None) -> Stud
     `overrides` holds values from flags or arguments, named as in _OVERRIDES. None is ignored.
     """
     is_study = source.suffix.lower() == ".toml"
-    file = read_toml(source) if is_study else TomlFile(source, "", {"network": source.name})
+    bare = {"format_version": STUDY_FORMAT, "network": source.name}
+    file = read_toml(source) if is_study else TomlFile(source, "", bare)
     version, name = file.data.get("format_version", 1), file.data.get("network")
     if isinstance(version, int) and version > STUDY_FORMAT:
         raise InputError(f"{source}: a later psdesign wrote this study. Upgrade psdesign.")
@@ -150,7 +171,7 @@ def load_study(source: Path, overrides: Mapping[str, Any] | None = None) -> Stud
     currency = str(_raw_value(file, "economics", "currency") or CURRENCY)
     has_step = _raw_value(file, "demand", "step_hours") is not None
     context = Context(source.parent, network.units, currency, has_step)
-    keys = file.validate(StudyKeys, context, flags)
+    keys = with_defaults(file.validate(StudyKeys, context, flags), network.units)
     if problems := [f"{file.place(*key)}: {message}" for key, message in _contradictions(keys)]:
         raise InputError(*problems)
     warnings = tuple(dict.fromkeys(context.warnings))
@@ -229,6 +250,8 @@ def _contradictions(keys: StudyKeys) -> Iterator[tuple[tuple[str | int, ...], st
             yield ("station", index, "max_flow"), "it is less than min_flow. Raise it."
         if station.kind == "well" and station.specific_capacity is None:
             yield ("station", index), 'a well needs its specific_capacity, such as "2 L/s/m".'
+    if keys.economics.carbon_price and not keys.economics.emission_factor:
+        yield ("economics", "carbon_price"), "emission_factor is 0, so it prices nothing. Set that."
     yield from _stage_contradictions(keys)
     for index, case in enumerate(keys.case):
         if case.sustained and (case.junctions or not case.out_of_service):

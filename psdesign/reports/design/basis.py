@@ -2,7 +2,7 @@
 
 from psdesign.economics import annuity_factor
 from psdesign.errors import some
-from psdesign.reports.common_sections import basis_tables
+from psdesign.reports.common_sections import assumed_blocks, given_tables
 from psdesign.reports.content import Block, Number, Row, Scale, Section, Table, Text
 from psdesign.reports.wording import counted
 from psdesign.results.design import DesignResult
@@ -12,7 +12,7 @@ _THROTTLED_M = 0.5
 _PRICED_BY = {
     "Building": "costs.building", "Control": "costs.control", "Pump installation": "costs.per_pump",
     "Variable-speed drive": "costs.drive", "Wellhead and kiosk": "costs.wellhead",
-    "Submersible cable": "costs.cable",
+    "Submersible cable": "costs.cable", "Pressure vessel": "costs.vessel",
 }  # fmt: skip
 
 
@@ -36,9 +36,14 @@ def basis_section(result: DesignResult, scale: Scale) -> Section:
             f"{' Its demand days make up the year.' if has_demand else ''}{cases}"
         ),
         Table("Demand", headers, rows if has_demand else []),
-        *basis_tables(result, _effects(result), "annual cost"),
+        *given_tables(result),
     ]
     return Section("Design basis", blocks)
+
+
+def assumptions_appendix(result: DesignResult) -> Section:
+    blocks = assumed_blocks(result, _effects(result), "annual cost")
+    return Section("Assumptions", blocks, is_appendix=True)
 
 
 def _effects(result: DesignResult) -> dict[str, float]:

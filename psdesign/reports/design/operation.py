@@ -9,6 +9,7 @@ from psdesign.inputs.inp.text import InpText
 from psdesign.reports.common_sections import tank_table
 from psdesign.reports.content import Block, Cell, Number, Row, Scale, Section, Table, Text, share
 from psdesign.reports.controls_section import switch_blocks
+from psdesign.reports.design.electrical import supply_blocks
 from psdesign.reports.figures import design as figures
 from psdesign.reports.figures.network import pressure_map
 from psdesign.reports.figures.schedule import levels
@@ -22,25 +23,12 @@ _MAX_HOURS = 26
 
 
 def operation_section(result: DesignResult, scale: Scale) -> Section:
-    days = list(dict.fromkeys(period.scenario for period in result.periods))
-    # With stages, the last comes first. The operator begins with the first.
-    shown = days if len(days) <= _MAX_DAYS else [days[0], days[-1]]
-    storage, blocks = result.storage, list[Block]()
+    shown, storage, blocks = _days(result)[1], result.storage, list[Block]()
     blocks.append(Text(" ".join(_how_to_run(result))))
     if storage and storage.controls:
         blocks += _controls(result, storage, scale)
     if any(period.flow_lps for station in result.stations for period in station.periods):
         blocks += [figures.operation(result, day, scale) for day in shown]
-    for station in (s for s in result.stations if any(p.flow_lps for p in s.periods)):
-        for day in days if not (storage and storage.operation == "levels") else ():
-            pairs = [
-                p for p in zip(result.periods, station.periods, strict=True) if p[0].scenario == day
-            ]
-            name = station.id + (f", {day}" if len(days) > 1 else "")
-            blocks.append(_whole_table(station, pairs, name, scale))
-            blocks += (
-                [_operators_table(result, station, pairs, name, scale)] if day in shown else []
-            )
     if storage:
         blocks += _tanks(result, storage, shown, scale)
     blocks += _deliveries(result, scale).abridged(12)
@@ -56,7 +44,31 @@ def operation_section(result: DesignResult, scale: Scale) -> Section:
         span = f"{days_left:z.1f} days" if days_left >= 1 else f"{24 * days_left:z.1f} hours"
         lasts = f"drains tank {case.draining}, and can last {span}."
         blocks.append(Text(f"“{case.name}” {lasts}", "bullet"))
-    return Section("Operation and controls", [*blocks, *_kept_pumps(result, scale).abridged(25)])
+    blocks += [*_kept_pumps(result, scale).abridged(25), *supply_blocks(result)]
+    return Section("Operation and controls", blocks)
+
+
+def periods_appendix(result: DesignResult, scale: Scale) -> Section:
+    """Each station's setpoints or timetable; nothing on level controls."""
+    (days, shown), storage, blocks = _days(result), result.storage, list[Block]()
+    for station in (s for s in result.stations if any(p.flow_lps for p in s.periods)):
+        for day in days if not (storage and storage.operation == "levels") else ():
+            pairs = [
+                p for p in zip(result.periods, station.periods, strict=True) if p[0].scenario == day
+            ]
+            name = station.id + (f", {day}" if len(days) > 1 else "")
+            blocks.append(_whole_table(station, pairs, name, scale))
+            blocks += (
+                [_operators_table(result, station, pairs, name, scale)] if day in shown else []
+            )
+    return Section("Timetables" if storage else "Setpoints", blocks, is_appendix=True)
+
+
+def _days(result: DesignResult) -> tuple[list[str], list[str]]:
+    """The demand days, and those of them that the pages show."""
+    days = list(dict.fromkeys(period.scenario for period in result.periods))
+    # With stages, the last comes first. The operator begins with the first.
+    return days, days if len(days) <= _MAX_DAYS else [days[0], days[-1]]
 
 
 def _how_to_run(result: DesignResult) -> Iterator[str]:
@@ -66,14 +78,14 @@ def _how_to_run(result: DesignResult) -> Iterator[str]:
         yield "Where a tank's level switches a pump, they follow the demand by themselves."
     elif storage:
         yield (
-            "The annual cost is for the timetable below. It is made for the forecast demand, and "
-            "does not correct itself when the demand is otherwise."
+            "The annual cost is for the timetable in the appendix. It is made for the forecast "
+            "demand, and does not correct itself when the demand is otherwise."
         )
         if storage.controls:
             yield "Level controls for the same pumps do, and are given too."
     else:
         yield (
-            "No tank evens out the demand, so the stations follow it. Each table below gives the "
+            "No tank evens out the demand, so the stations follow it. The appendix gives the "
             "least discharge pressure that serves the consumers in each period of the forecast "
             "day, and the pumps that then draw the least power."
         )
@@ -84,7 +96,7 @@ def _how_to_run(result: DesignResult) -> Iterator[str]:
             )
         if result.cases:
             yield (
-                "For the cases, each station's section gives the hardest duty, and the exported "
+                "For the cases, each station's datasheets give the hardest duty, and the exported "
                 "models give every period."
             )
 

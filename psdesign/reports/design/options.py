@@ -1,10 +1,9 @@
-"""The other designs that were priced, the costs of this one, and its sensitivity."""
+"""The other designs that were priced, and this one's sensitivity."""
 
 from collections.abc import Sequence
 
 from psdesign.errors import some
 from psdesign.reports.content import Block, Number, Row, Scale, Section, Table, Text, share
-from psdesign.reports.design.costs import cost_blocks
 from psdesign.reports.figures import design as figures
 from psdesign.reports.wording import duty_pumps
 from psdesign.results.design import Choice, DesignResult
@@ -18,13 +17,8 @@ _STATUS_MEANINGS = {
 
 
 def options_section(result: DesignResult, scale: Scale) -> Section:
-    blocks = [
-        *_alternatives(result, scale.units),
-        Text("The annual cost", "heading"),
-        *cost_blocks(result, scale),
-        *_sensitivity(result, scale.units),
-    ]
-    return Section("Options and costs", blocks)
+    blocks = [*_alternatives(result, scale.units), *_sensitivity(result, scale.units)]
+    return Section("Options", blocks)
 
 
 def _pumps(stations: Sequence[Choice], units: Units, beside: Sequence[Choice] = ()) -> str:

@@ -6,30 +6,40 @@ from psdesign.reports.content import Block, Number, Row, Scale, Section, Table, 
 from psdesign.reports.design.costs import bill_table
 from psdesign.reports.design.datasheet import datasheet_blocks
 from psdesign.reports.design.duties import duties_of, station_duties
+from psdesign.reports.design.electrical import load_list
 from psdesign.reports.figures.curves import station_curves
 from psdesign.reports.figures.station import schematic
-from psdesign.reports.wording import pumps_in_words
+from psdesign.reports.wording import pumps_in_words, vessel_volume
 from psdesign.results.design import DesignResult, Station
 from psdesign.results.duties import StationDuty
 
 
 def station_section(result: DesignResult, number: int, scale: Scale) -> Section:
-    """The section on a station that is built."""
+    """What a client reads of a station that is built."""
     station = result.stations[number]
     rated = [each.rated for each in duties_of(result, station) if each]
-    blocks: list[Block] = [Text(" ".join(_introduction(result, station, scale)))]
+    blocks: list[Block] = [
+        Text(" ".join(_introduction(result, station, scale))),
+        station_curves(result, station, station_duties(result, station), rated, scale),
+        _stages_table(result, station),
+    ]
+    return Section(f"Station {station.id}", blocks)
+
+
+def station_appendix(result: DesignResult, number: int, scale: Scale) -> Section:
+    """What a station is tendered from."""
+    station, blocks = result.stations[number], list[Block]()
     for place in range(len(station.groups)):
         blocks += datasheet_blocks(result, station, place, scale)
     blocks += [
-        station_curves(result, station, station_duties(result, station), rated, scale),
         *_duties_table(result, station, scale).abridged(12),
-        _stages_table(result, station),
         _whole_table(result, station, scale),
+        load_list(station),
         *_surge_blocks(station, scale),
         schematic(station, scale.units),
         bill_table(result, number, scale),
     ]
-    return Section(f"Station {station.id}", blocks)
+    return Section(f"Datasheets, station {station.id}", blocks, is_appendix=True)
 
 
 def _introduction(result: DesignResult, station: Station, scale: Scale) -> Iterator[str]:
@@ -44,6 +54,17 @@ def _introduction(result: DesignResult, station: Station, scale: Scale) -> Itera
         yield f"The rated duty is {rated}. Extremes are over {over}."
     else:
         yield "They never run in any day or case, and so have no rated duty."
+    if vessel := station.pressure_vessel:
+        cut_in, cut_out, precharge = (
+            scale.units.show(m, "pressure")
+            for m in (vessel.cut_in_m, vessel.cut_out_m, vessel.precharge_m)
+        )
+        yield (
+            f"A pressure vessel of {vessel_volume(vessel.volume_m3, scale.units)}, precharged to "
+            f"{precharge}, carries any demand under {scale.units.show(vessel.flow_lps, 'flow')}. "
+            f"The pumps then fill it at that flow, start at {cut_in} and stop at {cut_out}, at "
+            f"most {vessel.starts_per_hour:g} times an hour."
+        )
 
 
 def _duties_table(result: DesignResult, station: Station, scale: Scale) -> Table:

@@ -6,7 +6,15 @@ from psdesign.errors import named, some
 from psdesign.reports.common_sections import risk_blocks, risks_from_notices, setting_of
 from psdesign.reports.content import Block, Headlines, Number, Row, Scale, Section, Table, Text
 from psdesign.reports.design.duties import duties_of
-from psdesign.reports.wording import counted, duty_pumps, money, motor, pumps_in_words
+from psdesign.reports.wording import (
+    counted,
+    duty_pumps,
+    money,
+    motor,
+    pumps_in_words,
+    vessel_volume,
+)
+from psdesign.results.controls import ON_LEVELS
 from psdesign.results.design import DesignResult, Station
 
 _MAX_DESCRIBED = 2  # stations, whose pumps are also given in sentences
@@ -24,9 +32,18 @@ def summary_section(result: DesignResult, scale: Scale) -> Section:
         Text(" ".join(_reasons(result)), label="Comparison." if result.optimum else "Why."),
         _headlines(result),
         Text(" ".join(_cost(result)), label="The cost."),
+        *_practice(result),
         *risk_blocks(result, list(_risks(result))),
     ]
     return Section("Summary", blocks)
+
+
+def _practice(result: DesignResult) -> list[Block]:
+    """The premium and the departures, where the study asks for good practice."""
+    if result.practice.name == "none":
+        return []
+    bullets = [Text(each.message, "bullet") for each in result.practice.departures]
+    return [Text(result.practice.summary(result.currency), label="Good practice."), *bullets]
 
 
 def _need(result: DesignResult) -> Iterator[str]:
@@ -109,8 +126,15 @@ def _recommendation(result: DesignResult) -> Iterator[str]:
             else f"Keep pump {kept[0].id}."
         )
     if storage := result.storage:
-        how = "on the level controls" if storage.operation == "levels" else "to the timetable"
-        yield f"Run the pumps {how} given under Operation and controls."
+        yield (
+            "Run the pumps on the level controls given under Operation and controls."
+            if storage.operation == "levels"
+            else "Run the pumps to the timetable in the appendix."
+        )
+    for station in built:
+        if vessel := station.pressure_vessel:
+            size = vessel_volume(vessel.volume_m3, result.network.units)
+            yield f"Give {station.id} a pressure vessel of {size}, for the lowest demands."
 
 
 def _stations_table(result: DesignResult, scale: Scale) -> Table:
@@ -128,12 +152,13 @@ def _stations_table(result: DesignResult, scale: Scale) -> Table:
                 "\n".join(motor(g.pump.motor_kw, scale.units) for g in station.groups if g.pump),
                 scale(flow_lps, "flow"),
                 scale(lift_m, "length"),
+                station.rated_duty.scenario.removesuffix(ON_LEVELS) if station.rated_duty else "",
                 Number(station.capex),
             ]
         )
     headers = [
         "Station", "Duty pumps", "Standby", "Motor", scale.title("Rated flow", "flow"),
-        scale.title("Rated lift", "length"), f"Capital ({result.currency})",
+        scale.title("Rated lift", "length"), "Governing case", f"Capital ({result.currency})",
     ]  # fmt: skip
     return Table("The stations, each at its hardest duty", headers, rows, "Stations")
 
@@ -155,7 +180,8 @@ def _reasons(result: DesignResult) -> Iterator[str]:
             f"Keeping today's pumps would cost {money(cost - keeping.annual_cost, result)} a year "
             "less, so build this only if they must be replaced."
         )
-    yield "Of the designs found that meet every criterion, this has the least annual cost."
+    rules = " and keep the same practice" * (result.practice.name == "good")
+    yield f"Of the designs found that meet every criterion{rules}, this has the least annual cost."
     if result.alternatives:
         rival = min(result.alternatives, key=lambda each: each.annual_cost)
         dearer = rival.capex - result.capex
@@ -210,10 +236,14 @@ def _cost(result: DesignResult) -> Iterator[str]:
         f"{money(amount, result)} {name}" for name, amount in parts.items() if round(amount)
     ]:
         yield f"The annual cost is {some(shown)}."
+    if carbon := setting_of(result, "economics.carbon_price"):
+        yield f"Energy is priced with its carbon, at {carbon}."
     if keeping := result.storage.keeping if result.storage else None:
         years = keeping.payback_years
         pays = "never pays back" if years is None else f"pays back in {years:z.1f} years"
         pays += " before interest" if years is not None else ""
+        if result.storage and result.storage.operation == "timetable" and result.storage.controls:
+            pays += " on level controls"
         if keeping.assumed_efficiency:
             pays += (
                 f", if they are {keeping.assumed_efficiency:z.0%} efficient as the model assumes"
@@ -249,6 +279,8 @@ def _risks(result: DesignResult) -> Iterator[str]:
         ("stopped", "site", "supply", "capacity", "suction", "demand", "eased_limit", "tank",
          "overflow", "time_step", "operating_range", "efficiency", "other"),
     )  # fmt: skip
+    if built and not result.storage and result.practice.name == "good":
+        yield "The cost is for setpoints that follow the forecast day. Simpler controls cost more."
     if surging := [s.id for s in built if s.surge and s.surge.study_needed]:
         yield f"A transient study is needed for a power failure at {some(surging)}."
     for row in result.sensitivity:
@@ -277,7 +309,7 @@ def _selection_risks(result: DesignResult, built: list[Station]) -> Iterator[str
                 off_best += [f"{share:z.0%} at {station.id}"] * (not low <= round(share, 2) <= high)
             if len(station.groups) > 1 and not group.standby:
                 alone.append(f"{group.model} at {station.id}")
-    if off_best:
+    if off_best and result.practice.name == "none":  # else it is allowed, or is a departure
         yield (
             "The rated duty is outside the preferred region. Of best-efficiency flow, it is "
             f"{some(off_best, 4)}."

@@ -16,6 +16,7 @@ from psdesign.scheduling.search.observation import observe
 from psdesign.scheduling.search.problem import Candidate, ControlProblem, Fitted, Setup
 from psdesign.scheduling.simulation_inputs import first_day
 from psdesign.scheduling.simulator import Plan, Run, Simulator
+from psdesign.simulation.recording import Recording
 from psdesign.station.choices.options import Design
 from psdesign.units import DAY_S
 
@@ -110,12 +111,16 @@ class SetupEvaluator:
 
     def _judged(self, setup: Setup, runs: Mapping[int, Run], until_s: int) -> Candidate:
         steps = {index: run.until(until_s) for index, run in runs.items()}
-        scores = {
-            i: score(run.model, steps[i], self._levellers[i], run.alive) for i, run in runs.items()
-        }
+        scores = {i: self._score(setup, i, run, steps[i]) for i, run in runs.items()}
         violation = sum(each.violation for each in scores.values())
         solves = sum(run.solves for run in runs.values())
         return Candidate(setup, violation, *self._annual(setup, scores), solves, steps=steps)
+
+    def _score(self, setup: Setup, index: int, run: Run, steps: Recording) -> Score:
+        found = score(run.model, steps, self._levellers[index], run.alive)
+        fitted = self.prepared(setup)[index].fitted
+        further = self.problem.further_violation(index, fitted, steps) if run.alive else 0.0
+        return found._replace(violation=found.violation + further)
 
     def _annual(self, setup: Setup, scores: Mapping[int, Score]) -> tuple[float, float, float]:
         """The annual cost, and its parts for water and for the demand charge."""
@@ -149,8 +154,6 @@ class SetupEvaluator:
                 opening_m = None if problem.on_timetable else problem.lowest_levels_m(found)
                 with self.prepared(found.setup)[index].simulator.running(plan, opening_m) as run:
                     steps = found.steps[index] = run.until(run.model.duration_s)
-                found.violation += score(
-                    run.model, steps, self._levellers[index], run.alive
-                ).violation
+                found.violation += self._score(found.setup, index, run, steps).violation
                 found.solves += run.solves
                 self._observe(found, index, run)

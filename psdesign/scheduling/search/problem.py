@@ -153,6 +153,10 @@ class ControlProblem(ABC):
         """What a design costs a year before it pumps."""
         return 0.0
 
+    def further_violation(self, scenario: int, fitted: Fitted, steps: Recording) -> float:
+        """Of limits that only this kind of problem has, in a run that got through."""
+        return 0.0
+
     def aimed(self, around: Candidate, station: int, extra_m: float | None) -> StationControl:
         """New hours for a station on the clock: for more lift, or for just what its zone needs."""
         return around.setup.controls[station]

@@ -267,17 +267,23 @@ class StationOptions:
         return bill_of_quantities(self.groups(option), self.study, self.premises[station])
 
 
-def operating_limits(study: Study, *, everyday: bool) -> OperatingLimits:
-    """The study's limits on a running pump.
+def operating_limits(study: Study, *, everyday: bool, off_forecast: bool) -> OperatingLimits:
+    """The limits on a running pump, from the study's keys and the rules that a search keeps.
 
-    A required preferred region holds only if `everyday`: on demand days and not in emergencies.
+    The preferred region holds only if `everyday`: on demand days, and not in cases. A demand that
+    is `off_forecast` is itself a margin, and good practice puts no other on top of it.
     """
-    pumps = study.keys.pumps
-    low, high = pumps.flow_range
-    if everyday and pumps.require_preferred:
-        low, high = max(low, pumps.preferred_range[0]), min(high, pumps.preferred_range[1])
-    efficiencies = pumps.motor_efficiency.best, pumps.drive_efficiency.best
-    return OperatingLimits(low, high, pumps.min_speed, *efficiencies, study.units.specific_gravity)
+    pumps, rules = study.keys.pumps, study.rules
+    ranges = [pumps.flow_range]
+    ranges += [pumps.preferred_range] * (everyday and pumps.require_preferred)
+    if not off_forecast:
+        ranges += [rules.day_range or pumps.flow_range if everyday else (0.0, rules.case_max_flow)]
+    low, high = max(each[0] for each in ranges), min(each[1] for each in ranges)
+    return OperatingLimits(
+        low, high, pumps.min_speed, pumps.motor_efficiency.best, pumps.drive_efficiency.best,
+        study.units.specific_gravity, 0.0 if off_forecast else rules.head_margin,
+        0.0 if off_forecast else rules.npsh_share, study.npsh_margin_m,
+    )  # fmt: skip
 
 
 def pump_counts(max_duty: int) -> list[tuple[int, int]]:

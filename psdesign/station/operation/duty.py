@@ -7,6 +7,7 @@ from psdesign.jit import formula, loop
 from psdesign.pumps.curve import (
     PumpCurve,
     flow_at_head,
+    has_lone_npsh,
     head_m,
     npsh_required_m,
     part_load_factor,
@@ -26,6 +27,9 @@ class OperatingLimits(NamedTuple):
     motor_efficiency: float  # at its best load, as is the next
     drive_efficiency: float
     specific_gravity: float
+    head_margin: float = 0.0  # the share of their head at full speed that the pumps could lose
+    npsh_share: float = 0.0  # the margin is at least this share of what is required
+    npsh_margin_m: float = 0.0  # what a duty's NPSH has had taken off
 
 
 class Duty(NamedTuple):
@@ -78,13 +82,36 @@ def _power_kw(
         or flow_lps > max_flow(curve, limits) * bep_lps * _ROUNDING_FACTOR
     ):
         return math.inf
-    if npsh_required_m(curve, flow_lps, speed) > npsh_m:
+    required_m = npsh_required_m(curve, flow_lps, speed)
+    if limits.npsh_share and npsh_m < math.inf:
+        if flow_lps > bep_lps and has_lone_npsh(curve):
+            required_m *= (flow_lps / bep_lps) ** 2
+        required_m += max(limits.npsh_share * required_m - limits.npsh_margin_m, 0.0)
+    if required_m > npsh_m:
         return math.inf
     return shaft_kw(curve, flow_lps, speed, limits.specific_gravity)
 
 
 @formula
+def has_head_margin(curve: PumpCurve, limits: OperatingLimits, pumps: int, duty: Duty) -> bool:
+    """Whether so many pumps would still meet a duty if they lost the margin of their head."""
+    if not limits.head_margin:
+        return True
+    return (1 - limits.head_margin) * head_m(curve, duty.flow_lps / pumps, 1.0) >= duty.lift_m
+
+
+@formula
 def run_pumps(
+    curve: PumpCurve, limits: OperatingLimits, fixed: int, variable: int, duty: Duty
+) -> OperatingPoint:
+    """`operating_point`, for pumps that carry a station's whole flow and so need its margin."""
+    if has_head_margin(curve, limits, fixed + variable, duty):
+        return operating_point(curve, limits, fixed, variable, duty)
+    return OperatingPoint(math.inf, math.inf, fixed, variable, 0.0, 0.0, 0.0, 0.0)
+
+
+@formula
+def operating_point(
     curve: PumpCurve, limits: OperatingLimits, fixed: int, variable: int, duty: Duty
 ) -> OperatingPoint:
     """The operating point with exactly these pumps running, for a positive flow and lift.

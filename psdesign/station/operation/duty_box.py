@@ -25,7 +25,14 @@ from psdesign.pumps.curve import (
     speed_for_duty,
     water_kw,
 )
-from psdesign.station.operation.duty import Duty, OperatingLimits, max_flow, min_flow, run_pumps
+from psdesign.station.operation.duty import (
+    Duty,
+    OperatingLimits,
+    has_head_margin,
+    max_flow,
+    min_flow,
+    run_pumps,
+)
 
 _LOOSE = 1 + 1e-9  # so that rounding rules no duty out
 
@@ -83,7 +90,7 @@ def least_power(
     if is_point(box):
         return run_pumps(curve, limits, fixed, variable, box.low).electric_kw
     flow, top_flow, lift = box.low.flow_lps, box.max_flow_lps, box.low.lift_m
-    if lift >= curve.shutoff_head:
+    if lift >= curve.shutoff_head or not has_head_margin(curve, limits, fixed + variable, box.low):
         return math.inf
     top_lift, gravity = min(box.max_lift_m, curve.shutoff_head), limits.specific_gravity
     least, most = min_flow(curve, limits) * curve.bep_flow, max_flow(curve, limits) * curve.bep_flow

@@ -33,6 +33,7 @@ from psdesign.station.operation.duty import (
     min_flow,
     min_pumps,
     needs_pumping,
+    operating_point,
     run_pumps,
 )
 from psdesign.station.operation.duty_box import DutyBox, least_power
@@ -145,6 +146,10 @@ def common_head(
     The share is 0 where no drive runs, and NaN where these pumps cannot meet the duty.
     """
     rest_lps, variable_lps = duty.flow_lps, 0.0
+    if limits.head_margin:
+        able_lps = _flow_at_full_speed(pumps, running, duty.lift_m / (1 - limits.head_margin))
+        if able_lps < duty.flow_lps:
+            return duty.lift_m, math.nan
     for group in range(pumps.groups):
         curve, (fixed, variable) = curve_of(pumps, group), running_in(running, group)
         if fixed + variable and duty.lift_m >= curve.shutoff_head:
@@ -170,13 +175,13 @@ def group_point(
     curve, (fixed, variable) = curve_of(pumps, group), running_in(running, group)
     if fixed + variable == 0:
         return OperatingPoint(0.0, 0.0, 0, 0, 0.0, 0.0, 0.0, 0.0)
-    (head, share), alone = common, _is_alone(running, group)
-    if not alone:
-        flow = fixed * flow_at_head(curve, head)
-        flow += variable * share * capacity_lps(curve, limits, head)
-        duty = Duty(flow, head * (1 - _SAME_HEAD), duty.npsh_m)
-    point = run_pumps(curve, limits, fixed, variable, duty)
-    if alone or point.head_m < head * (1 + 1e3 * _SAME_HEAD):
+    if _is_alone(running, group):
+        return run_pumps(curve, limits, fixed, variable, duty)
+    head, share = common
+    flow = fixed * flow_at_head(curve, head) + variable * share * capacity_lps(curve, limits, head)
+    own = Duty(flow, head * (1 - _SAME_HEAD), duty.npsh_m)
+    point = operating_point(curve, limits, fixed, variable, own)
+    if point.head_m < head * (1 + 1e3 * _SAME_HEAD):
         return point
     return OperatingPoint(math.inf, math.inf, fixed, variable, 0.0, 0.0, 0.0, 0.0)
 

@@ -68,10 +68,11 @@ def sensitivity(
 
 
 def _changed_problem(base: DirectProblem, change: Change) -> DirectProblem:
-    """The problem with its demand, energy price or interest rate moved."""
+    """The problem with its demand, energy price or interest rate moved, as if so forecast."""
     scenarios: Sequence[Scenario] = base.scenarios
     if change.parameter == "demand":
-        scenarios = base.system.library.of_study(change.demand_factor)
+        moved = base.system.library.of_study(change.demand_factor)
+        scenarios = [replace(each, is_off_forecast=False) for each in moved]
     economics = change.applied_to(base.economics)
     return DirectProblem(base.system, base.options, scenarios, economics, change.price_factor)
 
@@ -86,6 +87,9 @@ def _assess(
     chosen, result = known[0].design, SearchResult([])
     if change.parameter == "demand":
         result.add(changed.operate([chosen, *designs]))
+        if chosen not in {solution.design for solution in result.solutions}:
+            changed = changed.off_forecast()  # built pumps may use up their margins
+            result.add(changed.operate([chosen]))
         if chosen not in {solution.design for solution in result.solutions}:
             result.add(changed.operate_between(chosen))
         if not result.solutions:

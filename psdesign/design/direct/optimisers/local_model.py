@@ -148,6 +148,8 @@ def _predicted_cost(
     for s in range(len(design)):
         suction = head_at(values, columns, columns.inlet[s], 1.0, rise)
         lift = head_at(values, columns, columns.outlet[s], 1.0, rise) - suction
+        if terms.cycling[s, 0]:
+            flow[s], lift = terms.cycling[s, 0], terms.cycling[s, 1] - _SAFETY_M
         duty = Duty(
             flow[s],
             lift + terms.head_margin_m + _SAFETY_M,

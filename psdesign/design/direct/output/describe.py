@@ -9,6 +9,7 @@ from psdesign.design.direct.maps.region import flow_bounds
 from psdesign.design.direct.optimisers.pga import PENALTY, GeneticRun
 from psdesign.design.direct.output.operation import Operation
 from psdesign.design.direct.problem import Solution
+from psdesign.design.problem import kept_groups
 from psdesign.design.search import ScenarioOperation
 from psdesign.errors import named, some
 from psdesign.network.advice import site_warnings
@@ -63,7 +64,7 @@ def _station_period(operation: Operation, s: int, rep_period: int, price: float)
     system, points = operation.problem.system, operation.solution.points
     duty, run = operation.duties[rep_period][s], operation.running[rep_period][s]
     models = [g.model for g in operation.problem.options.groups(operation.solution.design[s])]
-    available_m = duty.npsh_m + system.study.keys.pumps.npsh_margin
+    available_m = duty.npsh_m + system.study.npsh_margin_m
     groups = [_group_period(*pair, available_m) for pair in zip(run.groups, models, strict=True)]
     loss_m = sum(
         count * flow_lps / duty.flow_lps * model.mounting.head_loss_m(flow_lps)
@@ -71,14 +72,17 @@ def _station_period(operation: Operation, s: int, rep_period: int, price: float)
         for count, flow_lps, _ in group.loads
     )
     given_kw = water_kw(duty.flow_lps, run.head_m + loss_m, system.study.units.specific_gravity)
-    total = points.flow_lps[rep_period].sum()
+    flows_lps, running = (
+        points.flow_lps[rep_period],
+        operation.problem.rep_periods[rep_period].running,
+    )
     return StationPeriod.of(
         groups,
-        share=duty.flow_lps / total if total else 0.0,
-        flow_lps=duty.flow_lps,
+        share=flows_lps[s] / flows_lps.sum() if flows_lps.any() else 0.0,
+        flow_lps=flows_lps[s],
         lift_m=duty.lift_m,
-        shaft_kw=run.shaft_kw,
-        electric_kw=run.electric_kw,
+        shaft_kw=run.shaft_kw * running[s],
+        electric_kw=run.electric_kw * running[s],
         price=price,
         discharge_head_m=duty.lift_m + points.suction_m[rep_period, s],
         pump_head_m=run.head_m + loss_m,
@@ -135,9 +139,10 @@ def scenario_operations(operation: Operation) -> list[ScenarioOperation]:
     """How a solution runs in each period of each scenario."""
     problem, kept_kw = operation.problem, operation.solution.points.kept_kw
     network, loss = problem.system.network, problem.options.study.keys.pumps.existing_loss
-    operations = []
-    for scenario, rep_periods in zip(problem.scenarios, problem.rep_periods_of, strict=True):
-        rep_periods = rep_periods[: len(scenario.periods)]  # without the closing instant
+    operations, groups = [], kept_groups(network, problem.system.layout)
+    for index in problem.stated:
+        scenario = problem.scenarios[index]
+        rep_periods = problem.rep_periods_of[index][: len(scenario.periods)]  # not the closing one
         prices, kept_prices = zip(
             *(problem.prices(scenario, p) for p in scenario.periods), strict=True
         )
@@ -149,6 +154,10 @@ def scenario_operations(operation: Operation) -> list[ScenarioOperation]:
             for station in range(problem.stations)
         ]
         electric_kw = kept_kw[rep_periods] * loss
+        peaks_kw = [
+            *np.max([[run.electric_kw for run in operation.running[p]] for p in rep_periods], 0),
+            *(electric_kw[:, group].sum(axis=1).max() for group in groups),
+        ]
         operations.append(
             ScenarioOperation(
                 name=scenario.name,
@@ -162,6 +171,7 @@ def scenario_operations(operation: Operation) -> list[ScenarioOperation]:
                 kept_shaft_kw=kept_kw[rep_periods],
                 kept_electric_kw=electric_kw,
                 kept_hourly_cost=electric_kw * kept_prices,
+                peak_kw=np.array(peaks_kw),
             )
         )
     return operations

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import groupby
+from operator import itemgetter
 from typing import NamedTuple
 
 from psdesign.inputs.inp.text import InpText, Namer
@@ -16,8 +18,17 @@ from psdesign.network.scenarios import Scenario
 from psdesign.network.tariffs import repriced_pumps
 from psdesign.simulation.direct_system import DirectSystem
 from psdesign.station.groups import PumpGroup
-from psdesign.station.installation import Bypass, InstalledPump, Pipework, add_pipework, add_pumps
-from psdesign.units import FOOT_M
+from psdesign.station.installation import (
+    Bypass,
+    InstalledPump,
+    InstalledVessel,
+    Pipework,
+    add_pipework,
+    add_pumps,
+    add_vessel,
+)
+from psdesign.station.vessel import Vessel
+from psdesign.units import FOOT_M, Units
 
 # To be tried in turn. Flat pump curves turn a loose solve into a wrong flow, and where flows are
 # small, rounding keeps EPANET from ever reaching a tight one.
@@ -32,6 +43,7 @@ class Equipment(NamedTuple):
     groups: list[PumpGroup]
     header_mm: float
     tariff: Tariff
+    vessel: Vessel | None = None
 
 
 class Setting(NamedTuple):
@@ -40,6 +52,7 @@ class Setting(NamedTuple):
     flow_lps: float
     speeds: list[float]  # of each duty pump; 0 where it rests
     throttle_m: float
+    is_cycling: bool = False  # the pumps run so only while they fill the station's vessel
 
 
 class Installed(NamedTuple):
@@ -47,6 +60,11 @@ class Installed(NamedTuple):
 
     pipework: Pipework
     pumps: list[InstalledPump]
+    vessel: InstalledVessel | None
+
+    @property
+    def duty(self) -> list[str]:
+        return [pump.id for pump in self.pumps if pump.role != "standby"]
 
 
 @dataclass(frozen=True)
@@ -90,8 +108,10 @@ def export_scenario(
         pipework = add_pipework(
             text, namer, network, site, port, bypass=bypass, throttle_mm=station.header_mm
         )
-        pumps = add_pumps(text, namer, network, site.id, station.groups, pipework.pump_ports)
-        stations.append(Installed(pipework, pumps))
+        vessel = station.vessel and add_vessel(text, namer, network, site, station.vessel, pipework)
+        pump_ports = vessel.pump_ports if vessel else pipework.pump_ports
+        pumps = add_pumps(text, namer, network, site.id, station.groups, pump_ports)
+        stations.append(Installed(pipework, pumps, vessel))
         add_prices(
             text, namer, network, [pump.id for pump in pumps], station.tariff, begin_s, duration_s
         )
@@ -104,7 +124,7 @@ def export_scenario(
                 *(
                     x
                     for parts in zip(stations, equipment, row, strict=True)
-                    for x in _states(*parts)
+                    for x in _states(*parts, network.units)
                 ),
                 *(pinned[index] if pinned else ()),
             ],
@@ -112,19 +132,48 @@ def export_scenario(
         for index, (period, row) in enumerate(zip(periods, settings, strict=True))
     ]
     text.add("CONTROLS", comment="psdesign: pump speeds, and the throttles' loss coefficients")
-    add_timed(text, timeline)
+    # A vessel's switches leave its pumps in either state, so each spell sets them all afresh.
+    modes = ([setting.is_cycling for setting in row] for row in settings)
+    for _, spell in groupby(zip(modes, timeline, strict=True), itemgetter(0)):
+        add_timed(text, map(itemgetter(1), spell))
+    for installed, station, own in zip(
+        stations, equipment, zip(*settings, strict=True), strict=True
+    ):
+        if filling := next((setting for setting in own if setting.is_cycling), None):
+            _add_pressure_switches(text, network.units, installed, station, filling)
     return Exported(text, stations, gone)
 
 
-def _states(station: Installed, equipment: Equipment, setting: Setting) -> list[LinkState]:
-    """The states of a station's pumps, throttling meter and bypass that give this setting."""
-    duty = [pump.id for pump in station.pumps if pump.role != "standby"]
+def _add_pressure_switches(
+    text: InpText, units: Units, station: Installed, equipment: Equipment, filling: Setting
+) -> None:
+    """Start the pumps that fill a vessel at its cut-in, and stop them at its cut-out."""
+    assert station.vessel and equipment.vessel
+    cut_in, cut_out = (m / units.size("length") for m in equipment.vessel[1:3])
+    where = "IF", "NODE", station.vessel.tank
+    for pump, speed in zip(station.duty, filling.speeds, strict=True):
+        if speed:
+            text.add("CONTROLS", "LINK", pump, round(speed, 8), *where, "BELOW", cut_in)
+            text.add("CONTROLS", "LINK", pump, "CLOSED", *where, "ABOVE", cut_out)
+
+
+def _states(
+    station: Installed, equipment: Equipment, setting: Setting, units: Units
+) -> list[LinkState]:
+    """The states of a station's pumps, valves and bypass that give this setting."""
+    speeds = [0.0 if setting.is_cycling else speed for speed in setting.speeds]
     states = [
         LinkState(pump, speed > 0, round(speed, 8) or None)
-        for pump, speed in zip(duty, setting.speeds, strict=True)
+        for pump, speed in zip(station.duty, speeds, strict=True)
     ]
+    if station.vessel:
+        flow = setting.flow_lps / units.size("flow") if setting.is_cycling else None
+        states += [
+            LinkState(station.vessel.valve, setting.is_cycling),
+            LinkState(station.vessel.flow_limit, True, flow),
+        ]
     loss = 0.0
-    if setting.flow_lps > 0:
+    if setting.flow_lps > 0 and not setting.is_cycling:
         flow_cfs, diameter_ft = (
             setting.flow_lps / 1000 / FOOT_M**3,
             equipment.header_mm / 1000 / FOOT_M,

@@ -35,8 +35,9 @@ class Operation:
                 duty.flow_lps,
                 pump_speeds(self.problem.options.pumps(option, terms.stage), run),
                 run.head_m - duty.lift_m + terms.head_margin_m,
+                is_cycling=bool(cycling[0]),
             )
-            for option, duty, run in zip(*stations, strict=True)
+            for option, duty, run, cycling in zip(*stations, terms.cycling, strict=True)
         ]
 
     def equipment(self, scenario: Scenario) -> list[Equipment]:
@@ -52,5 +53,5 @@ class Operation:
             else:
                 header_mm = nominal_diameter(self.solution.points.flow_lps[:, s].max(), velocity)
             tariff = station_tariff(system.study, system.network, site, scenario.tariff)
-            equipment.append(Equipment(groups, header_mm, tariff))
+            equipment.append(Equipment(groups, header_mm, tariff, options.premises[s].vessel))
         return equipment

@@ -21,7 +21,8 @@ def trace_curves(problem: DirectProblem, solution: Solution) -> list[list[Traced
     for index in by_demand.tolist():
         scenario = problem.rep_periods[index].scenario
         kind = scenario.timeline, scenario.fire, scenario.out_of_service, scenario.min_pressure_m
-        peaks.setdefault(kind, index)
+        if not scenario.is_probe:
+            peaks.setdefault(kind, index)
     curves: list[list[Traced]] = [[] for _ in range(problem.stations)]
     with Session() as session:
         for index in list(peaks.values())[:_MAX_SCENARIOS]:

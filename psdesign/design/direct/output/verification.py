@@ -27,8 +27,8 @@ def export_and_audit(
     operation: Operation, user: UserModel, work: Work
 ) -> tuple[AuditedDesign, list[Notice]]:
     """The design with a model for each scenario, and notices of what those models leave out."""
-    scenarios = operation.problem.scenarios
-    tasks = [(operation, user, index) for index in range(len(scenarios))]
+    scenarios = [operation.problem.scenarios[index] for index in operation.problem.stated]
+    tasks = [(operation, user, index) for index in operation.problem.stated]
     runs = list(work.each(_best_export, tasks, "Verifying in EPANET"))
     notices = []
     if set_aside := dict.fromkeys(control for run in runs for control in run.exported.set_aside):
@@ -106,9 +106,12 @@ class _ScenarioExport:
             tariffs |= dict.fromkeys((pump.id for pump in installed.pumps), station.tariff)
         intent = design_intent(study, problem.system.library.timelines[scenario.timeline], scenario)
         audit = Audit.of(simulate(self.exported.text), self._criteria())
-        audit = audit.compared_with(user, replace(intent, by_clock=by_clock, tariffs=tariffs))
+        vessels = [each.vessel.tank for each in self.exported.stations if each.vessel]
+        intent = replace(intent, by_clock=by_clock, tariffs=tariffs, vessels=vessels)
+        audit = audit.compared_with(user, intent)
 
         shaft_kw = np.array([[run.shaft_kw for run in row] for row in operation.running])
+        shaft_kw = shaft_kw * [rep_period.running for rep_period in problem.rep_periods]
         stated_kw = np.hstack([shaft_kw, operation.solution.points.kept_kw]).sum(axis=1)
         self.stated_kwh = float(audit.hours @ stated_kw[self._rep_periods_at(audit.trace.time_s)])
         self.audit = audit.against_plan("Shaft energy", self.stated_kwh, audit.epanet_kwh)
@@ -145,10 +148,10 @@ class _ScenarioExport:
             )
             for s, installed in enumerate(self.exported.stations)
         ]
-        rules = system.study.keys.pumps
         return Criteria(
-            scenario.name, self._moment, junctions, rules, scenario.is_day, stations=stations
-        )
+            scenario.name, self._moment, junctions, system.study.keys.pumps, scenario.is_day,
+            stations=stations, practice=system.study.practice,
+        )  # fmt: skip
 
     def _periods_at(self, time_s: Ints) -> Ints:
         starts_s = [period.start_s - self._periods[0].start_s for period in self._periods]

@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from psdesign.design.tanks.output.describe import ScenarioRun, annual_cost, exported_runs
-from psdesign.design.tanks.searches import DEMAND_CHANGES, Searches
+from psdesign.design.tanks.searches import Searches
+from psdesign.inputs.study.practice import DEMAND_CHANGES
 from psdesign.results.controls import Controls, DemandCheck, Switch
 from psdesign.scheduling.describe import faults, serves
 from psdesign.scheduling.levels.controls import LevelControl, switch_records

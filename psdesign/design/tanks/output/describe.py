@@ -259,7 +259,7 @@ def exported_runs(
             simulated = SimulatedRun(with_controls(model, plan).cut_to(end_s), None, name)
         return ScenarioRun(scenario, fitted, simulated, candidate.daily_costs.get(index))
 
-    return work.map(run, list(enumerate(problem.scenarios)))
+    return work.map(run, [pair for pair in enumerate(problem.scenarios) if not pair[1].is_probe])
 
 
 def annual_cost(capital_cost: float, runs: Sequence[ScenarioRun]) -> float:

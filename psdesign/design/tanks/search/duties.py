@@ -13,7 +13,6 @@ from psdesign.scheduling.levels.controls import Band, tariff_bands
 from psdesign.scheduling.search.observation import LIFT, NEEDED_LIFT, Observation
 from psdesign.scheduling.search.problem import Setup
 from psdesign.simulation import system_curves as sweeps
-from psdesign.station.choices.options import operating_limits
 from psdesign.station.motor import min_suction_datum_m
 from psdesign.units import DAY_S, HOUR_S
 
@@ -79,7 +78,7 @@ class StationDuties:
         prices = scenario.connections[station].tariff.means(
             scenario.model.clock_s % HOUR_S, HOUR_S, 24
         )
-        limits = operating_limits(problem.options.study, everyday=scenario.days > 0)
+        limits = scenario.limits(problem.options.study)
         return HourlyDuty(hourly, prices, self._npsh_m, limits, scenario.stage)
 
     def _filling(self, index: int) -> CurveDuty:
@@ -186,6 +185,7 @@ class StationDuties:
             storage=np.inf,
             min_capacity_lps=0.0,
             demand_charge=float(scenario.model.demand_charge),
-            limits=operating_limits(self._problem.options.study, everyday=scenario.days > 0),
+            # At full speed no head is spare. The margin is in the hours that the pumps rest.
+            limits=scenario.limits(self._problem.options.study)._replace(head_margin=0.0),
             stage=scenario.stage,
         )

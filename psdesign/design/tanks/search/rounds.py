@@ -55,7 +55,11 @@ class Rounds:
         self.stages = [Stage(problems[0], guides, budget, work)]
         self.current = self.stages[0]  # the one that is being searched
         self.searches = [PumpSearch(self.stages[0].searched, same_pumps=same_pumps)]
-        self._only_timetable = problems[0].options.study.keys.search.operation == "timetable"
+        study = problems[0].options.study
+        self._only_timetable = study.keys.search.operation == "timetable"
+        # Good practice prices the level controls. A timetable is then only sought for the best.
+        self._only_levels = study.rules.on_levels and self._needs_levels
+        self._ways = 1 if self._only_levels else len(problems)
 
     @property
     def levels(self) -> Stage[TankProblem] | None:
@@ -93,7 +97,7 @@ class Rounds:
         found += [
             Answer(on_levels.get(design), each)
             for design, each in _by_design(self.timetable).items()
-            if design in on_levels or not self._needs_levels
+            if not self._only_levels and (design in on_levels or not self._needs_levels)
         ]
         if found:
             return sorted(found, key=lambda answer: answer.priced.cost)
@@ -116,9 +120,9 @@ class Rounds:
         for number in itertools.count():
             is_last = budget.runs_left < 3 * runs
             may_follow = number >= head_start or is_last or not self._needs_levels
-            for place in range(len(self._problems) if may_follow else 1):
+            for place in range(self._ways if may_follow else 1):
                 if place == 0 or self._follow(runs * _TRAILING):
-                    left = budget.runs_left / (len(self._problems) - place)
+                    left = budget.runs_left / (self._ways - place)
                     self.current = self.stages[place]
                     self.searches[place].run(min(runs * self._weight(place), left))
                     self.stages[place].confirm()
@@ -151,6 +155,17 @@ class Rounds:
                         polish(pool, pool.by_design[design])
                     stage.check(pool.confirm(design))
 
+    def add_ideal_timetable(self) -> None:
+        """Where only levels were searched, let `tune` find what a timetable would save."""
+        if self._only_levels:
+            self._add_timetable()
+
+    def _add_timetable(self) -> None:
+        if len(self.stages) < len(self._problems):
+            guides = [Guide(guide.reduction) for guide in self.stages[0].guides]
+            self.stages.append(Stage(self._problems[-1], guides, self._budget, self._work))
+            self.searches.append(PumpSearch(self.stages[-1].searched, same_pumps=self._same_pumps))
+
     def _follow(self, runs: float) -> bool:
         """Give the best design on levels a timetable, from its settled day, if it is new.
 
@@ -165,10 +180,7 @@ class Rounds:
             return False
         if not is_wanted or (self._followed and not has_gained(self._followed[-1], best)):
             return bool(self.timetable)
-        if len(self.stages) == 1:
-            guides = [Guide(guide.reduction) for guide in levels.guides]
-            self.stages.append(Stage(problem, guides, self._budget, self._work))
-            self.searches.append(PumpSearch(self.stages[-1].searched, same_pumps=self._same_pumps))
+        self._add_timetable()
         self._followed.append(best)
         pool = self.stages[-1].searched
         with self._budget.part(runs):
