@@ -30,7 +30,7 @@ def departures(study: Study, kept: Practice, fields: Mapping[str, Any]) -> Itera
         for check in {(c.code, c.sense): c for c in unmet}.values():
             yield _from_check(station, check, study.units)
         yield from _head_margin(station, wanted.head_margin, study.units)
-    if storage:
+    if storage and storage.controls:
         yield from _of_controls(storage, wanted)
     elif kept.demand_changes != wanted.demand_changes:
         more = f"{max(wanted.demand_changes):z.0%}"
@@ -65,8 +65,7 @@ def _head_margin(station: Station, margin: float, units: Units) -> Iterator[Depa
 
 
 def _of_controls(storage: Storage, wanted: Practice) -> Iterator[Departure]:
-    if not storage.controls:
-        return
+    assert storage.controls
     if wanted.on_levels and storage.operation == "timetable":
         message = "The annual cost is that of a timetable, which needs a perfect forecast."
         yield Departure(kind="controls", message=message)

@@ -160,7 +160,9 @@ def _audited_best(
 def with_sense_checks(result: DesignResult, study: Study) -> DesignResult:
     """The result with the audit's checks of its sense. Raises InfeasibleError if it fails one."""
     ordered = [s.id for s in result.stations if result.optimum or study.station(s.id).must_build]
-    checks, notices = list(sense_checks(result, ordered)), list(result.notices)
+    # Good practice may need a station for a demand that no day or case has.
+    allowed = [s.id for s in result.stations] if study.practice.demand_changes else ordered
+    checks, notices = list(sense_checks(result, allowed)), list(result.notices)
     for check in checks:
         if check.passed is False:
             raise InfeasibleError(
@@ -168,7 +170,13 @@ def with_sense_checks(result: DesignResult, study: Study) -> DesignResult:
                 f"{check.show(check.value, study.units)} ({check.where}). Allow more time, or try "
                 "another --seed."
             )
-    if idle := idle_stations(result):
+    if spare := [name for name in idle_stations(result) if name not in ordered]:
+        message = (
+            f"Station {some(spare)} never pumps in any day or case. It is built only for a demand "
+            "above the forecast, as good practice asks."
+        )
+        notices.insert(0, Notice("site", message))
+    if idle := [name for name in idle_stations(result) if name in ordered]:
         message = (
             f"Station {some(idle)} is built as you asked, but never pumps in any day or case, so "
             "its pumps are sized for no duty. Add a [[case]] that needs it, such as another "

@@ -134,7 +134,7 @@ class Scenarios:
             scenarios += [
                 s for c in self._study.rules.demand_changes for s in self._probes(days, c)
             ]
-        count = sum(len(scenario.periods) for scenario in scenarios)
+        count = sum(len(scenario.periods) for scenario in scenarios if not scenario.is_probe)
         cure = "Use fewer days and cases."
         limits.within(count, limits.PERIODS, "periods in all", self._study.file.path, cure)
         return tuple(scenarios)

@@ -184,9 +184,7 @@ class _Writer:
 
     def contents(self, titles: list[str]) -> None:
         """A table of contents with links. It has no page numbers, which only Word can work out."""
-        self.paragraph(
-            _run("Contents", bold=True), "Normal", '<w:keepNext/><w:spacing w:before="240"/>'
-        )
+        self.paragraph(_run("Contents", bold=True), "Normal", "<w:keepNext/><w:pageBreakBefore/>")
         for number, title in enumerate(titles):
             link = f'<w:hyperlink w:anchor="_Toc9{number:05d}">{_run(title)}</w:hyperlink>'
             start = _field_start(r'TOC \o "1-1" \h \n') * (number == 0)

@@ -78,6 +78,14 @@ def test_a_catalog_that_cannot_keep_the_rules_gives_departures(tmp_path, demand,
     assert len(texts) == len(set(texts))
 
 
+def test_a_station_that_only_more_demand_needs_is_built_and_explained(tmp_path):
+    keys = '[[station]]\nid = "A"\nmax_flow = 42\n[[station]]\nid = "B"\nwater_cost = 1'
+    network = star(((100, 10, 250), (100, 10, 250)), 40, (1.0, 1.0))
+    result = design(tmp_path, network, GOOD + keys)
+    assert result.stations[1].model and not result.stations[1].annual_volume_m3
+    assert result.warnings[0].startswith("Station B never pumps")
+
+
 def test_a_key_that_the_study_gives_wins(tmp_path):
     keys = "[pumps]\nmax_duty = 1\nrequire_preferred = false\nflow_range = [0.25, 1.6]"
     result = design(tmp_path, star(((100, 10, 250),), 35, (1.0, 1.0)), GOOD + keys, ONE_PUMP)

@@ -112,7 +112,7 @@ _TABLES: dict[str, dict[str, Label]] = {
         "per_pump": Label("Installation", "money", "a pump"),
         "wellhead": Label("Wellhead and kiosk", "money", "a well"),
         "cable": Label("Submersible cable", "money", "a metre"),
-        "drive": Label("Variable-speed drive: each, and for each kW at best efficiency", "money"),
+        "drive": Label("Variable-speed drive: each, and for each kW", "money"),
         "vessel": Label("Pressure vessel: each, and for each m³", "money"),
         "pipework_factor": Label("Factor on pipework prices"),
         "pipework": Label("Pipework"),
