@@ -22,7 +22,7 @@ from unittest import mock
 
 import numpy as np
 import psutil
-from bench_common import ROUNDS, TIME_OF_USE, header, row, run_parts, timed
+from bench_common import ROUNDS, TIME_OF_USE, header, in_format_1, row, run_parts, timed
 from make_catalog import catalog, datasheets
 from make_network import CITY, TOWN, NetworkSpec, network
 from paper_way import Genetic
@@ -244,7 +244,7 @@ def first_run(folder: Path) -> None:
 
     With PSDESIGN_RELEASED set to a checkout of 0.1.0, the second run is timed there too.
     """
-    study = psdesign.example(folder)
+    study = in_format_1(psdesign.example(folder))
     with mock.patch.dict(os.environ, NUMBA_CACHE_DIR=str(folder / "compiled")):
         first, second = job(study), job(study)
         header("first run (s)", "second (s)", "ratio")

@@ -23,6 +23,12 @@ def shared(name: str) -> Path:
     return (SHARED / name).resolve()
 
 
+def in_format_1(study: Path) -> Path:
+    """A copy of an example's study, rewritten so that every release does the same work on it."""
+    study.write_text(study.read_text("utf-8").replace("format_version = 2", ""), "utf-8")
+    return study
+
+
 def study_of(folder: Path, network: str, keys: str = "") -> Path:
     path = folder / f"{network}.toml"
     path.write_text(f"network = '{shared(f'networks/{network}.inp')}'\n{keys}", "utf-8")

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 from bench_city import LEAN, job, study_for
-from bench_common import SHARED, header, row, run_parts, shared, timed
+from bench_common import SHARED, header, in_format_1, row, run_parts, shared, timed
 from make_network import CITY
 from matplotlib.figure import Figure
 from paper_way import Genetic
@@ -109,7 +109,10 @@ def methods(folder: Path) -> None:
 def bound(folder: Path) -> None:
     """How far under the design's cost the bound for all splits is, by default and with 120 s."""
     studies = {name.title(): shared(f"cases/{name}.toml") for name in OPTIMA}
-    studies |= {"The example": psdesign.example(folder), "The city": study_for(folder, CITY)}
+    studies |= {
+        "The example": in_format_1(psdesign.example(folder)),
+        "The city": study_for(folder, CITY),
+    }
     header("study", "cost", "gap", "time (s)", "cost, in 120 s", "gap", "time (s)", "memory (MB)")
     for name, study in studies.items():
         cells = []

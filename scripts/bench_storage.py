@@ -21,7 +21,17 @@ from unittest import mock
 
 import psutil
 from bench_city import job, median_job
-from bench_common import ROUNDS, TIME_OF_USE, header, row, run_parts, shared, study_of, timed
+from bench_common import (
+    ROUNDS,
+    TIME_OF_USE,
+    header,
+    in_format_1,
+    row,
+    run_parts,
+    shared,
+    study_of,
+    timed,
+)
 from brute_force import against_brute_force
 from check_controls import check_controls
 from epanet_run import run_epanet
@@ -63,10 +73,10 @@ def _chosen(names: Iterable[str]) -> list[str]:
 
 
 def _bare(folder: Path, name: str, **arguments: object) -> psdesign.DesignResult:
+    folder.mkdir(exist_ok=True)
     return psdesign.optimise(
-        shared(f"networks/{name}.inp"), catalog=shared("catalogs/wide_synthetic.csv"), out=folder,
-        maps=folder, report=False, sensitivity=False,
-        **{"time_limit": 120, "practice": "none"} | arguments,
+        study_of(folder, name), catalog=shared("catalogs/wide_synthetic.csv"), out=folder,
+        maps=folder, report=False, sensitivity=False, **{"time_limit": 120} | arguments,
     )  # fmt: skip
 
 
@@ -242,11 +252,9 @@ def tower(folder: Path) -> None:
     if "PSDESIGN_RELEASED" not in os.environ:
         return print("Skipped: set PSDESIGN_RELEASED to a checkout of 0.1.0.")
     roots = {"0.1.0": Path(os.environ["PSDESIGN_RELEASED"]), "this": ROOT}
+    study = in_format_1(psdesign.example(folder).with_name("tower.toml"))
     rounds = [
-        [
-            job(root / "networks/tower.toml", within=folder, root=str(root))
-            for root in roots.values()
-        ]
+        [job(study, root=str(root)) for root in roots.values()]
         for _ in range(1 + ROUNDS)  # the first compiles, and is not counted
     ]
     jobs = [median_job(turns) for turns in zip(*rounds[1:], strict=True)]

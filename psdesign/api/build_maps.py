@@ -1,6 +1,7 @@
 """The `build-maps` command, and the memory of which network's maps were built last."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from threading import Event
 from typing import Any
@@ -15,6 +16,7 @@ from psdesign.design.tanks.preparation import prepare
 from psdesign.engine.pool import release_projects
 from psdesign.errors import InputError
 from psdesign.files import write_file
+from psdesign.inputs.study.practice import Practice
 from psdesign.network.advice import site_warnings
 from psdesign.network.sites.layout import Layout, find_layout
 from psdesign.network.source import PathLike, Source, open_source, storage
@@ -82,6 +84,9 @@ def build_maps(
     build = _envelopes if storage(opened.network, layout) else _splits
     with start_work(jobs, scheduler, progress, cancel) as work:
         try:
+            if opened.study.keys.practice == "good":  # its premium needs a design without it
+                plain = replace(opened.study, kept_rules=Practice())
+                build(replace(opened, study=plain), layout, Path(maps), work)
             result = build(opened, layout, Path(maps), work)
         finally:
             release_projects()
