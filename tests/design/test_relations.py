@@ -14,6 +14,11 @@ def test_a_generated_job_breaks_no_relation(tmp_path, seed):
     assert (tmp_path / "job/own/result.json").exists()  # it had a design, so they all were tried
 
 
+def test_a_generated_job_under_good_practice_breaks_no_relation(tmp_path):
+    assert list(relations.broken_relations(random_job(21, ["good practice"]), tmp_path)) == []
+    assert '"name": "good"' in (tmp_path / "job/own/result.json").read_text("utf-8")
+
+
 def test_a_generated_job_with_a_tank_breaks_no_relation(tmp_path, monkeypatch):
     monkeypatch.setattr("random_jobs._EVALUATIONS", 1_500)
     job = random_job(3, ["tank"], ["booster", "second source", "stages", "days", "delivery"])
