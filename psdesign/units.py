@@ -14,14 +14,14 @@ GRAVITY = 9.80665
 FOOT_M = 0.3048
 HORSEPOWER_KW = 0.745699872
 METRIC_HORSEPOWER_KW = 0.73549875
-_US_GALLON_L = 3.785411784
+US_GALLON_L = 3.785411784
 _CUBIC_FOOT_L = 1000 * FOOT_M**3
 
 # EPANET's name of each flow unit: its label, and its size in L/s.
 FLOW_UNITS = {
     "CFS": ("ft³/s", _CUBIC_FOOT_L),
-    "GPM": ("gpm", _US_GALLON_L / 60),
-    "MGD": ("MGD", 1e6 * _US_GALLON_L / DAY_S),
+    "GPM": ("gpm", US_GALLON_L / 60),
+    "MGD": ("MGD", 1e6 * US_GALLON_L / DAY_S),
     "IMGD": ("IMGD", 1e6 * 4.54609 / DAY_S),
     "AFD": ("acre-ft/d", 43560 * _CUBIC_FOOT_L / DAY_S),
     "LPS": ("L/s", 1.0),
@@ -69,8 +69,8 @@ _PRESSURES_M |= {"mpa": 1000 * _PRESSURES_M["kpa"], "kgf/cm2": 10.0, "kg/cm2": 1
 _POWERS_KW = {"kw": 1.0, "w": 0.001, "hp": HORSEPOWER_KW, "bhp": HORSEPOWER_KW}
 _POWERS_KW |= dict.fromkeys(["cv", "ps", "ch"], METRIC_HORSEPOWER_KW)
 _VOLUMES_M3 = {"m3": 1.0, "kl": 1.0, "l": 0.001, "ml": 1000.0, "ft3": FOOT_M**3}
-_VOLUMES_M3 |= dict.fromkeys(["gal", "gallons", "gpd"], _US_GALLON_L / 1000)
-_VOLUMES_M3 |= dict.fromkeys(["mg", "mgal"], 1000 * _US_GALLON_L)
+_VOLUMES_M3 |= dict.fromkeys(["gal", "gallons", "gpd"], US_GALLON_L / 1000)
+_VOLUMES_M3 |= dict.fromkeys(["mg", "mgal"], 1000 * US_GALLON_L)
 EXAMPLES: dict[Kind, str] = {
     "flow": "L/s, m3/h or gpm",
     "length": "m or ft",

@@ -7,7 +7,9 @@ from psdesign.audit.checks import HEAD_TOLERANCE_M
 from psdesign.inputs.study.practice import Practice
 from psdesign.inputs.study.reader import Study
 from psdesign.results.common import Check
-from psdesign.results.design import Departure, Station, Storage
+from psdesign.results.controls import changed_demand
+from psdesign.results.design import Station, Storage
+from psdesign.results.practice import Departure
 from psdesign.units import Units
 
 # For each of the audit's checks of good practice: the kind of departure, and its words.
@@ -70,6 +72,6 @@ def _of_controls(storage: Storage, wanted: Practice) -> Iterator[Departure]:
         message = "The annual cost is that of a timetable, which needs a perfect forecast."
         yield Departure(kind="controls", message=message)
     for check in (check for check in storage.controls.demand_checks if not check.holds):
-        demand = f"{abs(check.change):z.0%} {'more' if check.change > 0 else 'less'} demand"
+        demand = changed_demand(check.change)
         message = f"With {demand} the controls do not hold: {check.failures[0]}."
         yield Departure(kind="demand", message=message)

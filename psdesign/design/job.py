@@ -170,15 +170,16 @@ def with_sense_checks(result: DesignResult, study: Study) -> DesignResult:
                 f"{check.show(check.value, study.units)} ({check.where}). Allow more time, or try "
                 "another --seed."
             )
-    if spare := [name for name in idle_stations(result) if name not in ordered]:
+    idle = idle_stations(result)
+    if spare := [name for name in idle if name not in ordered]:
         message = (
             f"Station {some(spare)} never pumps in any day or case. It is built only for a demand "
             "above the forecast, as good practice asks."
         )
         notices.insert(0, Notice("site", message))
-    if idle := [name for name in idle_stations(result) if name in ordered]:
+    if asked := [name for name in idle if name in ordered]:
         message = (
-            f"Station {some(idle)} is built as you asked, but never pumps in any day or case, so "
+            f"Station {some(asked)} is built as you asked, but never pumps in any day or case, so "
             "its pumps are sized for no duty. Add a [[case]] that needs it, such as another "
             "station out_of_service, or leave it unbuilt."
         )

@@ -13,7 +13,7 @@ from psdesign.design.problem import DesignProblem
 from psdesign.errors import InfeasibleError
 from psdesign.inputs.study.practice import Practice
 from psdesign.results.common import Notice
-from psdesign.results.design import PracticeResult
+from psdesign.results.practice import PracticeResult
 from psdesign.work import OutOfTime, Work
 
 _PLAIN_SHARE = 0.3  # of a time limit, for the design without the rules

@@ -152,13 +152,15 @@ class Scenarios:
                 continue
             day, period = max(pairs, key=lambda pair: change * pair[1].demand_lps)
             factor = day.factor * (1 + change)
-            state = replace(self.states[period.state], factor=factor)
-            periods = tuple(replace(each, hours_per_year=0.0) for each in day.periods)
             if self._settle:
-                periods = (self._period(state, period.duration_s, 0.0),)
+                state = replace(self.states[period.state], factor=factor)
+                periods = [self._period(state, period.duration_s, 0.0)]
+            else:
+                periods = [replace(each, hours_per_year=0.0) for each in day.periods]
             yield replace(
                 day, name=f"{day.name}, at {1 + change:z.0%} of its demand", is_day=False,
-                factor=factor, periods=periods, closing=None, is_off_forecast=True, is_probe=True,
+                factor=factor, periods=tuple(periods), closing=None, is_off_forecast=True,
+                is_probe=True,
             )  # fmt: skip
 
     def _of_stage(self, factor: float, weight: float) -> list[Scenario]:

@@ -107,19 +107,18 @@ def assumed_blocks(result: Result, effects: Mapping[str, float], cost_name: str)
         ]
         for each in assumed
     ]
-    blocks: list[Block] = []
-    if rows:
-        ranked = (
-            f" Those that move the {cost_name} most come first: the last column estimates its "
-            "change if the value were a tenth higher, with the same pumps."
-        )
-        ranked = ranked if any(row[-1] for row in rows) else ""
-        headers = ["Item", "Value", "Status", "Effect of +10%"]
-        blocks += [
-            Text(f"The values below were not given, and so were assumed.{ranked}"),
-            Table("What was assumed", headers, rows, "Assumptions"),
-        ]
-    return blocks
+    if not rows:
+        return []
+    ranked = (
+        f" Those that move the {cost_name} most come first: the last column estimates its "
+        "change if the value were a tenth higher, with the same pumps."
+    )
+    ranked = ranked if any(row[-1] for row in rows) else ""
+    headers = ["Item", "Value", "Status", "Effect of +10%"]
+    return [
+        Text(f"The values below were not given, and so were assumed.{ranked}"),
+        Table("What was assumed", headers, rows, "Assumptions"),
+    ]
 
 
 def tank_table(

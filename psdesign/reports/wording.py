@@ -7,7 +7,7 @@ from psdesign.errors import some
 from psdesign.inputs.study.labels import LABELS, Label
 from psdesign.results.common import Result
 from psdesign.results.pumps import Choice, Group, pump_title
-from psdesign.units import HORSEPOWER_KW, Units
+from psdesign.units import HORSEPOWER_KW, US_GALLON_L, Units
 
 PUMP_NAMES = "In a new pump's name, F is for fixed speed and V for variable."
 _INCHES = {25: "1", 32: "1¼", 40: "1½", 65: "2½", 80: "3"}  # the others are DN over 25
@@ -72,7 +72,9 @@ def vessel_volume(volume_m3: float, units: Units) -> str:
     >>> vessel_volume(0.5, Units()), vessel_volume(0.5, Units("GPM"))
     ('500 L', '132 gal')
     """
-    return f"{volume_m3 / 0.003785411784:z,.0f} gal" if units.us else f"{1000 * volume_m3:z,.0f} L"
+    if units.us:
+        return f"{1000 * volume_m3 / US_GALLON_L:z,.0f} gal"
+    return f"{1000 * volume_m3:z,.0f} L"
 
 
 def impeller(group: Group, units: Units) -> str | None:

@@ -40,6 +40,15 @@ def operator_rows(switches: Sequence[Switch]) -> list[tuple[str, Switch]]:
     return [(", ".join(s.pump for s in alike), alike[0]) for alike in (list(g) for _, g in rows)]
 
 
+def changed_demand(change: float) -> str:
+    """A relative change in words.
+
+    >>> changed_demand(-0.1)
+    '10% less demand'
+    """
+    return f"{abs(change):z.0%} {'more' if change > 0 else 'less'} demand"
+
+
 class DemandCheck(Record):
     """The same controls on the demand days, with every consumer's demand moved."""
 
@@ -64,9 +73,7 @@ class Controls(Record):
         """How the controls fare at other demands, in sentences."""
         sentences = []
         for check in self.demand_checks:
-            demand = (
-                f"With {abs(check.change):z.0%} {'more' if check.change > 0 else 'less'} demand"
-            )
+            demand = f"With {changed_demand(check.change)}"
             if check.holds:
                 sentences.append(
                     f"{demand} the same controls hold, at {check.annual_cost:z,.0f} {currency} a "

@@ -31,7 +31,6 @@ from psdesign.design.direct.search_result import SearchResult
 from psdesign.design.direct.split_table import annual_cost, fixed_table
 from psdesign.design.mixing import models_in
 from psdesign.errors import InfeasibleError
-from psdesign.inputs.study.practice import Practice
 from psdesign.jit import Floats
 from psdesign.station.choices.likely_models import is_large, likely_options
 from psdesign.station.choices.options import NOT_BUILT, Design, StationOptions
@@ -90,15 +89,6 @@ class DirectSearch:
         search.maps, search._refiner.radius = self.maps, self._refiner.radius
         search._refines, search._other_solves = self._refines, self.solves
         return search
-
-    def off_forecast(self) -> "DirectSearch":
-        """The search without the margins of good practice, on the maps as they now stand."""
-        problem = self.problem
-        if problem.options.study.rules == Practice():
-            return self
-        scenarios = [replace(each, is_off_forecast=True) for each in problem.scenarios]
-        loose = DirectProblem(problem.system, problem.options, scenarios, problem.economics)
-        return DirectSearch(loose, self.grid.maps, self._work, shares_maps=True)
 
     def search_from(self, result: SearchResult, starts: Sequence[Design]) -> None:
         """Add the best designs near these, without a proof."""

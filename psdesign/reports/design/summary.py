@@ -14,7 +14,7 @@ from psdesign.reports.wording import (
     pumps_in_words,
     vessel_volume,
 )
-from psdesign.results.controls import ON_LEVELS
+from psdesign.results.controls import ON_LEVELS, changed_demand
 from psdesign.results.design import DesignResult, Station
 
 _MAX_DESCRIBED = 2  # stations, whose pumps are also given in sentences
@@ -286,8 +286,7 @@ def _risks(result: DesignResult) -> Iterator[str]:
     for row in result.sensitivity:
         if row.parameter == "demand" and row.status in ("infeasible", "none found"):
             fails = "cannot meet" if row.status == "infeasible" else "were not found to meet"
-            change = f"{abs(row.change):z.0%} {'more' if row.change > 0 else 'less'}"
-            yield f"With {change} demand, these pumps {fails} the criteria."
+            yield f"With {changed_demand(row.change)}, these pumps {fails} the criteria."
     yield from _selection_risks(result, built)
     if unchecked := [s.id for s in built if not is_npsh_checked(result, s)]:
         yield f"NPSH is not checked at {some(unchecked)}, for lack of a pump level or of data."

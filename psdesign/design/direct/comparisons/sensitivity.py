@@ -14,6 +14,7 @@ from psdesign.design.direct.problem import DirectProblem, Solution
 from psdesign.design.direct.search import DirectSearch
 from psdesign.design.direct.search_result import SearchResult
 from psdesign.design.sensitivity import Assessment, Change, changes
+from psdesign.inputs.study.practice import Practice
 from psdesign.network.scenarios import Scenario
 from psdesign.results.design import Feasibility
 from psdesign.station.choices.likely_models import likely_options
@@ -59,7 +60,7 @@ def sensitivity(
     for index, searched in enumerate(work.map(search_changed, tasks)):
         if searched is None or work.clock.expired:
             break
-        assessment = _assess(assessments[index].change, *searched, known)
+        assessment = _assess(assessments[index].change, *searched, known, quiet)
         solves += searched[0].solves
         if not work.clock.expired:  # else a search may have been cut short
             assessments[index] = assessment
@@ -77,8 +78,20 @@ def _changed_problem(base: DirectProblem, change: Change) -> DirectProblem:
     return DirectProblem(base.system, base.options, scenarios, economics, change.price_factor)
 
 
+def _without_margins(search: DirectSearch, work: Work) -> DirectSearch:
+    """The search without the margins of good practice, on the maps as they now stand."""
+    problem = search.problem
+    scenarios = [replace(each, is_off_forecast=True) for each in problem.scenarios]
+    loose = DirectProblem(problem.system, problem.options, scenarios, problem.economics)
+    return DirectSearch(loose, search.grid.maps, work, shares_maps=True)
+
+
 def _assess(
-    change: Change, changed: DirectSearch, designs: list[Design], known: Sequence[Solution]
+    change: Change,
+    changed: DirectSearch,
+    designs: list[Design],
+    known: Sequence[Solution],
+    work: Work,
 ) -> Assessment:
     """The cost of the chosen design, `known[0]`, and the best design, with one input moved.
 
@@ -87,8 +100,9 @@ def _assess(
     chosen, result = known[0].design, SearchResult([])
     if change.parameter == "demand":
         result.add(changed.operate([chosen, *designs]))
-        if chosen not in {solution.design for solution in result.solutions}:
-            changed = changed.off_forecast()  # built pumps may use up their margins
+        has_margins = changed.problem.options.study.rules != Practice()
+        if has_margins and chosen not in {solution.design for solution in result.solutions}:
+            changed = _without_margins(changed, work)  # built pumps may use them up
             result.add(changed.operate([chosen]))
         if chosen not in {solution.design for solution in result.solutions}:
             result.add(changed.operate_between(chosen))

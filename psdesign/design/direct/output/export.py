@@ -149,7 +149,8 @@ def _add_pressure_switches(
 ) -> None:
     """Start the pumps that fill a vessel at its cut-in, and stop them at its cut-out."""
     assert station.vessel and equipment.vessel
-    cut_in, cut_out = (m / units.size("length") for m in equipment.vessel[1:3])
+    metres = units.size("length")
+    cut_in, cut_out = equipment.vessel.cut_in_m / metres, equipment.vessel.cut_out_m / metres
     where = "IF", "NODE", station.vessel.tank
     for pump, speed in zip(station.duty, filling.speeds, strict=True):
         if speed:
